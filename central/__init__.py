@@ -1,0 +1,1 @@
+"""The central server, and the orbit library that it stands on."""

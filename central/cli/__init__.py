@@ -1,0 +1,1 @@
+"""The `orbeacon` command: it parses, calls one function and prints."""

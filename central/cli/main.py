@@ -1,0 +1,14 @@
+"""Entry point of `orbeacon`."""
+
+import importlib
+import pkgutil
+
+from central.cli import commands
+from central.cli.app import app
+from common.terminal import run_app
+
+
+def main() -> None:
+    for module in pkgutil.iter_modules(commands.__path__):
+        importlib.import_module(f"{commands.__name__}.{module.name}")
+    run_app(app, "orbeacon")

@@ -1,0 +1,1 @@
+"""The daily update: select, fit, judge, publish."""

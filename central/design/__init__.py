@@ -1,0 +1,1 @@
+"""Repeat-ground-track orbits and constellations."""

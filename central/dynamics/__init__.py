@@ -1,0 +1,1 @@
+"""Orbit models: forces, integrator and trajectories."""

@@ -1,0 +1,1 @@
+"""Orbits from observations. No input or output happens here."""

@@ -1,0 +1,1 @@
+"""One file an observable: its predicted value and partials."""

@@ -1,0 +1,1 @@
+"""What both ends know: time, frames, sites, element sets, passes and observations."""

@@ -1,0 +1,12 @@
+"""Physical constants."""
+
+SPEED_OF_LIGHT_KM_S = 299_792.458
+DAY_S = 86_400.0
+
+# WGS 84
+EARTH_RADIUS_KM = 6378.137
+EARTH_FLATTENING = 1 / 298.257223563
+EARTH_GM_KM3_S2 = 398_600.4418
+
+# The rate of the Earth rotation angle, IERS Conventions (2010), equation 5.15.
+EARTH_ROTATION_RAD_S = 7.292115146706979e-5

@@ -1,0 +1,111 @@
+"""UT1 and polar motion, from the bundled IERS table or a newer one."""
+
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from astropy_iers_data import IERS_A_FILE
+
+from common.arrays import Floats
+from common.errors import InputError
+from common.timescales import format_time, mjd_to_utc, tai_minus_utc_s
+
+_ARCSEC_RAD = np.pi / 648_000
+_MAX_TABLE_BYTES = 20_000_000
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class EarthOrientation:
+    ut1_minus_utc_s: Floats
+    pole_x_rad: Floats
+    pole_y_rad: Floats
+
+
+@dataclass
+class OrientationTable:
+    """Daily values. UT1 is held against TAI, which does not jump at a leap second."""
+
+    time_utc_s: Floats
+    ut1_minus_tai_s: Floats
+    pole_x_rad: Floats
+    pole_y_rad: Floats
+    warned: bool = False
+
+
+_table: OrientationTable | None = None
+
+
+def earth_orientation(time_utc_s: Floats) -> EarthOrientation:
+    """Interpolate the table. Outside it the nearest values hold, with one warning."""
+    table = table_in_use()
+    first_utc_s, last_utc_s = table.time_utc_s[[0, -1]]
+    inside_utc_s = np.clip(time_utc_s, first_utc_s, last_utc_s)
+    if not table.warned and np.any(time_utc_s > last_utc_s):
+        table.warned = True
+        log.warning(
+            "The Earth orientation table ends on %s, so its last values are used (up to 0.5 km on the "
+            "ground). Upgrade astropy-iers-data, or run `orbeacon import earth-orientation finals2000A.all`.",
+            format_time(last_utc_s)[:10],
+        )
+    return EarthOrientation(
+        np.interp(inside_utc_s, table.time_utc_s, table.ut1_minus_tai_s) + tai_minus_utc_s(inside_utc_s),
+        np.interp(inside_utc_s, table.time_utc_s, table.pole_x_rad),
+        np.interp(inside_utc_s, table.time_utc_s, table.pole_y_rad),
+    )
+
+
+def table_in_use() -> OrientationTable:
+    global _table
+    if _table is None:
+        _table = read_table(Path(IERS_A_FILE))
+    return _table
+
+
+def use_table(path: Path) -> bool:
+    """Take this table from now on if it reaches further than the one in use, and say whether it did."""
+    global _table
+    old, new = table_in_use(), read_table(path)
+    if new.time_utc_s[-1] <= old.time_utc_s[-1]:
+        return False
+    # finals2000A.daily holds only the last months, so the older rows stay.
+    before = old.time_utc_s < new.time_utc_s[0]
+    _table = OrientationTable(
+        np.concatenate([old.time_utc_s[before], new.time_utc_s]),
+        np.concatenate([old.ut1_minus_tai_s[before], new.ut1_minus_tai_s]),
+        np.concatenate([old.pole_x_rad[before], new.pole_x_rad]),
+        np.concatenate([old.pole_y_rad[before], new.pole_y_rad]),
+    )
+    return True
+
+
+def read_table(path: Path) -> OrientationTable:
+    """Read the Bulletin A columns of an IERS `finals2000A` file."""
+    try:
+        if path.stat().st_size > _MAX_TABLE_BYTES:
+            raise InputError("too large for an IERS finals2000A table", path)
+        lines = path.read_bytes().splitlines()
+    except OSError as error:
+        raise InputError(error.strerror or "cannot be read", path) from None
+    rows = []
+    for number, line in enumerate(lines, 1):
+        # The file ends with dates that have no prediction yet.
+        if line[58:68].strip():
+            try:
+                rows.append((float(line[7:15]), float(line[58:68]), float(line[18:27]), float(line[37:46])))
+            except ValueError:
+                raise InputError("not a row of an IERS finals2000A table", path, number) from None
+    if len(rows) < 2:
+        raise InputError("holds no rows of an IERS finals2000A table", path)
+    mjd, ut1_minus_utc_s, x_arcsec, y_arcsec = np.array(rows).T
+    if not (np.all(np.diff(mjd) > 0) and np.abs([ut1_minus_utc_s, x_arcsec, y_arcsec]).max() < 1.5):
+        raise InputError("has dates out of order or values that no Earth orientation table holds", path)
+    time_utc_s = mjd_to_utc(mjd)
+    return OrientationTable(
+        time_utc_s,
+        ut1_minus_utc_s - tai_minus_utc_s(time_utc_s),
+        x_arcsec * _ARCSEC_RAD,
+        y_arcsec * _ARCSEC_RAD,
+    )

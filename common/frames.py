@@ -1,0 +1,97 @@
+"""Rotations between SGP4's frame (TEME), the celestial frame (GCRF) and the Earth-fixed one (ITRF).
+
+A state is an array whose last axis is x, y, z in km and their rates in km/s.
+"""
+
+import erfa
+import numpy as np
+
+from common.arrays import Floats, unit
+from common.constants import EARTH_ROTATION_RAD_S
+from common.earth_orientation import EarthOrientation, earth_orientation
+from common.timescales import TT_MINUS_TAI_S, julian_date, utc_to_tai
+
+# Interpolating precession and nutation over this step errs by under a millimetre at 7000 km.
+_NUTATION_STEP_S = 3600.0
+
+
+def rotation_teme_to_itrf(time_utc_s: Floats) -> Floats:
+    """One 3x3 matrix a time: the 1982 mean sidereal time, then polar motion (Vallado et al., 2006)."""
+    orientation = earth_orientation(time_utc_s)
+    sidereal_rad = erfa.gmst82(*julian_date(time_utc_s + orientation.ut1_minus_utc_s))
+    return _spin_and_wobble(sidereal_rad, orientation)
+
+
+def rotation_gcrf_to_itrf(time_utc_s: Floats) -> Floats:
+    """One 3x3 matrix a time: IAU 2006/2000A precession and nutation, rotation angle, polar motion."""
+    orientation = earth_orientation(time_utc_s)
+    angle_rad = erfa.era00(*julian_date(time_utc_s + orientation.ut1_minus_utc_s))
+    return _spin_and_wobble(angle_rad, orientation) @ rotation_gcrf_to_cirs(time_utc_s)
+
+
+def rotation_gcrf_to_cirs(time_utc_s: Floats) -> Floats:
+    """Precession and nutation. The series is slow, so it is summed hourly and interpolated."""
+    steps = (utc_to_tai(time_utc_s) + TT_MINUS_TAI_S) / _NUTATION_STEP_S
+    before = np.floor(steps)
+    nodes = np.union1d(before, before + 1)
+    matrices = erfa.c2i06a(*julian_date(nodes * _NUTATION_STEP_S))
+    index = np.searchsorted(nodes, before)
+    share = (steps - before)[..., None, None]
+    return np.asarray((1 - share) * matrices[index] + share * matrices[index + 1])
+
+
+def state_inertial_to_itrf(rotation: Floats, state: Floats) -> Floats:
+    """Apply either rotation above. The map is linear, so it serves partial derivatives too."""
+    position_km = rotate(rotation, state[..., :3])
+    velocity_km_s = rotate(rotation, state[..., 3:]) - earth_spin_km_s(position_km)
+    return np.concatenate([position_km, velocity_km_s], axis=-1)
+
+
+def state_itrf_to_inertial(rotation: Floats, state_itrf: Floats) -> Floats:
+    """The inverse of `state_inertial_to_itrf`, given the same rotation."""
+    back = np.swapaxes(rotation, -1, -2)
+    velocity_km_s = state_itrf[..., 3:] + earth_spin_km_s(state_itrf[..., :3])
+    return np.concatenate([rotate(back, state_itrf[..., :3]), rotate(back, velocity_km_s)], axis=-1)
+
+
+def state_teme_to_itrf(time_utc_s: Floats, state_teme: Floats) -> Floats:
+    return state_inertial_to_itrf(rotation_teme_to_itrf(time_utc_s), state_teme)
+
+
+def state_itrf_to_teme(time_utc_s: Floats, state_itrf: Floats) -> Floats:
+    return state_itrf_to_inertial(rotation_teme_to_itrf(time_utc_s), state_itrf)
+
+
+def state_gcrf_to_itrf(time_utc_s: Floats, state_gcrf: Floats) -> Floats:
+    return state_inertial_to_itrf(rotation_gcrf_to_itrf(time_utc_s), state_gcrf)
+
+
+def state_itrf_to_gcrf(time_utc_s: Floats, state_itrf: Floats) -> Floats:
+    return state_itrf_to_inertial(rotation_gcrf_to_itrf(time_utc_s), state_itrf)
+
+
+def rotate(rotation: Floats, vectors: Floats) -> Floats:
+    return np.asarray(np.einsum("...ij,...j->...i", rotation, vectors))
+
+
+def earth_spin_km_s(position_itrf_km: Floats) -> Floats:
+    """ω × r: the inertial velocity of a point fixed to the Earth, on ITRF's axes."""
+    velocity_km_s = np.zeros_like(position_itrf_km)
+    velocity_km_s[..., 0] = -EARTH_ROTATION_RAD_S * position_itrf_km[..., 1]
+    velocity_km_s[..., 1] = EARTH_ROTATION_RAD_S * position_itrf_km[..., 0]
+    return velocity_km_s
+
+
+def orbit_axes(position_km: Floats, inertial_velocity_km_s: Floats) -> Floats:
+    """Matrices whose rows are the radial, along-track and cross-track directions."""
+    radial = unit(position_km)
+    cross_track = unit(np.cross(position_km, inertial_velocity_km_s).astype(float, copy=False))
+    return np.stack([radial, np.cross(cross_track, radial), cross_track], axis=-2)
+
+
+def _spin_and_wobble(angle_rad: Floats, orientation: EarthOrientation) -> Floats:
+    """A turn about z, then polar motion to first order, which is exact to 1e-11."""
+    cos, sin = np.cos(angle_rad), np.sin(angle_rad)
+    x, y = orientation.pole_x_rad, orientation.pole_y_rad
+    rows = [cos, sin, x, -sin, cos, -y, -x * cos - y * sin, y * cos - x * sin, np.ones_like(x)]
+    return np.stack(rows, axis=-1).reshape(*np.shape(angle_rad), 3, 3)

@@ -1,0 +1,52 @@
+"""What the network wants a station to observe, and when."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from common.elements import ElementSet
+from common.sites import HorizonMask, Site
+
+Modulation = Literal["cw", "bpsk", "qpsk"]
+
+# What one RTL-SDR covers at 2.4 MS/s, less the filter's edges.
+DEFAULT_RADIO_SPAN_HZ = 1.8e6
+
+
+@dataclass(frozen=True)
+class Target:
+    """A satellite to observe. Where passes compete for the radio, the higher priority wins."""
+
+    elements: ElementSet
+    frequency_hz: float
+    priority: int = 0
+    modulation: Modulation = "cw"
+
+    @property
+    def satellite(self) -> int:
+        return self.elements.satellite
+
+
+@dataclass(frozen=True)
+class ScheduledPass:
+    """A stretch of a pass that has the radio. Stretches overlap only where their beacons share a band."""
+
+    satellite: int
+    start_utc_s: float
+    end_utc_s: float
+    max_elevation_deg: float
+    frequency_hz: float
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A station's schedule, with all that it needs to plan further by itself."""
+
+    site: Site
+    mask: HorizonMask
+    targets: tuple[Target, ...]
+    passes: tuple[ScheduledPass, ...]
+    start_utc_s: float
+    end_utc_s: float
+    radio_span_hz: float = DEFAULT_RADIO_SPAN_HZ
+    other_elements: tuple[ElementSet, ...] = ()
+    """Elements in force for satellites that the station has delivered curves of but is not asked to track."""

@@ -1,0 +1,1 @@
+"""Messages between station and server, and their encoding."""

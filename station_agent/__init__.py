@@ -1,0 +1,1 @@
+"""The headless agent that runs at a ground station."""

@@ -1,0 +1,1 @@
+"""Samples in, observations out. No input or output happens here."""
