@@ -1,0 +1,78 @@
+"""Time-stamped blocks: all that extraction knows of a radio or a recording.
+
+A source is any iterable of blocks, in the order taken. Blocks may be of any length.
+"""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from common.arrays import Floats
+
+SampleFormat = Literal["cu8", "ci8", "ci16", "cf32"]
+
+SAMPLE_TYPES: dict[str, np.dtype[Any]] = {
+    "cu8": np.dtype(np.uint8),
+    "ci8": np.dtype(np.int8),
+    "ci16": np.dtype("<i2"),
+    "cf32": np.dtype("<f4"),
+}
+_UNSIGNED_ZERO = np.float32(127.5)
+
+
+@dataclass(frozen=True, eq=False)
+class SampleBlock:
+    """Consecutive samples I + jQ. Whoever keeps them past the next block must copy them."""
+
+    start_utc_s: float
+    """When the first sample was taken. In an unbroken stream it is the previous block's `end_utc_s`."""
+    rate_hz: float
+    center_hz: float
+    samples: NDArray[Any]
+    """Rows of (I, Q) in one of `SAMPLE_TYPES`, as the radio gave them. See `as_samples`."""
+    breaks: tuple[str, ...] = ()
+    """Why this block does not follow on from the last: `FLAG_DROPPED_SAMPLES` or `FLAG_CLOCK_STEP`.
+
+    Its `start_utc_s` is then the source's best new estimate, and may lie before the last block's end.
+    """
+
+    def __len__(self) -> int:
+        return len(self.samples)
+
+    @property
+    def end_utc_s(self) -> float:
+        return self.start_utc_s + len(self) / self.rate_hz
+
+    @property
+    def sample_format(self) -> str:
+        return next(name for name, kind in SAMPLE_TYPES.items() if kind == self.samples.dtype)
+
+    def to_complex(self) -> NDArray[np.complex64]:
+        """A copy, centred on zero and on the scale of the source's own numbers."""
+        values = self.samples.astype(np.float32)
+        if self.samples.dtype == np.uint8:
+            values -= _UNSIGNED_ZERO
+        return values.view(np.complex64)[:, 0]
+
+
+@dataclass(frozen=True, eq=False)
+class SpectrumBlock:
+    """Power spectra, for a recording that kept no samples. Channel j is at `first_hz + j * channel_hz`."""
+
+    middle_utc_s: Floats
+    length_s: float
+    """How long each spectrum was averaged."""
+    first_hz: float
+    channel_hz: float
+    power: NDArray[np.float32]
+    """A row for each time, on any linear scale."""
+
+
+Block = SampleBlock | SpectrumBlock
+
+
+def as_samples(data: bytes | bytearray | memoryview | NDArray[Any], sample_format: str) -> NDArray[Any]:
+    """Interleaved bytes, or a contiguous array such as complex64, as rows of (I, Q). Nothing is copied."""
+    return np.frombuffer(data, SAMPLE_TYPES[sample_format]).reshape(-1, 2)
