@@ -89,7 +89,7 @@ class HorizonMask:
 
     def elevation_deg(self, azimuth_deg: Floats) -> Floats:
         corners_deg = np.array(self.corners_deg)
-        return np.interp(azimuth_deg, corners_deg[:, 0], corners_deg[:, 1], period=360)
+        return np.asarray(np.interp(azimuth_deg, corners_deg[:, 0], corners_deg[:, 1], period=360))
 
 
 def find_site(sites: Iterable[Site], label: str) -> Site:

@@ -82,7 +82,7 @@ def tai_minus_utc_s(utc_s: ArrayLike) -> Floats:
 
 
 def utc_to_tai(utc_s: ArrayLike) -> Floats:
-    return np.asarray(utc_s, float) + tai_minus_utc_s(utc_s)
+    return np.asarray(np.add(utc_s, tai_minus_utc_s(utc_s)))
 
 
 def tai_to_utc(tai_s: ArrayLike) -> Floats:

@@ -1,0 +1,197 @@
+"""One observable's share of the normal equations, with each pass's own unknowns eliminated."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from central.dynamics.orbit import Orbit
+from central.estimation.noise import Noise, first_noise, learn_noise
+from central.estimation.priors import SpreadLearner, invert
+from central.measurements.observable import Observable, Spread, Term
+from common.arrays import Bools, Floats, dot, norm
+from common.frames import earth_spin_km_s, orbit_axes
+
+# Chi-squared of a pass's own unknowns. About four are determined, so chance gives this once in a million.
+_REJECT_SURPRISE = 33.0
+_REJECT_NOISE_RATIO = 8.0
+_AXES = ("radial", "along-track", "cross-track")
+
+
+@dataclass(frozen=True, eq=False)
+class PassResults:
+    """What a fit made of one observable. Flat arrays are by point and the others by pass."""
+
+    residuals: Floats
+    point_weights: Floats
+    used: Bools
+    misshapen: Bools
+    """The residuals are far noisier than other passes', whatever the pass's own unknowns do."""
+    effects: Floats
+    effect_sigmas: Floats
+    """With the orbit and the shared unknowns held fixed."""
+    model_error_km: Floats
+    """Radial, along-track and cross-track."""
+
+
+class PassBlock:
+    """Own unknowns are the observable's effects, then the orbit model's error, in units of nominal sigma.
+
+    The joint unknowns, which all passes have in common, are the orbit's and then the shared terms.
+    """
+
+    def __init__(
+        self, observable: Observable, model_error_km: Floats, shared: dict[str, Term], learner: SpreadLearner
+    ) -> None:
+        self.observable = observable
+        self.effects = observable.start_effects.copy()
+        passes, self._effect_count = self.effects.shape
+        counts = np.bincount(observable.pass_index)
+        self._present = np.arange(counts.max()) < counts[:, None]
+        self.used = np.ones(passes, bool)
+
+        shape = (passes, self._effect_count + len(_AXES))
+        self._sigma, self.own = np.zeros(shape), np.zeros(shape)
+        self.families, self._judged = np.zeros(shape, np.int64), np.ones(shape, bool)
+        self._sigma[:, self._effect_count :] = model_error_km
+        for column, axis in enumerate(_AXES, self._effect_count):
+            self.families[:, column] = learner.family(Spread(f"{axis} model error", least=0.2, most=5))
+        self._links: list[tuple[int, int, str]] = []
+        for number in range(passes):
+            for term in observable.terms(number):
+                if term.shared_as is None:
+                    self._sigma[number, term.effect] = term.sigma
+                    self.families[number, term.effect] = learner.family(term.spread)
+                    self._judged[number, term.effect] = term.judged
+                else:
+                    shared.setdefault(term.shared_as, term)
+                    self._links.append((number, term.effect, term.shared_as))
+        self._noise: Noise | None = None
+
+    def connect(self, shared: dict[str, Term]) -> None:
+        """Called once every block has named its shared terms."""
+        columns = {name: column for column, name in enumerate(shared)}
+        self._effect_by_shared = np.zeros((*self._sigma.shape, len(shared)))
+        for number, effect, name in self._links:
+            self._effect_by_shared[number, effect, columns[name]] = shared[name].sigma
+
+    def linearise(self, orbit: Orbit, root: Floats, orbit_unknowns: Floats) -> None:
+        """Set up `design · [orbit unknowns, whole effects] = target` about this orbit and `self.effects`."""
+        observable = self.observable
+        time_utc_s = observable.true_time_utc_s(self.effects)
+        if root.size:
+            states, partials = orbit.states_and_partials_itrf(time_utc_s)
+        else:
+            states = orbit.states_itrf(time_utc_s)
+            partials = np.zeros((len(states), 6, len(root)))
+        prediction = observable.predict(states, self.effects)
+        by_orbit = np.einsum("ni,nip->np", prediction.by_state_itrf, partials) @ root
+        by_model_error = _by_model_error(states, prediction.by_state_itrf)
+        misfit = observable.observed - prediction.value
+        target = (
+            misfit
+            + by_orbit @ orbit_unknowns
+            + dot(prediction.by_effect, self.effects[observable.pass_index])
+        )
+        columns = np.column_stack([by_orbit, prediction.by_effect, by_model_error, target])
+        self._system = self._by_pass(columns / observable.sigma[:, None])
+        self._orbit_count = root.shape[1]
+        self.misfit = self._by_pass(misfit / observable.sigma)
+        self.misfit -= np.einsum("pni,pi->pn", self._system[..., -4:-1], self._model_error_km())
+        if self._noise is None:
+            self._noise = first_noise(self.misfit, self._present, observable.least_noise_factor)
+
+    @property
+    def noise(self) -> Noise:
+        assert self._noise is not None
+        return self._noise
+
+    def cost(self) -> float:
+        """Robust weighted squares of the misfit at the last linearisation."""
+        return float(np.log1p(self.noise.weights * self.misfit**2 / 25)[self.used].sum())
+
+    def reduce(self, learner: SpreadLearner) -> Floats:
+        """The normal matrix of the joint unknowns, with the right-hand side as its last column."""
+        gram = (self._system * self.noise.weights[..., None]).swapaxes(1, 2) @ self._system
+        own = slice(self._orbit_count, -1)
+        coupling = gram[:, own] * self._sigma[..., None]
+        self._prior_variance = learner.variances(self.families, self.own)
+        own_normal = coupling[..., own] * self._sigma[:, None, :]
+        own_normal += np.eye(self._sigma.shape[1]) / self._prior_variance[:, None, :]
+        self._own_covariance = invert(own_normal)
+        own_gain = self._own_covariance @ coupling
+        expand = self._columns_by_joint()
+        self._gain = own_gain @ expand
+        reduced = (gram - coupling.swapaxes(1, 2) @ own_gain)[self.used]
+        return np.asarray((expand[self.used].swapaxes(1, 2) @ reduced @ expand[self.used]).sum(axis=0)[:-1])
+
+    def back_substitute(self, joint: Floats, joint_covariance: Floats) -> None:
+        by_joint = self._gain[..., :-1]
+        self.own = self._gain[..., -1] - by_joint @ joint
+        self._whole = self.own * self._sigma + self._effect_by_shared @ joint[self._orbit_count :]
+        own_variance = np.diagonal(self._own_covariance, axis1=1, axis2=2)
+        variance = own_variance + dot(by_joint @ joint_covariance, by_joint)
+        self.determined = 1 - variance / self._prior_variance
+        self._residuals = (
+            self._system[..., -1] - self._system[..., : self._orbit_count] @ joint[: self._orbit_count]
+        )
+        self._residuals -= np.einsum("pni,pi->pn", self._system[..., self._orbit_count : -1], self._whole)
+
+    def learn_noise(self) -> None:
+        fitted = self.determined.clip(0, 1).sum(axis=1)
+        self._noise = learn_noise(self._residuals, self._present, fitted, self.observable.least_noise_factor)
+
+    def judge(self, learner: SpreadLearner) -> bool:
+        """Reject the passes that do not belong, take back those that now do, and say if anything changed."""
+        surprise = (self._judged * (self.own / learner.scales[self.families]) ** 2).sum(axis=1)
+        used = (surprise < _REJECT_SURPRISE) & ~self._misshapen()
+        changed = bool(np.any(used != self.used))
+        self.used = used
+        return changed
+
+    def solved_effects(self) -> Floats:
+        """Where to linearise next. A rejected pass stays put, since its solution may be nonsense."""
+        return np.where(self.used[:, None], self._whole[:, : self._effect_count], self.effects)
+
+    def results(self) -> PassResults:
+        sigmas = np.sqrt(np.diagonal(self._own_covariance, axis1=1, axis2=2).clip(0)) * self._sigma
+        return PassResults(
+            residuals=self._residuals[self._present] * self.observable.sigma,
+            point_weights=self.noise.point_weights[self._present],
+            used=self.used,
+            misshapen=self._misshapen(),
+            effects=self._whole[:, : self._effect_count],
+            effect_sigmas=sigmas[:, : self._effect_count],
+            model_error_km=self._model_error_km(),
+        )
+
+    def _misshapen(self) -> Bools:
+        return np.asarray(self.noise.factor > _REJECT_NOISE_RATIO * np.median(self.noise.factor))
+
+    def _model_error_km(self) -> Floats:
+        return (self.own * self._sigma)[:, self._effect_count :]
+
+    def _columns_by_joint(self) -> Floats:
+        """For each pass, the map from [joint unknowns, target] to the columns of its system."""
+        passes, own_count, shared_count = self._effect_by_shared.shape
+        orbit = self._orbit_count
+        expand = np.zeros((passes, orbit + own_count + 1, orbit + shared_count + 1))
+        expand[:, :orbit, :orbit] = np.eye(orbit)
+        expand[:, orbit:-1, orbit:-1] = self._effect_by_shared
+        expand[:, -1, -1] = 1
+        return expand
+
+    def _by_pass(self, flat: Floats) -> Floats:
+        padded = np.zeros((*self._present.shape, *flat.shape[1:]))
+        padded[self._present] = flat
+        return padded
+
+
+def _by_model_error(states_itrf: Floats, by_state_itrf: Floats) -> Floats:
+    """Partials by a radial, an along-track and a cross-track displacement that lasts through the pass."""
+    position_km = states_itrf[:, :3]
+    velocity_km_s = states_itrf[:, 3:] + earth_spin_km_s(position_km)
+    axes = orbit_axes(position_km, velocity_km_s)
+    velocity_by_axis = -earth_spin_km_s(axes)
+    # A satellite that is further along has also turned further.
+    velocity_by_axis[:, 1] -= axes[:, 0] * (norm(velocity_km_s) / norm(position_km))[:, None]
+    return dot(axes, by_state_itrf[:, None, :3]) + dot(velocity_by_axis, by_state_itrf[:, None, 3:])
