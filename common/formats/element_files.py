@@ -1,0 +1,86 @@
+"""Files of element sets, in whichever format their content shows."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from common.elements import ElementSet
+from common.errors import InputError
+from common.formats import omm, tle
+from common.formats.ccsds import message_kind
+from common.formats.tables import find_table
+from common.formats.text import located, one_line, quoted, read_text, unrecognised
+
+MAX_PROBLEMS = 100_000
+
+_EXPECTED = "a TLE or OMM file"
+_JSON_START = re.compile(r'\s*(\[\s*)?\{\s*["}]|\s*\[\s*\]')
+
+
+@dataclass(frozen=True)
+class ElementFile:
+    """The good sets in the file's order, exact repeats once, and what was wrong with the others."""
+
+    sets: list[ElementSet]
+    problems: list[InputError]
+
+
+def read_elements(path: Path) -> ElementFile:
+    """Read TLE, 3LE or OMM (KVN, XML, JSON, CSV). With no good set, the first problem is raised."""
+    text = read_text(path)
+    sets: dict[ElementSet, None] = {}
+    problems: list[InputError] = []
+    with located(path):
+        for item in _scan(text):
+            if isinstance(item, ElementSet):
+                sets[item] = None
+            elif len(problems) < MAX_PROBLEMS:
+                problems.append(InputError(item.cause, path, item.line))
+            else:
+                raise InputError(f"has more than the limit of {MAX_PROBLEMS:,} bad sets", line=item.line)
+        if not sets:
+            raise problems[0] if problems else InputError("holds no element sets", line=1)
+    return ElementFile(list(sets), problems)
+
+
+def format_elements(sets: Sequence[ElementSet], format: str) -> str:
+    """The whole file in one of ELEMENT_FORMATS, ending in a newline."""
+    if format not in _WRITERS:
+        raise InputError(f"format {quoted(format)} is not one of {', '.join(ELEMENT_FORMATS)}")
+    return _WRITERS[format](sets)
+
+
+def _scan(text: str) -> Iterator[ElementSet | InputError]:
+    kind = message_kind(text)
+    if kind == "OMM":
+        return omm.scan_omm_messages(text)
+    if kind:
+        raise InputError(f"is a CCSDS {kind}, not {_EXPECTED}", line=1)
+    if _JSON_START.match(text[:10_000]):
+        return omm.scan_omm_json(text)
+    if table := find_table(text, omm.OMM_COLUMNS, least_columns=4):
+        return omm.scan_omm_table(table)
+    if tle.has_tle_lines(text):
+        return tle.scan_tles(text)
+    raise unrecognised(text, _EXPECTED)
+
+
+def _format_two_lines(sets: Sequence[ElementSet]) -> str:
+    return "".join(f"{line}\n" for elements in sets for line in tle.format_tle(elements))
+
+
+def _format_three_lines(sets: Sequence[ElementSet]) -> str:
+    return "".join(
+        f"0 {one_line(elements.name) or tle.UNKNOWN}\n{_format_two_lines([elements])}" for elements in sets
+    )
+
+
+_WRITERS: dict[str, Callable[[Sequence[ElementSet]], str]] = {
+    "tle": _format_two_lines,
+    "3le": _format_three_lines,
+    "omm-kvn": omm.format_omm_kvn,
+    "omm-xml": omm.format_omm_xml,
+    "omm-json": omm.format_omm_json,
+}
+ELEMENT_FORMATS = tuple(_WRITERS)

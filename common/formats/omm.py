@@ -1,0 +1,213 @@
+"""CCSDS Orbit Mean-Elements Messages (502.0-B-3) of SGP4 elements: KVN, XML, and catalogues' JSON and CSV."""
+
+import json
+import re
+import time
+from collections.abc import Iterator, Mapping, Sequence
+
+from common.elements import ElementSet
+from common.errors import InputError
+from common.formats.ccsds import ORIGINATOR, Entry, format_kvn, format_xml, read_entries
+from common.formats.dates import parse_date_time
+from common.formats.headings import Vocabulary
+from common.formats.numbers import parse_whole
+from common.formats.tables import Table
+from common.formats.text import located, quoted
+from common.formats.tle import UNKNOWN, long_designator, object_name, parse_catalogue_number
+from common.timescales import format_time, scale_to_utc
+
+_MEAN_ELEMENTS = {
+    "MEAN_MOTION": "mean_motion_rev_day",
+    "ECCENTRICITY": "eccentricity",
+    "INCLINATION": "inclination_deg",
+    "RA_OF_ASC_NODE": "node_deg",
+    "ARG_OF_PERICENTER": "perigee_deg",
+    "MEAN_ANOMALY": "mean_anomaly_deg",
+}
+_DRAG_TERMS = {
+    "BSTAR": "bstar_per_earth_radius",
+    "MEAN_MOTION_DOT": "mean_motion_dot_rev_day2",
+    "MEAN_MOTION_DDOT": "mean_motion_ddot_rev_day3",
+}
+_ALLOWED = {
+    "MEAN_ELEMENT_THEORY": ("SGP4", "SGP/SGP4", "SDP4", "SGP4/SDP4", "TLE"),
+    "CENTER_NAME": ("EARTH",),
+    "REF_FRAME": ("TEME", "TEME OF DATE"),
+}
+_REQUIRED = ("NORAD_CAT_ID", "EPOCH", *_MEAN_ELEMENTS)
+_LABELS = ("OBJECT_NAME", "OBJECT_ID", "TIME_SYSTEM", "EPHEMERIS_TYPE", "CLASSIFICATION_TYPE")
+_KEYWORDS = frozenset((*_REQUIRED, *_DRAG_TERMS, *_ALLOWED, *_LABELS, "ELEMENT_SET_NO", "REV_AT_EPOCH"))
+_BETWEEN_RECORDS = re.compile(r"[\s,\[\]]*")
+
+OMM_COLUMNS = Vocabulary({keyword: keyword.replace("_", "").lower() for keyword in sorted(_KEYWORDS)})
+
+_Record = dict[str, Entry]
+
+
+def scan_omm_messages(text: str) -> Iterator[ElementSet | InputError]:
+    """Each set in KVN or XML, or what is wrong with it."""
+    record: _Record = {}
+    try:
+        for entry in read_entries(text):
+            if record and (entry.keyword == "CCSDS_OMM_VERS" or entry.keyword in record):
+                yield _set_or_problem(record)
+                record = {}
+            if entry.keyword in _KEYWORDS:
+                record[entry.keyword] = entry
+    except InputError as error:
+        # The break may have cost the last record its drag terms.
+        if all(keyword in record for keyword in _DRAG_TERMS):
+            yield _set_or_problem(record)
+        yield error
+    else:
+        if record:
+            yield _set_or_problem(record)
+
+
+def scan_omm_json(text: str) -> Iterator[ElementSet | InputError]:
+    """A list of objects, one object, or one a line. They are decoded singly, so each has its line."""
+    decoder = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
+    position, counted, line = 0, 0, 1
+    while (gap := _BETWEEN_RECORDS.match(text, position)) and gap.end() < len(text):
+        line, counted = line + text.count("\n", counted, gap.end()), gap.end()
+        try:
+            fields, position = decoder.raw_decode(text, gap.end())
+        except json.JSONDecodeError as error:
+            yield InputError(f"is damaged or unfinished JSON: {error.msg}", line=error.lineno)
+            return
+        except RecursionError:
+            fields = None
+        if not isinstance(fields, dict):
+            yield InputError("holds JSON that is not a list of OMM records", line=line)
+            return
+        values = {
+            key.strip().upper(): str(value).strip() for key, value in fields.items() if value is not None
+        }
+        yield _set_or_problem({key: Entry(key, value, line) for key, value in values.items()}, line)
+
+
+def scan_omm_table(table: Table) -> Iterator[ElementSet | InputError]:
+    """Each row of a table found with OMM_COLUMNS."""
+    columns = {keyword: table.texts(keyword) for keyword in table.cells}
+    for row, line in enumerate(table.lines):
+        yield _set_or_problem({key: Entry(key, cells[row], line) for key, cells in columns.items()})
+
+
+def format_omm_kvn(sets: Sequence[ElementSet]) -> str:
+    """One message a set, one after another."""
+    return "\n".join(
+        format_kvn([("CCSDS_OMM_VERS", "2.0")])
+        + "\n".join(format_kvn(_as_text(block)) for block in _blocks(elements).values())
+        for elements in sets
+    )
+
+
+def format_omm_xml(sets: Sequence[ElementSet]) -> str:
+    """One set is an `omm` document, and several are wrapped in `ndm`."""
+    messages = "".join(map(_format_xml_message, sets))
+    document = messages if len(sets) == 1 else f"<ndm>\n{messages}</ndm>\n"
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n{document}'
+
+
+def format_omm_json(sets: Sequence[ElementSet]) -> str:
+    """A list of flat records, as CelesTrak serves."""
+    records = [
+        {
+            key: value
+            for name, block in _blocks(elements).items()
+            if name != "header"
+            for key, value in block.items()
+        }
+        for elements in sets
+    ]
+    return json.dumps(records, indent=2) + "\n"
+
+
+def _set_or_problem(record: _Record, line: int | None = None) -> ElementSet | InputError:
+    line = line or next(iter(record.values())).line
+    try:
+        return _parse_record({keyword: entry for keyword, entry in record.items() if entry.value})
+    except InputError as error:
+        return InputError(error.cause, line=error.line or line)
+
+
+def _parse_record(record: _Record) -> ElementSet:
+    def text(keyword: str, default: str = "") -> str:
+        return record[keyword].value if keyword in record else default
+
+    _check_is_sgp4(record)
+    with located(line=record["EPOCH"].line):
+        epoch_utc_s = float(scale_to_utc(parse_date_time(text("EPOCH")), text("TIME_SYSTEM", "UTC")))
+    number = text("NORAD_CAT_ID")
+    with located(line=record["NORAD_CAT_ID"].line):
+        satellite = parse_catalogue_number(number.removesuffix(".0"))
+    numbers = {
+        field: record[keyword].number()
+        for keyword, field in (_MEAN_ELEMENTS | _DRAG_TERMS).items()
+        if keyword in record
+    }
+    designator, classification = object_name(text("OBJECT_ID")), text("CLASSIFICATION_TYPE", "U")[0].upper()
+    return ElementSet(
+        satellite=satellite,
+        epoch_utc_s=epoch_utc_s,
+        name=object_name(text("OBJECT_NAME")),
+        designator=long_designator(designator) or designator,
+        classification=classification if re.fullmatch("[A-Z]", classification) else "U",
+        element_number=parse_whole(text("ELEMENT_SET_NO", "999"), "ELEMENT_SET_NO"),
+        revolution=parse_whole(text("REV_AT_EPOCH", "0"), "REV_AT_EPOCH"),
+        **numbers,
+    )
+
+
+def _check_is_sgp4(record: _Record) -> None:
+    for keyword, allowed in _ALLOWED.items():
+        if (entry := record.get(keyword)) and entry.value.upper() not in allowed:
+            cause = f"{keyword} is {quoted(entry.value)}, but SGP4 needs elements with {allowed[0]}"
+            raise InputError(cause, line=entry.line)
+    if (entry := record.get("EPHEMERIS_TYPE")) and entry.value == "4":
+        raise InputError("EPHEMERIS_TYPE 4 is SGP4-XP, whose elements do not work in SGP4", line=entry.line)
+    if missing := [keyword for keyword in (*_REQUIRED, "BSTAR") if keyword not in record]:
+        raise InputError(f"the OMM lacks {', '.join(missing)}")
+
+
+def _blocks(elements: ElementSet) -> dict[str, dict[str, object]]:
+    """The message's keywords in the standard's order, under their XML elements."""
+    return {
+        "header": {"CREATION_DATE": format_time(time.time(), suffix=""), "ORIGINATOR": ORIGINATOR},
+        "metadata": {
+            "OBJECT_NAME": elements.name or UNKNOWN,
+            "OBJECT_ID": elements.designator or UNKNOWN,
+            "CENTER_NAME": "EARTH",
+            "REF_FRAME": "TEME",
+            "TIME_SYSTEM": "UTC",
+            "MEAN_ELEMENT_THEORY": "SGP4",
+        },
+        "meanElements": {
+            "EPOCH": format_time(elements.epoch_utc_s, 6, suffix=""),
+            **{keyword: float(getattr(elements, field)) for keyword, field in _MEAN_ELEMENTS.items()},
+        },
+        "tleParameters": {
+            "EPHEMERIS_TYPE": 0,
+            "CLASSIFICATION_TYPE": elements.classification,
+            "NORAD_CAT_ID": int(elements.satellite),
+            "ELEMENT_SET_NO": int(elements.element_number),
+            "REV_AT_EPOCH": int(elements.revolution),
+            **{keyword: float(getattr(elements, field)) for keyword, field in _DRAG_TERMS.items()},
+        },
+    }
+
+
+def _as_text(block: Mapping[str, object]) -> list[tuple[str, str]]:
+    return [(keyword, str(value)) for keyword, value in block.items()]
+
+
+def _format_xml_message(elements: ElementSet) -> str:
+    blocks = {name: _as_text(block) for name, block in _blocks(elements).items()}
+    return (
+        '<omm id="CCSDS_OMM_VERS" version="2.0">\n'
+        f"{format_xml('header', blocks['header'], 1)}  <body>\n    <segment>\n"
+        f"{format_xml('metadata', blocks['metadata'], 3)}      <data>\n"
+        f"{format_xml('meanElements', blocks['meanElements'], 4)}"
+        f"{format_xml('tleParameters', blocks['tleParameters'], 4)}"
+        "      </data>\n    </segment>\n  </body>\n</omm>\n"
+    )
