@@ -70,8 +70,21 @@ def decode_curve(data: bytes) -> DopplerCurve:
     return curve
 
 
+def curve_id(satellite: int, curve: DopplerCurve) -> str:
+    """How a station refers to its own observation. It need not know the name it is enrolled under."""
+    return digest(f"{satellite}:".encode() + encode_curve(curve))
+
+
+def stored_id(station_name: str, own_id: str) -> str:
+    """The network-wide id of what a station calls `own_id`."""
+    return digest(f"{own_id}:{station_name}".encode())
+
+
 def observation_id(station_name: str, satellite: int, curve: DopplerCurve) -> str:
-    """32 hexadecimal digits that depend on who saw what, and on nothing else."""
-    digest = hashlib.sha256(f"{len(station_name)}:{station_name}:{satellite}:".encode())
-    digest.update(encode_curve(curve))
-    return digest.hexdigest()[:32]
+    """An id that depends on who saw what, and on nothing else."""
+    return stored_id(station_name, curve_id(satellite, curve))
+
+
+def digest(data: bytes) -> str:
+    """The first 32 hexadecimal digits of SHA-256."""
+    return hashlib.sha256(data).hexdigest()[:32]

@@ -1,0 +1,150 @@
+"""What stations and the server say to each other. docs/protocol.md describes the conversation."""
+
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+
+from common.elements import MAX_CATALOGUE_NUMBER
+from common.observations import DopplerCurve
+from common.plans import Plan, ScheduledPass
+from common.protocol.curve_codec import decode_curve, encode_curve
+
+MAX_TEXT_LENGTH = 2000
+MAX_WATERFALL_BYTES = 512 * 1024
+MAX_READINGS = 64
+
+_PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
+_YEAR_1957_UTC_S = -410_227_200.0
+_YEAR_2100_UTC_S = 4_102_444_800.0
+
+
+def _one_line(text: str) -> str:
+    """Text from the other end goes into logs and terminals, where control characters would act."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def _png(picture: bytes) -> bytes:
+    if not picture.startswith(_PNG_SIGNATURE):
+        raise ValueError("is not a PNG picture")
+    return picture
+
+
+_Text = Annotated[str, Field(strict=True, max_length=MAX_TEXT_LENGTH), AfterValidator(_one_line)]
+_Word = Annotated[str, Field(strict=True, pattern=r"^[A-Za-z0-9_.+-]{1,64}$")]
+_Id = Annotated[str, Field(strict=True, pattern=r"^[0-9a-f]{32}$")]
+_Count = Annotated[int, Field(strict=True, ge=0, lt=2**63)]
+_Satellite = Annotated[int, Field(strict=True, ge=0, le=MAX_CATALOGUE_NUMBER)]
+_Instant = Annotated[float, Field(strict=True, ge=_YEAR_1957_UTC_S, le=_YEAR_2100_UTC_S)]
+_Picture = Annotated[bytes, Field(strict=True, max_length=MAX_WATERFALL_BYTES), AfterValidator(_png)]
+
+Reading = bool | int | float | _Text | None
+PassOutcome = Literal["heard", "empty", "failed", "missed"]
+
+
+class Message(BaseModel):
+    """Fields that this release does not know are ignored, so that a later one can add some."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
+    kind: ClassVar[str]
+
+
+class DopplerDelivery(Message):
+    """One pass of one satellite. It names no station: the sender's key does."""
+
+    kind = "doppler"
+    satellite: _Satellite
+    encoded_curve: Annotated[bytes, Field(strict=True, repr=False)]
+
+    @classmethod
+    def of(cls, satellite: int, curve: DopplerCurve) -> Self:
+        return cls(satellite=satellite, encoded_curve=encode_curve(curve))
+
+    @property
+    def curve(self) -> DopplerCurve:
+        return decode_curve(self.encoded_curve)
+
+    @model_validator(mode="after")
+    def _check_curve(self) -> Self:
+        decode_curve(self.encoded_curve)
+        return self
+
+
+class PassReport(Message):
+    """How a scheduled pass went, whether or not it gave a curve."""
+
+    kind = "pass-report"
+    satellite: _Satellite
+    start_utc_s: _Instant
+    end_utc_s: _Instant
+    outcome: PassOutcome
+    detail: _Text = ""
+    curve_id: _Id | None = None
+    """`curve_codec.curve_id` of the observation that the pass gave."""
+    waterfall_png: _Picture | None = Field(default=None, repr=False)
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.end_utc_s < self.start_utc_s:
+            raise ValueError("the pass ends before it starts")
+        return self
+
+
+class Health(Message):
+    """A station's state now. It is not spooled: only the latest matters."""
+
+    kind = "health"
+    software_version: _Word
+    spooled: _Count
+    refused: _Count
+    disk_free_bytes: _Count
+    readings: Annotated[dict[_Word, Reading], Field(max_length=MAX_READINGS)] = {}
+    """Open to whatever else a station can tell, such as `radio.state` or `clock.sigma_s`."""
+
+
+class Ack(Message):
+    """The message with this id is committed, and the station may forget it."""
+
+    kind = "ack"
+    message_id: _Id
+
+
+class Refusal(Message):
+    """The message with this id will never be taken."""
+
+    kind = "refusal"
+    message_id: _Id
+    reason: _Text
+
+
+class TryLater(Message):
+    """The server cannot take the message with this id now, through no fault of the message."""
+
+    kind = "try-later"
+    message_id: _Id
+    reason: _Text
+
+
+class NotEnrolled(Message):
+    """The station's key was revoked while it was connected."""
+
+    kind = "not-enrolled"
+
+
+class NewPlan(Message):
+    """The whole of a station's plan. It replaces the one before."""
+
+    kind = "plan"
+    plan: Plan
+
+    @model_validator(mode="after")
+    def _check_times(self) -> Self:
+        spans: list[Plan | ScheduledPass] = [self.plan, *self.plan.passes]
+        for span in spans:
+            if not _YEAR_1957_UTC_S <= span.start_utc_s <= span.end_utc_s <= _YEAR_2100_UTC_S:
+                raise ValueError("a plan's times must be in order, between 1957 and 2100")
+        return self
+
+
+Delivery = DopplerDelivery | PassReport
+
+MESSAGE_TYPES = (DopplerDelivery, PassReport, Health, Ack, Refusal, TryLater, NotEnrolled, NewPlan)

@@ -1,0 +1,26 @@
+"""`orbeacon-station run`."""
+
+import typer
+
+from common.terminal import log_as_daemon
+from station_agent.cli.app import app, home_folder
+
+
+@app.command()
+def run(context: typer.Context) -> None:
+    """Deliver the spool and follow the server's plan, until SIGTERM or Ctrl-C.
+
+    \b
+    Example:
+      orbeacon-station run
+    """
+    from common.daemons import stop_on_signals
+
+    # Before the slow imports, so that an early signal is a clean stop too.
+    stop = stop_on_signals()
+
+    from station_agent.daemon import run_agent
+    from station_agent.home import StationHome
+
+    log_as_daemon()
+    run_agent(StationHome.open(home_folder(context)), stop)
