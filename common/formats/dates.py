@@ -25,7 +25,7 @@ _CLOCK = re.compile(r"(?:T|[ ,_]+)(\d\d?):(\d\d)(?::(\d\d)([.,]\d+)?)? ?([AP]M)?
 _ZONE = re.compile(r"(?:Z|UTCG?|UT|GMT)? ?(?:([+-])(\d\d?)(?::?(\d\d))?)?(?: UTC)?", re.ASCII)
 _WEEKDAY = re.compile(r"^(MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*,? ")
 _SCALES = ("tai", "tt", "gps")
-# For each way to count time: its value at the POSIX epoch, its unit in seconds, and the values that betray it.
+# For each count of time: its value at the POSIX epoch, its unit in seconds, and the values that betray it.
 _COUNTS = {
     "mjd": (Decimal(POSIX_EPOCH_MJD), Decimal(86_400), (50_000, 88_069)),
     "jd": (Decimal(POSIX_EPOCH_JD), Decimal(86_400), (2_435_839, 2_488_070)),

@@ -15,7 +15,7 @@ _UNIT_SPELLINGS = {
     "ft": "ft feet",
     "m/s": "ms1 mps msec mpers m/s m/sec м/с",
     "km/s": "kms kms1 kmps kmsec kmpers km/s km/sec км/с",
-    "deg": "deg degree degrees decimaldegrees dd град градусы degn dege degnorth degeast n e north east wgs84",
+    "deg": "deg degree degrees dd град градусы degn dege degnorth degeast n e north east wgs84",
     "degw": "degw degwest w west",
     "degs": "degs degsouth south",
     "rad": "rad radians рад",

@@ -35,7 +35,8 @@ class Table:
     cells: dict[str, list[str]]
     lines: list[int]
     separator: str
-    title: str = ""
+    title: str
+    header_line: int
 
     def __contains__(self, column: str) -> bool:
         """Whether the column is there and holds anything."""
@@ -43,6 +44,13 @@ class Table:
 
     def unit(self, column: str) -> str:
         return self.headings[column].unit
+
+    def factor(self, column: str, by_unit: Mapping[str, float]) -> float:
+        """The entry for the column's unit, which must have one."""
+        if self.unit(column) not in by_unit:
+            cause = f"the unit of column {quoted(self.headings[column].text)} is not one of"
+            raise InputError(f"{cause} {', '.join(filter(None, by_unit))}", line=self.header_line)
+        return by_unit[self.unit(column)]
 
     def texts(self, column: str) -> list[str]:
         """Labels, empty where the column is absent, without the apostrophe that guards a formula."""
@@ -53,12 +61,7 @@ class Table:
 
     def numbers(self, column: str, powers_of_ten: Mapping[str, int] | None = None) -> Floats:
         """NaN where a value is missing. `powers_of_ten` lists the units allowed, and scales by them."""
-        power, unit = 0, self.unit(column)
-        if powers_of_ten is not None and unit:
-            if unit not in powers_of_ten:
-                cause = f"the unit of column {quoted(self.headings[column].text)} is not one of"
-                raise InputError(f"{cause} {', '.join(powers_of_ten)}", line=self.lines[0])
-            power = powers_of_ten[unit]
+        power = int(self.factor(column, {"": 0, **powers_of_ten})) if powers_of_ten else 0
         mark = self.decimal_mark(column)
         values = np.full(len(self.lines), np.nan)
         for index, cell in enumerate(self.cells[column]):
@@ -94,13 +97,15 @@ class Table:
         return mark
 
 
-def find_table(text: str, vocabulary: Vocabulary, least_columns: int = 2) -> Table | None:
+def find_table(
+    text: str, vocabulary: Vocabulary, least_columns: int = 2, separators: Sequence[str] = SEPARATORS
+) -> Table | None:
     """The table under the row that names the most columns, or None if no row names enough."""
     top = list(islice(numbered_lines(text), MAX_TITLE_ROWS))
     best: tuple[int, str, list[str]] | None = None
     most = least_columns - 1
     for position, (_, line) in enumerate(top):
-        for separator in SEPARATORS:
+        for separator in separators:
             cells = split_row(line.lstrip("#% "), separator)
             count = len({heading.column for heading in map(vocabulary.recognise, cells) if heading})
             # A sentence in the title may hold the same words as the header, but it stands higher.
@@ -109,7 +114,6 @@ def find_table(text: str, vocabulary: Vocabulary, least_columns: int = 2) -> Tab
     if best is None:
         return None
     position, separator, header = best
-    title = "\n".join(line for _, line in top[:position])
     rows = _rows(islice(numbered_lines(text), position + 1, None), separator)
     first = list(islice(rows, 1))
     if first and _is_unit_row(first[0][1]):
@@ -119,7 +123,7 @@ def find_table(text: str, vocabulary: Vocabulary, least_columns: int = 2) -> Tab
         header_with_units = header
     places = _choose_columns(header_with_units, vocabulary, top[position][0])
     body = (row for row in chain(first, rows) if row[1] != header)
-    table = _collect(body, places, len(header), separator, title)
+    table = _collect(body, places, len(header), separator, top[: position + 1])
     if not table.lines:
         raise InputError("has a header but no rows", line=top[position][0])
     return table
@@ -137,8 +141,9 @@ def find_bare_table(text: str, columns: Sequence[str], is_row: Callable[[list[st
                     position -= 1
                 places = {index: Heading(name, name, name, 0, "") for index, name in enumerate(columns)}
                 rows = _rows(islice(numbered_lines(text), position, None), separator)
-                title = "\n".join(line for _, line in top[:position])
-                return _collect(rows, dict(islice(places.items(), len(cells))), len(cells), separator, title)
+                return _collect(
+                    rows, dict(islice(places.items(), len(cells))), len(cells), separator, top[: position + 1]
+                )
     return None
 
 
@@ -196,7 +201,11 @@ def _choose_columns(header: list[str], vocabulary: Vocabulary, line: int) -> dic
 
 
 def _collect(
-    rows: Iterable[tuple[int, list[str]]], places: dict[int, Heading], width: int, separator: str, title: str
+    rows: Iterable[tuple[int, list[str]]],
+    places: dict[int, Heading],
+    width: int,
+    separator: str,
+    top: list[tuple[int, str]],
 ) -> Table:
     columns: dict[int, list[str]] = {index: [] for index in places}
     lines: list[int] = []
@@ -213,6 +222,5 @@ def _collect(
             column.append(cells[index])
         lines.append(number)
     headings = {heading.column: heading for heading in places.values()}
-    return Table(
-        headings, {places[index].column: columns[index] for index in places}, lines, separator, title
-    )
+    by_name = {places[index].column: columns[index] for index in places}
+    return Table(headings, by_name, lines, separator, "\n".join(line for _, line in top[:-1]), top[-1][0])

@@ -1,0 +1,118 @@
+"""STRF's Doppler curves (`.dat`) and its `sites.txt`."""
+
+import re
+import zlib
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+
+import numpy as np
+
+from common.errors import InputError, OrbeaconError
+from common.formats.doppler_points import Points
+from common.formats.numbers import parse_number, plain_number
+from common.formats.tables import find_bare_table, split_row
+from common.formats.text import located, numbered_lines, one_line, quoted
+from common.observations import DopplerCurve
+from common.sites import Site
+from common.timescales import POSIX_EPOCH_MJD
+
+_CURVE_COLUMNS = ("mjd", "frequency", "strength", "site")
+_NO_CODE = "--"
+_TRAILING_COMMENT = re.compile(r"\s#(\s.*|$)")
+
+
+def read_strf_points(text: str) -> Points | None:
+    """Rows of MJD, received Hz, strength and site number, or None if the text has none."""
+    table = find_bare_table(text, _CURVE_COLUMNS, _is_curve_row)
+    if table is None:
+        return None
+    stations = [cell.removesuffix(".0") for cell in table.texts("site")]
+    for station, line in zip(stations, table.lines, strict=True):
+        if "site" in table.cells and not station.isdecimal():
+            raise InputError(f"site number {quoted(station)} is not a whole number", line=line)
+    extras = {"strength": table.numbers("strength")} if "strength" in table else {}
+    times_utc_s = table.times_utc_s("mjd")
+    return Points(
+        table.lines, stations, [""] * len(stations), times_utc_s, table.numbers("frequency"), extras
+    )
+
+
+def format_strf_curve(curve: DopplerCurve, site_number: int) -> str:
+    """Rows only, since STRF reads no comments. Strength is the curve's own, else its C/N0, else 1."""
+    columns = (curve.strength, curve.cn0_dbhz, np.ones(len(curve)))
+    strengths = next(column for column in columns if column is not None)
+    origin = Decimal(POSIX_EPOCH_MJD)
+    return "".join(
+        f"{origin + Decimal(utc_s) / 86_400:.9f} {frequency_hz:.3f} {strength!r} {site_number:04d}\n"
+        for utc_s, frequency_hz, strength in zip(
+            curve.time_utc_s.tolist(), curve.frequency_hz.tolist(), strengths.tolist(), strict=True
+        )
+    )
+
+
+def has_strf_sites(text: str) -> bool:
+    return any(_site_cells(line) for _, line in numbered_lines(text))
+
+
+def scan_strf_sites(text: str, clock_sigma_s: float) -> Iterator[tuple[int, Site]]:
+    """Each site with its line. Whatever stands above the first one and starts with no number is a title."""
+    started = False
+    for line_number, line in numbered_lines(text):
+        if cells := _site_cells(line):
+            started = True
+            with located(line=line_number):
+                site = _parse_site(cells, clock_sigma_s)
+            yield line_number, site
+        elif re.match(r"\s*\d+\s+\S{2}\s+[-+\d]", line) or (started and re.match(r'[\s"]*[^\s#;,"]', line)):
+            cause = f"{quoted(line)} is not a site's number, code, latitude, longitude, height and name"
+            raise InputError(cause, line=line_number)
+
+
+def format_strf_sites(sites: Sequence[Site]) -> str:
+    """STRF reads a code of exactly two characters, so any other is cut or replaced."""
+    rows = ["# No ID   Latitude   Longitude     Elev Observer\n"]
+    for site, number in zip(sites, strf_numbers(sites), strict=True):
+        code = site.code[:2] if site.code and re.match(r"[^\W_]{2}", site.code) else _NO_CODE
+        place = f"{site.latitude_deg:11.7f} {site.longitude_deg:12.7f} {site.height_m:8.2f}"
+        rows.append(f"{number:04d} {code} {place} {site.name}\n")
+    return "".join(rows)
+
+
+def strf_numbers(sites: Sequence[Site]) -> list[int]:
+    """A site with no number gets one from 9000 to 9998 by its name, so curves and sites files agree."""
+    owners: dict[int, Site] = {}
+    numbers = [
+        9000 + zlib.crc32(site.name.encode()) % 999 if site.number is None else site.number for site in sites
+    ]
+    for site, number in zip(sites, numbers, strict=True):
+        if (owner := owners.setdefault(number, site)).name != site.name:
+            raise OrbeaconError(f"stations {owner.name!r} and {site.name!r} need different numbers for STRF")
+    return numbers
+
+
+def _is_curve_row(cells: list[str]) -> bool:
+    numbers = [plain_number(cell) for cell in cells[:2]]
+    is_mjd = bool(re.fullmatch(r"[3-8]\d{4}(\.\d*)?", numbers[0] or ""))
+    return is_mjd and 2 <= len(cells) <= 4 and all(numbers)
+
+
+def _site_cells(line: str) -> list[str] | None:
+    line = _TRAILING_COMMENT.sub("", line)
+    for cells in (line.split(maxsplit=5), *(split_row(line, mark) for mark in ";,")):
+        has_labels = len(cells) >= 5 and re.fullmatch(r"\d{1,9}", cells[0]) and len(cells[1]) <= 4
+        if has_labels and all(map(plain_number, cells[2:5])) and not re.search(r"\d[.,]\d|[,;]", cells[1]):
+            return cells
+    return None
+
+
+def _parse_site(cells: list[str], clock_sigma_s: float) -> Site:
+    number, code, latitude, longitude, height, *name = cells
+    return Site(
+        name=one_line(" ".join(name)) or number,
+        latitude_deg=parse_number(latitude, "latitude"),
+        longitude_deg=parse_number(longitude, "longitude"),
+        height_m=parse_number(height, "height"),
+        number=int(number),
+        code=None if code in (_NO_CODE, "") else code,
+        clock_sigma_s=clock_sigma_s,
+    )
