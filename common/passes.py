@@ -182,7 +182,7 @@ class _Sky:
             span = np.searchsorted(station * row_s + spans_utc_s[:, 0], row * row_s + at_utc_s) - 1
             inside = (span >= 0) & (station[span] == row) & (at_utc_s <= spans_utc_s[span, 1])
             np.maximum.at(highest, span[inside], sine[row, column][inside])
-        return np.degrees(np.arcsin(np.minimum(highest, 1))).round(3)
+        return np.asarray(np.degrees(np.arcsin(np.minimum(highest, 1))).round(3))
 
 
 def _clear_of_mask(track: _Track, site: Site, mask: HorizonMask, spans_utc_s: Floats) -> Floats:

@@ -1,1 +1,1 @@
-"""The database. The only code that knows SQL."""
+"""The only code that knows SQL. Open `central.store.store.Store`; it hands out `central.store.records`."""

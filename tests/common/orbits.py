@@ -19,7 +19,7 @@ QUITO = Site("Quito", -0.2, -78.5, 2850)
 
 POLAR = ElementSet(28521, EPOCH, 82.95, 40.0, 0.004, 100.0, 260.0, 13.9, 5e-5)
 LOW = ElementSet(25544, EPOCH, 51.64, 110.0, 0.0005, 80.0, 20.0, 15.9, 2e-5)
-MOLNIYA = ElementSet(40296, EPOCH, 63.4, 200.0, 0.72, 270.0, 10.0, 2.006)
+MOLNIYA = ElementSet(40296, EPOCH, 63.4, 290.0, 0.72, 270.0, 10.0, 2.006)
 NAVSTAR = ElementSet(32711, EPOCH, 55.0, 10.0, 0.01, 30.0, 10.0, 2.0056)
 # Over about 20 degrees east.
 GEOSTATIONARY = ElementSet(37836, EPOCH, 0.05, 0.0, 0.0002, 0.0, 209.0, 1.0027)

@@ -1,0 +1,115 @@
+"""The server's settings, kept as TOML in its home."""
+
+import re
+import tomllib
+from datetime import time
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, Field, PlainValidator, ValidationError, field_validator
+
+from common.errors import InputError, OrbeaconError
+from common.plans import DEFAULT_RADIO_SPAN_HZ
+from common.sites import HorizonMask
+
+SETTINGS_VERSION = 1
+RADIO_SPAN_RANGE_HZ = (1e4, 1e10)
+
+SETTINGS_TEMPLATE = f"""\
+# Settings of an Orbeacon server. The values shown are the defaults.
+# To change one, remove its "#", then restart `orbeacon serve`.
+version = {SETTINGS_VERSION}
+
+# When the daily update runs, in UTC. The minutes past midnight let the day's last passes arrive.
+# update_time_utc = "00:10"
+
+# A station's schedule reaches at least this far ahead.
+# planning_horizon_hours = 48
+
+# How often schedules are extended when nothing else changes.
+# planning_step_hours = 6
+
+# The horizon of stations that have none of their own: an elevation in degrees,
+# or azimuth:elevation corners such as "0:10, 90:5, 270:5".
+# default_mask = 0
+
+# Beacons this close in frequency are recorded together, at stations with no span of their own.
+# radio_span_hz = {DEFAULT_RADIO_SPAN_HZ:_.0f}
+"""
+
+_MAX_SETTINGS_BYTES = 1_000_000
+
+
+def parse_mask(text: str) -> HorizonMask:
+    """Read one elevation, or azimuth:elevation corners, in degrees."""
+    words = re.split(r"[,;\s]+", re.sub(r"\s*:\s*", ":", text).strip(",; \t\n"))
+    try:
+        if len(words) == 1 and ":" not in text:
+            return HorizonMask.flat(float(words[0]))
+        corners = [word.split(":") for word in words]
+        return HorizonMask(tuple((float(azimuth), float(elevation)) for azimuth, elevation in corners))
+    except ValueError:
+        raise InputError(
+            f"{text[:60]!r} is not a horizon mask; give an elevation, or corners like 0:10,90:5,270:5"
+        ) from None
+
+
+def format_mask(mask: HorizonMask) -> str:
+    if len(mask.corners_deg) == 1:
+        return f"{mask.corners_deg[0][1]:g}"
+    return ",".join(f"{azimuth:g}:{elevation:g}" for azimuth, elevation in mask.corners_deg)
+
+
+def _mask_setting(value: object) -> HorizonMask:
+    try:
+        return value if isinstance(value, HorizonMask) else parse_mask(str(value))
+    except InputError as error:
+        raise ValueError(error.cause) from None
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    version: int = Field(default=SETTINGS_VERSION, ge=1, le=SETTINGS_VERSION)
+    update_time_utc: time = time(0, 10)
+    planning_horizon_hours: float = Field(default=48, ge=1, le=336)
+    planning_step_hours: float = Field(default=6, ge=1, le=24)
+    default_mask: Annotated[HorizonMask, PlainValidator(_mask_setting)] = HorizonMask()
+    radio_span_hz: float = Field(
+        default=DEFAULT_RADIO_SPAN_HZ, ge=RADIO_SPAN_RANGE_HZ[0], le=RADIO_SPAN_RANGE_HZ[1]
+    )
+
+    @field_validator("update_time_utc", mode="before")
+    @classmethod
+    def _read_time_of_day(cls, value: object) -> time:
+        # Left to pydantic, 3 would mean three seconds past midnight, and an offset would pass unnoticed.
+        if not re.fullmatch(r"([01]?\d|2[0-3])(:[0-5]\d){1,2}Z?", str(value)):
+            raise ValueError('write a time of day in UTC, like "00:10"')
+        hour, minute, *second = map(int, str(value).rstrip("Z").split(":"))
+        return time(hour, minute, sum(second))
+
+
+def load_settings(path: Path) -> Settings:
+    if path.stat().st_size > _MAX_SETTINGS_BYTES:
+        raise InputError("is too large for a settings file", path)
+    try:
+        text = path.read_text(encoding="utf-8-sig")
+        values = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"is not TOML in UTF-8: {error}", path) from None
+    if isinstance(version := values.get("version"), int) and version > SETTINGS_VERSION:
+        raise OrbeaconError(f"{path}: was written by a newer release of Orbeacon; upgrade this one")
+    try:
+        return Settings.model_validate(values)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        key = str(problem["loc"][0])
+        cause = problem["msg"].removeprefix("Value error, ")
+        if problem["type"] == "extra_forbidden":
+            cause = f"no such setting; there are {', '.join(Settings.model_fields)}"
+        raise InputError(f"{key}: {cause}", path, _line_of(key, text)) from None
+
+
+def _line_of(key: str, text: str) -> int | None:
+    found = re.search(rf"^[ \t\[\"']*{re.escape(key)}\b", text, re.MULTILINE)
+    return None if found is None else text.count("\n", 0, found.start()) + 1

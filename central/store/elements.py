@@ -1,0 +1,160 @@
+"""The archive of element sets, and which of them is in force."""
+
+import hashlib
+import time
+from collections.abc import Iterable
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, Select, select
+
+from central.store.database import Database, batches, count_planning_change, from_row, to_row
+from central.store.records import ElementImport, ElementRecord, FitRecord
+from central.store.schema import element_sets, fits
+from common.elements import ElementSet
+from common.errors import InputError, OrbeaconError
+
+_STANDING = element_sets.c.withdrawn_utc_s.is_(None)
+_LATEST_FIRST = (element_sets.c.epoch_utc_s.desc(), element_sets.c.id.desc())
+_MAX_ID = 2**31 - 1
+
+
+class Elements:
+    """In force is the set with the latest epoch that is not withdrawn; of equals, the last stored."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def add_imported(self, sets: Iterable[ElementSet], reinstate: bool = False) -> ElementImport:
+        """Archive the sets that are new. One that was rolled back stays so, unless `reinstate`."""
+        rows = [element_row(elements, "imported") for elements in sets]
+        new = {row["digest"]: row for row in rows}
+        standing: set[str] = set()
+        withdrawn_ids: dict[str, int] = {}
+        with self._database.write() as connection:
+            for digests in batches(new):
+                query = select(element_sets.c.digest, element_sets.c.id, _STANDING)
+                for digest, own_id, stands in connection.execute(
+                    query.where(element_sets.c.digest.in_(digests))
+                ):
+                    new.pop(digest, None)
+                    if stands:
+                        standing.add(digest)
+                    else:
+                        withdrawn_ids[digest] = own_id
+            ids = [own_id for digest, own_id in withdrawn_ids.items() if digest not in standing]
+            if new:
+                connection.execute(element_sets.insert(), list(new.values()))
+                count_planning_change(connection)
+            if reinstate:
+                _set_withdrawn(connection, ids, None)
+            return ElementImport(len(new), len(rows) - len(new), tuple(self._by_ids(ids)))
+
+    def in_force(self, satellite: int) -> ElementRecord | None:
+        return self._first(_standing_sets(satellite).order_by(*_LATEST_FIRST))
+
+    def as_of(self, satellite: int, time_utc_s: float) -> ElementRecord | None:
+        """The standing set with the latest epoch up to that time, or else the earliest one after it."""
+        epoch, standing = element_sets.c.epoch_utc_s, _standing_sets(satellite)
+        before = self._first(standing.where(epoch <= time_utc_s).order_by(*_LATEST_FIRST))
+        return before or self._first(standing.order_by(epoch, element_sets.c.id.desc()))
+
+    def all_in_force(self, satellites: Iterable[int] | None = None) -> dict[int, ElementRecord]:
+        """The set in force of each of these satellites that has one; by default, of the whole catalogue."""
+        found = {}
+        for batch in batches(self.satellites() if satellites is None else satellites):
+            column = element_sets.alias().c.satellite
+            wanted = select(column).where(column.in_(batch)).distinct().subquery()
+            latest = select(element_sets.c.id).where(
+                element_sets.c.satellite == wanted.c.satellite, _STANDING
+            )
+            latest = latest.order_by(*_LATEST_FIRST).limit(1).correlate(wanted)
+            ids = select(latest.scalar_subquery()).select_from(wanted)
+            for record in self._records(select(element_sets).where(element_sets.c.id.in_(ids))):
+                found[record.elements.satellite] = record
+        return dict(sorted(found.items()))
+
+    def get(self, elements_id: int) -> ElementRecord | None:
+        return next(iter(self._by_ids([elements_id] if 0 < elements_id <= _MAX_ID else [])), None)
+
+    def history(self, satellite: int) -> list[ElementRecord]:
+        """Every set, withdrawn ones too, the oldest epoch first."""
+        query = select(element_sets).where(element_sets.c.satellite == satellite)
+        return self._records(query.order_by(element_sets.c.epoch_utc_s, element_sets.c.id))
+
+    def satellites(self) -> list[int]:
+        query = select(element_sets.c.satellite).distinct().order_by(element_sets.c.satellite)
+        with self._database.read() as connection:
+            return list(connection.scalars(query))
+
+    def roll_back(self, satellite: int, to_id: int | None = None) -> list[ElementRecord]:
+        """Withdraw the set in force, or all that outrank a chosen one, and return them. None is deleted.
+
+        A chosen set that had been withdrawn is reinstated, which undoes a rollback.
+        """
+        with self._database.write() as connection:
+            history = self.history(satellite)
+            standing = [record.id for record in history if not record.withdrawn]
+            if to_id is None:
+                if len(standing) < 2:
+                    raise OrbeaconError(f"satellite {satellite} has no earlier elements to go back to")
+                to_id = standing[-2]
+            ids = [record.id for record in history]
+            if to_id not in ids:
+                raise InputError(f"satellite {satellite} has no element set {to_id}; see `list elements`")
+            later_ids = [record.id for record in history[ids.index(to_id) + 1 :] if not record.withdrawn]
+            _set_withdrawn(connection, [to_id], None)
+            _set_withdrawn(connection, later_ids, time.time())
+            return self._by_ids(later_ids)
+
+    def _by_ids(self, ids: list[int]) -> list[ElementRecord]:
+        query = select(element_sets).order_by(element_sets.c.id)
+        queries = [query.where(element_sets.c.id.in_(batch)) for batch in batches(ids)]
+        return [record for each in queries for record in self._records(each)]
+
+    def _first(self, query: Select[Any]) -> ElementRecord | None:
+        return next(iter(self._records(query.limit(1))), None)
+
+    def _records(self, query: Select[Any]) -> list[ElementRecord]:
+        with self._database.read() as connection:
+            rows = connection.execute(query).all()
+            fit_of = {
+                row.elements_id: from_row(FitRecord, row)
+                for ids in batches(row.id for row in rows if row.origin == "fitted")
+                for row in connection.execute(select_fits(fits.c.elements_id.in_(ids)))
+            }
+        return [
+            ElementRecord(
+                row.id,
+                from_row(ElementSet, row),
+                row.origin,
+                row.stored_utc_s,
+                row.withdrawn_utc_s is not None,
+                fit_of.get(row.id),
+            )
+            for row in rows
+        ]
+
+
+def select_fits(*conditions: ColumnElement[bool]) -> Select[Any]:
+    """Rows with the fields of a FitRecord."""
+    with_sets = fits.outerjoin(element_sets, fits.c.elements_id == element_sets.c.id)
+    return select(fits, (~_STANDING).label("withdrawn")).select_from(with_sets).where(*conditions)
+
+
+def element_row(elements: ElementSet, origin: str) -> dict[str, Any]:
+    values = to_row(elements)
+    # Adding 0.0 makes 0, 0.0 and -0.0 spell the same.
+    spelled = [value if isinstance(value, str) else value + 0.0 for value in values.values()]
+    digest = hashlib.sha256(ascii(spelled).encode()).hexdigest()[:32]
+    return values | {"digest": digest, "origin": origin, "stored_utc_s": time.time()}
+
+
+def _standing_sets(satellite: int) -> Select[Any]:
+    return select(element_sets).where(element_sets.c.satellite == satellite, _STANDING)
+
+
+def _set_withdrawn(connection: Connection, ids: list[int], since_utc_s: float | None) -> None:
+    for batch in batches(ids):
+        change = element_sets.update().where(element_sets.c.id.in_(batch))
+        connection.execute(change, {"withdrawn_utc_s": since_utc_s})
+        count_planning_change(connection)

@@ -1,0 +1,45 @@
+"""What became of each pass that a station attempted."""
+
+from sqlalchemy import select
+
+from central.store.database import Database, from_row, to_row
+from central.store.records import PassReport
+from central.store.schema import pass_reports, stations
+from central.store.stations import station_identity
+
+
+class PassReports:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def add(self, report: PassReport, waterfall_png: bytes | None = None) -> bool:
+        """Store the report unless its station has sent that id before, and say whether it was new."""
+        values = to_row(report) | {"waterfall_png": waterfall_png}
+        del values["station"]
+        with self._database.write() as connection:
+            station_id = station_identity(connection, report.station)[0]
+            if connection.scalar(select(pass_reports.c.id).filter_by(station_id=station_id, id=report.id)):
+                return False
+            connection.execute(pass_reports.insert(), values | {"station_id": station_id})
+        return True
+
+    def latest(
+        self, satellite: int | None = None, station: str | None = None, limit: int | None = None
+    ) -> list[PassReport]:
+        """Reports without their pictures, the latest first."""
+        columns = [column for column in pass_reports.c if column.name != "waterfall_png"]
+        query = select(*columns, stations.c.name.label("station")).select_from(pass_reports.join(stations))
+        query = query.order_by(pass_reports.c.start_utc_s.desc(), pass_reports.c.id).limit(limit)
+        if satellite is not None:
+            query = query.where(pass_reports.c.satellite == satellite)
+        with self._database.read() as connection:
+            if station is not None:
+                query = query.where(pass_reports.c.station_id == station_identity(connection, station)[0])
+            return [from_row(PassReport, row) for row in connection.execute(query)]
+
+    def waterfall_png(self, station: str, report_id: str) -> bytes | None:
+        with self._database.read() as connection:
+            station_id = station_identity(connection, station)[0]
+            query = select(pass_reports.c.waterfall_png).filter_by(station_id=station_id, id=report_id)
+            picture: bytes | None = connection.scalar(query)
+        return picture

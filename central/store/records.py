@@ -1,0 +1,146 @@
+"""What the store takes and hands out: plain values that outlive any connection."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from common.elements import ElementSet
+from common.observations import DopplerCurve
+from common.plans import Modulation
+from common.sites import HorizonMask, Site
+
+Details = Mapping[str, Any]
+"""Stored as JSON: arrays come back as lists, and numbers that are not finite as None."""
+
+
+@dataclass(frozen=True)
+class Station:
+    """Where `mask` or `radio_span_hz` is None, the home's settings apply."""
+
+    site: Site
+    public_key: str | None = None
+    revoked: bool = False
+    mask: HorizonMask | None = None
+    radio_span_hz: float | None = None
+    last_contact_utc_s: float | None = None
+
+    @property
+    def name(self) -> str:
+        return self.site.name
+
+    @property
+    def enrolled(self) -> bool:
+        return self.public_key is not None and not self.revoked
+
+
+@dataclass(frozen=True)
+class HealthReport:
+    received_utc_s: float
+    report: Details
+
+
+@dataclass(frozen=True)
+class TrackedSatellite:
+    satellite: int
+    frequency_hz: float
+    priority: int = 0
+    modulation: Modulation = "cw"
+    flag: str | None = None
+    """Why it cannot be scheduled, if it cannot."""
+
+
+@dataclass(frozen=True)
+class Observation:
+    """A stored Doppler curve, with its station's site as now known."""
+
+    id: str
+    satellite: int
+    site: Site
+    curve: DopplerCurve
+    excluded: bool = False
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What one fit made of one observation."""
+
+    observation_id: str
+    used: bool
+    reason: str = ""
+    details: Details = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class ObservationSummary:
+    """An observation without its arrays, and the verdict of the latest fit that saw it."""
+
+    id: str
+    kind: str
+    station: str
+    satellite: int
+    start_utc_s: float
+    end_utc_s: float
+    points: int
+    received_utc_s: float
+    verdict: Literal["new", "used", "rejected", "excluded"]
+    reason: str
+
+
+@dataclass(frozen=True)
+class PassReport:
+    """One attempted pass, heard or not. The id is the station's own."""
+
+    id: str
+    station: str
+    satellite: int
+    start_utc_s: float
+    end_utc_s: float
+    outcome: str
+    detail: str = ""
+    observation_id: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fit:
+    """One run of the update for one satellite."""
+
+    satellite: int
+    at_utc_s: float
+    status: Literal["published", "kept"]
+    reason: str
+    sigma_km: float | None = None
+    base_elements_id: int | None = None
+    fingerprint: str = ""
+    """Names the inputs, so that a repeated run can be recognised."""
+    manoeuvre_utc_s: float | None = None
+    details: Details = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitRecord(Fit):
+    id: int
+    stored_utc_s: float
+    elements_id: int | None
+    """The set that it published, if any."""
+    withdrawn: bool
+    """Whether that set has been rolled back."""
+
+
+@dataclass(frozen=True)
+class ElementRecord:
+    id: int
+    elements: ElementSet
+    origin: Literal["imported", "fitted"]
+    stored_utc_s: float
+    withdrawn: bool = False
+    fit: FitRecord | None = None
+
+
+@dataclass(frozen=True)
+class ElementImport:
+    """What became of the sets handed in."""
+
+    added: int
+    duplicates: int
+    withdrawn: tuple[ElementRecord, ...]
+    """Duplicates of sets that had been rolled back."""

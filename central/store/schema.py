@@ -1,0 +1,177 @@
+"""The tables as they are today. Each change needs a migration, and a new `REVISION`."""
+
+from typing import Any
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Boolean,
+    Column,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+)
+
+REVISION = "0001"
+
+metadata = MetaData(
+    naming_convention={
+        "pk": "pk_%(table_name)s",
+        "fk": "fk_%(table_name)s_%(column_0_name)s",
+        "uq": "uq_%(table_name)s_%(column_0_name)s",
+        "ix": "ix_%(table_name)s_%(column_0_N_name)s",
+    }
+)
+
+
+def _required(name: str, *definition: Any) -> Column[Any]:
+    return Column(name, *definition, nullable=False)
+
+
+# One row, which counts the changes that could alter a station's plan.
+planning = Table("planning", metadata, _required("changes", BigInteger))
+
+stations = Table(
+    "stations",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    # The name case-folded in Python, since databases disagree on the case of letters beyond ASCII.
+    Column("name_key", Text, nullable=False, unique=True),
+    _required("name", Text),
+    _required("latitude_deg", Double),
+    _required("longitude_deg", Double),
+    _required("height_m", Double),
+    Column("number", BigInteger, unique=True),
+    Column("code", Text),
+    _required("clock_sigma_s", Double),
+    Column("public_key", Text, unique=True),
+    _required("revoked", Boolean),
+    Column("mask_deg", JSON(none_as_null=True)),
+    Column("radio_span_hz", Double),
+    Column("last_contact_utc_s", Double),
+)
+
+health_reports = Table(
+    "health_reports",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    _required("station_id", Integer, ForeignKey("stations.id")),
+    _required("received_utc_s", Double),
+    _required("report", JSON),
+    Index(None, "station_id", "received_utc_s"),
+)
+
+tracked_satellites = Table(
+    "tracked_satellites",
+    metadata,
+    Column("satellite", Integer, primary_key=True, autoincrement=False),
+    _required("frequency_hz", Double),
+    _required("priority", Integer),
+    _required("modulation", Text),
+    Column("flag", Text),
+)
+
+# Triggers refuse any update or deletion. Blobs come last, so that SQLite need not read past them.
+observations = Table(
+    "observations",
+    metadata,
+    Column("id", Text, primary_key=True),
+    _required("kind", Text),
+    _required("station_id", Integer, ForeignKey("stations.id")),
+    _required("satellite", Integer),
+    _required("start_utc_s", Double),
+    _required("end_utc_s", Double),
+    _required("points", Integer),
+    _required("received_utc_s", Double),
+    _required("arrays", LargeBinary),
+    Index(None, "satellite", "end_utc_s"),
+    Index(None, "station_id", "satellite"),
+    Index(None, "start_utc_s"),
+)
+
+exclusions = Table(
+    "exclusions",
+    metadata,
+    Column("observation_id", Text, ForeignKey("observations.id"), primary_key=True),
+    _required("reason", Text),
+    _required("since_utc_s", Double),
+)
+
+pass_reports = Table(
+    "pass_reports",
+    metadata,
+    Column("station_id", Integer, ForeignKey("stations.id"), primary_key=True),
+    Column("id", Text, primary_key=True),
+    _required("satellite", Integer),
+    _required("start_utc_s", Double),
+    _required("end_utc_s", Double),
+    _required("outcome", Text),
+    _required("detail", Text),
+    # No foreign key: a report may arrive before its observation.
+    Column("observation_id", Text, index=True),
+    Column("waterfall_png", LargeBinary),
+    Index(None, "station_id", "start_utc_s"),
+    Index(None, "satellite", "start_utc_s"),
+)
+
+# A trigger refuses deletion.
+element_sets = Table(
+    "element_sets",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("digest", Text, nullable=False, index=True),
+    _required("origin", Text),
+    _required("stored_utc_s", Double),
+    Column("withdrawn_utc_s", Double),
+    _required("satellite", Integer),
+    _required("epoch_utc_s", Double),
+    _required("inclination_deg", Double),
+    _required("node_deg", Double),
+    _required("eccentricity", Double),
+    _required("perigee_deg", Double),
+    _required("mean_anomaly_deg", Double),
+    _required("mean_motion_rev_day", Double),
+    _required("bstar_per_earth_radius", Double),
+    _required("mean_motion_dot_rev_day2", Double),
+    _required("mean_motion_ddot_rev_day3", Double),
+    _required("name", Text),
+    _required("designator", Text),
+    _required("classification", Text),
+    _required("element_number", BigInteger),
+    _required("revolution", BigInteger),
+    Index(None, "satellite", "epoch_utc_s", "id"),
+)
+
+fits = Table(
+    "fits",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    _required("satellite", Integer),
+    _required("at_utc_s", Double),
+    _required("stored_utc_s", Double),
+    _required("status", Text),
+    _required("reason", Text),
+    Column("sigma_km", Double),
+    Column("base_elements_id", Integer, ForeignKey("element_sets.id")),
+    Column("elements_id", Integer, ForeignKey("element_sets.id"), unique=True),
+    _required("fingerprint", Text),
+    Column("manoeuvre_utc_s", Double),
+    _required("details", JSON),
+    Index(None, "satellite", "at_utc_s"),
+    Index(None, "satellite", "fingerprint"),
+)
+
+verdicts = Table(
+    "verdicts",
+    metadata,
+    Column("fit_id", Integer, ForeignKey("fits.id"), primary_key=True),
+    Column("observation_id", Text, ForeignKey("observations.id"), primary_key=True, index=True),
+    _required("used", Boolean),
+    _required("reason", Text),
+    _required("details", JSON),
+)

@@ -1,0 +1,111 @@
+"""Stations, their keys and their health."""
+
+
+from sqlalchemy import ColumnElement, Connection, select
+
+from central.store.database import AnyRow, Database, count_planning_change, from_row, to_row
+from central.store.records import Details, HealthReport, Station
+from central.store.schema import health_reports, stations
+from common.errors import InputError
+from common.sites import HorizonMask, Site, find_site
+
+_MAX_NUMBER = 999_999_999
+
+
+class Stations:
+    """A station is known by its name, in any case. The name never changes: observations' ids hold it."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def all(self) -> list[Station]:
+        return self._select()
+
+    def get(self, name: str) -> Station | None:
+        return next(iter(self._select(stations.c.name_key == _name_key(name))), None)
+
+    def by_key(self, public_key: str) -> Station | None:
+        """The station that may connect with this key. None if the key is unknown or revoked."""
+        return next(iter(self._select(stations.c.public_key == public_key, ~stations.c.revoked)), None)
+
+    def save(self, station: Station) -> None:
+        """Add the station, or replace all but the spelling and last contact of the one with its name."""
+        number = station.site.number
+        if number is not None and not 0 <= number <= _MAX_NUMBER:
+            raise InputError(f"station number {number} is not between 0 and {_MAX_NUMBER}")
+        name_key = _name_key(station.name)
+        values = to_row(station.site) | {
+            "public_key": station.public_key,
+            "revoked": station.revoked,
+            "mask_deg": station.mask and station.mask.corners_deg,
+            "radio_span_hz": station.radio_span_hz,
+        }
+        name = values.pop("name")
+        with self._database.write() as connection:
+            for column, what in (("public_key", "that key"), ("number", f"number {number}")):
+                taken = (stations.c[column] == values[column], stations.c.name_key != name_key)
+                if values[column] is not None and (owners := self._select(*taken)):
+                    raise InputError(f"{what} already belongs to station {owners[0].name!r}")
+            replacement = stations.update().where(stations.c.name_key == name_key)
+            if not connection.execute(replacement, values).rowcount:
+                connection.execute(stations.insert(), values | {"name": name, "name_key": name_key})
+            count_planning_change(connection)
+
+    def find(self, label: str) -> Station:
+        """The station that a file or a user means by a number, a name or a code. Raises InputError."""
+        known = {station.site: station for station in self.all()}
+        if not known:
+            raise InputError(f"no station is called {label!r}; use `import sites` or `station add` first")
+        namesakes = [site for site in known if _name_key(site.name) == _name_key(numbered_name(label, site))]
+        if namesakes and not self.get(label):
+            if len(namesakes) == 1:
+                return known[namesakes[0]]
+            numbers = ", ".join(str(site.number) for site in namesakes)
+            raise InputError(f"station {label!r} could be any of {numbers}; name it by one of those")
+        return known[find_site(known, label)]
+
+    def record_contact(self, name: str, now_utc_s: float, health: Details | None = None) -> None:
+        """Note that the station was heard from, and keep its health report if it sent one."""
+        with self._database.write() as connection:
+            own_id = station_identity(connection, name)[0]
+            connection.execute(
+                stations.update().where(stations.c.id == own_id), {"last_contact_utc_s": now_utc_s}
+            )
+            if health is not None:
+                values = {"station_id": own_id, "received_utc_s": now_utc_s, "report": health}
+                connection.execute(health_reports.insert(), values)
+
+    def health(self, name: str, limit: int | None = None) -> list[HealthReport]:
+        """The station's reports, the latest first."""
+        query = select(health_reports).join(stations).where(stations.c.name_key == _name_key(name))
+        query = query.order_by(health_reports.c.received_utc_s.desc(), health_reports.c.id.desc())
+        with self._database.read() as connection:
+            return [from_row(HealthReport, row) for row in connection.execute(query.limit(limit))]
+
+    def _select(self, *conditions: ColumnElement[bool]) -> list[Station]:
+        query = select(stations).where(*conditions).order_by(stations.c.name_key)
+        with self._database.read() as connection:
+            return [_station(row) for row in connection.execute(query)]
+
+
+def numbered_name(name: str, site: Site) -> str:
+    """What a site is called when its observer has several."""
+    return f"{name} ({site.number})"
+
+
+def station_identity(connection: Connection, name: str) -> tuple[int, str]:
+    """The station's row id, and its name as it is stored."""
+    query = select(stations.c.id, stations.c.name).where(stations.c.name_key == _name_key(name))
+    if (row := connection.execute(query).first()) is None:
+        raise InputError(f"no station is called {name!r}")
+    return row.id, row.name
+
+
+def _name_key(name: str) -> str:
+    return name.strip().casefold()
+
+
+def _station(row: AnyRow) -> Station:
+    mask = row.mask_deg and HorizonMask(tuple((azimuth, elevation) for azimuth, elevation in row.mask_deg))
+    site = from_row(Site, row)
+    return Station(site, row.public_key, row.revoked, mask, row.radio_span_hz, row.last_contact_utc_s)

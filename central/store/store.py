@@ -1,0 +1,47 @@
+"""The store as one object."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from sqlalchemy import select
+
+from central.store.database import Database
+from central.store.elements import Elements
+from central.store.fits import Fits
+from central.store.observations import Observations
+from central.store.pass_reports import PassReports
+from central.store.schema import planning
+from central.store.stations import Stations
+from central.store.tracking import Tracking
+
+
+class Store:
+    """Everything the server remembers. Threads may share one; each process opens its own.
+
+    A call that writes is on disk when it returns. Trouble with the database raises StoreError.
+    """
+
+    def __init__(self, location: Path | str) -> None:
+        """Open a SQLite file or a database URL, and create or upgrade its tables."""
+        self._database = Database(location)
+        self.stations = Stations(self._database)
+        self.tracking = Tracking(self._database)
+        self.observations = Observations(self._database)
+        self.pass_reports = PassReports(self._database)
+        self.elements = Elements(self._database)
+        self.fits = Fits(self._database)
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """Commit this thread's calls in the block together. Other writers wait, so keep it short."""
+        with self._database.write():
+            yield
+
+    def planning_changes(self) -> int:
+        """A count that grows whenever any process changes something that a plan is made from."""
+        with self._database.read() as connection:
+            return int(connection.execute(select(planning.c.changes)).scalar_one())
+
+    def close(self) -> None:
+        self._database.close()

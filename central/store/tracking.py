@@ -1,0 +1,67 @@
+"""The satellites that the stations are asked to observe."""
+
+from collections.abc import Mapping
+from typing import get_args
+
+from sqlalchemy import select
+
+from central.store.database import Database, count_planning_change, from_row, to_row
+from central.store.records import TrackedSatellite
+from central.store.schema import tracked_satellites
+from common.errors import InputError
+from common.plans import Modulation
+
+_FREQUENCY_RANGE_HZ = (1e6, 1e12)
+_MAX_PRIORITY = 1_000_000
+
+
+class Tracking:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def all(self) -> list[TrackedSatellite]:
+        query = select(tracked_satellites).order_by(tracked_satellites.c.satellite)
+        with self._database.read() as connection:
+            return [from_row(TrackedSatellite, row) for row in connection.execute(query)]
+
+    def get(self, satellite: int) -> TrackedSatellite | None:
+        query = select(tracked_satellites).where(tracked_satellites.c.satellite == satellite)
+        with self._database.read() as connection:
+            row = connection.execute(query).first()
+        return None if row is None else from_row(TrackedSatellite, row)
+
+    def track(self, tracked: TrackedSatellite) -> None:
+        """Add the satellite, or replace its entry."""
+        _check(tracked)
+        with self._database.write() as connection:
+            self.untrack(tracked.satellite)
+            connection.execute(tracked_satellites.insert(), to_row(tracked))
+
+    def untrack(self, satellite: int) -> bool:
+        """Whether it was tracked. Its observations and elements stay."""
+        with self._database.write() as connection:
+            count_planning_change(connection)
+            deletion = tracked_satellites.delete().where(tracked_satellites.c.satellite == satellite)
+            return connection.execute(deletion).rowcount > 0
+
+    def set_flags(self, reasons: Mapping[int, str]) -> None:
+        """Flag these satellites as impossible to schedule, and clear all the others."""
+        changed = [each.satellite for each in self.all() if each.flag != reasons.get(each.satellite)]
+        if changed:
+            with self._database.write() as connection:
+                for satellite in changed:
+                    change = tracked_satellites.update().where(tracked_satellites.c.satellite == satellite)
+                    connection.execute(change, {"flag": reasons.get(satellite)})
+
+
+def _check(tracked: TrackedSatellite) -> None:
+    low_hz, high_hz = _FREQUENCY_RANGE_HZ
+    if not low_hz <= tracked.frequency_hz <= high_hz:
+        raise InputError(
+            f"frequency {tracked.frequency_hz:g} Hz is not between 1 MHz and 1000 GHz; "
+            "give it in hertz, like 145.868e6"
+        )
+    if abs(tracked.priority) > _MAX_PRIORITY:
+        raise InputError(f"priority {tracked.priority} is not between -{_MAX_PRIORITY} and {_MAX_PRIORITY}")
+    if tracked.modulation not in get_args(Modulation):
+        raise InputError(f"modulation {tracked.modulation!r} is not one of {', '.join(get_args(Modulation))}")
