@@ -46,15 +46,16 @@ class SampleBlock:
         return self.start_utc_s + len(self) / self.rate_hz
 
     @property
+    def band_hz(self) -> tuple[float, float]:
+        return self.center_hz - self.rate_hz / 2, self.center_hz + self.rate_hz / 2
+
+    @property
     def sample_format(self) -> str:
         return next(name for name, kind in SAMPLE_TYPES.items() if kind == self.samples.dtype)
 
     def to_complex(self) -> NDArray[np.complex64]:
         """A copy, centred on zero and on the scale of the source's own numbers."""
-        values = self.samples.astype(np.float32)
-        if self.samples.dtype == np.uint8:
-            values -= _UNSIGNED_ZERO
-        return values.view(np.complex64)[:, 0]
+        return widen(self.samples, np.empty(self.samples.shape, np.float32)).view(np.complex64)[:, 0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +70,10 @@ class SpectrumBlock:
     power: NDArray[np.float32]
     """A row for each time, on any linear scale."""
 
+    @property
+    def band_hz(self) -> tuple[float, float]:
+        return self.first_hz, self.first_hz + self.channel_hz * self.power.shape[1]
+
 
 Block = SampleBlock | SpectrumBlock
 
@@ -76,3 +81,11 @@ Block = SampleBlock | SpectrumBlock
 def as_samples(data: bytes | bytearray | memoryview | NDArray[Any], sample_format: str) -> NDArray[Any]:
     """Interleaved bytes, or a contiguous array such as complex64, as rows of (I, Q). Nothing is copied."""
     return np.frombuffer(data, SAMPLE_TYPES[sample_format]).reshape(-1, 2)
+
+
+def widen(samples: NDArray[Any], out: NDArray[np.float32]) -> NDArray[np.float32]:
+    """Copy samples into `out` as floats centred on zero."""
+    out[...] = samples
+    if samples.dtype == np.uint8:
+        out -= _UNSIGNED_ZERO
+    return out

@@ -1,0 +1,195 @@
+"""A scene as a radio's samples.
+
+Phase is kept in double precision only at the start of each short piece. Inside a piece it is a parabola in
+single precision, whose sine and cosine cost a nanosecond.
+"""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.interpolate import CubicSpline, PPoly
+from scipy.special import ndtri
+
+from central.twin.iq_scene import Scene, Spur, Transmitter
+from common.arrays import Floats
+
+Complexes = NDArray[np.complex64]
+
+# Type, full scale and zero.
+SAMPLE_FORMATS: dict[str, tuple[str, float, float]] = {
+    "cu8": ("u1", 127.5, 127.5),
+    "ci8": ("i1", 127.0, 0.0),
+    "ci16": ("<i2", 32767.0, 0.0),
+    "cf32": ("<f4", 1.0, 0.0),
+}
+
+_CHUNK_SAMPLES = 1 << 16
+_MAX_PIECE_SAMPLES = 512
+_MAX_PIECE_S = 0.025
+_KNOT_STEP_S = 0.5
+_SPLINE_S = 60.0
+_NOISE_OF_FULL_SCALE = 1 / 16
+_SYMBOLS = 1 << 17
+_PHASES = {"cw": 1, "bpsk": 2, "qpsk": 4}
+
+
+class Synthesiser:
+    """An endless stream that starts at `start_utc_s` by the station's clock. Full scale is 1."""
+
+    def __init__(self, scene: Scene, rate_hz: float, center_hz: float, start_utc_s: float) -> None:
+        self._scene = scene
+        self._rate_hz = rate_hz
+        self._true_start_utc_s = start_utc_s - scene.clock_error_s
+        self._random = np.random.default_rng([scene.seed, round(abs(start_utc_s) * 1e3)])
+        self._piece = min(_MAX_PIECE_SAMPLES, 1 << int(np.log2(rate_hz * _MAX_PIECE_S)))
+        self._piece_time_s = np.arange(self._piece) / rate_hz
+        self._carriers = [
+            _Carrier(transmitter, scene, center_hz, self._true_start_utc_s, self._random)
+            for transmitter in scene.transmitters
+        ]
+        self._spur_cycles = self._random.random(len(scene.spurs))
+        self._noise_sigma = _noise_sigma(scene, rate_hz)
+        self._noise = _normal_quantiles() * np.float32(self._noise_sigma)
+        self._made = 0
+        self._waiting = np.empty(0, np.complex64)
+
+    def take(self, count: int) -> Complexes:
+        """The next samples. They are the same however the stream is cut up."""
+        parts = [self._waiting] if len(self._waiting) else []
+        while sum(map(len, parts)) < count:
+            parts.append(self._next_chunk())
+        stream = parts[0] if len(parts) == 1 else np.concatenate([self._waiting[:0], *parts])
+        self._waiting = stream[count:]
+        return stream[:count]
+
+    def _next_chunk(self) -> Complexes:
+        elapsed_s = (self._made + np.arange(0, _CHUNK_SAMPLES, self._piece)) / self._rate_hz
+        draws = self._random.bit_generator.random_raw(_CHUNK_SAMPLES // 2).view(np.uint16)
+        pieces = self._noise.take(draws, mode="wrap").view(np.complex64).reshape(-1, self._piece)
+        for carrier in self._carriers:
+            self._add_carrier(pieces, carrier, elapsed_s)
+        for spur, first_cycles in zip(self._scene.spurs, self._spur_cycles, strict=True):
+            frequency_hz = spur.offset_hz + spur.drift_hz_s * elapsed_s
+            cycles = first_cycles + (spur.offset_hz + frequency_hz) / 2 * elapsed_s
+            amplitude = self._amplitude(np.full(len(cycles), spur.cn0_dbhz), frequency_hz)
+            if spur.drift_hz_s:
+                self._add_tone(
+                    pieces, self._angles(cycles, frequency_hz, spur.drift_hz_s), amplitude[:, None]
+                )
+            else:
+                within = np.exp(2j * np.pi * spur.offset_hz * self._piece_time_s).astype(np.complex64)
+                pieces += (amplitude * np.exp(2j * np.pi * cycles)).astype(np.complex64)[:, None] * within
+        if self._scene.centre_spike_dbhz is not None:
+            pieces += self._amplitude(np.array([self._scene.centre_spike_dbhz]), np.zeros(1))[0]
+        self._made += _CHUNK_SAMPLES
+        return pieces.ravel()
+
+    def _add_carrier(self, pieces: Complexes, carrier: "_Carrier", elapsed_s: Floats) -> None:
+        phase = carrier.phase(elapsed_s[0], elapsed_s[-1])
+        frequency_hz = phase(elapsed_s, 1)
+        middle_utc_s = self._true_start_utc_s + elapsed_s + self._piece_time_s.mean()
+        amplitude = self._amplitude(carrier.transmitter.level_dbhz(middle_utc_s), frequency_hz)
+        if not amplitude.any():
+            return
+        angles = self._angles(phase(elapsed_s), frequency_hz, phase(elapsed_s, 2))
+        if carrier.symbol_angles is not None:
+            per_sample = carrier.transmitter.symbol_rate_hz / self._rate_hz
+            symbols = (np.arange(self._made, self._made + _CHUNK_SAMPLES) * per_sample).astype(np.int64)
+            angles += carrier.symbol_angles[symbols % _SYMBOLS].reshape(angles.shape)
+        self._add_tone(pieces, angles, amplitude[:, None])
+
+    def _angles(self, cycles: Floats, frequency_hz: Floats, rate_hz_s: Floats | float) -> NDArray[np.float32]:
+        terms = np.column_stack(np.broadcast_arrays(cycles % 1, frequency_hz, rate_hz_s / 2))
+        powers = 2 * np.pi * self._piece_time_s ** np.arange(3)[:, None]
+        return terms.astype(np.float32) @ powers.astype(np.float32)
+
+    @staticmethod
+    def _add_tone(pieces: Complexes, angles: NDArray[np.float32], amplitude: NDArray[np.float32]) -> None:
+        pieces.real += np.cos(angles) * amplitude
+        pieces.imag += np.sin(angles) * amplitude
+
+    def _amplitude(self, cn0_dbhz: Floats, frequency_hz: Floats) -> NDArray[np.float32]:
+        """C = C/N0 * N0, where N0 = 2 sigma^2 / rate. The radio's filter stops what is outside its band."""
+        amplitude = self._noise_sigma * np.sqrt(2 * 10 ** (cn0_dbhz / 10) / self._rate_hz)
+        return np.where(np.abs(frequency_hz) < self._rate_hz / 2, amplitude, 0).astype(np.float32)
+
+
+class _Carrier:
+    """A transmitter's phase at baseband, in cycles: the integral of a spline through its frequency."""
+
+    def __init__(
+        self,
+        transmitter: Transmitter,
+        scene: Scene,
+        center_hz: float,
+        true_start_utc_s: float,
+        random: np.random.Generator,
+    ) -> None:
+        self.transmitter = transmitter
+        self._scene = scene
+        self._center_hz = center_hz
+        self._true_start_utc_s = true_start_utc_s
+        self._phase = PPoly(np.array([[random.random()]]), np.array([-1.0, 0.0]))
+        phases = _PHASES[transmitter.modulation]
+        self.symbol_angles = None
+        if phases > 1:
+            self.symbol_angles = (random.integers(phases, size=_SYMBOLS) * 2 * np.pi / phases).astype(
+                np.float32
+            )
+
+    def phase(self, first_s: float, last_s: float) -> PPoly:
+        """A function of the seconds elapsed that holds at least between these two."""
+        if last_s > self._phase.x[-1]:
+            knots_s = np.arange(first_s, last_s + _SPLINE_S, _KNOT_STEP_S)
+            error = 1e-6 * (self._scene.oscillator_error_ppm + self._scene.oscillator_drift_ppm_s * knots_s)
+            seen_hz = self.transmitter.frequency_hz(self._true_start_utc_s + knots_s) / (1 + error)
+            cycles = float(self._phase(first_s)) % 1
+            self._phase = CubicSpline(knots_s, seen_hz - self._center_hz).antiderivative()
+            self._phase.c[-1] += cycles
+        return self._phase
+
+
+def synthesise(
+    scene: Scene,
+    rate_hz: float,
+    center_hz: float,
+    start_utc_s: float,
+    duration_s: float,
+    sample_format: str = "cf32",
+) -> Iterator[NDArray[Any]]:
+    """Blocks of rows of (I, Q)."""
+    synthesiser = Synthesiser(scene, rate_hz, center_hz, start_utc_s)
+    total = round(duration_s * rate_hz)
+    for first in range(0, total, _CHUNK_SAMPLES):
+        yield digitise(synthesiser.take(min(_CHUNK_SAMPLES, total - first)), sample_format)
+
+
+def digitise(samples: Complexes, sample_format: str) -> NDArray[Any]:
+    """Rows of (I, Q) as a converter gives them: rounded, and clipped at full scale."""
+    number_type, full_scale, zero = SAMPLE_FORMATS[sample_format]
+    values = samples.view(np.float32).reshape(-1, 2)
+    if sample_format == "cf32":
+        return values
+    counts = values * np.float32(full_scale)
+    counts += np.float32(zero)
+    counts.clip(zero - full_scale, zero + full_scale, out=counts)
+    return np.asarray(np.rint(counts, out=counts), number_type)
+
+
+def _noise_sigma(scene: Scene, rate_hz: float) -> float:
+    """The gain, set low enough that the signals of stated level do not clip."""
+    sources: list[Transmitter | Spur] = [*scene.transmitters, *scene.spurs]
+    levels_dbhz = [scene.centre_spike_dbhz, *(source.cn0_dbhz for source in sources)]
+    peak_sigmas = sum(
+        np.sqrt(2 * 10 ** (level / 10) / rate_hz) for level in levels_dbhz if isinstance(level, int | float)
+    )
+    return float(min(_NOISE_OF_FULL_SCALE, 1 / (peak_sigmas + 5)))
+
+
+@cache
+def _normal_quantiles() -> NDArray[np.float32]:
+    """Looking up 16 random bits gives a normal deviate several times faster than drawing one."""
+    return np.asarray(ndtri((np.arange(1 << 16) + 0.5) / (1 << 16)), np.float32)

@@ -1,0 +1,55 @@
+"""A scene as a recording on disk."""
+
+import json
+from pathlib import Path
+
+from central.twin.iq import synthesise
+from central.twin.iq_scene import Scene
+from common.files import write_atomically
+from common.timescales import format_time
+
+
+def write_raw(
+    path: Path,
+    scene: Scene,
+    rate_hz: float,
+    center_hz: float,
+    start_utc_s: float,
+    duration_s: float,
+    sample_format: str = "cu8",
+) -> Path:
+    """Bare interleaved samples. `start_utc_s` is by the station's clock."""
+    with path.open("wb") as file:
+        file.writelines(
+            block.data
+            for block in synthesise(scene, rate_hz, center_hz, start_utc_s, duration_s, sample_format)
+        )
+    return path
+
+
+def write_sigmf(
+    stem: Path,
+    scene: Scene,
+    rate_hz: float,
+    center_hz: float,
+    start_utc_s: float,
+    duration_s: float,
+    sample_format: str = "cu8",
+) -> Path:
+    """`stem.sigmf-data` and `stem.sigmf-meta`. Gives the path of the latter."""
+    data_path = stem.with_name(f"{stem.name}.sigmf-data")
+    write_raw(data_path, scene, rate_hz, center_hz, start_utc_s, duration_s, sample_format)
+    settings = {
+        "core:version": "1.2.0",
+        "core:datatype": sample_format if sample_format.endswith("8") else f"{sample_format}_le",
+        "core:sample_rate": rate_hz,
+        "core:description": "Simulated by Orbeacon's twin",
+    }
+    capture = {
+        "core:sample_start": 0,
+        "core:frequency": center_hz,
+        "core:datetime": format_time(start_utc_s, 6),
+    }
+    meta_path = data_path.with_suffix(".sigmf-meta")
+    write_atomically(meta_path, json.dumps({"global": settings, "captures": [capture], "annotations": []}))
+    return meta_path

@@ -1,0 +1,87 @@
+"""What to look for, and the physical limits that bound the search."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from common.arrays import Floats
+from common.doppler import predict_frequency_hz
+from common.elements import ElementSet
+from common.errors import InputError, PropagationError
+from common.plans import Modulation
+from common.sites import Site
+
+# As fractions of the carrier: 7.8 km/s along the line of sight, and a pass overhead at 300 km.
+MAX_DOPPLER = 26e-6
+MAX_DOPPLER_RATE_PER_S = 6e-7
+MAX_TIME_SHIFT_S = 360.0
+# With no prediction, a line this near the named frequency is the one that was meant.
+NAMED_WITHIN_HZ = 50.0
+
+_DEFAULT_OFFSET_HZ = 15e3
+_DEFAULT_OFFSET = 30e-6
+_MAX_OFFSET_HZ = 500e3
+_ORDERS = {"cw": 1, "bpsk": 2, "qpsk": 4}
+
+
+@dataclass(frozen=True, eq=False)
+class Beacon:
+    """One transmitter in the band."""
+
+    frequency_hz: float
+    prediction: Callable[[Floats], Floats] | None = None
+    """The received frequency expected at given times. See `prediction_from_elements`."""
+    modulation: Modulation = "cw"
+    max_offset_hz: float | None = None
+    """How far from nominal the carrier may be, Doppler aside. Default: 15 kHz or 30 ppm, the larger."""
+    steady: bool = False
+    """Accept a carrier that hardly moves, which is otherwise taken for a spur."""
+
+    def __post_init__(self) -> None:
+        if not 2e6 <= self.frequency_hz <= 40e9:
+            raise InputError(f"frequency {self.frequency_hz:g} Hz is not between 2 MHz and 40 GHz; give Hz")
+        if self.modulation not in _ORDERS:
+            raise InputError(f"modulation {self.modulation!r} is not one of {', '.join(_ORDERS)}")
+        if self.max_offset_hz is not None and not 0 <= self.max_offset_hz <= _MAX_OFFSET_HZ:
+            raise InputError(f"the largest offset must be between 0 and {_MAX_OFFSET_HZ:.0f} Hz")
+
+    @property
+    def order(self) -> int:
+        """The power of the signal that takes its modulation off."""
+        return _ORDERS[self.modulation]
+
+    @property
+    def span_hz(self) -> float:
+        """The search covers this much on each side of the nominal frequency."""
+        default_hz = max(_DEFAULT_OFFSET_HZ, _DEFAULT_OFFSET * self.frequency_hz)
+        offset_hz = default_hz if self.max_offset_hz is None else self.max_offset_hz
+        return max(offset_hz + MAX_DOPPLER * self.frequency_hz, 1e3)
+
+    @property
+    def max_rate_hz_s(self) -> float:
+        return MAX_DOPPLER_RATE_PER_S * self.frequency_hz
+
+    def predict(self, time_utc_s: Floats) -> Floats | None:
+        """None where there is no prediction, or the elements give none: the search then goes on without."""
+        try:
+            predicted_hz = None if self.prediction is None else self.prediction(time_utc_s)
+        except PropagationError:
+            return None
+        return predicted_hz if predicted_hz is not None and np.isfinite(predicted_hz).all() else None
+
+    def is_named(self, line_hz: float, center_hz: float) -> bool:
+        """Whether a steady line is the very frequency asked for, and not the radio's centre spike."""
+        named = abs(line_hz - self.frequency_hz) <= NAMED_WITHIN_HZ
+        return self.prediction is None and named and not is_centre_spike(line_hz, center_hz)
+
+
+def is_centre_spike(line_hz: float, center_hz: float) -> bool:
+    return abs(line_hz - center_hz) < 5.0
+
+
+def prediction_from_elements(
+    elements: ElementSet, site: Site, carrier_hz: float
+) -> Callable[[Floats], Floats]:
+    return partial(predict_frequency_hz, elements, site, carrier_hz=carrier_hz)

@@ -1,0 +1,102 @@
+"""A small picture of the searched band, of the same size however long the pass."""
+
+import io
+from dataclasses import dataclass
+
+import numpy as np
+from PIL import Image
+from PIL.PngImagePlugin import PngInfo
+
+from common.arrays import Floats, Ints
+from common.timescales import format_time
+from station_agent.dsp.segment import Segment
+
+_COLUMNS = 400
+_MAX_ROWS = 400
+_SHADES = 15
+_RANGE_DB = 25.0
+_MARK_COLUMNS = 7
+_RAMP_RGB = np.array([[8, 12, 36], [30, 80, 160], [40, 190, 180], [250, 240, 130], [255, 255, 255]])
+_MARK_RGB = [255, 90, 70]
+
+
+@dataclass(frozen=True)
+class Waterfall:
+    """Frequency rises to the right and time runs down. The extents are those of the picture's edges."""
+
+    png: bytes
+    start_utc_s: float
+    end_utc_s: float
+    low_hz: float
+    high_hz: float
+
+
+class WaterfallPainter:
+    """Each pixel is the strongest bin that it covers. Rows merge in pairs whenever the picture is full."""
+
+    def __init__(self, start_utc_s: float, low_hz: float, high_hz: float) -> None:
+        self._start_utc_s = start_utc_s
+        self._low_hz, self._high_hz = low_hz, high_hz
+        self._pixels = np.zeros((_MAX_ROWS, _COLUMNS), np.float32)
+        self._row_s = 1.0
+        self._used_rows = 1
+
+    def paint(self, segment: Segment) -> None:
+        power = segment.cells.power
+        # Half-second means show a weak trace, and do not smear a fast one beyond a pixel.
+        group = max(1, round(0.5 * len(power) / segment.length_s))
+        count = len(power) // group
+        means = power[: count * group].reshape(count, group, -1).mean(axis=1)
+        edges_hz = np.linspace(self._low_hz, self._high_hz, _COLUMNS + 1)
+        edges = np.rint((edges_hz - segment.first_hz) / segment.bin_hz).astype(np.int64)
+        shown = np.flatnonzero((edges[:-1] >= 0) & (edges[:-1] < power.shape[1]))
+        if not len(shown) or segment.start_utc_s < self._start_utc_s - 1:
+            return
+        columns = np.maximum.reduceat(means[:, : edges[shown[-1] + 1] + 1], edges[shown], axis=1)
+        while segment.start_utc_s + segment.length_s - self._start_utc_s > _MAX_ROWS * self._row_s:
+            self._halve()
+        times_utc_s = segment.time_utc_s(segment.row_x[: count * group].reshape(count, group).mean(axis=1))
+        rows = self._rows(times_utc_s).clip(0, _MAX_ROWS - 1)
+        height = max(1, round(segment.length_s / count / self._row_s))
+        for row, values in zip(rows - height // 2, columns, strict=True):
+            pixels = self._pixels[max(0, row) : row + height, shown[0] : shown[-1] + 1]
+            np.maximum(pixels, values, out=pixels)
+        self._used_rows = max(self._used_rows, int(rows.max()) + 1)
+
+    def finish(self, time_utc_s: Floats, frequency_hz: Floats) -> Waterfall:
+        """The picture, with a mark on each side of the given points."""
+        pixels = self._pixels[: self._used_rows]
+        noise = np.quantile(pixels[pixels > 0], 0.7) if pixels.any() else 1.0
+        above_db = 10 * np.log10(np.maximum(pixels / noise, 1))
+        shades = np.rint((_SHADES - 1) * np.minimum(above_db / _RANGE_DB, 1) ** 0.7).astype(np.uint8)
+        rows = self._rows(time_utc_s)
+        columns = ((frequency_hz - self._low_hz) / (self._high_hz - self._low_hz) * _COLUMNS).astype(np.int64)
+        marked = (rows % 3 == 0) & (rows >= 0) & (rows < len(shades))
+        for side in (-_MARK_COLUMNS, _MARK_COLUMNS):
+            shades[rows[marked], (columns[marked] + side).clip(0, _COLUMNS - 1)] = _SHADES
+        end_utc_s = self._start_utc_s + len(shades) * self._row_s
+        text = PngInfo()
+        text.add_text("start", format_time(self._start_utc_s, 3))
+        text.add_text("end", format_time(end_utc_s, 3))
+        text.add_text("low_hz", f"{self._low_hz:.1f}")
+        text.add_text("high_hz", f"{self._high_hz:.1f}")
+        image = Image.fromarray(shades)
+        image.putpalette(_palette())
+        png = io.BytesIO()
+        image.save(png, "PNG", pnginfo=text, bits=4)
+        return Waterfall(png.getvalue(), self._start_utc_s, end_utc_s, self._low_hz, self._high_hz)
+
+    def _rows(self, time_utc_s: Floats) -> Ints:
+        return np.floor((time_utc_s - self._start_utc_s) / self._row_s).astype(np.int64)
+
+    def _halve(self) -> None:
+        self._pixels[: _MAX_ROWS // 2] = np.maximum(self._pixels[::2], self._pixels[1::2])
+        self._pixels[_MAX_ROWS // 2 :] = 0
+        self._row_s *= 2
+        self._used_rows = -(-self._used_rows // 2)
+
+
+def _palette() -> list[int]:
+    stops = np.linspace(0, _SHADES - 1, len(_RAMP_RGB))
+    ramp = np.column_stack([np.interp(np.arange(_SHADES), stops, channel) for channel in _RAMP_RGB.T])
+    return [*map(int, ramp.ravel()), *_MARK_RGB]

@@ -1,0 +1,85 @@
+"""Any recording as a source of blocks. Formats are told by content."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from common.errors import InputError
+from station_agent.receivers import raw_iq, sigmf_iq, strf_spectra, wav_iq
+from station_agent.receivers.blocks import SAMPLE_TYPES, Block
+from station_agent.receivers.sample_files import Description, SampleRun, open_binary
+
+_HEAD_BYTES = 512
+_COMPRESSED = (b"\x1f\x8b\x08", b"PK\x03\x04", b"\x28\xb5\x2f\xfd", b"\xfd7zXZ")
+
+
+@dataclass(frozen=True)
+class Recording:
+    runs: Sequence[SampleRun | strf_spectra.SpectrumRun]
+
+    @property
+    def start_utc_s(self) -> float:
+        return self.runs[0].start_utc_s
+
+    def __iter__(self) -> Iterator[Block]:
+        for run in self.runs:
+            yield from run.blocks()
+
+
+def open_recording(
+    paths: Path | Sequence[Path],
+    sample_format: str | None = None,
+    rate_hz: float | None = None,
+    center_hz: float | None = None,
+    start_utc_s: float | None = None,
+) -> Recording:
+    """One IQ recording, or STRF spectrograms as files or folders. What is given overrides the file."""
+    if sample_format is not None and sample_format not in SAMPLE_TYPES:
+        raise InputError(f"{sample_format[:20]!r} is not one of {', '.join(SAMPLE_TYPES)}", "--format")
+    given = Description(SAMPLE_TYPES.get(sample_format or ""), rate_hz, center_hz, start_utc_s)
+    files = [file for path in ([paths] if isinstance(paths, Path) else paths) for file in _files_of(path)]
+    if any(strf_spectra.is_strf(_head(file)) for file in files):
+        # The recorder opens each file before it has anything to write.
+        return Recording(strf_spectra.open_spectra([file for file in files if _head(file)], given))
+    if len({file.with_suffix("") if ".sigmf-" in file.suffix else file for file in files}) != 1:
+        raise InputError("give one IQ recording at a time; only STRF spectrograms come in several files")
+    return Recording(_open_samples(files[0], given))
+
+
+def _files_of(path: Path) -> list[Path]:
+    if not path.is_dir():
+        if not path.exists() and not (path := sigmf_iq.metadata_beside(path) or path).exists():
+            raise InputError("there is no such file", path)
+        return [path]
+    files = sorted(file for file in path.iterdir() if file.is_file())
+    spectra = [file for file in files if strf_spectra.is_strf(_head(file))]
+    if found := spectra or [file for file in files if file.suffix == sigmf_iq.META_SUFFIX]:
+        return found
+    raise InputError("the folder holds no STRF spectrogram and no SigMF recording", path)
+
+
+def _head(path: Path) -> bytes:
+    """The first bytes, but none of a pipe, which can be read only once."""
+    if not path.is_file():
+        return b""
+    with open_binary(path) as file:
+        return file.read(_HEAD_BYTES)
+
+
+def _open_samples(path: Path, given: Description) -> list[SampleRun]:
+    head = _head(path)
+    if not head and path.is_file():
+        raise InputError("the file is empty", path)
+    if wav_iq.is_wav(head):
+        return wav_iq.open_wav(path, given)
+    if sigmf_iq.is_archive(head):
+        return sigmf_iq.open_archive(path, given)
+    if path.suffix == sigmf_iq.META_SUFFIX or (sigmf_iq.is_metadata(head) and given.number_type is None):
+        return sigmf_iq.open_sigmf(path, given)
+    if (path.suffix == sigmf_iq.DATA_SUFFIX or not given.number_type) and (
+        meta := sigmf_iq.metadata_beside(path)
+    ):
+        return sigmf_iq.open_sigmf(meta, given, path)
+    if head.startswith(_COMPRESSED):
+        raise InputError("the file is compressed; unpack it first", path)
+    return raw_iq.open_raw(path, given)
