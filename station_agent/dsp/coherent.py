@@ -136,7 +136,7 @@ def _near_zero(spectra: NDArray[np.complexfloating], reach: int) -> Complexes:
 
 
 def _measure_tones(seconds: Complexes, cycles_per_bin: int, in_the_clear: Bools) -> _Tones:
-    """The tone near zero in each row. Its variance is noise / (2 (2 pi sum(t^2 amplitude))^2) * sum(t^2)."""
+    """The tone near zero in each row. Its sigma is sqrt(noise mean(t^2) / 2) / (2 pi sum(t^2 signal))."""
     length = seconds.shape[1]
     reach = _PADDING * max(cycles_per_bin, 3)
     power = np.square(np.abs(_near_zero(fft(seconds, _PADDING * length), reach)), dtype=np.float64)
