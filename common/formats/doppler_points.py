@@ -66,14 +66,15 @@ def gather_passes(batches: Sequence[Points], source: str) -> list[LabelledCurve]
     """Split by station, satellite, long gap and band. Unusable points are left out with a warning."""
     curves: list[LabelledCurve] = []
     left_out: list[int] = []
-    for points in batches:
+    for flags in sorted({batch.flags for batch in batches}):
+        points = _joined([batch for batch in batches if batch.flags == flags])
         unused = np.ones(len(points.lines), bool)
         for rows in _pass_rows(points):
             if len(curves) == MAX_PASSES:
                 raise InputError(f"has more than the limit of {MAX_PASSES:,} passes; split it")
             curves.append(_labelled_curve(points, rows, source))
             unused[rows] = False
-        left_out += [points.lines[row] for row in np.flatnonzero(unused)]
+        left_out += [points.lines[row] for row in np.flatnonzero(unused).tolist()]
     if not curves:
         cause = "holds no received frequency between 1 MHz and 1000 GHz; offsets need their carrier"
         raise InputError(cause, line=min(left_out, default=None))
@@ -93,6 +94,14 @@ def velocity_as_frequency(
     return carrier_hz * factor, ()
 
 
+def as_range_rate(time_utc_s: Floats, velocity_km_s: Floats, labels: Sequence[object], source: str) -> Floats:
+    """Positive receding. Some sources write c·Δf/f, which has the other sign, and so falls through a pass."""
+    if typical_slope(time_utc_s, velocity_km_s, labels) > -FASTEST_FALL_KM_S2:
+        return velocity_km_s
+    _log.warning("%s: the velocity falls through the pass, so it is read as positive approaching", source)
+    return -velocity_km_s
+
+
 def typical_slope(time_utc_s: Floats, values: Floats, labels: Sequence[object]) -> float:
     """The median change a second between points half a pass apart, which wild points do not move."""
     slopes = [np.empty(0)]
@@ -107,6 +116,23 @@ def typical_slope(time_utc_s: Floats, values: Floats, labels: Sequence[object]) 
 def station_label(site: Site) -> str:
     """How a written file names a station. The number is preferred, since observers' names repeat."""
     return site.name if site.number is None else f"{site.number:04d}"
+
+
+def _joined(batches: list[Points]) -> Points:
+    """A pass may run on from one block of a file into the next."""
+    names = sorted({name for batch in batches for name in batch.extras})
+    return Points(
+        lines=[line for batch in batches for line in batch.lines],
+        stations=[label for batch in batches for label in batch.stations],
+        satellites=[label for batch in batches for label in batch.satellites],
+        time_utc_s=np.concatenate([batch.time_utc_s for batch in batches]),
+        frequency_hz=np.concatenate([batch.frequency_hz for batch in batches]),
+        extras={
+            name: np.concatenate([batch.extras.get(name, batch.time_utc_s * np.nan) for batch in batches])
+            for name in names
+        },
+        flags=batches[0].flags,
+    )
 
 
 def _order(labelled: LabelledCurve) -> tuple[float, str, float]:

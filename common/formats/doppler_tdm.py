@@ -11,15 +11,9 @@ from common.arrays import Floats
 from common.constants import SPEED_OF_LIGHT_KM_S
 from common.errors import InputError
 from common.formats.ccsds import ORIGINATOR, format_kvn
-from common.formats.doppler_points import (
-    FASTEST_FALL_KM_S2,
-    Points,
-    station_label,
-    typical_slope,
-    velocity_as_frequency,
-)
+from common.formats.doppler_points import Points, as_range_rate, station_label, velocity_as_frequency
 from common.formats.tdm import Segment, read_segments
-from common.formats.text import quoted
+from common.formats.text import one_line, quoted
 from common.observations import FLAG_FROM_VELOCITY, VELOCITY_CARRIER_HZ, DopplerCurve
 from common.sites import Site
 from common.timescales import format_time
@@ -97,19 +91,12 @@ def _read_segment(segment: Segment, source: str) -> Points:
             raise InputError(
                 f"{keyword} must be in km/s, and these values are too large", line=series.lines[0]
             )
-        if typical_slope(time_utc_s, range_rate_km_s, [""] * count) < -FASTEST_FALL_KM_S2:
-            _log.warning(
-                "%s, line %d: %s falls through the pass, so it is read as positive approaching",
-                source,
-                series.lines[0],
-                keyword,
-            )
-            range_rate_km_s = -range_rate_km_s
+        range_rate_km_s = as_range_rate(time_utc_s, range_rate_km_s, [""] * count, source)
         frequency_hz, flags = velocity_as_frequency(range_rate_km_s, _carrier_hz(segment, sender, count))
     else:
         offset_hz = segment.number("FREQ_OFFSET") + segment.pending_correction("CORRECTION_RECEIVE")
         frequency_hz = series.values + offset_hz
-    station, satellite = (segment.text(f"PARTICIPANT_{index}") for index in (receiver, sender))
+    station, satellite = (one_line(segment.text(f"PARTICIPANT_{index}")) for index in (receiver, sender))
     extras = _carrier_to_noise(segment, series.time_utc_s)
     return Points(
         series.lines, [station] * count, [satellite] * count, time_utc_s, frequency_hz, extras, flags

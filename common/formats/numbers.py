@@ -8,9 +8,7 @@ from common.errors import InputError
 from common.formats.text import quoted
 
 _MAX_LENGTH = 60
-_MISSING = frozenset(
-    ("", "-", "--", "—", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "inf", "+inf", "-inf")
-)
+_MISSING = re.compile(r"|--?|—|[+-]?(nan|inf|infinity)|n/?a|null|none|#[\w/]{2,8}[!?]?", re.IGNORECASE)
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([ ',.])\d{3}(?:\2\d{3})*)(?!\2)([.,]\d*)?", re.ASCII)
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
@@ -18,8 +16,8 @@ _FORTRAN_AND_TYPOGRAPHY = str.maketrans("Dd–’", "ee-'")
 
 
 def is_missing(text: str) -> bool:
-    """Whether a cell says that there is no value."""
-    return text.strip().lower() in _MISSING
+    """Whether a cell says that there is no value, or holds a spreadsheet's error such as `#N/A`."""
+    return _MISSING.fullmatch(text.strip()) is not None
 
 
 def plain_number(text: str, decimal_mark: str | None = None) -> str | None:
@@ -53,8 +51,9 @@ def parse_number(text: str, what: str, power_of_ten: int = 0, decimal_mark: str 
 
 
 def parse_whole(text: str, what: str) -> int:
-    """A count or an identifier, zero or more. Spreadsheets may have added `.0`."""
-    value = parse_number(text, what)
+    """A count or an identifier, zero or more. Spreadsheets may have grouped it or added `.0`."""
+    is_grouped = reads_either_way(text) and not text.endswith(".000")
+    value = parse_number(text[:-4] + text[-3:] if is_grouped else text, what)
     if not (value.is_integer() and 0 <= value < 1e15):
         raise InputError(f"{what} {quoted(text)} is not a whole number")
     return int(value)

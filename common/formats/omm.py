@@ -4,6 +4,7 @@ import json
 import re
 import time
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 
 from common.elements import ElementSet
 from common.errors import InputError
@@ -89,6 +90,10 @@ def scan_omm_json(text: str) -> Iterator[ElementSet | InputError]:
 def scan_omm_table(table: Table) -> Iterator[ElementSet | InputError]:
     """Each row of a table found with OMM_COLUMNS."""
     columns = {keyword: table.texts(keyword) for keyword in table.cells}
+    # Only the whole column can settle dates like 09/05/2024. If it cannot, each row gets its own verdict.
+    with suppress(InputError):
+        if "EPOCH" in table:
+            columns["EPOCH"] = [format_time(epoch_s, 6) for epoch_s in table.times_utc_s("EPOCH")]
     for row, line in enumerate(table.lines):
         yield _set_or_problem({key: Entry(key, cells[row], line) for key, cells in columns.items()})
 
@@ -140,7 +145,9 @@ def _parse_record(record: _Record) -> ElementSet:
         epoch_utc_s = float(scale_to_utc(parse_date_time(text("EPOCH")), text("TIME_SYSTEM", "UTC")))
     number = text("NORAD_CAT_ID")
     with located(line=record["NORAD_CAT_ID"].line):
-        satellite = parse_catalogue_number(number.removesuffix(".0"))
+        satellite = (
+            parse_catalogue_number(number) if number[0].isalpha() else parse_whole(number, "NORAD_CAT_ID")
+        )
     numbers = {
         field: record[keyword].number()
         for keyword, field in (_MEAN_ELEMENTS | _DRAG_TERMS).items()

@@ -10,7 +10,7 @@ from common.formats import strf
 from common.formats.headings import Vocabulary
 from common.formats.numbers import parse_number, parse_whole, plain_number
 from common.formats.tables import SEPARATORS, Table, find_bare_table, find_table
-from common.formats.text import located, one_line, quoted, read_text, unrecognised
+from common.formats.text import located, quoted, read_text, unrecognised
 from common.sites import DEFAULT_CLOCK_SIGMA_S, Site
 
 MAX_SITES_BYTES = 10_000_000
@@ -32,12 +32,13 @@ _METRES = {"": 1.0, "m": 1.0, "km": 1000.0, "ft": 0.3048}
 _DEGREES = {"": 1.0, "deg": 1.0, "degw": -1.0, "degs": -1.0, "rad": math.degrees(1)}
 _HEMISPHERES = {"latitude": ("NС", "SЮ"), "longitude": ("EВ", "WЗ")}
 _SEXAGESIMAL = re.compile(
-    r"([+-]?)(\d+(?:[.,]\d+)?)(?:[°º: ] ?(?:(\d\d?(?:[.,]\d+)?)(?:['′’: ] ?(?:(\d\d?(?:[.,]\d+)?)(?:[\"″”]|'')?)?)?)?)?"
+    r"([+-]?)(\d+(?:[.,]\d+)?)(?:[°º: ] ?(?:(\d\d?(?:[.,]\d+)?)"
+    r"(?:['′’: ] ?(?:(\d\d?(?:[.,]\d+)?)(?:[\"″”]|'')?)?)?)?)?"
 )
 
 
 def read_sites(path: Path, clock_sigma_s: float = DEFAULT_CLOCK_SIGMA_S) -> list[Site]:
-    """The sites in the file's order. Of two with one number the last wins, while names and codes may repeat."""
+    """The sites in the file's order. The last of a number wins. Names and codes may repeat."""
     text = read_text(path, MAX_SITES_BYTES)
     sites: dict[int | str, Site] = {}
     with located(path):
@@ -78,12 +79,12 @@ def _scan_table(table: Table, clock_sigma_s: float) -> Iterator[tuple[int, Site]
     heights_m = table.numbers("height") * table.factor("height", _METRES)
     for row, line in enumerate(table.lines):
         number = numbers[row] or (ids[row] if ids[row].isdecimal() else "")
-        code = one_line(codes[row] or ("" if ids[row].isdecimal() else ids[row]))
+        code = codes[row] or ("" if ids[row].isdecimal() else ids[row])
         with located(line=line):
             if math.isnan(heights_m[row]):
                 raise InputError("height is missing")
             site = Site(
-                name=one_line(names[row]) or code or number,
+                name=names[row] or code or number,
                 latitude_deg=_coordinate_deg(table, "latitude", row),
                 longitude_deg=_coordinate_deg(table, "longitude", row),
                 height_m=float(heights_m[row]),

@@ -1,10 +1,8 @@
 """Tables in text: finding the separator and the header, and reading columns of numbers and times."""
 
-import csv
-import io
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 
 import numpy as np
@@ -14,17 +12,19 @@ from common.errors import InputError
 from common.formats.dates import parse_times
 from common.formats.headings import Heading, Vocabulary, known_unit
 from common.formats.numbers import find_decimal_mark, is_missing, parse_number, plain_number, reads_either_way
-from common.formats.text import numbered_lines, quoted
+from common.formats.rows import split_row, split_rows, unguard_formula
+from common.formats.text import numbered_lines, one_line, quoted
 
 MAX_ROWS = 2_000_000
+MAX_COLUMNS = 200
 MAX_TITLE_ROWS = 200
 SEPARATORS = (";", "\t", ",", "|", " ")
 
-_MAX_ROW_LENGTH = 20_000
-_FORMULA_STARTS = ("=", "+", "-", "@")
-# Between blanks, a quoted text, a unit in brackets and the clock time after a date do not start a new cell.
-_WORD = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^)\]]{0,20}[)\]])?)')
-_DATE_AND_CLOCK = re.compile(r"(?<=[-./]\d\d) (?=\d\d?:\d\d)|(?<=[-./]\d{4}) (?=\d\d?:\d\d)")
+_NUMBER_AND_UNIT = re.compile(r"([-+\d][\d .,]{0,30}) ?([kmg]?hz|k?m(?:/s)?|ft|db(?:-?hz)?)", re.IGNORECASE)
+# Between blanks a date and its clock time are one cell, so their headings must be one too.
+_DATE_BEFORE_TIME = re.compile(r"\b(date|дата)\s{1,40}(?=time|время)", re.IGNORECASE)
+
+_Lines = list[tuple[int, str]]
 
 
 @dataclass(frozen=True)
@@ -53,16 +53,15 @@ class Table:
         return by_unit[self.unit(column)]
 
     def texts(self, column: str) -> list[str]:
-        """Labels, empty where the column is absent, without the apostrophe that guards a formula."""
+        """Labels, each on one line, and empty where the column is absent."""
         cells = self.cells.get(column, [""] * len(self.lines))
-        return [
-            cell[1:] if cell[:1] == "'" and cell.startswith(_FORMULA_STARTS, 1) else cell for cell in cells
-        ]
+        cleaned = {cell: one_line(unguard_formula(cell)) for cell in set(cells)}
+        return [cleaned[cell] for cell in cells]
 
     def numbers(self, column: str, powers_of_ten: Mapping[str, int] | None = None) -> Floats:
         """NaN where a value is missing. `powers_of_ten` lists the units allowed, and scales by them."""
         power = int(self.factor(column, {"": 0, **powers_of_ten})) if powers_of_ten else 0
-        mark = self.decimal_mark(column)
+        mark = self._decimal_mark(column)
         values = np.full(len(self.lines), np.nan)
         for index, cell in enumerate(self.cells[column]):
             try:
@@ -81,8 +80,8 @@ class Table:
         unit = named[0] if named and heading.unit in ("", "utc", "s", "d") else heading.unit
         return parse_times(cells, self.lines, unit)
 
-    def decimal_mark(self, column: str) -> str | None:
-        """The column's own cells settle `1,234`, or else the other columns do."""
+    def _decimal_mark(self, column: str) -> str | None:
+        """The column's own cells settle `1,234`. Otherwise its mark must be the table's decimal one."""
         cells = self.cells[column]
         doubtful = next((index for index, cell in enumerate(cells) if reads_either_way(cell)), None)
         if doubtful is None:
@@ -90,8 +89,8 @@ class Table:
         if own_mark := find_decimal_mark(cells):
             return own_mark
         mark = cells[doubtful][-4]
-        usual = find_decimal_mark(chain(*self.cells.values())) or ("," if self.separator == ";" else ".")
-        if mark != usual and (mark == "," or find_decimal_mark(chain(*self.cells.values()))):
+        unshown = mark if self.separator == ";" else "."
+        if mark != (find_decimal_mark(chain(*self.cells.values())) or unshown):
             cause = f"the {mark!r} in {column} {quoted(cells[doubtful])} could mark decimals or thousands"
             raise InputError(f"{cause}; write the number without grouping", line=self.lines[doubtful])
         return mark
@@ -102,31 +101,26 @@ def find_table(
 ) -> Table | None:
     """The table under the row that names the most columns, or None if no row names enough."""
     top = list(islice(numbered_lines(text), MAX_TITLE_ROWS))
-    best: tuple[int, str, list[str]] | None = None
-    most = least_columns - 1
-    for position, (_, line) in enumerate(top):
-        for separator in separators:
-            cells = split_row(line.lstrip("#% "), separator)
-            count = len({heading.column for heading in map(vocabulary.recognise, cells) if heading})
-            # A sentence in the title may hold the same words as the header, but it stands higher.
-            if count > most or (best and count == most and best[1] == " " and best[0] < position):
-                best, most = (position, separator, cells), count
-    if best is None:
+    # Of equals, a real separator beats blanks, which also split sentences, and then the first row wins.
+    candidates = [
+        (_count_columns(top, position, separator, vocabulary), separator != " ", -position, separator)
+        for position in range(len(top))
+        for separator in separators
+    ]
+    count, _, rank, separator = max(
+        candidates, key=lambda candidate: candidate[:3], default=(0, False, 0, "")
+    )
+    if count < least_columns:
         return None
-    position, separator, header = best
-    rows = _rows(islice(numbered_lines(text), position + 1, None), separator)
+    top = top[: 1 - rank]
+    header = named = _split_header(top[-1][1], separator)
+    rows = split_rows(islice(numbered_lines(text), len(top), None), separator)
     first = list(islice(rows, 1))
     if first and _is_unit_row(first[0][1]):
         units = first.pop()[1] + [""] * len(header)
-        header_with_units = [f"{name} ({unit})" for name, unit in zip(header, units, strict=False)]
-    else:
-        header_with_units = header
-    places = _choose_columns(header_with_units, vocabulary, top[position][0])
+        named = [f"{name} ({unit})" if unit else name for name, unit in zip(header, units, strict=False)]
     body = (row for row in chain(first, rows) if row[1] != header)
-    table = _collect(body, places, len(header), separator, top[: position + 1])
-    if not table.lines:
-        raise InputError("has a header but no rows", line=top[position][0])
-    return table
+    return _collect(body, _choose_columns(named, vocabulary, top[-1][0]), len(header), separator, top)
 
 
 def find_bare_table(text: str, columns: Sequence[str], is_row: Callable[[list[str]], bool]) -> Table | None:
@@ -137,51 +131,38 @@ def find_bare_table(text: str, columns: Sequence[str], is_row: Callable[[list[st
             cells = split_row(line, separator)
             if cells and not line.lstrip().startswith("#") and is_row(cells):
                 # A line of numbers just above is a damaged row, not a title.
-                while position and re.match(r"\s*[\d.,:TZ-]{8,}\s*[\s,;]\s*[\d+-]", top[position - 1][1]):
+                while position and _is_mostly_numbers(top[position - 1][1], separator):
                     position -= 1
-                places = {index: Heading(name, name, name, 0, "") for index, name in enumerate(columns)}
-                rows = _rows(islice(numbered_lines(text), position, None), separator)
-                return _collect(
-                    rows, dict(islice(places.items(), len(cells))), len(cells), separator, top[: position + 1]
-                )
+                names = columns[: len(cells)]
+                places = {index: Heading(name, name, name, 0, "") for index, name in enumerate(names)}
+                rows = split_rows(islice(numbered_lines(text), position, None), separator)
+                return _collect(rows, places, len(cells), separator, top[: position + 1])
     return None
 
 
-def split_row(line: str, separator: str) -> list[str]:
-    """The trimmed cells, less empty ones at the end. A blank as separator stands for any run of them."""
-    if len(line) > _MAX_ROW_LENGTH:
-        return []
-    if separator != " ":
-        parts = next(csv.reader([line], delimiter=separator, skipinitialspace=True)) if '"' in line else None
-        cells = [cell.strip() for cell in parts or line.split(separator)]
-    elif re.search(r'["(\[:]', line):
-        words = _WORD.findall(_DATE_AND_CLOCK.sub("T", line))
-        cells = [inside or bare for inside, bare in words]
-    else:
-        return line.split()
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
+def _split_header(line: str, separator: str) -> list[str]:
+    line = line.lstrip("#% ")
+    return split_row(_DATE_BEFORE_TIME.sub("", line) if separator == " " else line, separator)
 
 
-def format_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    """Write CSV. Pass users' text through `spreadsheet_text` first."""
-    output = io.StringIO()
-    csv.writer(output, lineterminator="\n").writerows(chain([header], rows))
-    return output.getvalue()
+def _count_columns(top: _Lines, position: int, separator: str, vocabulary: Vocabulary) -> int:
+    line = top[position][1]
+    cells = _split_header(line, separator)
+    # Titles such as `Station,4171,Date,2020-04-13` hold values, which a header never does.
+    if not 2 <= len(cells) <= MAX_COLUMNS or any(re.match(r"\d\d", cell) for cell in cells):
+        return 0
+    count = len({heading.column for heading in map(vocabulary.recognise, cells) if heading})
+    if count > 1 and (line.startswith("#") or (separator == " " and count < len(cells))):
+        # A sentence can hold the same words as a header, but it does not fit the row below.
+        below = next((row for _, row in top[position + 1 :] if not row.startswith("#")), "")
+        width = len(split_row(below, separator))
+        return count if width == len(cells) or (separator != " " and width > 1) else 0
+    return count
 
 
-def spreadsheet_text(text: str) -> str:
-    """Text that a spreadsheet will not run as a formula."""
-    return f"'{text}" if text.startswith(_FORMULA_STARTS) else text
-
-
-def _rows(lines: Iterable[tuple[int, str]], separator: str) -> Iterator[tuple[int, list[str]]]:
-    for number, line in lines:
-        if len(line) > _MAX_ROW_LENGTH:
-            raise InputError(f"is longer than the limit of {_MAX_ROW_LENGTH:,} characters a row", line=number)
-        if line.lstrip()[0] != "#" and line.strip('-=+|,;:" \t'):
-            yield number, split_row(line, separator)
+def _is_mostly_numbers(line: str, separator: str) -> bool:
+    cells = split_row(line, separator)
+    return not line.startswith("#") and sum(map(bool, map(plain_number, cells))) > len(cells) / 2
 
 
 def _is_unit_row(cells: list[str]) -> bool:
@@ -193,7 +174,7 @@ def _choose_columns(header: list[str], vocabulary: Vocabulary, line: int) -> dic
     recognised = [
         (index, found) for index, cell in enumerate(header) if (found := vocabulary.recognise(cell))
     ]
-    for index, heading in sorted(recognised, key=lambda item: (item[1].rank, item[1].unit == "local")):
+    for index, heading in sorted(recognised, key=lambda item: (item[1].unit == "local", item[1].rank)):
         other = chosen.setdefault(heading.column, (index, heading))[1]
         if other is not heading and (other.rank, other.unit) == (heading.rank, heading.unit):
             raise InputError(f"has two columns called {quoted(heading.text)}; remove one", line=line)
@@ -201,11 +182,7 @@ def _choose_columns(header: list[str], vocabulary: Vocabulary, line: int) -> dic
 
 
 def _collect(
-    rows: Iterable[tuple[int, list[str]]],
-    places: dict[int, Heading],
-    width: int,
-    separator: str,
-    top: list[tuple[int, str]],
+    rows: Iterable[tuple[int, list[str]]], places: dict[int, Heading], width: int, separator: str, top: _Lines
 ) -> Table:
     columns: dict[int, list[str]] = {index: [] for index in places}
     lines: list[int] = []
@@ -221,6 +198,23 @@ def _collect(
         for index, column in columns.items():
             column.append(cells[index])
         lines.append(number)
-    headings = {heading.column: heading for heading in places.values()}
-    by_name = {places[index].column: columns[index] for index in places}
-    return Table(headings, by_name, lines, separator, "\n".join(line for _, line in top[:-1]), top[-1][0])
+    if not lines:
+        raise InputError("has a header but no rows", line=top[-1][0])
+    table = Table({}, {}, lines, separator, "\n".join(line for _, line in top[:-1]), top[-1][0])
+    for index, heading in places.items():
+        table.headings[heading.column], table.cells[heading.column] = _lift_unit(heading, columns[index])
+    return table
+
+
+def _lift_unit(heading: Heading, cells: list[str]) -> tuple[Heading, list[str]]:
+    """Move a unit typed after the numbers, as in `220 m`, to the heading if the whole column is in it."""
+    if not any(map(_NUMBER_AND_UNIT.fullmatch, cells[:10])):
+        return heading, cells
+    matches = [_NUMBER_AND_UNIT.fullmatch(cell) for cell in cells]
+    pairs = list(zip(cells, matches, strict=True))
+    units = {known_unit(match[2]) if match else heading.unit for cell, match in pairs if not is_missing(cell)}
+    if len(units) > 1 or heading.unit not in ("", *units):
+        return heading, cells
+    return replace(heading, unit=units.pop() or ""), [
+        match[1].strip() if match else cell for cell, match in pairs
+    ]

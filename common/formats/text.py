@@ -3,7 +3,9 @@
 import codecs
 import gzip
 import io
+import logging
 import re
+import unicodedata
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,9 +15,12 @@ from common.errors import InputError
 
 MAX_FILE_BYTES = 500_000_000
 MAX_LINES = 20_000_000
+# Real data shrinks 3 to 30 times, and a gzip bomb 1000 times.
+MAX_GZIP_RATIO = 200
 HTML_START = re.compile(r"\s*(<\?xml[^>]*>\s*)?<(!doctype html|html|head|body|title|h1)\b", re.IGNORECASE)
 
 _CHUNK = 1 << 20
+_ANY_RATIO_BYTES = 20_000_000
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = (
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
@@ -34,12 +39,16 @@ _DECLARED_CODE_PAGE = re.compile(
 )
 # Marks of joined files, and what word processors and web pages put for a plain character.
 _PLAIN = {"\ufeff": "", "\u200b": "", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2212": "-"}
+_CONTROL_BYTE = re.compile(rb"[\x00-\x08]")
+_STRAY_BYTES = re.compile("[\udc80-\udcff]+")
+
+_log = logging.getLogger(__name__)
 
 
 def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES) -> str:
     """The file's text with `\\n` line ends, whatever its encoding, gzipped or not."""
     with located(path):
-        return decode_text(read_bytes(path, max_bytes))
+        return decode_text(read_bytes(path, max_bytes), str(path))
 
 
 def read_bytes(path: Path, max_bytes: int = MAX_FILE_BYTES) -> bytes:
@@ -54,23 +63,29 @@ def read_bytes(path: Path, max_bytes: int = MAX_FILE_BYTES) -> bytes:
             raise InputError(f"cannot be read: {error.strerror}") from None
         if not content.startswith(b"\x1f\x8b"):
             return content
+        believable_bytes = max(_ANY_RATIO_BYTES, MAX_GZIP_RATIO * len(content))
         try:
-            return _read_at_most(gzip.GzipFile(fileobj=io.BytesIO(content)), max_bytes)
+            return _read_at_most(gzip.GzipFile(fileobj=io.BytesIO(content)), min(max_bytes, believable_bytes))
+        except InputError:
+            if believable_bytes >= max_bytes:
+                raise
+            raise InputError(f"unpacks to more than the limit of {MAX_GZIP_RATIO} times its size") from None
         except (OSError, EOFError, zlib.error):
             raise InputError("is a damaged or unfinished gzip file") from None
 
 
-def decode_text(content: bytes) -> str:
+def decode_text(content: bytes, source: str = "input") -> str:
     """Decode by the byte-order mark, else as UTF-8, else as Windows-1251 or -1252 by how the words look."""
     for offset, signature, what in _CONTAINERS:
         if content.startswith(signature, offset):
             raise InputError(f"is {what}")
-    text = _decode(content).rstrip("\0\x1a")
+    text = _decode(content, source).rstrip("\0\x1a")
     if "\0" in text:
         raise InputError("holds binary data, not text", line=text.count("\n", 0, text.index("\0")) + 1)
     if not text.isascii():
         for fancy, plain in _PLAIN.items():
             text = text.replace(fancy, plain)
+        text = unicodedata.normalize("NFC", text)
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if not text or text.isspace():
@@ -136,7 +151,7 @@ def _too_large(max_bytes: int) -> InputError:
     return InputError(f"holds more than the limit of {max_bytes / 1e6:g} MB; split it")
 
 
-def _decode(content: bytes) -> str:
+def _decode(content: bytes, source: str) -> str:
     encoding = _wide_encoding(content)
     try:
         return content.decode(encoding or "utf-8")
@@ -144,7 +159,24 @@ def _decode(content: bytes) -> str:
         if encoding:
             raise InputError(f"is damaged {encoding.upper()} text, or not text at all") from None
     content = content.removeprefix(codecs.BOM_UTF8)
-    return content.decode(_code_page(content), errors="replace")
+    if declared := _DECLARED_CODE_PAGE.match(content[:200]):
+        return content.decode(declared[1].decode(), errors="replace")
+    code_page = _code_page(content)
+    if not _CONTROL_BYTE.search(content):
+        _log.warning("%s: is not UTF-8, so its letters are read as Windows-%s", source, code_page[2:])
+    if not _is_mostly_utf8(content):
+        return content.decode(code_page, errors="replace")
+    # A UTF-8 file to which another editor has added.
+    return _STRAY_BYTES.sub(
+        lambda stray: stray[0].encode(errors="surrogateescape").decode(code_page, errors="replace"),
+        content.decode(errors="surrogateescape"),
+    )
+
+
+def _is_mostly_utf8(content: bytes) -> bool:
+    kept = content.decode(errors="ignore")
+    stray_bytes = len(content) - len(kept.encode())
+    return len(kept) - len(kept.encode("ascii", "ignore")) > stray_bytes
 
 
 def _wide_encoding(content: bytes) -> str | None:
@@ -161,8 +193,6 @@ def _wide_encoding(content: bytes) -> str | None:
 
 def _code_page(content: bytes) -> str:
     """Cyrillic words are wholly above ASCII, while Western accents stand among ASCII letters."""
-    if declared := _DECLARED_CODE_PAGE.match(content[:200]):
-        return declared[1].decode()
     first = re.search(rb"[\xc0-\xff]", content)
     start = max(first.start() - 1, 0) if first else 0
     sample = content[start : start + _CHUNK]

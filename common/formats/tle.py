@@ -9,7 +9,7 @@ from common.constants import DAY_S
 from common.elements import ElementSet
 from common.errors import InputError, OrbeaconError
 from common.formats.numbers import parse_number
-from common.formats.text import HTML_START, numbered_lines, one_line, quoted
+from common.formats.text import numbered_lines, one_line, quoted
 
 MAX_TLE_NUMBER = 339_999
 UNKNOWN = "UNKNOWN"
@@ -128,7 +128,7 @@ def scan_tles(text: str) -> Iterator[ElementSet | InputError]:
                 yield InputError(error.cause, line=first_number if error.line == 1 else number)
             name = first = ""
         elif line[0] == "<":
-            if HTML_START.match(line) and re.match(r"<(!doctype|html)", line, re.IGNORECASE):
+            if re.match(r"<html", line, re.IGNORECASE) or "><html" in line.lower():
                 yield InputError("an HTML page begins here, perhaps a server's error message", line=number)
             name = ""
         else:
@@ -138,7 +138,7 @@ def scan_tles(text: str) -> Iterator[ElementSet | InputError]:
 
 
 def has_tle_lines(text: str) -> bool:
-    return any(_ELEMENT_LINE.match(line.lstrip()) for _, line in numbered_lines(text))
+    return any(_ELEMENT_LINE.match(line.lstrip()) for _, line in numbered_lines(text[:1_000_000]))
 
 
 def object_name(text: str) -> str:
