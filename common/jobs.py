@@ -51,9 +51,13 @@ class Jobs:
         self._stopping = threading.Event()
         self._clock_watch = threading.Thread(target=self._watch_clock, daemon=True)
 
-    def every(self, period_s: int, job: Callable[[], None], offset_s: float = 0.0) -> None:
-        """Call `job` once a period. With a period of a day, the offset is the UTC time of day."""
-        self._scheduler.add_job(job, _NextTick(period_s, offset_s), next_run_time=datetime.now(UTC))
+    def every(self, period_s: int, job: Callable[[], None], offset_s: float = 0.0) -> Callable[[], None]:
+        """Call `job` once a period. With a period of a day, the offset is the UTC time of day.
+
+        Returns a function that brings the next call forward to now.
+        """
+        added = self._scheduler.add_job(job, _NextTick(period_s, offset_s), next_run_time=datetime.now(UTC))
+        return lambda: added.modify(next_run_time=datetime.now(UTC))
 
     def __enter__(self) -> Self:
         self._clock_offset_s = time.time() - time.monotonic()

@@ -60,7 +60,7 @@ class CentralSection(Section):
         description="The server's public key, as `orbeacon init` prints it."
     )
     health_interval_s: float = Field(
-        default=60.0, ge=1, le=3600, description="Seconds between health reports to the server."
+        default=300.0, ge=1, le=3600, description="Seconds between health reports to the server."
     )
 
 

@@ -1,6 +1,7 @@
 """The addresses and socket options that both ends use. ZeroMQ's defaults suit neither."""
 
 import re
+from socket import gethostbyname
 
 import zmq
 
@@ -24,6 +25,17 @@ def check_address(text: str, listening: bool = False) -> str:
         example = "tcp://0.0.0.0:5600" if listening else "tcp://central.example.org:5600"
         raise InputError(f"{text[:80]!r} is not an address; write it like {example}")
     return parts[0]
+
+
+def bindable(address: str) -> str:
+    """The address with a host name resolved. By itself ZeroMQ binds only to numbers and interface names."""
+    host, _, port = address.removeprefix("tcp://").rpartition(":")
+    if host == "*" or host.startswith("["):
+        return address
+    try:
+        return f"tcp://{gethostbyname(host)}:{port}"
+    except (OSError, UnicodeError):
+        return address
 
 
 def new_socket(context: zmq.Context[Socket], socket_type: int, address: str) -> Socket:

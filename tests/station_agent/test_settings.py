@@ -19,7 +19,7 @@ def edit(path, old, new):
 
 def test_a_second_init_keeps_the_key_and_the_keepers_edits(path):
     keys = StationHome.open(path.parent).keys
-    edit(path, "#health_interval_s = 60.0", "health_interval_s = 7  # metered link")
+    edit(path, "#health_interval_s = 300.0", "health_interval_s = 7  # metered link")
     name = 'Южно "Сахалинск" \\ # [central] 📡'
     home = StationHome.initialise(path.parent, name, "tcp://[::1]:1", KEY)
     assert (home.keys, home.settings.station.name) == (keys, name)
@@ -33,7 +33,7 @@ def test_a_second_init_keeps_the_key_and_the_keepers_edits(path):
         ("address =", "adress =", "central.adress is not a setting"),
         (":5600", ":99999", "not an address"),
         (KEY, "short", "40 characters"),
-        ("#health_interval_s = 60.0", "health_interval_s = 0", "central.health_interval_s"),
+        ("#health_interval_s = 300.0", "health_interval_s = 0", "central.health_interval_s"),
         ('"Milkovo"', "Milkovo", "not valid TOML"),
     ],
 )

@@ -1,0 +1,116 @@
+"""Starting the daily update on time, in a child process, so that no fit can stall or crash the gateway."""
+
+import json
+import logging
+import os
+import signal
+import subprocess
+import threading
+import time
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from common.constants import DAY_S
+from common.errors import OrbeaconError
+from common.files import write_atomically
+from common.jobs import latest_tick_utc_s
+from common.timescales import format_time, parse_time
+
+_log = logging.getLogger(__name__)
+
+# A clock that reads earlier than this software was written has not been set yet.
+_EARLIEST_TRUE_UTC_S = parse_time("2025-01-01")
+_GRACE_TO_END_S = 5.0
+_LONGEST_UPDATE_S = 20 * 3600.0
+
+
+class DailyUpdate:
+    """Runs `command` once for each update time that has come, however many were missed in between.
+
+    The file at `record_path` says up to when nothing is owed. `since_utc_s` stands in while there is none.
+    """
+
+    def __init__(
+        self, command: Sequence[str], time_of_day_s: float, record_path: Path, since_utc_s: float
+    ) -> None:
+        self._command = command
+        self.time_of_day_s = time_of_day_s
+        self._record_path = record_path
+        self._settled_utc_s = _read_record(record_path) or since_utc_s
+        self._cancelled = threading.Event()
+
+    def run_if_due(self) -> None:
+        now_utc_s = time.time()
+        if not self.is_due(now_utc_s):
+            return
+        _log.info("daily update started")
+        # An update that was cut short stays owed.
+        if self._run_command():
+            self._settled_utc_s = now_utc_s
+            try:
+                write_atomically(self._record_path, json.dumps({"started": format_time(now_utc_s, 3)}) + "\n")
+            except OrbeaconError as error:
+                _log.warning("%s", error)
+
+    def is_due(self, now_utc_s: float) -> bool:
+        if now_utc_s < _EARLIEST_TRUE_UTC_S:
+            return False
+        # A record made while the clock ran far ahead must not put off every update until that date.
+        is_record_wrong = self._settled_utc_s > now_utc_s + DAY_S
+        return (
+            is_record_wrong or latest_tick_utc_s(now_utc_s, DAY_S, self.time_of_day_s) > self._settled_utc_s
+        )
+
+    def cancel(self) -> None:
+        """End the update that is under way, from any thread."""
+        self._cancelled.set()
+
+    def _run_command(self) -> bool:
+        """Whether it ran to its own end, well or badly."""
+        started_s = time.monotonic()
+        # In a group of its own, so that ending it ends its workers too.
+        with subprocess.Popen(
+            self._command,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            errors="replace",
+            process_group=0,
+        ) as child:
+            relay = threading.Thread(target=_log_lines, args=(child.stdout,))
+            relay.start()
+            while child.poll() is None and time.monotonic() - started_s < _LONGEST_UPDATE_S:
+                if self._cancelled.wait(0.2):
+                    break
+            _end_group(child)
+            relay.join()
+        if child.returncode == 0:
+            _log.info("daily update finished in %.0f s", time.monotonic() - started_s)
+        elif child.returncode < 0 or self._cancelled.is_set():
+            _log.warning("daily update was cut short, and runs again at the next start or update time")
+            return False
+        else:
+            _log.error("daily update failed with exit code %d", child.returncode)
+        return True
+
+
+def _log_lines(output: Iterable[str]) -> None:
+    for line in filter(None, map(str.rstrip, output)):
+        _log.info("update: %s", line)
+
+
+def _end_group(child: "subprocess.Popen[str]") -> None:
+    """End the child if it still runs, and any worker that has outlived it."""
+    for number in (signal.SIGTERM, signal.SIGKILL):
+        with suppress(ProcessLookupError):
+            os.killpg(child.pid, number)
+        with suppress(subprocess.TimeoutExpired):
+            child.wait(_GRACE_TO_END_S)
+
+
+def _read_record(path: Path) -> float | None:
+    try:
+        return parse_time(str(json.loads(path.read_bytes())["started"]))
+    except (FileNotFoundError, ValueError, KeyError, TypeError, OrbeaconError):
+        return None

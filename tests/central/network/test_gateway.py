@@ -1,0 +1,215 @@
+"""The real gateway and store in a thread, and stations' sockets driven by hand over loopback."""
+
+import logging
+import sqlite3
+import threading
+import time
+from contextlib import closing, contextmanager
+from dataclasses import replace
+
+import msgpack
+import pytest
+import zmq
+
+from central.home import DATABASE_FILE_NAME, Home
+from central.network.gateway import Gateway
+from central.network.intake import Intake
+from central.network.plan_feed import PlanFeed
+from central.network.planner import Planner
+from central.store.records import Station, TrackedSatellite
+from common.jobs import Jobs
+from common.protocol.curve_codec import curve_id
+from common.protocol.keys import load_or_create_keys
+from common.protocol.messages import Ack, NewPlan, NotEnrolled, Refusal, TryLater
+from common.protocol.wire import MAX_MESSAGE_BYTES, decode_message, encode_message, message_id
+from tests import link_samples as samples
+from tests.commands import free_port, wait_until
+
+
+class Network:
+    def __init__(self, home, context):
+        self.home, self.store, self.context = home, home.store, context
+        self.address = f"tcp://127.0.0.1:{free_port()}"
+        self.plan_for = Planner(home.store, home.settings).plan_for
+        self.sockets = []
+
+    def enrol(self, name, **changes):
+        key = load_or_create_keys(self.home.folder / name).public_key
+        self.store.stations.save(Station(replace(samples.SITE, name=name), key, **changes))
+
+    def dial(self, name, routing_id=None):
+        keys = load_or_create_keys(self.home.folder / name)
+        socket = self.context.socket(zmq.DEALER)
+        self.sockets.append(socket)
+        socket.rcvtimeo = 60_000
+        socket.curve_serverkey = self.home.keys.public_key.encode()
+        socket.curve_publickey, socket.curve_secretkey = keys.public_key.encode(), keys.secret_key.encode()
+        if routing_id:
+            socket.routing_id = routing_id
+        socket.connect(self.address)
+        return socket
+
+    @contextmanager
+    def serving(self):
+        jobs, stop = Jobs(), threading.Event()
+        plans = PlanFeed(lambda *arguments: self.plan_for(*arguments), jobs)
+        with Gateway(self.address, self.home.keys, Intake(self.store), plans) as gateway, jobs:
+            thread = threading.Thread(target=gateway.run, args=(stop,))
+            thread.start()
+            try:
+                yield
+            finally:
+                stop.set()
+                thread.join()
+
+
+@pytest.fixture
+def network(tmp_path):
+    with Home.create(tmp_path) as home:
+        network = Network(home, zmq.Context())
+        network.enrol("A")
+        network.enrol("B")
+        with network.serving():
+            yield network
+        network.context.destroy(linger=0)
+
+
+def receive(socket, wanted):
+    while not wanted(message := decode_message(socket.recv())):
+        pass
+    return message
+
+
+def ask(socket, message):
+    data = message if isinstance(message, bytes) else encode_message(message)
+    socket.send(data)
+    answer = receive(socket, lambda message: not isinstance(message, NewPlan))
+    assert getattr(answer, "message_id", message_id(data)) == message_id(data)
+    return answer
+
+
+def stored(network):
+    return sorted(each.station for each in network.store.observations.summaries())
+
+
+def test_a_repeat_is_acknowledged_and_stored_once_under_the_keys_name(network):
+    claiming_b = msgpack.packb(msgpack.unpackb(encode_message(samples.delivery())) | {"station": "B"})
+    a = network.dial("A")
+    for message in (samples.delivery(), samples.delivery(), claiming_b):
+        assert isinstance(ask(a, message), Ack)
+        assert stored(network) == ["A"]
+    assert isinstance(ask(network.dial("B"), samples.delivery()), Ack)
+    assert stored(network) == ["A", "B"]
+
+
+def test_a_pass_report_is_stored_once_and_finds_an_observation_that_comes_later(network):
+    a = network.dial("A")
+    report = samples.pass_report(
+        curve_id=curve_id(samples.SATELLITE, samples.curve()), waterfall_png=samples.PNG
+    )
+    for message in (report, report, samples.delivery(), samples.HEALTH):
+        assert isinstance(ask(a, message), Ack)
+    (kept,) = network.store.pass_reports.latest()
+    assert len(network.store.observations.get(kept.observation_id).curve) == len(samples.curve())
+    assert network.store.pass_reports.waterfall_png("A", kept.id) == samples.PNG
+    assert network.store.stations.health("A")[0].report == samples.HEALTH.model_dump()
+
+
+def test_malformed_messages_are_refused_and_harm_nothing(network):
+    a = network.dial("A")
+    for data in (b"", b"\xc1", encode_message(samples.delivery())[:-1], encode_message(NotEnrolled())):
+        assert isinstance(ask(a, data), Refusal)
+    a.send(b"one of two frames", zmq.SNDMORE)
+    a.send(b"")
+    receive(a, lambda message: isinstance(message, Refusal))
+    assert isinstance(ask(a, msgpack.packb({"version": 2})), TryLater)
+    assert isinstance(ask(a, samples.delivery()), Ack)
+    assert stored(network) == ["A"]
+
+
+def test_an_oversized_frame_drops_only_its_sender(network):
+    a, b = network.dial("A"), network.dial("B")
+    assert isinstance(ask(b, bytes(MAX_MESSAGE_BYTES)), Refusal)
+    with a.get_monitor_socket(zmq.EVENT_DISCONNECTED) as monitor:
+        a.send(bytes(MAX_MESSAGE_BYTES + 1000))
+        assert monitor.poll(60_000)
+        a.disable_monitor()
+    assert isinstance(ask(b, samples.delivery()), Ack)
+
+
+def test_a_failing_database_means_try_later_and_never_an_ack(network):
+    a = network.dial("A")
+    with closing(
+        sqlite3.connect(network.home.folder / DATABASE_FILE_NAME, 60, isolation_level=None)
+    ) as other:
+        other.execute(
+            "CREATE TRIGGER fail AFTER INSERT ON observations BEGIN SELECT RAISE(ABORT, 'full'); END"
+        )
+        assert isinstance(ask(a, samples.delivery()), TryLater)
+        assert stored(network) == []
+        other.execute("DROP TRIGGER fail")
+    assert isinstance(ask(a, samples.delivery()), Ack)
+    assert stored(network) == ["A"]
+
+
+def test_an_unknown_key_is_refused_and_logged(network, caplog):
+    network.dial("Stranger").send(encode_message(samples.delivery()))
+    key = load_or_create_keys(network.home.folder / "Stranger").public_key
+    wait_until(lambda: f"'{key}' is not enrolled" in caplog.text, "the log line")
+    assert stored(network) == []
+
+
+def test_a_key_revoked_while_connected_is_cut_off(network):
+    a = network.dial("A")
+    ask(a, samples.HEALTH)
+    network.enrol("A", revoked=True)
+    receive(a, lambda message: isinstance(message, NotEnrolled))
+    assert isinstance(ask(a, samples.delivery()), NotEnrolled)
+    assert stored(network) == []
+
+
+def test_a_station_cannot_take_anothers_routing_id(network):
+    a = network.dial("A", b"shared")
+    ask(a, samples.HEALTH)
+    b = network.dial("B", b"shared")
+    with b.get_monitor_socket(zmq.EVENT_HANDSHAKE_SUCCEEDED) as monitor:
+        b.send(encode_message(samples.delivery(9)))
+        monitor.poll(2000)
+        b.disable_monitor()
+    for index in range(5):
+        assert isinstance(ask(a, samples.delivery(index)), Ack)
+    assert not b.poll(0)
+    assert stored(network) == ["A"] * 5
+
+
+def test_a_plan_comes_on_connecting_and_again_only_when_it_changes(network):
+    frozen_utc_s, planner = time.time(), network.plan_for
+    calls = []
+    network.plan_for = lambda name, _now: calls.append(name) or planner(name, frozen_utc_s)
+    a = network.dial("A")
+    a.send(encode_message(samples.HEALTH))
+    assert receive(a, lambda message: isinstance(message, NewPlan)).plan.site.name == "A"
+    wait_until(lambda: len(calls) >= 2, "another round of planning")
+    with network.store.transaction():
+        network.store.elements.add_imported([samples.elements(frozen_utc_s)])
+        network.store.tracking.track(TrackedSatellite(samples.SATELLITE, 400e6))
+    assert receive(a, lambda message: isinstance(message, NewPlan)).plan.passes
+
+
+def test_planning_that_hangs_or_fails_does_not_stall_delivery(network, caplog):
+    planning, release = threading.Event(), threading.Event()
+
+    def hang_then_fail(*_):
+        planning.set()
+        release.wait(100)
+        raise RuntimeError("broken planner")
+
+    network.plan_for = hang_then_fail
+    a = network.dial("A")
+    ask(a, samples.HEALTH)
+    assert planning.wait(60)
+    assert isinstance(ask(a, samples.delivery()), Ack)
+    with caplog.at_level(logging.WARNING):
+        release.set()
+        wait_until(lambda: "no new plan for A" in caplog.text, "the log line")
+    assert isinstance(ask(a, samples.delivery(1)), Ack)
