@@ -13,8 +13,6 @@ from common.errors import InputError
 from common.plans import Plan, Target
 from common.scheduling import Receiver, make_plans
 
-NO_ELEMENTS = "it has no elements; import some"
-
 _HOUR_S = 3600.0
 # The window opens this much early, so that a pass under way keeps its start when the window moves on.
 _LOOK_BACK_S = _HOUR_S
@@ -30,56 +28,42 @@ class _Inputs:
     receivers: dict[str, Receiver]
     enrolled: set[str]
     targets: tuple[Target, ...]
-    without_elements: list[int]
+    without_elements: dict[int, str]
     other_elements: dict[str, tuple[ElementSet, ...]]
 
 
 class Planner:
-    """Threads may share one. With `sets_flags` it notes in the store which targets cannot be scheduled."""
+    """Threads may share one.
 
-    def __init__(self, store: Store, settings: Settings, sets_flags: bool = True) -> None:
+    One that `serves_network` plans for all enrolled stations together, which costs far less than one by
+    one, and notes in the store which targets cannot be scheduled. Any other only answers what it is asked.
+    """
+
+    def __init__(self, store: Store, settings: Settings, serves_network: bool = True) -> None:
         self._store = store
         self._settings = settings
-        self._sets_flags = sets_flags
+        self._serves_network = serves_network
         self._lock = threading.Lock()
         self._inputs: _Inputs | None = None
         self._plans: dict[str, Plan] = {}
         self._failures: dict[int, str] = {}
 
-    @property
-    def failures(self) -> dict[int, str]:
-        """By satellite, why a tracked one got no passes in the last planning."""
-        return (
-            dict.fromkeys(self._inputs.without_elements if self._inputs else (), NO_ELEMENTS) | self._failures
-        )
-
     def plan_for(self, station_name: str, now_utc_s: float) -> Plan:
         """The station's plan from a little before now. While nothing changes this costs one small query."""
         with self._lock:
-            before = self._inputs, self._failures
             inputs = self._current_inputs()
             if station_name not in inputs.receivers:
                 raise InputError(f"no station is called {station_name!r}")
-            window_utc_s = self._window_utc_s(now_utc_s)
+            window_utc_s = _window_utc_s(self._settings, now_utc_s)
             if not self._is_current(station_name, window_utc_s):
-                # Planning all the stations together costs little more than planning one.
-                names = {station_name, *inputs.enrolled}
-                self._plan(
-                    [name for name in names if not self._is_current(name, window_utc_s)], inputs, window_utc_s
-                )
-            if self._sets_flags and (before[0] is not inputs or before[1] is not self._failures):
-                self._record_flags()
-            return replace(
-                self._plans[station_name], other_elements=inputs.other_elements.get(station_name, ())
-            )
-
-    def _window_utc_s(self, now_utc_s: float) -> tuple[float, float]:
-        step_s = self._settings.planning_step_hours * _HOUR_S
-        anchor_utc_s = now_utc_s // step_s * step_s
-        return (
-            anchor_utc_s - _LOOK_BACK_S,
-            anchor_utc_s + step_s + self._settings.planning_horizon_hours * _HOUR_S,
-        )
+                names = {station_name, *(inputs.enrolled if self._serves_network else ())}
+                stale = [name for name in names if not self._is_current(name, window_utc_s)]
+                receivers = [inputs.receivers[name] for name in stale]
+                plans, failures = make_plans(receivers, inputs.targets, *window_utc_s)
+                self._plans.update(zip(stale, plans, strict=True))
+                self._report(inputs.without_elements | failures)
+            others = inputs.other_elements.get(station_name, ())
+            return replace(self._plans[station_name], other_elements=others)
 
     def _is_current(self, name: str, window_utc_s: tuple[float, float]) -> bool:
         plan = self._plans.get(name)
@@ -92,34 +76,41 @@ class Planner:
         if old is not None and old.changes == changes:
             return old
         self._inputs = new = _read_inputs(self._store, self._settings, changes)
-        self._plans = {
-            name: plan
-            for name, plan in self._plans.items()
-            if old and old.targets == new.targets and old.receivers[name] == new.receivers.get(name)
-        }
+        if old is None or (old.targets, old.without_elements) != (new.targets, new.without_elements):
+            self._plans = {}
+        else:
+            same = [name for name in self._plans if old.receivers[name] == new.receivers.get(name)]
+            self._plans = {name: self._plans[name] for name in same}
         return new
 
-    def _plan(self, names: list[str], inputs: _Inputs, window_utc_s: tuple[float, float]) -> None:
-        plans, failures = make_plans(
-            [inputs.receivers[name] for name in names], inputs.targets, *window_utc_s
-        )
-        self._plans.update(zip(names, plans, strict=True))
+    def _report(self, failures: dict[int, str]) -> None:
         for satellite in sorted(failures.keys() - self._failures.keys()):
             log.warning("Not scheduled: %s", failures[satellite])
         self._failures = failures
+        if self._serves_network:
+            try:
+                self._store.tracking.set_flags(failures)
+            except StoreError as error:
+                # A full disk must not keep the stations from their plans.
+                log.warning("Could not note which satellites are not scheduled: %s", error)
 
-    def _record_flags(self) -> None:
-        try:
-            self._store.tracking.set_flags(self.failures)
-        except StoreError as error:
-            # A full disk must not keep the stations from their plans.
-            log.warning("Could not note which satellites are not scheduled: %s", error)
+
+def unschedulable(store: Store, settings: Settings, now_utc_s: float) -> dict[int, str]:
+    """By satellite, why a tracked one would get no passes in a plan made now."""
+    inputs = _read_inputs(store, settings, store.planning_changes())
+    return inputs.without_elements | make_plans([], inputs.targets, *_window_utc_s(settings, now_utc_s))[1]
 
 
 def receiver_of(station: Station, settings: Settings) -> Receiver:
     """The station, with the home's defaults for what it does not set itself."""
     mask = station.mask or settings.default_mask
     return Receiver(station.site, mask, station.radio_span_hz or settings.radio_span_hz)
+
+
+def _window_utc_s(settings: Settings, now_utc_s: float) -> tuple[float, float]:
+    step_s = settings.planning_step_hours * _HOUR_S
+    anchor_utc_s = now_utc_s // step_s * step_s
+    return anchor_utc_s - _LOOK_BACK_S, anchor_utc_s + step_s + settings.planning_horizon_hours * _HOUR_S
 
 
 def _read_inputs(store: Store, settings: Settings, changes: int) -> _Inputs:
@@ -137,7 +128,9 @@ def _read_inputs(store: Store, settings: Settings, changes: int) -> _Inputs:
             for satellite, each in tracked.items()
             if satellite in elements
         ),
-        without_elements=[satellite for satellite in tracked if satellite not in elements],
+        without_elements={
+            each: f"satellite {each} has no elements" for each in tracked if each not in elements
+        },
         other_elements={
             name: tuple(elements[each] for each in satellites if each in elements and each not in tracked)
             for name, satellites in observed.items()

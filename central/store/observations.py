@@ -1,5 +1,6 @@
 """Observations, which never change, and an operator's exclusions, which do."""
 
+import re
 import time
 
 from sqlalchemy import ColumnElement, bindparam, func, select
@@ -16,7 +17,6 @@ from common.sites import Site
 
 DOPPLER = "doppler"
 
-_SHORTEST_ID_PREFIX = 4
 _IN_TIME_ORDER = (observations.c.start_utc_s, observations.c.id)
 # Built once: the gateway runs these for every pass.
 _BY_ID = select(observations.c.id).where(observations.c.id == bindparam("id"))
@@ -60,7 +60,7 @@ class Observations:
         satellite = observations.c.satellite
         query = select(satellite, func.count()).group_by(satellite).order_by(satellite)
         with self._database.read() as connection:
-            return {number: count for number, count in connection.execute(query)}  # noqa: C416
+            return {row[0]: row[1] for row in connection.execute(query)}
 
     def satellites_by_station(self) -> dict[str, list[int]]:
         """The satellites of which each station has observations."""
@@ -125,9 +125,9 @@ class Observations:
     def full_id(self, prefix: str) -> str:
         """The one id that begins so. Raises InputError if there is none, or several."""
         start = prefix.strip().lower()
-        if len(start) < _SHORTEST_ID_PREFIX:
-            raise InputError(f"give at least {_SHORTEST_ID_PREFIX} characters of an observation's id")
-        query = select(observations.c.id).where(observations.c.id.startswith(start, autoescape=True))
+        if not re.fullmatch(r"[0-9a-f]{4,}", start):
+            raise InputError(f"{prefix[:40]!r} is not the first 4 or more characters of an observation's id")
+        query = select(observations.c.id).where(observations.c.id.startswith(start))
         with self._database.read() as connection:
             found: list[str] = list(connection.scalars(query.limit(2)))
         if len(found) != 1:

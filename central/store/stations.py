@@ -1,6 +1,5 @@
 """Stations, their keys and their health."""
 
-
 from sqlalchemy import ColumnElement, Connection, select
 
 from central.store.database import AnyRow, Database, count_planning_change, from_row, to_row

@@ -1,0 +1,102 @@
+"""`import sites`, `elements`, `doppler` and `earth-orientation`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from central.cli.app import import_app
+from central.cli.home_options import ClockSigmaOption, SatelliteOption, StationOption, open_home
+from common.errors import InputError
+from common.terminal import JsonFlag, note, print_json
+
+if TYPE_CHECKING:
+    from central.operations.imports import ImportOutcome
+
+_File = Annotated[Path, typer.Argument(metavar="FILE")]
+_Files = Annotated[list[Path], typer.Argument(metavar="FILE...")]
+_MAX_PROBLEMS_SHOWN = 50
+
+
+@import_app.command()
+def sites(
+    context: typer.Context, file: _File, clock_sigma_s: ClockSigmaOption = None, as_json: JsonFlag = False
+) -> None:
+    """Add or update stations from STRF's sites.txt, or a CSV of name, latitude, longitude and height.
+
+    Example: orbeacon import sites sites.txt --clock-sigma 0.001
+    """
+    from central.operations.stations import import_sites
+    from common.formats.site_files import read_sites
+
+    store = open_home(context).store
+    listed = read_sites(file) if clock_sigma_s is None else read_sites(file, clock_sigma_s)
+    _print_counts("station(s)", *import_sites(store, listed, keep_clock_sigma=clock_sigma_s is None), as_json)
+
+
+@import_app.command()
+def elements(
+    context: typer.Context,
+    files: _Files,
+    reinstate: Annotated[bool, typer.Option("--reinstate", help="Bring back rolled-back sets.")] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Archive TLE, 3LE or OMM sets. Good sets load even where others are bad.
+
+    Example: orbeacon import elements catalogue.tle
+    """
+    from central.operations.imports import import_elements
+
+    _report("element set(s)", import_elements(open_home(context).store, files, reinstate), as_json)
+
+
+@import_app.command()
+def doppler(
+    context: typer.Context,
+    files: _Files,
+    satellite: SatelliteOption = None,
+    station: StationOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Store curves from STRF, TDM or CSV files. A file that names no station needs --station.
+
+    Example: orbeacon import doppler curves/*.dat --sat 32789
+    """
+    from central.operations.imports import import_curves
+
+    _report("pass(es)", import_curves(open_home(context).store, files, satellite, station), as_json)
+
+
+@import_app.command("earth-orientation")
+def earth_orientation(context: typer.Context, file: _File) -> None:
+    """Use a newer IERS table of UT1 and polar motion than the bundled one.
+
+    Example: orbeacon import earth-orientation finals2000A.all
+    """
+    from common.earth_orientation import table_in_use
+    from common.timescales import format_time
+
+    is_newer = open_home(context).import_earth_orientation(file)
+    last_day = format_time(table_in_use().time_utc_s[-1])[:10]
+    if is_newer:
+        print(f"Earth orientation now reaches {last_day}. A running server takes it up when restarted.")
+    else:
+        print(f"Not imported: the table in use already reaches {last_day}.")
+
+
+def _report(what: str, outcome: "ImportOutcome", as_json: bool) -> None:
+    if outcome.added or outcome.duplicates or not outcome.problems:
+        _print_counts(what, outcome.added, outcome.duplicates, as_json)
+    for problem in outcome.problems[:_MAX_PROBLEMS_SHOWN]:
+        note(f"orbeacon: {problem}")
+    if len(outcome.problems) > _MAX_PROBLEMS_SHOWN:
+        note(f"orbeacon: and {len(outcome.problems) - _MAX_PROBLEMS_SHOWN} more problems")
+    if outcome.problems:
+        raise typer.Exit(InputError.exit_code)
+
+
+def _print_counts(what: str, added: int, known: int, as_json: bool) -> None:
+    if as_json:
+        print_json({"added": added, "known": known})
+    else:
+        print(f"Imported {added} new {what}" + (f"; {known} already known." if known else "."))

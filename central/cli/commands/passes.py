@@ -1,0 +1,77 @@
+"""`passes` and `schedule`."""
+
+import time
+from typing import Annotated
+
+import typer
+
+from central.cli.app import app
+from central.cli.home_options import STATION_HELP, SatelliteOption, open_home, print_entries
+from common.errors import InputError
+from common.terminal import JsonFlag, time_option
+
+_Station = Annotated[str, typer.Option("--station", metavar="NAME", help=STATION_HELP)]
+
+
+@app.command()
+def passes(
+    context: typer.Context,
+    station: _Station,
+    start: Annotated[str, typer.Option("--from", metavar="TIME", help="Start of the window.")],
+    end: Annotated[str, typer.Option("--to", metavar="TIME", help="End of the window.")],
+    satellite: SatelliteOption = None,
+    mask_deg: Annotated[
+        float | None,
+        typer.Option(metavar="D", min=-10, max=90, help="Lowest elevation. Default: the station's mask."),
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Predict a satellite's passes over a station, clipped to the window.
+
+    Example: orbeacon passes --sat 32789 --station DopTrack --from 2020-04-01 --to 2020-04-02
+    """
+    from central.network.planner import receiver_of
+    from central.operations.descriptions import describe_pass
+    from central.operations.satellites import elements_nearest
+    from common.formats.text import located
+    from common.passes import find_passes
+    from common.sites import HorizonMask
+
+    start_utc_s, end_utc_s = time_option(start, "--from"), time_option(end, "--to")
+    if end_utc_s < start_utc_s:
+        raise InputError("is before --from", "--to")
+    home = open_home(context)
+    receiver = receiver_of(home.store.stations.find(station), home.settings)
+    mask = receiver.mask if mask_deg is None else HorizonMask.flat(mask_deg)
+    elements = elements_nearest(home.store, satellite, start_utc_s).elements
+    with located("--to"):
+        found = find_passes(elements, receiver.site, start_utc_s, end_utc_s, mask)
+    entries = [describe_pass(each) for each in found]
+    print_entries(entries, "start end max_elevation_deg", as_json, "No passes in that window.")
+
+
+@app.command()
+def schedule(
+    context: typer.Context,
+    station: _Station,
+    at: Annotated[str | None, typer.Option(metavar="TIME", help="Plan from then. Default: now.")] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Show what a station's radio will record, after priorities and conflicts.
+
+    Example: orbeacon schedule --station Milkovo
+    """
+    from central.network.planner import Planner
+    from central.operations.descriptions import describe_pass
+
+    now_utc_s = time.time() if at is None else time_option(at, "--at")
+    home = open_home(context)
+    planner = Planner(home.store, home.settings, serves_network=False)
+    plan = planner.plan_for(home.store.stations.find(station).name, now_utc_s)
+    entries = [
+        {"satellite": each.satellite, **describe_pass(each), "frequency_hz": each.frequency_hz}
+        for each in plan.passes
+        if each.end_utc_s > now_utc_s
+    ]
+    if_none = "Nothing is scheduled." + ("" if plan.targets else " Use `import elements`, then `track`.")
+    print_entries(entries, "satellite start end max_elevation_deg frequency_hz", as_json, if_none)

@@ -1,0 +1,144 @@
+"""`station add`, `set`, `revoke` and `list`."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from central.cli.app import list_app, station_app
+from central.cli.home_options import STATION_HELP, ClockSigmaOption, open_home, print_entries
+from common.errors import InputError
+from common.terminal import JsonFlag, note
+
+if TYPE_CHECKING:
+    from central.store.records import Station
+
+_Label = Annotated[str, typer.Argument(metavar="NAME", help=STATION_HELP)]
+_LATITUDE = typer.Option("--lat", metavar="DEG", help="WGS 84 latitude, north positive.")
+_LONGITUDE = typer.Option("--lon", metavar="DEG", help="Longitude, east positive.")
+_HEIGHT = typer.Option("--height-m", metavar="M", help="Height above the WGS 84 ellipsoid.")
+_Number = Annotated[int | None, typer.Option(metavar="N", help="Its number in STRF and IOD files.")]
+_Code = Annotated[str | None, typer.Option("--code", metavar="CODE", help="Its short code in files.")]
+_Mask = Annotated[
+    str | None,
+    typer.Option(
+        "--mask",
+        metavar="MASK",
+        help="Lowest usable elevation, or azimuth:elevation corners such as 0:10,90:5,270:5, or 'default'.",
+    ),
+]
+_Span = Annotated[
+    float | None,
+    typer.Option("--radio-span-hz", metavar="HZ", help="Beacons this close are recorded together."),
+]
+_MAX_CODE_LENGTH = 16
+
+
+@station_app.command()
+def add(
+    context: typer.Context,
+    name: Annotated[str, typer.Argument(metavar="NAME", help="A new name, or that of an imported site.")],
+    key: Annotated[str, typer.Option("--key", metavar="KEY", help="What `orbeacon-station init` printed.")],
+    latitude_deg: Annotated[float, _LATITUDE],
+    longitude_deg: Annotated[float, _LONGITUDE],
+    height_m: Annotated[float, _HEIGHT],
+    clock_sigma_s: ClockSigmaOption = None,
+    number: _Number = None,
+    code: _Code = None,
+    mask: _Mask = None,
+    radio_span_hz: _Span = None,
+) -> None:
+    """Enrol a station, or give a known one a new key.
+
+    Example: orbeacon station add Milkovo --key='KEY' --lat 54.70 --lon 158.62 --height-m 150
+    """
+    from central.operations.stations import enrol_station
+    from central.store.records import Station
+    from common.formats.text import located
+    from common.protocol.keys import check_public_key
+    from common.sites import Site
+
+    with located("--key"):
+        public_key = check_public_key(key)
+    station = Station(Site(name.strip(), latitude_deg, longitude_deg, height_m), public_key)
+    station = _changed(station, mask, radio_span_hz, code, number=number, clock_sigma_s=clock_sigma_s)
+    home = open_home(context)
+    if station.public_key == home.keys.public_key:
+        note("That is the server's own key. A station needs the one that `orbeacon-station init` prints.")
+    print(f"Enrolled {enrol_station(home.store, station, keep_clock_sigma=clock_sigma_s is None).name}.")
+
+
+@station_app.command("set")
+def change(
+    context: typer.Context,
+    label: _Label,
+    latitude_deg: Annotated[float | None, _LATITUDE] = None,
+    longitude_deg: Annotated[float | None, _LONGITUDE] = None,
+    height_m: Annotated[float | None, _HEIGHT] = None,
+    clock_sigma_s: ClockSigmaOption = None,
+    number: _Number = None,
+    code: _Code = None,
+    mask: _Mask = None,
+    radio_span_hz: _Span = None,
+) -> None:
+    """Correct a station. Its place and clock apply to its past passes too.
+
+    Example: orbeacon station set Milkovo --mask 0:10,90:5,270:5
+    """
+    place = {"latitude_deg": latitude_deg, "longitude_deg": longitude_deg, "height_m": height_m}
+    store = open_home(context).store
+    with store.transaction():
+        old = store.stations.find(label)
+        new = _changed(old, mask, radio_span_hz, code, number=number, clock_sigma_s=clock_sigma_s, **place)
+        store.stations.save(new)
+    print(f"{'Nothing to change at' if new == old else 'Changed'} {old.name}.")
+
+
+@station_app.command()
+def revoke(context: typer.Context, label: _Label) -> None:
+    """Shut a station's key out. Its observations stay.
+
+    Example: orbeacon station revoke Milkovo
+    """
+    from central.operations.stations import revoke_station
+
+    print(f"Revoked {revoke_station(open_home(context).store, label).name}.")
+
+
+@station_app.command("list")
+@list_app.command("stations")
+def list_stations(context: typer.Context, as_json: JsonFlag = False) -> None:
+    """Show the stations.
+
+    Example: orbeacon station list --json
+    """
+    from central.operations.descriptions import describe_station
+
+    print_entries(
+        [describe_station(station) for station in open_home(context).store.stations.all()],
+        "name number code latitude_deg longitude_deg height_m clock_sigma_s mask status last_contact",
+        as_json,
+        "No stations yet. Use `station add` or `import sites`.",
+    )
+
+
+def _changed(
+    station: "Station", mask: str | None, radio_span_hz: float | None, code: str | None, **site_values: Any
+) -> "Station":
+    """The station with each value that was given."""
+    from central.settings import RADIO_SPAN_RANGE_HZ, parse_mask
+    from common.formats.text import located
+
+    if code is not None and not (code.isalnum() and len(code) <= _MAX_CODE_LENGTH):
+        raise InputError(f"needs 1 to {_MAX_CODE_LENGTH} letters or digits", "--code")
+    if mask is not None:
+        with located("--mask"):
+            station = replace(station, mask=None if mask.lower() == "default" else parse_mask(mask))
+    if radio_span_hz is not None:
+        low_hz, high_hz = RADIO_SPAN_RANGE_HZ
+        if not low_hz <= radio_span_hz <= high_hz:
+            raise InputError(f"is not between {low_hz:g} and {high_hz:g} Hz", "--radio-span-hz")
+        station = replace(station, radio_span_hz=radio_span_hz)
+    site_values["code"] = code
+    given = {name: value for name, value in site_values.items() if value is not None}
+    return replace(station, site=replace(station.site, **given))

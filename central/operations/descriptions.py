@@ -1,0 +1,124 @@
+"""Stored records as JSON objects. Users script against these keys: add to them, and never rename one."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from central.settings import format_mask
+from central.store.records import ElementRecord, FitRecord, ObservationSummary, PassReport, Station
+from central.store.store import Store
+from common.passes import Pass
+from common.plans import ScheduledPass
+from common.timescales import format_time
+
+Entry = dict[str, Any]
+
+
+def describe_station(station: Station) -> Entry:
+    site = station.site
+    return {
+        "name": site.name,
+        "number": site.number,
+        "code": site.code,
+        "latitude_deg": site.latitude_deg,
+        "longitude_deg": site.longitude_deg,
+        "height_m": site.height_m,
+        "clock_sigma_s": site.clock_sigma_s,
+        "mask": station.mask and format_mask(station.mask),
+        "radio_span_hz": station.radio_span_hz,
+        "status": "enrolled" if station.enrolled else "revoked" if station.revoked else "no key",
+        "public_key": station.public_key,
+        "last_contact": _time(station.last_contact_utc_s),
+    }
+
+
+def describe_observation(summary: ObservationSummary) -> Entry:
+    return {
+        "id": summary.id,
+        "kind": summary.kind,
+        "station": summary.station,
+        "satellite": summary.satellite,
+        "start": format_time(summary.start_utc_s),
+        "end": format_time(summary.end_utc_s),
+        "points": summary.points,
+        "verdict": summary.verdict,
+        "reason": summary.reason,
+    }
+
+
+def describe_pass_report(report: PassReport) -> Entry:
+    return {
+        "id": report.id,
+        "station": report.station,
+        "satellite": report.satellite,
+        "start": format_time(report.start_utc_s),
+        "end": format_time(report.end_utc_s),
+        "outcome": report.outcome,
+        "detail": report.detail,
+        "observation": report.observation_id,
+    }
+
+
+def describe_pass(each: Pass | ScheduledPass) -> Entry:
+    return {
+        "start": format_time(each.start_utc_s, 3),
+        "end": format_time(each.end_utc_s, 3),
+        "max_elevation_deg": each.max_elevation_deg,
+    }
+
+
+def describe_elements(record: ElementRecord, in_force: bool) -> Entry:
+    return {
+        "id": record.id,
+        "satellite": record.elements.satellite,
+        "epoch": format_time(record.elements.epoch_utc_s, 3),
+        "origin": record.origin,
+        "status": "in force" if in_force else "withdrawn" if record.withdrawn else "archived",
+        "stored": format_time(record.stored_utc_s),
+        "fit": record.fit and record.fit.id,
+        "sigma_km": record.fit and record.fit.sigma_km,
+    }
+
+
+def describe_fit(fit: FitRecord) -> Entry:
+    return {
+        "id": fit.id,
+        "satellite": fit.satellite,
+        "at": format_time(fit.at_utc_s),
+        "status": fit.status,
+        "reason": fit.reason,
+        "sigma_km": fit.sigma_km,
+        "base_elements": fit.base_elements_id,
+        "elements": fit.elements_id,
+        "withdrawn": fit.withdrawn,
+        "manoeuvre": _time(fit.manoeuvre_utc_s),
+    }
+
+
+def describe_satellites(store: Store, flags: Mapping[int, str], active_only: bool = False) -> list[Entry]:
+    """Every object that is tracked or observed, and unless `active_only` every other that has elements."""
+    tracking = {each.satellite: each for each in store.tracking.all()}
+    counts = store.observations.counts()
+    records = store.elements.all_in_force({*tracking, *counts} if active_only else None)
+    entries = []
+    for satellite in sorted({*tracking, *counts, *records}):
+        tracked, record = tracking.get(satellite), records.get(satellite)
+        entries.append(
+            {
+                "satellite": satellite,
+                "name": record and record.elements.name,
+                "epoch": record and format_time(record.elements.epoch_utc_s),
+                "origin": record and record.origin,
+                "sigma_km": record and record.fit and record.fit.sigma_km,
+                "observations": counts.get(satellite, 0),
+                "tracked": tracked is not None,
+                "frequency_hz": tracked and tracked.frequency_hz,
+                "priority": tracked and tracked.priority,
+                "modulation": tracked and tracked.modulation,
+                "flag": flags.get(satellite),
+            }
+        )
+    return entries
+
+
+def _time(utc_s: float | None) -> str | None:
+    return None if utc_s is None else format_time(utc_s)

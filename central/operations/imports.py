@@ -1,0 +1,130 @@
+"""Bringing files of elements and of curves into the store. A bad file stops no other."""
+
+import logging
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from central.operations.satellites import choose_satellite
+from central.store.store import Store
+from common.errors import InputError
+from common.formats.curve_files import LabelledCurve, read_curves
+from common.formats.element_files import read_elements
+from common.formats.text import located
+from common.timescales import format_time
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class ImportOutcome:
+    added: int = 0
+    duplicates: int = 0
+    problems: list[InputError] = field(default_factory=list)
+
+
+def import_elements(store: Store, paths: Iterable[Path], reinstate: bool = False) -> ImportOutcome:
+    """Archive every good set, and list what was wrong with the others."""
+    outcome = ImportOutcome()
+    for path in paths:
+        try:
+            content = read_elements(path)
+        except InputError as error:
+            outcome.problems.append(error)
+            continue
+        stored = store.elements.add_imported(content.sets, reinstate)
+        outcome.added += stored.added
+        outcome.duplicates += stored.duplicates
+        outcome.problems += content.problems
+        for record in stored.withdrawn:
+            log.warning(
+                "%s: the set of %d from %s had been rolled back, and %s.",
+                path,
+                record.elements.satellite,
+                format_time(record.elements.epoch_utc_s),
+                "is reinstated" if reinstate else "stays withdrawn; --reinstate brings it back",
+            )
+    return outcome
+
+
+def import_curves(
+    store: Store, paths: Iterable[Path], satellite: int | None = None, station: str | None = None
+) -> ImportOutcome:
+    """Store each file whole or not at all. A station or satellite given here overrides the file's own."""
+    station_name = None if station is None else store.stations.find(station).name
+    outcome = ImportOutcome()
+    for path in paths:
+        try:
+            with located(path):
+                curves = _of_satellite(read_curves(path), satellite)
+                are_new = _store_curves(store, curves, satellite, _station_names(store, curves, station_name))
+        except InputError as error:
+            outcome.problems.append(error)
+            continue
+        outcome.added += sum(are_new)
+        outcome.duplicates += len(are_new) - sum(are_new)
+    return outcome
+
+
+def _store_curves(
+    store: Store, curves: Sequence[LabelledCurve], satellite: int | None, names: dict[str | None, str]
+) -> list[bool]:
+    are_new = []
+    with store.transaction():
+        for each in curves:
+            with located(line=each.line):
+                number = choose_satellite(store, _number(each) if satellite is None else satellite)
+                are_new.append(store.observations.add(names[each.station], number, each.curve)[1])
+    return are_new
+
+
+def _of_satellite(curves: list[LabelledCurve], satellite: int | None) -> list[LabelledCurve]:
+    """Of a file with several satellites, only the curves of the one asked for."""
+    labels = {_number(each) or each.satellite for each in curves} - {None}
+    if len(labels) <= 1:
+        if satellite is not None and _number(curves[0]) not in (None, satellite):
+            message = "%s names satellite %s; stored as %d, as asked."
+            log.warning(message, curves[0].source, curves[0].satellite, satellite)
+        return curves
+    chosen = [each for each in curves if _number(each) is not None and satellite in (None, _number(each))]
+    if not chosen or (satellite is None and len(chosen) < len(curves)):
+        listed = ", ".join(repr(label) for label in sorted(labels, key=str)[:8])
+        raise InputError(f"holds curves of several satellites ({listed}); split it, or name them by number")
+    if len(chosen) < len(curves):
+        log.warning(
+            "%s: left out %d pass(es) of other satellites.", curves[0].source, len(curves) - len(chosen)
+        )
+    return chosen
+
+
+def _number(labelled: LabelledCurve) -> int | None:
+    label = labelled.satellite or ""
+    return int(label) if label.isdecimal() and len(label) < 10 else None
+
+
+def _station_names(
+    store: Store, curves: Sequence[LabelledCurve], chosen: str | None
+) -> dict[str | None, str]:
+    """The stored station for each of the file's labels."""
+    first_lines = {each.station: each.line for each in reversed(curves)}
+    if chosen is not None:
+        _check_override(store, [label for label in first_lines if label], chosen, curves[0].source)
+        return dict.fromkeys(first_lines, chosen)
+    names: dict[str | None, str] = {}
+    for label, line in sorted(first_lines.items(), key=lambda item: item[1]):
+        with located(line=line):
+            if label is None:
+                raise InputError("names no station; say which with --station")
+            names[label] = store.stations.find(label).name
+    return names
+
+
+def _check_override(store: Store, labels: Sequence[str], chosen: str, source: str) -> None:
+    if len(labels) > 1:
+        raise InputError(f"holds curves of {len(labels)} stations, so --station cannot apply to it")
+    for label in labels:
+        # A label that means nothing here is the usual reason for --station.
+        with suppress(InputError):
+            if (own := store.stations.find(label).name) != chosen:
+                log.warning("%s names station %r; stored as %r, as asked.", source, own, chosen)

@@ -1,0 +1,31 @@
+"""Which satellite, and which of its element sets, an operator means."""
+
+from central.store.records import ElementRecord
+from central.store.store import Store
+from common.errors import InputError
+
+
+def choose_satellite(store: Store, satellite: int | None) -> int:
+    """The number given, or with none the only object that has elements."""
+    if satellite is not None:
+        return satellite
+    known = store.elements.satellites()
+    if len(known) != 1:
+        raise InputError(f"the home holds elements of {len(known) or 'no'} objects; name one with --sat")
+    return known[0]
+
+
+def elements_in_force(store: Store, satellite: int | None) -> ElementRecord:
+    number = choose_satellite(store, satellite)
+    if (record := store.elements.in_force(number)) is None:
+        raise InputError(f"satellite {number} has no elements; add some with `import elements`")
+    return record
+
+
+def elements_nearest(store: Store, satellite: int | None, time_utc_s: float) -> ElementRecord:
+    """The standing set whose epoch is nearest the time. From its epoch on, that is the set in force."""
+    in_force = elements_in_force(store, satellite)
+    if in_force.elements.epoch_utc_s <= time_utc_s:
+        return in_force
+    standing = [each for each in store.elements.history(in_force.elements.satellite) if not each.withdrawn]
+    return min(reversed(standing), key=lambda each: abs(each.elements.epoch_utc_s - time_utc_s))

@@ -1,0 +1,139 @@
+"""Enrolling stations and importing sites, which may describe the same station in either order."""
+
+import logging
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+from central.store.records import Station
+from central.store.stations import numbered_name
+from central.store.store import Store
+from common.arrays import norm
+from common.errors import InputError
+from common.sites import MAX_NAME_LENGTH, Site
+
+_SAME_PLACE_KM = 1.0
+# Room for a space and a nine-digit number in brackets.
+_MAX_UNNUMBERED_LENGTH = MAX_NAME_LENGTH - 12
+
+log = logging.getLogger(__name__)
+
+
+def enrol_station(store: Store, new: Station, keep_clock_sigma: bool = False) -> Station:
+    """Add the station, or give its key and place to the one of that name. What it leaves unset is kept."""
+    with store.transaction():
+        old = store.stations.get(new.name) or _numbered_namesake(store.stations.all(), new.site)
+        if old is not None:
+            if old.public_key not in (None, new.public_key):
+                log.warning("Station %r has a new key; its old one no longer works.", old.name)
+            new = replace(
+                new,
+                site=_merged(old.site, new.site, keep_clock_sigma),
+                mask=new.mask or old.mask,
+                radio_span_hz=new.radio_span_hz or old.radio_span_hz,
+            )
+        store.stations.save(new)
+    return new
+
+
+def revoke_station(store: Store, label: str) -> Station:
+    """Shut the station's key out. Its observations stay, and enrolling it again lets it back in."""
+    with store.transaction():
+        station = store.stations.find(label)
+        if station.public_key is None:
+            raise InputError(f"station {station.name!r} has no key to revoke")
+        store.stations.save(replace(station, revoked=True))
+    return station
+
+
+def import_sites(store: Store, sites: Sequence[Site], keep_clock_sigma: bool = False) -> tuple[int, int]:
+    """Add or update stations, keeping their keys. Returns how many were new, and how many were known."""
+    namesakes = Counter(site.name.casefold() for site in sites)
+    numbers = {site.number for site in sites} - {None}
+    added = 0
+    with store.transaction():
+        known = {station.name.casefold(): station for station in store.stations.all()}
+        for site in sites:
+            is_shared = namesakes[site.name.casefold()] > 1
+            holder = next((each for each in known.values() if _have_one_number(each.site, site)), None)
+            old = _same_station(site, holder, known.get(site.name.casefold()), is_shared, numbers)
+            if holder is not None and holder is not old:
+                log.warning("Number %d passes from station %r to %r.", site.number, holder.name, site.name)
+                _save(store, known, replace(holder, site=replace(holder.site, number=None)))
+            if old is None:
+                added += 1
+                _save(store, known, Station(_with_free_name(site, known, is_shared)))
+            else:
+                _save(store, known, replace(old, site=_merged(old.site, site, keep_clock_sigma)))
+    return added, len(sites) - added
+
+
+def _same_station(
+    site: Site, holder: Station | None, namesake: Station | None, is_shared: bool, numbers: set[int | None]
+) -> Station | None:
+    """Which known station a listed site is: the holder of its number, its namesake, or neither.
+
+    Lists from different sources reuse numbers, so a number alone must not move a station and its past passes.
+    """
+    names = {site.name.casefold(), _numbered(site).casefold()}
+    if holder is not None and holder.name.casefold() in names:
+        return holder
+    if namesake is not None and (site.number is None or namesake.site.number not in numbers):
+        is_only_one = not is_shared and None in (site.number, namesake.site.number)
+        if is_only_one or _are_close(namesake.site, site):
+            return namesake
+    if holder is not None and _are_close(holder.site, site):
+        log.warning("Site %d, %r, is station %r and keeps that name.", site.number, site.name, holder.name)
+        return holder
+    return None
+
+
+def _numbered_namesake(stations: Sequence[Station], site: Site) -> Station | None:
+    """The one of an observer's several imported sites that has this number, or else is at this place."""
+    namesakes = [
+        station
+        for station in stations
+        if station.name.casefold() == numbered_name(site.name, station.site).casefold()
+        and (_are_close(station.site, site) if site.number is None else _have_one_number(station.site, site))
+    ]
+    return min(namesakes, key=lambda station: _distance_km(station.site, site), default=None)
+
+
+def _merged(old: Site, new: Site, keep_clock_sigma: bool) -> Site:
+    if not _are_close(old, new):
+        log.warning("Station %r moves by %.0f km, and its past passes too.", old.name, _distance_km(old, new))
+    return replace(
+        new,
+        name=old.name,
+        number=old.number if new.number is None else new.number,
+        code=new.code or old.code,
+        clock_sigma_s=old.clock_sigma_s if keep_clock_sigma else new.clock_sigma_s,
+    )
+
+
+def _with_free_name(site: Site, known: dict[str, Station], is_shared: bool) -> Site:
+    if site.number is not None and (is_shared or site.name.casefold() in known):
+        return replace(site, name=_numbered(site))
+    return site
+
+
+def _numbered(site: Site) -> str:
+    return numbered_name(site.name[:_MAX_UNNUMBERED_LENGTH], site)
+
+
+def _save(store: Store, known: dict[str, Station], station: Station) -> None:
+    if known.get(station.name.casefold()) != station:
+        store.stations.save(station)
+        known[station.name.casefold()] = station
+
+
+def _have_one_number(one: Site, other: Site) -> bool:
+    return one.number is not None and one.number == other.number
+
+
+def _are_close(one: Site, other: Site) -> bool:
+    return _distance_km(one, other) < _SAME_PLACE_KM
+
+
+def _distance_km(one: Site, other: Site) -> float:
+    return float(norm(one.position_itrf_km - other.position_itrf_km))
