@@ -20,6 +20,7 @@ from common.propagation import propagate_itrf
 from common.sites import HorizonMask, Site
 
 MAX_WINDOW_S = 400 * DAY_S
+_YEARS_UTC_S = (-410_227_200.0, 7_258_118_400.0)
 
 # A cubic through four points this far apart along a low orbit errs by about a metre.
 _STEP_RAD = 0.05
@@ -56,6 +57,8 @@ def find_network_passes(
     """The same for many stations at once, at a small part of the cost of asking for each."""
     if not 0 <= end_utc_s - start_utc_s <= MAX_WINDOW_S:
         raise InputError(f"a window must end after it starts, and within {MAX_WINDOW_S / DAY_S:g} days")
+    if start_utc_s < _YEARS_UTC_S[0] or end_utc_s > _YEARS_UTC_S[1]:
+        raise InputError("passes are predicted only for the years 1957 to 2199")
     track = _Track(elements, start_utc_s, end_utc_s)
     batch = max(1, _MAX_GRID_CELLS // len(track.time_utc_s))
     return [

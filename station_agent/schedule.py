@@ -102,4 +102,4 @@ class Schedule:
 
 
 def _describe(plan: Plan) -> str:
-    return f"{len(plan.passes)} passes of {len(plan.targets)} satellites until {format_time(plan.end_utc_s)}"
+    return f"satellites {len(plan.targets)}, passes {len(plan.passes)}, until {format_time(plan.end_utc_s)}"

@@ -1,5 +1,6 @@
 """What a station can tell of itself from its home, whether or not the daemon runs."""
 
+import shutil
 from typing import Any
 
 from common.daemons import is_held
@@ -14,6 +15,9 @@ from station_agent.link_record import read_link_record
 from station_agent.schedule import passes_to_come, plan_in_force, read_plan
 from station_agent.spool import RefusedMessage
 
+_DISK_FULL_BYTES = 1_000_000
+_DISK_FULL = "the disk is full, so nothing can be spooled and this status may be stale"
+
 
 def station_status(home: StationHome, now_utc_s: float) -> dict[str, Any]:
     """The value that `status --json` prints."""
@@ -22,16 +26,18 @@ def station_status(home: StationHome, now_utc_s: float) -> dict[str, Any]:
     link = read_link_record(home.link_state_path)
     stored = read_plan(home.plan_path)
     running = is_held(home.lock_path)
+    disk_free_bytes = shutil.disk_usage(home.folder).free
     return {
         "name": home.settings.station.name,
         "public_key": home.keys.public_key,
         "central": home.settings.central.address,
         "running": running,
         "link": link.state if running else LinkState.STOPPED,
-        "problem": link.problem,
+        "problem": _DISK_FULL if disk_free_bytes < _DISK_FULL_BYTES else link.problem,
         "last_contact": None if link.last_contact_utc_s is None else format_time(link.last_contact_utc_s),
         "spooled": spooled,
         "refused": home.spool.count_refused(),
+        "disk_free_bytes": disk_free_bytes,
         **_plan_status(stored, now_utc_s),
     }
 

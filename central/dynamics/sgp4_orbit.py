@@ -56,7 +56,7 @@ class Sgp4Orbit:
 
     @property
     def model_error_km(self) -> Floats:
-        return sgp4_floor_km(self.elements) * _MODEL_ERROR_SHARES
+        return np.asarray(sgp4_floor_km(self.elements) * _MODEL_ERROR_SHARES)
 
     def with_parameters(self, parameters: Floats) -> Self:
         if not np.isfinite(parameters).all():

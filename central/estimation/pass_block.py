@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from central.dynamics.orbit import Orbit
-from central.estimation.noise import Noise, first_noise, learn_noise
+from central.estimation.noise import Noise, first_noise, learn_noise, masked_median
 from central.estimation.priors import SpreadLearner, invert
 from central.measurements.observable import Observable, Spread, Term
 from common.arrays import Bools, Floats, dot, norm
@@ -165,7 +165,10 @@ class PassBlock:
         )
 
     def _misshapen(self) -> Bools:
-        return np.asarray(self.noise.factor > _REJECT_NOISE_RATIO * np.median(self.noise.factor))
+        # A precise station sees wander that the others cannot, which is no fault: it must be worse outright.
+        factor = self.noise.factor
+        noise = factor * masked_median(self._by_pass(self.observable.sigma), self._present)
+        return np.asarray((factor > _REJECT_NOISE_RATIO * np.median(factor)) & (noise > 3 * np.median(noise)))
 
     def _model_error_km(self) -> Floats:
         return (self.own * self._sigma)[:, self._effect_count :]

@@ -92,10 +92,18 @@ class DopplerObservable:
         return terms + _clock_terms(track.source)
 
     def true_time_utc_s(self, effects: Floats) -> Floats:
-        return self.time_utc_s - effects[:, CLOCK].clip(-_MAX_CLOCK_S, _MAX_CLOCK_S)[self.pass_index]
+        clock_s = effects[:, CLOCK].clip(-_MAX_CLOCK_S, _MAX_CLOCK_S)
+        return np.asarray(self.time_utc_s - clock_s[self.pass_index])
+
+    def frequency_hz(self, states_itrf: Floats, effects: Floats) -> Floats:
+        """The predicted value alone, which costs half as much."""
+        return self._sent_hz(effects) * doppler_factor(states_itrf, self._site_km)
+
+    def _sent_hz(self, effects: Floats) -> Floats:
+        return np.asarray(self._carrier_hz + dot(self._powers, effects[self.pass_index, OFFSET:]))
 
     def predict(self, states_itrf: Floats, effects: Floats) -> Prediction:
-        sent_hz = self._carrier_hz + dot(self._powers, effects[self.pass_index, OFFSET:])
+        sent_hz = self._sent_hz(effects)
         factor = doppler_factor(states_itrf, self._site_km)
         by_state = -sent_hz[:, None] / SPEED_OF_LIGHT_KM_S * _range_rate_by_state(states_itrf, self._site_km)
         by_clock = -dot(by_state, _state_rate_itrf(states_itrf))

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline, PPoly
-from scipy.special import ndtri
 
 from central.twin.iq_scene import Scene, Spur, Transmitter
 from common.arrays import Floats
@@ -46,13 +45,21 @@ class Synthesiser:
         self._random = np.random.default_rng([scene.seed, round(abs(start_utc_s) * 1e3)])
         self._piece = min(_MAX_PIECE_SAMPLES, 1 << int(np.log2(rate_hz * _MAX_PIECE_S)))
         self._piece_time_s = np.arange(self._piece) / rate_hz
+        self._angle_basis = (2 * np.pi * self._piece_time_s ** np.arange(3)[:, None]).astype(np.float32)
         self._carriers = [
             _Carrier(transmitter, scene, center_hz, self._true_start_utc_s, self._random)
             for transmitter in scene.transmitters
         ]
-        self._spur_cycles = self._random.random(len(scene.spurs))
         self._noise_sigma = _noise_sigma(scene, rate_hz)
-        self._noise = _normal_quantiles() * np.float32(self._noise_sigma)
+        self._noise = _normal_table() * np.float32(self._noise_sigma)
+        spike = [] if scene.centre_spike_dbhz is None else [Spur(0.0, scene.centre_spike_dbhz)]
+        fixed = [spur for spur in (*scene.spurs, *spike) if not spur.drift_hz_s]
+        self._drifting = [spur for spur in scene.spurs if spur.drift_hz_s]
+        self._fixed_hz = np.array([spur.offset_hz for spur in fixed])
+        amplitudes = self._amplitude(np.array([spur.cn0_dbhz for spur in fixed]), self._fixed_hz)
+        self._fixed_phasors = amplitudes * np.exp(2j * np.pi * self._random.random(len(fixed)))
+        turns = self._fixed_hz[:, None] * self._piece_time_s
+        self._fixed_pieces = np.exp(2j * np.pi * turns).astype(np.complex64)
         self._made = 0
         self._waiting = np.empty(0, np.complex64)
 
@@ -67,23 +74,18 @@ class Synthesiser:
 
     def _next_chunk(self) -> Complexes:
         elapsed_s = (self._made + np.arange(0, _CHUNK_SAMPLES, self._piece)) / self._rate_hz
-        draws = self._random.bit_generator.random_raw(_CHUNK_SAMPLES // 2).view(np.uint16)
-        pieces = self._noise.take(draws, mode="wrap").view(np.complex64).reshape(-1, self._piece)
+        draws = self._random.bit_generator.random_raw(_CHUNK_SAMPLES // 4).view(np.uint16)
+        pieces = self._noise.take(draws, mode="wrap").reshape(-1, self._piece)
         for carrier in self._carriers:
             self._add_carrier(pieces, carrier, elapsed_s)
-        for spur, first_cycles in zip(self._scene.spurs, self._spur_cycles, strict=True):
+        if len(self._fixed_hz):
+            phasors = self._fixed_phasors * np.exp(2j * np.pi * elapsed_s[:, None] * self._fixed_hz)
+            pieces += phasors.astype(np.complex64) @ self._fixed_pieces
+        for spur in self._drifting:
             frequency_hz = spur.offset_hz + spur.drift_hz_s * elapsed_s
-            cycles = first_cycles + (spur.offset_hz + frequency_hz) / 2 * elapsed_s
-            amplitude = self._amplitude(np.full(len(cycles), spur.cn0_dbhz), frequency_hz)
-            if spur.drift_hz_s:
-                self._add_tone(
-                    pieces, self._angles(cycles, frequency_hz, spur.drift_hz_s), amplitude[:, None]
-                )
-            else:
-                within = np.exp(2j * np.pi * spur.offset_hz * self._piece_time_s).astype(np.complex64)
-                pieces += (amplitude * np.exp(2j * np.pi * cycles)).astype(np.complex64)[:, None] * within
-        if self._scene.centre_spike_dbhz is not None:
-            pieces += self._amplitude(np.array([self._scene.centre_spike_dbhz]), np.zeros(1))[0]
+            cycles = (spur.offset_hz + frequency_hz) / 2 * elapsed_s
+            amplitude = self._amplitude(np.array([spur.cn0_dbhz]), frequency_hz)
+            self._add_tone(pieces, self._angles(cycles, frequency_hz, spur.drift_hz_s), amplitude[:, None])
         self._made += _CHUNK_SAMPLES
         return pieces.ravel()
 
@@ -102,9 +104,9 @@ class Synthesiser:
         self._add_tone(pieces, angles, amplitude[:, None])
 
     def _angles(self, cycles: Floats, frequency_hz: Floats, rate_hz_s: Floats | float) -> NDArray[np.float32]:
-        terms = np.column_stack(np.broadcast_arrays(cycles % 1, frequency_hz, rate_hz_s / 2))
-        powers = 2 * np.pi * self._piece_time_s ** np.arange(3)[:, None]
-        return terms.astype(np.float32) @ powers.astype(np.float32)
+        terms = np.empty((len(cycles), 3), np.float32)
+        terms[:, 0], terms[:, 1], terms[:, 2] = cycles % 1, frequency_hz, rate_hz_s / 2
+        return terms @ self._angle_basis
 
     @staticmethod
     def _add_tone(pieces: Complexes, angles: NDArray[np.float32], amplitude: NDArray[np.float32]) -> None:
@@ -190,6 +192,12 @@ def _noise_sigma(scene: Scene, rate_hz: float) -> float:
 
 
 @cache
-def _normal_quantiles() -> NDArray[np.float32]:
-    """Looking up 16 random bits gives a normal deviate several times faster than drawing one."""
-    return np.asarray(ndtri((np.arange(1 << 16) + 0.5) / (1 << 16)), np.float32)
+def _normal_table() -> Complexes:
+    """Complex normal deviates, to be looked up by 16 random bits, which is far faster than drawing them.
+
+    Their radii are Rayleigh's quantiles, and the golden angle spreads them evenly round the circle.
+    """
+    index = np.arange(1 << 16)
+    radius = np.sqrt(-2 * np.log((index + 0.5) / len(index)))
+    table = radius * np.exp(1j * np.pi * (3 - np.sqrt(5)) * index)
+    return np.asarray(table - table.mean(), np.complex64)

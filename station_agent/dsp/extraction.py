@@ -54,6 +54,7 @@ class Extractor:
     """Feed it blocks as they come, then finish it once. It keeps no reference to a block's samples."""
 
     def __init__(self, beacons: Sequence[Beacon]) -> None:
+        _warm_allocator()
         self._listeners = [_Listener(beacon) for beacon in beacons]
         self._timeline = Timeline()
         self._tuning: tuple[float, ...] | None = None
@@ -125,6 +126,11 @@ class Extractor:
         return max(gap_s, 0.0)
 
 
+def _warm_allocator() -> None:
+    """Once glibc has seen a large block freed, it stops handing each temporary array back to the system."""
+    np.empty(1 << 24, np.uint8)
+
+
 class _Listener:
     """All that belongs to one beacon. Its channel lasts until the next long break or change of tuning."""
 
@@ -166,7 +172,7 @@ class _Listener:
 
     def result(self, matches: list[Match], timeline: Timeline) -> Extraction:
         beacon = self.beacon
-        curves = tuple(curve for match in matches for curve in timeline.curves(match.track.points))
+        curves = tuple(curve for match in matches for curve in timeline.curves(match.track.tame_points()))
         points = np.vstack([np.empty((0, 4)), *(match.track.points for match in matches)])
         span_hz = (beacon.frequency_hz - beacon.span_hz, beacon.frequency_hz + beacon.span_hz)
         painter = self.painter or WaterfallPainter(self._start_utc_s, *span_hz)

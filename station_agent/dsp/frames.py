@@ -52,8 +52,10 @@ def _rows(rate_hz: float, hop: int) -> int:
 class Framer:
     def __init__(self, grid: FrameGrid) -> None:
         self._grid = grid
-        window = np.sin(np.pi * np.arange(2 * grid.hop) / (2 * grid.hop)) ** 2 / grid.hop
-        self._window = np.repeat(window, 2).astype(np.float32)
+        turns = np.arange(2 * grid.hop) / (2 * grid.hop)
+        # The window also turns the first kept bin to bin 0.
+        window = np.sin(np.pi * turns) ** 2 * np.exp(-2j * np.pi * grid.first_bin * turns) / grid.hop
+        self._window = window.astype(np.complex64)
         self._waiting = np.zeros(grid.hop, np.complex64)
 
     def push(self, samples: Complexes) -> Complexes:
@@ -64,11 +66,8 @@ class Framer:
         self._waiting = stream[count * grid.hop :]
         if not count:
             return np.empty((0, grid.bins), np.complex64)
-        pieces = sliding_window_view(stream.view(np.float32), 4 * grid.hop)[:: 2 * grid.hop]
-        spectra = fft((pieces * self._window).view(np.complex64), overwrite_x=True)
-        first = grid.first_bin % (2 * grid.hop)
-        wrapped = max(0, first + grid.bins - 2 * grid.hop)
-        return np.concatenate([spectra[:, first : first + grid.bins], spectra[:, :wrapped]], axis=1)
+        pieces = sliding_window_view(stream, 2 * grid.hop)[:: grid.hop]
+        return np.asarray(fft(pieces * self._window, overwrite_x=True)[:, : grid.bins], np.complex64)
 
     def flush(self) -> Complexes:
         """The frames that cover the last samples."""

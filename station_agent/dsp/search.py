@@ -16,6 +16,7 @@ _Sums = NDArray[np.int16]
 _NODES_X = np.cos(np.pi * (np.arange(4) + 0.5) / 4)
 _CUBIC_FROM_NODES = np.linalg.inv(basis(_NODES_X)[:, :4])
 _PREDICTION_STEP_S = 8.0
+_SHIFT_STEP_S = 0.25
 # A wrong orbit also misses the range, and with it the steepest slope.
 _STEEPER = 1.25
 # Sums are 16-bit integers, which add twice as fast as floats.
@@ -46,7 +47,7 @@ def _shifted_predictions(segment: Segment, beacon: Beacon) -> Floats | None:
     predicted_hz = beacon.predict(segment.start_utc_s + segment.length_s / 2 + knots_s)
     if predicted_hz is None:
         return None
-    shifts_s = np.arange(-MAX_TIME_SHIFT_S, MAX_TIME_SHIFT_S, 0.25)
+    shifts_s = np.arange(-MAX_TIME_SHIFT_S, MAX_TIME_SHIFT_S, _SHIFT_STEP_S)
     steps = (shifts_s[:, None] + _NODES_X * segment.length_s / 2 + reach_s) / _PREDICTION_STEP_S
     nodes = interpolate_cubic((predicted_hz - beacon.frequency_hz) / segment.bin_hz, steps)
     shapes = np.zeros((len(shifts_s), PATH_TERMS))

@@ -39,6 +39,11 @@ def middles(count: int) -> Floats:
     return (2 * np.arange(count, dtype=np.float64) + 1) / count - 1
 
 
+def median(values: NDArray[np.floating]) -> float:
+    """The upper median of all the values. numpy's own is slow to call on a few of them."""
+    return float(np.partition(values, values.size // 2, axis=None)[values.size // 2])
+
+
 def compress(power: NDArray[np.floating]) -> Powers:
     """What is summed along a path, from power in units of the noise."""
     values: Powers = np.add(power, _KNEE, dtype=np.float32)
@@ -46,7 +51,7 @@ def compress(power: NDArray[np.floating]) -> Powers:
     return values
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Points:
     """Measurements along one path, in bins."""
 
@@ -92,16 +97,17 @@ class Cells:
         live = _level_rows(power)
         self.power = power
         sample = power[live, :: 1 + power.size // 8000] if live.any() else np.ones((1, 1), np.float32)
-        low, middle, high = np.quantile(sample, [0.16, 0.5, 0.84])
+        low, middle, high = np.sort(sample, axis=None)[[sample.size * share // 100 for share in (16, 50, 84)]]
         self.scatter = max(float(high - low) / 2, 1e-3)
         """The standard deviation of one cell of noise."""
         self.score = _standardise(compress(power), compress(sample[sample < middle + 8 * self.scatter]))
         """Noise has mean 0 and deviation 1 here."""
         self.score[~live] = 0
         self.level = level / floor
-        spread = max(1.48 * float(np.median(np.abs(self.level - 1))), 0.01)
+        spread = max(1.48 * median(np.abs(self.level - 1)), 0.01)
         self.is_line: Bools = self.level > 1 + _LINE_SIGMAS * spread
 
+    @cached_property
     def lines(self) -> Floats:
         """The bins of the steady lines, strongest first, from a parabola through each top's logarithm."""
         level = np.log(np.maximum(self.level, 1e-6), dtype=np.float64)

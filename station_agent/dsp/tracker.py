@@ -5,18 +5,15 @@ from numpy.polynomial.legendre import Legendre
 
 from common.arrays import Floats
 from station_agent.dsp.beacon import Beacon, is_centre_spike
-from station_agent.dsp.search import candidate_shapes, corrections, polish, strongest_path
-from station_agent.dsp.segment import MIN_POINTS, PATH_TERMS, Points, Segment, basis
+from station_agent.dsp.scene import SURPRISE_OF_FOLLOWED, SURPRISE_OF_NEW, Scene
+from station_agent.dsp.search import candidate_shapes, corrections
+from station_agent.dsp.segment import PATH_TERMS, Points, Segment, basis, median
 from station_agent.dsp.tracks import FREQUENCY, MAX_FADE_S, SIGMA, Track, continued_track
 
 _MAX_FOLLOWED = 10
 _MAX_NEW_LINES = 6
-_MAX_SEARCHES = 4
-_SEARCH_SIGMAS = 4.8
-# A search tries some ten million paths, and following some thousands.
-_SURPRISE_OF_NEW, _SURPRISE_OF_FOLLOWED = 32.0, 16.0
-# A path that covers fewer bins than this shows as a steady line itself.
-_SLOW_BINS = 10.0
+# While a moving carrier is held, others are looked for in only one segment of so many.
+_SEARCH_EVERY = 2
 # No low orbit keeps under these rates, as fractions of the carrier a second, for this many seconds.
 _SPUR_LIMITS = ((40.0, 5e-11), (150.0, 1e-9), (600.0, 1e-8))
 _KEPT_SHORT_TRACKS = 200
@@ -41,19 +38,22 @@ class Tracker:
         """Lines that stayed too long to be a satellite. They are no longer measured."""
         self._followed: list[Legendre] = []
         self._high_orbit: bool | None = None
+        self._segments = 0
 
     def take(self, segment: Segment) -> None:
-        scene = _Scene(segment, self._follow_spurs(segment))
+        scene = Scene(segment, self._follow_spurs(segment))
         for earlier in self._followed:
             if abs(segment.start_utc_s - earlier.domain[1]) < segment.length_s:
-                scene.try_path(_continuation(segment, earlier), _BENDS, 1, _SURPRISE_OF_FOLLOWED)
+                scene.try_path(_continuation(segment, earlier), _BENDS, 1, SURPRISE_OF_FOLLOWED)
         for line in scene.unexplained_lines(self._named_bin(segment))[:_MAX_NEW_LINES]:
             if not scene.explains(line):
                 path = np.concatenate([[line], np.zeros(PATH_TERMS - 1)])
-                scene.try_path(path, corrections(6, 1, 0, 1.0), 3, _SURPRISE_OF_NEW)
-        scene.search(candidate_shapes(segment, self._beacon))
+                scene.try_path(path, corrections(6, 1, 0, 1.0), 3, SURPRISE_OF_NEW)
+        self._segments += 1
+        if self._segments % _SEARCH_EVERY == 0 or not scene.holds_moving_carrier():
+            scene.search(candidate_shapes(segment, self._beacon))
 
-        found = sorted(scene.found, key=lambda points: -float(np.median(points.cn0_hz)))
+        found = sorted(scene.found, key=lambda points: -median(points.cn0_hz))
         self._followed = [_as_function(segment, points.path) for points in found[:_MAX_FOLLOWED]]
         for points in found:
             self._link(segment, points)
@@ -64,7 +64,7 @@ class Tracker:
 
     def _follow_spurs(self, segment: Segment) -> Floats:
         """The bins of the known spurs that are still there."""
-        lines = segment.cells.lines()
+        lines = segment.cells.lines
         known = (np.array(self.spurs_hz) - segment.first_hz) / segment.bin_hz
         spurs: Floats = lines[np.abs(lines[:, None] - known).min(axis=1, initial=np.inf) < 1]
         self.spurs_hz = list(segment.first_hz + spurs * segment.bin_hz)
@@ -113,76 +113,6 @@ class Tracker:
         ended = [track for track in self.tracks if now_utc_s - track.end_utc_s > MAX_FADE_S]
         for track in sorted(ended, key=len)[:-_KEPT_SHORT_TRACKS]:
             self.tracks.remove(track)
-
-
-class _Scene:
-    """One segment, from which each carrier is struck out once it is measured."""
-
-    def __init__(self, segment: Segment, spurs: Floats) -> None:
-        self._segment = segment
-        cells = segment.cells
-        self._lines = cells.lines()
-        self._spurs = spurs
-        self._with_lines = cells.score
-        for spur in np.rint(spurs).astype(int):
-            self._with_lines[:, max(0, spur - 2) : spur + 3] = 0
-        self._without_lines = cells.score * ~cells.is_line
-        self.found: list[Points] = []
-
-    def explains(self, line: float) -> bool:
-        paths = [self._segment.row_basis @ points.path for points in self.found]
-        return line in self._spurs or any(np.mean(np.abs(path - line) < 2) > 0.3 for path in paths)
-
-    def unexplained_lines(self, named_bin: float) -> list[float]:
-        """Strongest first, but for the one nearest the named frequency."""
-        lines = [line for line in self._lines[:100] if not self.explains(line)]
-        nearest = min(lines, key=lambda line: abs(line - named_bin), default=None)
-        return sorted(lines, key=lambda line: line != nearest)
-
-    def search(self, shapes: Floats) -> None:
-        for _ in range(_MAX_SEARCHES):
-            path, sigmas = strongest_path(self._segment, self._without_lines, shapes)
-            if sigmas < _SEARCH_SIGMAS:
-                return
-            if sigmas > 2 * _SEARCH_SIGMAS:
-                # A strong trace is also found by a shape that only touches it.
-                path = polish(self._segment, self._without_lines, path, corrections(8, 8, 0, 2.0), 12)
-            if not self.try_path(path, corrections(2, 3, 1, 1.0), 2, _SURPRISE_OF_NEW):
-                if sigmas < 1.5 * _SEARCH_SIGMAS:
-                    return
-                self._strike_out(path)
-
-    def try_path(self, path: Floats, grid: Floats, reach: int, surprise: float) -> bool:
-        """Measure the best path near this one, and keep it if it is a carrier not yet found."""
-        segment = self._segment
-        slow = np.ptp(segment.row_basis @ path) < _SLOW_BINS
-        path = polish(segment, self._with_lines if slow else self._without_lines, path, grid, reach)
-        points = segment.measure(path, self._other_lines(path))
-        if points is None or points.surprise < surprise:
-            return False
-        for other in self.found:
-            known = np.isin(points.x, other.x) & (np.abs(basis(points.x) @ other.path - points.position) < 1)
-            if int(np.sum(~known)) < max(MIN_POINTS, int(np.sum(known))):
-                return False
-        self.found.append(points)
-        self._strike_out(points.path)
-        return True
-
-    def _other_lines(self, path: Floats) -> Floats:
-        dwell = np.mean(np.abs((self._segment.row_basis @ path)[:, None] - self._lines) < 2.5, axis=0)
-        own = (dwell > 0.3) & ~np.isin(self._lines, self._spurs)
-        return np.asarray(self._lines[~own])
-
-    def _strike_out(self, path: Floats) -> None:
-        """Zero the trace and its skirts, which a Hann window makes fall as the sixth power of distance."""
-        power = self._segment.cells.power
-        rows = np.arange(len(power))
-        position = self._segment.row_basis @ path
-        centres = np.rint(position).astype(np.int64).clip(0, power.shape[1] - 1)
-        reach = int(3 + np.abs(np.diff(position)).max() / 2 + 0.8 * power[rows, centres].max() ** (1 / 6))
-        columns = (centres[:, None] + np.arange(-reach, reach + 1)).clip(0, power.shape[1] - 1)
-        self._with_lines[rows[:, None], columns] = 0
-        self._without_lines[rows[:, None], columns] = 0
 
 
 def _as_function(segment: Segment, path: Floats) -> Legendre:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from common.arrays import Floats
+from station_agent.dsp.smoothing import without_wild_points
 
 TIME, FREQUENCY, SIGMA, CN0 = range(4)
 
@@ -78,6 +79,11 @@ class Track:
         rates_hz_s = np.sign(change_hz) * sure_hz / (late[:, TIME] - early[:, TIME])
         return float(rates_hz_s[np.abs(rates_hz_s).argmax()])
 
+    def tame_points(self) -> Floats:
+        """The rows that agree with their neighbours."""
+        time_s, frequency_hz, sigma_hz, _ = self.points.T
+        return self.points[without_wild_points(time_s, frequency_hz, sigma_hz, abs(self.fastest_rate_hz_s()))]
+
     def shares_points(self, other: "Track") -> bool:
         """Whether both are one signal, as seen in the channels of two beacons."""
         times = self.points[:, TIME]
@@ -120,6 +126,6 @@ def _end(points: Floats, which: int) -> _End:
     """Frequency and rate at the first or last point, from a parabola."""
     time_utc_s, frequency_hz = points[which, TIME], points[which, FREQUENCY]
     design = np.vander(points[:, TIME] - time_utc_s, 3, increasing=True) / points[:, SIGMA, None]
-    inverse = np.linalg.pinv(design)
+    inverse = np.linalg.solve(design.T @ design, design.T)
     offset_hz, rate_hz_s, _ = inverse @ ((points[:, FREQUENCY] - frequency_hz) / points[:, SIGMA])
     return _End(time_utc_s, frequency_hz + offset_hz, rate_hz_s, float(np.linalg.norm(inverse[1])))

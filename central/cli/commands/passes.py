@@ -33,7 +33,6 @@ def passes(
     from central.network.planner import receiver_of
     from central.operations.descriptions import describe_pass
     from central.operations.satellites import elements_nearest
-    from common.formats.text import located
     from common.passes import find_passes
     from common.sites import HorizonMask
 
@@ -44,8 +43,7 @@ def passes(
     receiver = receiver_of(home.store.stations.find(station), home.settings)
     mask = receiver.mask if mask_deg is None else HorizonMask.flat(mask_deg)
     elements = elements_nearest(home.store, satellite, start_utc_s).elements
-    with located("--to"):
-        found = find_passes(elements, receiver.site, start_utc_s, end_utc_s, mask)
+    found = find_passes(elements, receiver.site, start_utc_s, end_utc_s, mask)
     entries = [describe_pass(each) for each in found]
     print_entries(entries, "start end max_elevation_deg", as_json, "No passes in that window.")
 

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import threading
 import time
 from dataclasses import replace
 
@@ -12,6 +13,7 @@ from central.network.server import UPDATE_RECORD_NAME
 from central.store.records import Station, TrackedSatellite
 from common.formats.element_files import format_elements
 from common.protocol.keys import KEY_FILE_NAME, load_or_create_keys
+from station_agent.daemon import run_agent
 from station_agent.home import StationHome
 from station_agent.status import station_status
 from tests import link_samples as samples
@@ -131,6 +133,28 @@ def test_an_unenrolled_station_says_so_and_starts_once_enrolled(link):
         link.enrol(revoked=True)
         link.wait_for(link="not-enrolled")
         assert stops_cleanly(server)
+
+
+def test_a_server_that_falls_silent_without_closing_is_noticed(link, monkeypatch):
+    monkeypatch.setattr("common.protocol.sockets._HEARTBEAT_INTERVAL_MS", 100)
+    monkeypatch.setattr("common.protocol.sockets._HEARTBEAT_TIMEOUT_MS", 1500)
+    link.enrol()
+    stop = threading.Event()
+    agent = threading.Thread(target=run_agent, args=(link.station, stop))
+    with link.server() as server:
+        agent.start()
+        try:
+            link.wait_for(link="connected")
+            server.send_signal(signal.SIGSTOP)
+            link.wait_for(link="lost")
+            link.station.spool.add([samples.delivery()])
+            server.send_signal(signal.SIGCONT)
+            link.wait_for(link="connected", spooled=0)
+        finally:
+            server.send_signal(signal.SIGCONT)
+            stop.set()
+            agent.join()
+    assert link.count_stored() == 1
 
 
 def test_a_wrong_server_key_is_named_as_the_likely_cause(link, tmp_path):

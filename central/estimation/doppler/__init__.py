@@ -1,0 +1,1 @@
+"""Element sets from Doppler curves."""

@@ -1,0 +1,127 @@
+"""From Doppler curves and an old element set to a verdict: new elements, or the old ones and why."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from central.estimation.doppler import gate
+from central.estimation.doppler.arc_fit import ArcFit, fit_arc
+from central.estimation.doppler.leads import Leads, find_trend
+from central.estimation.doppler.manoeuvre import LEAST_REVOLUTIONS, Manoeuvre, find_manoeuvre
+from central.estimation.doppler.outcomes import PassOutcome, pass_outcomes, station_warnings
+from central.estimation.doppler.screening import ScreenedPass, screen
+from central.estimation.uncertainty import KnownOrbit, distance_km, expected_error_km
+from central.measurements.doppler import DopplerPass
+from common.arrays import rms
+from common.errors import PropagationError
+from common.timescales import format_time
+
+
+@dataclass(frozen=True, eq=False)
+class Correction:
+    published: bool
+    reason: str
+    orbit: KnownOrbit
+    """The orbit to use from now on: the new one if published, else the old."""
+    passes: list[PassOutcome]
+    warnings: list[str]
+    fit: ArcFit | None
+    """What was fitted, published or not."""
+    doubt_km: float = 0.0
+    """How far from a kept orbit the passes put the satellite."""
+
+    @property
+    def manoeuvre(self) -> Manoeuvre | None:
+        return self.fit.manoeuvre if self.fit and self.published else None
+
+    def sigma_km(self, start_utc_s: float) -> float:
+        """Expected RMS position error of `orbit` over the 24 hours from a time."""
+        drag_scale = self.fit.drag_scale if self.fit and self.published else 1.0
+        return max(expected_error_km(self.orbit, start_utc_s, drag_scale), self.doubt_km)
+
+
+def correct_elements(known: KnownOrbit, passes: Sequence[DopplerPass]) -> Correction:
+    """Fit the passes, starting from the known orbit, and judge the result."""
+    rejected: dict[int, str] = {}
+    try:
+        screening = screen(known.elements, passes)
+        rejected = screening.rejected
+        fit, objection = _best_fit(known, passes, screening.passes)
+    except PropagationError as error:
+        fit, objection = None, f"no fit was possible: {error}"
+        rejected = dict.fromkeys(range(len(passes)), "the orbit cannot be computed") | rejected
+    if fit is not None and fit.manoeuvre is not None:
+        rejected |= dict.fromkeys(_before(passes, fit.manoeuvre), "it comes before the manoeuvre")
+    outcomes = pass_outcomes(passes, rejected, known.elements, fit, trusted=objection is None)
+    earlier = _before(passes, fit.manoeuvre if fit else None)
+    current = [outcome for number, outcome in enumerate(outcomes) if number not in earlier]
+    if fit is None or objection is not None:
+        doubt_km = _doubt_km(known, fit) if fit else 0.0
+        return Correction(False, objection or "", known, outcomes, station_warnings(current, None), fit, doubt_km)
+    return Correction(True, _describe(fit, known, current), fit.orbit, outcomes, station_warnings(current, fit), fit)
+
+
+def _best_fit(
+    known: KnownOrbit, passes: Sequence[DopplerPass], screened: list[ScreenedPass]
+) -> tuple[ArcFit | None, str | None]:
+    if not screened:
+        return None, f"none of the {len(passes)} passes matches the orbit anywhere along its track"
+
+    def attempt(manoeuvre: Manoeuvre | None) -> tuple[ArcFit, str | None]:
+        earlier = _before(passes, manoeuvre)
+        fit = fit_arc(known, [each for each in screened if each.number not in earlier], manoeuvre)
+        counts = Counter(source.site.name for number, source in enumerate(passes) if number not in earlier)
+        return fit, gate.objection(fit, known, counts)
+
+    period_s = known.elements.period_s
+    leads = Leads.of(screened, screened[-1].track.source.curve.end_utc_s, period_s)
+    if manoeuvre := find_manoeuvre(leads, find_trend(leads, period_s), known.elements):
+        fit, objection = attempt(manoeuvre)
+        return fit, objection and f"a manoeuvre is suspected near {format_time(manoeuvre.time_utc_s)}, but {objection}"
+    fit, objection = attempt(None)
+    if objection and (manoeuvre := _sideways_burn(fit)):
+        after_burn, its_objection = attempt(manoeuvre)
+        if its_objection is None:
+            return after_burn, None
+    return fit, objection
+
+
+def _sideways_burn(fit: ArcFit) -> Manoeuvre | None:
+    """A burn that leaves the period alone puts no kink in the leads. It shows as a run of rejected passes."""
+    newest = gate.newest_rejected(fit)
+    first = int(newest.argmax())
+    if first == 0 or len(set(fit.leads.revolution[newest])) < LEAST_REVOLUTIONS:
+        return None
+    before_utc_s, after_utc_s = (fit.passes[index].track.source.middle_utc_s for index in (first - 1, first))
+    return Manoeuvre((before_utc_s + after_utc_s) / 2, (after_utc_s - before_utc_s) / 2, None)
+
+
+def _before(passes: Sequence[DopplerPass], manoeuvre: Manoeuvre | None) -> set[int]:
+    burn_utc_s = -math.inf if manoeuvre is None else manoeuvre.time_utc_s
+    return {number for number, source in enumerate(passes) if source.middle_utc_s < burn_utc_s}
+
+
+def _doubt_km(known: KnownOrbit, fit: ArcFit) -> float:
+    """The lead of the newest passes, less what their clocks could explain."""
+    newest = fit.leads.revolution == fit.leads.revolution[-1]
+    room_s = 2 * np.hypot(fit.leads.clock_sigma_s, fit.leads.measured_sigma_s)
+    lead_s = np.median((np.abs(fit.leads.lead_s) - room_s)[newest])
+    return float(np.clip(lead_s * known.elements.mean_speed_km_s, 0, 2 * known.elements.semi_major_axis_km))
+
+
+def _describe(fit: ArcFit, known: KnownOrbit, outcomes: Sequence[PassOutcome]) -> str:
+    used = [outcome.solution for outcome in outcomes if outcome.solution and not outcome.rejection]
+    before_hz = rms(np.concatenate([solved.before_hz for solved in used]))
+    after_hz = rms(np.concatenate([solved.after_hz for solved in used]))
+    moved_km = distance_km(known.elements, fit.orbit.elements, fit.orbit.elements.epoch_utc_s)
+    text = (
+        f"{len(used)} of {len(outcomes)} passes over {-fit.leads.days[0]:.1f} days fit to {after_hz:.1f} Hz RMS, "
+        f"from {before_hz:.1f}; the orbit moved {moved_km:.1f} km"
+    )
+    if (burn := fit.manoeuvre) is None:
+        return text
+    size = "across the track" if burn.along_track_m_s is None else f"{burn.along_track_m_s:+.3f} m/s along the track"
+    return f"manoeuvre near {format_time(burn.time_utc_s)}, {size}; since then {text}"

@@ -1,0 +1,51 @@
+"""The set-up mistake that would explain a rejected pass."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from central.estimation.doppler.search import CLOSE_MISMATCH, Matcher, in_view, thin
+from central.measurements.doppler import DopplerPass
+from common.elements import ElementSet
+from common.errors import PropagationError
+from common.observations import DopplerCurve
+from common.propagation import propagate_itrf
+from common.sites import Site
+
+# Every time zone is a whole number of quarter hours from UTC.
+_ZONES_S = 900.0 * np.array([quarter for quarter in range(-48, 57) if quarter])
+_LEAST_POINTS = 8
+
+
+def likely_mistake(elements: ElementSet, source: DopplerPass, slack_s: float) -> str | None:
+    """Undo each usual mistake and see if the curve then fits, with the orbit up to `slack_s` off."""
+    if len(source.curve) < _LEAST_POINTS:
+        return None
+    curve, leads_s = thin(source.curve, 24), np.linspace(-slack_s, slack_s, 9)
+    try:
+        as_given = Matcher(elements, curve, source.site).best(leads_s).mismatch
+        trials = [
+            (Matcher(elements, mended, site).best(leads_s).mismatch, mistake)
+            for mistake, mended, site in _mendings(elements, curve, source.site)
+        ]
+    except PropagationError:
+        return None
+    mismatch, mistake = min(trials)
+    return mistake if mismatch < min(CLOSE_MISMATCH, as_given / 3) else None
+
+
+def _mendings(elements: ElementSet, curve: DopplerCurve, site: Site) -> Iterator[tuple[str, DopplerCurve, Site]]:
+    west_deg = -site.longitude_deg % 360
+    yield "the station's longitude has the wrong sign (east is positive)", curve, replace(site, longitude_deg=west_deg)
+    yield "the station's latitude has the wrong sign", curve, replace(site, latitude_deg=-site.latitude_deg)
+    if abs(site.longitude_deg) <= 90:
+        swapped = replace(site, latitude_deg=site.longitude_deg, longitude_deg=site.latitude_deg)
+        yield "the station's latitude and longitude are swapped", curve, swapped
+    mirrored = replace(curve, frequency_hz=curve.frequency_hz.max() + curve.frequency_hz.min() - curve.frequency_hz)
+    yield "the spectrum is mirrored (I and Q swapped)", mirrored, site
+    seen = in_view(propagate_itrf(elements, thin(curve, 5).time_utc_s - _ZONES_S[:, None]), site)
+    for zone_s in _ZONES_S[seen]:
+        hours, minutes = divmod(round(abs(zone_s) / 60), 60)
+        zone = f"UTC{'+' if zone_s > 0 else '-'}{hours:02d}:{minutes:02d}"
+        yield f"the station's clock is in local time ({zone})", replace(curve, time_utc_s=curve.time_utc_s - zone_s), site

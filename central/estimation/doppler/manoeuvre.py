@@ -1,0 +1,109 @@
+"""Noticing a burn. A push of Δv along the track makes the lead change at a steady −3·Δv from then on."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from central.dynamics.equinoctial import LONGITUDE, MEAN_MOTION
+from central.dynamics.sgp4_orbit import daily_push_km, sgp4_floor_km
+from central.estimation.doppler.leads import Leads, Trend
+from central.estimation.noise import MAD_TO_SIGMA
+from central.estimation.uncertainty import DragNoise, element_covariance
+from common.arrays import Floats
+from common.constants import DAY_S
+from common.elements import ElementSet
+
+# Any two revolutions lie on some line, so it takes three on each side to show a kink.
+LEAST_REVOLUTIONS = 3
+# Twice the log likelihood ratio at which a kink is believed.
+_EVIDENCE = 30.0
+_MOST_TRIAL_TIMES = 80
+_STUDENT_DEGREES = 4.0
+_WILD_SIGMAS = 6.0
+_FREE_S = 1e4
+
+
+@dataclass(frozen=True)
+class Manoeuvre:
+    time_utc_s: float
+    time_sigma_s: float
+    along_track_m_s: float | None
+    """Positive raises the orbit. None for a burn that left the period alone."""
+
+
+def find_manoeuvre(leads: Leads, trend: Trend, elements: ElementSet) -> Manoeuvre | None:
+    """Look for a kink in the leads that the wavering of drag does not explain."""
+    last = leads.revolution[-1]
+    if last + 1 < 2 * LEAST_REVOLUTIONS:
+        return None
+    earliest = leads.days[leads.revolution == LEAST_REVOLUTIONS - 1][-1]
+    latest = leads.days[leads.revolution == last - LEAST_REVOLUTIONS + 1][0]
+    trial_days = np.linspace(earliest, latest, min(_MOST_TRIAL_TIMES, 2 + int((latest - earliest) / 0.03)))
+    smooth = _smooth_columns_s(leads, elements)
+    # The last trial has no kink.
+    kinks = _FREE_S * np.maximum(leads.days - np.append(trial_days, np.inf)[:, None], 0)
+    designs = np.concatenate([np.broadcast_to(smooth, (len(kinks), *smooth.shape)), kinks[..., None]], axis=2)
+
+    lead_s = trend.lead_s(leads.days) + trend.residuals_s
+    least_sigma_s = np.hypot(leads.measured_sigma_s, sgp4_floor_km(elements) / elements.mean_speed_km_s)
+    sigma_s = np.hypot(least_sigma_s, leads.clock_sigma_s)
+    _, misses, costs = _robust_fits(designs, lead_s, sigma_s)
+    # Stated clocks may be far better or worse than the real ones.
+    scale = MAD_TO_SIGMA * np.median(np.abs(misses[costs.argmin()])) * (len(lead_s) + 4) / (len(lead_s) - 4)
+    solutions, misses, costs = _robust_fits(designs, lead_s, np.maximum(scale * sigma_s, least_sigma_s))
+
+    best = int(costs[:-1].argmin())
+    after, agreeing = leads.days > trial_days[best], np.abs(misses[best]) < 3
+    if (
+        costs[-1] - costs[best] < _EVIDENCE
+        or agreeing[after].mean() < 0.7
+        or min(len(set(leads.revolution[side & agreeing])) for side in (after, ~after)) < LEAST_REVOLUTIONS
+    ):
+        return None
+    likely_days = trial_days[costs[:-1] < costs[best] + 4]
+    sigma_days = np.ptp(likely_days) / 2 + trial_days[1] - trial_days[0]
+    rate_km_s = _FREE_S * solutions[best, -1] / DAY_S * elements.mean_speed_km_s
+    return Manoeuvre(leads.epoch_utc_s + trial_days[best] * DAY_S, sigma_days * DAY_S, -1000 * rate_km_s / 3)
+
+
+def manoeuvre_covariance(manoeuvre: Manoeuvre, elements: ElementSet) -> Floats:
+    """What the burn adds to the prior at the elements' epoch, by Gauss's equations for a near-circular orbit."""
+    if manoeuvre.along_track_m_s is None:
+        along_km_s, across_km_s = 1e-4, 1e-2
+    else:
+        along_km_s = across_km_s = max(2e-3 * abs(manoeuvre.along_track_m_s), 2e-5)
+    tilt_rad = across_km_s / elements.mean_speed_km_s
+    lead_km = math.hypot(3 * along_km_s * manoeuvre.time_sigma_s, 2 * tilt_rad * elements.semi_major_axis_km)
+    covariance = element_covariance(elements, lead_km, 0, 2 * tilt_rad, math.degrees(tilt_rad), math.degrees(tilt_rad))
+    drift = np.zeros(len(covariance))
+    drift[MEAN_MOTION] = 3 * along_km_s / elements.semi_major_axis_km
+    drift[LONGITUDE] = drift[MEAN_MOTION] * (elements.epoch_utc_s - manoeuvre.time_utc_s)
+    return covariance + np.outer(drift, drift)
+
+
+def _smooth_columns_s(leads: Leads, elements: ElementSet) -> Floats:
+    """What each unit-normal cause adds to each lead, with no burn: a line, drag and the stations' biases."""
+    drag, days = DragNoise.of(elements), math.ceil(-leads.days[0]) + 1
+    # The old elements' B* may be quite wrong, so a steady acceleration is far less bound than its changes.
+    accelerations = np.column_stack([drag.daily_root(days), np.full(days, 30 * drag.waver_km_day2)])
+    pushes_s = daily_push_km(-leads.days, days) @ accelerations / elements.mean_speed_km_s
+    biases_s = (leads.station[:, None] == np.arange(leads.station.max() + 1)) * leads.clock_sigma_s[:, None]
+    return np.column_stack([_FREE_S * np.vander(leads.days, 2), pushes_s, biases_s])
+
+
+def _robust_fits(designs: Floats, lead_s: Floats, sigma_s: Floats) -> tuple[Floats, Floats, Floats]:
+    """Solutions, normalised misses and costs: least absolute values to get near, then Student's t."""
+    designs, targets = designs / sigma_s[:, None], lead_s / sigma_s
+    weights = np.ones(designs.shape[:2])
+    for iteration in range(14):
+        weighted = (designs * weights[..., None]).swapaxes(1, 2)
+        normal = weighted @ designs + np.eye(designs.shape[2])
+        solutions = np.linalg.solve(normal, (weighted @ targets)[..., None])
+        misses = targets - (designs @ solutions)[..., 0]
+        if iteration < 10:
+            weights = 1 / np.maximum(np.abs(misses), 1)
+        else:
+            weights = (_STUDENT_DEGREES + 1) / (_STUDENT_DEGREES + misses**2)
+    data_costs = (_STUDENT_DEGREES + 1) * np.log1p(np.minimum(misses**2, _WILD_SIGMAS**2) / _STUDENT_DEGREES)
+    return solutions[..., 0], misses, data_costs.sum(axis=1) + (solutions**2).sum(axis=(1, 2))

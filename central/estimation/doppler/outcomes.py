@@ -1,0 +1,129 @@
+"""What a fit made of each pass, in terms that an operator can act on."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from central.dynamics.sgp4_orbit import Sgp4Orbit
+from central.estimation.doppler.arc_fit import ArcFit
+from central.estimation.doppler.diagnosis import likely_mistake
+from central.estimation.doppler.screening import residuals_by_track_hz
+from central.measurements.doppler import (
+    CLOCK,
+    DRIFT,
+    EFFECT_COUNT,
+    OFFSET,
+    WANDER_SPAN_S,
+    DopplerPass,
+    clock_bias_name,
+)
+from common.arrays import Floats, rms
+from common.elements import ElementSet
+
+# Leads within which a mended pass must fit: of an orbit just fitted, and of one that may be stale.
+_FITTED_SLACK_S, _STALE_SLACK_S = 4.0, 40.0
+
+
+@dataclass(frozen=True, eq=False)
+class PassSolution:
+    """Residuals are at the normal points. Those before the fit have only a frequency offset taken out."""
+
+    time_utc_s: Floats
+    before_hz: Floats
+    after_hz: Floats
+    carrier_hz: float
+    drift_hz_s: float
+    clock_error_s: float
+    wild_points: int
+
+
+@dataclass(frozen=True, eq=False)
+class PassOutcome:
+    source: DopplerPass
+    rejection: str | None
+    """Why the pass was not used, or None if it was."""
+    solution: PassSolution | None = None
+    mistake: str | None = None
+
+    def summary(self) -> dict[str, float | int]:
+        if (solved := self.solution) is None:
+            return {}
+        return {
+            "rms_before_hz": rms(solved.before_hz),
+            "rms_hz": rms(solved.after_hz),
+            "carrier_hz": solved.carrier_hz,
+            "drift_hz_s": solved.drift_hz_s,
+            "clock_error_s": solved.clock_error_s,
+            "wild_points": solved.wild_points,
+        }
+
+
+def pass_outcomes(
+    passes: Sequence[DopplerPass], rejected: dict[int, str], old: ElementSet, fit: ArcFit | None, trusted: bool
+) -> list[PassOutcome]:
+    """One for each pass, in the order given. `rejected` holds those that never reached the fit."""
+    outcomes = [PassOutcome(source, rejected.get(number)) for number, source in enumerate(passes)]
+    if fit is not None:
+        for number, outcome in _fitted_outcomes(fit, old).items():
+            outcomes[number] = outcome
+    elements, slack_s = (fit.orbit.elements, _FITTED_SLACK_S) if fit and trusted else (old, _STALE_SLACK_S)
+    for number, outcome in enumerate(outcomes):
+        if (outcome.rejection or not trusted) and (mistake := likely_mistake(elements, outcome.source, slack_s)):
+            rejection = f"{outcome.rejection or 'it does not fit the orbit'}; it would fit if {mistake}"
+            outcomes[number] = replace(outcome, rejection=rejection, mistake=mistake)
+    return outcomes
+
+
+def station_warnings(outcomes: Sequence[PassOutcome], fit: ArcFit | None) -> list[str]:
+    """What is wrong with a station as a whole. Give a fit only if it can be trusted."""
+    warnings = []
+    for name in sorted({outcome.source.site.name for outcome in outcomes}):
+        own = [outcome for outcome in outcomes if outcome.source.site.name == name]
+        site, rejected = own[0].source.site, sum(outcome.rejection is not None for outcome in own)
+        mistakes = Counter(outcome.mistake for outcome in own if outcome.mistake).most_common(1)
+        bias_s, bias_sigma_s = fit.solution.shared.get(clock_bias_name(site), (0, 0)) if fit else (0, 0)
+        if mistakes and mistakes[0][1] >= len(own) / 3 and rejected > len(own) / 2:
+            warnings.append(f"{name}: {rejected} of {len(own)} passes rejected, likely because {mistakes[0][0]}")
+        elif fit and rejected > max(len(own) / 2, 2):
+            warnings.append(f"{name}: {rejected} of {len(own)} passes rejected; check its clock and coordinates")
+        elif abs(bias_s) > max(2 * site.clock_sigma_s, 3 * bias_sigma_s):
+            warnings.append(f"{name}: its clock is {abs(bias_s):.2f} s {'fast' if bias_s > 0 else 'slow'}")
+    return warnings
+
+
+def _fitted_outcomes(fit: ArcFit, old: ElementSet) -> dict[int, PassOutcome]:
+    (results,) = fit.solution.passes
+    bare_tracks = [replace(each.track, effects=np.zeros(EFFECT_COUNT)) for each in fit.passes]
+    before_hz = residuals_by_track_hz(Sgp4Orbit(old), bare_tracks)
+    after_hz = np.split(results.residuals, np.cumsum([len(each) for each in before_hz])[:-1])
+    outcomes = {}
+    for index, each in enumerate(fit.passes):
+        effects = results.effects[index]
+        solution = PassSolution(
+            each.track.time_utc_s,
+            before_hz[index] - before_hz[index].mean(),
+            after_hz[index],
+            carrier_hz=float(each.track.carrier_hz + effects[OFFSET]),
+            drift_hz_s=float(effects[DRIFT] / WANDER_SPAN_S),
+            clock_error_s=float(effects[CLOCK]),
+            wild_points=each.wild_points,
+        )
+        rejection = None if results.used[index] else _why_rejected(fit, index, rms(after_hz[index]))
+        outcomes[each.number] = PassOutcome(each.track.source, rejection, solution)
+    return outcomes
+
+
+def _why_rejected(fit: ArcFit, index: int, rms_hz: float) -> str:
+    (results,) = fit.solution.passes
+    radial_km, along_km, cross_km = results.model_error_km[index]
+    late_s = results.effects[index, CLOCK] - along_km / fit.orbit.elements.mean_speed_km_s
+    aside_km = np.hypot(radial_km, cross_km)
+    if results.misshapen[index]:
+        return f"its shape does not fit the orbit ({rms_hz:.1f} Hz RMS)"
+    if abs(late_s) > 4 * fit.leads.clock_sigma_s[index] and abs(late_s) * fit.orbit.elements.mean_speed_km_s > aside_km:
+        return f"it comes {abs(late_s):.1f} s {'late' if late_s > 0 else 'early'}: another object, or a clock error"
+    if aside_km > 3 * np.linalg.norm(fit.solution.orbit.model_error_km):
+        return f"it passes {aside_km:.0f} km from the orbit: probably another object"
+    return "its frequency wanders far more than in the other passes"

@@ -1,0 +1,159 @@
+"""Each pass by itself: its lead on the old orbit, whether it is a Doppler curve at all, its normal points."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from central.dynamics.sgp4_orbit import Sgp4Orbit
+from central.estimation.doppler.search import Match, find_lead, robust_scatter, thin
+from central.estimation.least_squares import estimate
+from central.estimation.noise import MAD_TO_SIGMA, WILD_SIGMAS
+from central.estimation.priors import OrbitPrior
+from central.measurements.doppler import CLOCK, EFFECT_COUNT, OFFSET, DopplerObservable, DopplerPass, DopplerTrack
+from common.arrays import Floats
+from common.constants import EARTH_ROTATION_RAD_S
+from common.elements import ElementSet
+
+_LEAST_POINTS = 5
+_LEAST_DURATION_S = 20.0
+_WORST_MISMATCH = 0.35
+_TIMING_POINTS = 48
+_FREE_CLOCK_S = 30.0
+# How far the old orbit may be off in height and plane. Its along-track error is what is being measured.
+_OLD_ORBIT_ERROR_KM = np.array([5.0, 0.0, 5.0])
+_NORMAL_POINTS = 40
+_LEAST_BIN_S = 15.0
+# No point is trusted beyond this share of the carrier: the ionosphere alone does more.
+_LEAST_SIGMA_SHARE = 1e-10
+# Carriers further apart than this share are different transmitters.
+_BAND_GAP = 1e-4
+# After the fit of a pass's own unknowns, what is left must be under this share of its swing.
+_WORST_SHAPE = 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class ScreenedPass:
+    number: int
+    """Its place among the passes given."""
+    track: DopplerTrack
+    """Normal points."""
+    lead_s: float
+    lead_sigma_s: float
+    wild_points: int
+
+
+@dataclass(frozen=True)
+class Screening:
+    passes: list[ScreenedPass]
+    rejected: dict[int, str]
+
+
+def screen(elements: ElementSet, passes: Sequence[DopplerPass]) -> Screening:
+    """The passes that could be of this satellite, in time order, and why each other one cannot."""
+    rejected: dict[int, str] = {}
+    matches: dict[int, Match] = {}
+    for number in sorted(range(len(passes)), key=lambda number: passes[number].middle_utc_s):
+        curve = passes[number].curve
+        if len(curve) < _LEAST_POINTS or curve.end_utc_s - curve.start_utc_s < _LEAST_DURATION_S:
+            rejected[number] = f"it is under {_LEAST_POINTS} points or {_LEAST_DURATION_S:.0f} s long"
+        elif (match := find_lead(elements, curve, passes[number].site)).mismatch == np.inf:
+            rejected[number] = "no part of the orbit was above the station's horizon"
+        elif match.mismatch > _WORST_MISMATCH:
+            rejected[number] = "it matches no part of the orbit"
+        else:
+            matches[number] = match
+    if not matches:
+        return Screening([], rejected)
+
+    orbit = Sgp4Orbit(elements)
+    carriers_hz = _band_carriers_hz(np.array([match.carrier_hz for match in matches.values()]))
+    tracks = [
+        _timing_track(passes[number], match, carrier_hz)
+        for (number, match), carrier_hz in zip(matches.items(), carriers_hz, strict=True)
+    ]
+    tracks = [
+        replace(track, sigma_hz=np.full(len(residuals_hz), _white_noise_hz(residuals_hz, track.carrier_hz)))
+        for track, residuals_hz in zip(tracks, residuals_by_track_hz(orbit, tracks), strict=True)
+    ]
+    observable = DopplerObservable(tracks, _FREE_CLOCK_S)
+    prior = OrbitPrior.fixed(orbit.parameters)
+    (timed,) = estimate(orbit, prior, [observable], model_error_km=_OLD_ORBIT_ERROR_KM).passes
+
+    screened = []
+    for index, number in enumerate(matches):
+        mine = observable.pass_index == index
+        if robust_scatter(timed.residuals[mine]) > _WORST_SHAPE * robust_scatter(tracks[index].frequency_hz):
+            rejected[number] = "it is too noisy or too flat to be a Doppler curve of this orbit"
+            continue
+        # The timing fit's own curve, with what it put down to the old orbit's height and plane.
+        track = replace(tracks[index], effects=timed.effects[index])
+        normal, wild_points = _normal_points(orbit, track, track.frequency_hz - timed.residuals[mine])
+        lead_s, sigma_s = -timed.effects[index, CLOCK], timed.effect_sigmas[index, CLOCK]
+        screened.append(ScreenedPass(number, replace(normal, source=passes[number]), lead_s, sigma_s, wild_points))
+    return Screening(screened, rejected)
+
+
+def residuals_by_track_hz(orbit: Sgp4Orbit, tracks: Sequence[DopplerTrack]) -> list[Floats]:
+    """Observed less computed, with each track's own effects."""
+    observable = DopplerObservable(tracks)
+    effects = observable.start_effects
+    computed_hz = observable.frequency_hz(orbit.states_itrf(observable.true_time_utc_s(effects)), effects)
+    return np.split(observable.observed - computed_hz, np.flatnonzero(np.diff(observable.pass_index)) + 1)
+
+
+def _band_carriers_hz(carriers_hz: Floats) -> list[float]:
+    """For each pass, the median carrier of the passes in its band."""
+    ordered = np.sort(carriers_hz)
+    bands = np.split(ordered, np.flatnonzero(np.diff(ordered) > _BAND_GAP * ordered[1:]) + 1)
+    return [next(float(np.median(band)) for band in bands if carrier <= band[-1]) for carrier in carriers_hz]
+
+
+def _timing_track(source: DopplerPass, match: Match, carrier_hz: float) -> DopplerTrack:
+    """A lead is a slow clock at a station moved west by as much as the Earth turns meanwhile."""
+    longitude_deg = source.site.longitude_deg - math.degrees(EARTH_ROTATION_RAD_S * match.lead_s)
+    site = replace(source.site, longitude_deg=longitude_deg % 360)
+    curve = thin(source.curve, _TIMING_POINTS)
+    effects = np.zeros(EFFECT_COUNT)
+    effects[[CLOCK, OFFSET]] = -match.lead_s, match.carrier_hz - carrier_hz
+    ones = np.ones(len(curve))
+    return DopplerTrack(replace(source, site=site), curve.time_utc_s, curve.frequency_hz, ones, carrier_hz, effects)
+
+
+def _white_noise_hz(residuals_hz: Floats, carrier_hz: float) -> float:
+    """From second differences, which a smooth misfit barely touches.
+
+    The quantile is high enough to see rounding steps and low enough to miss wild points.
+    """
+    bends_hz = np.sort(np.abs(np.diff(residuals_hz, 2)))
+    return max(float(bends_hz[int(0.6 * len(bends_hz))]) / (0.8416 * math.sqrt(6)), _LEAST_SIGMA_SHARE * carrier_hz)
+
+
+def _normal_points(orbit: Sgp4Orbit, timing: DopplerTrack, fitted_hz: Floats) -> tuple[DopplerTrack, int]:
+    """Average the whole curve's residuals in bins, leaving out wild points, and count those."""
+    curve = timing.source.curve
+
+    def reference_hz(time_utc_s: Floats) -> Floats:
+        zeros = np.zeros(len(time_utc_s))
+        probe = replace(timing, time_utc_s=time_utc_s, frequency_hz=zeros, sigma_hz=zeros)
+        return -residuals_by_track_hz(orbit, [probe])[0]
+
+    residuals_hz = curve.frequency_hz - reference_hz(curve.time_utc_s)
+    chosen = np.searchsorted(curve.time_utc_s, timing.time_utc_s)
+    smooth_hz = fitted_hz - (curve.frequency_hz - residuals_hz)[chosen]
+    relative_sigma = np.ones(len(curve)) if curve.sigma_hz is None else curve.sigma_hz / np.median(curve.sigma_hz)
+    scaled_hz = (residuals_hz - np.interp(curve.time_utc_s, timing.time_utc_s, smooth_hz)) / relative_sigma
+    noise_hz = _white_noise_hz(scaled_hz, timing.carrier_hz)
+    good = np.abs(scaled_hz) <= WILD_SIGMAS * max(MAD_TO_SIGMA * np.median(np.abs(scaled_hz)), noise_hz)
+
+    elapsed_s, weights = curve.time_utc_s[good] - curve.start_utc_s, relative_sigma[good] ** -2
+    duration_s = curve.end_utc_s - curve.start_utc_s
+    bin_s = max(min(_LEAST_BIN_S, duration_s / 12), duration_s / _NORMAL_POINTS)
+    bins = np.unique(elapsed_s // bin_s, return_inverse=True)[1]
+    total = np.bincount(bins, weights)
+    time_utc_s = curve.start_utc_s + np.bincount(bins, weights * elapsed_s) / total
+    frequency_hz = reference_hz(time_utc_s) + np.bincount(bins, weights * residuals_hz[good]) / total
+    sigma_hz = np.maximum(noise_hz / np.sqrt(total), _LEAST_SIGMA_SHARE * timing.carrier_hz)
+    normal = replace(timing, time_utc_s=time_utc_s, frequency_hz=frequency_hz, sigma_hz=sigma_hz)
+    return normal, int((~good).sum())

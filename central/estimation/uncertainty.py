@@ -1,0 +1,172 @@
+"""How well an element set is known, and how that changes with time.
+
+A covariance is of `central.dynamics.sgp4_orbit.ELEMENT_NAMES` at the set's own epoch.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from central.dynamics.equinoctial import ECCENTRICITY_X, ECCENTRICITY_Y, LONGITUDE, MEAN_MOTION, POLE_X, POLE_Y
+from central.dynamics.sgp4_orbit import (
+    BSTAR,
+    ELEMENT_COUNT,
+    Sgp4Orbit,
+    drag_km_day2_per_bstar,
+    move_epoch,
+    sgp4_floor_km,
+)
+from central.estimation.priors import invert
+from common.arrays import Floats, norm, rms
+from common.constants import DAY_S
+from common.elements import ElementSet
+from common.errors import PropagationError
+from common.propagation import propagate_teme
+
+# Successive arcs share most of their passes, so the last solution counts for only this much in the next.
+_CARRIED_INFORMATION = 1 / 9
+# The air's density wavers by this share from day to day, and wanders by this share in a day.
+_DRAG_WAVER, _DRAG_WANDER = 0.2, 0.15
+# What SGP4 leaves out moves even a satellite that feels no air.
+_LEAST_WAVER_KM_DAY2 = 0.03
+_LEAST_BSTAR = 3e-5
+
+
+@dataclass(frozen=True, eq=False)
+class KnownOrbit:
+    """An element set, with its covariance if it is the network's own."""
+
+    elements: ElementSet
+    covariance: Floats | None = None
+
+
+@dataclass(frozen=True)
+class DragNoise:
+    """Unforeseeable along-track acceleration: a new value each day, on top of a random walk."""
+
+    waver_km_day2: float
+    wander_km_day2: float
+
+    @classmethod
+    def of(cls, elements: ElementSet, scale: float = 1.0) -> "DragNoise":
+        bstar = max(abs(elements.bstar_per_earth_radius), _LEAST_BSTAR)
+        drag_km_day2 = bstar * drag_km_day2_per_bstar(elements)
+        least_km_day2 = _LEAST_WAVER_KM_DAY2 * (sgp4_floor_km(elements) / 0.43) ** 2
+        return cls(
+            scale * math.hypot(_DRAG_WAVER * drag_km_day2, least_km_day2),
+            scale * math.hypot(_DRAG_WANDER * drag_km_day2, least_km_day2 / 3),
+        )
+
+    def daily_root(self, days: int) -> Floats:
+        """The root of the covariance of the accelerations on successive days away from the epoch."""
+        elapsed = np.arange(days) + 0.5
+        covariance = self.waver_km_day2**2 * np.eye(days) + self.wander_km_day2**2 * np.minimum.outer(elapsed, elapsed)
+        return np.asarray(np.linalg.cholesky(covariance), float)
+
+    def lead_covariance(self, days: float) -> Floats:
+        """Of the along-track lead in km and its rate in km/day, that many days from the epoch."""
+        span = abs(days)
+        waver, wander = self.waver_km_day2**2, self.wander_km_day2**2
+        both = math.copysign(waver * span**2 / 2 + wander * span**4 / 8, days)
+        lead, rate = waver * span**3 / 3 + wander * span**5 / 20, waver * span + wander * span**3 / 3
+        return np.array([[lead, both], [both, rate]])
+
+
+def element_covariance(
+    elements: ElementSet,
+    lead_km: float = 0,
+    lead_rate_km_day: float = 0,
+    eccentricity: float = 0,
+    inclination_deg: float = 0,
+    node_deg: float = 0,
+    bstar: float = 0,
+) -> Floats:
+    """The covariance of independent errors with these sigmas."""
+    lead_rad, rate_rad_s = np.array([lead_km, lead_rate_km_day / DAY_S]) / elements.semi_major_axis_km
+    root = np.zeros((ELEMENT_COUNT, ELEMENT_COUNT))
+    root[MEAN_MOTION, MEAN_MOTION], root[LONGITUDE, LONGITUDE], root[BSTAR, BSTAR] = rate_rad_s, lead_rad, bstar
+    root[ECCENTRICITY_X, ECCENTRICITY_X] = root[ECCENTRICITY_Y, ECCENTRICITY_Y] = eccentricity
+    inclination_rad, node_rad = math.radians(elements.inclination_deg), math.radians(elements.node_deg)
+    pole_by_tilt = (1 + math.tan(inclination_rad / 2) ** 2) / 2
+    # Near the equator the node means little, but the plane is no better known for that.
+    sideways_deg = max(node_deg * math.sin(inclination_rad), inclination_deg)
+    cos, sin = math.cos(node_rad), math.sin(node_rad)
+    root[[POLE_X, POLE_Y], POLE_X] = pole_by_tilt * math.radians(inclination_deg) * np.array([cos, sin])
+    root[[POLE_X, POLE_Y], POLE_Y] = pole_by_tilt * math.radians(sideways_deg) * np.array([-sin, cos])
+    # Turning the node with the satellite's place in the plane unchanged turns these as well.
+    if 1 < elements.inclination_deg < 179:
+        turn_rad = math.radians(sideways_deg) / math.sin(inclination_rad)
+        root[LONGITUDE, POLE_Y] = turn_rad * (1 - math.cos(inclination_rad))
+    return root @ root.T
+
+
+def outside_covariance(elements: ElementSet) -> Floats:
+    """What is assumed of a set from elsewhere, at its epoch: a fair catalogue's errors, generously taken."""
+    scale = sgp4_floor_km(elements) / 0.43
+    bstar = max(abs(elements.bstar_per_earth_radius) / 2, 1e-4)
+    return element_covariance(elements, 1.5 * scale, 0.5 * scale, 1e-4, 0.005, 0.01, bstar)
+
+
+def carry(known: KnownOrbit, epoch_utc_s: float) -> tuple[ElementSet, Floats]:
+    """The orbit at another epoch, with its covariance grown into a prior for the next fit."""
+    old = known.elements
+    covariance = outside_covariance(old)
+    if known.covariance is not None:
+        # The wide term stops the directions that no pass sees from growing without bound.
+        wide = 4 * covariance + element_covariance(old, lead_km=100, lead_rate_km_day=100)
+        covariance = invert(_CARRIED_INFORMATION * invert(known.covariance) + invert(wide))
+    new = move_epoch(old, epoch_utc_s)
+    by_old, by_new = (Sgp4Orbit(each).states_and_partials_teme(np.array([epoch_utc_s]))[1][0] for each in (old, new))
+    transition = np.eye(ELEMENT_COUNT)
+    transition[:BSTAR] = np.linalg.solve(by_new[:, :BSTAR], by_old)
+    return new, transition @ covariance @ transition.T + _growth(new, (epoch_utc_s - old.epoch_utc_s) / DAY_S)
+
+
+def expected_error_km(known: KnownOrbit, start_utc_s: float, drag_scale: float = 1.0) -> float:
+    """RMS position error over the 24 hours from a time: the covariance, unforeseen drag and SGP4's floor."""
+    elements = known.elements
+    covariance = outside_covariance(elements) if known.covariance is None else known.covariance
+    time_utc_s = _day_from(start_utc_s)
+    try:
+        partials = Sgp4Orbit(elements).states_and_partials_teme(time_utc_s)[1][:, :3]
+        drag = DragNoise.of(elements, drag_scale)
+    except PropagationError:
+        return _anywhere_km(elements)
+    fitted_km2 = np.einsum("nip,pq,niq->", partials, covariance, partials) / len(time_utc_s)
+    days = (time_utc_s[::8] - elements.epoch_utc_s) / DAY_S
+    drag_km2 = np.mean([drag.lead_covariance(day)[0, 0] for day in days])
+    return min(math.sqrt(fitted_km2 + drag_km2 + sgp4_floor_km(elements) ** 2), _anywhere_km(elements))
+
+
+def distance_km(first: ElementSet, second: ElementSet, start_utc_s: float) -> float:
+    """RMS distance between two element sets over the 24 hours from a time."""
+    time_utc_s = _day_from(start_utc_s)
+    return rms(norm((propagate_teme(first, time_utc_s) - propagate_teme(second, time_utc_s))[:, :3]))
+
+
+def _growth(elements: ElementSet, days: float) -> Floats:
+    lead = DragNoise.of(elements).lead_covariance(days)
+    to_elements = np.zeros((ELEMENT_COUNT, 2))
+    to_elements[LONGITUDE, 0], to_elements[MEAN_MOTION, 1] = np.array([1, 1 / DAY_S]) / elements.semi_major_axis_km
+    root_days = math.sqrt(abs(days))
+    # A change of height also changes how fast the Earth's bulge turns the node: by up to 0.3 % of the lead.
+    node_deg = 3e-3 * math.degrees(math.sqrt(lead[0, 0]) / elements.semi_major_axis_km)
+    slow = element_covariance(
+        elements,
+        eccentricity=1.5e-5 * root_days,
+        inclination_deg=1e-3 * root_days,
+        node_deg=min(math.hypot(1e-3 * root_days, node_deg), 1.0),
+        bstar=_DRAG_WANDER * abs(elements.bstar_per_earth_radius) * min(root_days, 5),
+    )
+    return np.asarray(to_elements @ lead @ to_elements.T + slow)
+
+
+def _day_from(start_utc_s: float) -> Floats:
+    # A prime count, so that the samples do not fall on the same few points of the orbit.
+    return np.asarray(start_utc_s + (np.arange(97) + 0.5) * DAY_S / 97)
+
+
+def _anywhere_km(elements: ElementSet) -> float:
+    """RMS distance between two points taken anywhere on the orbit."""
+    return math.sqrt(2) * elements.semi_major_axis_km

@@ -1,0 +1,1 @@
+"""Figures, drawn to files with no display."""

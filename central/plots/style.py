@@ -1,0 +1,54 @@
+"""The look that all figures share, and writing them."""
+
+import io
+from pathlib import Path
+
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+
+from common.errors import InputError
+from common.files import write_atomically
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+MUTED = "#8A8A8A"
+_FORMATS = ("png", "svg", "pdf")
+
+
+def new_figure(rows: int = 1, size_inches: tuple[float, float] = (9, 5)) -> tuple[Figure, list[Axes]]:
+    """A column of panels that share their horizontal axis."""
+    figure = Figure(figsize=size_inches, layout="constrained")
+    panels = list(figure.subplots(rows, 1, sharex=True, squeeze=False)[:, 0])
+    for panel in panels:
+        panel.grid(color="#E4E4E4", linewidth=0.8)
+        panel.set_axisbelow(True)
+        panel.spines[["top", "right"]].set_visible(False)
+    return figure, panels
+
+
+def label_time_axis(panel: Axes) -> None:
+    """For a horizontal axis in days since 1970, which is Matplotlib's own count."""
+    locator = AutoDateLocator(tz="UTC")  # type: ignore[no-untyped-call]
+    panel.xaxis.set_major_locator(locator)
+    panel.xaxis.set_major_formatter(ConciseDateFormatter(locator, tz="UTC"))  # type: ignore[no-untyped-call]
+    panel.set_xlabel("UTC")
+
+
+def plain(text: str) -> str:
+    """A user's text, kept from being read as a formula."""
+    return text.replace("$", r"\$")
+
+
+def figure_format(path: Path) -> str:
+    """Call it before long work, so that a wrong name costs nothing."""
+    name = path.suffix.lower().removeprefix(".") or "png"
+    if name not in _FORMATS:
+        raise InputError(f"a plot's name must end in one of {', '.join(_FORMATS)}", path)
+    return name
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    picture = io.BytesIO()
+    figure.savefig(picture, format=figure_format(path), dpi=130)
+    write_atomically(path, picture.getvalue())
