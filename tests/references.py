@@ -55,4 +55,6 @@ def catalogue_errors_km(path, line1, line2, start_utc_s):
         ),
     )
     times = start_utc_s + np.arange(0, DAY_S, 180.0)
-    return np.linalg.norm(tle_positions_itrf_km(line1, line2, times) - tle_positions_itrf_km(*nearest, times), axis=1)
+    return np.linalg.norm(
+        tle_positions_itrf_km(line1, line2, times) - tle_positions_itrf_km(*nearest, times), axis=1
+    )

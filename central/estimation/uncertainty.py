@@ -8,7 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from central.dynamics.equinoctial import ECCENTRICITY_X, ECCENTRICITY_Y, LONGITUDE, MEAN_MOTION, POLE_X, POLE_Y
+from central.dynamics.equinoctial import (
+    ECCENTRICITY_X,
+    ECCENTRICITY_Y,
+    LONGITUDE,
+    MEAN_MOTION,
+    POLE_X,
+    POLE_Y,
+)
 from central.dynamics.sgp4_orbit import (
     BSTAR,
     ELEMENT_COUNT,
@@ -61,7 +68,9 @@ class DragNoise:
     def daily_root(self, days: int) -> Floats:
         """The root of the covariance of the accelerations on successive days away from the epoch."""
         elapsed = np.arange(days) + 0.5
-        covariance = self.waver_km_day2**2 * np.eye(days) + self.wander_km_day2**2 * np.minimum.outer(elapsed, elapsed)
+        covariance = self.waver_km_day2**2 * np.eye(days) + self.wander_km_day2**2 * np.minimum.outer(
+            elapsed, elapsed
+        )
         return np.asarray(np.linalg.cholesky(covariance), float)
 
     def lead_covariance(self, days: float) -> Floats:
@@ -85,7 +94,11 @@ def element_covariance(
     """The covariance of independent errors with these sigmas."""
     lead_rad, rate_rad_s = np.array([lead_km, lead_rate_km_day / DAY_S]) / elements.semi_major_axis_km
     root = np.zeros((ELEMENT_COUNT, ELEMENT_COUNT))
-    root[MEAN_MOTION, MEAN_MOTION], root[LONGITUDE, LONGITUDE], root[BSTAR, BSTAR] = rate_rad_s, lead_rad, bstar
+    root[MEAN_MOTION, MEAN_MOTION], root[LONGITUDE, LONGITUDE], root[BSTAR, BSTAR] = (
+        rate_rad_s,
+        lead_rad,
+        bstar,
+    )
     root[ECCENTRICITY_X, ECCENTRICITY_X] = root[ECCENTRICITY_Y, ECCENTRICITY_Y] = eccentricity
     inclination_rad, node_rad = math.radians(elements.inclination_deg), math.radians(elements.node_deg)
     pole_by_tilt = (1 + math.tan(inclination_rad / 2) ** 2) / 2
@@ -117,7 +130,9 @@ def carry(known: KnownOrbit, epoch_utc_s: float) -> tuple[ElementSet, Floats]:
         wide = 4 * covariance + element_covariance(old, lead_km=100, lead_rate_km_day=100)
         covariance = invert(_CARRIED_INFORMATION * invert(known.covariance) + invert(wide))
     new = move_epoch(old, epoch_utc_s)
-    by_old, by_new = (Sgp4Orbit(each).states_and_partials_teme(np.array([epoch_utc_s]))[1][0] for each in (old, new))
+    by_old, by_new = (
+        Sgp4Orbit(each).states_and_partials_teme(np.array([epoch_utc_s]))[1][0] for each in (old, new)
+    )
     transition = np.eye(ELEMENT_COUNT)
     transition[:BSTAR] = np.linalg.solve(by_new[:, :BSTAR], by_old)
     return new, transition @ covariance @ transition.T + _growth(new, (epoch_utc_s - old.epoch_utc_s) / DAY_S)
@@ -148,7 +163,9 @@ def distance_km(first: ElementSet, second: ElementSet, start_utc_s: float) -> fl
 def _growth(elements: ElementSet, days: float) -> Floats:
     lead = DragNoise.of(elements).lead_covariance(days)
     to_elements = np.zeros((ELEMENT_COUNT, 2))
-    to_elements[LONGITUDE, 0], to_elements[MEAN_MOTION, 1] = np.array([1, 1 / DAY_S]) / elements.semi_major_axis_km
+    to_elements[LONGITUDE, 0], to_elements[MEAN_MOTION, 1] = (
+        np.array([1, 1 / DAY_S]) / elements.semi_major_axis_km
+    )
     root_days = math.sqrt(abs(days))
     # A change of height also changes how fast the Earth's bulge turns the node: by up to 0.3 % of the lead.
     node_deg = 3e-3 * math.degrees(math.sqrt(lead[0, 0]) / elements.semi_major_axis_km)

@@ -124,7 +124,13 @@ def _through_peaks(snr: Floats, x: Floats, correction: Floats, clearance: Floats
     if strong.sum() < max(_MIN_STRONG_PIECES, 2 * int(weak.sum())):
         return None
     sigma = 2 * np.sqrt(6 / np.maximum(peak_snr, 1)) / (2 * np.pi)
-    fit = smooth(x, columns - expected, np.hypot(sigma, 0.1 * median(np.abs(columns - np.rint(columns)))), strong, 2 * _WEAK_SIGMA_CYCLES)
+    fit = smooth(
+        x,
+        columns - expected,
+        np.hypot(sigma, 0.1 * median(np.abs(columns - np.rint(columns)))),
+        strong,
+        2 * _WEAK_SIGMA_CYCLES,
+    )
     return None if fit is None else correction + fit.correction
 
 
@@ -142,5 +148,3 @@ def _phase_basis(samples: int) -> Floats:
     """Cycles run up to each sample of a narrow signal, by each term of a path."""
     steps = basis(middles(samples)) / _NARROW_BINS
     return np.cumsum(steps, axis=0) - steps
-
-

@@ -116,7 +116,9 @@ class Scene:
         """Zero the trace and its skirts, which a Hann window makes fall as the sixth power of distance."""
         segment = self._segment
         position = segment.row_basis @ path
-        reach = int(3 + np.abs(np.diff(position)).max() / 2 + 0.8 * self._power_along(position).max() ** (1 / 6))
+        reach = int(
+            3 + np.abs(np.diff(position)).max() / 2 + 0.8 * self._power_along(position).max() ** (1 / 6)
+        )
         rows = np.flatnonzero((segment.row_x >= first_x) & (segment.row_x <= last_x))[:, None]
         columns = np.rint(position[rows]).astype(np.int64) + np.arange(-reach, reach + 1)
         for score in (self._with_lines, self._without_lines):

@@ -60,8 +60,12 @@ def correct_elements(known: KnownOrbit, passes: Sequence[DopplerPass]) -> Correc
     current = [outcome for number, outcome in enumerate(outcomes) if number not in earlier]
     if fit is None or objection is not None:
         doubt_km = _doubt_km(known, fit) if fit else 0.0
-        return Correction(False, objection or "", known, outcomes, station_warnings(current, None), fit, doubt_km)
-    return Correction(True, _describe(fit, known, current), fit.orbit, outcomes, station_warnings(current, fit), fit)
+        return Correction(
+            False, objection or "", known, outcomes, station_warnings(current, None), fit, doubt_km
+        )
+    return Correction(
+        True, _describe(fit, known, current), fit.orbit, outcomes, station_warnings(current, fit), fit
+    )
 
 
 def _best_fit(
@@ -80,7 +84,11 @@ def _best_fit(
     leads = Leads.of(screened, screened[-1].track.source.curve.end_utc_s, period_s)
     if manoeuvre := find_manoeuvre(leads, find_trend(leads, period_s), known.elements):
         fit, objection = attempt(manoeuvre)
-        return fit, objection and f"a manoeuvre is suspected near {format_time(manoeuvre.time_utc_s)}, but {objection}"
+        return (
+            fit,
+            objection
+            and f"a manoeuvre is suspected near {format_time(manoeuvre.time_utc_s)}, but {objection}",
+        )
     fit, objection = attempt(None)
     if objection and (manoeuvre := _sideways_burn(fit)):
         after_burn, its_objection = attempt(manoeuvre)
@@ -123,5 +131,9 @@ def _describe(fit: ArcFit, known: KnownOrbit, outcomes: Sequence[PassOutcome]) -
     )
     if (burn := fit.manoeuvre) is None:
         return text
-    size = "across the track" if burn.along_track_m_s is None else f"{burn.along_track_m_s:+.3f} m/s along the track"
+    size = (
+        "across the track"
+        if burn.along_track_m_s is None
+        else f"{burn.along_track_m_s:+.3f} m/s along the track"
+    )
     return f"manoeuvre near {format_time(burn.time_utc_s)}, {size}; since then {text}"

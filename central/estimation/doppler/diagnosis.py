@@ -35,17 +35,29 @@ def likely_mistake(elements: ElementSet, source: DopplerPass, slack_s: float) ->
     return mistake if mismatch < min(CLOSE_MISMATCH, as_given / 3) else None
 
 
-def _mendings(elements: ElementSet, curve: DopplerCurve, site: Site) -> Iterator[tuple[str, DopplerCurve, Site]]:
+def _mendings(
+    elements: ElementSet, curve: DopplerCurve, site: Site
+) -> Iterator[tuple[str, DopplerCurve, Site]]:
     west_deg = -site.longitude_deg % 360
-    yield "the station's longitude has the wrong sign (east is positive)", curve, replace(site, longitude_deg=west_deg)
+    yield (
+        "the station's longitude has the wrong sign (east is positive)",
+        curve,
+        replace(site, longitude_deg=west_deg),
+    )
     yield "the station's latitude has the wrong sign", curve, replace(site, latitude_deg=-site.latitude_deg)
     if abs(site.longitude_deg) <= 90:
         swapped = replace(site, latitude_deg=site.longitude_deg, longitude_deg=site.latitude_deg)
         yield "the station's latitude and longitude are swapped", curve, swapped
-    mirrored = replace(curve, frequency_hz=curve.frequency_hz.max() + curve.frequency_hz.min() - curve.frequency_hz)
+    mirrored = replace(
+        curve, frequency_hz=curve.frequency_hz.max() + curve.frequency_hz.min() - curve.frequency_hz
+    )
     yield "the spectrum is mirrored (I and Q swapped)", mirrored, site
     seen = in_view(propagate_itrf(elements, thin(curve, 5).time_utc_s - _ZONES_S[:, None]), site)
     for zone_s in _ZONES_S[seen]:
         hours, minutes = divmod(round(abs(zone_s) / 60), 60)
         zone = f"UTC{'+' if zone_s > 0 else '-'}{hours:02d}:{minutes:02d}"
-        yield f"the station's clock is in local time ({zone})", replace(curve, time_utc_s=curve.time_utc_s - zone_s), site
+        yield (
+            f"the station's clock is in local time ({zone})",
+            replace(curve, time_utc_s=curve.time_utc_s - zone_s),
+            site,
+        )

@@ -39,7 +39,9 @@ def objection(fit: ArcFit, known: KnownOrbit, passes_by_station: dict[str, int])
         return jump
     epoch_utc_s = fit.orbit.elements.epoch_utc_s
     sigma_km = expected_error_km(fit.orbit, epoch_utc_s, fit.drag_scale)
-    old_km = max(expected_error_km(known, epoch_utc_s), distance_km(known.elements, fit.orbit.elements, epoch_utc_s))
+    old_km = max(
+        expected_error_km(known, epoch_utc_s), distance_km(known.elements, fit.orbit.elements, epoch_utc_s)
+    )
     if sigma_km > max(_USEFUL_SIGMA_KM, old_km / 2):
         return f"the passes fix the orbit only to {sigma_km:.0f} km, which is no clear gain on the old one"
     return None
@@ -75,7 +77,9 @@ def _jump(fit: ArcFit, known: KnownOrbit) -> str | None:
     if fit.manoeuvre is not None:
         jumped = fit.solution.prior_sigmas > _MANOEUVRE_SIGMAS
     else:
-        room_s = _JUMP_S + 5 * expected_error_km(known, fit.leads.epoch_utc_s) / known.elements.mean_speed_km_s
+        room_s = (
+            _JUMP_S + 5 * expected_error_km(known, fit.leads.epoch_utc_s) / known.elements.mean_speed_km_s
+        )
         jumped = np.abs(fit.trend.lead_s(np.linspace(-age_days - 3, 0, 2000))).min() > room_s
     if not jumped:
         return None

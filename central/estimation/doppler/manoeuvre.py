@@ -75,7 +75,9 @@ def manoeuvre_covariance(manoeuvre: Manoeuvre, elements: ElementSet) -> Floats:
         along_km_s = across_km_s = max(2e-3 * abs(manoeuvre.along_track_m_s), 2e-5)
     tilt_rad = across_km_s / elements.mean_speed_km_s
     lead_km = math.hypot(3 * along_km_s * manoeuvre.time_sigma_s, 2 * tilt_rad * elements.semi_major_axis_km)
-    covariance = element_covariance(elements, lead_km, 0, 2 * tilt_rad, math.degrees(tilt_rad), math.degrees(tilt_rad))
+    covariance = element_covariance(
+        elements, lead_km, 0, 2 * tilt_rad, math.degrees(tilt_rad), math.degrees(tilt_rad)
+    )
     drift = np.zeros(len(covariance))
     drift[MEAN_MOTION] = 3 * along_km_s / elements.semi_major_axis_km
     drift[LONGITUDE] = drift[MEAN_MOTION] * (elements.epoch_utc_s - manoeuvre.time_utc_s)

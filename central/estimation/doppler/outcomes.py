@@ -61,7 +61,11 @@ class PassOutcome:
 
 
 def pass_outcomes(
-    passes: Sequence[DopplerPass], rejected: dict[int, str], old: ElementSet, fit: ArcFit | None, trusted: bool
+    passes: Sequence[DopplerPass],
+    rejected: dict[int, str],
+    old: ElementSet,
+    fit: ArcFit | None,
+    trusted: bool,
 ) -> list[PassOutcome]:
     """One for each pass, in the order given. `rejected` holds those that never reached the fit."""
     outcomes = [PassOutcome(source, rejected.get(number)) for number, source in enumerate(passes)]
@@ -70,7 +74,9 @@ def pass_outcomes(
             outcomes[number] = outcome
     elements, slack_s = (fit.orbit.elements, _FITTED_SLACK_S) if fit and trusted else (old, _STALE_SLACK_S)
     for number, outcome in enumerate(outcomes):
-        if (outcome.rejection or not trusted) and (mistake := likely_mistake(elements, outcome.source, slack_s)):
+        if (outcome.rejection or not trusted) and (
+            mistake := likely_mistake(elements, outcome.source, slack_s)
+        ):
             rejection = f"{outcome.rejection or 'it does not fit the orbit'}; it would fit if {mistake}"
             outcomes[number] = replace(outcome, rejection=rejection, mistake=mistake)
     return outcomes
@@ -85,9 +91,13 @@ def station_warnings(outcomes: Sequence[PassOutcome], fit: ArcFit | None) -> lis
         mistakes = Counter(outcome.mistake for outcome in own if outcome.mistake).most_common(1)
         bias_s, bias_sigma_s = fit.solution.shared.get(clock_bias_name(site), (0, 0)) if fit else (0, 0)
         if mistakes and mistakes[0][1] >= len(own) / 3 and rejected > len(own) / 2:
-            warnings.append(f"{name}: {rejected} of {len(own)} passes rejected, likely because {mistakes[0][0]}")
+            warnings.append(
+                f"{name}: {rejected} of {len(own)} passes rejected, likely because {mistakes[0][0]}"
+            )
         elif fit and rejected > max(len(own) / 2, 2):
-            warnings.append(f"{name}: {rejected} of {len(own)} passes rejected; check its clock and coordinates")
+            warnings.append(
+                f"{name}: {rejected} of {len(own)} passes rejected; check its clock and coordinates"
+            )
         elif abs(bias_s) > max(2 * site.clock_sigma_s, 3 * bias_sigma_s):
             warnings.append(f"{name}: its clock is {abs(bias_s):.2f} s {'fast' if bias_s > 0 else 'slow'}")
     return warnings
@@ -122,7 +132,10 @@ def _why_rejected(fit: ArcFit, index: int, rms_hz: float) -> str:
     aside_km = np.hypot(radial_km, cross_km)
     if results.misshapen[index]:
         return f"its shape does not fit the orbit ({rms_hz:.1f} Hz RMS)"
-    if abs(late_s) > 4 * fit.leads.clock_sigma_s[index] and abs(late_s) * fit.orbit.elements.mean_speed_km_s > aside_km:
+    if (
+        abs(late_s) > 4 * fit.leads.clock_sigma_s[index]
+        and abs(late_s) * fit.orbit.elements.mean_speed_km_s > aside_km
+    ):
         return f"it comes {abs(late_s):.1f} s {'late' if late_s > 0 else 'early'}: another object, or a clock error"
     if aside_km > 3 * np.linalg.norm(fit.solution.orbit.model_error_km):
         return f"it passes {aside_km:.0f} km from the orbit: probably another object"

@@ -11,7 +11,14 @@ from central.estimation.doppler.search import Match, find_lead, robust_scatter, 
 from central.estimation.least_squares import estimate
 from central.estimation.noise import MAD_TO_SIGMA, WILD_SIGMAS
 from central.estimation.priors import OrbitPrior
-from central.measurements.doppler import CLOCK, EFFECT_COUNT, OFFSET, DopplerObservable, DopplerPass, DopplerTrack
+from central.measurements.doppler import (
+    CLOCK,
+    EFFECT_COUNT,
+    OFFSET,
+    DopplerObservable,
+    DopplerPass,
+    DopplerTrack,
+)
 from common.arrays import Floats
 from common.constants import EARTH_ROTATION_RAD_S
 from common.elements import ElementSet
@@ -91,7 +98,9 @@ def screen(elements: ElementSet, passes: Sequence[DopplerPass]) -> Screening:
         track = replace(tracks[index], effects=timed.effects[index])
         normal, wild_points = _normal_points(orbit, track, track.frequency_hz - timed.residuals[mine])
         lead_s, sigma_s = -timed.effects[index, CLOCK], timed.effect_sigmas[index, CLOCK]
-        screened.append(ScreenedPass(number, replace(normal, source=passes[number]), lead_s, sigma_s, wild_points))
+        screened.append(
+            ScreenedPass(number, replace(normal, source=passes[number]), lead_s, sigma_s, wild_points)
+        )
     return Screening(screened, rejected)
 
 
@@ -118,7 +127,9 @@ def _timing_track(source: DopplerPass, match: Match, carrier_hz: float) -> Doppl
     effects = np.zeros(EFFECT_COUNT)
     effects[[CLOCK, OFFSET]] = -match.lead_s, match.carrier_hz - carrier_hz
     ones = np.ones(len(curve))
-    return DopplerTrack(replace(source, site=site), curve.time_utc_s, curve.frequency_hz, ones, carrier_hz, effects)
+    return DopplerTrack(
+        replace(source, site=site), curve.time_utc_s, curve.frequency_hz, ones, carrier_hz, effects
+    )
 
 
 def _white_noise_hz(residuals_hz: Floats, carrier_hz: float) -> float:
@@ -127,7 +138,9 @@ def _white_noise_hz(residuals_hz: Floats, carrier_hz: float) -> float:
     The quantile is high enough to see rounding steps and low enough to miss wild points.
     """
     bends_hz = np.sort(np.abs(np.diff(residuals_hz, 2)))
-    return max(float(bends_hz[int(0.6 * len(bends_hz))]) / (0.8416 * math.sqrt(6)), _LEAST_SIGMA_SHARE * carrier_hz)
+    return max(
+        float(bends_hz[int(0.6 * len(bends_hz))]) / (0.8416 * math.sqrt(6)), _LEAST_SIGMA_SHARE * carrier_hz
+    )
 
 
 def _normal_points(orbit: Sgp4Orbit, timing: DopplerTrack, fitted_hz: Floats) -> tuple[DopplerTrack, int]:
@@ -142,7 +155,9 @@ def _normal_points(orbit: Sgp4Orbit, timing: DopplerTrack, fitted_hz: Floats) ->
     residuals_hz = curve.frequency_hz - reference_hz(curve.time_utc_s)
     chosen = np.searchsorted(curve.time_utc_s, timing.time_utc_s)
     smooth_hz = fitted_hz - (curve.frequency_hz - residuals_hz)[chosen]
-    relative_sigma = np.ones(len(curve)) if curve.sigma_hz is None else curve.sigma_hz / np.median(curve.sigma_hz)
+    relative_sigma = (
+        np.ones(len(curve)) if curve.sigma_hz is None else curve.sigma_hz / np.median(curve.sigma_hz)
+    )
     scaled_hz = (residuals_hz - np.interp(curve.time_utc_s, timing.time_utc_s, smooth_hz)) / relative_sigma
     noise_hz = _white_noise_hz(scaled_hz, timing.carrier_hz)
     good = np.abs(scaled_hz) <= WILD_SIGMAS * max(MAD_TO_SIGMA * np.median(np.abs(scaled_hz)), noise_hz)

@@ -71,7 +71,9 @@ class Matcher:
 
     def best_of(self, leads_s: Floats, states_itrf: Floats) -> Match:
         carriers_hz = self._curve.frequency_hz / doppler_factor(states_itrf, self._site.position_itrf_km)
-        mismatch = np.where(in_view(states_itrf, self._site), robust_scatter(carriers_hz) / self._swing_hz, np.inf)
+        mismatch = np.where(
+            in_view(states_itrf, self._site), robust_scatter(carriers_hz) / self._swing_hz, np.inf
+        )
         best = int(np.lexsort((np.abs(leads_s), mismatch))[0])
         return Match(float(leads_s[best]), float(np.median(carriers_hz[best])), float(mismatch[best]))
 
