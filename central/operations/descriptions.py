@@ -1,14 +1,19 @@
 """Stored records as JSON objects. Users script against these keys: add to them, and never rename one."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from central.settings import format_mask
 from central.store.records import ElementRecord, FitRecord, ObservationSummary, PassReport, Station
 from central.store.store import Store
+from common.elements import ElementSet
+from common.formats.tle import MAX_TLE_NUMBER, format_tle
 from common.passes import Pass
 from common.plans import ScheduledPass
 from common.timescales import format_time
+
+if TYPE_CHECKING:
+    from central.correlator.update import Update
 
 Entry = dict[str, Any]
 
@@ -92,6 +97,26 @@ def describe_fit(fit: FitRecord) -> Entry:
         "withdrawn": fit.withdrawn,
         "manoeuvre": _time(fit.manoeuvre_utc_s),
     }
+
+
+def describe_update(update: "Update") -> Entry:
+    return {
+        "satellite": update.satellite,
+        "at": format_time(update.at_utc_s),
+        "status": update.status,
+        "reason": update.reason,
+        **describe_tle(update.elements),
+        "sigma_km": update.sigma_km,
+        "manoeuvre": _time(update.manoeuvre_utc_s),
+        "warnings": list(update.warnings),
+        "fit": update.fit_id,
+    }
+
+
+def describe_tle(elements: ElementSet | None) -> Entry:
+    """The lines are null where there are no elements, or their number is too large for a TLE."""
+    lines = format_tle(elements) if elements and elements.satellite <= MAX_TLE_NUMBER else (None, None)
+    return {"line1": lines[0], "line2": lines[1]}
 
 
 def describe_satellites(store: Store, flags: Mapping[int, str], active_only: bool = False) -> list[Entry]:

@@ -53,10 +53,14 @@ class Elements:
         return self._first(_standing_sets(satellite).order_by(*_LATEST_FIRST))
 
     def as_of(self, satellite: int, time_utc_s: float) -> ElementRecord | None:
-        """The standing set with the latest epoch up to that time, or else the earliest one after it."""
+        """The standing set with the latest epoch up to that time, or else the earliest imported after it.
+
+        A later fitted set is never given, since it rests on observations that had not been made by then.
+        """
         epoch, standing = element_sets.c.epoch_utc_s, _standing_sets(satellite)
         before = self._first(standing.where(epoch <= time_utc_s).order_by(*_LATEST_FIRST))
-        return before or self._first(standing.order_by(epoch, element_sets.c.id.desc()))
+        imported = standing.where(element_sets.c.origin == "imported")
+        return before or self._first(imported.order_by(epoch, element_sets.c.id.desc()))
 
     def all_in_force(self, satellites: Iterable[int] | None = None) -> dict[int, ElementRecord]:
         """The set in force of each of these satellites that has one; by default, of the whole catalogue."""

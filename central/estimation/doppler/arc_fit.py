@@ -27,6 +27,9 @@ _DRAG_SPREAD = Spread("drag changes", least=0.5, most=10)
 COMMON_CLOCK_SHARE = 0.12
 # How well the trend's constant, slope and curvature are taken to be known, in seconds and days.
 _TREND_SIGMAS = np.array([0.3, 0.3, 0.1])
+# A fit must be the newer set to come into force, so it follows elements dated this long after its last pass.
+NEWER_ELEMENTS_S = DAY_S
+_TLE_EPOCH_STEP_S = 1e-8 * DAY_S
 _LARGEST_BSTAR = 0.1
 _LONGEST_DRAG_DAYS = 60
 
@@ -49,6 +52,8 @@ class ArcFit:
 def fit_arc(known: KnownOrbit, passes: Sequence[ScreenedPass], manoeuvre: Manoeuvre | None = None) -> ArcFit:
     """Fit at the epoch of the last observation. After a manoeuvre, give only the passes that follow it."""
     last_utc_s = max(each.track.source.curve.end_utc_s for each in passes)
+    if 0 < known.elements.epoch_utc_s - last_utc_s <= NEWER_ELEMENTS_S:
+        last_utc_s = known.elements.epoch_utc_s + _TLE_EPOCH_STEP_S
     epoch_utc_s = round_as_tle(replace(known.elements, epoch_utc_s=last_utc_s)).epoch_utc_s
     expected, covariance = carry(known, epoch_utc_s)
     if manoeuvre is not None:

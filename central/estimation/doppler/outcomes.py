@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -47,9 +48,15 @@ class PassOutcome:
     solution: PassSolution | None = None
     mistake: str | None = None
 
-    def summary(self) -> dict[str, float | int]:
+    def summary(self, residuals: bool = False) -> dict[str, Any]:
+        """Plain numbers and lists, for JSON."""
         if (solved := self.solution) is None:
             return {}
+        points = {
+            "elapsed_s": (solved.time_utc_s - self.source.curve.start_utc_s).round(1).tolist(),
+            "residuals_before_hz": solved.before_hz.round(2).tolist(),
+            "residuals_hz": solved.after_hz.round(3).tolist(),
+        }
         return {
             "rms_before_hz": rms(solved.before_hz),
             "rms_hz": rms(solved.after_hz),
@@ -57,7 +64,7 @@ class PassOutcome:
             "drift_hz_s": solved.drift_hz_s,
             "clock_error_s": solved.clock_error_s,
             "wild_points": solved.wild_points,
-        }
+        } | (points if residuals else {})
 
 
 def pass_outcomes(

@@ -1,0 +1,65 @@
+"""`orbeacon update`."""
+
+import math
+import time
+from typing import Annotated
+
+import typer
+
+from central.cli.app import app
+from central.cli.home_options import SatelliteOption, open_home, print_entries
+from common.constants import DAY_S
+from common.errors import InputError, OrbeaconError
+from common.terminal import JsonFlag, note, time_option
+
+_MOST_DAYS = 3660
+
+
+@app.command()
+def update(
+    context: typer.Context,
+    satellite: SatelliteOption = None,
+    at: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Use only what was observed before then. Default: now.")
+    ] = None,
+    first: Annotated[str | None, typer.Option("--from", metavar="DATE", help="Replay from this day.")] = None,
+    last: Annotated[str | None, typer.Option("--to", metavar="DATE", help="Replay up to this day.")] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Correct the elements of every satellite that has observations, or replay that for 00:00 of past days.
+
+    Example: orbeacon update --sat 32789 --from 2020-04-02 --to 2020-04-11
+    """
+    times_utc_s = _update_times_utc_s(at, first, last)
+
+    from central.correlator.update import run_updates
+    from central.operations.descriptions import describe_update
+
+    store = open_home(context).store
+    if (
+        satellite is not None
+        and not store.elements.in_force(satellite)
+        and satellite not in store.observations.satellites()
+    ):
+        raise InputError(f"the home holds neither elements nor observations of satellite {satellite}")
+    updates = list(run_updates(store, times_utc_s, satellite))
+    entries = [describe_update(each) for each in updates]
+    print_entries(entries, "satellite at status sigma_km reason", as_json, "No satellite has observations.")
+    for number, warnings in {each.satellite: each.warnings for each in updates}.items():
+        for warning in warnings:
+            note(f"Warning, from satellite {number}: {warning}")
+    if failed := sorted({each.satellite for each in updates if each.failed}):
+        raise OrbeaconError(f"the update failed for {', '.join(map(str, failed))}; the others were done")
+
+
+def _update_times_utc_s(at: str | None, first: str | None, last: str | None) -> list[float]:
+    if first is None and last is None:
+        return [time.time() if at is None else time_option(at, "--at")]
+    if first is None or last is None or at is not None:
+        raise InputError("give either --at TIME, or both --from DATE and --to DATE")
+    first_day, last_day = (
+        math.floor(time_option(*each) / DAY_S) for each in ((first, "--from"), (last, "--to"))
+    )
+    if not 0 <= last_day - first_day < _MOST_DAYS:
+        raise InputError(f"--to must be from 0 to {_MOST_DAYS - 1} days after --from")
+    return [day * DAY_S for day in range(first_day, last_day + 1)]

@@ -1,0 +1,51 @@
+"""Which of a satellite's observations an update fits."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from central.store.records import Observation
+from central.store.store import Store
+from common.constants import DAY_S
+
+# Three stations fill an arc in three days. One station needs a week, and a rarely heard satellite a month.
+_SHORTEST_DAYS, _USUAL_DAYS, _LONGEST_DAYS = 3.0, 10.0, 30.0
+_ENOUGH_PASSES, _FEWEST_PASSES = 40, 6
+
+
+@dataclass(frozen=True)
+class Arc:
+    observations: list[Observation]
+    """In time order."""
+    end_utc_s: float
+    fingerprint: str
+    """The same for as long as the recent observations and what is known of their stations stay the same."""
+
+
+def select_arc(store: Store, satellite: int, at_utc_s: float) -> Arc | None:
+    """The last days of what was observed by then and since the last manoeuvre, or None if nothing was."""
+    end_utc_s = store.observations.last_end_utc_s(satellite, at_utc_s)
+    if end_utc_s is None:
+        return None
+
+    def last_days(days: float) -> list[Observation]:
+        found = store.observations.of_satellite(satellite, at_utc_s, end_utc_s - days * DAY_S)
+        return [each for each in found if not each.excluded]
+
+    recent = last_days(_USUAL_DAYS)
+    if len(recent) < _FEWEST_PASSES:
+        recent = last_days(_LONGEST_DAYS)[-_FEWEST_PASSES:]
+    first_utc_s = end_utc_s - _SHORTEST_DAYS * DAY_S
+    count = max(sum(each.curve.start_utc_s >= first_utc_s for each in recent), _ENOUGH_PASSES)
+    burn_utc_s = store.fits.last_manoeuvre_utc_s(satellite, at_utc_s)
+    chosen = [each for each in recent[-count:] if burn_utc_s is None or each.curve.start_utc_s > burn_utc_s]
+    return Arc(chosen, end_utc_s, _fingerprint(recent))
+
+
+def _fingerprint(observations: Sequence[Observation]) -> str:
+    facts = [
+        (each.id, site.latitude_deg, site.longitude_deg, site.height_m, site.clock_sigma_s)
+        for each in observations
+        for site in [each.site]
+    ]
+    return hashlib.sha256(ascii(facts).encode()).hexdigest()[:24]
