@@ -5,32 +5,53 @@ from typing import Annotated
 
 import typer
 
-from common.terminal import JsonFlag, note, print_json
+from common.terminal import JsonFlag, note, print_json, time_option
 from station_agent.cli.app import app, home_folder
 
 
 @app.command()
 def submit(
     context: typer.Context,
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="STRF .dat, CCSDS TDM or CSV.")],
+    files: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="FILE...",
+            help="Curves: STRF .dat, CCSDS TDM or CSV. Recordings: SigMF, WAV, raw IQ or STRF .bin.",
+        ),
+    ],
     sat: Annotated[int | None, typer.Option(metavar="N", help="The satellite's catalogue number.")] = None,
+    frequency: Annotated[
+        float | None, typer.Option(metavar="HZ", help="The beacon in the recordings. Default: as tracked.")
+    ] = None,
+    sample_format: Annotated[
+        str | None, typer.Option("--format", metavar="cu8|ci8|ci16|cf32", help="Type of raw samples.")
+    ] = None,
+    rate: Annotated[float | None, typer.Option(metavar="HZ", help="Sample rate of raw samples.")] = None,
+    center: Annotated[float | None, typer.Option(metavar="HZ", help="Where the radio was tuned.")] = None,
+    start: Annotated[str | None, typer.Option(metavar="TIME", help="Time of the first sample.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Spool curves measured elsewhere, as this station's. If one file is bad, nothing is spooled.
+    """Spool curves, or the curves in recordings, as this station's. If one file is bad, nothing is spooled.
 
     \b
-    Example:
+    Examples:
       orbeacon-station submit passes/*.dat --sat 32789
+      orbeacon-station submit recordings/*.sigmf-meta --sat 28521
     """
     from common.daemons import is_held
     from station_agent.home import StationHome
+    from station_agent.recording_submission import RecordingOptions
     from station_agent.submission import submit_files
 
     home = StationHome.open(home_folder(context))
-    ids = submit_files(home, files, sat)
+    start_utc_s = None if start is None else time_option(start, "--start")
+    options = RecordingOptions(frequency, sample_format and sample_format.lower(), rate, center, start_utc_s)
+    submitted = submit_files(home, files, sat, options)
+    ids, empty = submitted.curve_ids, submitted.empty_recordings
     if as_json:
-        print_json({"submitted": len(ids), "ids": ids})
+        print_json({"submitted": len(ids), "ids": ids, "empty": empty})
     else:
-        print(f"Spooled {len(ids)} {'pass' if len(ids) == 1 else 'passes'}.")
+        reports = f", and the waterfall of {empty} with no signal" if empty else ""
+        print(f"Spooled {len(ids)} {'pass' if len(ids) == 1 else 'passes'}{reports}.")
     if not is_held(home.lock_path):
         note("Start `orbeacon-station run` to deliver the spool.")
