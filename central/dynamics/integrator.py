@@ -1,0 +1,176 @@
+"""Integrating an orbit away from its epoch, in steps whose length follows their error.
+
+Steps never depend on the times asked for, so a result does not depend on what was asked before.
+"""
+
+import math
+import threading
+from bisect import bisect_right
+from collections.abc import Iterator
+
+import numpy as np
+
+from central.dynamics.collocation import legendre_values
+from central.dynamics.force_model import Force, ForceModel
+from central.dynamics.space_weather import AP_INTERVAL_S
+from central.dynamics.step import REENTRY_HEIGHT_KM, Step, longest_step_s, solve_step
+from central.dynamics.step_forces import FORCE_INDEX, StepForces, choose_node_axis
+from common.arrays import Floats, Ints
+from common.constants import DAY_S
+from common.errors import PropagationError
+from common.timescales import format_time, tai_minus_utc_s
+
+MAX_RADIUS_KM = 1.5e6
+
+_SHORTEST_STEP_S = 1e-2
+_MAX_TRIES_A_DAY = 5000
+# How fast the truncation grows with the step: a cautious power.
+_ERROR_POWER = 16
+
+
+class ReentryError(PropagationError):
+    """The orbit meets the atmosphere at `time_utc_s`, between its epoch and a time asked for."""
+
+    def __init__(self, time_utc_s: float, forward: bool = True) -> None:
+        self.time_utc_s, self.forward = time_utc_s, forward
+        super().__init__(time_utc_s, forward)
+
+    def __str__(self) -> str:
+        event = "the satellite re-enters: it sinks" if self.forward else "traced back, the orbit is"
+        return f"{event} below {REENTRY_HEIGHT_KM:.0f} km at {format_time(self.time_utc_s)}"
+
+
+class Integration:
+    """One side of the epoch: `direction` is 1 or −1. Times are true seconds away from the epoch."""
+
+    def __init__(
+        self, epoch_utc_s: float, state_gcrf: Floats, model: ForceModel, tolerance_km: float, direction: int
+    ) -> None:
+        self._epoch_utc_s, self._model, self._direction = epoch_utc_s, model, direction
+        self._tolerance_km = tolerance_km
+        self._node_axis = choose_node_axis(state_gcrf)
+        self._windows_utc_s = np.array([term.window_utc_s for term in model.terms]).reshape(-1, 2)
+        self._forces = np.array([FORCE_INDEX[term.force] for term in model.terms], np.int64)
+        self._values = np.array([term.value for term in model.terms], float)
+        self._fitted = np.flatnonzero([term.fitted for term in model.terms])
+        self._steps: list[Step] = []
+        self._acting: list[Ints] = []
+        """For each step, the fitted terms that act in it."""
+        self._edges_s = [0.0]
+        self._transitions: list[tuple[Floats, Floats]] = []
+        self._partials = np.eye(6, 6 + len(self._fitted))
+        self._state, self._wanted_s = state_gcrf, math.inf
+        self._stretches = self._walk_stretches()
+        self._end: tuple[float, PropagationError] | None = None
+        self._lock = threading.Lock()
+
+    def evaluate(self, elapsed_s: Floats, with_partials: bool) -> tuple[Floats, Floats]:
+        """States and partials at times in rising order. Without partials, their last axis is empty."""
+        with self._lock:
+            self._extend(float(elapsed_s[-1]))
+            indices = np.maximum(np.searchsorted(self._edges_s, elapsed_s) - 1, 0)
+            while with_partials and len(self._transitions) <= indices[-1]:
+                self._add_transition()
+        states = np.empty((len(elapsed_s), 6))
+        partials = np.empty((len(elapsed_s), 6, self._partials.shape[1] * with_partials))
+        cuts = (np.flatnonzero(np.diff(indices)) + 1).tolist()
+        for first, last in zip([0, *cuts], [*cuts, len(indices)], strict=True):
+            index = indices[first]
+            step = self._steps[index]
+            basis = legendre_values(
+                2 * (elapsed_s[first:last] - self._edges_s[index]) / abs(step.length_s) - 1
+            )
+            states[first:last] = basis @ step.series.T
+            if with_partials:
+                series, chain = self._transitions[index]
+                local = (basis @ series.reshape(-1, basis.shape[1]).T).reshape(-1, len(chain))
+                partials[first:last] = (local @ chain).reshape(last - first, 6, -1)
+        return states, partials
+
+    def _add_transition(self) -> None:
+        """A step's own partials have columns only for the terms that act in it. `chain` joins them on."""
+        step, acting = self._steps[len(self._transitions)], self._acting[len(self._transitions)]
+        series = step.transition_series(self._forces[self._fitted[acting]].tolist())
+        chain = np.zeros((6 + len(acting), self._partials.shape[1]))
+        chain[:6] = self._partials
+        chain[6 + np.arange(len(acting)), 6 + acting] = 1
+        self._transitions.append((series, chain))
+        self._partials = series.sum(axis=2) @ chain
+
+    def _extend(self, elapsed_s: float) -> None:
+        while self._end is None and (not self._steps or self._edges_s[-1] < elapsed_s):
+            next(self._stretches)
+        if self._end is not None and elapsed_s >= self._end[0]:
+            raise self._end[1]
+
+    def _walk_stretches(self) -> Iterator[None]:
+        """Take a step at each call. A step stays in a stretch: a time in which no force jumps."""
+        has_drag = FORCE_INDEX[Force.DRAG] in self._forces
+        interval_s, sign = AP_INTERVAL_S if has_drag else DAY_S, self._direction
+        # With the sign, times rise in both directions.
+        switches = sorted({*(sign * self._windows_utc_s).ravel().tolist(), math.inf})
+        now, epoch_leap_s = sign * self._epoch_utc_s, float(tai_minus_utc_s(self._epoch_utc_s))
+        while True:
+            then = min((now // interval_s + 1) * interval_s, switches[bisect_right(switches, now)])
+            middle_utc_s = sign * (now + then) / 2
+            leaps_s = float(tai_minus_utc_s(middle_utc_s)) - epoch_leap_s
+            # A leap second goes to the stretch that comes after it.
+            end_s = then - sign * (self._epoch_utc_s - leaps_s)
+            yield from self._walk_steps(middle_utc_s, self._epoch_utc_s - leaps_s, end_s)
+            now = then
+
+    def _walk_steps(self, middle_utc_s: float, origin_utc_s: float, end_s: float) -> Iterator[None]:
+        acts = (self._windows_utc_s[:, 0] <= middle_utc_s) & (middle_utc_s < self._windows_utc_s[:, 1])
+        strengths = np.bincount(self._forces[acts], self._values[acts], len(Force)).astype(float)
+        acting, day = np.flatnonzero(acts[self._fitted]), int(middle_utc_s // DAY_S)
+        for _ in range(_MAX_TRIES_A_DAY):
+            start_s = self._edges_s[-1]
+            if start_s >= end_s:
+                return
+            longest_s = min(self._wanted_s, self._longest_s(math.hypot(*self._state[:3].tolist())))
+            if longest_s < _SHORTEST_STEP_S:
+                break
+            count = math.ceil((end_s - start_s) / longest_s)
+            length_s = (end_s - start_s) / count
+            of_day_s = origin_utc_s - day * DAY_S + self._direction * start_s
+            forces = StepForces(
+                self._model, strengths, self._node_axis, day, of_day_s, self._direction * length_s
+            )
+            if step := self._try_step(forces, length_s):
+                self._steps.append(step)
+                self._acting.append(acting)
+                self._edges_s.append(end_s if count == 1 else start_s + length_s)
+                self._state = step.end_state
+                self._watch_for_end(step, start_s, origin_utc_s)
+                yield
+        when = format_time(origin_utc_s + self._direction * self._edges_s[-1])
+        self._end = self._edges_s[-1], PropagationError(f"the forces at {when} are too violent to integrate")
+        yield
+
+    def _try_step(self, forces: StepForces, length_s: float) -> Step | None:
+        """The step if it is good enough. Either way it sets the length of the next try."""
+        step = solve_step(forces, self._state, self._direction * length_s, self._tolerance_km)
+        if step is None:
+            self._wanted_s = length_s / 2
+            return None
+        if length_s > 1.1 * (longest_s := self._longest_s(step.lowest_radius_km)):
+            self._wanted_s = max(longest_s, length_s / 2)
+            return None
+        margin = self._tolerance_km / max(step.truncation_km, 1e-9 * self._tolerance_km)
+        wanted_s = length_s * 0.95 * margin ** (1 / _ERROR_POWER)
+        # A step that the stretch's end cut short says nothing against a longer one.
+        self._wanted_s = max(wanted_s, self._wanted_s) if margin > 100 else wanted_s
+        return step if margin >= 1 else None
+
+    def _longest_s(self, radius_km: float) -> float:
+        x, y, z, x_rate, y_rate, z_rate = self._state.tolist()
+        momentum = math.hypot(y * z_rate - z * y_rate, z * x_rate - x * z_rate, x * y_rate - y * x_rate)
+        return longest_step_s(radius_km, momentum, self._model.gravity_degree)
+
+    def _watch_for_end(self, step: Step, start_s: float, origin_utc_s: float) -> None:
+        if step.lowest_radius_km > MAX_RADIUS_KM:
+            when = format_time(origin_utc_s + self._direction * start_s)
+            self._end = start_s, PropagationError(f"the orbit has left the Earth by {when}")
+        elif (share := step.reentry_share()) is not None:
+            end_s = start_s + share * abs(step.length_s)
+            self._end = end_s, ReentryError(origin_utc_s + self._direction * end_s, self._direction > 0)
