@@ -20,6 +20,8 @@ EFFECT_COUNT = 5
 WANDER_SPAN_S = 300.0
 # Nominal priors as shares of the carrier. They suit a cubesat's crystal, and the data scales them.
 _WANDER_SHARES = {OFFSET: 1e-6, DRIFT: 1e-7, BEND: 1e-8, TWIST: 3e-9}
+# A transmitter that warms up in the same way on each pass has a usual drift, which its passes share.
+_HABITS = (DRIFT, BEND)
 _CARRIER_SHARE = 1e-4
 # The part of a station's stated clock error that is expected to last from pass to pass.
 _LASTING_CLOCK_SHARE = 0.5
@@ -85,8 +87,11 @@ class DopplerObservable:
         link = f"{track.source.site.name} at {track.carrier_hz:.0f} Hz"
         terms = [Term(OFFSET, _CARRIER_SHARE * track.carrier_hz, shared_as=f"carrier of {link}")]
         for effect, share in _WANDER_SHARES.items():
-            spread = Spread(f"wander {effect - OFFSET} of {link}", most=30)
+            spread = Spread(f"wander {effect - OFFSET} of {link}", most=100)
             terms.append(Term(effect, share * track.carrier_hz, spread, judged=effect != OFFSET))
+            if effect in _HABITS:
+                habit = Spread(f"usual wander {effect - OFFSET} of {link}", most=100)
+                terms.append(Term(effect, share * track.carrier_hz, habit, habit.name))
         if self._free_clock_s is not None:
             return [*terms, Term(CLOCK, self._free_clock_s, judged=False)]
         return terms + _clock_terms(track.source)

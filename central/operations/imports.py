@@ -9,7 +9,7 @@ from pathlib import Path
 from central.operations.satellites import choose_satellite
 from central.store.store import Store
 from common.errors import InputError
-from common.formats.curve_files import LabelledCurve, read_curves
+from common.formats.curve_files import LabelledCurve, curves_of_satellite, read_curves
 from common.formats.element_files import read_elements
 from common.formats.text import located
 from common.timescales import format_time
@@ -57,7 +57,7 @@ def import_curves(
     for path in paths:
         try:
             with located(path):
-                curves = _of_satellite(read_curves(path), satellite)
+                curves = curves_of_satellite(read_curves(path), satellite)
                 are_new = _store_curves(store, curves, satellite, _station_names(store, curves, station_name))
         except InputError as error:
             outcome.problems.append(error)
@@ -74,33 +74,9 @@ def _store_curves(
     with store.transaction():
         for each in curves:
             with located(line=each.line):
-                number = choose_satellite(store, _number(each) if satellite is None else satellite)
+                number = choose_satellite(store, each.satellite_number if satellite is None else satellite)
                 are_new.append(store.observations.add(names[each.station], number, each.curve)[1])
     return are_new
-
-
-def _of_satellite(curves: list[LabelledCurve], satellite: int | None) -> list[LabelledCurve]:
-    """Of a file with several satellites, only the curves of the one asked for."""
-    labels = {_number(each) or each.satellite for each in curves} - {None}
-    if len(labels) <= 1:
-        if satellite is not None and _number(curves[0]) not in (None, satellite):
-            message = "%s names satellite %s; stored as %d, as asked."
-            log.warning(message, curves[0].source, curves[0].satellite, satellite)
-        return curves
-    chosen = [each for each in curves if _number(each) is not None and satellite in (None, _number(each))]
-    if not chosen or (satellite is None and len(chosen) < len(curves)):
-        listed = ", ".join(repr(label) for label in sorted(labels, key=str)[:8])
-        raise InputError(f"holds curves of several satellites ({listed}); split it, or name them by number")
-    if len(chosen) < len(curves):
-        log.warning(
-            "%s: left out %d pass(es) of other satellites.", curves[0].source, len(curves) - len(chosen)
-        )
-    return chosen
-
-
-def _number(labelled: LabelledCurve) -> int | None:
-    label = labelled.satellite or ""
-    return int(label) if label.isdecimal() and len(label) < 10 else None
 
 
 def _station_names(

@@ -44,7 +44,7 @@ class Database:
         self._engine = create_engine(
             url,
             connect_args={"timeout": _BUSY_TIMEOUT_S} if self._file else {},
-            json_serializer=lambda value: json.dumps(_plain(value)),
+            json_serializer=_to_json,
             max_overflow=-1,
             pool_pre_ping=not self._file,
         )
@@ -163,6 +163,13 @@ def _migrate(connection: Connection) -> None:
     config = Config(attributes={"connection": connection})
     config.set_main_option("script_location", str(Path(__file__).parent / "migrations").replace("%", "%%"))
     command.upgrade(config, "head")
+
+
+def _to_json(value: object) -> str:
+    try:
+        return json.dumps(value, allow_nan=False)
+    except (TypeError, ValueError):
+        return json.dumps(_plain(value))
 
 
 def _plain(value: object) -> object:

@@ -1,5 +1,6 @@
 """Files of Doppler curves, in whichever format their content shows."""
 
+import logging
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -15,9 +16,11 @@ from common.formats.text import located, quoted, read_text, unrecognised
 from common.observations import DopplerCurve
 from common.sites import Site
 
-__all__ = ["CURVE_FORMATS", "LabelledCurve", "format_curves", "read_curves"]
+__all__ = ["CURVE_FORMATS", "LabelledCurve", "curves_of_satellite", "format_curves", "read_curves"]
 
 _EXPECTED = "an STRF curve, a Doppler TDM, or a table with columns of time and of frequency or range rate"
+
+_log = logging.getLogger(__name__)
 
 
 def read_curves(path: Path) -> list[LabelledCurve]:
@@ -26,6 +29,29 @@ def read_curves(path: Path) -> list[LabelledCurve]:
     # Absurd values overflow on their way to being left out.
     with located(path), np.errstate(over="ignore", invalid="ignore"):
         return gather_passes(_read_points(text, str(path)), str(path))
+
+
+def curves_of_satellite(curves: list[LabelledCurve], satellite: int | None) -> list[LabelledCurve]:
+    """Of a file with several satellites, only the curves of the one asked for."""
+    labels = {each.satellite_number or each.satellite for each in curves} - {None}
+    if len(labels) <= 1:
+        if satellite is not None and curves[0].satellite_number not in (None, satellite):
+            message = "%s names satellite %s; taken as %d, as asked."
+            _log.warning(message, curves[0].source, curves[0].satellite, satellite)
+        return curves
+    chosen = [
+        each
+        for each in curves
+        if each.satellite_number is not None and satellite in (None, each.satellite_number)
+    ]
+    if not chosen or (satellite is None and len(chosen) < len(curves)):
+        listed = ", ".join(repr(label) for label in sorted(labels, key=str)[:8])
+        raise InputError(f"holds curves of several satellites ({listed}); split it, or name them by number")
+    if len(chosen) < len(curves):
+        _log.warning(
+            "%s: left out %d pass(es) of other satellites.", curves[0].source, len(curves) - len(chosen)
+        )
+    return chosen
 
 
 def format_curves(curves: Sequence[tuple[DopplerCurve, Site]], satellite: int, format: str) -> str:

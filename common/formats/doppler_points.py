@@ -47,6 +47,12 @@ class LabelledCurve:
     source: str
     line: int
 
+    @property
+    def satellite_number(self) -> int | None:
+        """The satellite's label, where that is a catalogue number."""
+        label = self.satellite or ""
+        return int(label) if label.isdecimal() and len(label) < 10 else None
+
 
 @dataclass(frozen=True)
 class Points:

@@ -22,6 +22,7 @@ SEPARATORS = (";", "\t", ",", "|", " ")
 
 _NUMBER_AND_UNIT = re.compile(r"([-+\d][\d .,]{0,30}) ?([kmg]?hz|k?m(?:/s)?|ft|db(?:-?hz)?)", re.IGNORECASE)
 # Between blanks a date and its clock time are one cell, so their headings must be one too.
+_LETTER = re.compile(r"[^\W\d]")
 _DATE_BEFORE_TIME = re.compile(r"\b(date|дата)\s{1,40}(?=time|время)", re.IGNORECASE)
 
 _Lines = list[tuple[int, str]]
@@ -104,7 +105,8 @@ def find_table(
     # Of equals, a real separator beats blanks, which also split sentences, and then the first row wins.
     candidates = [
         (_count_columns(top, position, separator, vocabulary), separator != " ", -position, separator)
-        for position in range(len(top))
+        for position, (_, line) in enumerate(top)
+        if _LETTER.search(line)
         for separator in separators
     ]
     count, _, rank, separator = max(

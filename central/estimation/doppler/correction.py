@@ -11,11 +11,10 @@ from central.estimation.doppler import gate
 from central.estimation.doppler.arc_fit import ArcFit, fit_arc
 from central.estimation.doppler.leads import Leads, find_trend
 from central.estimation.doppler.manoeuvre import LEAST_REVOLUTIONS, Manoeuvre, find_manoeuvre
-from central.estimation.doppler.outcomes import PassOutcome, pass_outcomes, station_warnings
+from central.estimation.doppler.outcomes import PassOutcome, overall_rms_hz, pass_outcomes, station_warnings
 from central.estimation.doppler.screening import ScreenedPass, screen
 from central.estimation.uncertainty import KnownOrbit, distance_km, expected_error_km
 from central.measurements.doppler import DopplerPass
-from common.arrays import rms
 from common.errors import PropagationError
 from common.timescales import format_time
 
@@ -121,13 +120,12 @@ def _doubt_km(known: KnownOrbit, fit: ArcFit) -> float:
 
 
 def _describe(fit: ArcFit, known: KnownOrbit, outcomes: Sequence[PassOutcome]) -> str:
-    used = [outcome.solution for outcome in outcomes if outcome.solution and not outcome.rejection]
-    before_hz = rms(np.concatenate([solved.before_hz for solved in used]))
-    after_hz = rms(np.concatenate([solved.after_hz for solved in used]))
+    used = sum(outcome.rejection is None for outcome in outcomes)
+    before_hz, after_hz = overall_rms_hz(outcomes) or (math.nan, math.nan)
     moved_km = distance_km(known.elements, fit.orbit.elements, fit.orbit.elements.epoch_utc_s)
     text = (
-        f"{len(used)} of {len(outcomes)} passes over {-fit.leads.days[0]:.1f} days fit to {after_hz:.1f} Hz RMS, "
-        f"from {before_hz:.1f}; the orbit moved {moved_km:.1f} km"
+        f"{used} of {len(outcomes)} passes over {-fit.leads.days[0]:.1f} days "
+        f"fit to {after_hz:.2f} Hz RMS, from {before_hz:.2f}; the orbit moved {moved_km:.1f} km"
     )
     if (burn := fit.manoeuvre) is None:
         return text

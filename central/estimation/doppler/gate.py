@@ -33,7 +33,7 @@ def objection(fit: ArcFit, known: KnownOrbit, passes_by_station: dict[str, int])
         since_utc_s = fit.passes[int(newest.argmax())].track.source.curve.start_utc_s
         return (
             f"the last {newest.sum()} passes, since {format_time(since_utc_s)}, disagree with those before: "
-            "a manoeuvre, another object or a clock fault. More passes will tell"
+            "a manoeuvre, another object, or a fault of clock or transmitter. More passes will tell"
         )
     if jump := _jump(fit, known):
         return jump

@@ -68,7 +68,7 @@ def find_manoeuvre(leads: Leads, trend: Trend, elements: ElementSet) -> Manoeuvr
 
 
 def manoeuvre_covariance(manoeuvre: Manoeuvre, elements: ElementSet) -> Floats:
-    """What the burn adds to the prior at the elements' epoch, by Gauss's equations for a near-circular orbit."""
+    """What the burn adds to the prior at the elements' epoch, by Gauss's near-circular equations."""
     if manoeuvre.along_track_m_s is None:
         along_km_s, across_km_s = 1e-4, 1e-2
     else:
@@ -108,4 +108,8 @@ def _robust_fits(designs: Floats, lead_s: Floats, sigma_s: Floats) -> tuple[Floa
         else:
             weights = (_STUDENT_DEGREES + 1) / (_STUDENT_DEGREES + misses**2)
     data_costs = (_STUDENT_DEGREES + 1) * np.log1p(np.minimum(misses**2, _WILD_SIGMAS**2) / _STUDENT_DEGREES)
-    return solutions[..., 0], misses, data_costs.sum(axis=1) + (solutions**2).sum(axis=(1, 2))
+    return (
+        np.asarray(solutions[..., 0], float),
+        misses,
+        data_costs.sum(axis=1) + (solutions**2).sum(axis=(1, 2)),
+    )

@@ -89,6 +89,15 @@ def pass_outcomes(
     return outcomes
 
 
+def overall_rms_hz(outcomes: Sequence[PassOutcome]) -> tuple[float, float] | None:
+    """Of the passes used, before and after the fit. None if there are none."""
+    used = [outcome.solution for outcome in outcomes if outcome.solution and not outcome.rejection]
+    if not used:
+        return None
+    before_hz, after_hz = np.hstack([(solved.before_hz, solved.after_hz) for solved in used])
+    return rms(before_hz), rms(after_hz)
+
+
 def station_warnings(outcomes: Sequence[PassOutcome], fit: ArcFit | None) -> list[str]:
     """What is wrong with a station as a whole. Give a fit only if it can be trusted."""
     warnings = []
@@ -143,7 +152,8 @@ def _why_rejected(fit: ArcFit, index: int, rms_hz: float) -> str:
         abs(late_s) > 4 * fit.leads.clock_sigma_s[index]
         and abs(late_s) * fit.orbit.elements.mean_speed_km_s > aside_km
     ):
-        return f"it comes {abs(late_s):.1f} s {'late' if late_s > 0 else 'early'}: another object, or a clock error"
+        when = "late" if late_s > 0 else "early"
+        return f"it comes {abs(late_s):.1f} s {when}: another object, or a clock error"
     if aside_km > 3 * np.linalg.norm(fit.solution.orbit.model_error_km):
         return f"it passes {aside_km:.0f} km from the orbit: probably another object"
     return "its frequency wanders far more than in the other passes"

@@ -38,6 +38,8 @@ _LEAST_SIGMA_SHARE = 1e-10
 _BAND_GAP = 1e-4
 # After the fit of a pass's own unknowns, what is left must be under this share of its swing.
 _WORST_SHAPE = 0.15
+# Where the points that fit span less of the curve than this, there is no telling which part is the satellite.
+_LEAST_FITTING_SPAN = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +99,12 @@ def screen(elements: ElementSet, passes: Sequence[DopplerPass]) -> Screening:
         # The timing fit's own curve, with what it put down to the old orbit's height and plane.
         track = replace(tracks[index], effects=timed.effects[index])
         normal, wild_points = _normal_points(orbit, track, track.frequency_hz - timed.residuals[mine])
+        curve = passes[number].curve
+        if np.ptp(normal.time_utc_s) < _LEAST_FITTING_SPAN * (curve.end_utc_s - curve.start_utc_s):
+            rejected[number] = (
+                f"it is two signals: {wild_points} points at one end lie far off the curve of the rest"
+            )
+            continue
         lead_s, sigma_s = -timed.effects[index, CLOCK], timed.effect_sigmas[index, CLOCK]
         screened.append(
             ScreenedPass(number, replace(normal, source=passes[number]), lead_s, sigma_s, wild_points)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from common.arrays import Floats, dot, unit
+from common.arrays import Bools, Floats, dot, unit
 from common.doppler import doppler_factor
 from common.elements import ElementSet
 from common.frames import rotation_teme_to_itrf, state_inertial_to_itrf
@@ -78,7 +78,7 @@ class Matcher:
         return Match(float(leads_s[best]), float(np.median(carriers_hz[best])), float(mismatch[best]))
 
 
-def in_view(states_itrf: Floats, site: Site) -> Floats:
+def in_view(states_itrf: Floats, site: Site) -> Bools:
     """Whether the satellite is up for most of the points, which run along the last axis but one."""
     sines = dot(unit(states_itrf[..., :3] - site.position_itrf_km), site.axes_enu[2])
     return np.asarray((sines > _LOWEST_SINE).mean(axis=-1) > 0.6)

@@ -1,0 +1,170 @@
+"""Which of many element sets a transmitter rides on, and whether the curves can tell."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from central.estimation.doppler.search import in_view, robust_scatter, thin
+from central.estimation.noise import robust_weights
+from central.estimation.uncertainty import KnownOrbit, expected_error_km
+from central.measurements.doppler import DopplerPass
+from common.arrays import Bools, Floats, rms
+from common.constants import DAY_S
+from common.doppler import doppler_factor
+from common.elements import ElementSet
+from common.errors import InputError, PropagationError
+from common.frames import rotation_teme_to_itrf, state_inertial_to_itrf
+from common.propagation import propagate_teme
+
+_POINTS, _GLANCE_POINTS, _LEAST_POINTS = 200, 5, 5
+# How much worse in chi-squared a rival must be to be ruled out: three sigma.
+_RULED_OUT = 9.0
+# Only this many of the best are weighed against each other.
+_RIVALS = 40
+# A candidate that leaves more than this share of the curves' swing does not explain them.
+_WORST_MISMATCH = 0.15
+# A cubesat's crystal drifts by about this share of its frequency in a second.
+_DRIFT_SHARE_PER_S = 3e-9
+_MAX_CORRELATION = 0.98
+
+
+@dataclass(frozen=True)
+class Candidate:
+    elements: ElementSet
+    """The object's set nearest the passes."""
+    rms_hz: float
+    """With a frequency offset for each pass, and without wild points."""
+    carrier_hz: float
+    plausible: bool = False
+    """The curves cannot tell it from the best, given the doubt of clocks, elements and oscillator."""
+
+
+@dataclass(frozen=True)
+class Identification:
+    candidates: list[Candidate]
+    """Those above the horizon for most of the passes, the best first."""
+    ambiguous: bool
+    reason: str
+
+
+class _Look:
+    """A few points of one pass, ready to be compared with many orbits."""
+
+    def __init__(self, source: DopplerPass, points: int) -> None:
+        self.source, self.curve = source, thin(source.curve, points)
+        self._rotation = rotation_teme_to_itrf(self.curve.time_utc_s)
+
+    def states_itrf(self, sets: Sequence[ElementSet], lead_s: float = 0.0) -> Floats:
+        elements = _nearest(sets, self.source.middle_utc_s)
+        return state_inertial_to_itrf(
+            self._rotation, propagate_teme(elements, self.curve.time_utc_s + lead_s)
+        )
+
+    def carriers_hz(self, sets: Sequence[ElementSet], lead_s: float = 0.0) -> Floats:
+        """The frequency that the object would have had to send at each point."""
+        site_km = self.source.site.position_itrf_km
+        return np.asarray(self.curve.frequency_hz / doppler_factor(self.states_itrf(sets, lead_s), site_km))
+
+
+def identify(sets: Iterable[ElementSet], passes: Sequence[DopplerPass]) -> Identification:
+    """Rank the objects by how well their elements, as they stand, explain all the passes."""
+    passes = [each for each in passes if len(each.curve) >= _LEAST_POINTS]
+    if not passes:
+        raise InputError(f"no curve has the {_LEAST_POINTS} points that it takes to compare it with an orbit")
+    by_object: defaultdict[int, list[ElementSet]] = defaultdict(list)
+    for elements in sets:
+        by_object[elements.satellite].append(elements)
+    glances, looks = ([_Look(each, points) for each in passes] for points in (_GLANCE_POINTS, _POINTS))
+    carriers_hz = {}
+    for number, own in by_object.items():
+        try:
+            if 2 * sum(in_view(each.states_itrf(own), each.source.site) for each in glances) >= len(passes):
+                carriers_hz[number] = [look.carriers_hz(own) for look in looks]
+        except PropagationError:
+            continue
+    if not carriers_hz:
+        return Identification([], True, f"none of the {len(by_object)} objects was above the horizon")
+
+    # Wild points are judged once, so that every candidate answers for the same points.
+    closest = min(carriers_hz.values(), key=lambda each: sum(float(robust_scatter(own)) for own in each))
+    good = [_good_points(each) for each in closest]
+    rms_hz = {number: _rms_hz(each, good) for number, each in carriers_hz.items()}
+    ranked = sorted(rms_hz, key=lambda number: rms_hz[number])
+    costs = _chi_squared([by_object[number] for number in ranked[:_RIVALS]], looks, good)
+    plausible = {number for number, cost in zip(ranked, costs, strict=False) if cost < costs[0] + _RULED_OUT}
+    fits = rms_hz[ranked[0]] < _WORST_MISMATCH * _rms_hz([look.curve.frequency_hz for look in looks], good)
+    middle_utc_s = float(np.median([each.middle_utc_s for each in passes]))
+    candidates = [
+        Candidate(
+            _nearest(by_object[number], middle_utc_s),
+            rms_hz[number],
+            float(np.median(np.concatenate(carriers_hz[number]))),
+            fits and number in plausible,
+        )
+        for number in ranked
+    ]
+    if not fits:
+        return Identification(
+            candidates, True, "no candidate fits; the object may be missing, or its elements stale"
+        )
+    if rivals := [str(number) for number in ranked[1:] if number in plausible]:
+        listed = ", ".join(rivals[:8]) + (f" and {len(rivals) - 8} more" if len(rivals) > 8 else "")
+        return Identification(candidates, True, f"the curves cannot tell {ranked[0]} from {listed}")
+    return Identification(candidates, False, f"{ranked[0]} fits clearly best")
+
+
+def _nearest(sets: Sequence[ElementSet], time_utc_s: float) -> ElementSet:
+    return min(sets, key=lambda elements: abs(elements.epoch_utc_s - time_utc_s))
+
+
+def _good_points(carriers_hz: Floats) -> Bools:
+    residuals_hz = carriers_hz - np.median(carriers_hz)
+    return np.asarray(robust_weights(residuals_hz, np.ones(len(residuals_hz), bool), 0.01) > 0.1)
+
+
+def _rms_hz(carriers_hz: Sequence[Floats], good: Sequence[Bools]) -> float:
+    kept_hz = [each[mine] for each, mine in zip(carriers_hz, good, strict=True)]
+    return rms(np.concatenate([each - each.mean() for each in kept_hz]))
+
+
+def _chi_squared(
+    rivals: Sequence[Sequence[ElementSet]], looks: Sequence[_Look], good: Sequence[Bools]
+) -> Floats:
+    """Each rival's misfit once it may use the doubt of clock, elements and drift, at the price of that doubt."""
+    costs = np.zeros(len(rivals))
+    for look, mine in zip(looks, good, strict=True):
+        systems = np.array([_system(own, look, mine) for own in rivals])
+        noise_hz = _noise_hz(systems)
+        columns, targets = systems[..., :2] / noise_hz, systems[..., 2:] / noise_hz
+        solutions = np.linalg.solve(
+            columns.swapaxes(1, 2) @ columns + np.eye(2), columns.swapaxes(1, 2) @ targets
+        )
+        costs += ((targets - columns @ solutions) ** 2).sum(axis=(1, 2)) + (solutions**2).sum(axis=(1, 2))
+    # Where even the best misses by more than was expected, the expectations were too narrow for all.
+    return np.asarray(costs / max(1.0, costs.min() / (6 * len(looks))))
+
+
+def _system(sets: Sequence[ElementSet], look: _Look, good: Bools) -> Floats:
+    """Columns of what one sigma of lead does, of what one sigma of drift does, and of the misfit."""
+    source, carriers_hz = look.source, look.carriers_hz(sets)
+    elements = _nearest(sets, source.middle_utc_s)
+    doubt_s = (
+        expected_error_km(KnownOrbit(elements), source.middle_utc_s - DAY_S / 2) / elements.mean_speed_km_s
+    )
+    by_lead_hz = (look.carriers_hz(sets, 1.0) - carriers_hz) * math.hypot(doubt_s, source.clock_sigma_s)
+    by_drift_hz = _DRIFT_SHARE_PER_S * carriers_hz[0] * (look.curve.time_utc_s - source.middle_utc_s)
+    columns = np.column_stack([by_lead_hz, by_drift_hz, carriers_hz])[good]
+    return np.asarray(columns - columns.mean(axis=0))
+
+
+def _noise_hz(systems: Floats) -> float:
+    """What no rival can explain, scaled up by how alike neighbouring residuals are."""
+    residuals_hz = min(
+        (each[:, 2] - each[:, :2] @ np.linalg.lstsq(each[:, :2], each[:, 2])[0] for each in systems), key=rms
+    )
+    squares_hz2 = max(float(residuals_hz @ residuals_hz), 1e-6)
+    correlation = np.clip(residuals_hz[1:] @ residuals_hz[:-1] / squares_hz2, 0, _MAX_CORRELATION)
+    return math.sqrt(squares_hz2 / max(len(residuals_hz) - 3, 1) * (1 + correlation) / (1 - correlation))
