@@ -16,9 +16,7 @@ from common.sites import Site
 # As fractions of the carrier: 7.8 km/s along the line of sight, and a pass overhead at 300 km.
 MAX_DOPPLER = 26e-6
 MAX_DOPPLER_RATE_PER_S = 6e-7
-MAX_TIME_SHIFT_S = 360.0
-# With no prediction, a line this near the named frequency is the one that was meant.
-NAMED_WITHIN_HZ = 50.0
+MAX_TIME_SHIFT_S = 600.0
 
 _DEFAULT_OFFSET_HZ = 15e3
 _DEFAULT_OFFSET = 30e-6
@@ -70,11 +68,6 @@ class Beacon:
         except PropagationError:
             return None
         return predicted_hz if predicted_hz is not None and np.isfinite(predicted_hz).all() else None
-
-    def is_named(self, line_hz: float, center_hz: float) -> bool:
-        """Whether a steady line is the very frequency asked for, and not the radio's centre spike."""
-        named = abs(line_hz - self.frequency_hz) <= NAMED_WITHIN_HZ
-        return self.prediction is None and named and not is_centre_spike(line_hz, center_hz)
 
 
 def is_centre_spike(line_hz: float, center_hz: float) -> bool:

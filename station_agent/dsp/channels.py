@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from station_agent.dsp.beacon import Beacon
+from station_agent.dsp.blanker import blank
 from station_agent.dsp.carrier_recovery import CarrierRecovery
 from station_agent.dsp.centroids import CentroidMeter
 from station_agent.dsp.coherent import CoherentMeter
@@ -22,7 +23,7 @@ _SEGMENT_ROWS = 160
 _SEGMENT_S = 16
 _BLOCK_ROWS = 16
 _STEP_SAMPLES = 1 << 15
-_LARGEST_SAMPLE = 1e12
+_BATCH_HOPS = 16
 _MAX_SWEEP_BINS = 32
 _MIN_SPECTRA, _MAX_SPECTRA = 6, 32
 
@@ -53,6 +54,8 @@ class SampleChannel:
         self._factor = choose_factor(rate_hz, high_hz - low_hz)
         self._decimator = Decimator(rate_hz, (low_hz + high_hz) / 2, self._factor)
         grid = FrameGrid.covering(rate_hz / self._factor, low_hz, high_hz, beacon.max_rate_hz_s)
+        self._batch = np.empty(_BATCH_HOPS * grid.hop, np.complex64)
+        self._gathered = 0
         self._recovery = CarrierRecovery(grid, order) if order > 1 else None
         if self._recovery:
             fastest_hz_s = order * beacon.max_rate_hz_s
@@ -72,12 +75,13 @@ class SampleChannel:
         for first in range(0, len(samples), step):
             with np.errstate(invalid="ignore", over="ignore"):
                 baseband = self._decimator.push(samples[first : first + step])
-            self._push_baseband(baseband)
+            self._gather(baseband)
 
     def flush(self) -> None:
         with np.errstate(invalid="ignore", over="ignore"):
             baseband = self._decimator.flush()
-        self._push_baseband(baseband)
+        self._gather(baseband)
+        self._push_batch()
         if self._recovery:
             self._store(self._framer.push(self._recovery.flush()))
         self._store(self._framer.flush())
@@ -85,12 +89,19 @@ class SampleChannel:
         if points >= MIN_POINTS:
             self._emit(points * self._grid.hops_per_point)
 
-    def _push_baseband(self, baseband: Complexes) -> None:
-        parts = baseband.view(np.float32)
-        if len(parts) and not -_LARGEST_SAMPLE < parts.min() <= parts.max() < _LARGEST_SAMPLE:
-            spoiled = ~(np.abs(parts) < _LARGEST_SAMPLE).reshape(-1, 2).all(axis=1)
-            baseband[spoiled] = 0
-            self.spoiled_samples += int(spoiled.sum()) * self._factor
+    def _gather(self, baseband: Complexes) -> None:
+        """Transforms are far faster many at a time, and equal batches make the size of blocks immaterial."""
+        while len(baseband):
+            count = min(len(baseband), len(self._batch) - self._gathered)
+            self._batch[self._gathered : self._gathered + count] = baseband[:count]
+            self._gathered += count
+            baseband = baseband[count:]
+            if self._gathered == len(self._batch):
+                self._push_batch()
+
+    def _push_batch(self) -> None:
+        baseband, self._gathered = self._batch[: self._gathered], 0
+        self.spoiled_samples += blank(baseband) * self._factor
         self._store(self._framer.push(self._recovery.push(baseband) if self._recovery else baseband))
 
     def _store(self, frames: Complexes) -> None:

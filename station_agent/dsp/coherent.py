@@ -13,6 +13,7 @@ from scipy.special import gammaincc
 from common.arrays import Floats
 from station_agent.dsp.decimator import Complexes
 from station_agent.dsp.frames import FrameGrid, overlap_add
+from station_agent.dsp.humps import measure_humps
 from station_agent.dsp.search import best_correction, corrections
 from station_agent.dsp.segment import Points, basis, compress, median, middles
 from station_agent.dsp.smoothing import smooth
@@ -30,6 +31,11 @@ _VERY_STRONG_PIECE_SNR = 2000.0
 _POINTS_FOR_A_TWIST = 8
 # How many bins a point must keep from a spur, and how many before its peak is sought widely.
 _SPUR_CLEARANCE, _WIDE_CLEARANCE = 0.7, 4.0
+_MAX_EVIDENCE = 40
+# Power takes over from phase where it gives at least so many points, and so many more.
+_MIN_HUMPS, _EXTRA_HUMPS = 6, 2
+_HUMP_REACH_BINS = 7.0
+_ROUGH_SIGMA_BINS = 3.0
 
 
 class CoherentMeter:
@@ -45,7 +51,32 @@ class CoherentMeter:
 
     def __call__(self, path: Floats, other_lines: Floats) -> Points | None:
         narrow = self._narrow_signal(path)
-        path = self._sharpen(narrow, path, other_lines)
+        points = self._by_phase(narrow, self._sharpen(narrow, path, other_lines), other_lines)
+        needed = _MIN_HUMPS if points is None else max(_MIN_HUMPS, len(points.x) + _EXTRA_HUMPS)
+        return (needed <= self._points and self._by_power(narrow, path, other_lines, needed)) or points
+
+    def _by_power(self, narrow: Complexes, path: Floats, other_lines: Floats, needed: int) -> Points | None:
+        """The coarser measurement, if it gives that many points."""
+        x = middles(self._points)
+        clear = _clearance(path, self._points, other_lines) > _HUMP_REACH_BINS + 2
+        if clear.sum() < needed:
+            return None
+        seconds = self._dechirp(narrow, path).reshape(self._points, -1)
+        humps = measure_humps(seconds, _NARROW_BINS, _FLAT_BINS, _HUMP_REACH_BINS)
+        fit = smooth(x, humps.offset_bins, humps.sigma_bins, humps.usable & clear, _ROUGH_SIGMA_BINS)
+        if fit is None or fit.kept.sum() < needed:
+            return None
+        kept = fit.kept
+        return Points(
+            path + fit.correction,
+            x[kept],
+            (basis(x) @ path + humps.offset_bins)[kept],
+            fit.inflation * humps.sigma_bins[kept],
+            humps.snr[kept] * self._order**2 * self._grid.bin_hz,
+            float(np.minimum(humps.snr[kept], _MAX_EVIDENCE).sum()),
+        )
+
+    def _by_phase(self, narrow: Complexes, path: Floats, other_lines: Floats) -> Points | None:
         x = middles(self._points)
         clearance = _clearance(path, self._points, other_lines)
         clear = clearance > _SPUR_CLEARANCE
@@ -62,7 +93,7 @@ class CoherentMeter:
             if chirp < min(0.2, 4 * median(tones.sigma_cycles[fit.kept])):
                 break
         assert fit is not None
-        evidence = np.minimum(tones.snr_at_zero, 40)[clear]
+        evidence = np.minimum(tones.snr_at_zero, _MAX_EVIDENCE)[clear]
         point_s = self._grid.hops_per_point * self._grid.hop_s
         return Points(
             path,
@@ -98,7 +129,7 @@ class CoherentMeter:
             count = len(narrow) // length
             pieces = self._dechirp(narrow, path)[: count * length].reshape(count, length)
             snr = periodogram(pieces, 2, length // 2)
-            snr /= max(median(snr[::2, ::2]) / np.log(2), 1e-60)
+            snr /= max(median(snr[::2, ::2]) / np.log(2), 1e-12 * snr.max(), 1e-60)
             x = (middles(count) + 1) * count * length / len(narrow) - 1
             correction = best_correction(compress(snr), x, grid, reach=6)
             settled = _through_peaks(snr, x, correction, _clearance(path, count, other_lines))

@@ -39,45 +39,55 @@ class Decimator:
     def __init__(self, rate_hz: float, offset_hz: float, factor: int) -> None:
         self._factor = factor
         self._matrix = _polyphase_matrix(offset_hz / rate_hz, factor)
-        self._input = np.zeros((max(1, _CHUNK_SAMPLES // factor) * factor, 2), np.float32)
-        self._filled = 0
+        self._widened = np.empty((max(1, _CHUNK_SAMPLES // factor), 2 * factor), np.float32)
+        self._unfinished_row = np.empty((0, 2), np.float32)
         self._earlier = np.zeros((_PHASE_TAPS // 2, _PHASE_TAPS), np.complex64)
 
     def push(self, samples: NDArray[Any]) -> Complexes:
-        if self._factor == 1:
-            return widen(samples, np.empty(samples.shape, np.float32)).view(np.complex64)[:, 0]
-        products = [self._earlier]
-        while len(samples):
-            count = min(len(samples), len(self._input) - self._filled)
-            widen(samples[:count], self._input[self._filled : self._filled + count])
-            samples = samples[count:]
-            self._filled += count
-            if self._filled == len(self._input):
-                products.append(self._multiply(self._filled))
-        return self._add_phases(products)
+        factor = self._factor
+        if factor == 1:
+            return _as_floats(samples).view(np.complex64)[:, 0]
+        wanted = -len(self._unfinished_row) % factor
+        head = np.concatenate([self._unfinished_row, _as_floats(samples[:wanted])])
+        if len(head) % factor:
+            self._unfinished_row = head
+            return np.empty(0, np.complex64)
+        body_end = len(samples) - (len(samples) - wanted) % factor
+        self._unfinished_row = _as_floats(samples[body_end:])
+
+        kept = len(self._earlier)
+        after_head = kept + len(head) // factor
+        rows = np.empty((after_head + (body_end - wanted) // factor, _PHASE_TAPS), np.complex64)
+        rows[:kept] = self._earlier
+        self._multiply(head, rows[kept:after_head])
+        self._multiply(samples[wanted:body_end], rows[after_head:])
+        return self._add_phases(rows)
 
     def flush(self) -> Complexes:
-        if self._factor == 1:
-            return np.empty(0, np.complex64)
-        self._input[self._filled :] = 0
-        last = self._multiply(-(-self._filled // self._factor) * self._factor)
-        return self._add_phases(
-            [self._earlier, last, np.zeros((_PHASE_TAPS // 2 - 1, _PHASE_TAPS), last.dtype)]
-        )
+        """The outputs that the filter's second half was waiting for."""
+        count = -len(self._unfinished_row) % self._factor + (_PHASE_TAPS // 2 - 1) * self._factor
+        return self.push(np.zeros((count if self._factor > 1 else 0, 2), np.float32))
 
-    def _multiply(self, count: int) -> Complexes:
-        self._filled = 0
-        return (self._input[:count].reshape(-1, 2 * self._factor) @ self._matrix).view(np.complex64)
+    def _multiply(self, samples: NDArray[Any], products: Complexes) -> None:
+        rows = samples.reshape(-1, 2 * self._factor)
+        for first in range(0, len(rows), len(self._widened)):
+            chunk = rows[first : first + len(self._widened)]
+            if chunk.dtype != np.float32:
+                chunk = widen(chunk, self._widened[: len(chunk)])
+            np.matmul(chunk, self._matrix, out=products[first : first + len(chunk)].view(np.float32))
 
-    def _add_phases(self, products: list[Complexes]) -> Complexes:
+    def _add_phases(self, rows: Complexes) -> Complexes:
         """Output k is the sum over p of row k + p times the filter's p-th part."""
-        rows = np.concatenate(products)
         count = max(0, len(rows) - _PHASE_TAPS + 1)
         output = rows[:count, 0].copy()
         for phase in range(1, _PHASE_TAPS):
             output += rows[phase : phase + count, phase]
         self._earlier = rows[count:].copy()
         return output
+
+
+def _as_floats(samples: NDArray[Any]) -> NDArray[np.float32]:
+    return widen(samples, np.empty(samples.shape, np.float32))
 
 
 def _polyphase_matrix(cycles_per_sample: float, factor: int) -> NDArray[np.float32]:

@@ -76,7 +76,7 @@ def _judge(beacon: Beacon, track: Track) -> Match | None:
     offset_hz = track.mean_hz - beacon.frequency_hz
     if moves and not fit:
         return Match(track, merit - _offset_penalty(offset_hz / 3) - 3 * (track.fastest_rate_hz_s() > 0))
-    if beacon.steady or beacon.is_named(track.mean_hz, track.center_hz):
+    if beacon.steady:
         spike = is_centre_spike(track.mean_hz, track.center_hz)
         return Match(track, merit - _offset_penalty(offset_hz) - 10 - 10 * spike)
     return None
@@ -113,7 +113,7 @@ def _fit_prediction(beacon: Beacon, track: Track, max_shift_s: float) -> _Fit | 
     measured_hz = points[:, FREQUENCY] - beacon.frequency_hz
     freedom = 1.0 if max_shift_s > _GOOD_ELEMENTS_SHIFT_S else 1e-3
 
-    def best_of(shifts_s: Floats) -> _Fit:
+    def best_of(shifts_s: Floats, misfit_hz: float) -> _Fit:
         steps = (points[:, TIME] + shifts_s[:, None] - first_utc_s) / _KNOT_STEP_S
         model_hz = interpolate_cubic(doppler_hz, steps)
         drift_hz = _DRIFT_SIGMA_PER_S * beacon.frequency_hz * (points[:, TIME] - points[:, TIME].mean())
@@ -124,7 +124,7 @@ def _fit_prediction(beacon: Beacon, track: Track, max_shift_s: float) -> _Fit | 
         offsets_hz = np.mean(measured_hz - model_hz, axis=1)
         residual_hz = measured_hz - model_hz - offsets_hz[:, None]
         # The misfit is smooth, so the whole track weighs as a few independent points would.
-        variance = len(points) * (_noise_hz(track) + 0.002 * track.sweep_hz) ** 2
+        variance = len(points) * (_noise_hz(track) + misfit_hz) ** 2
         normal = design.swapaxes(1, 2) @ design + variance * np.eye(2)
         terms = np.linalg.solve(normal, design.swapaxes(1, 2) @ residual_hz[..., None])
         squares = np.sum((residual_hz - (design @ terms)[..., 0]) ** 2, axis=1)
@@ -135,8 +135,12 @@ def _fit_prediction(beacon: Beacon, track: Track, max_shift_s: float) -> _Fit | 
         rms_hz = np.sqrt(squares[best] / len(points)) if prior[best] < 18 else np.inf
         return _Fit(float(shifts_s[best]), float(offsets_hz[best]), float(rms_hz), float(penalty[best]))
 
-    rough = best_of(np.arange(-max_shift_s, max_shift_s + 1, 1.0))
-    return best_of(rough.time_shift_s + np.linspace(-1, 1, 41))
+    likely_misfit_hz = 0.002 * track.sweep_hz
+    rough = best_of(np.arange(-max_shift_s, max_shift_s + 1, 1.0), likely_misfit_hz)
+    fine = best_of(rough.time_shift_s + np.linspace(-1, 1, 41), likely_misfit_hz)
+    # Where the fit is closer than was feared, the priors should pull the shift less.
+    closer = best_of(fine.time_shift_s + np.linspace(-5, 5, 201), min(likely_misfit_hz, 3 * fine.rms_hz))
+    return closer if closer.rms_hz < fine.rms_hz else fine
 
 
 def _with_fragments(beacon: Beacon, match: Match, tracks: list[Track]) -> Match:

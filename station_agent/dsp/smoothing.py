@@ -54,13 +54,14 @@ def supported(snr: Floats, alone: float, in_company: float, company: float) -> B
     padded = np.concatenate([capped[2:0:-1], capped, capped[-2:-4:-1]])
     pairs = (padded[1:] + padded[:-1]) / 2
     weak = (snr > in_company) & (np.minimum(pairs[:-3], pairs[3:]) > company)
-    # Noise passes that test now and then, but only for a point or two running.
-    run = np.cumsum(np.convolve(weak | (snr > alone), [1, 1])[:-1] == 0)
-    return np.asarray((snr > alone) | (weak & (np.bincount(run, snr * weak)[run] > 1.5 * alone)))
+    believed = weak | (snr > alone)
+    # Noise passes those tests now and then, but only for a point or two running.
+    run = np.cumsum(np.convolve(believed, [1, 1])[:-1] == 0)
+    return np.asarray(believed & (np.bincount(run, snr * believed)[run] > 1.6 * alone))
 
 
 def without_wild_points(time_s: Floats, frequency_hz: Floats, sigma_hz: Floats, rate_hz_s: float) -> Bools:
-    """Which points of a whole track agree with a cubic through their neighbours, across segments and fades."""
+    """Which points of a whole track agree with a cubic through their neighbours, even across fades."""
     kept = np.ones(len(time_s), bool)
     for _ in range(3):
         if kept.sum() <= _NEIGHBOURS:

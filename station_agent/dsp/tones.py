@@ -20,6 +20,7 @@ _CLOSE_IN_CYCLES = 8
 _NOISE_BINS = 3
 _SNR_ALONE, _SNR_IN_COMPANY, _SNR_OF_COMPANY = 14.0, 4.5, 3.8
 _SNR_FOR_WIDE_SEARCH = 30.0
+_SNR_FOR_A_TAPER = 8.0
 _MAX_SNR = 1e9
 
 
@@ -58,6 +59,14 @@ def measure_tones(pieces: Complexes, cycles_per_bin: int, in_the_clear: Bools) -
     sigma_cycles = np.sqrt(disturbance / 24) / (2 * np.pi * moment)
     # Newton's step removes what the parabola misses, which shows at high signal levels.
     offset_cycles = columns / _PADDING + np.clip(level.imag @ time / (2 * np.pi * moment), -0.02, 0.02)
+    strong = signal > _SNR_FOR_A_TAPER * disturbance
+    pull, pull_sigma = _tapered(level, time, offset_cycles - columns / _PADDING, noise)
+    sigma_cycles = np.where(
+        strong & (np.abs(pull) > 3 * pull_sigma), np.hypot(sigma_cycles, pull), sigma_cycles
+    )
+    tapered = strong & (pull_sigma < sigma_cycles)
+    offset_cycles += tapered * pull
+    sigma_cycles = np.where(tapered, pull_sigma, sigma_cycles)
     snr = signal / disturbance
     believed = supported(snr, _SNR_ALONE, _SNR_IN_COMPANY, _SNR_OF_COMPANY)
     usable = is_top & believed & (~disturbed | (snr > _SNR_ALONE))
@@ -72,7 +81,7 @@ def periodogram(pieces: Complexes, padding: int, reach: int) -> Floats:
 
 
 def peaks(power: Floats, allowed: Bools) -> tuple[Floats, Bools]:
-    """Each row's highest allowed column, interpolated and counted from the middle, and whether it is a top."""
+    """Each row's highest allowed column, interpolated and counted from the middle, and if it is a top."""
     top = 1 + (power * allowed)[:, 1:-1].argmax(axis=1)
     left, peak, right = np.sqrt(power[np.arange(len(top)), top + np.array([[-1], [0], [1]])])
     return top - power.shape[1] // 2 + parabola_top(left, peak, right), peak >= np.maximum(left, right)
@@ -83,6 +92,27 @@ def rotation(cycles: Floats) -> Complexes:
     turned = np.empty(angle.shape, np.complex64)
     turned.real, turned.imag = np.cos(angle), np.sin(angle)
     return turned
+
+
+def _tapered(level: Complexes, time: Floats, offset_cycles: Floats, noise: Floats) -> tuple[Floats, Floats]:
+    """The step from that offset to the peak under a Hann window, and the sigma there.
+
+    The window costs half as much error again in plain noise, but shuts out a strong neighbour's leakage.
+    """
+    window = np.cos(np.pi * time) ** 2
+    level = level * window.astype(np.float32)
+    step = np.zeros(len(level))
+    for _ in range(2):
+        turned = level * rotation(-(offset_cycles + step)[:, None] * time)
+        total = turned.sum(axis=1)
+        turned *= (np.conj(total) / np.maximum(np.abs(total), 1e-30))[:, None]
+        # A fade moves the signal's centre of weight, and the phase was levelled there.
+        about = time - (turned.real @ time / np.maximum(np.abs(total), 1e-30)).clip(-0.5, 0.5)[:, None]
+        moment = np.maximum(np.sum(turned.real * about**2, axis=1), 1e-3 * np.abs(total) + 1e-30)
+        step += np.clip(turned.imag @ time / (2 * np.pi * moment), -0.3, 0.3)
+    close_in = _quadrature_power(turned) / np.mean(window**2)
+    disturbance = np.where(close_in > 3 * noise, close_in, noise)
+    return step, np.sqrt(disturbance / 2 * np.mean((window * about) ** 2, axis=1)) / (2 * np.pi * moment)
 
 
 def _second_moment(level: Complexes, time: Floats, signal: Floats, noise: Floats) -> Floats:

@@ -94,10 +94,10 @@ class Tracker:
         rate = sweep_hz / track.length_s / beacon.frequency_hz
         if not any(track.length_s > length_s and rate < limit for length_s, limit in _SPUR_LIMITS):
             return False
-        if is_centre_spike(track.mean_hz, track.center_hz) and sweep_hz < 1:
-            return not beacon.steady
-        wanted = beacon.steady or beacon.is_named(track.mean_hz, track.center_hz)
-        return not (wanted or self._is_high_orbit(track.end_utc_s))
+        if beacon.steady:
+            return False
+        spike = is_centre_spike(track.mean_hz, track.center_hz) and sweep_hz < 1
+        return spike or not self._is_high_orbit(track.end_utc_s)
 
     def _is_high_orbit(self, time_utc_s: float) -> bool:
         """Whether the prediction itself moves as slowly as a spur."""

@@ -11,6 +11,8 @@ TIME, FREQUENCY, SIGMA, CN0 = range(4)
 
 MAX_FADE_S = 300.0
 _END_POINTS = 10
+# Two paths that share a segment between them may both measure the points where they meet.
+_MAX_OVERLAP_S = 2.5
 # In a fly-by at speed v and distance r the rate changes by at most 1.5 v / r of itself in a second.
 _MAX_RATE_CHANGE_PER_S = 0.035
 _RATE_STRETCH_POINTS = 12
@@ -20,6 +22,7 @@ _RATE_STRETCH_POINTS = 12
 class _End:
     time_utc_s: float
     frequency_hz: float
+    sigma_hz: float
     rate_hz_s: float
     rate_sigma_hz_s: float
 
@@ -98,9 +101,9 @@ def continued_track(tracks: list[Track], points: Floats, slack_hz: float) -> Tra
     best, least = None, np.inf
     for track in tracks:
         gap_s = head.time_utc_s - track.end_utc_s
-        if 0 < gap_s <= MAX_FADE_S:
+        if -_MAX_OVERLAP_S < gap_s <= MAX_FADE_S and points[-1, TIME] > track.end_utc_s:
             mismatch = _mismatch(track.tail, head, slack_hz)
-            if mismatch < 1 and (cost := mismatch + np.log1p(gap_s)) < least:
+            if mismatch < 1 and (cost := mismatch + np.log1p(abs(gap_s))) < least:
                 best, least = track, cost
     return best
 
@@ -111,14 +114,14 @@ def _mismatch(tail: _End, head: _End, slack_hz: float) -> float:
     rate_error = 4 * np.hypot(tail.rate_sigma_hz_s, head.rate_sigma_hz_s) + slack_hz / 20
     fastest = max(abs(tail.rate_hz_s), abs(head.rate_hz_s))
     rate_change = abs(head.rate_hz_s - tail.rate_hz_s)
-    allowed_change = rate_error + fastest * -np.expm1(-_MAX_RATE_CHANGE_PER_S * (gap_s + 3))
     miss_hz = head.frequency_hz - tail.frequency_hz - gap_s * (head.rate_hz_s + tail.rate_hz_s) / 2
+    gap_s = abs(gap_s)
+    allowed_change = rate_error + fastest * -np.expm1(-_MAX_RATE_CHANGE_PER_S * (gap_s + 3))
     bend = min(1.0, _MAX_RATE_CHANGE_PER_S * gap_s / 3)
     # Over a fade that hides the steepest part, the frequency falls by more than either end's rate tells.
     hidden = fastest * (gap_s / 100) ** 2 if miss_hz < 0 and min(head.rate_hz_s, tail.rate_hz_s) < -1 else 0.0
-    allowed_hz = slack_hz + gap_s * (
-        min(rate_error / 2, 0.2 + fastest / 20) + bend * rate_change / 2 + hidden
-    )
+    allowed_hz = slack_hz + 4 * np.hypot(tail.sigma_hz, head.sigma_hz)
+    allowed_hz += gap_s * (min(rate_error / 2, 0.2 + fastest / 20) + bend * rate_change / 2 + hidden)
     return float(max(rate_change / allowed_change, abs(miss_hz) / allowed_hz))
 
 
@@ -128,4 +131,5 @@ def _end(points: Floats, which: int) -> _End:
     design = np.vander(points[:, TIME] - time_utc_s, 3, increasing=True) / points[:, SIGMA, None]
     inverse = np.linalg.solve(design.T @ design, design.T)
     offset_hz, rate_hz_s, _ = inverse @ ((points[:, FREQUENCY] - frequency_hz) / points[:, SIGMA])
-    return _End(time_utc_s, frequency_hz + offset_hz, rate_hz_s, float(np.linalg.norm(inverse[1])))
+    sigma_hz, rate_sigma_hz_s, _ = np.linalg.norm(inverse, axis=1)
+    return _End(time_utc_s, frequency_hz + offset_hz, sigma_hz, rate_hz_s, rate_sigma_hz_s)
