@@ -52,6 +52,10 @@ class CoherentMeter:
     def __call__(self, path: Floats, other_lines: Floats) -> Points | None:
         narrow = self._narrow_signal(path)
         points = self._by_phase(narrow, self._sharpen(narrow, path, other_lines), other_lines)
+        if points and np.abs(self._frame_basis @ (points.path - path)).max() > _FLAT_BINS / 2:
+            # The rough path was so far off that the signal lay on the slope of the narrow band.
+            path, narrow = points.path, self._narrow_signal(points.path)
+            points = self._by_phase(narrow, self._sharpen(narrow, path, other_lines), other_lines) or points
         needed = _MIN_HUMPS if points is None else max(_MIN_HUMPS, len(points.x) + _EXTRA_HUMPS)
         return (needed <= self._points and self._by_power(narrow, path, other_lines, needed)) or points
 
