@@ -1,20 +1,17 @@
 """`orbeacon-station run`: the link in the main thread, and timed jobs beside it."""
 
 import logging
-import shutil
 import threading
-from importlib.metadata import version
 
 from common.daemons import sole_daemon
 from common.jobs import Jobs
-from common.protocol.messages import Health
+from station_agent.health import Vitals
 from station_agent.home import StationHome
+from station_agent.pointing import Pointer
 from station_agent.schedule import Schedule
 from station_agent.uplink import Uplink
 
 _log = logging.getLogger(__name__)
-
-_SOFTWARE_VERSION = version("orbeacon")
 
 
 def run_agent(home: StationHome, stop: threading.Event) -> None:
@@ -22,18 +19,40 @@ def run_agent(home: StationHome, stop: threading.Event) -> None:
         settings = home.settings
         _log.info("station %s is dialling %s", settings.station.name, settings.central.address)
         schedule = Schedule(home.plan_path)
+        vitals = Vitals(home)
+        uplink = Uplink(home, vitals.report, schedule.take)
         jobs = Jobs()
         jobs.every(60, schedule.keep_up)
         jobs.every(3600, home.spool.sweep)
+        if settings.radio.driver == "none":
+            _log.info("no radio is set up, so no pass is recorded")
+        else:
+            _add_radio(jobs, vitals, schedule, stop)
+        if settings.rotator.address is not None:
+            vitals.pointer = Pointer(settings.rotator, settings.rotator.address, schedule)
+            jobs.every(1, vitals.pointer.keep_up)
+
+        def tell_news() -> None:
+            if vitals.save_if_changed():
+                uplink.report_health_soon()
+
+        vitals.save_if_changed()
+        jobs.every(1, tell_news)
         with jobs:
-            Uplink(home, lambda: _health(home), schedule.take).run(stop)
+            try:
+                uplink.run(stop)
+            finally:
+                # Should the link fail, a capture must end too, or the jobs would wait for it.
+                stop.set()
         _log.info("stopped, with %d in the spool", home.spool.count_waiting())
 
 
-def _health(home: StationHome) -> Health:
-    return Health(
-        software_version=_SOFTWARE_VERSION,
-        spooled=home.spool.count_waiting(),
-        refused=home.spool.count_refused(),
-        disk_free_bytes=shutil.disk_usage(home.folder).free,
-    )
+def _add_radio(jobs: Jobs, vitals: Vitals, schedule: Schedule, stop: threading.Event) -> None:
+    # A station with no radio is spared loading the signal processing.
+    from station_agent.capture.observer import Observer
+    from station_agent.clock.watch import READING_PERIOD_S, ClockWatch
+
+    vitals.clock = ClockWatch(vitals.home.settings.clock)
+    vitals.observer = Observer(vitals.home, schedule, vitals.clock, stop)
+    jobs.every(READING_PERIOD_S, vitals.clock.read)
+    jobs.every(1, vitals.observer.keep_up)

@@ -7,15 +7,8 @@ from typing import Self
 from common.errors import InputError
 from common.files import write_atomically
 from common.protocol.keys import KeyPair, load_or_create_keys
-from station_agent.settings import (
-    CentralSection,
-    Settings,
-    StationSection,
-    format_settings,
-    parse_settings,
-    read_settings_text,
-    with_value,
-)
+from station_agent.settings import CentralSection, Settings, StationSection
+from station_agent.settings_file import format_settings, parse_settings, read_settings_text, with_value
 from station_agent.spool import Spool
 
 SETTINGS_FILE_NAME = "station.toml"
@@ -64,3 +57,23 @@ class StationHome:
     @property
     def lock_path(self) -> Path:
         return self.folder / "run.lock"
+
+    @property
+    def radio_lock_path(self) -> Path:
+        return self.folder / "radio.lock"
+
+    @property
+    def journal_path(self) -> Path:
+        return self.folder / "passes.json"
+
+    @property
+    def condition_path(self) -> Path:
+        return self.folder / "condition.json"
+
+    @property
+    def recordings_folder(self) -> Path:
+        return self.folder / "recordings"
+
+    @property
+    def waterfalls_folder(self) -> Path:
+        return self.folder / "waterfalls"

@@ -69,22 +69,25 @@ class Schedule:
         self._lock = threading.Lock()
         self._quiet_log = QuietLog(_log)
         self._unsaved: Plan | None = None
-        self.plan = read_plan(path)
+        self.plan = self._from_server = read_plan(path)
 
     def take(self, plan: Plan) -> None:
         """Put a plan from the server in force, even if the disk has no room for it yet."""
         with self._lock:
             if plan != self.plan:
                 _log.info("new plan from the server: %s", _describe(plan))
-            self.plan = self._unsaved = plan
+            self.plan = self._from_server = self._unsaved = plan
             self._save()
 
     def keep_up(self) -> None:
         """A timed job. It plans outside the lock, so that the link never waits for it."""
         with self._lock:
             self._save()
-            old = self.plan
-        if old is None or (own := plan_in_force(old, time.time())) is old:
+            old, now_utc_s = self.plan, time.time()
+            if old is not None and old.start_utc_s > now_utc_s:
+                # The clock has stepped back, so a plan of the station's own is for the wrong days.
+                old = self.plan = self._from_server
+        if old is None or (own := plan_in_force(old, now_utc_s)) is old:
             return
         with self._lock:
             if self.plan is old:

@@ -1,29 +1,27 @@
-"""The station's one settings file.
+"""The station's settings.
 
 To add a section, subclass `Section`, describe each field, and give `Settings` a field of that type with a
-default. Reading, validation and the comments in the file follow from the model.
+default.
 """
 
-import json
-import re
-import textwrap
-import tomllib
-from collections.abc import Callable, Iterator
-from pathlib import Path
-from typing import Annotated, Any
+from collections.abc import Callable
+from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, field_validator
 
-from common.errors import InputError, OrbeaconError
+from common.errors import InputError
 from common.protocol.keys import check_public_key
 from common.protocol.sockets import check_address
 from common.sites import MAX_NAME_LENGTH
+from station_agent.receivers.drivers.link import split_address
+from station_agent.receivers.drivers.rtl2832 import takes_rate
 
 SETTINGS_VERSION = 1
 
-_HEADING = re.compile(r"\s*\[\s*([\w.-]+)\s*\]")
-_ASSIGNMENT = re.compile(r"\s*([\w-]+)\s*=")
-_PLAIN_CAUSES = {"missing": "is missing", "extra_forbidden": "is not a setting; check its spelling"}
+
+def _host_and_port(text: str) -> str:
+    split_address(text)
+    return text
 
 
 def check_name(text: str) -> str:
@@ -64,76 +62,111 @@ class CentralSection(Section):
     )
 
 
+class RadioSection(Section):
+    driver: Literal["none", "rtlsdr", "rtl_tcp", "soapysdr"] = Field(
+        default="none",
+        description='"rtlsdr", "rtl_tcp" or "soapysdr". With "none" no pass is recorded.',
+    )
+    device: str = Field(
+        default="",
+        validate_default=True,
+        description="rtlsdr: a serial number, or empty for the first dongle. rtl_tcp: HOST:PORT. "
+        'soapysdr: its device arguments, such as "driver=airspy".',
+    )
+    sample_rate_hz: float | None = Field(
+        default=None,
+        ge=8e3,
+        le=10e6,
+        description="Unset: the lowest of an RTL-SDR's exact rates that holds the pass's beacons.",
+    )
+    gain_db: float | None = Field(default=None, ge=-20, le=120, description="Unset: automatic gain.")
+    ppm: float = Field(
+        default=0.0,
+        ge=-200,
+        le=200,
+        description="How fast the radio's oscillator runs. Positive if signals show below their frequency.",
+    )
+    bias_tee: bool = Field(default=False, description="Power an amplifier through the cable during passes.")
+    antenna: str | None = Field(default=None, description="soapysdr only: the name of the input.")
+    latency_s: float = Field(
+        default=0.0,
+        ge=0,
+        le=2,
+        description="The least delay from antenna to host, taken off the time stamps.",
+    )
+    max_offset_hz: float | None = Field(
+        default=None,
+        ge=0,
+        le=500e3,
+        description="How far from nominal to search for a carrier, Doppler aside. Unset: 15 kHz or 30 ppm.",
+    )
+
+    @field_validator("device")
+    @classmethod
+    def _check_device(cls, device: str, others: ValidationInfo) -> str:
+        if others.data.get("driver") == "rtl_tcp":
+            split_address(device)
+        # Without it SoapySDR searches the network, and may settle on the sound card.
+        if others.data.get("driver") == "soapysdr" and "driver=" not in device.replace(" ", ""):
+            raise ValueError('it must name the SoapySDR module, as in "driver=airspy"')
+        return device
+
+    @field_validator("sample_rate_hz")
+    @classmethod
+    def _check_rate(cls, rate_hz: float | None, others: ValidationInfo) -> float | None:
+        if rate_hz and others.data.get("driver") in ("rtlsdr", "rtl_tcp") and not takes_rate(rate_hz):
+            raise ValueError("an RTL-SDR gives 225001 to 300000, or 900001 to 2400000, without loss")
+        return rate_hz
+
+
+class ClockSection(Section):
+    gpsd: Annotated[str, AfterValidator(_host_and_port)] | None = Field(
+        default=None, description='Where gpsd listens on this host, usually "localhost:2947".'
+    )
+    source: Literal["auto", "chrony", "gpsd", "kernel", "none"] = Field(
+        default="auto",
+        description='Who tells how good the clock is: "chrony", "gpsd", "kernel", "none" or "auto".',
+    )
+    unsynchronised_sigma_s: float = Field(
+        default=2.0,
+        ge=0,
+        le=600,
+        description="The clock error that curves state while nothing keeps the clock.",
+    )
+
+    @field_validator("source")
+    @classmethod
+    def _check_source(cls, source: str, others: ValidationInfo) -> str:
+        if source == "gpsd" and others.data.get("gpsd") is None:
+            raise ValueError('it needs clock.gpsd, such as "localhost:2947"')
+        return source
+
+
+class RotatorSection(Section):
+    address: Annotated[str, AfterValidator(_host_and_port)] | None = Field(
+        default=None,
+        description='Where Hamlib\'s rotctld listens, usually "localhost:4533". Unset: no rotator.',
+    )
+    step_deg: float = Field(default=2.0, gt=0, le=45, description="The smallest move that is sent.")
+    park_deg: tuple[float, float] | None = Field(
+        default=None, description="[azimuth, elevation] between passes. Unset: it stays where it is."
+    )
+
+
+class RecordingsSection(Section):
+    quota_mb: float = Field(
+        default=0.0,
+        ge=0,
+        le=1e9,
+        description="Keep this many megabytes of the latest passes' samples, as SigMF in recordings/.",
+    )
+
+
 class Settings(Section):
     version: int = Field(default=SETTINGS_VERSION, ge=1)
     station: StationSection
     central: CentralSection
-
-
-def read_settings_text(path: Path) -> str:
-    try:
-        return path.read_text(encoding="utf-8-sig")
-    except UnicodeDecodeError:
-        raise InputError("is not UTF-8 text", path) from None
-
-
-def parse_settings(text: str, path: Path) -> Settings:
-    try:
-        table = tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"is not valid TOML: {error}", path) from None
-    if isinstance(version := table.get("version"), int) and version > SETTINGS_VERSION:
-        raise OrbeaconError(f"{path}: was written by a newer release of Orbeacon; upgrade this one")
-    try:
-        return Settings.model_validate(table)
-    except ValidationError as error:
-        # A misspelt key is both unknown and missing, and only the unknown one has a line.
-        first = min(error.errors(), key=lambda found: found["type"] == "missing")
-        name = ".".join(part for part in first["loc"] if isinstance(part, str))
-        cause = _PLAIN_CAUSES.get(first["type"], "is wrong: " + first["msg"].removeprefix("Value error, "))
-        raise InputError(f"{name} {cause}", path, _line_of(name, text)) from None
-
-
-def format_settings(settings: Settings) -> str:
-    """The commented file. A value left at its default is commented out, so that it follows later releases."""
-    lines = ["# Orbeacon station settings. Restart `orbeacon-station run` after a change."]
-    lines.append(f"version = {settings.version}")
-    for heading, section in settings:
-        if isinstance(section, Section):
-            lines += ["", f"[{heading}]", *_format_section(section)]
-    return "\n".join(lines) + "\n"
-
-
-def with_value(text: str, name: str, value: str, path: Path) -> str:
-    """The file's text with the value of `section.key` replaced, and all else as the keeper left it."""
-    number = _line_of(name, text)
-    if number is None:
-        raise InputError(f"has no line that sets {name}; edit the file, or delete it and repeat", path)
-    lines = text.split("\n")
-    lines[number - 1] = f"{name.rpartition('.')[2]} = {_toml_value(value)}"
-    return "\n".join(lines)
-
-
-def _format_section(section: Section) -> Iterator[str]:
-    for key, value in section.model_dump(mode="json").items():
-        description = type(section).model_fields[key].description or ""
-        yield from textwrap.wrap(description, 100, initial_indent="# ", subsequent_indent="# ")
-        assignment = f"{key} =" if value is None else f"{key} = {_toml_value(value)}"
-        yield assignment if key in section.model_fields_set and value is not None else f"#{assignment}"
-
-
-def _toml_value(value: Any) -> str:
-    """JSON spells printable strings, numbers, booleans and lists of them as TOML does."""
-    return json.dumps(value, ensure_ascii=False)
-
-
-def _line_of(name: str, text: str) -> int | None:
-    prefix = ""
-    for number, line in enumerate(text.split("\n"), start=1):
-        if heading := _HEADING.match(line):
-            prefix = heading[1] + "."
-            if heading[1] == name:
-                return number
-        elif (assignment := _ASSIGNMENT.match(line)) and prefix + assignment[1] == name:
-            return number
-    return None
+    radio: RadioSection = RadioSection()
+    clock: ClockSection = ClockSection()
+    rotator: RotatorSection = RotatorSection()
+    recordings: RecordingsSection = RecordingsSection()

@@ -9,7 +9,9 @@ from common.plans import Plan, ScheduledPass
 from common.protocol.messages import DopplerDelivery, PassReport
 from common.protocol.wire import decode_message
 from common.timescales import format_time
+from station_agent.capture.journal import Journal
 from station_agent.connection import LinkState
+from station_agent.health import read_condition
 from station_agent.home import StationHome
 from station_agent.link_record import read_link_record
 from station_agent.schedule import passes_to_come, plan_in_force, read_plan
@@ -38,6 +40,7 @@ def station_status(home: StationHome, now_utc_s: float) -> dict[str, Any]:
         "spooled": spooled,
         "refused": home.spool.count_refused(),
         "disk_free_bytes": disk_free_bytes,
+        **_radio_status(home, running),
         **_plan_status(stored, now_utc_s),
     }
 
@@ -53,6 +56,25 @@ def describe_refused(refused: RefusedMessage) -> dict[str, Any]:
         start_utc_s = (message if isinstance(message, PassReport) else message.curve).start_utc_s
         entry.update(kind=message.kind, satellite=message.satellite, start=format_time(start_utc_s))
     return {**entry, "reason": refused.reason, "file": str(refused.path)}
+
+
+def _radio_status(home: StationHome, running: bool) -> dict[str, Any]:
+    condition = read_condition(home.condition_path) if running else {}
+    return {
+        "radio": condition.get("radio.driver", home.settings.radio.driver),
+        "radio_state": condition.get("radio.state"),
+        **{f"{part}_problem": condition.get(f"{part}.problem") for part in ("radio", "clock", "rotator")},
+        "last_passes": [
+            {
+                "satellite": each.satellite,
+                "start": format_time(each.start_utc_s),
+                "end": format_time(each.end_utc_s),
+                "outcome": each.outcome,
+                "detail": each.detail,
+            }
+            for each in Journal(home.journal_path).entries
+        ],
+    }
 
 
 def _plan_status(stored: Plan | None, now_utc_s: float) -> dict[str, Any]:

@@ -42,6 +42,11 @@ class Uplink:
         self._redial_s = _FIRST_REDIAL_S
         self._trouble = ""
         self._trouble_ends_s = 0.0
+        self._has_news = threading.Event()
+
+    def report_health_soon(self) -> None:
+        """Any thread may call this."""
+        self._has_news.set()
 
     def run(self, stop: threading.Event) -> None:
         with self._surviving_disk_faults():
@@ -65,7 +70,8 @@ class Uplink:
                 continue
             now_s = time.monotonic()
             with self._surviving_disk_faults():
-                if now_s >= next_health_s:
+                if now_s >= next_health_s or self._has_news.is_set():
+                    self._has_news.clear()
                     next_health_s = now_s + self._home.settings.central.health_interval_s
                     connection.send(encode_message(self._health()))
                 for data in outbox.due(now_s):
@@ -104,25 +110,11 @@ class Uplink:
             self._recorder.note_contact(self._trouble if time.monotonic() < self._trouble_ends_s else None)
 
     def _note_failure(self, state: LinkState) -> None:
-        problem = self._explain(state)
+        problem = explain_link(self._home, state)
         if state != self._recorder.record.state:
             _log.warning("%s", problem)
         with self._surviving_disk_faults():
             self._recorder.note(state, problem)
-
-    def _explain(self, state: LinkState) -> str:
-        settings = self._home.settings
-        address = settings.central.address
-        if state == LinkState.NOT_ENROLLED:
-            return (
-                f"this station's key is not enrolled at {address}; ask the operator to run: orbeacon station "
-                f"add NAME --key='{self._home.keys.public_key}' --lat DEG --lon DEG --height-m M"
-            )
-        if state == LinkState.HANDSHAKE_FAILED:
-            return f"{address} answers but breaks off the handshake; check the server's key in the settings"
-        if state == LinkState.UNREACHABLE:
-            return f"nothing answers at {address}; deliveries wait in the spool"
-        return f"lost the connection to {address}; deliveries wait in the spool"
 
     def _wait_to_redial(self, stop: threading.Event) -> None:
         # The jitter keeps a whole network from dialling at one instant when its server comes back.
@@ -138,3 +130,18 @@ class Uplink:
             yield
         except (OSError, OrbeaconError) as error:
             self._quiet_log.warn(type(error).__name__, str(error))
+
+
+def explain_link(home: StationHome, state: LinkState) -> str:
+    settings = home.settings
+    address = settings.central.address
+    if state == LinkState.NOT_ENROLLED:
+        return (
+            f"this station's key is not enrolled at {address}; ask the operator to run: orbeacon station "
+            f"add NAME --key='{home.keys.public_key}' --lat DEG --lon DEG --height-m M"
+        )
+    if state == LinkState.HANDSHAKE_FAILED:
+        return f"{address} answers but breaks off the handshake; check the server's key in the settings"
+    if state == LinkState.UNREACHABLE:
+        return f"nothing answers at {address}; deliveries wait in the spool"
+    return f"lost the connection to {address}; deliveries wait in the spool"

@@ -18,6 +18,8 @@ SET_FREQUENCY, SET_RATE = 1, 2
 _GREETING = b"RTL0" + struct.pack(">II", 5, 29)
 _COMMAND = struct.Struct(">BI")
 _TICK_S = 0.02
+# The real server sends whole buffers of this many samples, over half a second apart at the lowest rates.
+_BUFFER_SAMPLES = 1 << 17
 # A client that reads too slowly loses samples, as it does when the real server's buffers fill.
 _MAX_BACKLOG_S = 10.0
 
@@ -90,9 +92,7 @@ class RtlTcpServer:
         received, unsent = bytearray(), bytearray()
         stream = _Stream(self.scene, self.rate_hz, self.center_hz, self._clock())
         while not (self._closing.is_set() or self._hanging_up.is_set()):
-            readable, writable, _ = select.select([client], [client] if unsent else [], [], _TICK_S)
-            if writable:
-                del unsent[: client.send(unsent)]
+            readable, _, _ = select.select([client], [client] if unsent else [], [], stream.wait_s())
             if readable:
                 if not (data := client.recv(4096)):
                     return
@@ -102,6 +102,8 @@ class RtlTcpServer:
             samples = stream.due()
             if not self._stalled.is_set() and len(unsent) < 2 * self.rate_hz * _MAX_BACKLOG_S:
                 unsent += samples
+            with suppress(BlockingIOError):
+                del unsent[: client.send(unsent)]
             if self._obey(received):
                 stream = _Stream(self.scene, self.rate_hz, self.center_hz, self._clock())
 
@@ -128,15 +130,26 @@ class _Stream:
         self._started_s = time.monotonic()
         self._synthesiser = Synthesiser(scene, rate_hz, center_hz, start_utc_s)
         self._rate_hz = rate_hz
+        self._buffer_samples = min(_BUFFER_SAMPLES, round(0.6 * rate_hz))
+        self._next = b""
         self._taken = 0
         self._to_lose = 0
 
     def lose(self, seconds: float) -> None:
         self._to_lose += round(seconds * self._rate_hz)
 
+    def wait_s(self) -> float:
+        due_s = self._started_s + (self._taken + self._buffer_samples) / self._rate_hz
+        return min(max(due_s - time.monotonic(), 0.0), _TICK_S)
+
     def due(self) -> bytes:
-        count = int((time.monotonic() - self._started_s) * self._rate_hz) - self._taken
-        self._taken += count
-        lost = min(count, self._to_lose)
+        """Each buffer is made ahead of its time, so that making it does not delay it."""
+        if not self._next:
+            self._next = digitise(self._synthesiser.take(self._buffer_samples), "cu8").tobytes()
+        if self.wait_s():
+            return b""
+        buffer, self._next = self._next, b""
+        self._taken += self._buffer_samples
+        lost = min(self._buffer_samples, self._to_lose)
         self._to_lose -= lost
-        return digitise(self._synthesiser.take(count)[lost:], "cu8").tobytes()
+        return buffer[2 * lost :]

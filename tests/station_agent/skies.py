@@ -11,6 +11,7 @@ from common.protocol.wire import decode_message
 from common.sites import HorizonMask, Site
 from station_agent.home import SETTINGS_FILE_NAME, StationHome
 from tests import link_samples as samples
+from tests.commands import free_port
 
 CARRIER_HZ = 399.76e6
 SERVER_KEY = "-" + "0" * 39
@@ -43,15 +44,23 @@ class Sky:
         return Plan(self.site, HorizonMask(), targets, passes, at - 3600, at + 48 * 3600)
 
 
-def make_home(folder, address="tcp://127.0.0.1:5600", key=SERVER_KEY, **sections):
+def make_home(folder, address=None, key=SERVER_KEY, **sections):
     """A home with these sections of settings. It asks nothing about the host's clock unless told to."""
-    StationHome.initialise(folder, "Roof", address, key)
+    StationHome.initialise(folder, "Roof", address or f"tcp://127.0.0.1:{free_port()}", key)
     path = folder / SETTINGS_FILE_NAME
     text = path.read_text()
     for heading, lines in ({"clock": 'source = "none"'} | sections).items():
         text = text.replace(f"\n[{heading}]\n", f"\n[{heading}]\n{lines}\n")
     path.write_text(text)
     return StationHome.open(folder)
+
+
+def tracking(offset_s=0.000006523, reference="CB00710F", leap="Normal"):
+    """What `chronyc -c tracking` prints, with the figures of the example in its manual."""
+    return (
+        f"{reference},203.0.113.15,3,1485510557.000000000,{offset_s:.9f},-0.000006747,0.000035822,"
+        f"-3.225,-0.000,0.129,0.013639022,0.001100737,64.2,{leap}"
+    )
 
 
 def spooled(home):

@@ -8,7 +8,7 @@ from station_agent.cli.app import app, home_folder
 
 @app.command()
 def run(context: typer.Context) -> None:
-    """Deliver the spool and follow the server's plan, until SIGTERM or Ctrl-C.
+    """Record the scheduled passes and deliver the spool, until SIGTERM or Ctrl-C.
 
     \b
     Example:

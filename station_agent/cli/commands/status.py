@@ -8,11 +8,12 @@ from common.terminal import JsonFlag, print_json, print_table
 from station_agent.cli.app import app, home_folder
 
 _PASSES_SHOWN = 12
+_LAST_PASSES_SHOWN = 5
 
 
 @app.command()
 def status(context: typer.Context, as_json: JsonFlag = False) -> None:
-    """Show the link, the spool and the next passes.
+    """Show the link, the spool, the radio, and the last and next passes.
 
     \b
     Example:
@@ -35,10 +36,18 @@ def status(context: typer.Context, as_json: JsonFlag = False) -> None:
         "Last contact": facts["last_contact"] or "never",
         "Spooled": str(facts["spooled"]),
         "Refused": facts["refused"] and f"{facts['refused']}; see `orbeacon-station refused`",
+        "Radio": ", ".join(filter(None, (facts["radio"], facts["radio_state"], facts["radio_problem"]))),
+        "Clock": facts["clock_problem"],
+        "Rotator": facts["rotator_problem"],
     }
     for label, text in lines.items():
         if text:
             print(f"{label:<14}{text}")
+    if last := facts["last_passes"][-_LAST_PASSES_SHOWN:]:
+        keys = ("satellite", "start", "outcome", "detail")
+        print_table(
+            [key.title() for key in keys], ([each[key] for key in keys] for each in last), "\nLast passes:"
+        )
     if not facts["next_passes"]:
         print("\nNo passes are scheduled.")
         return

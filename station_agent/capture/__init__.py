@@ -1,0 +1,1 @@
+"""Taking the scheduled passes with the radio."""

@@ -1,0 +1,93 @@
+"""The radio for one tuning, opened again whenever it fails."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from common.observations import FLAG_CLOCK_STEP, FLAG_DROPPED_SAMPLES
+from station_agent.capture.tuning import Tuning
+from station_agent.receivers.blocks import SampleBlock
+from station_agent.receivers.drivers.link import steady_s
+from station_agent.receivers.live import LiveReceiver, utc_less_steady_s
+from station_agent.receivers.radio_process import RadioError
+from station_agent.settings import RadioSection
+
+_FIRST_RETRY_S = 1.0
+_LONGEST_RETRY_S = 16.0
+# More than the system clock is slewed during an outage.
+_LEAST_STEP_S = 0.25
+# The least delay between a sample and its arrival cannot be seen from here. These are allowances for it.
+_USB_LATENCY_SIGMA_S = 0.005
+_OTHER_LATENCY_SIGMA_S = 0.02
+
+
+class GuardedRadio:
+    """`on_fault` hears of each failure. The lock keeps `doctor` and the daemon from each other's way."""
+
+    def __init__(
+        self, settings: RadioSection, tuning: Tuning, lock_path: Path, on_fault: Callable[[str], None]
+    ) -> None:
+        self._settings = settings
+        self._tuning = tuning
+        self._lock = FileLock(lock_path)
+        self._on_fault = on_fault
+        self._receiver: LiveReceiver | None = None
+        self._retry_at_s = 0.0
+        self._retry_s = _FIRST_RETRY_S
+        self._offset_at_fault_s: float | None = None
+        self._doubt_s = 0.0
+
+    @property
+    def is_open(self) -> bool:
+        return self._receiver is not None
+
+    @property
+    def stamps_sigma_s(self) -> float:
+        latency_s = _USB_LATENCY_SIGMA_S if self._settings.driver == "rtlsdr" else _OTHER_LATENCY_SIGMA_S
+        return latency_s + self._doubt_s
+
+    def read(self, timeout_s: float) -> list[SampleBlock]:
+        try:
+            if self._receiver is None and not self._open():
+                time.sleep(timeout_s)
+                return []
+            assert self._receiver is not None
+            blocks = self._receiver.read(timeout_s)
+            self._doubt_s = max(self._doubt_s, self._receiver.timing_doubt_s)
+            return self._marked(blocks)
+        except RadioError as error:
+            self._on_fault(str(error))
+        last = self.close()
+        if self._offset_at_fault_s is None:
+            self._offset_at_fault_s = utc_less_steady_s()
+        self._retry_at_s = steady_s() + self._retry_s
+        self._retry_s = min(2 * self._retry_s, _LONGEST_RETRY_S)
+        return last
+
+    def close(self) -> list[SampleBlock]:
+        receiver, self._receiver = self._receiver, None
+        try:
+            return self._marked(receiver.close()) if receiver else []
+        finally:
+            self._lock.release(force=True)
+
+    def _open(self) -> bool:
+        if steady_s() < self._retry_at_s:
+            return False
+        try:
+            self._lock.acquire(timeout=0)
+        except Timeout:
+            return False
+        self._receiver = LiveReceiver(self._settings, self._tuning.center_hz, self._tuning.rate_hz)
+        return True
+
+    def _marked(self, blocks: list[SampleBlock]) -> list[SampleBlock]:
+        """The first block after a fault tells of the gap, and of any step of the clock inside it."""
+        if blocks and self._offset_at_fault_s is not None:
+            stepped = abs(utc_less_steady_s() - self._offset_at_fault_s) > _LEAST_STEP_S
+            blocks[0] = replace(blocks[0], breaks=(FLAG_DROPPED_SAMPLES, *[FLAG_CLOCK_STEP] * stepped))
+            self._offset_at_fault_s, self._retry_s = None, _FIRST_RETRY_S
+        return blocks

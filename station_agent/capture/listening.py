@@ -1,0 +1,101 @@
+"""Passes that overlap in one band, extracted together so that no two claim the same carrier."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from common.observations import FLAG_CLOCK_STEP
+from common.plans import Plan, ScheduledPass
+from common.protocol.messages import Delivery
+from station_agent.capture.agenda import LEAST_USEFUL_S, LONGEST_S
+from station_agent.clock.watch import ClockWatch
+from station_agent.dsp.beacon import Beacon
+from station_agent.dsp.extraction import Extractor
+from station_agent.findings import deliveries_of, report_of
+from station_agent.receivers.blocks import SampleBlock
+
+
+@dataclass
+class _Span:
+    start_utc_s: float
+    end_utc_s: float
+
+
+class Listening:
+    def __init__(self, plan: Plan, stretches: Sequence[ScheduledPass], beacons: dict[int, Beacon]) -> None:
+        self._plan = plan
+        self._spans: dict[int, _Span] = {}
+        for stretch in sorted(stretches, key=lambda each: each.start_utc_s):
+            span = self._spans.setdefault(stretch.satellite, _Span(stretch.start_utc_s, stretch.end_utc_s))
+            span.end_utc_s = stretch.end_utc_s
+        self._extractor = Extractor([beacons[satellite] for satellite in self._spans])
+        self._began_s = time.monotonic()
+        self._sampled_s = 0.0
+        self._last_end_utc_s: float | None = None
+        self._step_s = 0.0
+        self.radio_problems: list[str] = []
+
+    @property
+    def satellites(self) -> list[int]:
+        return list(self._spans)
+
+    @property
+    def end_utc_s(self) -> float:
+        return max(span.end_utc_s for span in self._spans.values())
+
+    def follow(self, plan: Plan, now_utc_s: float) -> None:
+        """End each pass when a new plan says. One that it has dropped goes on until the radio is wanted."""
+        if plan is self._plan:
+            return
+        self._plan = plan
+        others = [
+            each for each in plan.passes if each.satellite not in self._spans and each.end_utc_s > now_utc_s
+        ]
+        wanted_utc_s = min((each.start_utc_s for each in others), default=self.end_utc_s)
+        for satellite, span in self._spans.items():
+            ends_utc_s = [
+                min(each.end_utc_s, span.start_utc_s + LONGEST_S)
+                for each in plan.passes
+                if each.satellite == satellite
+                and each.start_utc_s < span.end_utc_s
+                and span.start_utc_s < each.end_utc_s
+            ]
+            span.end_utc_s = max(now_utc_s, max(ends_utc_s, default=min(span.end_utc_s, wanted_utc_s)))
+
+    def feed(self, block: SampleBlock) -> None:
+        if FLAG_CLOCK_STEP in block.breaks and self._last_end_utc_s is not None:
+            self._step_s += abs(block.start_utc_s - self._last_end_utc_s)
+        self._last_end_utc_s = block.end_utc_s
+        self._sampled_s += len(block) / block.rate_hz
+        self._extractor.feed(block)
+
+    def note_wild_step(self, step_s: float) -> None:
+        """The clock has left the pass altogether, so no block will tell of the step."""
+        self._step_s += abs(step_s)
+
+    def finish(
+        self, until_utc_s: float, clock: ClockWatch, stamps_s: float, cut_by: str | None
+    ) -> list[Delivery]:
+        """The curves, and a report for each pass that has begun."""
+        remarks = list(dict.fromkeys(self.radio_problems))[:3]
+        failed = remarks and self._sampled_s < (time.monotonic() - self._began_s) / 2
+        deliveries = []
+        for (satellite, span), found in zip(self._spans.items(), self._extractor.finish(), strict=True):
+            is_cut = cut_by is not None and until_utc_s < span.end_utc_s
+            end_utc_s = until_utc_s if is_cut else span.end_utc_s
+            if end_utc_s - span.start_utc_s < LEAST_USEFUL_S and not found.curves:
+                continue
+            curves = [
+                clock.label(curve, self._began_s, self._plan.site, stamps_s, self._step_s)
+                for curve in found.curves
+            ]
+            found = replace(found, curves=tuple(curves))
+            report = report_of(
+                satellite,
+                (span.start_utc_s, end_utc_s),
+                found,
+                [*remarks, f"cut short: {cut_by}"] if is_cut else remarks,
+                "failed" if failed or not (self._sampled_s and found.in_band) else "empty",
+            )
+            deliveries += deliveries_of(report, found)
+        return deliveries

@@ -1,0 +1,1 @@
+"""How good the system clock is, by whatever keeps or checks it."""

@@ -1,0 +1,68 @@
+"""What the agent and its radio process say to each other.
+
+The agent passes a `Request` as JSON on the command line, and closes the child's input to stop it. The child
+writes frames: a `HEADER`, then that many bytes.
+"""
+
+import struct
+import threading
+import time
+from dataclasses import dataclass
+from typing import Protocol
+
+HEADER = struct.Struct("<BId")
+"""Kind, length, and for samples `steady_s()` when the last of them came."""
+OPENED, SAMPLES, SAMPLES_AFTER_LOSS, FAILED = range(4)
+
+_STEADY_CLOCK = getattr(time, "CLOCK_MONOTONIC_RAW", time.CLOCK_MONOTONIC)
+
+
+class DriverError(Exception):
+    """A fault of the radio, in words for the keeper."""
+
+
+@dataclass(frozen=True)
+class Request:
+    driver: str
+    device: str
+    center_hz: float
+    rate_hz: float
+    gain_db: float | None = None
+    """None is automatic gain."""
+    bias_tee: bool = False
+    antenna: str | None = None
+
+
+@dataclass(frozen=True)
+class Opened:
+    """What the radio really does, by its own oscillator."""
+
+    name: str
+    sample_format: str
+    center_hz: float
+    rate_hz: float
+
+
+class Sink(Protocol):
+    """Where a driver puts what it gets. No call blocks."""
+
+    stopping: threading.Event
+
+    def opened(self, radio: Opened) -> None: ...
+
+    def samples(self, data: bytes) -> None: ...
+
+    def note_loss(self) -> None: ...
+
+
+def steady_s() -> float:
+    """The same in every process, and neither stepped nor slewed by a time daemon."""
+    return time.clock_gettime(_STEADY_CLOCK)
+
+
+def split_address(text: str) -> tuple[str, int]:
+    """HOST:PORT, with an IPv6 host in square brackets. Raises ValueError."""
+    host, _, port = text.strip().removeprefix("tcp://").rpartition(":")
+    if not (host and port.isdecimal() and 0 < int(port) < 65536) or any(each in host for each in " /"):
+        raise ValueError(f"{text[:80]!r} is not HOST:PORT")
+    return host.strip("[]"), int(port)

@@ -1,0 +1,85 @@
+"""A dongle behind `rtl_tcp`. pyrtlsdr's own TCP client speaks another protocol."""
+
+import socket
+import struct
+from contextlib import suppress
+
+from station_agent.receivers.drivers.link import DriverError, Opened, Request, Sink, split_address, steady_s
+from station_agent.receivers.drivers.rtl2832 import true_rate_hz
+
+_GREETING = struct.Struct(">4sII")
+_COMMAND = struct.Struct(">BI")
+_FREQUENCY, _RATE, _GAIN_MODE, _GAIN, _BIAS_TEE = 1, 2, 3, 4, 14
+_TUNERS = {1: "E4000", 2: "FC0012", 3: "FC0013", 4: "FC2580", 5: "R820T", 6: "R828D"}
+_PATIENCE_S = 8.0
+_POLL_S = 0.2
+_READ_BYTES = 1 << 18
+# The server streams from the moment it is dialled, so its first buffers are of the tuning before.
+_STALE_S = 1.0
+
+
+def stream(request: Request, sink: Sink) -> None:
+    try:
+        with socket.create_connection(split_address(request.device), _PATIENCE_S) as server:
+            tuner = _read_greeting(server)
+            server.sendall(_commands(request))
+            rate_hz = true_rate_hz(round(request.rate_hz))
+            sink.opened(Opened(f"rtl_tcp with an {tuner} tuner", "cu8", round(request.center_hz), rate_hz))
+            _relay(server, sink)
+            if request.bias_tee:
+                _switch_off(server)
+    except OSError as error:
+        raise DriverError(f"rtl_tcp at {request.device}: {error.strerror or error}") from None
+
+
+def _read_greeting(server: socket.socket) -> str:
+    greeting = b""
+    try:
+        while len(greeting) < _GREETING.size:
+            greeting += _receive(server, _GREETING.size - len(greeting))
+    except TimeoutError:
+        raise OSError("it does not greet; another client may have the dongle") from None
+    magic, tuner, _gain_count = _GREETING.unpack(greeting)
+    if magic != b"RTL0":
+        raise OSError("some other program answers on that port")
+    return _TUNERS.get(tuner, "unknown")
+
+
+def _commands(request: Request) -> bytes:
+    commands = [(_RATE, round(request.rate_hz)), (_FREQUENCY, round(request.center_hz))]
+    commands.append((_GAIN_MODE, int(request.gain_db is not None)))
+    if request.gain_db is not None:
+        commands.append((_GAIN, round(10 * request.gain_db) % 2**32))
+    if request.bias_tee:
+        commands.append((_BIAS_TEE, 1))
+    if request.center_hz >= 2**32:
+        raise OSError(f"{request.center_hz:.0f} Hz is past what the protocol can ask for")
+    return b"".join(_COMMAND.pack(*command) for command in commands)
+
+
+def _relay(server: socket.socket, sink: Sink) -> None:
+    server.settimeout(_POLL_S)
+    fresh_at_s = steady_s() + _STALE_S
+    half_sample = b""
+    while not sink.stopping.is_set():
+        with suppress(TimeoutError):
+            data = half_sample + _receive(server, _READ_BYTES)
+            whole = len(data) & ~1
+            half_sample = data[whole:]
+            if whole and steady_s() >= fresh_at_s:
+                sink.samples(data[:whole])
+
+
+def _switch_off(server: socket.socket) -> None:
+    """Closing with samples unread resets the connection, which could overtake the command."""
+    server.sendall(_COMMAND.pack(_BIAS_TEE, 0))
+    until_s = steady_s() + _POLL_S
+    with suppress(OSError):
+        while steady_s() < until_s:
+            _receive(server, _READ_BYTES)
+
+
+def _receive(server: socket.socket, most_bytes: int) -> bytes:
+    if not (data := server.recv(most_bytes)):
+        raise OSError("it closed the connection")
+    return data

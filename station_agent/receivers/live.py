@@ -1,0 +1,71 @@
+"""A live radio as a source of time-stamped blocks."""
+
+import time
+
+from station_agent.receivers.blocks import SampleBlock, as_samples
+from station_agent.receivers.drivers.link import Opened, Request, steady_s
+from station_agent.receivers.radio_process import RadioError, RadioProcess
+from station_agent.receivers.sample_clock import SampleClock
+from station_agent.settings import RadioSection
+
+_MAX_READING_S = 1e-4
+
+
+def utc_less_steady_s() -> float:
+    """It jumps when the system clock steps. A reading that the scheduler interrupted is taken again."""
+    readings = []
+    for _ in range(5):
+        before_s, now_utc_s, after_s = steady_s(), time.time(), steady_s()
+        readings.append((after_s - before_s, now_utc_s - after_s))
+        if after_s - before_s < _MAX_READING_S:
+            break
+    return min(readings)[1]
+
+
+class LiveReceiver:
+    """One tuning of the radio. Its blocks state their true centre and rate, after the ppm correction."""
+
+    def __init__(self, settings: RadioSection, center_hz: float, rate_hz: float) -> None:
+        self._scale = 1 + 1e-6 * settings.ppm
+        self._latency_s = settings.latency_s
+        self._clock: SampleClock | None = None
+        self._process = RadioProcess(
+            Request(
+                settings.driver,
+                settings.device,
+                center_hz / self._scale,
+                rate_hz,
+                settings.gain_db,
+                settings.bias_tee,
+                settings.antenna,
+            )
+        )
+
+    @property
+    def radio(self) -> Opened | None:
+        return self._process.radio
+
+    @property
+    def timing_doubt_s(self) -> float:
+        return self._clock.doubt_s if self._clock else 0.0
+
+    def read(self, timeout_s: float) -> list[SampleBlock]:
+        """The next blocks, a few seconds after they were taken, or none yet. Raises RadioError."""
+        blocks = []
+        for chunk in self._process.read(timeout_s):
+            radio = self._process.radio
+            assert radio is not None
+            if not radio.rate_hz > 0:
+                raise RadioError("the radio does not take that sample rate; set radio.sample_rate_hz")
+            self._clock = self._clock or SampleClock(
+                radio.rate_hz * self._scale, radio.center_hz * self._scale
+            )
+            samples = as_samples(chunk.data, radio.sample_format)
+            offset_s = utc_less_steady_s() - self._latency_s
+            blocks += self._clock.stamp(samples, chunk.arrived_s, offset_s, chunk.after_loss)
+        return blocks
+
+    def close(self) -> list[SampleBlock]:
+        """Free the radio, and give the last blocks."""
+        self._process.close()
+        return self._clock.flush() if self._clock else []

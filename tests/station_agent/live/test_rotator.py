@@ -1,0 +1,97 @@
+"""Against Hamlib's own dummy rotator."""
+
+import shutil
+import subprocess
+import time
+from contextlib import suppress
+
+import numpy as np
+import pytest
+
+from common.propagation import propagate_itrf
+from station_agent.doctor import examine
+from station_agent.pointing import Pointer, fit_to_limits
+from station_agent.rotctld import Limits, RotatorError, Rotctld
+from station_agent.schedule import Schedule
+from station_agent.settings import RotatorSection
+from tests.commands import free_port, wait_until
+from tests.link_samples import SATELLITE
+from tests.station_agent.skies import CARRIER_HZ, Sky, make_home
+
+THROUGH_NORTH = np.array([340.0, 355, 10, 40]), np.array([-1.0, 30, 30, 5])
+
+
+@pytest.fixture
+def rotctld():
+    """Call it to start the dummy, which then turns 6 degrees a second from azimuth and elevation zero."""
+    if not shutil.which("rotctld"):
+        pytest.skip("libhamlib-utils is needed")
+    started = []
+
+    def start(port):
+        started.append(subprocess.Popen(["rotctld", "-m", "1", "-T", "127.0.0.1", "-t", str(port)]))
+        client = Rotctld(f"127.0.0.1:{port}")
+
+        def answers():
+            with suppress(RotatorError):
+                return client.limits()
+
+        wait_until(answers, "rotctld")
+        return client
+
+    yield start
+    for process in started:
+        process.kill()
+        process.wait()
+
+
+def test_the_antenna_waits_at_the_rise_follows_and_parks(rotctld, tmp_path, wall_clock, monkeypatch):
+    sky, port = Sky(time.time() + 400), free_port()
+    schedule = Schedule(tmp_path / "plan")
+    schedule.take(sky.plan((SATELLITE, CARRIER_HZ, -350, -60)))
+    pointer = Pointer(RotatorSection(park_deg=(5, 8)), f"127.0.0.1:{port}", schedule)
+    pointer.keep_up()
+    assert "refused" in pointer.problem
+
+    client, sent, point = rotctld(port), [], Rotctld.point
+    monkeypatch.setattr(Rotctld, "point", lambda own, *angles: (point(own, *angles), sent.append(angles)))
+    for wall_clock.ahead_s in (0, 10, 300):
+        pointer.keep_up()
+    at_utc_s = np.array([sky.overhead_utc_s - 350, time.time()])
+    sky_deg = np.transpose(sky.site.azimuth_elevation_deg(propagate_itrf(sky.elements, at_utc_s)[:, :3]))
+    assert np.array(sent) % 360 == pytest.approx(sky_deg, abs=1.5) and pointer.problem is None
+
+    wall_clock.ahead_s = 400
+    pointer.keep_up()
+    wait_until(lambda: client.position_deg() == (5, 8), "the rotator to park")
+    with pytest.raises(RotatorError, match="Hamlib error"):
+        client.point(0, 120)
+
+
+def test_doctor_finds_a_parking_place_out_of_reach(rotctld, tmp_path):
+    rotctld(port := free_port())
+    home = make_home(tmp_path, rotator=f'address = "127.0.0.1:{port}"\npark_deg = [0, 95]')
+    finding = list(examine(home))[-1]
+    assert (finding.check, finding.verdict) == ("rotator", "fault") and "park_deg" in finding.detail
+
+
+def test_the_limits_of_hamlib_3_are_read_and_another_program_is_named(talker):
+    assert Rotctld(talker(b"0\n1\n0.0\n360.0\n0.0\n90.0\n")).limits() == Limits(0, 360, 0, 90)
+    with pytest.raises(RotatorError, match="not rotctld"):
+        Rotctld(talker(b"220 mail\n")).point(0, 0)
+
+
+@pytest.mark.parametrize(
+    ("limits", "azimuth_deg", "elevation_deg"),
+    [
+        (Limits(0, 450, 0, 90), [340, 355, 370, 400], [0, 30, 30, 5]),
+        (Limits(-180, 180, 0, 90), [-20, -5, 10, 40], [0, 30, 30, 5]),
+        (Limits(0, 360, 0, 180), [160, 175, 190, 220], [180, 150, 150, 175]),
+        (Limits(0, 360, 0, 90), [340, 355, 10, 40], [0, 30, 30, 5]),
+        (Limits(20, 345, 0, 0), [340, 345, 20, 40], [0, 0, 0, 0]),
+    ],
+)
+def test_a_pass_through_north_keeps_off_the_end_stop_where_it_can(limits, azimuth_deg, elevation_deg):
+    assert np.array(fit_to_limits(*THROUGH_NORTH, limits)) == pytest.approx(
+        np.array([azimuth_deg, elevation_deg])
+    )
