@@ -9,6 +9,7 @@ from station_agent.capture.tuning import choose_tuning
 from station_agent.dsp.beacon import Beacon
 from station_agent.receivers.blocks import SampleBlock
 from station_agent.receivers.drivers.link import steady_s
+from station_agent.receivers.drivers.rtl2832 import EXACT_RATES_HZ
 from station_agent.receivers.live import LiveReceiver
 from station_agent.receivers.radio_process import OPEN_PATIENCE_S, RadioError
 from station_agent.settings import RadioSection
@@ -17,6 +18,8 @@ _TRIAL_S = 3.0
 _DEFAULT_FREQUENCY_HZ = 400e6
 _FULL_SCALE = {"cu8": 127.5, "ci8": 127.0, "ci16": 32767.0, "cf32": 1.0}
 _MAX_CLIPPED = 1e-3
+# As the default span is of 2.4 MS/s.
+_SPAN_SHARE = 0.75
 # Below one count of noise, an 8-bit converter's rounding drowns weak signals.
 _LEAST_8_BIT_LEVEL = 1 / 127.5
 
@@ -44,6 +47,9 @@ def try_radio(settings: RadioSection, plan: Plan | None) -> tuple[str, list[str]
     doubts = []
     if abs(last.center_hz - tuning.center_hz) > last.rate_hz / 10:
         doubts.append(f"it was asked for {tuning.center_hz / 1e6:.3f} MHz, which it does not reach")
+    span_hz = round(_SPAN_SHARE * (settings.sample_rate_hz or EXACT_RATES_HZ[-1]))
+    if plan and len(plan.targets) > 1 and plan.radio_span_hz > span_hz:
+        doubts.append(f"the plan assumes a wider band: have the operator set --radio-span-hz {span_hz}")
     if any(block.breaks for block in blocks):
         doubts.append("it loses samples: lower radio.sample_rate_hz, or use a better cable or network")
     if clipped > _MAX_CLIPPED:

@@ -43,3 +43,12 @@ def test_a_plan_that_cannot_be_written_is_in_force_and_written_later(tmp_path):
 def test_a_damaged_plan_counts_as_none(tmp_path):
     (tmp_path / "plan").write_bytes(b"\x83\xa7vers")
     assert Schedule(tmp_path / "plan").plan is None
+
+
+def test_a_plan_made_under_a_clock_far_ahead_goes_when_the_clock_is_set_back(tmp_path, monkeypatch):
+    schedule, plan = Schedule(tmp_path / "plan"), samples.plan(samples.START_UTC_S)
+    schedule.take(plan)
+    for ahead_s in (400 * 86400, 60):
+        monkeypatch.setattr("time.time", lambda ahead_s=ahead_s: samples.START_UTC_S + ahead_s)
+        schedule.keep_up()
+        assert (schedule.plan is plan) == (ahead_s == 60)

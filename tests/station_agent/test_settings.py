@@ -35,6 +35,14 @@ def test_a_second_init_keeps_the_key_and_the_keepers_edits(path):
         (KEY, "short", "40 characters"),
         ("#health_interval_s = 300.0", "health_interval_s = 0", "central.health_interval_s"),
         ('"Milkovo"', "Milkovo", "not valid TOML"),
+        ('#driver = "none"', 'driver = "hackrf"', "radio.driver .*soapysdr"),
+        ("#sample_rate_hz =", 'sample_rate_hz = 500e3\ndriver = "rtlsdr"', "900001 to 2400000"),
+        ("#sample_rate_hz =", 'sample_rate_hz = 3.2e6\ndriver = "rtlsdr"', "without loss"),
+        ('#device = ""', 'device = "pi.local"\ndriver = "rtl_tcp"', "HOST:PORT"),
+        ("[radio]", '[radio]\ndriver = "soapysdr"', "radio.device .*driver=airspy"),
+        ("#ppm = 0.0", "ppm = nan", "radio.ppm"),
+        ('#source = "auto"', 'source = "gpsd"', "needs clock.gpsd"),
+        ("#address =", 'address = "4533"', "rotator.address"),
     ],
 )
 def test_a_mistake_is_named_with_its_line(path, old, new, cause):

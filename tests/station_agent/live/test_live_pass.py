@@ -8,8 +8,11 @@ import numpy as np
 from central.home import Home
 from central.twin.iq_scene import Scene
 from central.twin.rtl_tcp_server import RtlTcpServer
-from common.formats.element_files import format_elements
+from common.formats.element_files import format_elements, read_elements
+from common.observations import DopplerCurve
+from common.passes import find_passes
 from common.propagation import propagate_itrf
+from common.sites import HorizonMask
 from station_agent.schedule import Schedule
 from station_agent.status import station_status
 from tests.central.homes import Operator
@@ -17,12 +20,32 @@ from tests.commands import SERVER, STATION, daemon, free_port, run, run_json, wa
 from tests.link_samples import SATELLITE
 from tests.station_agent.skies import CARRIER_HZ, Sky, make_home, spooled, tracking
 
-PASS_S = 16
+PASS_S = 24
 
 
 def verdicts(command, code):
     printed = run(command, "doctor", code=code).stdout
     return dict(line.split()[:2] for line in printed.splitlines())
+
+
+def error_km(elements, sky):
+    at_utc_s = np.array([sky.overhead_utc_s])
+    return np.linalg.norm(
+        (propagate_itrf(elements, at_utc_s) - propagate_itrf(sky.elements, at_utc_s))[0, :3]
+    )
+
+
+def add_earlier_passes(folder, sky):
+    """Half a minute of one pass fixes no orbit, so the day before is filled in."""
+    random, at_utc_s = np.random.default_rng(1), sky.overhead_utc_s
+    with Home.open(folder) as central:
+        for each in find_passes(
+            sky.elements, sky.site, at_utc_s - 90_000, at_utc_s - 3600, HorizonMask.flat(5)
+        ):
+            time_utc_s = np.arange(each.start_utc_s, each.end_utc_s, 5.0)
+            frequency_hz = sky.true_hz(time_utc_s) + random.normal(0, 0.5, len(time_utc_s))
+            curve = DopplerCurve(time_utc_s, frequency_hz, clock_sigma_s=0.02)
+            central.store.observations.add("Roof", SATELLITE, curve)
 
 
 def test_schedule_capture_extraction_delivery_and_update(tmp_path, chronyc):
@@ -76,7 +99,6 @@ def test_schedule_capture_extraction_delivery_and_update(tmp_path, chronyc):
     for curve in curves:
         rate_hz_s = sky.true_hz(curve.time_utc_s + 0.5) - sky.true_hz(curve.time_utc_s - 0.5)
         late_s = np.median(-sky.error_hz(curve) / rate_hz_s)
-        print(len(curve), late_s, curve.clock_sigma_s, curve.flags)
         assert 0.004 < curve.clock_sigma_s < 0.5 and (abs(late_s) < 3 * curve.clock_sigma_s or curve.flags)
     assert [each["outcome"] for each in operator.json("list", "attempts")] == ["heard"]
     assert [each["outcome"] for each in status["last_passes"]] == ["heard"] and radio.connections == 1
@@ -84,9 +106,14 @@ def test_schedule_capture_extraction_delivery_and_update(tmp_path, chronyc):
     operator("export", "waterfall", "--out", tmp_path / "pass.png")
     assert (tmp_path / "pass.png").read_bytes() == next(home.waterfalls_folder.iterdir()).read_bytes()
 
+    add_earlier_passes(operator.folder, sky)
     (update,) = run_json(SERVER, "--home", operator.folder, "update")
-    print(update, operator.json("list", "observations"))
-    assert update["satellite"] == SATELLITE
+    assert update["status"] == "published", update["reason"]
+    live = operator.json("list", "observations")[-1]
+    assert live["verdict"] == "used" or curves[-1].flags, live["reason"]
+    (tmp_path / "new.tle").write_text(f"{update['line1']}\n{update['line2']}\n")
+    (corrected,) = read_elements(tmp_path / "new.tle").sets
+    assert error_km(corrected, sky) < 3 and error_km(stale, sky) > 9
     for log in tmp_path.glob("*.log"):
         assert "Traceback" not in log.read_text()
 

@@ -17,6 +17,7 @@ from station_agent.receivers.live import LiveReceiver
 from station_agent.receivers.radio_process import RadioError
 from station_agent.settings import RadioSection
 from tests.commands import free_port, wait_until
+from tests.station_agent.skies import Sky
 
 CARRIER_HZ, CENTER_HZ, RATE_HZ = 399_760_000, 399_715_000, 240_000
 TUNING_ERROR_HZ = 120
@@ -127,6 +128,10 @@ def test_what_is_not_rtl_tcp_is_named(talker):
 
 def test_the_trial_finds_lost_samples_and_too_much_gain(dongle):
     dongle.set(hz=400e6, fault="drop")
-    summary, doubts = try_radio(RadioSection(driver="rtlsdr", gain_db=50), None)
+    plan = Sky(1.6e9).plan((1, 400e6, 0, 60), (2, 401e6, 0, 60))
+    summary, doubts = try_radio(RadioSection(driver="rtlsdr", gain_db=50, sample_rate_hz=RATE_HZ), plan)
     assert "240000 samples a second" in summary
-    assert ["loses samples" in doubts[0], "lower radio.gain_db" in doubts[1]] == [True, True]
+    for doubt, cure in zip(
+        doubts, ("--radio-span-hz 180000", "loses samples", "lower radio.gain_db"), strict=True
+    ):
+        assert cure in doubt
