@@ -4,6 +4,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Self
 
+from central.dynamics import space_weather
 from central.settings import SETTINGS_TEMPLATE, load_settings
 from central.store.store import Store
 from common.earth_orientation import read_table, table_in_use, use_table
@@ -24,6 +25,8 @@ class Home:
         self.settings = load_settings(folder / SETTINGS_FILE_NAME)
         if (folder / ORIENTATION_FILE_NAME).exists():
             use_table(folder / ORIENTATION_FILE_NAME)
+        if (folder / space_weather.HOME_FILE_NAME).exists():
+            space_weather.use_table(folder / space_weather.HOME_FILE_NAME)
         self.store = Store(folder / DATABASE_FILE_NAME)
 
     @classmethod

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from functools import cache
 
 import numpy as np
-from skyfield.api import EarthSatellite, load
+from skyfield.api import EarthSatellite, load, wgs84
 from skyfield.framelib import itrs
 
 DAY_S = 86400.0
@@ -33,9 +33,7 @@ def jason3_truth(data):
 
 def tle_positions_itrf_km(line1, line2, time_utc_s):
     """By Skyfield. It leaves out polar motion, which is 15 m."""
-    days, seconds = np.divmod(time_utc_s, DAY_S)
-    times = _TIMESCALE.utc(1970, 1, 1 + days.astype(int), 0, 0, seconds)
-    return EarthSatellite(line1, line2, ts=_TIMESCALE).at(times).frame_xyz(itrs).km.T
+    return EarthSatellite(line1, line2, ts=_TIMESCALE).at(_skyfield_times(time_utc_s)).frame_xyz(itrs).km.T
 
 
 def jason3_errors_km(data, line1, line2, start_utc_s):
@@ -58,3 +56,15 @@ def catalogue_errors_km(path, line1, line2, start_utc_s):
     return np.linalg.norm(
         tle_positions_itrf_km(line1, line2, times) - tle_positions_itrf_km(*nearest, times), axis=1
     )
+
+
+def tle_range_rates_km_s(line1, line2, site, time_utc_s):
+    """By Skyfield, with no light time."""
+    station = wgs84.latlon(site.latitude_deg, site.longitude_deg, site.height_m)
+    relative = (EarthSatellite(line1, line2, ts=_TIMESCALE) - station).at(_skyfield_times(time_utc_s))
+    return relative.frame_latlon_and_rates(station)[5].km_per_s
+
+
+def _skyfield_times(time_utc_s):
+    days, seconds = np.divmod(time_utc_s, DAY_S)
+    return _TIMESCALE.utc(1970, 1, 1 + days.astype(int), 0, 0, seconds)

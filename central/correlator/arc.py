@@ -10,7 +10,9 @@ from common.constants import DAY_S
 
 # Three stations fill an arc in three days. One station needs a week, and a rarely heard satellite a month.
 _SHORTEST_DAYS, _USUAL_DAYS, _LONGEST_DAYS = 3.0, 10.0, 30.0
-_ENOUGH_PASSES, _FEWEST_PASSES = 40, 6
+_FEWEST_PASSES, _ENOUGH_PASSES, _MOST_PASSES_FOR_CLOCKS = 6, 40, 130
+# Poor clocks take more passes to average down to this, which is about SGP4's own error.
+_WANTED_TIMING_S = 0.045
 
 
 @dataclass(frozen=True)
@@ -22,8 +24,11 @@ class Arc:
     """The same for as long as the recent observations and what is known of their stations stay the same."""
 
 
-def select_arc(store: Store, satellite: int, at_utc_s: float) -> Arc | None:
-    """The last days of what was observed by then and since the last manoeuvre, or None if nothing was."""
+def select_arc(store: Store, satellite: int, at_utc_s: float, clock_scatter_s: float) -> Arc | None:
+    """The last days of what was observed by then and since the last manoeuvre, or None if nothing was.
+
+    `clock_scatter_s` is the RMS clock error of the passes in the last fit.
+    """
     end_utc_s = store.observations.last_end_utc_s(satellite, at_utc_s)
     if end_utc_s is None:
         return None
@@ -36,7 +41,8 @@ def select_arc(store: Store, satellite: int, at_utc_s: float) -> Arc | None:
     if len(recent) < _FEWEST_PASSES:
         recent = last_days(_LONGEST_DAYS)[-_FEWEST_PASSES:]
     first_utc_s = end_utc_s - _SHORTEST_DAYS * DAY_S
-    count = max(sum(each.curve.start_utc_s >= first_utc_s for each in recent), _ENOUGH_PASSES)
+    for_clocks = round(min((clock_scatter_s / _WANTED_TIMING_S) ** 2, _MOST_PASSES_FOR_CLOCKS))
+    count = max(sum(each.curve.start_utc_s >= first_utc_s for each in recent), _ENOUGH_PASSES, for_clocks)
     burn_utc_s = store.fits.last_manoeuvre_utc_s(satellite, at_utc_s)
     chosen = [each for each in recent[-count:] if burn_utc_s is None or each.curve.start_utc_s > burn_utc_s]
     return Arc(chosen, end_utc_s, _fingerprint(recent))

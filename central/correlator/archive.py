@@ -19,14 +19,23 @@ def known_orbit(record: ElementRecord) -> KnownOrbit:
 
 def sigma_km(record: ElementRecord, start_utc_s: float) -> float:
     """Expected RMS position error of a stored set over the 24 hours from a time."""
-    drag_scale = record.fit.details.get("drag_scale", 1.0) if record.fit else 1.0
-    return expected_error_km(known_orbit(record), start_utc_s, drag_scale)
+    details = record.fit.details if record.fit else {}
+    expected_km = expected_error_km(known_orbit(record), start_utc_s, details.get("drag_scale", 1.0))
+    return max(expected_km, float(details.get("doubt_km") or 0))
+
+
+def clock_scatter_s(record: ElementRecord) -> float:
+    return float(record.fit.details.get("clock_scatter_s", 0)) if record.fit else 0.0
 
 
 def fit_details(correction: Correction) -> dict[str, Any]:
     details: dict[str, Any] = {"warnings": correction.warnings, "doubt_km": correction.doubt_km}
     if correction.published and correction.fit:
-        details |= {"covariance": correction.orbit.covariance, "drag_scale": correction.fit.drag_scale}
+        details |= {
+            "covariance": correction.orbit.covariance,
+            "drag_scale": correction.fit.drag_scale,
+            "clock_scatter_s": correction.fit.clock_scatter_s,
+        }
     return details
 
 

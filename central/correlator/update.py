@@ -55,7 +55,7 @@ def update_satellite(store: Store, satellite: int, at_utc_s: float) -> Update:
     base = store.elements.as_of(satellite, at_utc_s)
     if base is None:
         return Update(satellite, at_utc_s, "kept", "it has no elements; add some with `import elements`")
-    arc = select_arc(store, satellite, at_utc_s)
+    arc = select_arc(store, satellite, at_utc_s, archive.clock_scatter_s(base))
     if arc is None or not arc.observations:
         return _kept(base, at_utc_s, "nothing was observed before this time")
     if base.elements.epoch_utc_s > arc.end_utc_s + NEWER_ELEMENTS_S:

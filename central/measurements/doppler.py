@@ -129,7 +129,8 @@ def _clock_terms(source: DopplerPass) -> list[Term]:
         # The station vouched for this pass, so its usual doubt does not apply.
         return [own]
     lasting_s = _LASTING_CLOCK_SHARE * source.site.clock_sigma_s
-    return [own, Term(CLOCK, lasting_s, Spread("clock biases", most=4), clock_bias_name(source.site))]
+    # One wrong clock must stand out from the others, not widen the prior of them all.
+    return [own, Term(CLOCK, lasting_s, Spread("clock biases", most=1), clock_bias_name(source.site))]
 
 
 def _range_rate_by_state(states_itrf: Floats, site_itrf_km: Floats) -> Floats:

@@ -16,10 +16,12 @@ MUTED = "#8A8A8A"
 _FORMATS = ("png", "svg", "pdf")
 
 
-def new_figure(rows: int = 1, size_inches: tuple[float, float] = (9, 5)) -> tuple[Figure, list[Axes]]:
-    """A column of panels that share their horizontal axis."""
+def new_figure(
+    rows: int = 1, size_inches: tuple[float, float] = (9, 5), share_x: bool = True
+) -> tuple[Figure, list[Axes]]:
+    """A column of panels that by default share their horizontal axis."""
     figure = Figure(figsize=size_inches, layout="constrained")
-    panels = list(figure.subplots(rows, 1, sharex=True, squeeze=False)[:, 0])
+    panels = list(figure.subplots(rows, 1, sharex=share_x, squeeze=False)[:, 0])
     for panel in panels:
         panel.grid(color="#E4E4E4", linewidth=0.8)
         panel.set_axisbelow(True)

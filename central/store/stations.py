@@ -5,10 +5,13 @@ from sqlalchemy import ColumnElement, Connection, select
 from central.store.database import AnyRow, Database, count_planning_change, from_row, to_row
 from central.store.records import Details, HealthReport, Station
 from central.store.schema import health_reports, stations
+from common.constants import DAY_S
 from common.errors import InputError
 from common.sites import HorizonMask, Site, find_site
 
 _MAX_NUMBER = 999_999_999
+
+HEALTH_KEPT_S = 30 * DAY_S
 
 
 class Stations:
@@ -73,6 +76,10 @@ class Stations:
             if health is not None:
                 values = {"station_id": own_id, "received_utc_s": now_utc_s, "report": health}
                 connection.execute(health_reports.insert(), values)
+                is_old = health_reports.c.received_utc_s < now_utc_s - HEALTH_KEPT_S
+                connection.execute(
+                    health_reports.delete().where(health_reports.c.station_id == own_id, is_old)
+                )
 
     def health(self, name: str, limit: int | None = None) -> list[HealthReport]:
         """The station's reports, the latest first."""

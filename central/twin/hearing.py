@@ -31,7 +31,7 @@ def record_pass(
     clock_error_s: float,
     random: np.random.Generator,
 ) -> Path:
-    """A SigMF recording with fading, a spur, the centre spike and oscillator error. Gives its metadata file."""
+    """Write SigMF with fading, a spur, the centre spike and oscillator error. Gives its metadata file."""
     site_km = site.position_itrf_km
     beacon = Transmitter(
         lambda time_utc_s: beacon_hz * doppler_factor(truth(time_utc_s), site_km),

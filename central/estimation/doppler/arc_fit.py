@@ -17,7 +17,7 @@ from central.estimation.priors import OrbitPrior, covariance_root
 from central.estimation.uncertainty import DragNoise, KnownOrbit, carry, element_covariance
 from central.measurements.doppler import CLOCK, DopplerObservable
 from central.measurements.observable import Spread
-from common.arrays import Floats
+from common.arrays import Floats, rms
 from common.constants import DAY_S
 from common.elements import ElementSet
 from common.formats.tle import round_as_tle
@@ -47,6 +47,11 @@ class ArcFit:
     @property
     def drag_scale(self) -> float:
         return self.solution.spreads[_DRAG_SPREAD.name]
+
+    @property
+    def clock_scatter_s(self) -> float:
+        (results,) = self.solution.passes
+        return rms(results.effects[results.used, CLOCK])
 
 
 def fit_arc(known: KnownOrbit, passes: Sequence[ScreenedPass], manoeuvre: Manoeuvre | None = None) -> ArcFit:

@@ -10,7 +10,12 @@ import numpy as np
 from central.estimation.doppler import gate
 from central.estimation.doppler.arc_fit import ArcFit, fit_arc
 from central.estimation.doppler.leads import Leads, find_trend
-from central.estimation.doppler.manoeuvre import LEAST_REVOLUTIONS, Manoeuvre, find_manoeuvre
+from central.estimation.doppler.manoeuvre import (
+    LEAST_REVOLUTIONS,
+    Manoeuvre,
+    find_manoeuvre,
+    possible_drift_km,
+)
 from central.estimation.doppler.outcomes import PassOutcome, overall_rms_hz, pass_outcomes, station_warnings
 from central.estimation.doppler.screening import ScreenedPass, screen
 from central.estimation.uncertainty import KnownOrbit, distance_km, expected_error_km
@@ -30,7 +35,7 @@ class Correction:
     fit: ArcFit | None
     """What was fitted, published or not."""
     doubt_km: float = 0.0
-    """How far from a kept orbit the passes put the satellite."""
+    """How far the newest passes suggest that the satellite is from `orbit`, where they do not bear it out."""
 
     @property
     def manoeuvre(self) -> Manoeuvre | None:
@@ -62,9 +67,10 @@ def correct_elements(known: KnownOrbit, passes: Sequence[DopplerPass]) -> Correc
         return Correction(
             False, objection or "", known, outcomes, station_warnings(current, None), fit, doubt_km
         )
-    return Correction(
-        True, _describe(fit, known, current), fit.orbit, outcomes, station_warnings(current, fit), fit
-    )
+    warnings = station_warnings(current, fit)
+    if drift_km := possible_drift_km(fit.leads, fit.trend, fit.solution.passes[0].used, known.elements):
+        warnings.append("the last passes drift away from the orbit: a manoeuvre may have begun")
+    return Correction(True, _describe(fit, known, current), fit.orbit, outcomes, warnings, fit, drift_km)
 
 
 def _best_fit(
@@ -112,11 +118,16 @@ def _before(passes: Sequence[DopplerPass], manoeuvre: Manoeuvre | None) -> set[i
 
 
 def _doubt_km(known: KnownOrbit, fit: ArcFit) -> float:
-    """The lead of the newest passes, less what their clocks could explain."""
+    """The lead of the newest passes, less what their clocks could explain, or where a burn would take it."""
     newest = fit.leads.revolution == fit.leads.revolution[-1]
     room_s = 2 * np.hypot(fit.leads.clock_sigma_s, fit.leads.measured_sigma_s)
     lead_s = np.median((np.abs(fit.leads.lead_s) - room_s)[newest])
-    return float(np.clip(lead_s * known.elements.mean_speed_km_s, 0, 2 * known.elements.semi_major_axis_km))
+    drift_km = possible_drift_km(fit.leads, fit.trend, np.ones(len(newest), bool), known.elements)
+    return float(
+        np.clip(
+            max(lead_s * known.elements.mean_speed_km_s, drift_km), 0, 2 * known.elements.semi_major_axis_km
+        )
+    )
 
 
 def _describe(fit: ArcFit, known: KnownOrbit, outcomes: Sequence[PassOutcome]) -> str:

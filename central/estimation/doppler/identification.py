@@ -133,7 +133,7 @@ def _rms_hz(carriers_hz: Sequence[Floats], good: Sequence[Bools]) -> float:
 def _chi_squared(
     rivals: Sequence[Sequence[ElementSet]], looks: Sequence[_Look], good: Sequence[Bools]
 ) -> Floats:
-    """Each rival's misfit once it may use the doubt of clock, elements and drift, at the price of that doubt."""
+    """Each rival's misfit once it may use the doubt of clock, elements and drift, and pay for that."""
     costs = np.zeros(len(rivals))
     for look, mine in zip(looks, good, strict=True):
         systems = np.array([_system(own, look, mine) for own in rivals])

@@ -45,6 +45,17 @@ class Leads:
             revolution_numbers(time_utc_s, period_s),
         )
 
+    def select(self, passes: Bools) -> "Leads":
+        return Leads(
+            self.epoch_utc_s,
+            self.days[passes],
+            self.lead_s[passes],
+            self.measured_sigma_s[passes],
+            self.clock_sigma_s[passes],
+            self.station[passes],
+            np.unique(self.revolution[passes], return_inverse=True)[1],
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Trend:

@@ -10,7 +10,7 @@ from central.dynamics.sgp4_orbit import daily_push_km, sgp4_floor_km
 from central.estimation.doppler.leads import Leads, Trend
 from central.estimation.noise import MAD_TO_SIGMA
 from central.estimation.uncertainty import DragNoise, element_covariance
-from common.arrays import Floats
+from common.arrays import Bools, Floats
 from common.constants import DAY_S
 from common.elements import ElementSet
 
@@ -18,6 +18,11 @@ from common.elements import ElementSet
 LEAST_REVOLUTIONS = 3
 # Twice the log likelihood ratio at which a kink is believed.
 _EVIDENCE = 30.0
+# The same at which it is only reckoned with, if it is so recent that the fit may not have followed it.
+_HINT, _RECENT_DAYS = 9.0, 2.0
+_NEWEST_DAYS = 0.08
+# A few passes can agree by luck, so the stated clocks count as this many.
+_TRUSTED_PASSES = 10
 _MOST_TRIAL_TIMES = 80
 _STUDENT_DEGREES = 4.0
 _WILD_SIGMAS = 6.0
@@ -32,39 +37,69 @@ class Manoeuvre:
     """Positive raises the orbit. None for a burn that left the period alone."""
 
 
+@dataclass(frozen=True, eq=False)
+class _Kink:
+    """The likeliest one. Days count from the leads' epoch."""
+
+    days: float
+    sigma_days: float
+    rate_km_day: float
+    evidence: float
+    agreeing: Bools
+
+
 def find_manoeuvre(leads: Leads, trend: Trend, elements: ElementSet) -> Manoeuvre | None:
     """Look for a kink in the leads that the wavering of drag does not explain."""
+    kink = _best_kink(leads, trend.lead_s(leads.days) + trend.residuals_s, elements)
+    if kink is None or kink.evidence < _EVIDENCE:
+        return None
+    after = leads.days > kink.days
+    revolutions = min(len(set(leads.revolution[side & kink.agreeing])) for side in (after, ~after))
+    if kink.agreeing[after].mean() < 0.7 or revolutions < LEAST_REVOLUTIONS:
+        return None
+    along_m_s = -1000 * kink.rate_km_day / DAY_S / 3
+    return Manoeuvre(leads.epoch_utc_s + kink.days * DAY_S, kink.sigma_days * DAY_S, along_m_s)
+
+
+def possible_drift_km(leads: Leads, trend: Trend, used: Bools, elements: ElementSet) -> float:
+    """How far a burn that is likely, but too recent or small to be sure of, leads by the next midday."""
+    lead_s = (trend.lead_s(leads.days) + trend.residuals_s)[used]
+    kink = _best_kink(leads.select(used), lead_s, elements)
+    if kink is None or kink.evidence < _HINT or kink.days < -_RECENT_DAYS:
+        return 0.0
+    return abs(kink.rate_km_day) * (0.5 - kink.days)
+
+
+def _best_kink(leads: Leads, lead_s: Floats, elements: ElementSet) -> _Kink | None:
     last = leads.revolution[-1]
-    if last + 1 < 2 * LEAST_REVOLUTIONS:
+    if last + 1 < LEAST_REVOLUTIONS + 2:
         return None
     earliest = leads.days[leads.revolution == LEAST_REVOLUTIONS - 1][-1]
-    latest = leads.days[leads.revolution == last - LEAST_REVOLUTIONS + 1][0]
+    # A kink just before the last pass could be of any steepness.
+    latest = max(leads.days[-1] - _NEWEST_DAYS, earliest + 1e-3)
     trial_days = np.linspace(earliest, latest, min(_MOST_TRIAL_TIMES, 2 + int((latest - earliest) / 0.03)))
     smooth = _smooth_columns_s(leads, elements)
     # The last trial has no kink.
     kinks = _FREE_S * np.maximum(leads.days - np.append(trial_days, np.inf)[:, None], 0)
     designs = np.concatenate([np.broadcast_to(smooth, (len(kinks), *smooth.shape)), kinks[..., None]], axis=2)
 
-    lead_s = trend.lead_s(leads.days) + trend.residuals_s
     least_sigma_s = np.hypot(leads.measured_sigma_s, sgp4_floor_km(elements) / elements.mean_speed_km_s)
     sigma_s = np.hypot(least_sigma_s, leads.clock_sigma_s)
     _, misses, costs = _robust_fits(designs, lead_s, sigma_s)
     # Stated clocks may be far better or worse than the real ones.
     scale = MAD_TO_SIGMA * np.median(np.abs(misses[costs.argmin()])) * (len(lead_s) + 4) / (len(lead_s) - 4)
+    scale = max(scale, _TRUSTED_PASSES / (len(lead_s) + _TRUSTED_PASSES))
     solutions, misses, costs = _robust_fits(designs, lead_s, np.maximum(scale * sigma_s, least_sigma_s))
 
     best = int(costs[:-1].argmin())
-    after, agreeing = leads.days > trial_days[best], np.abs(misses[best]) < 3
-    if (
-        costs[-1] - costs[best] < _EVIDENCE
-        or agreeing[after].mean() < 0.7
-        or min(len(set(leads.revolution[side & agreeing])) for side in (after, ~after)) < LEAST_REVOLUTIONS
-    ):
-        return None
     likely_days = trial_days[costs[:-1] < costs[best] + 4]
-    sigma_days = np.ptp(likely_days) / 2 + trial_days[1] - trial_days[0]
-    rate_km_s = _FREE_S * solutions[best, -1] / DAY_S * elements.mean_speed_km_s
-    return Manoeuvre(leads.epoch_utc_s + trial_days[best] * DAY_S, sigma_days * DAY_S, -1000 * rate_km_s / 3)
+    return _Kink(
+        float(trial_days[best]),
+        float(np.ptp(likely_days) / 2 + trial_days[1] - trial_days[0]),
+        float(_FREE_S * solutions[best, -1] * elements.mean_speed_km_s),
+        float(costs[-1] - costs[best]),
+        np.abs(misses[best]) < 3,
+    )
 
 
 def manoeuvre_covariance(manoeuvre: Manoeuvre, elements: ElementSet) -> Floats:
