@@ -1,0 +1,90 @@
+"""What `fit ephemeris` says, to people and as JSON."""
+
+from typing import Any
+
+import numpy as np
+
+from central.cli.orbit_output import describe_estimate, format_distance, note_estimate
+from central.estimation.numerical.best_tle import BestTle
+from central.estimation.numerical.ephemeris_fit import EphemerisFit, FittedArc
+from central.estimation.numerical.geometry import AXES
+from central.estimation.numerical.prediction_check import PredictionCheck
+from common.arrays import Floats, norm, rms
+from common.formats.tle import MAX_TLE_NUMBER, format_tle
+from common.terminal import note
+from common.timescales import format_time
+
+
+def note_fit(name: str, fit: EphemerisFit, prediction: PredictionCheck | None, tle: BestTle) -> None:
+    for each in fit.manoeuvres:
+        radial, along, cross = each.delta_v_m_s
+        note(
+            f"Manoeuvre near {format_time(each.time_utc_s)}: about {along:+.4f} m/s along the track, "
+            f"{radial:+.4f} radial, {cross:+.4f} across. The positions on each side are fitted apart."
+        )
+    for arc in fit.arcs:
+        rejected = f", {np.sum(~arc.used)} rejected" * (not arc.used.all())
+        note(
+            f"{name}, {format_time(arc.time_utc_s[0])} to {format_time(arc.time_utc_s[-1])}: "
+            f"{len(arc.used)} positions{rejected}, {format_distance(float(norm(arc.rms_km)))} RMS."
+        )
+    note_estimate(fit.arcs[-1].estimate)
+    if prediction:
+        sigma = format_distance(float(norm(prediction.sigmas_km[-1])))
+        note(f"Expected error at {format_time(prediction.time_utc_s[-1])}: {sigma}.")
+        if len(prediction.errors_km):
+            worst = format_distance(norm(prediction.errors_km).max())
+            last = format_time(prediction.table_time_utc_s[-1])
+            note(f"Against the files' later positions, to {last}, the worst real error is {worst}.")
+    note(f"The best TLE is {format_distance(tle.rms_km)} RMS from this orbit.")
+    for warning in fit.warnings:
+        note(f"Warning: {warning}.")
+
+
+def describe_fit(
+    name: str, fit: EphemerisFit, prediction: PredictionCheck | None, tle: BestTle, frame: str
+) -> dict[str, Any]:
+    line1, line2 = format_tle(tle.elements) if tle.elements.satellite <= MAX_TLE_NUMBER else (None, None)
+    return {
+        "object": name,
+        "satellite": tle.elements.satellite,
+        **describe_estimate(fit.arcs[-1].estimate, frame),
+        "residuals": _describe_residuals(fit.arcs[-1]),
+        "earlier_arcs": [_describe_residuals(arc) for arc in fit.arcs[:-1]],
+        "manoeuvres": [
+            {"time": format_time(each.time_utc_s), "delta_v_m_s": _by_axis(each.delta_v_m_s)}
+            for each in fit.manoeuvres
+        ],
+        "prediction": prediction and _describe_prediction(prediction),
+        "line1": line1,
+        "line2": line2,
+        "tle_rms_km": tle.rms_km,
+        "warnings": fit.warnings,
+    }
+
+
+def _describe_residuals(arc: FittedArc) -> dict[str, Any]:
+    return {
+        "start": format_time(arc.time_utc_s[0]),
+        "end": format_time(arc.time_utc_s[-1]),
+        "positions": len(arc.used),
+        "rejected": int(np.sum(~arc.used)),
+        "rms_km": float(norm(arc.rms_km)),
+        "worst_km": float(norm(arc.residuals_km[arc.used]).max()),
+        "axis_rms_km": _by_axis(arc.rms_km),
+    }
+
+
+def _describe_prediction(prediction: PredictionCheck) -> dict[str, Any]:
+    errors_km = norm(prediction.errors_km)
+    return {
+        "end": format_time(prediction.time_utc_s[-1]),
+        "axis_sigma_km": _by_axis(prediction.sigmas_km[-1]),
+        "positions_compared": len(errors_km),
+        "rms_km": rms(errors_km) if len(errors_km) else None,
+        "worst_km": float(errors_km.max()) if len(errors_km) else None,
+    }
+
+
+def _by_axis(values: Floats) -> dict[str, float]:
+    return dict(zip(AXES, values.tolist(), strict=True))

@@ -1,0 +1,1 @@
+"""Fits of the numerical orbit model, to any kind of observation."""

@@ -1,0 +1,149 @@
+"""A fitted numerical orbit: states, and a covariance that grows away from the data."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, Self
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from central.dynamics.force_model import Force, ForceTerm
+from central.dynamics.numerical_orbit import NumericalOrbit
+from central.estimation.numerical.forces import Strength
+from central.estimation.numerical.geometry import Shape, axes_of, axis_sigmas_km
+from central.estimation.numerical.variations import Variation, arc_edges, outward_edges
+from central.estimation.priors import invert
+from common.arrays import Floats, norm, rms
+from common.constants import DAY_S
+from common.errors import InputError
+from common.frames import rotation_gcrf_to_itrf, state_inertial_to_itrf
+
+_TIMES_AT_ONCE = 2000
+# The model's own error grows by its size in this share of the arc: radial, along-track, cross-track.
+_GROWTH_SHARES = np.array([0.5, 0.25, 0.5])
+
+
+@dataclass(frozen=True, eq=False)
+class OrbitEstimate:
+    fitted: NumericalOrbit
+    """As the estimator left it. Predict with `orbit`."""
+    covariance: Floats
+    """Of `fitted.parameters`."""
+    first_utc_s: float
+    last_utc_s: float
+    variations: tuple[Variation, ...]
+
+    @property
+    def orbit(self) -> NumericalOrbit:
+        """The fitted orbit, with the changes in its forces fading out on both sides of the arc."""
+        return self._extended[0]
+
+    def covariances_gcrf(self, time_utc_s: Floats) -> Floats:
+        """Shape (times, 6, 6): the fit's own, the forces' unforeseeable changes, and the model's error."""
+        orbit, covariance = self._extended
+        covariances = np.empty((len(time_utc_s), 6, 6))
+        for start in range(0, len(time_utc_s), _TIMES_AT_ONCE):
+            rows = slice(start, start + _TIMES_AT_ONCE)
+            states, partials = orbit.states_and_partials_gcrf(time_utc_s[rows])
+            linear = partials @ covariance @ partials.swapaxes(1, 2)
+            covariances[rows] = linear + self._model_covariances(time_utc_s[rows], states, linear)
+        return (covariances + covariances.swapaxes(1, 2)) / 2
+
+    def covariances_itrf(self, time_utc_s: Floats) -> Floats:
+        # The rows are the images of the six unit states, so this is the transpose of the whole map.
+        images = state_inertial_to_itrf(rotation_gcrf_to_itrf(time_utc_s)[:, None], np.eye(6))
+        return images.swapaxes(1, 2) @ self.covariances_gcrf(time_utc_s) @ images
+
+    def sigmas_km(self, time_utc_s: Floats) -> Floats:
+        """Radial, along-track and cross-track."""
+        return axis_sigmas_km(self.orbit.states_gcrf(time_utc_s), self.covariances_gcrf(time_utc_s))
+
+    def expected_error_km(self, start_utc_s: float) -> float:
+        """RMS position error over the 24 hours from a time."""
+        return rms(norm(self.sigmas_km(start_utc_s + (np.arange(97) + 0.5) * DAY_S / 97)))
+
+    def strengths(self, over_arc: bool = False) -> dict[Force, Strength]:
+        """The steady strength of each fitted force, or else its mean over the arc."""
+        terms, found = self.fitted.forces.fitted_terms, {}
+        windows_utc_s = np.array([term.window_utc_s for term in terms]).clip(
+            self.first_utc_s, self.last_utc_s
+        )
+        for force in dict.fromkeys(term.force for term in terms if term.is_open):
+            weights = np.array([term.force == force and (over_arc or term.is_open) for term in terms])
+            weights = weights * np.diff(windows_utc_s)[:, 0] / (self.last_utc_s - self.first_utc_s)
+            variance = max(weights @ self.covariance[6:, 6:] @ weights, 0)
+            found[force] = Strength(float(weights @ self.fitted.parameters[6:]), float(np.sqrt(variance)))
+        return found
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "orbit": self.fitted.to_json(),
+            "covariance": self.covariance.tolist(),
+            "first_utc_s": float(self.first_utc_s),
+            "last_utc_s": float(self.last_utc_s),
+            "variations": [asdict(each) | {"force": each.force.value} for each in self.variations],
+        }
+
+    @classmethod
+    def from_json(cls, saved: Mapping[str, Any]) -> Self:
+        try:
+            fitted = NumericalOrbit.from_json(saved["orbit"])
+            return cls(
+                fitted,
+                np.array(saved["covariance"], float).reshape([len(fitted.parameters)] * 2),
+                float(saved["first_utc_s"]),
+                float(saved["last_utc_s"]),
+                tuple(Variation(**each | {"force": Force(each["force"])}) for each in saved["variations"]),
+            )
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(f"is not a saved orbit estimate: {error}") from None
+
+    @cached_property
+    def _extended(self) -> tuple[NumericalOrbit, Floats]:
+        """The orbit with pieces outside the arc, conditioned on those inside, and its whole covariance."""
+        forces, parameters = self.fitted.forces, self.fitted.parameters
+        terms, gains, unforeseen = list(forces.terms), [np.eye(len(parameters))], [0 * self.covariance]
+        for variation in self.variations:
+            known = {
+                term.window_utc_s: column
+                for column, term in enumerate(forces.fitted_terms, 6)
+                if term.force == variation.force and not term.is_open
+            }
+            whole_arc = arc_edges(variation.force, self.first_utc_s, self.last_utc_s, 0.0)
+            edges_utc_s = outward_edges(variation.force, np.unique(list(known)) if known else whole_arc)
+            windows = list(pairwise(edges_utc_s.tolist()))
+            inside = np.array([window in known for window in windows])
+            joint = variation.covariance(edges_utc_s)
+            cross = joint[~inside][:, inside]
+            gain = np.zeros((len(cross), len(parameters)))
+            gain[:, list(known.values())] = by_inside = cross @ invert(joint[inside][:, inside])
+            outside = [window for window in windows if window not in known]
+            for window, value in zip(outside, (gain @ parameters).tolist(), strict=True):
+                terms.append(ForceTerm(variation.force, value, True, *window))
+            gains.append(gain)
+            unforeseen.append(joint[~inside][:, ~inside] - by_inside @ cross.T)
+        gain = np.vstack(gains)
+        orbit = replace(self.fitted, forces=replace(forces, terms=tuple(terms)))
+        return orbit, gain @ self.covariance @ gain.T + block_diag(*unforeseen)
+
+    def _model_covariances(self, time_utc_s: Floats, states: Floats, linear: Floats) -> Floats:
+        rate_rad_s = 2 * np.pi / Shape.of(self.fitted.state_gcrf).period_s
+        away_s = np.abs(time_utc_s - time_utc_s.clip(self.first_utc_s, self.last_utc_s))
+        # However short the arc, an error in height turns into a lead no faster than this.
+        least_s = np.array([20, 1, 20]) / rate_rad_s
+        growth_s = np.maximum(_GROWTH_SHARES * (self.last_utc_s - self.first_utc_s), least_s)
+        variances = self.fitted.model_error_km**2 * (1 + (away_s[:, None] / growth_s) ** 2)
+        # The track curves away from a straight error ellipse.
+        along_km = axis_sigmas_km(states, linear)[:, 1]
+        radius_km = norm(states[:, :3])
+        variances[:, 0] += 0.75 * np.minimum(along_km**2 / radius_km, radius_km) ** 2
+        axes = axes_of(states)
+        position = axes.swapaxes(1, 2) @ (variances[..., None] * axes)
+        # A lead along the track turns the velocity towards the Earth.
+        turned = axes[:, [1, 0, 2]]
+        covariances = np.zeros_like(linear)
+        covariances[:, :3, :3] = position
+        covariances[:, 3:, 3:] = rate_rad_s**2 * turned.swapaxes(1, 2) @ (variances[..., None] * turned)
+        return covariances
