@@ -3,12 +3,16 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.interpolate import CubicSpline
+from skyfield.api import EarthSatellite, load, wgs84
 
 from common.doppler import predict_frequency_hz
 from common.elements import ElementSet
+from common.formats.tle import format_tle
 from common.propagation import propagate_itrf
 from common.sites import Site
 from station_agent.dsp.beacon import Beacon, prediction_from_elements
+from station_agent.dsp.extraction import extract
 from station_agent.receivers.blocks import SampleBlock, as_samples
 
 CLOSEST_UTC_S = 1_600_000_000.0
@@ -38,6 +42,18 @@ class Flyby:
         return lambda time_s: (
             predict_frequency_hz(elements, site, time_s + early_s, self.carrier_hz) + offset_hz
         )
+
+    def skyfield_truth(self, early_s=0.0, offset_hz=0.0):
+        """The same from the TLE's text by Skyfield alone, within 15 minutes of the closest approach."""
+        timescale, site = load.timescale(builtin=True), self.site
+        satellite = EarthSatellite(*format_tle(self.elements), ts=timescale)
+        place = wgs84.latlon(site.latitude_deg, site.longitude_deg, site.height_m)
+        knots_s = np.arange(-900.0, 901.0, 2.0)
+        days, seconds = divmod(CLOSEST_UTC_S + early_s, 86400)
+        seen = (satellite - place).at(timescale.utc(1970, 1, 1 + int(days), 0, 0, seconds + knots_s))
+        receding_km_s = seen.frame_latlon_and_rates(place)[5].km_per_s
+        doppler_hz = CubicSpline(CLOSEST_UTC_S + knots_s, -self.carrier_hz * receding_km_s / 299792.458)
+        return lambda time_s: self.carrier_hz + offset_hz + doppler_hz(time_s)
 
     def beacon(self, **options):
         prediction = prediction_from_elements(self.elements, self.site, self.carrier_hz)
@@ -72,6 +88,43 @@ def stamped(arrays, rate_hz, center_hz, start_utc_s):
     for samples in arrays:
         yield SampleBlock(start_utc_s + count / rate_hz, rate_hz, center_hz, samples)
         count += len(samples)
+
+
+@dataclass(frozen=True)
+class Capture:
+    """What a radio takes round the closest approach, with noise of unit power."""
+
+    duration_s: float = 60.0
+    rate_hz: float = 8e3
+    center_hz: float = 400e6 - 1e3
+    middle_s: float = 0.37
+
+    @property
+    def start_utc_s(self):
+        return CLOSEST_UTC_S + self.middle_s - self.duration_s / 2
+
+    @property
+    def elapsed_s(self):
+        return np.arange(round(self.duration_s * self.rate_hz)) / self.rate_hz
+
+    def carrier(self, frequency_hz, cn0_dbhz):
+        return carrier(
+            frequency_hz, cn0_dbhz, self.rate_hz, self.center_hz, self.start_utc_s, self.duration_s
+        )
+
+    def noise(self, seed=0):
+        return noise(round(self.duration_s * self.rate_hz), seed)
+
+    def blocks(self, signal, size=50_000):
+        return blocks_of(signal, self.rate_hz, self.center_hz, self.start_utc_s, size)
+
+    def hear(self, signal, beacon, seed=0):
+        """What extraction makes of the signal in noise."""
+        return extract(self.blocks(signal + self.noise(seed)), [beacon])[0]
+
+
+def rms(values):
+    return float(np.sqrt(np.mean(np.square(values))))
 
 
 def errors_hz(curve, truth):

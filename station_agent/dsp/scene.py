@@ -110,7 +110,8 @@ class Scene:
 
     def _power_along(self, position: Floats) -> Powers:
         power = self._segment.cells.power
-        return power[np.arange(len(power)), np.rint(position).astype(np.int64).clip(0, power.shape[1] - 1)]
+        columns = np.rint(position).astype(np.int64).clip(0, power.shape[1] - 1)
+        return np.asarray(power[np.arange(len(power)), columns])
 
     def _strike_out(self, path: Floats, first_x: float = -1.0, last_x: float = 1.0) -> None:
         """Zero the trace and its skirts, which a Hann window makes fall as the sixth power of distance."""

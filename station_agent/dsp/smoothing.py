@@ -10,6 +10,8 @@ from station_agent.dsp.segment import MIN_POINTS, PATH_TERMS, basis
 
 _WILD_SIGMAS = 4.5
 _NEIGHBOURS = 10
+_MAX_TRIMMED = 3
+_MAX_FALL = 20.0
 # What a cubic misses of a low pass: this, times the steepest rate, times the fourth power of the seconds.
 _QUARTIC_PER_S3 = 5e-7
 # The rough path is good to about this many times a weak point's error in each term.
@@ -25,7 +27,22 @@ class Smoothed:
 
 
 def smooth(x: Floats, offset: Floats, sigma: Floats, usable: Bools, weak_sigma: float) -> Smoothed | None:
-    """Fit the points' offsets from a rough path, and drop the wild ones, worst first."""
+    """Fit the points' offsets from a rough path, and leave out the wild ones."""
+    fit = _fit(x, offset, sigma, usable, weak_sigma)
+    if fit is None or fit.inflation == 1 or fit.kept.sum() < PATH_TERMS + _MAX_TRIMMED:
+        return fit
+    # Noise at an end can bend the whole path to itself, and then no point stands out as wild.
+    kept = np.flatnonzero(fit.kept)
+    for count in range(1, _MAX_TRIMMED + 1):
+        for end in (kept[:count], kept[-count:]):
+            if sigma[end].min() > weak_sigma / 2:
+                trimmed = _fit(x, offset, sigma, usable & ~np.isin(x, x[end]), weak_sigma)
+                if trimmed and trimmed.inflation < max(1.01, fit.inflation / 2):
+                    return trimmed
+    return fit
+
+
+def _fit(x: Floats, offset: Floats, sigma: Floats, usable: Bools, weak_sigma: float) -> Smoothed | None:
     kept = usable.copy()
     design = basis(x)
     while (count := int(kept.sum())) >= MIN_POINTS:
@@ -54,6 +71,8 @@ def supported(snr: Floats, alone: float, in_company: float, company: float) -> B
     padded = np.concatenate([capped[2:0:-1], capped, capped[-2:-4:-1]])
     pairs = (padded[1:] + padded[:-1]) / 2
     weak = (snr > in_company) & (np.minimum(pairs[:-3], pairs[3:]) > company)
+    # Next to a far stronger point, a weak one is the noise after the transmitter has stopped.
+    weak &= snr * _MAX_FALL > maximum_filter1d(snr, 3)
     believed = weak | (snr > alone)
     # Noise passes those tests now and then, but only for a point or two running.
     run = np.cumsum(np.convolve(believed, [1, 1])[:-1] == 0)

@@ -21,6 +21,10 @@ _NOISE_BINS = 3
 _SNR_ALONE, _SNR_IN_COMPANY, _SNR_OF_COMPANY = 14.0, 4.5, 3.8
 _SNR_FOR_WIDE_SEARCH = 30.0
 _SNR_FOR_A_TAPER = 8.0
+# A signal whose weight lies this far from the middle is only the start or end of a transmission.
+_MAX_OFF_CENTRE = 0.38
+# Noise alone makes a plain and a tapered sum differ so much once in 150 times.
+_LEAK_SNR = 2.5
 _MAX_SNR = 1e9
 
 
@@ -67,10 +71,12 @@ def measure_tones(pieces: Complexes, cycles_per_bin: int, in_the_clear: Bools) -
     tapered = strong & (pull_sigma < sigma_cycles)
     offset_cycles += tapered * pull
     sigma_cycles = np.where(tapered, pull_sigma, sigma_cycles)
-    snr = signal / disturbance
+    snr = _without_leakage(level, time, noise) / disturbance
+    snr_at_zero = _without_leakage(pieces, time, noise) / disturbance
     believed = supported(snr, _SNR_ALONE, _SNR_IN_COMPANY, _SNR_OF_COMPANY)
-    usable = is_top & believed & (~disturbed | (snr > _SNR_ALONE))
-    return Tones(offset_cycles, sigma_cycles, signal / noise, power[:, reach] / disturbance, usable)
+    centred = np.abs(level.real @ time) < _MAX_OFF_CENTRE * np.abs(total)
+    usable = is_top & believed & centred & (~disturbed | (snr > _SNR_ALONE))
+    return Tones(offset_cycles, sigma_cycles, signal / noise, snr_at_zero, usable)
 
 
 def periodogram(pieces: Complexes, padding: int, reach: int) -> Floats:
@@ -92,6 +98,14 @@ def rotation(cycles: Floats) -> Complexes:
     turned = np.empty(angle.shape, np.complex64)
     turned.real, turned.imag = np.cos(angle), np.sin(angle)
     return turned
+
+
+def _without_leakage(pieces: Complexes, time: Floats, noise: Floats) -> Floats:
+    """The power at zero. A strong neighbour leaks in at a piece's ends, where a Hann window takes it out."""
+    plain = pieces.sum(axis=1, dtype=np.complex128)
+    tapered = pieces @ (2 * np.cos(np.pi * time) ** 2)
+    leaks = np.abs(plain - tapered) ** 2 > _LEAK_SNR * noise
+    return np.asarray(np.where(leaks, np.minimum(np.abs(plain), np.abs(tapered)), np.abs(plain)) ** 2)
 
 
 def _tapered(level: Complexes, time: Floats, offset_cycles: Floats, noise: Floats) -> tuple[Floats, Floats]:

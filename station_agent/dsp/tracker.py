@@ -97,7 +97,7 @@ class Tracker:
         if beacon.steady:
             return False
         spike = is_centre_spike(track.mean_hz, track.center_hz) and sweep_hz < 1
-        return spike or not self._is_high_orbit(track.end_utc_s)
+        return bool(spike) or not self._is_high_orbit(track.end_utc_s)
 
     def _is_high_orbit(self, time_utc_s: float) -> bool:
         """Whether the prediction itself moves as slowly as a spur."""

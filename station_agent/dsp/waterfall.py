@@ -4,7 +4,7 @@ import io
 from dataclasses import dataclass
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageDraw
 from PIL.PngImagePlugin import PngInfo
 
 from common.arrays import Floats, Ints
@@ -13,7 +13,9 @@ from station_agent.dsp.segment import Segment
 
 _COLUMNS = 400
 _MAX_ROWS = 400
+_MIN_HEIGHT = 150
 _SHADES = 15
+_LABEL_SHADE = 9
 _RANGE_DB = 25.0
 _MARK_COLUMNS = 7
 _RAMP_RGB = np.array([[8, 12, 36], [30, 80, 160], [40, 190, 180], [250, 240, 130], [255, 255, 255]])
@@ -80,11 +82,24 @@ class WaterfallPainter:
         text.add_text("end", format_time(end_utc_s, 3))
         text.add_text("low_hz", f"{self._low_hz:.1f}")
         text.add_text("high_hz", f"{self._high_hz:.1f}")
-        image = Image.fromarray(shades)
+        image = Image.fromarray(shades.repeat(-(-_MIN_HEIGHT // len(shades)), axis=0))
         image.putpalette(_palette())
+        self._label(image, end_utc_s)
         png = io.BytesIO()
         image.save(png, "PNG", pnginfo=text, bits=4)
         return Waterfall(png.getvalue(), self._start_utc_s, end_utc_s, self._low_hz, self._high_hz)
+
+    def _label(self, image: Image.Image, end_utc_s: float) -> None:
+        """The extents go in the corners, so that the picture explains itself wherever it is copied."""
+        draw = ImageDraw.Draw(image)
+        right, bottom = image.width - 2, image.height - 13
+        for words, at_right, top in (
+            (format_time(self._start_utc_s, 0), False, 1),
+            (f"{end_utc_s - self._start_utc_s:.0f} s, downwards", True, 1),
+            (f"{self._low_hz / 1e6:.4f} MHz", False, bottom),
+            (f"{self._high_hz / 1e6:.4f} MHz", True, bottom),
+        ):
+            draw.text((right - draw.textlength(words) if at_right else 2, top), words, _LABEL_SHADE)
 
     def _rows(self, time_utc_s: Floats) -> Ints:
         return np.floor((time_utc_s - self._start_utc_s) / self._row_s).astype(np.int64)

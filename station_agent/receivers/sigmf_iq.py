@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from common.errors import InputError
+from common.formats.text import decode_text, located
 from common.observations import FLAG_CLOCK_STEP, FLAG_DROPPED_SAMPLES
 from common.timescales import parse_time
 from station_agent.receivers.sample_files import Description, SampleRun, describe_run, open_binary
@@ -68,7 +69,8 @@ def _parse(text: bytes, source: Path) -> tuple[_Fields, list[_Fields]]:
     if len(text) > _MAX_META_BYTES:
         raise InputError(f"SigMF metadata may be {_MAX_META_BYTES // 10**6} MB at most", source)
     try:
-        meta = json.loads(text.decode("utf-8-sig", "replace"))
+        with located(source):
+            meta = json.loads(decode_text(text, str(source)))
     except json.JSONDecodeError as error:
         raise InputError(f"the SigMF metadata is not JSON: {error.msg}", source, error.lineno) from None
     except (RecursionError, ValueError):

@@ -1,0 +1,59 @@
+"""`orbeacon-station extract` as a user types it."""
+
+import json
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from common.formats.curve_files import read_curves
+from common.formats.tle import format_tle
+from tests.commands import STATION, run
+from tests.signals import Capture, Flyby, rms, steady
+
+FLYBY, CAPTURE = Flyby(), Capture(30, middle_s=0.25)
+TRUTH = FLYBY.skyfield_truth(3, 600)
+RAW = ("--format", "cf32", "--rate", 8000, "--center", "399.999e6", "--start", "2020-09-13T15:26:25.25+03:00")
+SITE = f"--site={FLYBY.site.latitude_deg},{FLYBY.site.longitude_deg},100"
+
+
+def extract(folder, signal, *arguments, code=0):
+    (signal + CAPTURE.noise()).astype(np.complex64).tofile(folder / "pass.iq")
+    (folder / "sat.tle").write_text("\n".join(format_tle(FLYBY.elements)))
+    return run(STATION, "extract", "pass.iq", "--frequency", "400e6", *RAW, *arguments, code=code, cwd=folder)
+
+
+def test_the_strf_file_holds_the_curve(tmp_path):
+    done = extract(tmp_path, CAPTURE.carrier(TRUTH, 40), "--out", "pass.dat", "--elements", "sat.tle", SITE)
+    mjd, frequency_hz, _, site = np.loadtxt(tmp_path / "pass.dat").T
+    assert done.stdout.startswith("30 points from 2020-09-13T12:26:25.750Z")
+    assert rms(frequency_hz - TRUTH((mjd - 40587) * 86400)) < 0.01
+    assert set(site) == {9999}
+
+
+def test_json_and_a_table_with_sigmas_need_no_elements(tmp_path):
+    done = extract(tmp_path, CAPTURE.carrier(TRUTH, 40), "--out", "pass.csv", "--json")
+    (read,) = read_curves(tmp_path / "pass.csv")
+    assert json.loads(done.stdout)["points"] == len(read.curve) == 30
+    assert np.median(read.curve.sigma_hz) == pytest.approx(0.004, abs=0.001)
+
+
+def test_no_signal_exits_with_1_and_leaves_only_the_picture(tmp_path):
+    spur = CAPTURE.carrier(steady(400e6 + 50), 40)
+    done = extract(tmp_path, spur, "--out", "pass.dat", "--waterfall", "pass.png", code=1)
+    assert "400000050 Hz was taken for a spur; if that is the beacon, add --steady" in done.stderr
+    assert not (tmp_path / "pass.dat").exists()
+    assert Image.open(tmp_path / "pass.png").size == (400, 150)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (("--out", "pass.iq"), "would overwrite"),
+        (("--out", "pass.dat", "--elements", "sat.tle"), "needs --site"),
+        (("--out", "pass.dat", "--frequency", "437e6"), "outside the band"),
+    ],
+)
+def test_bad_usage_exits_with_2(tmp_path, arguments, cause):
+    assert cause in extract(tmp_path, 0, *arguments, code=2).stderr
+    assert not (tmp_path / "pass.dat").exists()
