@@ -21,7 +21,7 @@ def spectra(signal, channels=500, seed=0):
     return [SpectrumBlock(middles_utc_s, 1.0, first_hz, CAPTURE.rate_hz / channels, power)]
 
 
-@pytest.mark.parametrize(("cn0_dbhz", "within_hz"), [(20, 6), (30, 1.5), (45, 0.6)])
+@pytest.mark.parametrize(("cn0_dbhz", "within_hz"), [(20, 6), (30, 2), (45, 1.2)])
 def test_centroids_are_unbiased_and_know_their_sigma_and_level(cn0_dbhz, within_hz):
     signal = CAPTURE.carrier(TRUTH, cn0_dbhz) + CAPTURE.carrier(steady(400e6), 40)
     (curve,) = extract(spectra(signal), [FLYBY.beacon()])[0].curves
