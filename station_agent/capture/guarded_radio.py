@@ -30,6 +30,7 @@ class GuardedRadio:
     def __init__(
         self, settings: RadioSection, tuning: Tuning, lock_path: Path, on_fault: Callable[[str], None]
     ) -> None:
+        self.openings = 0
         self._settings = settings
         self._tuning = tuning
         self._lock = FileLock(lock_path)
@@ -82,6 +83,7 @@ class GuardedRadio:
         except Timeout:
             return False
         self._receiver = LiveReceiver(self._settings, self._tuning.center_hz, self._tuning.rate_hz)
+        self.openings += 1
         return True
 
     def _marked(self, blocks: list[SampleBlock]) -> list[SampleBlock]:

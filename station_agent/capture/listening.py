@@ -4,13 +4,13 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from common.observations import FLAG_CLOCK_STEP
+from common.observations import FLAG_CLOCK_STEP, FLAG_DROPPED_SAMPLES
 from common.plans import Plan, ScheduledPass
 from common.protocol.messages import Delivery
 from station_agent.capture.agenda import LEAST_USEFUL_S, LONGEST_S
 from station_agent.clock.watch import ClockWatch
 from station_agent.dsp.beacon import Beacon
-from station_agent.dsp.extraction import Extractor
+from station_agent.dsp.extraction import Extraction, Extractor
 from station_agent.findings import deliveries_of, report_of
 from station_agent.receivers.blocks import SampleBlock
 
@@ -28,7 +28,10 @@ class Listening:
         for stretch in sorted(stretches, key=lambda each: each.start_utc_s):
             span = self._spans.setdefault(stretch.satellite, _Span(stretch.start_utc_s, stretch.end_utc_s))
             span.end_utc_s = stretch.end_utc_s
-        self._extractor = Extractor([beacons[satellite] for satellite in self._spans])
+        self._beacons = [beacons[satellite] for satellite in self._spans]
+        self._extractor = Extractor(self._beacons)
+        self._opening: int | None = None
+        self._by_opening: list[list[Extraction]] = []
         self._began_s = time.monotonic()
         self._sampled_s = 0.0
         self._last_end_utc_s: float | None = None
@@ -62,7 +65,11 @@ class Listening:
             ]
             span.end_utc_s = max(now_utc_s, max(ends_utc_s, default=min(span.end_utc_s, wanted_utc_s)))
 
-    def feed(self, block: SampleBlock) -> None:
+    def feed(self, block: SampleBlock, opening: int) -> None:
+        """Each opening of the radio tunes with another error, so each gives curves of its own."""
+        if self._opening not in (None, opening):
+            self._close_opening()
+        self._opening = opening
         if FLAG_CLOCK_STEP in block.breaks and self._last_end_utc_s is not None:
             self._step_s += abs(block.start_utc_s - self._last_end_utc_s)
         self._last_end_utc_s = block.end_utc_s
@@ -79,8 +86,10 @@ class Listening:
         """The curves, and a report for each pass that has begun."""
         remarks = list(dict.fromkeys(self.radio_problems))[:3]
         failed = remarks and self._sampled_s < (time.monotonic() - self._began_s) / 2
+        self._close_opening()
+        findings = map(_joined, zip(*self._by_opening, strict=True))
         deliveries = []
-        for (satellite, span), found in zip(self._spans.items(), self._extractor.finish(), strict=True):
+        for (satellite, span), found in zip(self._spans.items(), findings, strict=True):
             is_cut = cut_by is not None and until_utc_s < span.end_utc_s
             end_utc_s = until_utc_s if is_cut else span.end_utc_s
             if end_utc_s - span.start_utc_s < LEAST_USEFUL_S and not found.curves:
@@ -99,3 +108,21 @@ class Listening:
             )
             deliveries += deliveries_of(report, found)
         return deliveries
+
+    def _close_opening(self) -> None:
+        self._by_opening.append(self._extractor.finish())
+        self._extractor = Extractor(self._beacons)
+
+
+def _joined(parts: Sequence[Extraction]) -> Extraction:
+    """One beacon through several openings of the radio, with the picture and remarks of the best."""
+    if len(parts) == 1:
+        return parts[0]
+    curves = [
+        replace(curve, flags=(*curve.flags, FLAG_DROPPED_SAMPLES)) for part in parts for curve in part.curves
+    ]
+    best = max(
+        parts,
+        key=lambda part: (sum(map(len, part.curves)), part.waterfall.end_utc_s - part.waterfall.start_utc_s),
+    )
+    return replace(best, curves=tuple(curves))

@@ -102,11 +102,12 @@ class Session:
             if self._sampled_until_utc_s is None and self._listenings:
                 self._start_recording(block)
             self._sampled_until_utc_s = block.end_utc_s
-            self._state.problem = None
+            if self._radio.is_open:
+                self._state.problem = None
             if self._writer:
                 self._writer.write(block)
             for listening in self._listenings:
-                listening.feed(block)
+                listening.feed(block, self._radio.openings)
 
     def _review(self, plan: Plan, now_utc_s: float) -> None:
         """Follow the plan, deliver what has set, and take up what has come due in this band."""

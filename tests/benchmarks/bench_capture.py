@@ -55,9 +55,7 @@ def main():
             live_s, memory_mb = cpu_s(agent.pid) - before_s, peak_mb(agent.pid)
         deliveries = spooled(home)[0]
     ratio = live_s / extraction_cpu_s(sky, plan, radio.center_hz)
-    print(
-        f"Agent and radio process at {radio.rate_hz / 1e6} MS/s: {ratio:.1f} times the CPU of extraction alone,"
-    )
+    print(f"Live at {radio.rate_hz / 1e6} MS/s: {ratio:.1f} times the CPU of extraction alone,")
     print(f"  {live_s / PASS_S:.1%} of one core; the agent peaks at {memory_mb:.0f} MB (target: 200 at most)")
     for delivery in deliveries:
         curve, carrier_hz = delivery.curve, CARRIERS_HZ[delivery.satellite]

@@ -125,16 +125,29 @@ def test_a_step_of_decades_in_a_pass_ends_it_and_the_next_is_taken(simulate):
     assert outcomes(simulation) == [(1, "heard")] * 2
 
 
-@pytest.mark.parametrize(("change", "seconds"), [({"losing": True}, 1), ({"fault": "stalled"}, 6)])
-def test_a_gap_in_the_samples_is_flagged_and_bends_no_point(simulate, change, seconds):
+def test_a_gap_in_the_samples_is_flagged_and_bends_no_point(simulate):
     simulation = simulate(A[1])
     simulation.plan((*A, -20, 25))
-    simulation.at(0, **change)
-    simulation.at(seconds, losing=False, fault=None)
+    simulation.at(0, losing=True)
+    simulation.at(1, losing=False)
     simulation.run_until(40)
     (curve,) = curves(simulation)
     assert curve.flags == (FLAG_DROPPED_SAMPLES,) and curve.end_utc_s > START_UTC_S + 22
     assert np.abs(SKY.error_hz(curve)).max() < 0.3
+
+
+@pytest.mark.parametrize(("seconds", "error_hz"), [(0.5, 15), (6, -200)])
+def test_a_radio_that_is_opened_again_gives_a_curve_for_each_tuning_error(simulate, seconds, error_hz):
+    simulation, shown = simulate(A[1]), []
+    simulation.plan((*A, -20, 30))
+    simulation.at(0, fault="stalled", scene=SKY.scene(A[1], oscillator_error_ppm=-1e6 * error_hz / A[1]))
+    simulation.at(seconds, fault=None)
+    simulation.at(0.5, lambda: shown.append(simulation.observer.radio.problem))
+    simulation.run_until(40)
+    assert shown == ["stalled"] and outcomes(simulation) == [(1, "heard")]
+    for curve, offset_hz in zip(curves(simulation), (0, error_hz), strict=True):
+        assert len(curve) >= 18 and curve.flags == (FLAG_DROPPED_SAMPLES,)
+        assert np.abs(SKY.error_hz(curve) - offset_hz).max() < 0.3
 
 
 @pytest.mark.parametrize("fault", ["no RTL-SDR is plugged in", ZeroDivisionError("a bug")])
