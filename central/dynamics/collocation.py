@@ -21,7 +21,8 @@ TO_SERIES = np.linalg.inv(legendre.legvander(NODES, NODE_COUNT - 1))
 _TERMS = NODE_COUNT + 2
 _ONCE_SERIES = np.vstack([legendre.legint(TO_SERIES, 1, lbnd=-1, scl=0.5), np.zeros(NODE_COUNT)])
 _TWICE_SERIES = legendre.legint(TO_SERIES, 2, lbnd=-1, scl=0.5)
-_ONCE, _TWICE = (legendre.legvander(NODES, _TERMS - 1) @ series for series in (_ONCE_SERIES, _TWICE_SERIES))
+_ONCE: Floats = np.asarray(legendre.legvander(NODES, _TERMS - 1) @ _ONCE_SERIES, float)
+_TWICE: Floats = np.asarray(legendre.legvander(NODES, _TERMS - 1) @ _TWICE_SERIES, float)
 _TAIL = TO_SERIES[-4:].T
 _MAX_ROUNDS = 40
 

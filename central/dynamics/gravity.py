@@ -17,6 +17,8 @@ MAX_DEGREE = 360
 
 # Points are summed this many at a time. A count known to the compiler lets it use vector instructions.
 _LANES = 32
+# Degrees summed between two visits to memory. The table is padded with zeros to suit.
+_BATCH = 4
 # Offsets of the rows of the kernel's work array.
 (
     _X,
@@ -57,7 +59,7 @@ def load_gravity(degree: int, order: int, file: str | None = None) -> Gravity:
 def _recursion_table(field: GravityField, order: int) -> Floats:
     """For each order and degree: two factors of the Legendre recursion, then the weights of six sums."""
     size = field.degree + 1
-    table = np.zeros((min(order + 2, size), size, 8))
+    table = np.zeros((min(order + 2, size), size + _BATCH - 1, 8))
     harmonics = np.stack([field.cosines, field.sines], axis=-1)
     # The origin is the centre of mass, and the point mass is summed elsewhere.
     harmonics[:2] = harmonics[:, order + 1 :] = 0
@@ -125,20 +127,27 @@ def _sum_degrees(work: Floats, table: Floats, order: int) -> None:
     for column in range(6):
         for i in range(_LANES):
             work[_SUMS + column * _LANES + i] = table[order, order, 2 + column] * work[_LAST + i]
-    for degree in range(order + 1, table.shape[1]):
-        row = table[order, degree]
-        rise, fall, cosine, sine = row[0], row[1], row[2], row[3]
-        radial_cosine, radial_sine, slope_cosine, slope_sine = row[4], row[5], row[6], row[7]
+    for first in range(order + 1, table.shape[1] - _BATCH + 1, _BATCH):
         for i in range(_LANES):
-            value = rise * work[_RISE + i] * work[_LAST + i] - fall * work[_FALL + i] * work[_BEFORE + i]
-            work[_BEFORE + i] = work[_LAST + i]
-            work[_LAST + i] = value
-            work[_SUMS + i] += cosine * value
-            work[_SUMS + _LANES + i] += sine * value
-            work[_SUMS + 2 * _LANES + i] += radial_cosine * value
-            work[_SUMS + 3 * _LANES + i] += radial_sine * value
-            work[_SUMS + 4 * _LANES + i] += slope_cosine * value
-            work[_SUMS + 5 * _LANES + i] += slope_sine * value
+            last, before = work[_LAST + i], work[_BEFORE + i]
+            cosines = sines = radial_cosines = radial_sines = slope_cosines = slope_sines = 0.0
+            for offset in range(_BATCH):
+                degree = np.uint64(first + offset)
+                rise = table[order, degree, 0] * work[_RISE + i]
+                last, before = rise * last - table[order, degree, 1] * work[_FALL + i] * before, last
+                cosines += table[order, degree, 2] * last
+                sines += table[order, degree, 3] * last
+                radial_cosines += table[order, degree, 4] * last
+                radial_sines += table[order, degree, 5] * last
+                slope_cosines += table[order, degree, 6] * last
+                slope_sines += table[order, degree, 7] * last
+            work[_LAST + i], work[_BEFORE + i] = last, before
+            work[_SUMS + i] += cosines
+            work[_SUMS + _LANES + i] += sines
+            work[_SUMS + 2 * _LANES + i] += radial_cosines
+            work[_SUMS + 3 * _LANES + i] += radial_sines
+            work[_SUMS + 4 * _LANES + i] += slope_cosines
+            work[_SUMS + 5 * _LANES + i] += slope_sines
 
 
 @kernel

@@ -5,25 +5,23 @@ Steps never depend on the times asked for, so a result does not depend on what w
 
 import math
 import threading
-from bisect import bisect_right
-from collections.abc import Iterator
 
 import numpy as np
 
 from central.dynamics.collocation import legendre_values
-from central.dynamics.force_model import Force, ForceModel
-from central.dynamics.space_weather import AP_INTERVAL_S
+from central.dynamics.force_model import ForceModel
 from central.dynamics.step import REENTRY_HEIGHT_KM, Step, longest_step_s, solve_step
-from central.dynamics.step_forces import FORCE_INDEX, StepForces, choose_node_axis
-from common.arrays import Floats, Ints
+from central.dynamics.step_forces import StepForces, choose_node_axis
+from central.dynamics.stretches import Stretch, Stretches
+from common.arrays import Floats
 from common.constants import DAY_S
 from common.errors import PropagationError
-from common.timescales import format_time, tai_minus_utc_s
+from common.timescales import format_time
 
 MAX_RADIUS_KM = 1.5e6
 
 _SHORTEST_STEP_S = 1e-2
-_MAX_TRIES_A_DAY = 5000
+_MAX_TRIES_A_STRETCH = 5000
 # How fast the truncation grows with the step: a cautious power.
 _ERROR_POWER = 16
 
@@ -46,21 +44,16 @@ class Integration:
     def __init__(
         self, epoch_utc_s: float, state_gcrf: Floats, model: ForceModel, tolerance_km: float, direction: int
     ) -> None:
-        self._epoch_utc_s, self._model, self._direction = epoch_utc_s, model, direction
-        self._tolerance_km = tolerance_km
+        self._model, self._tolerance_km, self._direction = model, tolerance_km, direction
         self._node_axis = choose_node_axis(state_gcrf)
-        self._windows_utc_s = np.array([term.window_utc_s for term in model.terms]).reshape(-1, 2)
-        self._forces = np.array([FORCE_INDEX[term.force] for term in model.terms], np.int64)
-        self._values = np.array([term.value for term in model.terms], float)
-        self._fitted = np.flatnonzero([term.fitted for term in model.terms])
-        self._steps: list[Step] = []
-        self._acting: list[Ints] = []
-        """For each step, the fitted terms that act in it."""
+        self._stretches = Stretches(model, epoch_utc_s, direction)
+        self._stretch = self._stretches.starting_at(epoch_utc_s)
+        self._steps: list[tuple[Step, Stretch]] = []
         self._edges_s = [0.0]
         self._transitions: list[tuple[Floats, Floats]] = []
-        self._partials = np.eye(6, 6 + len(self._fitted))
+        self._partials = np.eye(6, 6 + len(model.fitted_terms))
         self._state, self._wanted_s = state_gcrf, math.inf
-        self._stretches = self._walk_stretches()
+        self._tries = 0
         self._end: tuple[float, PropagationError] | None = None
         self._lock = threading.Lock()
 
@@ -76,7 +69,7 @@ class Integration:
         cuts = (np.flatnonzero(np.diff(indices)) + 1).tolist()
         for first, last in zip([0, *cuts], [*cuts, len(indices)], strict=True):
             index = indices[first]
-            step = self._steps[index]
+            step = self._steps[index][0]
             basis = legendre_values(
                 2 * (elapsed_s[first:last] - self._edges_s[index]) / abs(step.length_s) - 1
             )
@@ -89,8 +82,8 @@ class Integration:
 
     def _add_transition(self) -> None:
         """A step's own partials have columns only for the terms that act in it. `chain` joins them on."""
-        step, acting = self._steps[len(self._transitions)], self._acting[len(self._transitions)]
-        series = step.transition_series(self._forces[self._fitted[acting]].tolist())
+        step, stretch = self._steps[len(self._transitions)]
+        series, acting = step.transition_series(stretch.acting_forces), stretch.acting
         chain = np.zeros((6 + len(acting), self._partials.shape[1]))
         chain[:6] = self._partials
         chain[6 + np.arange(len(acting)), 6 + acting] = 1
@@ -99,53 +92,32 @@ class Integration:
 
     def _extend(self, elapsed_s: float) -> None:
         while self._end is None and (not self._steps or self._edges_s[-1] < elapsed_s):
-            next(self._stretches)
+            self._advance()
         if self._end is not None and elapsed_s >= self._end[0]:
-            raise self._end[1]
+            raise self._end[1].with_traceback(None)
 
-    def _walk_stretches(self) -> Iterator[None]:
-        """Take a step at each call. A step stays in a stretch: a time in which no force jumps."""
-        has_drag = FORCE_INDEX[Force.DRAG] in self._forces
-        interval_s, sign = AP_INTERVAL_S if has_drag else DAY_S, self._direction
-        # With the sign, times rise in both directions.
-        switches = sorted({*(sign * self._windows_utc_s).ravel().tolist(), math.inf})
-        now, epoch_leap_s = sign * self._epoch_utc_s, float(tai_minus_utc_s(self._epoch_utc_s))
-        while True:
-            then = min((now // interval_s + 1) * interval_s, switches[bisect_right(switches, now)])
-            middle_utc_s = sign * (now + then) / 2
-            leaps_s = float(tai_minus_utc_s(middle_utc_s)) - epoch_leap_s
-            # A leap second goes to the stretch that comes after it.
-            end_s = then - sign * (self._epoch_utc_s - leaps_s)
-            yield from self._walk_steps(middle_utc_s, self._epoch_utc_s - leaps_s, end_s)
-            now = then
-
-    def _walk_steps(self, middle_utc_s: float, origin_utc_s: float, end_s: float) -> Iterator[None]:
-        acts = (self._windows_utc_s[:, 0] <= middle_utc_s) & (middle_utc_s < self._windows_utc_s[:, 1])
-        strengths = np.bincount(self._forces[acts], self._values[acts], len(Force)).astype(float)
-        acting, day = np.flatnonzero(acts[self._fitted]), int(middle_utc_s // DAY_S)
-        for _ in range(_MAX_TRIES_A_DAY):
-            start_s = self._edges_s[-1]
-            if start_s >= end_s:
-                return
-            longest_s = min(self._wanted_s, self._longest_s(math.hypot(*self._state[:3].tolist())))
-            if longest_s < _SHORTEST_STEP_S:
-                break
-            count = math.ceil((end_s - start_s) / longest_s)
-            length_s = (end_s - start_s) / count
-            of_day_s = origin_utc_s - day * DAY_S + self._direction * start_s
-            forces = StepForces(
-                self._model, strengths, self._node_axis, day, of_day_s, self._direction * length_s
-            )
-            if step := self._try_step(forces, length_s):
-                self._steps.append(step)
-                self._acting.append(acting)
-                self._edges_s.append(end_s if count == 1 else start_s + length_s)
-                self._state = step.end_state
-                self._watch_for_end(step, start_s, origin_utc_s)
-                yield
-        when = format_time(origin_utc_s + self._direction * self._edges_s[-1])
-        self._end = self._edges_s[-1], PropagationError(f"the forces at {when} are too violent to integrate")
-        yield
+    def _advance(self) -> None:
+        """Try one step. What is left of a stretch is divided evenly, so that it ends with no sliver."""
+        start_s = self._edges_s[-1]
+        while start_s >= self._stretch.end_s:
+            self._stretch, self._tries = self._stretches.starting_at(self._stretch.end_utc_s), 0
+        stretch, self._tries = self._stretch, self._tries + 1
+        longest_s = min(self._wanted_s, self._longest_s(math.hypot(*self._state[:3].tolist())))
+        if longest_s < _SHORTEST_STEP_S or self._tries > _MAX_TRIES_A_STRETCH:
+            when = format_time(self._utc_s(start_s))
+            self._end = start_s, PropagationError(f"the forces at {when} are too violent to integrate")
+            return
+        count = math.ceil((stretch.end_s - start_s) / longest_s)
+        length_s = (stretch.end_s - start_s) / count
+        of_day_s = stretch.origin_utc_s - stretch.day * DAY_S + self._direction * start_s
+        forces = StepForces(
+            self._model, stretch.strengths, self._node_axis, stretch.day, of_day_s, self._direction * length_s
+        )
+        if step := self._try_step(forces, length_s):
+            self._end = self._end_within(step, start_s)
+            self._state = step.end_state
+            self._steps.append((step, stretch))
+            self._edges_s.append(stretch.end_s if count == 1 else start_s + length_s)
 
     def _try_step(self, forces: StepForces, length_s: float) -> Step | None:
         """The step if it is good enough. Either way it sets the length of the next try."""
@@ -167,10 +139,14 @@ class Integration:
         momentum = math.hypot(y * z_rate - z * y_rate, z * x_rate - x * z_rate, x * y_rate - y * x_rate)
         return longest_step_s(radius_km, momentum, self._model.gravity_degree)
 
-    def _watch_for_end(self, step: Step, start_s: float, origin_utc_s: float) -> None:
+    def _end_within(self, step: Step, start_s: float) -> tuple[float, PropagationError] | None:
         if step.lowest_radius_km > MAX_RADIUS_KM:
-            when = format_time(origin_utc_s + self._direction * start_s)
-            self._end = start_s, PropagationError(f"the orbit has left the Earth by {when}")
-        elif (share := step.reentry_share()) is not None:
-            end_s = start_s + share * abs(step.length_s)
-            self._end = end_s, ReentryError(origin_utc_s + self._direction * end_s, self._direction > 0)
+            when = format_time(self._utc_s(start_s))
+            return start_s, PropagationError(f"the orbit has left the Earth by {when}")
+        if (share := step.reentry_share()) is None:
+            return None
+        end_s = start_s + share * abs(step.length_s)
+        return end_s, ReentryError(self._utc_s(end_s), self._direction > 0)
+
+    def _utc_s(self, elapsed_s: float) -> float:
+        return self._stretch.origin_utc_s + self._direction * elapsed_s

@@ -26,10 +26,11 @@ from common.timescales import format_time, tai_minus_utc_s
 __all__ = ["MAX_SPAN_DAYS", "STATE_NAMES", "NumericalOrbit", "ReentryError"]
 
 STATE_NAMES = ("x_km", "y_km", "z_km", "x_rate_km_s", "y_rate_km_s", "z_rate_km_s")
-MAX_SPAN_DAYS = 750
+MAX_SPAN_DAYS = 400
+"""Steps are kept, at up to 3 MB a day with their partials. `at_epoch` goes further."""
 
-# 1950 to 2099, inside the range of ERFA's Sun and Moon.
-_FIRST_UTC_S, _LAST_UTC_S = -631_152_000.0, 4_070_908_800.0
+# 1950 to 2097, inside the range of ERFA's Sun and Moon.
+_FIRST_UTC_S, _LAST_UTC_S = -631_152_000.0, 4_039_372_800.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,14 +44,14 @@ class NumericalOrbit:
     state_gcrf: Floats
     forces: ForceModel = field(default_factory=ForceModel)
     model_error_km: Floats = field(default_factory=lambda: np.full(3, 1e-3))
-    tolerance: float = 1e-6
-    """The largest truncation error inside a step, in km."""
+    tolerance_km: float = 1e-6
+    """The largest truncation error inside a step."""
 
     def __post_init__(self) -> None:
         # A copy of its own, since what has been integrated must stay true.
         object.__setattr__(self, "state_gcrf", np.array(self.state_gcrf, float).reshape(6))
-        if not 1e-9 <= self.tolerance <= 1e-2:
-            raise InputError(f"a tolerance of {self.tolerance:g} km is not between 1e-9 and 0.01")
+        if not 1e-9 <= self.tolerance_km <= 1e-2:
+            raise InputError(f"a tolerance of {self.tolerance_km:g} km is not between 1e-9 and 0.01")
 
     @classmethod
     def from_itrf(cls, epoch_utc_s: float, state_itrf: Floats, forces: ForceModel) -> Self:
@@ -101,7 +102,7 @@ class NumericalOrbit:
             "state_gcrf": self.state_gcrf.tolist(),
             "forces": self.forces.to_json(),
             "model_error_km": np.asarray(self.model_error_km).tolist(),
-            "tolerance": self.tolerance,
+            "tolerance_km": self.tolerance_km,
         }
 
     @classmethod
@@ -112,7 +113,7 @@ class NumericalOrbit:
                 saved["state_gcrf"],
                 ForceModel.from_json(saved["forces"]),
                 np.array(saved["model_error_km"], float).reshape(3),
-                float(saved["tolerance"]),
+                float(saved["tolerance_km"]),
             )
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(f"is not a saved numerical orbit: {error}") from None
@@ -126,14 +127,16 @@ class NumericalOrbit:
         if not np.isfinite([*self.state_gcrf, *(term.value for term in self.forces.terms)]).all():
             raise PropagationError("a parameter of the orbit is not a finite number")
         if not _FIRST_UTC_S < self.epoch_utc_s < _LAST_UTC_S:
-            raise PropagationError("the orbit's epoch is not between 1950 and 2099")
+            raise PropagationError("the orbit's epoch is not between 1950 and 2097")
         radius_km = float(norm(self.state_gcrf[:3]))
         if radius_km < EARTH_RADIUS_KM * (1 - EARTH_FLATTENING) + REENTRY_HEIGHT_KM:
             raise ReentryError(self.epoch_utc_s)
         if radius_km > MAX_RADIUS_KM:
             raise PropagationError(f"a position {radius_km:.3g} km from the Earth is not in orbit around it")
         return {
-            direction: Integration(self.epoch_utc_s, self.state_gcrf, self.forces, self.tolerance, direction)
+            direction: Integration(
+                self.epoch_utc_s, self.state_gcrf, self.forces, self.tolerance_km, direction
+            )
             for direction in (1, -1)
         }
 

@@ -1,7 +1,8 @@
 """The Earth's attitude and the places of Sun and Moon, as polynomials that each serve one UTC day."""
 
 import math
-from functools import lru_cache
+from functools import cache, lru_cache
+from pathlib import Path
 from typing import NamedTuple
 
 import erfa
@@ -48,9 +49,24 @@ def _day_polynomials(day: int, _table_end_utc_s: float) -> Floats:
         orientation.pole_x_rad,
         orientation.pole_y_rad,
         -AU_KM * erfa.epv00(*terrestrial)[0]["p"],
-        AU_KM * erfa.moon98(*terrestrial)["p"],
+        AU_KM * erfa.moon98(*terrestrial)["p"] + _moon_correction_km(day, seconds / DAY_S),
     ]
     return np.asarray(_FIT @ np.column_stack(values))
+
+
+def _moon_correction_km(day: int, shares: Floats) -> Floats:
+    """ERFA's Moon is up to 30 km off, which moves a Molniya orbit by metres in a day. This leaves 1 km."""
+    table = _moon_corrections_km()
+    if not 0 <= day < len(table) - 1:
+        return np.zeros(3)
+    return np.asarray(table[day] + shares[:, None] * (table[day + 1] - table[day]))
+
+
+@cache
+def _moon_corrections_km() -> Floats:
+    """JPL's DE440 less `erfa.moon98`, in GCRF, at each midnight from 1970 to 2070."""
+    with np.load(Path(__file__).parent / "data" / "moon_de440.npz") as saved:
+        return np.asarray(saved["quarter_km"].T / 4)
 
 
 @kernel

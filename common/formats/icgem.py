@@ -128,6 +128,8 @@ def _read_coefficients(lines: _Lines, degree: int, path: Path) -> tuple[Floats, 
     for n in range(2, degree + 1):
         if not given[n].any():
             raise InputError(f"reaches degree {n - 1}, and degree {degree} was asked for")
+    if missing := np.count_nonzero(np.tril(~given)[2:]):
+        log.warning("%s: lacks %d row(s) up to degree %d, which count as zero.", path, missing, degree)
     cosines, sines = np.nan_to_num(coefficients)
     cosines[0, 0] = 1.0
     return cosines, sines
