@@ -13,7 +13,7 @@ _TONE_WIDTH_BINS = 0.7
 _WEAK_SIGMA_BINS = 0.3
 _SIGMAS_ALONE, _SIGMAS_IN_COMPANY, _SIGMAS_OF_COMPANY = 6.0, 3.2, 2.5
 # Where in its bin a tone lies biases the centroid by about this much.
-_SIGMA_FLOOR_BINS = 0.01
+_SIGMA_FLOOR_BINS = 0.025
 
 
 class CentroidMeter:
