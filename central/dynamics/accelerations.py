@@ -4,12 +4,11 @@ import math
 
 from central.dynamics.compiled import kernel
 from common.arrays import Floats
-from common.constants import EARTH_GM_KM3_S2, EARTH_RADIUS_KM, EARTH_ROTATION_RAD_S, SPEED_OF_LIGHT_KM_S
+from common.constants import EARTH_GM_KM3_S2, EARTH_ROTATION_RAD_S, SPEED_OF_LIGHT_KM_S
 
 # JPL's DE440.
 SUN_GM_KM3_S2 = 1.32712440041279e11
 MOON_GM_KM3_S2 = 4902.800118
-LOVE_NUMBER = 0.30
 # The Sun's power, 3.828e26 W (IAU 2015), over 4πc: pressure in N/m² times distance squared in km².
 _SUNLIGHT_N_KM2_M2 = 3.828e26 / (4 * math.pi * SPEED_OF_LIGHT_KM_S * 1e9)
 # Places in `strengths`, which follows the order of `Force`. Each direction has a steady, a cosine and a sine.
@@ -19,25 +18,15 @@ _Vector = tuple[float, float, float]
 
 
 @kernel
-def add_body(
-    total: Floats, position: Floats, body: Floats, gm: float, pulls: bool, raises_tide: bool
-) -> None:
-    """The pull of the Sun or the Moon less that on the Earth, and the pull of the solid tide it raises.
-
-    The tide's potential is k₂·GM·R⁵/(d³r³)·P₂(cos ψ): IERS Conventions (2010), 6.2.1, with one Love number.
-    """
-    direct = gm if pulls else 0.0
-    tidal = 1.5 * LOVE_NUMBER * gm * EARTH_RADIUS_KM**5 if raises_tide else 0.0
+def add_body(total: Floats, position: Floats, body: Floats, gm: float) -> None:
+    """The pull of the Sun or the Moon, less that on the Earth."""
     for i in range(position.shape[1]):
         here, there = _column(position, i), _column(body, i)
-        radius2, distance2, product = _dot(here, here), _dot(there, there), _dot(here, there)
-        range2 = radius2 + distance2 - 2 * product
-        by_range3, by_distance3 = 1 / (range2 * math.sqrt(range2)), 1 / (distance2 * math.sqrt(distance2))
-        tide = tidal * by_distance3 / (radius2 * radius2 * math.sqrt(radius2))
-        outward = tide * (1 - 5 * product * product / (radius2 * distance2)) - direct * by_range3
-        towards = tide * 2 * product / distance2 + direct * (by_range3 - by_distance3)
+        distance2 = _dot(there, there)
+        range2 = _dot(here, here) + distance2 - 2 * _dot(here, there)
+        on_satellite, on_earth = gm / (range2 * math.sqrt(range2)), gm / (distance2 * math.sqrt(distance2))
         for axis in range(3):
-            total[axis, i] += outward * here[axis] + towards * there[axis]
+            total[axis, i] += (on_satellite - on_earth) * there[axis] - on_satellite * here[axis]
 
 
 @kernel

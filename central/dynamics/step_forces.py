@@ -1,6 +1,7 @@
 """A force model as it acts at the nodes of one integration step."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from central.dynamics.collocation import NODE_COUNT, SHARES
 from central.dynamics.force_model import Force, ForceModel
 from central.dynamics.shadow import sunlight_at_nodes
 from central.dynamics.sky import sky_in_day
+from central.dynamics.tides import Complexes, add_tides, tidal_coefficients
 from common.arrays import Floats
 from common.constants import DAY_S
 
@@ -104,11 +106,13 @@ class StepForces:
         )
 
     def _by_position_alone(self, position: Floats) -> Floats:
-        sky, pulls, tides = self.sky, self._model.sun_and_moon, self._model.solid_tides
+        sky = self.sky
         total = self._gravity.harmonics_km_s2(position, sky.rotation_gcrf_to_itrf)
-        if pulls or tides:
-            accelerations.add_body(total, position, sky.sun_km, accelerations.SUN_GM_KM3_S2, pulls, tides)
-            accelerations.add_body(total, position, sky.moon_km, accelerations.MOON_GM_KM3_S2, pulls, tides)
+        if self._model.sun_and_moon:
+            accelerations.add_body(total, position, sky.sun_km, accelerations.SUN_GM_KM3_S2)
+            accelerations.add_body(total, position, sky.moon_km, accelerations.MOON_GM_KM3_S2)
+        if self._model.solid_tides:
+            add_tides(total, position, sky.rotation_gcrf_to_itrf, _tides_in(self))
         if self.has_solar_pressure:
             self._add_solar_pressure(total, position, self._strengths)
         return total
@@ -129,6 +133,12 @@ class StepForces:
     def _add_solar_pressure(self, total: Floats, position: Floats, strengths: Floats) -> None:
         if self.light is not None:
             accelerations.add_solar_pressure(total, position, self.sky.sun_km, self.light, strengths)
+
+
+@lru_cache(maxsize=1)
+def _tides_in(step: StepForces) -> Complexes:
+    """Kept only for the step in hand, since they would double the memory of an orbit."""
+    return tidal_coefficients(step.sky)
 
 
 def choose_node_axis(state_gcrf: Floats) -> Floats:

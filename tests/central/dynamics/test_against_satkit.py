@@ -28,8 +28,8 @@ def effect_m(orbit):
 
 
 @pytest.mark.parametrize("name", ORBITS)
-def test_a_day_in_the_full_field_with_sun_and_moon_agrees_to_a_metre(name):
-    assert apart_m(NumericalOrbit(EQUINOX, ORBITS[name], ForceModel(70))) < 1
+def test_a_day_in_the_full_field_with_sun_and_moon_agrees_to_decimetres(name):
+    assert apart_m(NumericalOrbit(EQUINOX, ORBITS[name], ForceModel(70))) < 0.2
 
 
 @pytest.mark.parametrize("name", ["250 km", "Molniya"])
