@@ -6,10 +6,11 @@ from types import SimpleNamespace
 import numpy as np
 
 from common.formats.element_files import format_elements, read_elements
+from common.formats.ephemeris_files import read_ephemerides
 from common.timescales import parse_time
 from tests.central.homes import Operator
 from tests.central.scenes import moved
-from tests.references import catalogue_errors_km, jason3_errors_km
+from tests.references import DAY_S, catalogue_errors_km, jason3_errors_km, jason3_truth
 
 JASON3, DELFI = 41240, 32789
 DELFI_DAYS = ("--from", "2020-04-02", "--to", "2020-04-11")
@@ -77,3 +78,11 @@ def launch_arguments(data, band):
     """Files of one transmitter of launch 2019-084 on 6 and 7 December, and their sites."""
     folder = data / "doppler/2019-084"
     return *sorted(folder.glob(f"observations/2019-12-0[67]T*_{band}*")), "--sites", folder / "sites.txt"
+
+
+def oem_errors_km(data, path, start_utc_s):
+    """An OEM's distance from Jason-3's precise orbit through the day after a time."""
+    times, positions_km = jason3_truth(data)
+    day = (times >= start_utc_s) & (times < start_utc_s + DAY_S - 60)
+    (table,) = read_ephemerides([path]).values()
+    return np.linalg.norm(table.states_itrf(times[day])[:, :3] - positions_km[day], axis=1)

@@ -1,16 +1,17 @@
 """The daily update: select the arc, fit it, judge the fit, and publish or keep."""
 
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
 from central.correlator import archive
 from central.correlator.arc import Arc, select_arc
+from central.correlator.numerical import refine
 from central.estimation.doppler.arc_fit import NEWER_ELEMENTS_S
 from central.estimation.doppler.correction import correct_elements
 from central.measurements.doppler import DopplerPass
-from central.store.records import ElementRecord, Fit, FitRecord
+from central.store.records import ElementRecord, Fit, FitRecord, NumericalRecord
 from central.store.store import Store
 from common.elements import ElementSet
 from common.timescales import format_time
@@ -33,24 +34,29 @@ class Update:
     warnings: tuple[str, ...] = ()
     manoeuvre_utc_s: float | None = None
     fit_id: int | None = None
+    numerical_sigma_km: float | None = None
+    """Of the numerical orbit kept beside a new TLE, over the day after its last observation."""
     failed: bool = False
     """An error stopped the update, as opposed to the data not supporting one."""
 
 
-def run_updates(store: Store, times_utc_s: Iterable[float], satellite: int | None = None) -> Iterator[Update]:
-    """Update one satellite, or all that have observations, at each time in turn."""
+def run_updates(store: Store, times_utc_s: Sequence[float], satellite: int | None = None) -> Iterator[Update]:
+    """Update one satellite, or all that have observations, at each time in turn.
+
+    A numerical orbit costs ten times as much as a TLE, so a replay tries for one on its last day only.
+    """
     satellites = store.observations.satellites() if satellite is None else [satellite]
     for at_utc_s in times_utc_s:
         for number in satellites:
             try:
-                yield update_satellite(store, number, at_utc_s)
+                yield update_satellite(store, number, at_utc_s, numerical=at_utc_s == times_utc_s[-1])
             # Whatever one satellite's data does to the fit, the others still get theirs.
             except Exception as error:
                 _log.debug("the update of %d failed", number, exc_info=True)
                 yield _failed(store, number, at_utc_s, error)
 
 
-def update_satellite(store: Store, satellite: int, at_utc_s: float) -> Update:
+def update_satellite(store: Store, satellite: int, at_utc_s: float, numerical: bool = True) -> Update:
     """Correct the elements in force at that time from what was observed before it."""
     base = store.elements.as_of(satellite, at_utc_s)
     if base is None:
@@ -69,6 +75,13 @@ def update_satellite(store: Store, satellite: int, at_utc_s: float) -> Update:
 
     passes = [DopplerPass(each.curve, each.site, each.id) for each in arc.observations]
     correction = correct_elements(archive.known_orbit(base), passes)
+    refined = refine(store, base, correction) if numerical and correction.published else None
+    orbit = refined if isinstance(refined, NumericalRecord) else None
+    details = archive.fit_details(correction) | {
+        "seed_elements_id": seed,
+        "numerical_sigma_km": orbit and orbit.sigma_km,
+        "no_numerical_orbit": refined if isinstance(refined, str) else None,
+    }
     fit = Fit(
         satellite=satellite,
         at_utc_s=at_utc_s,
@@ -80,7 +93,7 @@ def update_satellite(store: Store, satellite: int, at_utc_s: float) -> Update:
         base_elements_id=base.id,
         fingerprint=fingerprint,
         manoeuvre_utc_s=correction.manoeuvre.time_utc_s if correction.manoeuvre else None,
-        details=archive.fit_details(correction) | {"seed_elements_id": seed},
+        details=details,
     )
     elements = correction.orbit.elements
     with store.transaction():
@@ -88,7 +101,7 @@ def update_satellite(store: Store, satellite: int, at_utc_s: float) -> Update:
         if current.id != base.id:
             return _kept(current, at_utc_s, "another command changed its elements during the fit")
         verdicts = archive.verdicts(correction.passes)
-        record = store.fits.record(fit, verdicts, elements if correction.published else None)
+        record = store.fits.record(fit, verdicts, elements if correction.published else None, orbit)
     return Update(
         satellite,
         at_utc_s,
@@ -99,6 +112,7 @@ def update_satellite(store: Store, satellite: int, at_utc_s: float) -> Update:
         tuple(correction.warnings),
         fit.manoeuvre_utc_s,
         record.id,
+        orbit.sigma_km if orbit else None,
     )
 
 

@@ -29,6 +29,7 @@ from common.arrays import Floats, norm, rms
 from common.constants import DAY_S
 from common.elements import ElementSet
 from common.errors import PropagationError
+from common.frames import earth_spin_km_s, orbit_axes
 from common.propagation import propagate_teme
 
 # Successive arcs share most of their passes, so the last solution counts for only this much in the next.
@@ -152,6 +153,25 @@ def expected_error_km(known: KnownOrbit, start_utc_s: float, drag_scale: float =
     days = (time_utc_s[::8] - elements.epoch_utc_s) / DAY_S
     drag_km2 = np.mean([drag.lead_covariance(day)[0, 0] for day in days])
     return min(math.sqrt(fitted_km2 + drag_km2 + sgp4_floor_km(elements) ** 2), _anywhere_km(elements))
+
+
+def state_covariances_itrf(
+    known: KnownOrbit, time_utc_s: Floats, drag_scale: float = 1.0, lead_km: float = 0.0
+) -> Floats:
+    """The same three parts as 6x6 covariances, with any further doubt along the track."""
+    elements, orbit = known.elements, Sgp4Orbit(known.elements)
+    covariance = outside_covariance(elements) if known.covariance is None else known.covariance
+    states, partials = orbit.states_and_partials_itrf(time_utc_s)
+    drag, days = DragNoise.of(elements, drag_scale), (time_utc_s - elements.epoch_utc_s) / DAY_S
+    variances_km2 = np.tile(orbit.model_error_km**2, (len(states), 1))
+    variances_km2[:, 1] += [drag.lead_covariance(day)[0, 0] + lead_km**2 for day in days]
+    axes = orbit_axes(states[:, :3], states[:, 3:] + earth_spin_km_s(states[:, :3]))
+    # A lead along the track turns the velocity towards the Earth, and a change of height changes the speed.
+    turned = axes[:, [1, 0, 2]] * math.tau / elements.period_s
+    unfitted = np.zeros((len(states), 6, 6))
+    unfitted[:, :3, :3] = axes.swapaxes(1, 2) @ (variances_km2[..., None] * axes)
+    unfitted[:, 3:, 3:] = turned.swapaxes(1, 2) @ (variances_km2[..., None] * turned)
+    return np.asarray(partials @ covariance @ partials.swapaxes(1, 2) + unfitted)
 
 
 def distance_km(first: ElementSet, second: ElementSet, start_utc_s: float) -> float:

@@ -105,7 +105,7 @@ class DopplerObservable:
         return self._sent_hz(effects) * doppler_factor(states_itrf, self._site_km)
 
     def _sent_hz(self, effects: Floats) -> Floats:
-        return np.asarray(self._carrier_hz + dot(self._powers, effects[self.pass_index, OFFSET:]))
+        return np.asarray(self._carrier_hz + dot(self._powers, effects[self.pass_index, OFFSET:EFFECT_COUNT]))
 
     def predict(self, states_itrf: Floats, effects: Floats) -> Prediction:
         sent_hz = self._sent_hz(effects)

@@ -107,6 +107,7 @@ def describe_update(update: "Update") -> Entry:
         "reason": update.reason,
         **describe_tle(update.elements),
         "sigma_km": update.sigma_km,
+        "numerical_sigma_km": update.numerical_sigma_km,
         "manoeuvre": _time(update.manoeuvre_utc_s),
         "warnings": list(update.warnings),
         "fit": update.fit_id,

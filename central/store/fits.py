@@ -9,8 +9,8 @@ from sqlalchemy import Select, func, select
 
 from central.store.database import Database, count_planning_change, from_row, to_row
 from central.store.elements import element_row, select_fits
-from central.store.records import Fit, FitRecord, Verdict
-from central.store.schema import element_sets, fits, observations, verdicts
+from central.store.records import Fit, FitRecord, NumericalRecord, Verdict
+from central.store.schema import element_sets, fits, numerical_orbits, observations, verdicts
 from common.elements import ElementSet
 
 
@@ -19,9 +19,13 @@ class Fits:
         self._database = database
 
     def record(
-        self, fit: Fit, judged: Iterable[Verdict] = (), elements: ElementSet | None = None
+        self,
+        fit: Fit,
+        judged: Iterable[Verdict] = (),
+        elements: ElementSet | None = None,
+        numerical: NumericalRecord | None = None,
     ) -> FitRecord:
-        """Store the fit, its verdicts and the set that it publishes: all of them, or none."""
+        """Store the fit, its verdicts and the orbits that it publishes: all of them, or none."""
         if (fit.status == "published") != (elements is not None):
             raise ValueError("a published fit comes with its elements, and a kept one with none")
         if elements is not None and elements.satellite != fit.satellite:
@@ -37,7 +41,16 @@ class Fits:
             fit_id = connection.scalar(fits.insert().returning(fits.c.id), values)
             if rows := [to_row(verdict) | {"fit_id": fit_id} for verdict in judged]:
                 connection.execute(verdicts.insert(), rows)
+            if numerical is not None:
+                connection.execute(numerical_orbits.insert(), to_row(numerical) | {"fit_id": fit_id})
             return self._records(select_fits(fits.c.id == fit_id))[0]
+
+    def numerical_orbit(self, fit_id: int) -> NumericalRecord | None:
+        with self._database.read() as connection:
+            row = connection.execute(
+                select(numerical_orbits).where(numerical_orbits.c.fit_id == fit_id)
+            ).first()
+        return None if row is None else from_row(NumericalRecord, row)
 
     def get(self, fit_id: int) -> FitRecord | None:
         return next(iter(self._records(select_fits(fits.c.id == fit_id))), None)

@@ -127,6 +127,17 @@ class FitRecord(Fit):
 
 
 @dataclass(frozen=True)
+class NumericalRecord:
+    """A numerical orbit kept beside the element set of one fit. It is withdrawn with that set."""
+
+    first_utc_s: float
+    last_utc_s: float
+    """The span of its observations."""
+    sigma_km: float
+    estimate: Details
+
+
+@dataclass(frozen=True)
 class ElementRecord:
     id: int
     elements: ElementSet

@@ -166,6 +166,16 @@ fits = Table(
     Index(None, "satellite", "fingerprint"),
 )
 
+numerical_orbits = Table(
+    "numerical_orbits",
+    metadata,
+    Column("fit_id", Integer, ForeignKey("fits.id"), primary_key=True),
+    _required("first_utc_s", Double),
+    _required("last_utc_s", Double),
+    _required("sigma_km", Double),
+    _required("estimate", JSON),
+)
+
 verdicts = Table(
     "verdicts",
     metadata,

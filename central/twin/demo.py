@@ -83,7 +83,7 @@ def run_demo(folder: Path, now_utc_s: float, progress: Callable[[str], None]) ->
         wait_for("the curves", lambda: sum(observations.counts().values()) >= sum(counts.values()), checks)
 
         progress("Correcting the TLE, and sending out the new schedules.")
-        update = update_satellite(home.store, stale.satellite, now_utc_s)
+        update = update_satellite(home.store, stale.satellite, now_utc_s, numerical=False)
         if update.elements is None or update.elements == stale:
             raise OrbeaconError(f"the update kept the stale TLE: {update.reason}")
         _wait_for_elements(agents, update.elements, checks)

@@ -1,11 +1,13 @@
 """`orbeacon fit doppler`."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from central.cli.app import fit_app
+from central.cli.commands.space_weather import use_imported_space_weather
 from central.cli.curve_inputs import (
     ClockSigmaOption,
     CurveFiles,
@@ -15,20 +17,37 @@ from central.cli.curve_inputs import (
     load_passes,
 )
 from central.cli.home_options import SatelliteOption, StationOption
-from common.errors import OrbeaconError
-from common.terminal import JsonFlag, note, print_json
+from central.cli.orbit_output import (
+    DEFAULT_STEP_S,
+    FrameOption,
+    OrbitOutput,
+    OutOption,
+    PredictToOption,
+    StepOption,
+)
+from common.errors import InputError
+from common.terminal import JsonFlag
 
-_MOST_REJECTIONS_SHOWN = 20
+
+class Model(StrEnum):
+    SGP4 = "sgp4"
+    NUMERICAL = "numerical"
 
 
 @fit_app.command()
 def doppler(
+    context: typer.Context,
     files: CurveFiles,
     elements: ElementsOption,
     sites: SitesOption,
     satellite: SatelliteOption = None,
     station: StationOption = None,
     clock_sigma_s: ClockSigmaOption = None,
+    model: Annotated[Model, typer.Option(case_sensitive=False, help="The orbit model.")] = Model.SGP4,
+    out: OutOption = None,
+    predict_to: PredictToOption = None,
+    step_s: StepOption = DEFAULT_STEP_S,
+    frame: FrameOption = "GCRF",
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Residuals, as PNG, SVG or PDF.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -36,45 +55,32 @@ def doppler(
 
     Example: orbeacon fit doppler curves/*.dat --elements old.tle --sites sites.txt --plot fit.png
     """
-    from central.cli.doppler_report import describe_correction
+    from central.cli.doppler_report import report_numerical, report_tle
     from central.estimation.doppler.correction import correct_elements
     from central.estimation.uncertainty import KnownOrbit
     from common.elements import select_elements
-    from common.formats.element_files import format_elements
     from common.formats.text import located
-    from common.formats.tle import MAX_TLE_NUMBER
-    from common.timescales import format_time
 
+    output = OrbitOutput.parse(out, predict_to, step_s, frame)
+    if model == Model.SGP4 and (out or predict_to):
+        raise InputError("--out and --predict-to write an OEM, which needs --model numerical")
+    for path in filter(None, (out, plot)):
+        if path.resolve() in {each.resolve() for each in (*files, elements, sites)}:
+            raise InputError("is one of the files to read; write the result elsewhere", path)
+    if plot:
+        from central.plots.style import figure_format
+
+        figure_format(plot)
     sets = load_elements(elements)
     with located(elements):
         satellite = select_elements(sets, satellite, 0.0).satellite
     passes = load_passes(files, sites, clock_sigma_s, station, satellite)
+    output.end_utc_s(passes[0].curve.start_utc_s, passes[-1].curve.end_utc_s + 1e-3)
+
     old = select_elements(sets, satellite, passes[len(passes) // 2].middle_utc_s)
-    if plot:
-        from central.plots.doppler_fit import plot_doppler_fit
-        from central.plots.style import figure_format, save_figure
-
-        figure_format(plot)
-
     correction = correct_elements(KnownOrbit(old), passes)
-    sigma_km = correction.sigma_km(max(each.curve.end_utc_s for each in passes))
-    rejected = [each for each in correction.passes if each.rejection]
-    for each in rejected[:_MOST_REJECTIONS_SHOWN]:
-        note(f"Rejected {each.source.label}, {format_time(each.source.curve.start_utc_s)}: {each.rejection}.")
-    if len(rejected) > _MOST_REJECTIONS_SHOWN:
-        note(f"Rejected {len(rejected) - _MOST_REJECTIONS_SHOWN} more; --json lists them.")
-    for warning in correction.warnings:
-        note(f"Warning: {warning}.")
-    if plot:
-        title = f"Doppler fit of {satellite}" + ("" if correction.published else ", not accepted")
-        save_figure(plot_doppler_fit(correction.passes, title), plot)
-    if as_json:
-        print_json(describe_correction(correction, sigma_km))
-    if not correction.published:
-        raise OrbeaconError(f"keep the old elements: {correction.reason}")
-    note(f"{correction.reason}. Expected error over the next day: {sigma_km:.2f} km RMS.")
-    if not as_json:
-        print(
-            format_elements([correction.orbit.elements], "tle" if satellite <= MAX_TLE_NUMBER else "omm-kvn"),
-            end="",
-        )
+    if model == Model.NUMERICAL and correction.published:
+        use_imported_space_weather(context)
+        report_numerical(correction, output, plot, as_json)
+    else:
+        report_tle(correction, plot, as_json)

@@ -17,11 +17,13 @@ from central.estimation.doppler.manoeuvre import (
     possible_drift_km,
 )
 from central.estimation.doppler.outcomes import PassOutcome, overall_rms_hz, pass_outcomes, station_warnings
-from central.estimation.doppler.screening import ScreenedPass, screen
+from central.estimation.doppler.screening import Screening, screen
 from central.estimation.uncertainty import KnownOrbit, distance_km, expected_error_km
 from central.measurements.doppler import DopplerPass
 from common.errors import PropagationError
 from common.timescales import format_time
+
+_NOTABLE_SIGMAS = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +55,7 @@ def correct_elements(known: KnownOrbit, passes: Sequence[DopplerPass]) -> Correc
     try:
         screening = screen(known.elements, passes)
         rejected = screening.rejected
-        fit, objection = _best_fit(known, passes, screening.passes)
+        fit, objection = _best_fit(known, passes, screening)
     except PropagationError as error:
         fit, objection = None, f"no fit was possible: {error}"
         rejected = dict.fromkeys(range(len(passes)), "the orbit cannot be computed") | rejected
@@ -68,16 +70,20 @@ def correct_elements(known: KnownOrbit, passes: Sequence[DopplerPass]) -> Correc
             False, objection or "", known, outcomes, station_warnings(current, None), fit, doubt_km
         )
     warnings = station_warnings(current, fit)
-    if drift_km := possible_drift_km(fit.leads, fit.trend, fit.solution.passes[0].used, known.elements):
+    drift_km = possible_drift_km(fit.leads, fit.trend, fit.solution.passes[0].used, known.elements)
+    if drift_km > _NOTABLE_SIGMAS * expected_error_km(fit.orbit, fit.leads.epoch_utc_s, fit.drag_scale):
         warnings.append("the last passes drift away from the orbit: a manoeuvre may have begun")
+    else:
+        drift_km = 0.0
     return Correction(True, _describe(fit, known, current), fit.orbit, outcomes, warnings, fit, drift_km)
 
 
 def _best_fit(
-    known: KnownOrbit, passes: Sequence[DopplerPass], screened: list[ScreenedPass]
+    known: KnownOrbit, passes: Sequence[DopplerPass], screening: Screening
 ) -> tuple[ArcFit | None, str | None]:
-    if not screened:
-        return None, f"none of the {len(passes)} passes matches the orbit anywhere along its track"
+    if not (screened := screening.passes):
+        causes = Counter(screening.rejected.values()).most_common(1)
+        return None, "no pass is usable" + "".join(f" (the commonest cause: {cause})" for cause, _ in causes)
 
     def attempt(manoeuvre: Manoeuvre | None) -> tuple[ArcFit, str | None]:
         earlier = _before(passes, manoeuvre)

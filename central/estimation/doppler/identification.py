@@ -3,29 +3,32 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
-from central.estimation.doppler.search import in_view, robust_scatter, thin
+from central.estimation.doppler.search import LOWEST_SINE, robust_scatter, thin
 from central.estimation.noise import robust_weights
 from central.estimation.uncertainty import KnownOrbit, expected_error_km
 from central.measurements.doppler import DopplerPass
-from common.arrays import Bools, Floats, rms
+from common.arrays import Bools, Floats, dot, rms, unit
 from common.constants import DAY_S
 from common.doppler import doppler_factor
 from common.elements import ElementSet
 from common.errors import InputError, PropagationError
-from common.frames import rotation_teme_to_itrf, state_inertial_to_itrf
+from common.frames import rotate, rotation_teme_to_itrf, state_inertial_to_itrf
 from common.propagation import propagate_teme
 
-_POINTS, _GLANCE_POINTS, _LEAST_POINTS = 200, 5, 5
+_POINTS, _LEAST_POINTS, _GLANCE_PASSES = 200, 5, 9
+_OLDEST_S = 100 * DAY_S
 # How much worse in chi-squared a rival must be to be ruled out: three sigma.
 _RULED_OUT = 9.0
 # Only this many of the best are weighed against each other.
 _RIVALS = 40
-# A candidate that leaves more than this share of the curves' swing does not explain them.
-_WORST_MISMATCH = 0.15
+# A candidate explains the curves if it leaves the first share of their swing. It may leave up to the second
+# if noise, drift and the age of its elements account for that, with a chi-squared under the third a pass.
+_CLOSE_MISMATCH, _WORST_MISMATCH, _WORST_COST = 0.05, 0.25, 25.0
 # A cubesat's crystal drifts by about this share of its frequency in a second.
 _DRIFT_SHARE_PER_S = 3e-9
 _MAX_CORRELATION = 0.98
@@ -50,11 +53,28 @@ class Identification:
     reason: str
 
 
+class _Glance:
+    """The middles of a few passes, which is enough to pass over most of a catalogue."""
+
+    def __init__(self, passes: Sequence[DopplerPass]) -> None:
+        first = max(len(passes) - _GLANCE_PASSES, 0) // 2
+        self._passes = passes[first : first + _GLANCE_PASSES]
+        self._time_utc_s = np.array([each.middle_utc_s for each in self._passes])
+        self._rotation = rotation_teme_to_itrf(self._time_utc_s)
+        self._site_km = np.array([each.site.position_itrf_km for each in self._passes])
+        self._up = np.array([each.site.axes_enu[2] for each in self._passes])
+
+    def mostly_sees(self, sets: Sequence[ElementSet]) -> bool:
+        elements = _nearest(sets, self._time_utc_s[len(self._passes) // 2])
+        position_km = rotate(self._rotation, propagate_teme(elements, self._time_utc_s)[:, :3])
+        return bool((dot(unit(position_km - self._site_km), self._up) > LOWEST_SINE).mean() >= 0.6)
+
+
 class _Look:
     """A few points of one pass, ready to be compared with many orbits."""
 
-    def __init__(self, source: DopplerPass, points: int) -> None:
-        self.source, self.curve = source, thin(source.curve, points)
+    def __init__(self, source: DopplerPass) -> None:
+        self.source, self.curve = source, thin(source.curve, _POINTS)
         self._rotation = rotation_teme_to_itrf(self.curve.time_utc_s)
 
     def states_itrf(self, sets: Sequence[ElementSet], lead_s: float = 0.0) -> Floats:
@@ -71,20 +91,25 @@ class _Look:
 
 def identify(sets: Iterable[ElementSet], passes: Sequence[DopplerPass]) -> Identification:
     """Rank the objects by how well their elements, as they stand, explain all the passes."""
-    passes = [each for each in passes if len(each.curve) >= _LEAST_POINTS]
+    passes = sorted(
+        (each for each in passes if len(each.curve) >= _LEAST_POINTS), key=lambda each: each.middle_utc_s
+    )
     if not passes:
         raise InputError(f"no curve has the {_LEAST_POINTS} points that it takes to compare it with an orbit")
     by_object: defaultdict[int, list[ElementSet]] = defaultdict(list)
     for elements in sets:
-        by_object[elements.satellite].append(elements)
-    glances, looks = ([_Look(each, points) for each in passes] for points in (_GLANCE_POINTS, _POINTS))
+        if passes[0].middle_utc_s - _OLDEST_S < elements.epoch_utc_s < passes[-1].middle_utc_s + _OLDEST_S:
+            by_object[elements.satellite].append(elements)
+    if not by_object:
+        return Identification(
+            [], True, f"no elements are from within {_OLDEST_S / DAY_S:.0f} days of the passes"
+        )
+    glance, looks = _Glance(passes), [_Look(each) for each in passes]
     carriers_hz = {}
     for number, own in by_object.items():
-        try:
-            if 2 * sum(in_view(each.states_itrf(own), each.source.site) for each in glances) >= len(passes):
+        with suppress(PropagationError):
+            if glance.mostly_sees(own):
                 carriers_hz[number] = [look.carriers_hz(own) for look in looks]
-        except PropagationError:
-            continue
     if not carriers_hz:
         return Identification([], True, f"none of the {len(by_object)} objects was above the horizon")
 
@@ -94,8 +119,11 @@ def identify(sets: Iterable[ElementSet], passes: Sequence[DopplerPass]) -> Ident
     rms_hz = {number: _rms_hz(each, good) for number, each in carriers_hz.items()}
     ranked = sorted(rms_hz, key=lambda number: rms_hz[number])
     costs = _chi_squared([by_object[number] for number in ranked[:_RIVALS]], looks, good)
-    plausible = {number for number, cost in zip(ranked, costs, strict=False) if cost < costs[0] + _RULED_OUT}
-    fits = rms_hz[ranked[0]] < _WORST_MISMATCH * _rms_hz([look.curve.frequency_hz for look in looks], good)
+    # Where even the best misses by more than was expected, the expectations were too narrow for all.
+    limit = costs[0] + _RULED_OUT * max(1.0, costs.min() / (6 * len(looks)))
+    plausible = {number for number, cost in zip(ranked, costs, strict=False) if cost < limit}
+    mismatch = rms_hz[ranked[0]] / max(_rms_hz([look.curve.frequency_hz for look in looks], good), 1e-9)
+    fits = mismatch < (_WORST_MISMATCH if costs[0] < _WORST_COST * len(looks) else _CLOSE_MISMATCH)
     middle_utc_s = float(np.median([each.middle_utc_s for each in passes]))
     candidates = [
         Candidate(
@@ -143,8 +171,7 @@ def _chi_squared(
             columns.swapaxes(1, 2) @ columns + np.eye(2), columns.swapaxes(1, 2) @ targets
         )
         costs += ((targets - columns @ solutions) ** 2).sum(axis=(1, 2)) + (solutions**2).sum(axis=(1, 2))
-    # Where even the best misses by more than was expected, the expectations were too narrow for all.
-    return np.asarray(costs / max(1.0, costs.min() / (6 * len(looks))))
+    return costs
 
 
 def _system(sets: Sequence[ElementSet], look: _Look, good: Bools) -> Floats:

@@ -27,6 +27,7 @@ _MOST_TRIAL_TIMES = 80
 _STUDENT_DEGREES = 4.0
 _WILD_SIGMAS = 6.0
 _FREE_S = 1e4
+_WAVES_KM = (3.0, 0.5, 0.3)
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,9 @@ def possible_drift_km(leads: Leads, trend: Trend, used: Bools, elements: Element
     lead_s = (trend.lead_s(leads.days) + trend.residuals_s)[used]
     kink = _best_kink(leads.select(used), lead_s, elements)
     if kink is None or kink.evidence < _HINT or kink.days < -_RECENT_DAYS:
+        return 0.0
+    # Good clocks show SGP4's own errors as kinks too, but small ones.
+    if abs(kink.rate_km_day * kink.days) < _WILD_SIGMAS * sgp4_floor_km(elements):
         return 0.0
     return abs(kink.rate_km_day) * (0.5 - kink.days)
 
@@ -120,13 +124,16 @@ def manoeuvre_covariance(manoeuvre: Manoeuvre, elements: ElementSet) -> Floats:
 
 
 def _smooth_columns_s(leads: Leads, elements: ElementSet) -> Floats:
-    """What each unit-normal cause adds to each lead, with no burn: a line, drag and the stations' biases."""
+    """What each unit-normal cause adds to each lead, with no burn: a line, drag, biases and waves."""
     drag, days = DragNoise.of(elements), math.ceil(-leads.days[0]) + 1
     # The old elements' B* may be quite wrong, so a steady acceleration is far less bound than its changes.
     accelerations = np.column_stack([drag.daily_root(days), np.full(days, 30 * drag.waver_km_day2)])
     pushes_s = daily_push_km(-leads.days, days) @ accelerations / elements.mean_speed_km_s
     biases_s = (leads.station[:, None] == np.arange(leads.station.max() + 1)) * leads.clock_sigma_s[:, None]
-    return np.column_stack([_FREE_S * np.vander(leads.days, 2), pushes_s, biases_s])
+    # Errors of eccentricity and plane show once a revolution, and those of SGP4 once and twice a day.
+    phases = math.tau * leads.days[:, None] * [elements.mean_motion_rev_day, 1, 2]
+    waves_s = np.hstack([np.cos(phases), np.sin(phases)]) * np.tile(_WAVES_KM, 2) / elements.mean_speed_km_s
+    return np.column_stack([_FREE_S * np.vander(leads.days, 2), pushes_s, biases_s, waves_s])
 
 
 def _robust_fits(designs: Floats, lead_s: Floats, sigma_s: Floats) -> tuple[Floats, Floats, Floats]:

@@ -10,7 +10,7 @@ import numpy as np
 from central.dynamics.sgp4_orbit import Sgp4Orbit
 from central.estimation.doppler.arc_fit import ArcFit
 from central.estimation.doppler.diagnosis import likely_mistake
-from central.estimation.doppler.screening import residuals_by_track_hz
+from central.estimation.doppler.screening import ScreenedPass, residuals_by_track_hz
 from central.measurements.doppler import (
     CLOCK,
     DRIFT,
@@ -119,6 +119,18 @@ def station_warnings(outcomes: Sequence[PassOutcome], fit: ArcFit | None) -> lis
     return warnings
 
 
+def solved_pass(screened: ScreenedPass, before_hz: Floats, after_hz: Floats, effects: Floats) -> PassSolution:
+    return PassSolution(
+        screened.track.time_utc_s,
+        before_hz - before_hz.mean(),
+        after_hz,
+        carrier_hz=float(screened.track.carrier_hz + effects[OFFSET]),
+        drift_hz_s=float(effects[DRIFT] / WANDER_SPAN_S),
+        clock_error_s=float(effects[CLOCK]),
+        wild_points=screened.wild_points,
+    )
+
+
 def _fitted_outcomes(fit: ArcFit, old: ElementSet) -> dict[int, PassOutcome]:
     (results,) = fit.solution.passes
     bare_tracks = [replace(each.track, effects=np.zeros(EFFECT_COUNT)) for each in fit.passes]
@@ -126,16 +138,7 @@ def _fitted_outcomes(fit: ArcFit, old: ElementSet) -> dict[int, PassOutcome]:
     after_hz = np.split(results.residuals, np.cumsum([len(each) for each in before_hz])[:-1])
     outcomes = {}
     for index, each in enumerate(fit.passes):
-        effects = results.effects[index]
-        solution = PassSolution(
-            each.track.time_utc_s,
-            before_hz[index] - before_hz[index].mean(),
-            after_hz[index],
-            carrier_hz=float(each.track.carrier_hz + effects[OFFSET]),
-            drift_hz_s=float(effects[DRIFT] / WANDER_SPAN_S),
-            clock_error_s=float(effects[CLOCK]),
-            wild_points=each.wild_points,
-        )
+        solution = solved_pass(each, before_hz[index], after_hz[index], results.effects[index])
         rejection = None if results.used[index] else _why_rejected(fit, index, rms(after_hz[index]))
         outcomes[each.number] = PassOutcome(each.track.source, rejection, solution)
     return outcomes

@@ -20,7 +20,7 @@ _NEAR_LEADS_S = np.arange(-32.0, 33.0, 8.0)
 _WHOLE_ORBIT_STEPS = 160
 _FINEST_STEP_S = 1.0
 # Refraction and ducting carry a signal a little way below the horizon.
-_LOWEST_SINE = np.sin(np.radians(-5))
+LOWEST_SINE = np.sin(np.radians(-5))
 CLOSE_MISMATCH = 0.03
 
 
@@ -81,7 +81,7 @@ class Matcher:
 def in_view(states_itrf: Floats, site: Site) -> Bools:
     """Whether the satellite is up for most of the points, which run along the last axis but one."""
     sines = dot(unit(states_itrf[..., :3] - site.position_itrf_km), site.axes_enu[2])
-    return np.asarray((sines > _LOWEST_SINE).mean(axis=-1) > 0.6)
+    return np.asarray((sines > LOWEST_SINE).mean(axis=-1) > 0.6)
 
 
 def robust_scatter(values: Floats) -> Floats:

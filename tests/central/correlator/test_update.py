@@ -104,7 +104,7 @@ def test_elements_newer_than_the_passes(store, newer_days, status):
 def test_a_manoeuvre_is_reported_once_and_followed(store, burn_m_s, sites):
     truth = after_burn(COSMOS, day(4.4), burn_m_s)
     fill(store, COSMOS, observe(COSMOS, day(0), day(4.4), sites) + observe(truth, day(4.4), day(8), sites))
-    updates = list(run_updates(store, map(day, range(4, 9))))
+    updates = list(run_updates(store, [day(each) for each in range(4, 9)]))
     (report,) = [each for each in updates if each.manoeuvre_utc_s]
     assert "manoeuvre" in report.reason
     assert report.manoeuvre_utc_s == pytest.approx(day(4.4), abs=6 * 3600)

@@ -160,6 +160,16 @@ def _create_orbits() -> None:
     op.create_index("ix_fits_satellite_at_utc_s", "fits", ["satellite", "at_utc_s"])
     op.create_index("ix_fits_satellite_fingerprint", "fits", ["satellite", "fingerprint"])
     op.create_table(
+        "numerical_orbits",
+        sa.Column("fit_id", sa.Integer(), nullable=False),
+        sa.Column("first_utc_s", sa.Double(), nullable=False),
+        sa.Column("last_utc_s", sa.Double(), nullable=False),
+        sa.Column("sigma_km", sa.Double(), nullable=False),
+        sa.Column("estimate", sa.JSON(), nullable=False),
+        sa.ForeignKeyConstraint(["fit_id"], ["fits.id"], name="fk_numerical_orbits_fit_id"),
+        sa.PrimaryKeyConstraint("fit_id", name="pk_numerical_orbits"),
+    )
+    op.create_table(
         "verdicts",
         sa.Column("fit_id", sa.Integer(), nullable=False),
         sa.Column("observation_id", sa.Text(), nullable=False),

@@ -1,0 +1,55 @@
+"""`orbeacon export ephemeris`."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from central.cli.app import export_app
+from central.cli.home_options import SatelliteOption, open_home
+from central.cli.orbit_output import (
+    DEFAULT_STEP_S,
+    FrameOption,
+    OrbitOutput,
+    OutOption,
+    PredictToOption,
+    StepOption,
+    format_distance,
+)
+from common.errors import InputError
+from common.terminal import note, time_option
+
+
+@export_app.command()
+def ephemeris(
+    context: typer.Context,
+    start: Annotated[str, typer.Option("--from", metavar="TIME", help="The first state's time.")],
+    end: Annotated[str, typer.Option("--to", metavar="TIME", help="The last state's time.")],
+    satellite: SatelliteOption = None,
+    out: OutOption = None,
+    predict_to: PredictToOption = None,
+    step_s: StepOption = DEFAULT_STEP_S,
+    frame: FrameOption = "GCRF",
+) -> None:
+    """Write a satellite's best orbit as a CCSDS OEM with covariance: the numerical one, or else the TLE.
+
+    Example: orbeacon export ephemeris --sat 41240 --from 2019-12-07 --to 2019-12-08 --out jason.oem
+    """
+    from central.operations.ephemerides import export_ephemeris
+    from common.files import write_atomically
+
+    output = OrbitOutput.parse(out, predict_to, step_s, frame)
+    start_utc_s, end_utc_s = time_option(start, "--from"), time_option(end, "--to")
+    if end_utc_s <= start_utc_s:
+        raise InputError("must come after --from", "--to")
+    end_utc_s = max(end_utc_s, output.predict_to_utc_s or end_utc_s)
+    exported = export_ephemeris(
+        open_home(context).store, satellite, start_utc_s, end_utc_s, step_s, output.frame
+    )
+    if out is None:
+        sys.stdout.write(exported.text)
+    else:
+        write_atomically(out, exported.text)
+    note(
+        f"From {exported.source}. Expected error over the first day: {format_distance(exported.sigma_km)} RMS."
+    )

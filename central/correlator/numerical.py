@@ -1,0 +1,45 @@
+"""The numerical orbit that an update keeps beside the TLE, where the data is good enough for one."""
+
+from typing import TYPE_CHECKING
+
+from central.dynamics.sgp4_orbit import sgp4_floor_km
+from central.estimation.doppler.correction import Correction
+from central.store.records import ElementRecord, NumericalRecord
+from central.store.store import Store
+
+if TYPE_CHECKING:
+    from central.estimation.numerical.estimate import OrbitEstimate
+
+_LEAST_PASSES = 6
+# With a TLE this many times worse than SGP4 itself, the data is the limit and a better model gains nothing.
+_WORTHWHILE_FLOORS = 3.0
+
+
+def stored_estimate(store: Store, record: ElementRecord) -> "OrbitEstimate | None":
+    """The numerical orbit kept beside this set, if there is one."""
+    stored = record.fit and store.fits.numerical_orbit(record.fit.id)
+    if not stored:
+        return None
+    from central.estimation.numerical.estimate import OrbitEstimate
+
+    return OrbitEstimate.from_json(stored.estimate)
+
+
+def refine(store: Store, base: ElementRecord, correction: Correction) -> NumericalRecord | str:
+    """The orbit to keep beside a published correction, or why there is none."""
+    elements = correction.orbit.elements
+    tle_sigma_km = correction.sigma_km(elements.epoch_utc_s)
+    if sum(each.rejection is None for each in correction.passes) < _LEAST_PASSES:
+        return f"it takes {_LEAST_PASSES} passes"
+    if tle_sigma_km > _WORTHWHILE_FLOORS * sgp4_floor_km(elements):
+        return "the passes and their clocks limit the orbit, not SGP4"
+    # Importing numba takes a second, which most updates need not spend.
+    from central.estimation.doppler.numerical_fit import fit_numerical
+
+    refined = fit_numerical(correction, stored_estimate(store, base))
+    if (estimate := refined.estimate) is None:
+        return refined.objection or ""
+    sigma_km = estimate.expected_error_km(estimate.last_utc_s)
+    if sigma_km >= tle_sigma_km:
+        return "it would be no better than the TLE"
+    return NumericalRecord(estimate.first_utc_s, estimate.last_utc_s, sigma_km, estimate.to_json())

@@ -1,0 +1,92 @@
+"""A numerical orbit from the Doppler passes that a TLE fit has accepted."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from central.dynamics.numerical_orbit import NumericalOrbit
+from central.estimation.doppler.arc_fit import COMMON_CLOCK_SHARE, ArcFit
+from central.estimation.doppler.correction import Correction
+from central.estimation.doppler.outcomes import PassOutcome, solved_pass
+from central.estimation.numerical.estimate import OrbitEstimate
+from central.estimation.numerical.fit import fit_orbit
+from central.estimation.numerical.start import orbit_from_elements
+from central.measurements.refracted_doppler import RefractedDopplerObservable
+from common.arrays import norm, rms
+from common.constants import DAY_S
+from common.doppler import central_gravity_km_s2
+from common.errors import PropagationError
+from common.propagation import propagate_itrf
+
+# The two models see the same passes, so they must agree to within this many of their joint sigmas.
+_AGREEMENT_SIGMAS = 4.0
+_LEAST_SHARE_USED = 0.7
+
+
+@dataclass(frozen=True, eq=False)
+class NumericalCorrection:
+    estimate: OrbitEstimate | None
+    """None if the fit cannot be trusted."""
+    objection: str | None
+    passes: list[PassOutcome]
+
+
+def fit_numerical(correction: Correction, earlier: OrbitEstimate | None = None) -> NumericalCorrection:
+    """Refine a published correction. An `earlier` estimate lends what it knows of drag and sunlight."""
+    if correction.fit is None or not correction.published:
+        return NumericalCorrection(None, correction.reason, correction.passes)
+    try:
+        return _refine(correction, correction.fit, earlier)
+    except PropagationError as error:
+        return NumericalCorrection(None, f"no numerical fit was possible: {error}", correction.passes)
+
+
+def _refine(correction: Correction, arc: ArcFit, earlier: OrbitEstimate | None) -> NumericalCorrection:
+    (before,) = arc.solution.passes
+    chosen = np.flatnonzero(before.used)
+    tracks = [replace(arc.passes[index].track, effects=before.effects[index]) for index in chosen]
+    observable = RefractedDopplerObservable(tracks)
+    start = orbit_from_elements(arc.orbit.elements, observable.time_utc_s.min(), observable.time_utc_s.max())
+    fit = fit_orbit(start, [observable], earlier=earlier)
+
+    (results,) = fit.solution.passes
+    outcomes = list(correction.passes)
+    for place, index in enumerate(chosen):
+        screened = arc.passes[index]
+        old = outcomes[screened.number]
+        assert old.solution is not None
+        residuals_hz = results.residuals[observable.pass_index == place]
+        solved = solved_pass(screened, old.solution.before_hz, residuals_hz, results.effects[place])
+        rejection = None if results.used[place] else "it fits the TLE, but not the numerical orbit"
+        outcomes[screened.number] = PassOutcome(old.source, rejection, solved)
+
+    if not fit.solution.converged:
+        return NumericalCorrection(None, "the numerical fit did not converge", outcomes)
+    if results.used.mean() < _LEAST_SHARE_USED or not results.used[-3:].any():
+        objection = f"only {results.used.sum()} of {len(tracks)} passes agree on one numerical orbit"
+        return NumericalCorrection(None, objection, outcomes)
+    best_clock_s = float(arc.leads.clock_sigma_s[chosen][results.used].min())
+    estimate = _with_common_clock(fit.estimate, COMMON_CLOCK_SHARE * best_clock_s)
+    objection_or_none = _disagreement(estimate, correction)
+    return NumericalCorrection(None if objection_or_none else estimate, objection_or_none, outcomes)
+
+
+def _with_common_clock(estimate: OrbitEstimate, sigma_s: float) -> OrbitEstimate:
+    """An error that all the clocks share moves the whole orbit in time, and no residual shows it."""
+    orbit: NumericalOrbit = estimate.fitted
+    shift = np.zeros(len(orbit.parameters))
+    shift[:3], shift[3:6] = orbit.state_gcrf[3:], central_gravity_km_s2(orbit.state_gcrf[:3])
+    return replace(estimate, covariance=estimate.covariance + sigma_s**2 * np.outer(shift, shift))
+
+
+def _disagreement(estimate: OrbitEstimate, correction: Correction) -> str | None:
+    start_utc_s = estimate.last_utc_s
+    time_utc_s = start_utc_s + np.linspace(0, DAY_S, 98)
+    apart = estimate.orbit.states_itrf(time_utc_s) - propagate_itrf(correction.orbit.elements, time_utc_s)
+    apart_km = rms(norm(apart[:, :3]))
+    room_km = np.hypot(correction.sigma_km(start_utc_s), estimate.expected_error_km(start_utc_s))
+    if apart_km > _AGREEMENT_SIGMAS * room_km:
+        return f"the numerical orbit and the TLE are {apart_km:.1f} km apart, more than their errors allow"
+    if correction.doubt_km:
+        return "the last passes drift away from the orbit: a manoeuvre may have begun"
+    return None

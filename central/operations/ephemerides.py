@@ -1,0 +1,83 @@
+"""A satellite's best stored orbit as an OEM."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from central.correlator import archive
+from central.correlator.numerical import stored_estimate
+from central.estimation.uncertainty import state_covariances_itrf
+from central.operations.satellites import elements_in_force, elements_nearest
+from central.store.records import ElementRecord
+from central.store.store import Store
+from common.arrays import Floats
+from common.constants import DAY_S
+from common.errors import InputError
+from common.formats.oem import OemSegment, format_oem
+from common.frames import rotation_gcrf_to_itrf, state_itrf_to_gcrf, state_itrf_to_inertial
+from common.propagation import propagate_itrf
+from common.timescales import format_time
+
+MAX_STATES = 1_000_000
+MAX_REACH_DAYS = 366
+_MOST_COVARIANCES = 1000
+
+
+@dataclass(frozen=True)
+class ExportedEphemeris:
+    text: str
+    source: str
+    sigma_km: float
+    """Expected RMS position error over the first 24 hours."""
+
+
+def export_ephemeris(
+    store: Store, satellite: int | None, start_utc_s: float, end_utc_s: float, step_s: float, frame: str
+) -> ExportedEphemeris:
+    """Of the orbits in force and nearest the start, the one with the least expected error. GCRF or ITRF."""
+    nearest = elements_nearest(store, satellite, start_utc_s)
+    elements = nearest.elements
+    if max(end_utc_s - elements.epoch_utc_s, elements.epoch_utc_s - start_utc_s) > MAX_REACH_DAYS * DAY_S:
+        epoch = format_time(elements.epoch_utc_s)
+        raise InputError(
+            f"the span is over the limit of {MAX_REACH_DAYS} days from the orbit's epoch, {epoch}"
+        )
+    steps = math.ceil((end_utc_s - start_utc_s) / step_s - 1e-3)
+    if steps >= MAX_STATES:
+        raise InputError(f"the span and step give more than the limit of {MAX_STATES:,} states")
+    time_utc_s = np.append(start_utc_s + step_s * np.arange(max(steps, 1)), end_utc_s).round(6)
+    some_utc_s = np.append(time_utc_s[: -1 : math.ceil(len(time_utc_s) / _MOST_COVARIANCES)], time_utc_s[-1])
+
+    sigma_km, best = archive.sigma_km(nearest, start_utc_s), None
+    for record in {each.id: each for each in (nearest, elements_in_force(store, satellite))}.values():
+        is_near = abs(record.elements.epoch_utc_s - elements.epoch_utc_s) < MAX_REACH_DAYS * DAY_S / 10
+        estimate = stored_estimate(store, record) if is_near else None
+        if estimate and (own_km := estimate.expected_error_km(start_utc_s)) < sigma_km:
+            sigma_km, best = own_km, estimate
+    if best:
+        source = f"the numerical orbit of {format_time(best.first_utc_s)} to {format_time(best.last_utc_s)}"
+        states, covariances = best.orbit.states_itrf(time_utc_s), best.covariances_itrf(some_utc_s)
+    else:
+        source = f"the TLE of {format_time(elements.epoch_utc_s)} by SGP4, as no numerical orbit is better"
+        states, covariances = propagate_itrf(elements, time_utc_s), _tle_covariances_itrf(nearest, some_utc_s)
+    if frame == "GCRF":
+        # The rows are the images of the six unit states, so this is the transpose of the whole map.
+        images = state_itrf_to_inertial(rotation_gcrf_to_itrf(some_utc_s)[:, None], np.eye(6))
+        states, covariances = (
+            state_itrf_to_gcrf(time_utc_s, states),
+            images.swapaxes(1, 2) @ covariances @ images,
+        )
+    segment = OemSegment(time_utc_s, states, some_utc_s, covariances, [f"From {source}"])
+    identifier = elements.designator or str(elements.satellite)
+    return ExportedEphemeris(
+        format_oem([segment], frame, elements.name or str(elements.satellite), identifier), source, sigma_km
+    )
+
+
+def _tle_covariances_itrf(record: ElementRecord, time_utc_s: Floats) -> Floats:
+    details = record.fit.details if record.fit else {}
+    known = archive.known_orbit(record)
+    return state_covariances_itrf(
+        known, time_utc_s, details.get("drag_scale", 1.0), details.get("doubt_km") or 0.0
+    )

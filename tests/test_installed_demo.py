@@ -1,0 +1,38 @@
+"""The demo, as a user gets it: from a wheel installed outside the checkout."""
+
+import json
+import shutil
+import sys
+import sysconfig
+from pathlib import Path
+
+from PIL import Image
+
+from tests.commands import run
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+def test_the_demo_runs_from_a_built_wheel(tmp_path):
+    run((sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d"), tmp_path, cwd=ROOT)
+    run((sys.executable, "-m", "venv", "--without-pip"), tmp_path / "venv")
+    python = str(tmp_path / "venv/bin/python")
+    run(
+        (sys.executable, "-m", "pip", "--python", python, "install", "--no-deps", "--no-index"),
+        *tmp_path.glob("*.whl"),
+    )
+    # The dependencies are borrowed. The .pth files among them are not read, so the checkout stays out.
+    (packages,) = tmp_path.glob("venv/lib/*/site-packages")
+    (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    assert run((python, "-P", "-c", "import central; print(central.__file__)")).stdout.startswith(
+        str(packages)
+    )
+
+    done = run((str(tmp_path / "venv/bin/orbeacon"),), "demo", "--json", "--plot", "demo.png", cwd=tmp_path)
+    result = json.loads(done.stdout)
+    assert result["passes"] >= 20
+    assert result["stale_error_km"] > 10
+    assert result["corrected_error_km"] < min(2.0, 3 * result["update"]["sigma_km"])
+    assert [bool(each["passes"] and each["next_passes"]) for each in result["stations"]] == [True] * 4
+    assert Image.open(tmp_path / "demo.png").width > 1000
+    shutil.rmtree(tmp_path / "venv")
