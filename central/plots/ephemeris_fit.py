@@ -14,9 +14,7 @@ _LABELS = ("Radial", "Along-track", "Cross-track")
 
 
 def plot_ephemeris_fit(fit: EphemerisFit, prediction: PredictionCheck | None, title: str) -> Figure:
-    figure, panels = new_figure(2, (9, 7)) if prediction else new_figure()
-    if prediction:
-        panels[1] = _with_own_time_axis(figure, panels[1])
+    figure, panels = new_figure(2, (9, 7), share_x=False) if prediction else new_figure()
     figure.suptitle(plain(title))
     _draw_residuals(panels[0], fit)
     if prediction:
@@ -25,15 +23,6 @@ def plot_ephemeris_fit(fit: EphemerisFit, prediction: PredictionCheck | None, ti
         label_time_axis(panel)
         panel.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=5, frameon=False, borderaxespad=0)
     return figure
-
-
-def _with_own_time_axis(figure: Figure, panel: Axes) -> Axes:
-    panel.remove()
-    figure.axes[0].tick_params(labelbottom=True)
-    panel = figure.add_subplot(panel.get_subplotspec())
-    panel.grid(color="#E4E4E4", linewidth=0.8)
-    panel.spines[["top", "right"]].set_visible(False)
-    return panel
 
 
 def _draw_residuals(panel: Axes, fit: EphemerisFit) -> None:

@@ -52,6 +52,7 @@ def ephemeris(
 
     Example: orbeacon fit ephemeris *.sp3.gz --to 2019-12-07 --out orbit.oem --predict-to 2020-01-03
     """
+    from central.cli.commands.space_weather import use_imported_space_weather
     from central.cli.ephemeris_report import describe_fit, note_fit
     from central.dynamics.gravity import SHIPPED_DEGREE
     from central.estimation.numerical.best_tle import best_tle
@@ -81,6 +82,7 @@ def ephemeris(
         from central.plots.style import figure_format, save_figure
 
         figure_format(plot)
+    use_imported_space_weather(context)
 
     tables = read_ephemerides(files)
     with located(str(files[0]) + f" (and {len(files) - 1} more)" * (len(files) > 1)):

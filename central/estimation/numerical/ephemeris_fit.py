@@ -1,15 +1,20 @@
 """Fitting a table of positions: one numerical orbit for each stretch between manoeuvres."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from central.dynamics.force_model import Force
+from central.dynamics.numerical_orbit import NumericalOrbit
 from central.estimation.numerical.estimate import OrbitEstimate
-from central.estimation.numerical.fit import fit_orbit
+from central.estimation.numerical.fit import NumericalFit, fit_orbit
+from central.estimation.numerical.forces import USUAL_STRENGTHS, Strength
 from central.estimation.numerical.geometry import table_offsets_km
-from central.estimation.numerical.manoeuvres import Manoeuvre, screen
+from central.estimation.numerical.manoeuvres import Manoeuvre, Screening, measure_again, screen
 from central.estimation.numerical.start import ROWS_A_REVOLUTION, observe, orbit_from_table, reach_back
+from central.measurements.position import PositionObservable
 from common.arrays import Bools, Floats, norm
 from common.constants import DAY_S, EARTH_GM_KM3_S2
 from common.ephemeris import Ephemeris
@@ -19,7 +24,8 @@ from common.timescales import format_time
 MAX_ARC_DAYS = 100
 LEAST_POSITIONS = 3
 
-_FEWEST_KEPT, _MOST_FITTED = 60, 3000
+_FEWEST_KEPT, _MOST_FITTED, _BORROWED_ROWS = 60, 3000, 6
+_RECENT_DAYS = 3
 # Several times the error of a TLE turned into a table.
 _NO_ORBIT_KM = 10.0
 _LEAST_USED_SHARE = 0.5
@@ -55,35 +61,55 @@ def fit_ephemeris(table: Ephemeris, degree: int | None = None) -> EphemerisFit:
         raise InputError(f"spans {days:.0f} days, over the limit of {MAX_ARC_DAYS}; use --from and --to")
     if not (np.isfinite(table.velocity_itrf_km_s).any() or table.covers(table.time_utc_s).any()):
         raise InputError("has no velocities, and its positions are too few or too far apart to give one")
-    screening = screen(_thinned(table))
+    screening = screen(_thinned(table, close_ends=True))
     starts_utc_s = [-math.inf, *(each.end_utc_s + 1e-3 for each in screening.manoeuvres)]
     ends_utc_s = [*(each.start_utc_s - 1e-3 for each in screening.manoeuvres), math.inf]
     arcs: list[FittedArc] = []
-    for start_utc_s, end_utc_s in zip(starts_utc_s, ends_utc_s, strict=True):
-        stretch = table.between(start_utc_s, end_utc_s)
-        arcs.append(_fit_arc(stretch, degree, screening.misfit_km, arcs[-1].estimate if arcs else None))
-    return EphemerisFit(arcs, screening.manoeuvres, _warnings(arcs))
+    for window_utc_s in zip(starts_utc_s, ends_utc_s, strict=True):
+        arcs.append(_fit_arc(table, window_utc_s, degree, screening, arcs[-1].estimate if arcs else None))
+    manoeuvres = [
+        measure_again(each, before.estimate.orbit, after.estimate.orbit)
+        for each, before, after in zip(screening.manoeuvres, arcs, arcs[1:], strict=False)
+    ]
+    return EphemerisFit(arcs, manoeuvres, _warnings(arcs[-1], screening))
 
 
 def _fit_arc(
-    table: Ephemeris, degree: int | None, noise_km: Floats, earlier: OrbitEstimate | None
+    table: Ephemeris,
+    window_utc_s: tuple[float, float],
+    degree: int | None,
+    screening: Screening,
+    earlier: OrbitEstimate | None,
 ) -> FittedArc:
-    rows = _thinned(table, _MOST_FITTED)
-    time_utc_s, position_km = rows.time_utc_s, rows.position_itrf_km
+    stretch = table.between(*window_utc_s)
+    rows = _thinned(stretch, _MOST_FITTED)
+    time_utc_s = rows.time_utc_s
     span = f"the positions from {format_time(time_utc_s[0])} to {format_time(time_utc_s[-1])}"
+    thrust_m_s2 = screening.thrust_m_s2
+    priors = USUAL_STRENGTHS | ({Force.ALONG: Strength(thrust_m_s2, abs(thrust_m_s2))} if thrust_m_s2 else {})
     try:
-        start = orbit_from_table(_thinned(table), degree) or orbit_from_table(table, degree)
+        # A stretch too short to give a velocity borrows the rows beyond its manoeuvre.
+        wider = table.rows(slice(int(np.searchsorted(table.time_utc_s, time_utc_s[-1])) + _BORROWED_ROWS))
+        start = next(
+            filter(None, (orbit_from_table(each, degree) for each in (_thinned(stretch), stretch, wider))),
+            None,
+        )
         if start is None:
             raise OrbeaconError(f"{span} are too few to give a velocity; leave them out with --from or --to")
-        start = replace(start, model_error_km=np.maximum(start.model_error_km, noise_km))
-        positions = observe(start, time_utc_s, position_km)
-        fit = fit_orbit(reach_back(start, time_utc_s, position_km), [positions], earlier=earlier)
+        error_km = np.maximum(start.model_error_km, screening.misfit_km)
+        start = replace(start.at_epoch(float(time_utc_s[-1])), model_error_km=error_km)
+        recent = time_utc_s > time_utc_s[-1] - _RECENT_DAYS * DAY_S
+        if recent.sum() > _FEWEST_KEPT and recent.mean() < 0.5:
+            # A long arc is fitted only once if its last days have told the sizes of the forces.
+            trial = _fit_rows(start, rows.rows(recent), None, priors)[0]
+            start, earlier = trial.restart(start), earlier or trial.estimate
+        fit, positions = _fit_rows(start, rows, earlier, priors)
         residuals_km = table_offsets_km(fit.estimate.fitted, rows)
     except PropagationError as error:
         raise OrbeaconError(f"{span} give no orbit: {error}") from None
     (passes,) = fit.solution.passes
     used = positions.by_row(passes.point_weights * passes.used[positions.pass_index]).min(axis=1) > 0.5
-    used |= norm(residuals_km) < 3 * norm(start.model_error_km)
+    used |= norm(residuals_km) < 3 * norm(fit.estimate.fitted.model_error_km)
     typical_km = float(np.median(norm(residuals_km)))
     allowed_km = _NO_ORBIT_KM if degree is None else max(_NO_ORBIT_KM, 5 * float(norm(start.model_error_km)))
     if used.mean() < _LEAST_USED_SHARE or typical_km > allowed_km:
@@ -98,20 +124,33 @@ def _fit_arc(
     return FittedArc(replace(fit.estimate, fitted=fitted), time_utc_s, residuals_km, used)
 
 
-def _thinned(table: Ephemeris, most: float = math.inf) -> Ephemeris:
+def _fit_rows(
+    start: NumericalOrbit, rows: Ephemeris, earlier: OrbitEstimate | None, priors: Mapping[Force, Strength]
+) -> tuple[NumericalFit, PositionObservable]:
+    start = reach_back(start, rows.time_utc_s, rows.position_itrf_km, priors)
+    positions = observe(start, rows.time_utc_s, rows.position_itrf_km)
+    return fit_orbit(start, [positions], earlier=earlier, priors=priors), positions
+
+
+def _thinned(table: Ephemeris, most: float = math.inf, close_ends: bool = False) -> Ephemeris:
     """Rows evenly spread round the orbit, with the first and the last. More would only repeat them."""
     rate_rad_s = np.sqrt(EARTH_GM_KM3_S2 / norm(table.position_itrf_km) ** 3)
     turned_rad = np.cumsum(np.diff(table.time_utc_s, prepend=table.time_utc_s[0]) * rate_rad_s)
     step_rad = max(min(math.tau / ROWS_A_REVOLUTION, turned_rad[-1] / _FEWEST_KEPT), turned_rad[-1] / most)
-    cells = turned_rad // step_rad
-    kept = np.diff(cells, prepend=-1) > 0
-    kept[cells == cells[-1]] = False
+    steps = turned_rad / max(step_rad, 1e-12)
+    if close_ends:
+        # A burn shows only with a few rows on each side, so those at the ends are four times as close.
+        steps = steps + 3 * steps.clip(max=1) + 3 * (steps - steps[-1] + 1).clip(0)
+    cells = np.floor(steps)
+    kept = (np.diff(cells, prepend=-1) > 0) & (cells < cells[-1])
     kept[-1] = True
     return table.rows(kept)
 
 
-def _warnings(arcs: list[FittedArc]) -> list[str]:
-    last, warnings = arcs[-1], []
+def _warnings(last: FittedArc, screening: Screening) -> list[str]:
+    warnings = []
+    if screening.thrust_m_s2:
+        warnings.append("a steady thrust acts along the track, and the prediction assumes that it goes on")
     if not last.used[-1]:
         first = np.flatnonzero(last.used)[-1] + 1
         warnings.append(

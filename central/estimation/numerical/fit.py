@@ -26,37 +26,41 @@ class NumericalFit:
     solution: Solution[NumericalOrbit]
     """Residuals, rejected passes, and whether it converged."""
 
+    def restart(self, start: NumericalOrbit) -> NumericalOrbit:
+        """The orbit as the start of another fit, which learns the model's error afresh."""
+        return replace(self.solution.orbit, model_error_km=start.model_error_km)
+
 
 def fit_orbit(
     start: NumericalOrbit,
     observables: Sequence[Observable],
     trusted: Sequence[Bools] | None = None,
     earlier: OrbitEstimate | None = None,
+    priors: Mapping[Force, Strength] = USUAL_STRENGTHS,
 ) -> NumericalFit:
     """Fit the state, and whichever of drag, solar pressure and along-track push the arc can determine.
 
     The start gives the epoch, the gravity field and the model error, and must be within some km of the truth.
     An `earlier` estimate of the same satellite lends what it knows of the forces.
     """
-    priors = dict(USUAL_STRENGTHS)
-    for force, (value, sigma) in (earlier.strengths() if earlier else {}).items():
+    known = earlier.strengths() if earlier else {}
+    lent = {
         # Doubled, since its arc may share data with this one.
-        if force in priors and value > 0 and 2 * sigma < priors[force].sigma:
-            priors[force] = Strength(value, 2 * sigma)
-    # The priors on the changes are shares of strengths that only a first fit can tell.
-    first = fit_once(start, observables, trusted, priors)
+        force: Strength(value, 2 * sigma)
+        for force, (value, sigma) in known.items()
+        if force in USUAL_STRENGTHS and _is_well_known(Strength(value, sigma))
+    }
+    first_priors, first_sizes = _refine({**priors, **lent}, known)
+    first = fit_once(start, observables, trusted, first_priors, first_sizes if known else None)
+    # The priors on the changes are shares of strengths that only a fit can tell.
     found = first.estimate.strengths()
-    if not found:
+    priors, sizes = _refine({**priors, **lent}, found)
+    is_settled = known and all(abs(sizes[f] / first_sizes[f] - 1) < _WELL_KNOWN_SHARE for f in sizes)
+    if is_settled or not found:
         return first
-    sizes = {force: max(math.hypot(*found.get(force, priors[force])), _LEAST_SIZE_M2_KG) for force in priors}
-    sunlight = found.get(Force.SOLAR_PRESSURE, priors[Force.SOLAR_PRESSURE])
-    if _is_well_known(sunlight) and priors[Force.DRAG] == USUAL_STRENGTHS[Force.DRAG]:
-        drag = _DRAG_PER_SOLAR_PRESSURE * sunlight.value
-        priors[Force.DRAG] = Strength(drag, _DRAG_DOUBT * drag)
-    if not _is_well_known(found.get(Force.DRAG, USUAL_STRENGTHS[Force.DRAG])):
-        sizes[Force.DRAG] = max(priors[Force.DRAG].value, min(sizes[Force.DRAG], sum(priors[Force.DRAG])))
-    orbit = replace(first.solution.orbit, model_error_km=start.model_error_km)
-    return fit_once(orbit, observables, [each.used for each in first.solution.passes], priors, sizes)
+    return fit_once(
+        first.restart(start), observables, [each.used for each in first.solution.passes], priors, sizes
+    )
 
 
 def fit_once(
@@ -77,10 +81,24 @@ def fit_once(
         for each in model.variations
     )
     scales = [solution.spreads[f"{axis} model error"] for axis in ("radial", "along-track", "cross-track")]
-    fitted = replace(solution.orbit, model_error_km=start.model_error_km * np.maximum(scales, 1))
+    fitted = replace(solution.orbit, model_error_km=model.orbit.model_error_km * np.maximum(scales, 1))
     return NumericalFit(
         OrbitEstimate(fitted, solution.covariance, first_utc_s, last_utc_s, variations), solution
     )
+
+
+def _refine(
+    priors: dict[Force, Strength], found: Mapping[Force, Strength]
+) -> tuple[dict[Force, Strength], dict[Force, float]]:
+    """The priors and the sizes of the forces, given what a fit has found."""
+    drag, sunlight = (found.get(force, priors[force]) for force in (Force.DRAG, Force.SOLAR_PRESSURE))
+    if _is_well_known(sunlight) and priors[Force.DRAG] == USUAL_STRENGTHS[Force.DRAG]:
+        likely = _DRAG_PER_SOLAR_PRESSURE * sunlight.value
+        priors = priors | {Force.DRAG: Strength(likely, _DRAG_DOUBT * likely)}
+    if not _is_well_known(drag):
+        drag = priors[Force.DRAG]
+    sizes = {Force.DRAG: math.hypot(*drag), Force.SOLAR_PRESSURE: math.hypot(*sunlight)}
+    return priors, {force: max(size, _LEAST_SIZE_M2_KG) for force, size in sizes.items()}
 
 
 def _is_well_known(strength: Strength) -> bool:

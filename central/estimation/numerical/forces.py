@@ -15,8 +15,8 @@ from central.estimation.numerical.geometry import Shape
 from central.estimation.numerical.variations import ONCE_A_REVOLUTION, Variation, arc_edges
 from central.estimation.priors import OrbitPrior
 from central.measurements.observable import Spread
-from common.arrays import Floats, norm
-from common.constants import EARTH_RADIUS_KM
+from common.arrays import Floats, norm, rms
+from common.constants import DAY_S, EARTH_RADIUS_KM
 
 
 class Strength(NamedTuple):
@@ -30,13 +30,16 @@ USUAL_STRENGTHS = {Force.DRAG: Strength(0.015, 0.02), Force.SOLAR_PRESSURE: Stre
 _SUNLIGHT_N_M2 = 4.56e-6
 # Heat and uneven surfaces push along the track with this share of the solar pressure: six years of Jason-3.
 _PUSH_SHARE = 0.003
+# Once a revolution, a real body's solar pressure differs from a sphere's by this share.
 _SHAPE_SHARE = 0.02
+_THRUST_SHARE = 0.1
+_WITHIN_PIECE = 0.05
 _TIDES_M_S2 = 1e-8
 _DEGREES = (8, 12, 20, 40, 50, 70)
 _LOW_ORBIT_KM, _LEAST_LOW_DEGREE = 2000.0, 40
 _AIRLESS_KM = 2500.0
 # Ocean tides, the Earth's own light and the satellite's shape, over a few days.
-_OTHER_ERROR_KM = 1e-3
+_OTHER_ERROR_KM, _FEW_DAYS_S = 1e-3, 3 * DAY_S
 _AXIS_SHARES = np.array([0.3, 0.8, 0.5])
 _STATE_SIGMAS = (100.0,) * 3 + (0.1,) * 3
 
@@ -78,14 +81,16 @@ def model_arc(
     since it would only soak that error up. `sizes` are the strengths that the variations are shares of.
     """
     shape, span_s = Shape.of(start.state_gcrf), last_utc_s - first_utc_s
-    sizes = sizes or {force: max(start.forces.value_of(force), each.value) for force, each in priors.items()}
+    sizes = sizes or {f: max(start.forces.value_of(f), priors[f].value) for f in USUAL_STRENGTHS}
     sunlight_m_s2 = _SUNLIGHT_N_M2 * sizes[Force.SOLAR_PRESSURE]
-    push_m_s2 = _PUSH_SHARE * sunlight_m_s2
-    sizes, priors = {**sizes, Force.ALONG: push_m_s2}, {**priors, Force.ALONG: Strength(0.0, push_m_s2 / 2)}
+    priors = {Force.ALONG: Strength(0.0, _PUSH_SHARE * sunlight_m_s2 / 3), **priors}
+    push_m_s2 = math.hypot(_PUSH_SHARE * sunlight_m_s2, _THRUST_SHARE * priors[Force.ALONG].value)
+    sizes = {**sizes, Force.ALONG: push_m_s2}
+    drag_m_s2 = unit_drag_m_s2(start, first_utc_s)
     # RMS that a unit of each leaves when only the state is fitted. Sunlight mostly changes the eccentricity.
     along_m = span_s**2 * (0.11 if span_s > shape.period_s else 0.04)
     traces_m = {
-        Force.DRAG: along_m * unit_drag_m_s2(start, first_utc_s),
+        Force.DRAG: along_m * drag_m_s2,
         Force.SOLAR_PRESSURE: _SUNLIGHT_N_M2 * span_s * min(0.04 * span_s, 0.1 * shape.period_s),
         Force.ALONG: along_m,
     }
@@ -105,6 +110,9 @@ def model_arc(
     means, roots = [start.state_gcrf], [np.diag(_STATE_SIGMAS)]
     spreads: list[Spread | None] = [None] * 6
     variations = []
+    error_km = np.maximum(
+        start.model_error_km, _OTHER_ERROR_KM * math.sqrt(span_s / _FEW_DAYS_S) * _AXIS_SHARES
+    )
     for force, fitted in is_fitted.items():
         variations.append(Variation(force, sizes[force], 0.0 if fitted else priors[force].sigma))
         if not fitted:
@@ -119,8 +127,13 @@ def model_arc(
         terms += (replace(each, value=_change_in(start.forces, each)) for each in pieces(force, edges_utc_s))
         means.append(np.zeros(len(edges_utc_s) - 1))
         roots.append(np.linalg.cholesky(variations[-1].covariance(edges_utc_s)).astype(float))
+        if force == Force.DRAG:
+            # The air also changes within a piece.
+            piece_s = min(edges_utc_s[1] - edges_utc_s[0], span_s)
+            change_m_s2 = drag_m_s2 * rms(np.diag(roots[-1]))
+            error_km = np.hypot(error_km, _WITHIN_PIECE * change_m_s2 * piece_s**2 / 1000 * _AXIS_SHARES)
         spreads += [variation_spread(force)] * (len(edges_utc_s) - 1)
-    orbit = replace(start, forces=replace(start.forces, terms=tuple(terms)))
+    orbit = replace(start, forces=replace(start.forces, terms=tuple(terms)), model_error_km=error_km)
     prior = OrbitPrior(np.concatenate(means), block_diag(*roots), tuple(spreads))
     return ArcModel(orbit, prior, tuple(variations))
 

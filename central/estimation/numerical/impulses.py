@@ -5,6 +5,7 @@ many times, and sees through noise.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.ndimage import median_filter
@@ -16,14 +17,14 @@ from common.arrays import Bools, Floats, norm, rms
 from common.constants import EARTH_GM_KM3_S2
 from common.frames import rotate
 
-_ROWS_EACH_SIDE = 3
+_END_ROWS = 2
 _CANDIDATES = 60
 # The fall in squared misfit that marks an impulse, in variances of what is left.
 _SIGNIFICANCE = 60.0
 # Smooth residuals count as this many independent values, and as at least this share of the model error.
 _LEAST_DEGREES, _LEAST_NOISE_SHARE = 8.0, 0.1
 # Over a shorter time, one impulse can mimic any smooth force.
-_LEAST_REVOLUTIONS = 1.8
+LEAST_REVOLUTIONS = 1.8
 _JUMP_RATIO = 30.0
 # Half a revolution on, the position says nothing of the velocity across the track.
 _WIDEST_STEP_RAD = 2.5
@@ -37,10 +38,15 @@ class Impulse:
 
 
 class Window:
-    """A fit with the one impulse that helps most. `root` is that of the prior on the orbit's parameters."""
+    """A fit with the one impulse that helps most. The orbit is the prior's at `unknowns`."""
 
     def __init__(
-        self, orbit: NumericalOrbit, root: Floats, time_utc_s: Floats, position_gcrf_km: Floats
+        self,
+        orbit: NumericalOrbit,
+        root: Floats,
+        unknowns: Floats,
+        time_utc_s: Floats,
+        position_gcrf_km: Floats,
     ) -> None:
         self._orbit, self._period_s = orbit, Shape.of(orbit.state_gcrf).period_s
         # Half a revolution of rows shares one error.
@@ -57,18 +63,38 @@ class Window:
         design, misfit, count = design[good], misfit[good], root.shape[1]
 
         basis, triangle = np.linalg.qr(np.vstack([design.reshape(-1, count), np.eye(count)]))
-        target = np.concatenate([misfit.ravel(), np.zeros(count)])
+        target = np.concatenate([misfit.ravel(), -unknowns])
         self._without = target - basis @ (basis.T @ target)
         self._best, effect = self._best_impulse(basis)
-        unknowns = np.linalg.solve(triangle, basis.T @ (target - effect))
+        self.step = np.linalg.solve(triangle, basis.T @ (target - effect))
         self._with = self._without - effect + basis @ (basis.T @ effect)
-        self._unexplained_km = (misfit - design @ unknowns) * self._sigma_km
-        self.correction: Floats = root @ unknowns
-        self.moved_km = float(np.abs(design @ unknowns).max() * self._sigma_km)
+        self._unexplained_km = (misfit - design @ self.step) * self._sigma_km
+        self.moved_km = float(np.abs(design @ self.step).max() * self._sigma_km)
         self.misfit_km: Floats = self._with[:-count].reshape(-1, 3) * self._sigma_km
 
     def velocity_jump(self) -> Impulse | None:
         """The row where the velocity that leads on differs most from the one that led there, if by far."""
+        jumps_m_s, ratio = self._jumps
+        row = _END_ROWS + int(np.argmax(ratio[_END_ROWS:-_END_ROWS]))
+        if ratio[row] < _JUMP_RATIO:
+            return None
+        near = slice(row - 1, row + 2)
+        time_utc_s = np.average(self._time_utc_s[1:-1][near], weights=norm(jumps_m_s[near]))
+        axes = axes_of(self._orbit.states_gcrf(np.array([time_utc_s])))[0]
+        jump = Impulse(float(time_utc_s), axes @ jumps_m_s[near].sum(axis=0))
+        # The fitted impulse is the more exact, but lands between two burns if there are two.
+        is_near = abs(self._best.time_utc_s - jump.time_utc_s) < self._period_s / ROWS_A_REVOLUTION
+        is_like = norm(self._best.delta_v_m_s - jump.delta_v_m_s) < norm(jump.delta_v_m_s) / 10
+        return self._best if is_near and is_like else jump
+
+    def doubtful_ends(self) -> tuple[bool, bool]:
+        """Whether the velocity jumps so near either end that a wild row would look the same."""
+        ratio = self._jumps[1]
+        return bool(ratio[:_END_ROWS].max() > _JUMP_RATIO), bool(ratio[-_END_ROWS:].max() > _JUMP_RATIO)
+
+    @cached_property
+    def _jumps(self) -> tuple[Floats, Floats]:
+        """For each inner row, the jump in m/s and its ratio to the usual one."""
         step_s, radius_km = np.diff(self._time_utc_s), norm(self._states[:, :3])
         offset_km = rotate(axes_of(self._states).swapaxes(1, 2), self._unexplained_km)
         steps = self._transitions[1:] @ np.linalg.inv(self._transitions[:-1])
@@ -77,20 +103,12 @@ class Window:
         arriving = rotate(steps[:, 3:], np.hstack([offset_km[:-1], leaving]))
         is_short = step_s * np.sqrt(EARTH_GM_KM3_S2 / radius_km[1:] ** 3) < _WIDEST_STEP_RAD
         if not (known := is_short[1:] & is_short[:-1]).any():
-            return None
+            return np.zeros((len(known), 3)), np.zeros(len(known))
         jumps_m_s = 1000 * (leaving[1:] - arriving[:-1]) * known[:, None]
         # The model errs most at perigee, and the data's noise the same everywhere.
         sizes = norm(jumps_m_s)
         scaled = sizes * radius_km[1:-1] ** 4 / (step_s[1:] + step_s[:-1])
-        ratio = np.minimum(*(each / max(np.median(each[known]), 1e-30) for each in (sizes, scaled)))
-        inner = _ROWS_EACH_SIDE - 1
-        row = inner + int(np.argmax(ratio[inner:-inner]))
-        if ratio[row] < _JUMP_RATIO:
-            return None
-        near = slice(row - 1, row + 2)
-        time_utc_s = np.average(self._time_utc_s[1:-1][near], weights=sizes[near])
-        axes = axes_of(self._orbit.states_gcrf(np.array([time_utc_s])))[0]
-        return Impulse(float(time_utc_s), axes @ jumps_m_s[near].sum(axis=0))
+        return jumps_m_s, np.minimum(*(each / max(np.median(each[known]), 1e-30) for each in (sizes, scaled)))
 
     def fitted_impulse(self) -> Impulse | None:
         """The best impulse, if chance and the model's smooth errors cannot explain what it gains."""
@@ -103,13 +121,13 @@ class Window:
         least = rows.size * (_LEAST_NOISE_SHARE * rms(self._orbit.model_error_km) / self._sigma_km) ** 2
         left = float(self._with @ self._with)
         significance = (self._without @ self._without - left) / max(left, least) * degrees
-        return self._best if significance > _SIGNIFICANCE and revolutions > _LEAST_REVOLUTIONS else None
+        return self._best if significance > _SIGNIFICANCE and revolutions > LEAST_REVOLUTIONS else None
 
     def _best_impulse(self, basis: Floats) -> tuple[Impulse, Floats]:
         """On a grid of times and then a finer one. Also what it adds to the rows."""
         time_utc_s = self._time_utc_s
         by_state = axes_of(self._states) @ self._transitions[:, :3] / self._sigma_km
-        low_utc_s, high_utc_s = time_utc_s[_ROWS_EACH_SIDE] + 1e-3, time_utc_s[-_ROWS_EACH_SIDE - 1] - 1e-3
+        low_utc_s, high_utc_s = time_utc_s[_END_ROWS + 1] + 1e-3, time_utc_s[-_END_ROWS - 2] - 1e-3
         for _ in range(2):
             tries_utc_s = np.linspace(low_utc_s, high_utc_s, _CANDIDATES)
             states, partials = self._orbit.states_and_partials_gcrf(tries_utc_s)

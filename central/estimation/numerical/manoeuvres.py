@@ -1,14 +1,14 @@
 """Finding the manoeuvres in a table of positions, a few revolutions at a time."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from central.dynamics.force_model import Force
 from central.dynamics.numerical_orbit import NumericalOrbit
-from central.estimation.numerical.forces import model_arc, unit_drag_m_s2
-from central.estimation.numerical.geometry import Shape, positions_gcrf_km
-from central.estimation.numerical.impulses import Impulse, Window
+from central.estimation.numerical.forces import USUAL_STRENGTHS, Strength, model_arc, unit_drag_m_s2
+from central.estimation.numerical.geometry import Shape, axes_of, positions_gcrf_km
+from central.estimation.numerical.impulses import LEAST_REVOLUTIONS, Impulse, Window
 from central.estimation.numerical.start import ROWS_A_REVOLUTION, orbit_from_table
 from common.arrays import Floats, norm, rms
 from common.ephemeris import Ephemeris
@@ -17,7 +17,11 @@ from common.errors import PropagationError
 LEAST_DELTA_V_M_S = 5e-4
 
 _WINDOW_ROWS, _LEAST_ROWS = 6 * ROWS_A_REVOLUTION, 10
-_LINEAR_KM, _MAX_ITERATIONS = 1.0, 4
+_LINEAR_KM, _MAX_ITERATIONS, _MOST_TRIMS = 1.0, 6, 4
+_LARGE_M_S, _CROSSING_S = 0.1, 30.0
+_THRUST_SIGMA_M_S2, _LEAST_THRUST_M_S2 = 1e-5, 2e-8
+# Nothing but a balloon or a sail has more drag than this.
+_GREATEST_DRAG_M2_KG = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,16 +37,40 @@ class Manoeuvre:
     """The rows from start to end may lie inside the burns."""
 
 
+@dataclass(frozen=True, eq=False)
+class _Fit:
+    window: Window
+    period_s: float
+    along_m_s2: float
+    """The mean acceleration along the track, drag included."""
+    unit_drag_m_s2: float
+
+    @property
+    def is_linear(self) -> bool:
+        return max(self.window.moved_km, rms(self.window.misfit_km)) < _LINEAR_KM
+
+
 @dataclass
 class Screening:
     manoeuvres: list[Manoeuvre] = field(default_factory=list)
-    misfits_km: list[Floats] = field(default_factory=list)
-    """Radial, along-track and cross-track RMS of each window with no burn."""
+    quiet: list[_Fit] = field(default_factory=list)
 
     @property
     def misfit_km(self) -> Floats:
-        """The data's noise, or the best model's error."""
-        return np.median(self.misfits_km, axis=0) if self.misfits_km else np.zeros(3)
+        """Radial, along-track and cross-track RMS: the data's noise, or the best model's error."""
+        squares_km2 = [np.mean(each.window.misfit_km**2, axis=0) for each in self.quiet]
+        return np.asarray(np.sqrt(np.median(squares_km2 or [np.zeros(3)], axis=0)))
+
+    @property
+    def thrust_m_s2(self) -> float:
+        """A steady acceleration along the track that cannot be drag, or else 0."""
+        if len(self.quiet) < 2:
+            return 0.0
+        along_m_s2 = np.array([each.along_m_s2 for each in self.quiet])
+        usual_m_s2 = float(np.median(along_m_s2))
+        drag_m_s2 = _GREATEST_DRAG_M2_KG * self.quiet[-1].unit_drag_m_s2 * (usual_m_s2 < 0)
+        least_m_s2 = max(drag_m_s2, _LEAST_THRUST_M_S2, 5 * float(np.median(np.abs(along_m_s2 - usual_m_s2))))
+        return usual_m_s2 if abs(usual_m_s2) > least_m_s2 else 0.0
 
 
 def screen(table: Ephemeris) -> Screening:
@@ -53,61 +81,83 @@ def screen(table: Ephemeris) -> Screening:
     return screening
 
 
+def measure_again(found: Manoeuvre, before: NumericalOrbit, after: NumericalOrbit) -> Manoeuvre:
+    """A large burn is best measured where the orbits on its two sides cross, if they do."""
+    time_utc_s = np.linspace(found.start_utc_s, found.end_utc_s, 2000)
+    states = before.states_gcrf(time_utc_s)
+    change = after.states_gcrf(time_utc_s) - states
+    row = int(np.argmin(norm(change[:, :3])))
+    speed_km_s = norm(change[row, 3:])
+    if 1000 * speed_km_s < _LARGE_M_S or norm(change[row, :3]) > _CROSSING_S * speed_km_s:
+        return found
+    return replace(
+        found, time_utc_s=float(time_utc_s[row]), delta_v_m_s=1000 * axes_of(states)[row] @ change[row, 3:]
+    )
+
+
 def _scan(table: Ephemeris, size: int, screening: Screening) -> None:
     first = 0
     while len(rows := table.rows(slice(first, first + size))) >= _LEAST_ROWS:
-        orbit, window = _fit(rows) or (None, None)
-        if orbit and window and (burn := _burn_in(orbit, window)):
+        fit = _fit(rows)
+        known = list(screening.manoeuvres)
+        if size >= 4 * _LEAST_ROWS and not (fit and fit.is_linear):
+            # A large burn is beyond a linear fit, except over a short time.
+            _scan(rows, size // 4, Screening(screening.manoeuvres))
+        if ends_utc_s := [each.end_utc_s for each in screening.manoeuvres if each not in known]:
+            first = max(int(np.searchsorted(table.time_utc_s, max(ends_utc_s))), first) + 1
+            continue
+        if fit and (burn := _burn_in(fit)):
             after = int(np.searchsorted(rows.time_utc_s, burn.time_utc_s))
             found = Manoeuvre(
                 burn.time_utc_s, burn.delta_v_m_s, *rows.time_utc_s[[after - 1, after]].tolist()
             )
-            _merge(screening.manoeuvres, found, Shape.of(orbit.state_gcrf).period_s)
+            _merge(screening.manoeuvres, found, fit.period_s)
             _scan(rows.rows(slice(after - 1)), size, screening)
             first += after + 1
             continue
-        is_linear = window is not None and rms(window.misfit_km) < _LINEAR_KM
-        known = len(screening.manoeuvres)
-        if not is_linear and size >= 4 * _LEAST_ROWS:
-            # A large burn is beyond a linear fit, except over a short time.
-            _scan(rows, size // 4, Screening(screening.manoeuvres))
-        if window and len(screening.manoeuvres) == known:
-            screening.misfits_km.append(np.sqrt(np.mean(window.misfit_km**2, axis=0)))
+        if fit:
+            screening.quiet.append(fit)
         if first + size >= len(table):
             return
         first = min(first + size * 3 // 4, len(table) - size)
 
 
-def _fit(rows: Ephemeris) -> tuple[NumericalOrbit, Window] | None:
-    position_gcrf_km = positions_gcrf_km(rows)
+def _fit(rows: Ephemeris) -> _Fit | None:
+    time_utc_s, position_gcrf_km = rows.time_utc_s, positions_gcrf_km(rows)
     try:
         if (start := orbit_from_table(rows)) is None:
             return None
-        model = model_arc(start, rows.time_utc_s[0], rows.time_utc_s[-1])
-        orbit = model.orbit
+        # A steady thrust is no manoeuvre.
+        period_s = Shape.of(start.state_gcrf).period_s
+        is_long = np.ptp(time_utc_s) > LEAST_REVOLUTIONS * period_s
+        thrust = {Force.ALONG: Strength(0.0, _THRUST_SIGMA_M_S2)} if is_long else {}
+        model = model_arc(start, time_utc_s[0], time_utc_s[-1], USUAL_STRENGTHS | thrust)
+        orbit, root = replace(model.orbit, model_error_km=start.model_error_km), model.prior.root
+        unknowns = np.zeros(root.shape[1])
         for _ in range(_MAX_ITERATIONS):
-            window = Window(orbit, model.prior.root, rows.time_utc_s, position_gcrf_km)
+            window = Window(orbit, root, unknowns, time_utc_s, position_gcrf_km)
+            for _ in range(min(_MOST_TRIMS, (len(time_utc_s) - _LEAST_ROWS) // 2)):
+                if not any(doubtful := window.doubtful_ends()):
+                    break
+                kept = slice(int(doubtful[0]), len(time_utc_s) - doubtful[1])
+                time_utc_s, position_gcrf_km = time_utc_s[kept], position_gcrf_km[kept]
+                window = Window(orbit, root, unknowns, time_utc_s, position_gcrf_km)
+            unknowns = unknowns + window.step
+            linearised, orbit = orbit, orbit.with_parameters(model.prior.mean + root @ unknowns)
             if window.moved_km < _LINEAR_KM:
                 break
-            orbit = orbit.with_parameters(orbit.parameters + window.correction)
+        unit_m_s2 = unit_drag_m_s2(linearised, rows.time_utc_s[0])
     except PropagationError:
         return None
-    return orbit, window
+    along_m_s2 = orbit.forces.value_of(Force.ALONG) - unit_m_s2 * orbit.forces.value_of(Force.DRAG)
+    return _Fit(window, period_s, along_m_s2, unit_m_s2)
 
 
-def _burn_in(orbit: NumericalOrbit, window: Window) -> Impulse | None:
+def _burn_in(fit: _Fit) -> Impulse | None:
     """It must be more than the air could do by doubling for a revolution."""
-    jump, fitted = window.velocity_jump(), window.fitted_impulse()
-    period_s = Shape.of(orbit.state_gcrf).period_s
-    # The fitted impulse is the more exact, but lands between two burns if there are two.
-    if jump and fitted and abs(jump.time_utc_s - fitted.time_utc_s) < period_s / ROWS_A_REVOLUTION:
-        jump = fitted if norm(jump.delta_v_m_s - fitted.delta_v_m_s) < norm(jump.delta_v_m_s) / 10 else jump
-    for burn in filter(None, (jump, fitted)):
-        drag_m2_kg = orbit.with_parameters(orbit.parameters + window.correction).forces.value_of(Force.DRAG)
-        drag_m_s2 = abs(drag_m2_kg) * unit_drag_m_s2(orbit, burn.time_utc_s)
-        if norm(burn.delta_v_m_s) > max(drag_m_s2 * period_s, LEAST_DELTA_V_M_S):
-            return burn
-    return None
+    jump, fitted = fit.window.velocity_jump(), fit.window.fitted_impulse()
+    least_m_s = max(abs(fit.along_m_s2) * fit.period_s, LEAST_DELTA_V_M_S)
+    return next((burn for burn in (jump, fitted) if burn and norm(burn.delta_v_m_s) > least_m_s), None)
 
 
 def _merge(found: list[Manoeuvre], new: Manoeuvre, period_s: float) -> None:

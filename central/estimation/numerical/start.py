@@ -1,13 +1,21 @@
 """Starting orbits for a numerical fit."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
+from central.dynamics.force_model import Force
 from central.dynamics.numerical_orbit import NumericalOrbit
 from central.dynamics.sgp4_orbit import sgp4_floor_km
 from central.estimation.numerical.fit import fit_once
-from central.estimation.numerical.forces import choose_gravity, model_error_km
+from central.estimation.numerical.forces import (
+    USUAL_STRENGTHS,
+    Strength,
+    choose_gravity,
+    model_arc,
+    model_error_km,
+)
 from central.estimation.numerical.geometry import Shape
 from central.measurements.position import PositionObservable
 from common.arrays import Floats, norm
@@ -61,21 +69,23 @@ def orbit_from_elements(
     states = propagate_itrf(elements, time_utc_s)
     start = orbit_from_state(last_utc_s, states[-1], degree)
     rough = replace(start, model_error_km=np.full(3, sgp4_floor_km(elements) / 2))
-    fitted = fit_once(
-        reach_back(rough, time_utc_s, states[:, :3]), [observe(rough, time_utc_s, states[:, :3])]
-    )
-    return replace(fitted.solution.orbit, model_error_km=start.model_error_km)
+    positions = observe(rough, time_utc_s, states[:, :3])
+    return fit_once(reach_back(rough, time_utc_s, states[:, :3]), [positions]).restart(start)
 
 
-def reach_back(orbit: NumericalOrbit, time_utc_s: Floats, position_itrf_km: Floats) -> NumericalOrbit:
+def reach_back(
+    orbit: NumericalOrbit,
+    time_utc_s: Floats,
+    position_itrf_km: Floats,
+    priors: Mapping[Force, Strength] = USUAL_STRENGTHS,
+) -> NumericalOrbit:
     """From a state at the last position, fit ever longer arcs, stopping one step short of the whole."""
     span_s, done = _FIRST_REVOLUTIONS * Shape.of(orbit.state_gcrf).period_s, 0
     while not (recent := time_utc_s >= time_utc_s[-1] - span_s).all():
         if recent.sum() >= max(_LEAST_ROWS, done + 1):
             done = int(recent.sum())
-            orbit = fit_once(
-                orbit, [observe(orbit, time_utc_s[recent], position_itrf_km[recent])]
-            ).solution.orbit
+            positions = observe(orbit, time_utc_s[recent], position_itrf_km[recent])
+            orbit = fit_once(orbit, [positions], priors=priors).restart(orbit)
         span_s *= _GROWTH
     return orbit
 
@@ -84,4 +94,5 @@ def observe(orbit: NumericalOrbit, time_utc_s: Floats, position_itrf_km: Floats)
     """However exact the positions are, the fit cannot follow them more closely than its model allows."""
     step_s = float(np.median(np.diff(time_utc_s)))
     pass_s = max(Shape.of(orbit.state_gcrf).period_s / PASSES_A_REVOLUTION, 2 * step_s)
-    return PositionObservable(time_utc_s, position_itrf_km, float(orbit.model_error_km.min()), pass_s)
+    error_km = model_arc(orbit, time_utc_s[0], time_utc_s[-1]).orbit.model_error_km
+    return PositionObservable(time_utc_s, position_itrf_km, float(error_km.min()), pass_s)
