@@ -22,6 +22,7 @@ def rms(values):
 
 
 def unpack_jason3(data, clocks, folder):
+    folder.mkdir(exist_ok=True)
     with tarfile.open(data / f"doppler/jason3-simulated/{clocks}.tar.gz") as archive:
         archive.extractall(folder, filter="data")
     return folder / clocks

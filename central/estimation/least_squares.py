@@ -103,8 +103,11 @@ class _Problem(Generic[OrbitT]):
     def solve(self) -> None:
         system = np.sum([block.reduce(self.learner) for block in self.blocks], axis=0)
         self._prior_variance = self.learner.variances(self._families, self._joint)
-        self._covariance = invert(system[:, :-1] + np.diag(1 / self._prior_variance))
-        self._joint = self._covariance @ system[:, -1]
+        normal = system[:, :-1] + np.diag(1 / self._prior_variance)
+        self._covariance = invert(normal)
+        # Multiplying by the inverse would lose the solution to rounding where the condition nears 1e12.
+        scale = 1 / np.sqrt(np.abs(np.diag(normal)))
+        self._joint = scale * np.linalg.solve(normal * np.outer(scale, scale), scale * system[:, -1])
         for block in self.blocks:
             block.back_substitute(self._joint, self._covariance)
 

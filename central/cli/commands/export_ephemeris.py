@@ -51,5 +51,5 @@ def ephemeris(
     else:
         write_atomically(out, exported.text)
     note(
-        f"From {exported.source}. Expected error over the first day: {format_distance(exported.sigma_km)} RMS."
+        f"From {exported.source}. Expected RMS error of the first day: {format_distance(exported.sigma_km)}."
     )
