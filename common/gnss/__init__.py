@@ -1,0 +1,1 @@
+"""GPS and GLONASS: orbits, clocks and signals."""
