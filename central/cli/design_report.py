@@ -74,9 +74,9 @@ def print_choices(
         return
     for reference, choice in pairs:
         forces = choice.chosen.orbit.forces
-        verdict = "the cheapest" if choice.is_within else "the nearest, though not"
+        verdict = f"the cheapest within {within_km:g} km" if choice.is_within else "the nearest tried"
         heading = f"{reference.name}, {reference.days:.3g} days"
-        print(f"{heading}: {verdict} within {within_km:g} km is {forces.describe()}.")
+        print(f"{heading}: {verdict} is {forces.describe()}.")
         for term in forces.terms:
             print(f"  {term.name} = {term.value:.4g}")
         rows = (

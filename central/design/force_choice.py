@@ -71,6 +71,9 @@ def choose_forces(reference: Reference, within_km: float, fit_days: float = math
 
     first, *others = _ladders(reference.guide.forces)
     least_cost = next((model_cost(forces) for forces in first if is_within(forces)), math.inf)
+    if math.isinf(least_cost) and fit_days >= reference.days:
+        # With nothing to predict, a part of the first set cannot do better than the whole. Only drag may.
+        others = [ladder for ladder in others if any(term.force == Force.DRAG for term in ladder[0].terms)]
     for ladder in sorted(others, key=lambda ladder: model_cost(ladder[0])):
         affordable = [forces for forces in ladder if model_cost(forces) < least_cost]
         if affordable and is_within(affordable[-1]):
