@@ -39,6 +39,7 @@ class FittedArc:
     residuals_km: Floats
     """Table less orbit: radial, along-track and cross-track."""
     used: Bools
+    converged: bool
 
     @property
     def rms_km(self) -> Floats:
@@ -121,7 +122,9 @@ def _fit_arc(
     shared_km2 = np.mean(residuals_km[used][1:] * residuals_km[used][:-1], axis=0)
     fitted = fit.estimate.fitted
     fitted = replace(fitted, model_error_km=np.sqrt(np.maximum(fitted.model_error_km**2, shared_km2)))
-    return FittedArc(replace(fit.estimate, fitted=fitted), time_utc_s, residuals_km, used)
+    return FittedArc(
+        replace(fit.estimate, fitted=fitted), time_utc_s, residuals_km, used, fit.solution.converged
+    )
 
 
 def _fit_rows(
@@ -149,6 +152,8 @@ def _thinned(table: Ephemeris, most: float = math.inf, close_ends: bool = False)
 
 def _warnings(last: FittedArc, screening: Screening) -> list[str]:
     warnings = []
+    if not last.converged:
+        warnings.append("the fit had not settled when it stopped, so its sigmas may be too small")
     if screening.thrust_m_s2:
         warnings.append("a steady thrust acts along the track, and the prediction assumes that it goes on")
     if not last.used[-1]:
