@@ -117,7 +117,7 @@ def main():
     if DATA.is_dir():
         found, misfit_hz = real_spectrogram(DATA)
         print(f"real spectrogram: {len(found.curves[0])} points (target 800), {misfit_hz:.1f} Hz (target 60)")
-    for cn0_dbhz in (15, 12, 11, 10, 9):
+    for cn0_dbhz in (15, 12, 10, 9, 8):
         weak_passes(cn0_dbhz)
     false_curves = sum(len(empty_sky(seed, 48e3, 600).curves) for seed in range(200))
     print(f"noise and spurs, 200 passes of 600 s: {false_curves} curves (target 0)")

@@ -1,0 +1,1 @@
+"""GPS signals that a satellite relays, from samples to summed ranges."""
