@@ -67,7 +67,8 @@ def main():
     ours_km, plain_km = np.median(errors_km, axis=0)
     print(f"TLE update on simulated 1 Hz curves: {cpu_s[0] / len(DAYS):.2f} s of CPU, database included,")
     print(
-        f"  {cpu_s[1] / cpu_s[0]:.1f} times as fast as a plain scipy fit; errors {ours_km:.2f} and {plain_km:.2f} km"
+        f"  {cpu_s[1] / cpu_s[0]:.1f} times as fast as a plain scipy fit;"
+        f" errors {ours_km:.2f} and {plain_km:.2f} km"
     )
 
 

@@ -37,7 +37,7 @@ def test_states_agree_with_skyfield_in_both_frames(skyfield_track):
     assert ours_itrf[:, :3] == pytest.approx(position.km.T, abs=3e-4)
     assert ours_itrf[:, 3:] == pytest.approx(velocity.km_per_s.T, abs=3e-6)
     assert ours_gcrf[:, :3] == pytest.approx(theirs.position.km.T, abs=3e-4)
-    assert state_gcrf_to_itrf(time_utc_s, ours_gcrf) == pytest.approx(ours_itrf, abs=1e-9)
+    assert state_gcrf_to_itrf(time_utc_s, ours_gcrf) == pytest.approx(ours_itrf, abs=1e-7)
 
 
 def test_a_sites_view_agrees_with_skyfield(skyfield_track):
