@@ -25,7 +25,8 @@ def daily_updates(folder):
         replay = replay_jason3(DATA, clocks, folder / clocks)
         print(
             f"Jason-3, simulated, {clocks}: median {replay.median_km:.2f} km, "
-            f"worst point {replay.worst_km:.2f} km (targets {target}); error / sigma {replay.error_over_sigma:.2f} (0.5 to 2)"
+            f"worst point {replay.worst_km:.2f} km (targets {target}); "
+            f"error / sigma {replay.error_over_sigma:.2f} (0.5 to 2)"
         )
     operator, updates = replay_delfi(DATA, folder)
     errors_km = delfi_daily_errors_km(DATA, updates)
