@@ -87,7 +87,9 @@ def _best_fit(
 
     def attempt(manoeuvre: Manoeuvre | None) -> tuple[ArcFit, str | None]:
         earlier = _before(passes, manoeuvre)
-        fit = fit_arc(known, [each for each in screened if each.number not in earlier], manoeuvre)
+        fit = fit_arc(
+            known, [each for each in screened if each.number not in earlier] or screened[-1:], manoeuvre
+        )
         counts = Counter(source.site.name for number, source in enumerate(passes) if number not in earlier)
         return fit, gate.objection(fit, known, counts)
 
@@ -119,7 +121,7 @@ def _sideways_burn(fit: ArcFit) -> Manoeuvre | None:
 
 
 def _before(passes: Sequence[DopplerPass], manoeuvre: Manoeuvre | None) -> set[int]:
-    burn_utc_s = -math.inf if manoeuvre is None else manoeuvre.time_utc_s
+    burn_utc_s = -math.inf if manoeuvre is None else manoeuvre.surely_over_utc_s
     return {number for number, source in enumerate(passes) if source.middle_utc_s < burn_utc_s}
 
 

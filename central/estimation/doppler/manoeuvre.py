@@ -37,6 +37,11 @@ class Manoeuvre:
     along_track_m_s: float | None
     """Positive raises the orbit. None for a burn that left the period alone."""
 
+    @property
+    def surely_over_utc_s(self) -> float:
+        """A pass at the kink lies on both lines, so it may be of the old orbit."""
+        return self.time_utc_s + 0.99 * self.time_sigma_s
+
 
 @dataclass(frozen=True, eq=False)
 class _Kink:
