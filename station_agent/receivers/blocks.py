@@ -37,6 +37,8 @@ class SampleBlock:
 
     Its `start_utc_s` is then the source's best new estimate, and may lie before the last block's end.
     """
+    start_rest_s: float = 0.0
+    """What a recording's stamp has beyond whole microseconds, which `start_utc_s` cannot hold."""
 
     def __len__(self) -> int:
         return len(self.samples)

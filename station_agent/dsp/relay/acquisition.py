@@ -40,7 +40,8 @@ def acquire(stretch: Stretch, span_hz: float = BLIND_SPAN_HZ) -> list[Acquired]:
         for prn in PRNS:
             candidate = None if prn in tracks else searcher.search(prn, -span_hz, span_hz)
             signal = candidate and pull_in(part, candidate)
-            if signal and (track := Track(signal)).settle(stretch.part(0, PULL_IN_S)):
+            # The second time the model is on the peak, and C/N0 is right.
+            if signal and (track := Track(signal)).settle(stretch) and track.settle(stretch):
                 tracks[prn] = track
     found = []
     for prn, track in sorted(tracks.items()):

@@ -25,6 +25,7 @@ class Tally:
     delays: int = 0
     """Measured, whether or not they became ranges."""
     belies_forecast: bool = False
+    belies_clock: bool = False
     wild_clock_s: float | None = None
 
 
@@ -85,6 +86,7 @@ class BandRanger:
             self._keep(prn, resolver.take(delay, track))
             if self.locked_clock and not resolver.guess(track, expected.get(prn)):
                 self.tally.belies_forecast = True
+                self.tally.belies_clock |= resolver.belies_clock
             self.tally.wild_clock_s = resolver.clock_error_s or self.tally.wild_clock_s
         strongest_first = sorted(self._tracks.values(), key=lambda track: -track.cn0_dbhz)
         self._hints = [(self._origin_utc_s, track) for track in strongest_first]

@@ -19,11 +19,14 @@ from station_agent.dsp.relay.stretch import LIGHT_M_S, Complexes, Signal, Stretc
 WIDE_STEP_M = CHIP_M / 3
 FINE_OFFSETS_M = 0.15 * CHIP_M * np.arange(-3, 4)
 
-_FINE_TAPS = 8
+_FINE_TAPS = 6
 _FRACTIONS = 128
 # Rows that stay in the processor's cache, and rows over which the carrier's frequency counts as steady.
-_SAMPLES_AT_ONCE = 60_000
-_PERIODS_A_CARRIER = 200
+_SAMPLES_AT_ONCE = 90_000
+_PERIODS_A_CARRIER = 272
+# Up to this many multiplications OpenBLAS does not copy its matrices.
+_SMALL_PRODUCT = 950_000
+_LEAST_BATCH = 6
 # The taps lie close enough for the main lobe, but not for the side lobes.
 _WIDEST_HALF_BAND_HZ = 1.1e6
 
@@ -63,17 +66,30 @@ def _correlate(stretch: Stretch, signal: Signal, taps: int) -> tuple[Correlation
     values = np.empty((len(first), taps), np.complex64)
     rows = sliding_window_view(stretch.samples, length)
     in_row_s = (np.arange(length) - (length - 1) / 2) / rate_hz
-    rows_at_once = max(_SAMPLES_AT_ONCE // length, 8)
     for start in range(0, len(first), _PERIODS_A_CARRIER):
-        stop = min(start + _PERIODS_A_CARRIER, len(first))
-        doppler_hz = signal.doppler_hz + signal.drift_hz_s * (time_s[(start + stop) // 2] - signal.time_s)
-        bank = (replicas * phasors(-(doppler_hz + stretch.band_offset_hz) * in_row_s)).T
-        for row in range(start, stop, rows_at_once):
-            some = slice(row, min(row + rows_at_once, stop))
-            np.matmul(rows[first[some]], bank, out=values[some])
+        some = slice(start, start + _PERIODS_A_CARRIER)
+        doppler_hz = signal.doppler_hz + signal.drift_hz_s * (time_s[some].mean() - signal.time_s)
+        carrier = phasors((doppler_hz + stretch.band_offset_hz) * in_row_s)
+        values[some] = _products(rows, first[some], replicas, carrier)
     row_s = (first + (length - 1) / 2) / rate_hz
     values *= phasors(-signal.cycles(stretch.start_s + row_s) - stretch.band_offset_hz * row_s)[:, None]
     return Correlations(period, time_s, values), exact - first
+
+
+def _products(rows: Complexes, first: Ints, replicas: NDArray[np.float32], carrier: Complexes) -> Complexes:
+    """Those rows times each replica on the carrier. Real numbers in small batches are twice as quick."""
+    taps, length = replicas.shape
+    # Against a row's I and Q, the carrier's own pairs give the real part, and a quarter turn the imaginary.
+    bank = (replicas[:, None] * np.stack([carrier, 1j * carrier])).view(np.float32).reshape(2 * taps, -1).T
+    batch = _SMALL_PRODUCT // bank.size
+    batch = batch if batch >= _LEAST_BATCH else max(_SAMPLES_AT_ONCE // length, _LEAST_BATCH)
+    batches = np.resize(first, (-(-len(first) // batch), batch))
+    parts = np.empty((*batches.shape, 2 * taps), np.float32)
+    at_once = max(_SAMPLES_AT_ONCE // (batch * length), 1)
+    for start in range(0, len(batches), at_once):
+        some = slice(start, start + at_once)
+        np.matmul(rows[batches[some]].view(np.float32), bank, out=parts[some])
+    return parts.view(np.complex64).reshape(-1, taps)[: len(first)]
 
 
 def _arrivals(stretch: Stretch, signal: Signal) -> tuple[Ints, Floats]:

@@ -18,7 +18,8 @@ _ORDERS = np.arange(len(FINE_OFFSETS_M))
 _TO_POLYNOMIAL = np.linalg.inv((FINE_OFFSETS_M[:, None] / _REACH_M) ** _ORDERS).T
 # The peak's curvature over its height for a 1 MHz band, the bluntest that is taken.
 _LEAST_CURVATURE_M2 = 4e-5
-_ITERATIONS = 4
+_ITERATIONS = 5
+_SETTLED_M = 3.0
 _HALF_BIT = PERIODS_PER_BIT // 2
 # In less than this the bits' edge cannot be told, and sums are kept short instead.
 _LEAST_BITS_PERIODS = 90
@@ -36,6 +37,8 @@ class Measurement:
     pull: Floats
     """The information times the correction that the stretch asks for."""
     cn0_dbhz: float
+    level_db: float
+    """The signal's power on the samples' own scale."""
     off_centre_m: float
     """The furthest that the peak was from the model."""
     edge_evidence: Floats
@@ -45,7 +48,7 @@ class Measurement:
 
     def corrected(self, prior_information: Floats) -> tuple[Signal, Floats]:
         """The signal and its covariance, with a prior that is centred on the model."""
-        covariance = np.linalg.inv(self.information + prior_information)
+        covariance = np.asarray(np.linalg.inv(self.information + prior_information), float)
         delay_m, speed_m_s, acceleration_m_s2 = (covariance @ self.pull).tolist()
         signal = replace(
             self.signal,
@@ -84,8 +87,9 @@ def measure(
     if (cn0_dbhz := float(10 * np.log10(height / noise / (size * PERIOD_S)))) < LEAST_CN0_DBHZ:
         return None
     first_period = int(found.period[skip])
+    level_db = float(10 * np.log10(height) + 20 * np.log10(scale / size))
     return Measurement(
-        signal, information, pull, cn0_dbhz, off_centre_m, evidence, first_period, sums[:, _PROMPT]
+        signal, information, pull, cn0_dbhz, level_db, off_centre_m, evidence, first_period, sums[:, _PROMPT]
     )
 
 
@@ -144,5 +148,8 @@ def _fit_peak(
             variance_m2 = max(variance_m2, float(np.mean(np.diff(steps_m) ** 2)) / 2)
         information = (design.T * weights) @ design / variance_m2
         pull = design.T @ (weights * late_m + steps_m) / variance_m2
+        before_m = late_m
         late_m = (design @ np.linalg.solve(information + prior_information, pull)).clip(-_REACH_M, _REACH_M)
+        if np.abs(late_m - before_m).max() < _SETTLED_M:
+            break
     return information, pull, height, float(np.abs(late_m).max())

@@ -8,8 +8,8 @@ from collections import deque
 from dataclasses import replace
 
 from common.gnss.ca_code import PERIOD_S, PERIODS_PER_BIT
-from common.ranges import MILLISECOND_M
 from common.gnss.handover import WEEK_S, gps_week_second
+from common.ranges import MILLISECOND_M
 from station_agent.dsp.relay.forecast import Expectation
 from station_agent.dsp.relay.tracking import Delay, Track
 
@@ -18,7 +18,9 @@ MOST_CLOCK_ERROR_S = 120.0
 
 # A tenth of the 5996 km that separate the choices, and what elements as far off do to the speed.
 _MOST_MISS_M = 600e3
-_MOST_SPEED_MISS_M_S = 2e3
+_MOST_SPEED_MISS_M_S = 4e3
+# Elements would have to be minutes off to miss by this much, so the clock is the likelier cause.
+_CLOCK_MISS_M = 1500e3
 _MOST_WAITING = 120
 
 
@@ -27,6 +29,7 @@ class Resolver:
 
     def __init__(self, origin_utc_s: int) -> None:
         self.by_header = False
+        self.belies_clock = False
         self.clock_error_s: float | None = None
         """What a header said of a clock that is too far off to be used."""
         self._origin_week_s = gps_week_second(origin_utc_s)
@@ -34,7 +37,7 @@ class Resolver:
         self._waiting: deque[Delay] = deque(maxlen=_MOST_WAITING)
 
     def take(self, delay: Delay, track: Track) -> list[Delay]:
-        """The ranges that a header has now confirmed. Others wait for the next one, or for the track's end."""
+        """The ranges that a header has now confirmed. Others wait for the next, or for the track's end."""
         self._waiting.append(delay)
         for period, week_s in track.headers:
             sent_s = (week_s - self._origin_week_s + WEEK_S // 2) % WEEK_S - WEEK_S // 2
@@ -58,9 +61,10 @@ class Resolver:
             bits = ((expected.range_m - track.signal.delay_m) / MILLISECOND_M - edge) / PERIODS_PER_BIT
             periods = edge + PERIODS_PER_BIT * round(bits)
         self._periods = periods
+        miss_m = abs(track.signal.delay_m + periods * MILLISECOND_M - expected.range_m)
+        self.belies_clock = self.by_header and miss_m > _CLOCK_MISS_M
         return (
-            abs(track.signal.delay_m + periods * MILLISECOND_M - expected.range_m) < _MOST_MISS_M
-            and abs(track.signal.speed_m_s - expected.speed_m_s) < _MOST_SPEED_MISS_M_S
+            miss_m < _MOST_MISS_M and abs(track.signal.speed_m_s - expected.speed_m_s) < _MOST_SPEED_MISS_M_S
         )
 
     def release(self, trust_guess: bool = False) -> list[Delay]:

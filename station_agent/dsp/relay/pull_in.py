@@ -61,8 +61,8 @@ def pull_in(stretch: Stretch, candidate: Candidate) -> Signal | None:
     offset_hz, drift_hz_s = _carrier(values[np.arange(len(values)), on_line], since_s)
     return replace(
         signal,
-        delay_m=signal.delay_m + starts[start] * WIDE_STEP_M,
-        speed_m_s=signal.speed_m_s + slopes[slope] * WIDE_STEP_M,
+        delay_m=signal.delay_m + float(starts[start]) * WIDE_STEP_M,
+        speed_m_s=signal.speed_m_s + float(slopes[slope]) * WIDE_STEP_M,
         doppler_hz=signal.doppler_hz + offset_hz,
         drift_hz_s=signal.drift_hz_s + drift_hz_s,
     )

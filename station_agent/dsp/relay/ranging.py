@@ -1,7 +1,7 @@
 """A relay's bands to summed ranges. Only the ranges take more memory as time goes on."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from heapq import merge
 
@@ -83,7 +83,8 @@ class Ranger:
         if not len(table := np.concatenate(tables)):
             return Ranging((), tuple(remarks))
         time_utc_s, prn, band_hz, range_m, sigma_m, cn0_dbhz = table.T
-        clock = (_LOCKED_SIGMA_S, ()) if self._locked_clock else (None, (FLAG_FREE_CLOCK,))
+        is_belied = any(ranger.tally.belies_clock for ranger in self._rangers.values())
+        clock = (_LOCKED_SIGMA_S, ()) if self._locked_clock and not is_belied else (None, (FLAG_FREE_CLOCK,))
         ranges = RelayRanges.in_time_order(time_utc_s, prn, band_hz, range_m, sigma_m, cn0_dbhz, *clock)
         return Ranging(tuple(ranges.split_passes()), tuple(remarks))
 
@@ -104,8 +105,8 @@ class Ranger:
             yield f"the time stamps are {tally.wild_clock_s:+.0f} s from GPS time, which is too far"
         elif unresolved := tally.delays - len(tally.rows) // 5:
             yield (
-                f"{unresolved} of {tally.delays} delays gave no range, as their whole milliseconds are in doubt; "
-                "that takes 8 s of unbroken signal, or a locked clock and a prediction"
+                f"{unresolved} of {tally.delays} delays gave no range, their milliseconds being in doubt; "
+                "to resolve them takes 8 s of unbroken signal, or a locked clock and a prediction"
             )
 
 
@@ -125,7 +126,7 @@ def check_holds_band(band_hz: float, rate_hz: float, center_hz: float) -> None:
         )
 
 
-def range_sources(ranger: Ranger, sources: dict[float, Iterable[SampleBlock]]) -> Ranging:
+def range_sources(ranger: Ranger, sources: Mapping[float, Iterable[SampleBlock]]) -> Ranging:
     """Read each band's source, all abreast."""
 
     def tagged(order: int, band_hz: float) -> Iterable[tuple[float, float, SampleBlock]]:

@@ -12,8 +12,7 @@ from scipy import fft
 from scipy.special import gammainccinv
 
 from common.gnss.ca_code import PERIOD_S, harmonics
-from common.ranges import MILLISECOND_M
-from common.ranges import L1_HZ
+from common.ranges import L1_HZ, MILLISECOND_M
 from station_agent.dsp.relay.stretch import LIGHT_M_S, Complexes, Signal, Stretch, phasors, power
 
 DWELLS = 4
@@ -25,7 +24,7 @@ _LINES = 2048
 _ORDERS = np.arange(-_LINES // 2, _LINES // 2)
 _KILOHERTZ_A_SLIDE = 4
 # Candidates are checked afterwards, so noise may offer one in this share of searches.
-_FALSE_CANDIDATES = 0.3
+_FALSE_CANDIDATES = 0.1
 # A bin this far above the mean power is a spur or the centre's spike.
 _SPUR_RATIO = 25.0
 
@@ -96,14 +95,14 @@ class Searcher:
         lowest = first + _ORDERS[0] * step
         columns = _LINES + trials // step + 1
         bins = self._spectra.take(np.arange(lowest, lowest + columns * step), axis=1, mode="wrap")
-        return np.ascontiguousarray(bins.reshape(-1, columns, step).transpose(0, 2, 1))
+        return np.ascontiguousarray(bins.reshape(-1, columns, step).transpose(0, 2, 1), np.complex64)
 
 
 def _without_spurs(spectra: Complexes) -> Complexes:
     """Scaled to noise of about 1, which keeps any recording's numbers inside single precision."""
     sizes = np.abs(spectra)
     typical = np.quantile(sizes[:, ::7], 0.75) + np.float32(1e-30)
-    spectra = spectra / typical
+    spectra /= typical
     spectra[:, power(spectra).mean(axis=0) > _SPUR_RATIO] = 0
     return spectra
 

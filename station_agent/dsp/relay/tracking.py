@@ -37,7 +37,7 @@ class Track:
         self, signal: Signal, acceleration_sigma_m_s2: float = BLIND_ACCELERATION_SIGMA_M_S2
     ) -> None:
         self.signal = signal
-        self.cn0_dbhz = 0.0
+        self.cn0_dbhz = self.level_db = 0.0
         self.headers: list[tuple[int, int]] = []
         """Those that the last step read, as `BitReader` gives them."""
         self._covariance = np.diag(np.square([*_START_SIGMAS, acceleration_sigma_m_s2]))
@@ -60,23 +60,22 @@ class Track:
                 return False
             # These samples will be measured again, so the prior must not learn from them.
             self.signal = replace(found.corrected(prior)[0], acceleration_m_s2=acceleration_m_s2)
-            self.cn0_dbhz = found.cn0_dbhz
+            self.cn0_dbhz, self.level_db = found.cn0_dbhz, found.level_db
             length_s *= 2
         return True
 
     def step(self, stretch: Stretch, time_s: float) -> Delay | None:
         """The delay at that time, or None if the signal is lost."""
-        prior = np.linalg.inv(self._covariance_at(time_s))
+        expected = self._covariance_at(time_s)
+        prior = np.asarray(np.linalg.inv(expected), float)
         found = measure(stretch, self.signal.at(time_s), prior, self._evidence)
         if found is None or found.off_centre_m > _MOST_OFF_CENTRE_M or not self._keeps_edge(found):
             return None
         self.signal, self._covariance = found.corrected(prior)
-        self.cn0_dbhz = found.cn0_dbhz
+        self.cn0_dbhz, self.level_db = found.cn0_dbhz, found.level_db
         self.headers = self._reader.read(found.first_period, found.sums)
         # The past lends only the acceleration, so that ranges are all but independent of each other.
-        alone, covariance = found.corrected(
-            np.diag([0, _START_SIGMAS[1] ** -2, 1 / np.linalg.inv(prior)[2, 2]])
-        )
+        alone, covariance = found.corrected(np.diag([0, _START_SIGMAS[1] ** -2, 1 / expected[2, 2]]))
         return Delay(time_s, alone.delay_m, float(np.sqrt(covariance[0, 0])), found.cn0_dbhz)
 
     def _keeps_edge(self, found: Measurement) -> bool:
@@ -98,6 +97,6 @@ def may_be_ghost(track: Track, others: Sequence[Track]) -> bool:
     for other in others:
         apart_hz = other.signal.at(track.signal.time_s).doppler_hz - track.signal.doppler_hz
         is_on_line = abs((apart_hz * PERIOD_S + 0.5) % 1 - 0.5) < _GHOST_HZ * PERIOD_S
-        if is_on_line and other.cn0_dbhz > track.cn0_dbhz + _GHOST_DB:
+        if is_on_line and other.level_db > track.level_db + _GHOST_DB:
             return True
     return False
