@@ -1,0 +1,105 @@
+"""What a satellite's own GPS or GLONASS receiver measured, a piece at a time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from common.arrays import Bools, Floats, Ints
+from common.errors import InputError
+from common.gnss.names import GLONASS_BASE
+
+MAX_RANGES = 5_000_000
+PIECE_S = 3600.0
+PIECE_RANGES = 10_000
+
+# Least and greatest value of each column.
+LIMITS = {
+    "time_utc_s": (315_964_800.0, 4_102_444_800.0),
+    "satellite": (1, GLONASS_BASE + 99),
+    "frequency_hz": (1e9, 2e9),
+    "range_m": (-1e10, 1e10),
+    "second_frequency_hz": (0.0, 2e9),
+    "second_range_m": (-1e10, 1e10),
+    "rate_m_s": (-1e6, 1e6),
+}
+_LEAST_BAND_GAP_HZ = 1e8
+
+
+@dataclass(frozen=True, eq=False)
+class Pseudoranges:
+    """One row for each epoch and navigation satellite, in time order. As in RINEX, 0 means not measured."""
+
+    time_utc_s: Floats
+    """By the receiver's clock, whose error is in the ranges too."""
+    satellite: Ints
+    """The GPS PRN, or 100 plus the GLONASS slot."""
+    frequency_hz: Floats
+    range_m: Floats
+    second_frequency_hz: Floats
+    """Of a lower band, or 0."""
+    second_range_m: Floats
+    rate_m_s: Floats
+    """From the Doppler shift, or 0."""
+    flags: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.time_utc_s.ndim != 1 or len(self) == 0:
+            raise InputError("a pass needs at least one pseudorange")
+        if len(self) > MAX_RANGES:
+            raise InputError(f"there are more than the limit of {MAX_RANGES:,} pseudoranges; thin them")
+        for name, (least, greatest) in LIMITS.items():
+            column = getattr(self, name)
+            if column.shape != (len(self),) or not np.isfinite(column).all():
+                raise InputError("a pass's columns must be finite numbers, as many as its times")
+            if column.min() < least or column.max() > greatest:
+                span = "1980 and 2100" if name == "time_utc_s" else f"{least:g} and {greatest:g}"
+                raise InputError(f"a pass's {name} must lie between {span}")
+        if self.satellite.dtype.kind != "i" or np.any(self.satellite == GLONASS_BASE):
+            raise InputError("a pass's satellites must be GPS PRNs, or 100 plus GLONASS slots")
+        if np.any(self.second_frequency_hz > self.frequency_hz - _LEAST_BAND_GAP_HZ):
+            raise InputError("a pass's second band must lie at least 100 MHz below its first")
+        if np.any(np.diff(self.time_utc_s) < 0):
+            raise InputError("a pass's pseudoranges must be in time order")
+
+    @classmethod
+    def from_columns(cls, columns: Sequence[Floats | Ints], flags: tuple[str, ...] = ()) -> "Pseudoranges":
+        """From the seven columns, with rows in any order. Of rows that repeat, the first is kept."""
+        order = np.lexsort((columns[1], columns[0]))
+        repeats = (np.diff(columns[0][order]) == 0) & (np.diff(columns[1][order]) == 0)
+        order = np.delete(order, np.flatnonzero(repeats) + 1)
+        time_utc_s, satellite, hz, range_m, second_hz, second_m, rate_m_s = (
+            np.asarray(each[order], float) for each in columns
+        )
+        return cls(time_utc_s, satellite.astype(np.int64), hz, range_m, second_hz, second_m, rate_m_s, flags)
+
+    @classmethod
+    def join(cls, pieces: Sequence["Pseudoranges"]) -> "Pseudoranges":
+        """Pieces of one receiver, in any order. They may overlap."""
+        columns = [np.concatenate([getattr(piece, name) for piece in pieces]) for name in LIMITS]
+        return cls.from_columns(columns, tuple(dict.fromkeys(flag for p in pieces for flag in p.flags)))
+
+    def __len__(self) -> int:
+        return len(self.time_utc_s)
+
+    @property
+    def start_utc_s(self) -> float:
+        return float(self.time_utc_s[0])
+
+    @property
+    def end_utc_s(self) -> float:
+        return float(self.time_utc_s[-1])
+
+    def select(self, points: Bools | Ints | slice) -> "Pseudoranges":
+        """The same with only those rows."""
+        return replace(self, **{name: getattr(self, name)[points] for name in LIMITS})
+
+    def split_passes(self) -> list["Pseudoranges"]:
+        """Cut on each UTC hour, so that overlapping files give equal pieces, and again where one is large."""
+        hours = np.flatnonzero(np.diff(self.time_utc_s // PIECE_S)) + 1
+        edges = {0, len(self), *hours.tolist()}
+        for start, end in pairwise(sorted(edges)):
+            full_utc_s = self.time_utc_s[start:end:PIECE_RANGES]
+            edges.update(np.searchsorted(self.time_utc_s, full_utc_s).tolist())
+        return [self.select(slice(start, end)) for start, end in pairwise(sorted(edges))]
