@@ -85,7 +85,7 @@ class OrbitOutput:
         from common.files import write_atomically
         from common.formats.oem import format_oem
 
-        if self.path is None:
+        if self.path is None and self.predict_to_utc_s is None:
             return
         first_utc_s = estimates[0].first_utc_s if start_utc_s is None else start_utc_s
         end_utc_s, reentry = self.end_utc_s(first_utc_s, estimates[-1].last_utc_s), None
@@ -95,9 +95,9 @@ class OrbitOutput:
         segments = [
             self._segment(estimate, self._times(first_utc_s, start, end))
             for estimate, start, end in zip(estimates, bounds_utc_s, bounds_utc_s[1:], strict=False)
-            if start < end
+            if self.path and start < end
         ]
-        if segments:
+        if self.path and segments:
             write_atomically(self.path, format_oem(segments, self.frame, name, identifier))
         if reentry:
             raise OrbeaconError(f"{reentry}" + f"; {self.path} ends there" * bool(segments))

@@ -45,8 +45,8 @@ def _draw_residuals(panel: Axes, fit: EphemerisFit) -> None:
             rejected_days, heights, "x", color=MUTED, transform=panel.get_xaxis_transform(), label="Rejected"
         )
     for each in fit.manoeuvres:
-        label = "Manoeuvre" if each is fit.manoeuvres[0] else None
-        panel.axvline(each.time_utc_s / DAY_S, color="black", linestyle="--", linewidth=1, label=label)
+        name = "Manoeuvre" if each is fit.manoeuvres[0] else None
+        panel.axvline(each.time_utc_s / DAY_S, color="black", linestyle="--", linewidth=1, label=name)
     panel.set_ylabel("Positions less fit (m)")
 
 

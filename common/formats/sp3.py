@@ -122,9 +122,8 @@ def _table(name: str, epochs_utc_s: Floats, frame: str, positions: _Records, rat
 
 def _in_km_s(velocity: Floats, time_utc_s: Floats, position_km: Floats) -> Floats:
     """The unit is the one that agrees with the positions. Velocities that agree in none are dropped."""
-    velocity = np.where(
-        (velocity.any(axis=1) & (np.abs(velocity) < 999_999).all(axis=1))[:, None], velocity, np.nan
-    )
+    given = np.any(velocity, axis=1, keepdims=True) & (np.abs(velocity) < 999_999)
+    velocity = np.where(given, velocity, np.nan)
     travelled = (norm(velocity[1:]) + norm(velocity[:-1])) / 2 * np.diff(time_utc_s)
     known = travelled > 0
     if not known.any():

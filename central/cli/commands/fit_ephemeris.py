@@ -104,12 +104,10 @@ def ephemeris(
     note_fit(table.name, fit, prediction, tle)
     if plot:
         save_figure(plot_ephemeris_fit(fit, prediction, f"Numerical fit of {table.name}"), plot)
-    estimates, changes_utc_s = (
-        [each.estimate for each in fit.arcs],
-        [each.time_utc_s for each in fit.manoeuvres],
-    )
-    output.write(estimates, table.name, table.identifier, changes_utc_s)
     if as_json:
         print_json(describe_fit(table.name, fit, prediction, tle, output.frame))
     else:
         print(format_elements([tle.elements], "tle" if satellite <= MAX_TLE_NUMBER else "omm-kvn"), end="")
+    # Last, because a re-entry ends it with an error and the rest is still wanted.
+    changes_utc_s = [each.time_utc_s for each in fit.manoeuvres]
+    output.write([each.estimate for each in fit.arcs], table.name, table.identifier, changes_utc_s)

@@ -116,7 +116,8 @@ def _fit_arc(
     if used.mean() < _LEAST_USED_SHARE or typical_km > allowed_km:
         raise OrbeaconError(
             f"{span} follow no free orbit: the best is typically {typical_km:.3g} km off. "
-            "Check the file's frame and time system, or choose an arc without thrust by --from and --to"
+            "Check the file's frame and time system, choose an arc without thrust by --from and --to, "
+            "or give the --gravity that a simulated orbit was made with"
         )
     # What neighbouring residuals share is the model's error. The rest is the data's noise.
     shared_km2 = np.mean(residuals_km[used][1:] * residuals_km[used][:-1], axis=0)

@@ -65,7 +65,9 @@ def choose_gravity(state_gcrf: Floats, degree: int | None = None) -> ForceModel:
 
 def model_error_km(state_gcrf: Floats, degree: int) -> Floats:
     """Radial, along-track and cross-track RMS that is left after a fit with this field."""
-    return math.hypot(_gravity_error_km(Shape.of(state_gcrf), degree), _OTHER_ERROR_KM) * _AXIS_SHARES
+    return np.asarray(
+        math.hypot(_gravity_error_km(Shape.of(state_gcrf), degree), _OTHER_ERROR_KM) * _AXIS_SHARES
+    )
 
 
 def model_arc(
@@ -95,7 +97,7 @@ def model_arc(
         Force.ALONG: along_m,
     }
     is_fitted = {
-        force: trace_m * max(priors[force].sigma, sizes[force]) > 1000 * norm(start.model_error_km)
+        force: trace_m * max(priors[force].sigma, sizes[force]) > 1000 * float(norm(start.model_error_km))
         for force, trace_m in traces_m.items()
         if trace_m
     }

@@ -42,6 +42,7 @@ def test_a_storm_in_the_arc_does_not_spoil_a_month_at_solar_maximum():
     truth = true_orbit(STORM_UTC_S - 1.5 * DAY_S, 1336, *surprises, drag=0.04)
     fit, worst_km, worst_sigmas = fit_and_judge(tabulate(truth, 30 * DAY_S, 240), 3 * DAY_S)
     estimate = fit.arcs[0].estimate
+    print(f"worst error {worst_km:.1f} km, {worst_sigmas:.1f} sigma")
     assert not fit.manoeuvres
     assert estimate.strengths(over_arc=True)[Force.DRAG].value > 0.07
     assert estimate.strengths()[Force.DRAG].value == pytest.approx(0.04, rel=0.3)
