@@ -1,15 +1,24 @@
 """What the network wants a station to observe, and when."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Literal
+
+from pydantic import PlainSerializer, PlainValidator
 
 from common.elements import ElementSet
+from common.gnss.orbits import GnssOrbits
 from common.sites import HorizonMask, Site
 
 Modulation = Literal["cw", "bpsk", "qpsk"]
 
 # What one RTL-SDR covers at 2.4 MS/s, less the filter's edges.
 DEFAULT_RADIO_SPAN_HZ = 1.8e6
+
+_SendableOrbits = Annotated[
+    GnssOrbits,
+    PlainValidator(lambda value: value if isinstance(value, GnssOrbits) else GnssOrbits.from_plain(value)),
+    PlainSerializer(lambda orbits: orbits.to_plain()),
+]
 
 
 @dataclass(frozen=True)
@@ -20,6 +29,8 @@ class Target:
     frequency_hz: float
     priority: int = 0
     modulation: Modulation = "cw"
+    relay_bands_hz: tuple[float, ...] = ()
+    """The nominal downlinks of a GPS relay, of which `frequency_hz` is the first. Empty for a beacon."""
 
     @property
     def satellite(self) -> int:
@@ -49,4 +60,6 @@ class Plan:
     end_utc_s: float
     radio_span_hz: float = DEFAULT_RADIO_SPAN_HZ
     other_elements: tuple[ElementSet, ...] = ()
-    """Elements in force for satellites that the station has delivered curves of but is not asked to track."""
+    """Elements in force for satellites that the station has observed but is not asked to track."""
+    gps: _SendableOrbits | None = None
+    """To aid the search for a relay's signals. None if no target is a relay, or the server has none."""

@@ -1,6 +1,7 @@
 """Sharing a station's one radio among the passes of its targets."""
 
 import logging
+import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -79,9 +80,16 @@ def share_radio(candidates: Iterable[tuple[Target, Pass]], radio_span_hz: float)
     stretches = [
         ScheduledPass(target.satellite, start_utc_s, end_utc_s, whole.max_elevation_deg, target.frequency_hz)
         for target, whole in sorted(candidates, key=_rank)
-        for start_utc_s, end_utc_s in radio.book(whole, target.frequency_hz)
+        for start_utc_s, end_utc_s in radio.book(whole, _band_hz(target))
     ]
     return tuple(sorted(stretches, key=attrgetter("start_utc_s", "satellite")))
+
+
+def _band_hz(target: Target) -> tuple[float, float]:
+    """A relay's signal is as wide as the radio, and ranging takes the whole processor."""
+    if target.relay_bands_hz:
+        return 0.0, math.inf
+    return target.frequency_hz * (1 - _MAX_DOPPLER), target.frequency_hz * (1 + _MAX_DOPPLER)
 
 
 def _rank(candidate: tuple[Target, Pass]) -> tuple[int, bool, float, int]:
@@ -107,9 +115,8 @@ class _Radio:
         self._span_hz = span_hz
         self._tunings: list[_Tuning] = []
 
-    def book(self, whole: Pass, frequency_hz: float) -> list[tuple[float, float]]:
+    def book(self, whole: Pass, band_hz: tuple[float, float]) -> list[tuple[float, float]]:
         """Book what is free of the pass, or on its band already, and return those starts and ends."""
-        band_hz = frequency_hz * (1 - _MAX_DOPPLER), frequency_hz * (1 + _MAX_DOPPLER)
         booked = []
         start_utc_s = whole.start_utc_s
         while start_utc_s < whole.end_utc_s:

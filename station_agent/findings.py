@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from common.observations import DopplerCurve
 from common.plans import Target
-from common.protocol.curve_codec import curve_id
+from common.protocol.codec import content_id
 from common.protocol.messages import MAX_TEXT_LENGTH, Delivery, DopplerDelivery, PassOutcome, PassReport
 from common.sites import Site
 from station_agent.dsp.beacon import Beacon, prediction_from_elements
@@ -32,7 +32,7 @@ def report_of(
         end_utc_s=float(max(span_utc_s)),
         outcome="heard" if found.curves else unheard,
         detail="; ".join([*summary, *remarks, *found.remarks])[:MAX_TEXT_LENGTH],
-        curve_id=None if longest is None else curve_id(satellite, longest),
+        curve_id=None if longest is None else content_id(satellite, longest),
         waterfall_png=found.waterfall.png,
     )
 

@@ -46,7 +46,7 @@ def plan_in_force(plan: Plan, now_utc_s: float) -> Plan:
     own = make_plan(
         plan.site, plan.mask, plan.targets, start_utc_s, start_utc_s + _OWN_HORIZON_S, plan.radio_span_hz
     )
-    return replace(own, other_elements=plan.other_elements)
+    return replace(own, other_elements=plan.other_elements, gps=plan.gps)
 
 
 def passes_to_come(plan: Plan, now_utc_s: float) -> list[ScheduledPass]:

@@ -6,7 +6,7 @@ from typing import Any
 from common.daemons import is_held
 from common.errors import InputError
 from common.plans import Plan, ScheduledPass
-from common.protocol.messages import DopplerDelivery, PassReport
+from common.protocol.messages import Delivery, PassReport
 from common.protocol.wire import decode_message
 from common.timescales import format_time
 from station_agent.capture.journal import Journal
@@ -52,8 +52,8 @@ def describe_refused(refused: RefusedMessage) -> dict[str, Any]:
         message = decode_message(refused.path.read_bytes())
     except (InputError, OSError):
         message = None
-    if isinstance(message, DopplerDelivery | PassReport):
-        start_utc_s = (message if isinstance(message, PassReport) else message.curve).start_utc_s
+    if isinstance(message, Delivery):
+        start_utc_s = (message if isinstance(message, PassReport) else message.measured).start_utc_s
         entry.update(kind=message.kind, satellite=message.satellite, start=format_time(start_utc_s))
     return {**entry, "reason": refused.reason, "file": str(refused.path)}
 

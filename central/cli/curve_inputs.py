@@ -39,7 +39,7 @@ def load_passes(
     from common.formats.curve_files import curves_of_satellite, read_curves
     from common.formats.site_files import read_sites
     from common.formats.text import located
-    from common.protocol.curve_codec import observation_id
+    from common.protocol.codec import observation_id
     from common.sites import DEFAULT_CLOCK_SIGMA_S, find_site
 
     sites = read_sites(sites_file, DEFAULT_CLOCK_SIGMA_S if clock_sigma_s is None else clock_sigma_s)

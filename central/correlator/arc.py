@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from central.store.records import Observation
 from central.store.store import Store
 from common.constants import DAY_S
+from common.observations import DopplerCurve
 
 # Three stations fill an arc in three days. One station needs a week, and a rarely heard satellite a month.
 _SHORTEST_DAYS, _USUAL_DAYS, _LONGEST_DAYS = 3.0, 10.0, 30.0
@@ -17,7 +18,7 @@ _WANTED_TIMING_S = 0.045
 
 @dataclass(frozen=True)
 class Arc:
-    observations: list[Observation]
+    observations: list[Observation[DopplerCurve]]
     """In time order."""
     end_utc_s: float
     fingerprint: str
@@ -33,7 +34,7 @@ def select_arc(store: Store, satellite: int, at_utc_s: float, clock_scatter_s: f
     if end_utc_s is None:
         return None
 
-    def last_days(days: float) -> list[Observation]:
+    def last_days(days: float) -> list[Observation[DopplerCurve]]:
         found = store.observations.of_satellite(satellite, at_utc_s, end_utc_s - days * DAY_S)
         return [each for each in found if not each.excluded]
 
@@ -48,7 +49,7 @@ def select_arc(store: Store, satellite: int, at_utc_s: float, clock_scatter_s: f
     return Arc(chosen, end_utc_s, _fingerprint(recent))
 
 
-def _fingerprint(observations: Sequence[Observation]) -> str:
+def _fingerprint(observations: Sequence[Observation[DopplerCurve]]) -> str:
     facts = [
         (each.id, site.latitude_deg, site.longitude_deg, site.height_m, site.clock_sigma_s)
         for each in observations

@@ -9,14 +9,14 @@ from central.store import records
 from central.store.database import StoreError
 from central.store.store import Store
 from common.daemons import QuietLog
-from common.protocol.curve_codec import stored_id
+from common.protocol.codec import stored_id
 from common.protocol.messages import (
     MAX_TEXT_LENGTH,
     Ack,
     Delivery,
-    DopplerDelivery,
     Health,
     Message,
+    ObservationDelivery,
     Refusal,
     TryLater,
 )
@@ -103,8 +103,8 @@ class Intake:
         station, message = valid.station, valid.message
         if isinstance(message, Health):
             self._store.stations.record_contact(station, time.time(), message.model_dump())
-        elif isinstance(message, DopplerDelivery):
-            self._store.observations.add(station, message.satellite, message.curve)
+        elif isinstance(message, ObservationDelivery):
+            self._store.observations.add(station, message.satellite, message.measured)
         else:
             report = records.PassReport(
                 id=valid.id,

@@ -4,12 +4,14 @@ import logging
 import threading
 from dataclasses import dataclass, replace
 
+from central.network.gps_supply import orbits_for_stations
 from central.settings import Settings
 from central.store.database import StoreError
 from central.store.records import Station
 from central.store.store import Store
 from common.elements import ElementSet
 from common.errors import InputError
+from common.gnss.orbits import GnssOrbits
 from common.plans import Plan, Target
 from common.scheduling import Receiver, make_plans
 
@@ -47,6 +49,8 @@ class Planner:
         self._inputs: _Inputs | None = None
         self._plans: dict[str, Plan] = {}
         self._failures: dict[int, str] = {}
+        self._gps_key: object = None
+        self._gps_orbits: GnssOrbits | None = None
 
     def plan_for(self, station_name: str, now_utc_s: float) -> Plan:
         """The station's plan from a little before now. While nothing changes this costs one small query."""
@@ -63,7 +67,17 @@ class Planner:
                 self._plans.update(zip(stale, plans, strict=True))
                 self._report(inputs.without_elements | failures)
             others = inputs.other_elements.get(station_name, ())
-            return replace(self._plans[station_name], other_elements=others)
+            return replace(
+                self._plans[station_name], other_elements=others, gps=self._gps(inputs, window_utc_s)
+            )
+
+    def _gps(self, inputs: _Inputs, window_utc_s: tuple[float, float]) -> GnssOrbits | None:
+        """The same object for as long as it is right, so that plans compare equal."""
+        if not any(target.relay_bands_hz for target in inputs.targets):
+            return None
+        if self._gps_key != (key := (inputs.changes, window_utc_s)):
+            self._gps_key, self._gps_orbits = key, orbits_for_stations(self._store, *window_utc_s)
+        return self._gps_orbits
 
     def _is_current(self, name: str, window_utc_s: tuple[float, float]) -> bool:
         plan = self._plans.get(name)
@@ -124,7 +138,9 @@ def _read_inputs(store: Store, settings: Settings, changes: int) -> _Inputs:
         receivers={station.name: receiver_of(station, settings) for station in stations},
         enrolled={station.name for station in stations if station.enrolled},
         targets=tuple(
-            Target(elements[satellite], each.frequency_hz, each.priority, each.modulation)
+            Target(
+                elements[satellite], each.frequency_hz, each.priority, each.modulation, each.relay_bands_hz
+            )
             for satellite, each in tracked.items()
             if satellite in elements
         ),

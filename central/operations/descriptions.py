@@ -140,6 +140,7 @@ def describe_satellites(store: Store, flags: Mapping[int, str], active_only: boo
                 "frequency_hz": tracked and tracked.frequency_hz,
                 "priority": tracked and tracked.priority,
                 "modulation": tracked and tracked.modulation,
+                "relay_bands_hz": list(tracked.relay_bands_hz) if tracked else [],
                 "flag": flags.get(satellite),
             }
         )

@@ -70,6 +70,9 @@ class Database:
     def write(self) -> Iterator[Connection]:
         """A transaction that is on disk when the block ends. Inside another it is a savepoint."""
         if (current := getattr(self._thread, "connection", None)) is not None:
+            # SQLite may have undone the transaction, and a savepoint outside one would commit by itself.
+            if self._thread.failure is not None:
+                raise self._thread.failure
             with self._translating_errors(), current.begin_nested():
                 yield current
             return

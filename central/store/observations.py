@@ -2,17 +2,19 @@
 
 import re
 import time
+from collections.abc import Collection
+from typing import Any
 
 from sqlalchemy import ColumnElement, bindparam, func, select
 
 from central.store.database import AnyRow, Database, count_planning_change, from_row
-from central.store.records import Observation, ObservationSummary
+from central.store.records import ON_BOARD, Observation, ObservationSummary
 from central.store.schema import exclusions, fits, observations, stations, verdicts
 from central.store.stations import station_identity
 from common.elements import MAX_CATALOGUE_NUMBER
 from common.errors import InputError
-from common.observations import DopplerCurve
-from common.protocol.curve_codec import decode_curve, encode_curve, observation_id
+from common.observation_kinds import KINDS, ON_BOARD_KINDS, Measured, kind_of
+from common.protocol.codec import decode_pass, encode_pass, observation_id
 from common.sites import Site
 
 DOPPLER = "doppler"
@@ -32,23 +34,28 @@ class Observations:
     def __init__(self, database: Database) -> None:
         self._database = database
 
-    def add(self, station_name: str, satellite: int, curve: DopplerCurve) -> tuple[str, bool]:
-        """Store the curve unless it is there already. Returns its id, and whether it was new."""
+    def add(self, station_name: str | None, satellite: int, measured: Measured) -> tuple[str, bool]:
+        """Store a pass of any kind unless it is there already. Returns its id, and whether it was new.
+
+        What the satellite itself measured belongs to no station, whichever of them passed it on.
+        """
         if not 0 <= satellite <= MAX_CATALOGUE_NUMBER:
             raise InputError(f"catalogue number {satellite} is not between 0 and {MAX_CATALOGUE_NUMBER}")
-        arrays = encode_curve(curve)
+        arrays, kind = encode_pass(measured), kind_of(measured)
         with self._database.write() as connection:
-            station_id, stored_name = station_identity(connection, station_name)
-            own_id = observation_id(stored_name, satellite, curve)
+            station_id, stored_name = None, ""
+            if kind not in ON_BOARD_KINDS:
+                station_id, stored_name = station_identity(connection, station_name or "")
+            own_id = observation_id(stored_name, satellite, measured)
             if connection.scalar(_BY_ID, {"id": own_id}):
                 return own_id, False
             pair = {"station_id": station_id, "satellite": satellite}
             # From now on this station's plan carries the satellite's elements.
-            if not connection.scalar(_BY_PAIR, pair):
+            if station_id is not None and not connection.scalar(_BY_PAIR, pair):
                 count_planning_change(connection)
-            span = {"start_utc_s": curve.start_utc_s, "end_utc_s": curve.end_utc_s, "points": len(curve)}
-            content = {"id": own_id, "kind": DOPPLER, "received_utc_s": time.time(), "arrays": arrays}
-            connection.execute(observations.insert(), pair | span | content)
+            span = {"start_utc_s": measured.start_utc_s, "end_utc_s": measured.end_utc_s}
+            content = {"id": own_id, "kind": kind, "received_utc_s": time.time(), "arrays": arrays}
+            connection.execute(observations.insert(), pair | span | content | {"points": len(measured)})
         return own_id, True
 
     def satellites(self) -> list[int]:
@@ -73,19 +80,33 @@ class Observations:
         return found
 
     def of_satellite(
-        self, satellite: int, before_utc_s: float | None = None, after_utc_s: float | None = None
-    ) -> list[Observation]:
-        """Its Doppler curves that end by `before` and start at or after `after`, excluded ones too."""
-        conditions = [observations.c.satellite == satellite]
+        self,
+        satellite: int,
+        before_utc_s: float | None = None,
+        after_utc_s: float | None = None,
+        kinds: Collection[str] = (DOPPLER,),
+    ) -> list[Observation[Any]]:
+        """Its passes of those kinds that end by `before` and start at or after `after`, excluded ones too."""
+        conditions = [observations.c.satellite == satellite, observations.c.kind.in_(kinds)]
         if before_utc_s is not None:
             conditions.append(observations.c.end_utc_s <= before_utc_s)
         if after_utc_s is not None:
             # The index is on the end, so the test that follows from the other keeps the search short.
             conditions += [observations.c.start_utc_s >= after_utc_s, observations.c.end_utc_s >= after_utc_s]
-        return self._curves(*conditions)
+        return self._passes(*conditions)
 
-    def get(self, observation_id: str) -> Observation | None:
-        return next(iter(self._curves(observations.c.id == observation_id)), None)
+    def get(self, observation_id: str) -> Observation[Any] | None:
+        return next(iter(self._passes(observations.c.id == observation_id)), None)
+
+    def last_ends_utc_s(self, satellite: int, before_utc_s: float) -> dict[str, float]:
+        """By kind, the end of the last observation that ends by then and is not excluded."""
+        end = observations.c.end_utc_s
+        query = select(observations.c.kind, func.max(end)).outerjoin(exclusions).group_by(observations.c.kind)
+        query = query.where(
+            observations.c.satellite == satellite, exclusions.c.observation_id.is_(None), end <= before_utc_s
+        )
+        with self._database.read() as connection:
+            return {row[0]: row[1] for row in connection.execute(query)}
 
     def last_end_utc_s(self, satellite: int, before_utc_s: float | None = None) -> float | None:
         """The end of the last observation that ends by then and is not excluded."""
@@ -114,7 +135,7 @@ class Observations:
             exclusions.c.reason.label("exclusion"),
             verdicts.c.used,
             verdicts.c.reason,
-        ).select_from(observations.join(stations).outerjoin(exclusions).outerjoin(verdicts, is_latest))
+        ).select_from(observations.outerjoin(stations).outerjoin(exclusions).outerjoin(verdicts, is_latest))
         if satellite is not None:
             query = query.where(observations.c.satellite == satellite)
         with self._database.read() as connection:
@@ -150,24 +171,27 @@ class Observations:
             deletion = exclusions.delete().where(exclusions.c.observation_id == observation_id)
             return connection.execute(deletion).rowcount > 0
 
-    def _curves(self, *conditions: ColumnElement[bool]) -> list[Observation]:
+    def _passes(self, *conditions: ColumnElement[bool]) -> list[Observation[Any]]:
         query = select(
-            *observations.c["id", "satellite", "arrays"],
+            *observations.c["id", "kind", "satellite", "arrays"],
             *(column for column in stations.c if column.name != "id"),
             exclusions.c.observation_id.is_not(None).label("excluded"),
-        ).select_from(observations.join(stations).outerjoin(exclusions))
-        query = query.where(observations.c.kind == DOPPLER, *conditions).order_by(*_IN_TIME_ORDER)
+        ).select_from(observations.outerjoin(stations).outerjoin(exclusions))
         with self._database.read() as connection:
             return [
                 Observation(
-                    row.id, row.satellite, from_row(Site, row), decode_curve(row.arrays), row.excluded
+                    row.id,
+                    row.satellite,
+                    ON_BOARD if row.name is None else from_row(Site, row),
+                    decode_pass(KINDS[row.kind], row.arrays),
+                    row.excluded,
                 )
-                for row in connection.execute(query)
+                for row in connection.execute(query.where(*conditions).order_by(*_IN_TIME_ORDER))
             ]
 
 
 def _summary(row: AnyRow) -> ObservationSummary:
-    identity = (row.id, row.kind, row.name, row.satellite)
+    identity = (row.id, row.kind, row.name or ON_BOARD.name, row.satellite)
     extent = (row.start_utc_s, row.end_utc_s, row.points, row.received_utc_s)
     if row.exclusion is not None:
         return ObservationSummary(*identity, *extent, "excluded", row.exclusion)

@@ -2,15 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Generic, Literal
 
 from common.elements import ElementSet
+from common.observation_kinds import MeasuredT, kind_of
 from common.observations import DopplerCurve
 from common.plans import Modulation
 from common.sites import HorizonMask, Site
 
 Details = Mapping[str, Any]
 """Stored as JSON: arrays come back as lists, and numbers that are not finite as None."""
+
+ON_BOARD = Site("on board", 0.0, 0.0, 0.0)
 
 
 @dataclass(frozen=True)
@@ -47,17 +50,30 @@ class TrackedSatellite:
     modulation: Modulation = "cw"
     flag: str | None = None
     """Why it cannot be scheduled, if it cannot."""
+    relay_bands_hz: tuple[float, ...] = ()
+    """The nominal downlinks of a GPS relay, of which `frequency_hz` is the first. Empty for a beacon."""
 
 
 @dataclass(frozen=True)
-class Observation:
-    """A stored Doppler curve, with its station's site as now known."""
+class Observation(Generic[MeasuredT]):
+    """A stored pass, with its station's site as now known."""
 
     id: str
     satellite: int
     site: Site
-    curve: DopplerCurve
+    """`ON_BOARD` for what the satellite itself measured."""
+    measured: MeasuredT
     excluded: bool = False
+
+    @property
+    def kind(self) -> str:
+        return kind_of(self.measured)
+
+    @property
+    def curve(self) -> DopplerCurve:
+        if not isinstance(self.measured, DopplerCurve):
+            raise TypeError(f"observation {self.id} is of kind {self.kind}, and has no Doppler curve")
+        return self.measured
 
 
 @dataclass(frozen=True)
@@ -155,3 +171,28 @@ class ElementImport:
     duplicates: int
     withdrawn: tuple[ElementRecord, ...]
     """Duplicates of sets that had been rolled back."""
+
+
+@dataclass(frozen=True)
+class GnssSource:
+    """Navigation orbits of one kind from one imported file. An almanac is dated in GPS's first 1024 weeks."""
+
+    kind: str
+    """`precise`, `broadcast` or `almanac`."""
+    start_utc_s: float
+    end_utc_s: float
+    satellites: int
+    file_name: str
+    stored_utc_s: float
+
+
+@dataclass(frozen=True)
+class ElectronRecord:
+    """The electron content along one relay pass, from the latest fit that used the pass."""
+
+    observation_id: str
+    fit_id: int
+    station: str
+    satellite: int
+    columns: Details
+    """Lists of equal length by name, as `export tec` writes them."""

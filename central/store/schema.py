@@ -17,7 +17,7 @@ from sqlalchemy import (
     Text,
 )
 
-REVISION = "0001"
+REVISION = "0002"
 
 metadata = MetaData(
     naming_convention={
@@ -74,6 +74,7 @@ tracked_satellites = Table(
     _required("priority", Integer),
     _required("modulation", Text),
     Column("flag", Text),
+    _required("relay_bands_hz", JSON),
 )
 
 # Triggers refuse any update or deletion. Blobs come last, so that SQLite need not read past them.
@@ -82,7 +83,8 @@ observations = Table(
     metadata,
     Column("id", Text, primary_key=True),
     _required("kind", Text),
-    _required("station_id", Integer, ForeignKey("stations.id")),
+    # Null for what the satellite itself measured.
+    Column("station_id", Integer, ForeignKey("stations.id")),
     _required("satellite", Integer),
     _required("start_utc_s", Double),
     _required("end_utc_s", Double),
@@ -174,6 +176,29 @@ numerical_orbits = Table(
     _required("last_utc_s", Double),
     _required("sigma_km", Double),
     _required("estimate", JSON),
+)
+
+electron_content = Table(
+    "electron_content",
+    metadata,
+    Column("observation_id", Text, ForeignKey("observations.id"), primary_key=True),
+    _required("fit_id", Integer, ForeignKey("fits.id")),
+    _required("series", JSON),
+)
+
+gnss_orbits = Table(
+    "gnss_orbits",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("digest", Text, nullable=False, unique=True),
+    _required("kind", Text),
+    _required("start_utc_s", Double),
+    _required("end_utc_s", Double),
+    _required("satellites", Integer),
+    _required("file_name", Text),
+    _required("stored_utc_s", Double),
+    _required("content", LargeBinary),
+    Index(None, "kind", "end_utc_s"),
 )
 
 verdicts = Table(

@@ -6,9 +6,14 @@ from pathlib import Path
 
 from sqlalchemy import select
 
+from central.store.accounts import Accounts
+from central.store.audit_log import AuditLog
+from central.store.browsing import Browsing
 from central.store.database import Database
+from central.store.electrons import Electrons
 from central.store.elements import Elements
 from central.store.fits import Fits
+from central.store.gnss import GnssArchive
 from central.store.observations import Observations
 from central.store.pass_reports import PassReports
 from central.store.schema import planning
@@ -31,6 +36,11 @@ class Store:
         self.pass_reports = PassReports(self._database)
         self.elements = Elements(self._database)
         self.fits = Fits(self._database)
+        self.gnss = GnssArchive(self._database)
+        self.electrons = Electrons(self._database)
+        self.accounts = Accounts(self._database)
+        self.audit = AuditLog(self._database)
+        self.browsing = Browsing(self._database)
 
     @contextmanager
     def transaction(self) -> Iterator[None]:

@@ -1,11 +1,12 @@
 """The satellites that the stations are asked to observe."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import get_args
 
 from sqlalchemy import select
 
-from central.store.database import Database, count_planning_change, from_row, to_row
+from central.store.database import AnyRow, Database, count_planning_change, from_row, to_row
 from central.store.records import TrackedSatellite
 from central.store.schema import tracked_satellites
 from common.errors import InputError
@@ -13,6 +14,7 @@ from common.plans import Modulation
 
 _FREQUENCY_RANGE_HZ = (1e6, 1e12)
 _MAX_PRIORITY = 1_000_000
+_MAX_RELAY_BANDS = 4
 
 
 class Tracking:
@@ -22,13 +24,13 @@ class Tracking:
     def all(self) -> list[TrackedSatellite]:
         query = select(tracked_satellites).order_by(tracked_satellites.c.satellite)
         with self._database.read() as connection:
-            return [from_row(TrackedSatellite, row) for row in connection.execute(query)]
+            return [_tracked(row) for row in connection.execute(query)]
 
     def get(self, satellite: int) -> TrackedSatellite | None:
         query = select(tracked_satellites).where(tracked_satellites.c.satellite == satellite)
         with self._database.read() as connection:
             row = connection.execute(query).first()
-        return None if row is None else from_row(TrackedSatellite, row)
+        return None if row is None else _tracked(row)
 
     def track(self, tracked: TrackedSatellite) -> None:
         """Add the satellite, or replace its entry."""
@@ -54,13 +56,21 @@ class Tracking:
                     connection.execute(change, {"flag": reasons.get(satellite)})
 
 
+def _tracked(row: AnyRow) -> TrackedSatellite:
+    return replace(from_row(TrackedSatellite, row), relay_bands_hz=tuple(row.relay_bands_hz))
+
+
 def _check(tracked: TrackedSatellite) -> None:
     low_hz, high_hz = _FREQUENCY_RANGE_HZ
-    if not low_hz <= tracked.frequency_hz <= high_hz:
-        raise InputError(
-            f"frequency {tracked.frequency_hz:g} Hz is not between 1 MHz and 1000 GHz; "
-            "give it in hertz, like 145.868e6"
-        )
+    bands_hz = tracked.relay_bands_hz
+    for frequency_hz in (tracked.frequency_hz, *bands_hz):
+        if not low_hz <= frequency_hz <= high_hz:
+            raise InputError(
+                f"frequency {frequency_hz:g} Hz is not between 1 MHz and 1000 GHz; "
+                "give it in hertz, like 145.868e6"
+            )
+    if len(set(bands_hz)) < len(bands_hz) or len(bands_hz) > _MAX_RELAY_BANDS:
+        raise InputError(f"a relay has up to {_MAX_RELAY_BANDS} bands, all different")
     if abs(tracked.priority) > _MAX_PRIORITY:
         raise InputError(f"priority {tracked.priority} is not between -{_MAX_PRIORITY} and {_MAX_PRIORITY}")
     if tracked.modulation not in get_args(Modulation):

@@ -5,9 +5,10 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from common.elements import MAX_CATALOGUE_NUMBER
+from common.observation_kinds import KINDS, Measured, kind_of
 from common.observations import DopplerCurve
 from common.plans import Plan, ScheduledPass
-from common.protocol.curve_codec import decode_curve, encode_curve
+from common.protocol.codec import decode_pass, deflate, encode_pass, inflate, pieces
 
 MAX_TEXT_LENGTH = 2000
 MAX_WATERFALL_BYTES = 512 * 1024
@@ -48,25 +49,46 @@ class Message(BaseModel):
     kind: ClassVar[str]
 
 
-class DopplerDelivery(Message):
+class ObservationDelivery(Message):
     """One pass of one satellite. It names no station: the sender's key does."""
 
-    kind = "doppler"
     satellite: _Satellite
-    encoded_curve: Annotated[bytes, Field(strict=True, repr=False)]
+    packed_pass: Annotated[bytes, Field(strict=True, repr=False)]
 
     @classmethod
-    def of(cls, satellite: int, curve: DopplerCurve) -> Self:
-        return cls(satellite=satellite, encoded_curve=encode_curve(curve))
+    def of(cls, satellite: int, measured: Measured) -> Self:
+        """For a pass that is known to fit one message. `deliveries_for` takes any."""
+        return cls(satellite=satellite, packed_pass=deflate(encode_pass(measured)))
+
+    @property
+    def measured(self) -> Measured:
+        return decode_pass(KINDS[self.kind], inflate(self.packed_pass))
+
+    @model_validator(mode="after")
+    def _check_pass(self) -> Self:
+        # Not kept: a server holds many messages at once, and each may inflate a thousandfold.
+        decode_pass(KINDS[self.kind], inflate(self.packed_pass))
+        return self
+
+
+class DopplerDelivery(ObservationDelivery):
+    kind = "doppler"
 
     @property
     def curve(self) -> DopplerCurve:
-        return decode_curve(self.encoded_curve)
+        return decode_pass(DopplerCurve, inflate(self.packed_pass))
 
-    @model_validator(mode="after")
-    def _check_curve(self) -> Self:
-        decode_curve(self.encoded_curve)
-        return self
+
+class RangeDelivery(ObservationDelivery):
+    kind = "ranges"
+
+
+class AngleDelivery(ObservationDelivery):
+    kind = "angles"
+
+
+class PseudorangeDelivery(ObservationDelivery):
+    kind = "gnss"
 
 
 class PassReport(Message):
@@ -79,7 +101,7 @@ class PassReport(Message):
     outcome: PassOutcome
     detail: _Text = ""
     curve_id: _Id | None = None
-    """`curve_codec.curve_id` of the observation that the pass gave."""
+    """`codec.content_id` of the observation that the pass gave."""
     waterfall_png: _Picture | None = Field(default=None, repr=False)
 
     @model_validator(mode="after")
@@ -145,6 +167,22 @@ class NewPlan(Message):
         return self
 
 
-Delivery = DopplerDelivery | PassReport
+Delivery = ObservationDelivery | PassReport
 
-MESSAGE_TYPES = (DopplerDelivery, PassReport, Health, Ack, Refusal, TryLater, NotEnrolled, NewPlan)
+_DELIVERY_OF_KIND = {each.kind: each for each in ObservationDelivery.__subclasses__()}
+
+MESSAGE_TYPES = (
+    *_DELIVERY_OF_KIND.values(),
+    PassReport,
+    Health,
+    Ack,
+    Refusal,
+    TryLater,
+    NotEnrolled,
+    NewPlan,
+)
+
+
+def deliveries_for(satellite: int, measured: Measured) -> list[Delivery]:
+    """A pass of any kind and size as messages: one, unless it is too large for that."""
+    return [_DELIVERY_OF_KIND[kind_of(measured)].of(satellite, piece) for piece in pieces(measured)]

@@ -6,7 +6,7 @@ import msgpack
 from pydantic import ValidationError
 
 from common.errors import InputError
-from common.protocol.curve_codec import digest
+from common.protocol.codec import digest
 from common.protocol.messages import MESSAGE_TYPES, Message
 
 PROTOCOL_VERSION = 1

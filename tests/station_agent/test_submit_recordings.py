@@ -3,7 +3,7 @@ import pytest
 
 from central.twin.iq_files import write_raw, write_sigmf
 from common.errors import InputError
-from common.protocol.curve_codec import curve_id
+from common.protocol.codec import content_id
 from station_agent.recording_submission import RecordingOptions
 from station_agent.schedule import Schedule
 from station_agent.submission import submit_files
@@ -29,7 +29,7 @@ def test_recordings_give_their_curves_and_a_waterfall_each_even_when_empty(home,
     assert (printed["submitted"], printed["empty"]) == (1, 1)
     (delivery,), (heard, empty) = spooled(home)
     assert len(delivery.curve) >= 27 and np.abs(SKY.error_hz(delivery.curve)).max() < 0.5
-    assert (heard.outcome, heard.curve_id) == ("heard", curve_id(SATELLITE, delivery.curve))
+    assert (heard.outcome, heard.curve_id) == ("heard", content_id(SATELLITE, delivery.curve))
     assert empty.outcome == "empty" and heard.waterfall_png and empty.waterfall_png
 
 

@@ -27,9 +27,9 @@ def observations(
     name = None if station is None else store.stations.find(station).name
     print_entries(
         [describe_observation(each) for each in store.observations.summaries(satellite, name)],
-        "id station satellite start points verdict reason",
+        "id kind station satellite start points verdict reason",
         as_json,
-        "No observations. Stations deliver them, and `import doppler` reads them from files.",
+        "No observations. Stations deliver them, and `import` reads them from files.",
     )
 
 

@@ -18,7 +18,7 @@ from central.network.plan_feed import PlanFeed
 from central.network.planner import Planner
 from central.store.records import Station, TrackedSatellite
 from common.jobs import Jobs
-from common.protocol.curve_codec import curve_id
+from common.protocol.codec import content_id
 from common.protocol.keys import load_or_create_keys
 from common.protocol.messages import Ack, NewPlan, NotEnrolled, Refusal, TryLater
 from common.protocol.wire import MAX_MESSAGE_BYTES, decode_message, encode_message, message_id
@@ -105,7 +105,7 @@ def test_a_repeat_is_acknowledged_and_stored_once_under_the_keys_name(network):
 def test_a_pass_report_is_stored_once_and_finds_an_observation_that_comes_later(network):
     a = network.dial("A")
     report = samples.pass_report(
-        curve_id=curve_id(samples.SATELLITE, samples.curve()), waterfall_png=samples.PNG
+        curve_id=content_id(samples.SATELLITE, samples.curve()), waterfall_png=samples.PNG
     )
     for message in (report, report, samples.delivery(), samples.HEALTH):
         assert isinstance(ask(a, message), Ack)

@@ -4,7 +4,7 @@ import pytest
 
 from central.store.records import Fit, PassReport, Station, Verdict
 from common.errors import InputError
-from common.protocol.curve_codec import encode_curve, observation_id
+from common.protocol.codec import encode_pass, observation_id
 from common.sites import HorizonMask, Site
 from tests.central.homes import curve_at
 from tests.common.orbits import EPOCH, MILKOVO, MINSK
@@ -16,7 +16,7 @@ def test_a_curve_is_stored_once_and_comes_back_whole(store):
     assert store.observations.add("Minsk", 999_999_999, curve) == (expected_id, True)
     assert store.observations.add("MINSK", 999_999_999, curve) == (expected_id, False)
     (stored,) = store.observations.of_satellite(999_999_999)
-    assert (stored.id, stored.site, encode_curve(stored.curve)) == (expected_id, MINSK, encode_curve(curve))
+    assert (stored.id, stored.site, encode_pass(stored.curve)) == (expected_id, MINSK, encode_pass(curve))
 
 
 def test_only_whole_passes_inside_the_times_are_selected(store):

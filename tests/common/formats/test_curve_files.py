@@ -10,7 +10,7 @@ from common.constants import SPEED_OF_LIGHT_KM_S
 from common.errors import InputError
 from common.formats.curve_files import CURVE_FORMATS, format_curves, read_curves
 from common.observations import FLAG_FROM_VELOCITY, VELOCITY_CARRIER_HZ, DopplerCurve
-from common.protocol.curve_codec import encode_curve
+from common.protocol.codec import encode_pass
 from common.sites import Site, find_site
 from common.timescales import format_time, parse_time
 
@@ -99,13 +99,13 @@ SPELLINGS = {
 @pytest.mark.parametrize("name", SPELLINGS)
 def test_every_spelling_gives_the_same_bytes(read, name):
     (labelled,) = read(SPELLINGS[name])
-    assert encode_curve(labelled.curve) == encode_curve(CURVE)
+    assert encode_pass(labelled.curve) == encode_pass(CURVE)
 
 
 def test_unsorted_and_repeated_rows(read):
     lines = ["time,freq", *rows("{iso},{hz}")]
     (labelled,) = read("\n".join(lines[:1] + lines[::-1] + lines[:9]))
-    assert encode_curve(labelled.curve) == encode_curve(CURVE)
+    assert encode_pass(labelled.curve) == encode_pass(CURVE)
 
 
 @pytest.mark.parametrize(
@@ -124,7 +124,7 @@ def test_velocity_in_any_sign_and_unit(read, text):
     curve = read(text)[0].curve
     assert curve.flags == (FLAG_FROM_VELOCITY,)
     assert curve.frequency_hz == pytest.approx(FREQUENCY_HZ * VELOCITY_CARRIER_HZ / CARRIER_HZ, abs=0.003)
-    assert encode_curve(read(format_curves([(curve, SITE)], 1, "tdm"))[0].curve) == encode_curve(curve)
+    assert encode_pass(read(format_curves([(curve, SITE)], 1, "tdm"))[0].curve) == encode_pass(curve)
 
 
 def test_a_slowly_falling_range_rate_keeps_its_sign(read):
@@ -148,13 +148,13 @@ def test_passes_are_split_by_station_gap_and_band(read):
 def test_a_pass_runs_on_across_tdm_segments(read):
     lines = SPELLINGS["tdm"].splitlines(keepends=True)
     (labelled,) = read("".join([*lines[:20], "DATA_STOP\n", *lines[1:9], *lines[20:]]))
-    assert encode_curve(labelled.curve) == encode_curve(CURVE)
+    assert encode_pass(labelled.curve) == encode_pass(CURVE)
 
 
 def test_absurd_points_are_left_out_with_a_warning(read, caplog):
     wild = [f"2020-04-13T08:45:00,{value}" for value in ("0", "-5", "1e300", "NaN", "", "9.9e8")]
     (labelled,) = read(SPELLINGS["csv"] + "\n".join(wild))
-    assert encode_curve(labelled.curve) == encode_curve(CURVE)
+    assert encode_pass(labelled.curve) == encode_pass(CURVE)
     assert "line 43: left out 6" in caplog.text
 
 
@@ -193,7 +193,7 @@ def test_real_curves_keep_their_id_through_an_export(data, read, format):
     paths = [data / "doppler/delfi-c3/2020-04-01T175903.dat", *data.glob("doppler/fox-1d/*161201*.csv")]
     curves = [read_curves(path)[0].curve for path in reversed(paths)]
     reread = read(format_curves([(curve, SITE) for curve in curves], 32789, format))
-    assert [encode_curve(one.curve) for one in reread] == [encode_curve(curve) for curve in curves]
+    assert [encode_pass(one.curve) for one in reread] == [encode_pass(curve) for curve in curves]
     assert find_site([SITE], reread[0].station) is SITE
 
 

@@ -98,7 +98,7 @@ def test_any_byte_changed(message):
         changed(samples.HEALTH, padding=[[[]] * 50_000] * 20),
         changed(samples.HEALTH, readings={"clock.sigma_s": float("nan")}),
         changed(samples.delivery(), satellite=-1),
-        changed(samples.delivery(), encoded_curve=b"no curve"),
+        changed(samples.delivery(), packed_pass=b"no curve"),
         changed(samples.pass_report(), end_utc_s=0.0),
         changed(samples.pass_report(), waterfall_png=b"<script>"),
         changed(samples.pass_report(), waterfall_png=samples.PNG + bytes(512 * 1024)),

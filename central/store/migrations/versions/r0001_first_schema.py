@@ -13,6 +13,7 @@ def upgrade() -> None:
     _create_network()
     _create_observations()
     _create_orbits()
+    _create_navigation()
     _protect_archives()
     op.execute("INSERT INTO planning (changes) VALUES (0)")
 
@@ -59,6 +60,7 @@ def _create_network() -> None:
         sa.Column("priority", sa.Integer(), nullable=False),
         sa.Column("modulation", sa.Text(), nullable=False),
         sa.Column("flag", sa.Text()),
+        sa.Column("relay_bands_hz", sa.JSON(), nullable=False),
         sa.PrimaryKeyConstraint("satellite", name="pk_tracked_satellites"),
     )
 
@@ -68,7 +70,7 @@ def _create_observations() -> None:
         "observations",
         sa.Column("id", sa.Text(), nullable=False),
         sa.Column("kind", sa.Text(), nullable=False),
-        sa.Column("station_id", sa.Integer(), nullable=False),
+        sa.Column("station_id", sa.Integer()),
         sa.Column("satellite", sa.Integer(), nullable=False),
         sa.Column("start_utc_s", sa.Double(), nullable=False),
         sa.Column("end_utc_s", sa.Double(), nullable=False),
@@ -181,6 +183,35 @@ def _create_orbits() -> None:
         sa.PrimaryKeyConstraint("fit_id", "observation_id", name="pk_verdicts"),
     )
     op.create_index("ix_verdicts_observation_id", "verdicts", ["observation_id"])
+
+
+def _create_navigation() -> None:
+    op.create_table(
+        "electron_content",
+        sa.Column("observation_id", sa.Text(), nullable=False),
+        sa.Column("fit_id", sa.Integer(), nullable=False),
+        sa.Column("series", sa.JSON(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["observation_id"], ["observations.id"], name="fk_electron_content_observation_id"
+        ),
+        sa.ForeignKeyConstraint(["fit_id"], ["fits.id"], name="fk_electron_content_fit_id"),
+        sa.PrimaryKeyConstraint("observation_id", name="pk_electron_content"),
+    )
+    op.create_table(
+        "gnss_orbits",
+        sa.Column("id", sa.Integer(), nullable=False),
+        sa.Column("digest", sa.Text(), nullable=False),
+        sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("start_utc_s", sa.Double(), nullable=False),
+        sa.Column("end_utc_s", sa.Double(), nullable=False),
+        sa.Column("satellites", sa.Integer(), nullable=False),
+        sa.Column("file_name", sa.Text(), nullable=False),
+        sa.Column("stored_utc_s", sa.Double(), nullable=False),
+        sa.Column("content", sa.LargeBinary(), nullable=False),
+        sa.PrimaryKeyConstraint("id", name="pk_gnss_orbits"),
+        sa.UniqueConstraint("digest", name="uq_gnss_orbits_digest"),
+    )
+    op.create_index("ix_gnss_orbits_kind_end_utc_s", "gnss_orbits", ["kind", "end_utc_s"])
 
 
 def _protect_archives() -> None:

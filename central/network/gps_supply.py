@@ -1,0 +1,58 @@
+"""GPS orbits for the stations, to find a relay's signals, and the update, to fit them."""
+
+from dataclasses import replace
+
+from central.store.store import Store
+from common.constants import DAY_S
+from common.gnss.names import GLONASS_BASE
+from common.gnss.orbits import GnssOrbits
+from common.observation_kinds import NEED_GPS_KINDS
+from common.timescales import format_time
+
+# The search for a signal is narrowed even by an almanac a month old. A fit wants the day's own records.
+AIDING_SIGMA_M = 20_000.0
+FITTING_SIGMA_M = 10.0
+
+_ADVICE = "add that day's SP3 or RINEX navigation file with `import gps`"
+_LAST_PASS_S = 60.0
+
+
+def orbits_for_stations(store: Store, start_utc_s: float, end_utc_s: float) -> GnssOrbits | None:
+    """The smallest source that serves through the span, or else all that there is. GPS only."""
+    known = store.gnss.between(start_utc_s, end_utc_s)
+    tables = {number: table for number, table in known.precise.items() if number < GLONASS_BASE}
+    # One record a satellite serves for days, with its clock.
+    records = replace(known, glonass=known.glonass[:0], precise={})
+    light = records.between(start_utc_s, start_utc_s)
+    for orbits in (light, records):
+        if orbits.covers(start_utc_s, end_utc_s, AIDING_SIGMA_M):
+            return orbits
+    everything = replace(records, precise=tables)
+    return everything if len(everything.satellites) else None
+
+
+def describe_lack(times_utc_s: list[float]) -> str:
+    days = sorted({format_time(each)[:10] for each in times_utc_s})
+    named = " and ".join(days) if len(days) < 3 else f"{len(days)} days from {days[0]} to {days[-1]}"
+    return f"the GPS orbits of {named} are lacking; {_ADVICE}"
+
+
+def gps_warnings(store: Store, now_utc_s: float) -> list[str]:
+    """What the operator has to import. Empty if nothing is lacking, or nothing needs GPS orbits."""
+    warnings = []
+    if any(each.relay_bands_hz for each in store.tracking.all()):
+        day_utc_s = now_utc_s, now_utc_s + DAY_S
+        if not store.gnss.between(*day_utc_s).covers(*day_utc_s, AIDING_SIGMA_M):
+            warnings.append(
+                "there are no GPS orbits for the next 24 hours, so the stations search for relays unaided; "
+                "add an almanac or a recent navigation file with `import gps`"
+            )
+    for satellite in store.observations.satellites():
+        ends = store.observations.last_ends_utc_s(satellite, now_utc_s)
+        if last_utc_s := max(ends.get(kind, 0.0) for kind in NEED_GPS_KINDS):
+            span_utc_s = last_utc_s - _LAST_PASS_S, last_utc_s
+            if not store.gnss.between(*span_utc_s).covers(*span_utc_s, FITTING_SIGMA_M):
+                warnings.append(
+                    f"satellite {satellite}'s last pass cannot be fitted: {describe_lack([last_utc_s])}"
+                )
+    return warnings
