@@ -149,7 +149,7 @@ def _describe(fit: ArcFit, known: KnownOrbit, outcomes: Sequence[PassOutcome]) -
     if (burn := fit.manoeuvre) is None:
         return text
     size = (
-        "across the track"
+        "across the track, or a sudden change of drag"
         if burn.along_track_m_s is None
         else f"{burn.along_track_m_s:+.3f} m/s along the track"
     )
