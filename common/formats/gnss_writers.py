@@ -89,5 +89,5 @@ def _sp3_header(names: Sequence[str], first_gps_s: float, epochs: int) -> Iterat
 
 
 def _sp3_date(gps_s: float) -> str:
-    moment = utc_to_datetime(gps_s)
-    return f"{moment.year} {moment.month:2d} {moment.day:2d} {moment.hour:2d} {moment.minute:2d} {moment.second:11.8f}"
+    year, *rest, second = utc_to_datetime(gps_s).timetuple()[:6]
+    return f"{year} {' '.join(f'{each:2d}' for each in rest)} {second:11.8f}"

@@ -1,4 +1,4 @@
-"""Text packed as the archives of navigation data pack it: gzip, compress (.Z), bzip2, xz or a one-file ZIP."""
+"""Text as the archives of navigation data pack it: gzip, compress (.Z), bzip2, xz or a one-file ZIP."""
 
 import bz2
 import io
@@ -44,7 +44,8 @@ def unpack(content: bytes, max_bytes: int = MAX_FILE_BYTES) -> bytes:
         elif content.startswith(b"BZh") and content.startswith(b"1AY&SY", 4):
             shutil.copyfileobj(bz2.BZ2File(packed), plain)
         elif content.startswith(b"\xfd7zXZ\x00"):
-            shutil.copyfileobj(lzma.LZMAFile(packed), plain)
+            with lzma.LZMAFile(packed) as file:
+                shutil.copyfileobj(file, plain)
         elif content.startswith(b"PK\x03\x04"):
             archive = zipfile.ZipFile(packed)
             files = [

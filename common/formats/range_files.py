@@ -2,7 +2,8 @@
 
 import logging
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -57,17 +58,24 @@ def is_range_table(text: str) -> bool:
     return table is not None and {"prn", "range"} <= table.cells.keys()
 
 
-def read_ranges(paths: Sequence[Path], station: str | None = None) -> list[tuple[str, RelayRanges]]:
+def read_ranges(
+    paths: Sequence[Path], station: str | None = None, rename: Callable[[str], str] = str
+) -> list[tuple[str, RelayRanges]]:
     """Each pass with its station's label, earliest first. `station` is for rows that name none.
 
     A pass may be spread over several files, such as one a band. A range given twice counts once.
+    `rename` may bring a station's labels to one spelling. Its InputError gets the file and the line.
     """
     found: dict[str, list[Floats]] = {}
     for path in paths:
         with located(path):
             labels, rows = _read_rows(read_text(path), path)
-        for label in dict.fromkeys(labels):
-            found.setdefault(label or station or "", []).append(rows[np.array(labels) == label])
+        places: dict[str, list[int]] = {}
+        for row, (label, _) in enumerate(labels):
+            places.setdefault(label, []).append(row)
+        for label, own in places.items():
+            with located(path, labels[own[0]][1]):
+                found.setdefault(rename(label or station or ""), []).append(rows[own])
     passes = []
     for label, parts in found.items():
         rows = np.concatenate(parts)
@@ -99,8 +107,8 @@ def format_ranges(passes: Sequence[tuple[str, RelayRanges]]) -> str:
     return format_rows(["time", "station", "prn", "frequency_hz", "range_m", "sigma_m", *extra], rows())
 
 
-def _read_rows(text: str, source: Path) -> tuple[list[str], Floats]:
-    """Each row's station, and its time, PRN, frequency, range, sigma and C/N0."""
+def _read_rows(text: str, source: Path) -> tuple[list[tuple[str, int]], Floats]:
+    """Each row's station and line, and its time, PRN, frequency, range, sigma and C/N0."""
     table = find_table(text, _COLUMNS, 3)
     if table is None:
         raise unrecognised(text, _EXPECTED)
@@ -135,7 +143,7 @@ def _read_rows(text: str, source: Path) -> tuple[list[str], Floats]:
         if not whole.any():
             raise InputError("no row has all of a PRN, a frequency and a range", line=line)
         _log.warning("%s, line %d: left out %d row(s) that lack a value.", source, line, (~whole).sum())
-    return [label for label, kept in zip(table.texts("station"), whole, strict=True) if kept], rows[whole]
+    return list(compress(zip(table.texts("station"), table.lines, strict=True), whole)), rows[whole]
 
 
 def _prns(table: Table) -> list[float]:

@@ -1,0 +1,168 @@
+"""A relay fit for people, as JSON, and its electron content as CSV."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, fields
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from central.cli.orbit_output import describe_estimate, format_distance, note_estimate
+from central.estimation.numerical.best_tle import BestTle, best_tle
+from central.estimation.relay.electron_content import ElectronContent
+from central.estimation.relay.fit import RelayFit
+from central.estimation.relay.outcomes import PassOutcome
+from central.estimation.relay.three_step import KeplerOrbit
+from central.measurements.doppler import DopplerPass
+from common.arrays import norm, rms
+from common.errors import OrbeaconError
+from common.formats.element_files import format_elements
+from common.formats.rows import format_rows, guard_formula
+from common.formats.tle import MAX_TLE_NUMBER
+from common.terminal import note
+from common.timescales import format_time
+
+_POOR_DAY_KM = 20.0
+_ROUGH_GPS_M = 30.0
+
+
+def tle_of(fit: RelayFit, satellite: int, name: str, designator: str) -> BestTle | None:
+    """None if the orbit is too poorly known to stay above the ground."""
+    try:
+        return best_tle(fit.estimate.orbit, satellite, name=name, designator=designator)
+    except OrbeaconError as error:
+        note(f"Warning: no TLE can be made of this orbit: {error}.")
+        return None
+
+
+def handovers_utc_s(fit: RelayFit) -> list[float]:
+    """Half-way between one estimate's data and the next's."""
+    return [round((before.last_utc_s + after.first_utc_s) / 2) for before, after in pairwise(fit.estimates)]
+
+
+def note_fit(fit: RelayFit, curves: Sequence[DopplerPass], tle: BestTle | None) -> None:
+    for each in fit.passes:
+        note(_pass_line(each))
+        for remark in each.screened.remarks if each.screened else ():
+            note(f"  Warning: {remark}.")
+    for curve, rejection in zip(curves, fit.curves, strict=True):
+        fate = f"left out: {rejection}" if rejection else "used"
+        note(f"Doppler curve {curve.site.name} {format_time(curve.curve.start_utc_s)}: {fate}.")
+    gps_m = max(np.median(each.screened.track.gps.sigma_m) for each in fit.passes if each.screened)
+    if gps_m > _ROUGH_GPS_M:
+        note(
+            f"Warning: the GPS orbits given are good to only {gps_m:.0f} m then; use that day's navigation or SP3 file."
+        )
+    note(f"Expected error in the passes: {format_distance(_pass_sigma_km(fit))} RMS.")
+    if fit.estimate.fitted.forces.gravity_degree:
+        note_estimate(fit.estimate)
+        if (describe_estimate(fit.estimate)["sigma_km"] or np.inf) > _POOR_DAY_KM:
+            note("Warning: that is too rough to predict with. A second pass would mend it.")
+    else:
+        note(
+            "That is a two-body orbit, which a real one leaves by hundreds of km a day. Predict with the joint fit."
+        )
+    if tle:
+        note(f"The TLE keeps within {format_distance(tle.rms_km)} RMS of the fitted orbit.")
+
+
+def describe_fit(
+    fit: RelayFit, curves: Sequence[DopplerPass], tle: BestTle | None, frame: str
+) -> dict[str, Any]:
+    orbit = fit.estimate.fitted
+    elements = asdict(KeplerOrbit.through(orbit.epoch_utc_s, orbit.state_gcrf))
+    elements["perigee_time"] = format_time(elements.pop("perigee_utc_s"), 3)
+    has_lines = tle is not None and tle.elements.satellite <= MAX_TLE_NUMBER
+    lines = format_elements([tle.elements], "tle").splitlines()[-2:] if tle and has_lines else [None, None]
+    used = [
+        each for each in fit.passes if not each.rejection and each.screened and each.residuals_m is not None
+    ]
+    kept_m = [
+        each.residuals_m[each.screened.edit.kept]
+        for each in used
+        if each.screened and each.residuals_m is not None
+    ]
+    return {
+        **describe_estimate(fit.estimate, frame),
+        "pass_sigma_km": _pass_sigma_km(fit),
+        "elements": elements,
+        "line1": lines[0],
+        "line2": lines[1],
+        "residuals": {
+            "rms_m": rms(np.concatenate(kept_m)),
+            "used": sum(map(len, kept_m)),
+            "wild": sum(each.wild_count for each in used),
+            "slips": sum(each.slip_count for each in used),
+        },
+        "passes": [_describe_pass(each) for each in fit.passes],
+        "curves": [
+            {
+                "station": curve.site.name,
+                "start": format_time(curve.curve.start_utc_s),
+                "rejection": rejection,
+            }
+            for curve, rejection in zip(curves, fit.curves, strict=True)
+        ],
+    }
+
+
+def format_contents(contents: Sequence[tuple[str, ElectronContent]]) -> str:
+    """CSV of each station's label and pass."""
+    names = [each.name for each in fields(ElectronContent)][1:]
+
+    def rows() -> Iterator[list[str]]:
+        for label, content in contents:
+            values = np.column_stack([getattr(content, name) for name in names])
+            for utc_s, row in zip(content.time_utc_s.tolist(), values, strict=True):
+                time = format_time(utc_s, 0 if round(utc_s, 6).is_integer() else 6)
+                yield [time, guard_formula(label), *(f"{each:.3f}" for each in row)]
+
+    return format_rows(["time", "station", *names], rows())
+
+
+def _pass_sigma_km(fit: RelayFit) -> float:
+    sigmas_km = []
+    for each in fit.passes:
+        if each.screened and not each.rejection:
+            time_utc_s = np.linspace(*np.sort(each.screened.normal.time_utc_s)[[0, -1]], 9)
+            estimate = fit.estimates[np.searchsorted(handovers_utc_s(fit), time_utc_s[4])]
+            sigmas_km.append(norm(estimate.sigmas_km(time_utc_s)))
+    return rms(np.concatenate(sigmas_km))
+
+
+def _pass_line(outcome: PassOutcome) -> str:
+    ranges = outcome.source.ranges
+    parts = [f"{len(ranges)} ranges in {ranges.end_utc_s - ranges.start_utc_s:.0f} s"]
+    if outcome.rejection:
+        return f"{outcome.name}: {parts[0]}, left out: {outcome.rejection}."
+    parts.append(f"{outcome.rms_m:.1f} m RMS")
+    parts += [f"{outcome.wild_count} wild"] * bool(outcome.wild_count)
+    parts += [f"{outcome.slip_count} mended by whole milliseconds"] * bool(outcome.slip_count)
+    if outcome.delay_m:
+        parts.append("delay {:.1f} ± {:.1f} m".format(*outcome.delay_m))
+    if outcome.content:
+        parts.append("vertical content {:.1f} ± {:.1f} TECU".format(*outcome.content.mean_vertical_tecu))
+    return f"{outcome.name}: {', '.join(parts)}."
+
+
+def _describe_pass(outcome: PassOutcome) -> dict[str, Any]:
+    ranges, screened = outcome.source.ranges, outcome.screened
+    delay_m = outcome.delay_m or (None, None)
+    vertical_tecu = outcome.content.mean_vertical_tecu if outcome.content else (None, None)
+    return {
+        "station": outcome.source.site.name,
+        "start": format_time(ranges.start_utc_s),
+        "end": format_time(ranges.end_utc_s),
+        "points": len(ranges),
+        "bands_hz": np.unique(ranges.frequency_hz).tolist(),
+        "rejection": outcome.rejection,
+        "remarks": list(screened.remarks) if screened else [],
+        "rms_m": outcome.rms_m,
+        "wild": outcome.wild_count,
+        "slips": outcome.slip_count,
+        "differences_only": bool(screened and screened.normal.differenced),
+        "delay_m": delay_m[0],
+        "delay_sigma_m": delay_m[1],
+        "vertical_tecu": vertical_tecu[0],
+        "vertical_sigma_tecu": vertical_tecu[1],
+    }
