@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
 
 import zmq
@@ -15,6 +16,7 @@ from common.errors import OrbeaconError
 from common.files import write_atomically
 from common.plans import Plan
 from common.timescales import format_time, parse_time
+from station_agent.capture.guarded_radio import second_lock_path
 from station_agent.capture.keepsakes import RESERVE_BYTES
 from station_agent.clock.watch import read_clock
 from station_agent.connection import Connection, LinkState
@@ -24,6 +26,7 @@ from station_agent.link_record import read_link_record
 from station_agent.radio_trial import try_radio
 from station_agent.rotctld import Rotctld
 from station_agent.schedule import passes_to_come, plan_in_force, read_plan
+from station_agent.settings import RadioSection
 from station_agent.uplink import explain_link
 
 Verdict = Literal["ok", "warning", "fault"]
@@ -46,6 +49,8 @@ class Finding:
 
 def examine(home: StationHome) -> Iterator[Finding]:
     checks = {"radio": _radio, "clock": _clock, "disk": _disk, "link": _link, "schedule": _schedule}
+    if home.settings.second_radio.driver != "none":
+        checks["second radio"] = _second_radio
     if home.settings.rotator.address is not None:
         checks["rotator"] = _rotator
     for name, check in checks.items():
@@ -61,9 +66,18 @@ def _radio(home: StationHome) -> _Result:
             "warning",
             f"none is set up; to record passes, set radio.driver in {home.folder / SETTINGS_FILE_NAME}",
         )
+    return _try(home, home.settings.radio, home.radio_lock_path)
+
+
+def _second_radio(home: StationHome) -> _Result:
+    verdict, detail = _try(home, home.settings.second_radio, second_lock_path(home.radio_lock_path))
+    return verdict, detail.replace(" radio.", " second_radio.")
+
+
+def _try(home: StationHome, radio: RadioSection, lock_path: Path) -> _Result:
     try:
-        with FileLock(home.radio_lock_path, timeout=0):
-            summary, doubts = try_radio(home.settings.radio, read_plan(home.plan_path))
+        with FileLock(lock_path, timeout=0):
+            summary, doubts = try_radio(radio, read_plan(home.plan_path))
     except Timeout:
         problem = read_condition(home.condition_path).get("radio.problem")
         return ("fault", str(problem)) if problem else ("ok", "it is taking a pass, and was left alone")

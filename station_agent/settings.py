@@ -119,6 +119,39 @@ class RadioSection(Section):
         return rate_hz
 
 
+class RelaySection(Section):
+    radio_band_hz: float | None = Field(
+        default=None,
+        ge=1e6,
+        le=1e11,
+        description="The band of a GPS relay that the radio takes. A second radio takes the other. "
+        "Unset: the relay's first.",
+    )
+    vhf_delay_ns: float = Field(
+        default=0.0,
+        ge=-1e6,
+        le=1e6,
+        description="The delay of antenna, cable and receiver below 300 MHz, taken off the ranges.",
+    )
+    uhf_delay_ns: float = Field(
+        default=0.0,
+        ge=-1e6,
+        le=1e6,
+        description="The same above 300 MHz. An error of 51 ns between the two is 1 TECU.",
+    )
+    locked_clock: bool = Field(
+        default=False,
+        description="The receivers sample by one GPS-disciplined clock, and start on its pulse of a whole "
+        "second. Electron content needs it. Leave it off for ordinary dongles.",
+    )
+    max_offset_hz: float | None = Field(
+        default=None,
+        ge=0,
+        le=200e3,
+        description="How far the relay's oscillator and the radio's may move the carriers. Unset: 15 kHz.",
+    )
+
+
 class ClockSection(Section):
     gpsd: Annotated[str, AfterValidator(_host_and_port)] | None = Field(
         default=None, description='Where gpsd listens on this host, usually "localhost:2947".'
@@ -167,6 +200,20 @@ class Settings(Section):
     station: StationSection
     central: CentralSection
     radio: RadioSection = RadioSection()
+    second_radio: RadioSection = RadioSection()
+    relay: RelaySection = RelaySection()
     clock: ClockSection = ClockSection()
     rotator: RotatorSection = RotatorSection()
     recordings: RecordingsSection = RecordingsSection()
+
+    @field_validator("second_radio")
+    @classmethod
+    def _check_second_radio(cls, second: RadioSection, others: ValidationInfo) -> RadioSection:
+        first = others.data.get("radio")
+        if first and second.driver != "none":
+            if first.driver == "none":
+                raise ValueError("it only serves a relay's other band; set up [radio] first")
+            is_unnamed = first.driver == "rtlsdr" and not (first.device and second.device)
+            if first.driver == second.driver and (first.device == second.device or is_unnamed):
+                raise ValueError("the two radios must each name a device of their own")
+        return second

@@ -2,8 +2,8 @@
 
 import json
 import math
-from collections.abc import Sequence
-from functools import cache, partial
+from collections.abc import Callable, Sequence
+from functools import cache, lru_cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -36,19 +36,23 @@ def relayed_signals(
     def level_dbhz(prn: int, time_utc_s: float) -> float:
         return cn0_dbhz if prn in heard(round(min(max(time_utc_s, first_utc_s), last_utc_s))) else -math.inf
 
-    def doppler_hz(prn: int, time_utc_s: Floats) -> Floats:
-        return scene.paths(site, prn, time_utc_s).carrier_doppler_hz(band_hz) + oscillator_error_hz
+    @lru_cache(maxsize=1)
+    def tables(times_utc_s: tuple[float, ...]) -> Floats:
+        """Ranges and Dopplers of all satellites at once, which costs no more than one's."""
+        rows = (np.repeat(prns, len(times_utc_s)), np.tile(times_utc_s, len(prns)))
+        doppler_hz = scene.paths(site, *rows).carrier_doppler_hz(band_hz) + oscillator_error_hz
+        return np.reshape([scene.range_m(site, rows[0], band_hz, rows[1]), doppler_hz], (2, len(prns), -1))
+
+    def column(table: int, index: int) -> Callable[[Floats], Floats]:
+        return lambda time_utc_s: tables(tuple(time_utc_s))[table, index]
 
     first_utc_s, last_utc_s = round(span_utc_s[0] + 0.01), round(span_utc_s[1] - 0.01)
-    prns = {prn for second in (*range(first_utc_s, last_utc_s, 10), last_utc_s) for prn in heard(second)}
+    prns = sorted(
+        {prn for second in (*range(first_utc_s, last_utc_s, 10), last_utc_s) for prn in heard(second)}
+    )
     return [
-        Relayed(
-            prn,
-            partial(scene.range_m, site, prn, band_hz),
-            partial(doppler_hz, prn),
-            partial(level_dbhz, prn),
-        )
-        for prn in sorted(prns)
+        Relayed(prn, column(0, index), column(1, index), partial(level_dbhz, prn))
+        for index, prn in enumerate(prns)
     ]
 
 

@@ -37,6 +37,21 @@ def due_together(stretches: Sequence[ScheduledPass], now_utc_s: float) -> list[S
     return chain
 
 
+def planned_end_utc_s(
+    plan: Plan, satellite: int, span_utc_s: tuple[float, float], beside: Sequence[int], now_utc_s: float
+) -> float:
+    """When a pass under way ends by a new plan. If dropped, it goes on until one not `beside` it is due."""
+    start_utc_s, end_utc_s = span_utc_s
+    others = [each for each in plan.passes if each.satellite not in (satellite, *beside)]
+    wanted_utc_s = min((each.start_utc_s for each in others if each.end_utc_s > now_utc_s), default=end_utc_s)
+    ends_utc_s = [
+        min(each.end_utc_s, start_utc_s + LONGEST_S)
+        for each in plan.passes
+        if each.satellite == satellite and each.start_utc_s < end_utc_s and start_utc_s < each.end_utc_s
+    ]
+    return max(now_utc_s, max(ends_utc_s, default=min(end_utc_s, wanted_utc_s)))
+
+
 def is_long(stretch: ScheduledPass) -> bool:
     return stretch.end_utc_s - stretch.start_utc_s > LONGEST_S - 1
 

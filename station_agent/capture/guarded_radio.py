@@ -24,6 +24,10 @@ _USB_LATENCY_SIGMA_S = 0.005
 _OTHER_LATENCY_SIGMA_S = 0.02
 
 
+def second_lock_path(first: Path) -> Path:
+    return first.with_stem(f"second-{first.stem}")
+
+
 class GuardedRadio:
     """`on_fault` hears of each failure. The lock keeps `doctor` and the daemon from each other's way."""
 

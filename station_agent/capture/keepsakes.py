@@ -36,12 +36,17 @@ def keep_waterfall(folder: Path, report: PassReport) -> None:
         _log.warning("the waterfall is not kept here: %s", error)
 
 
-def start_recording(
-    folder: Path, quota_bytes: int, expected_bytes: float, start_utc_s: float, satellites: Sequence[int]
-) -> SigmfWriter | None:
-    """A writer for what the quota allows, once the oldest recordings have made room."""
+def start_recordings(
+    folder: Path,
+    quota_bytes: int,
+    expected_bytes: float,
+    start_utc_s: float,
+    satellites: Sequence[int],
+    endings: Sequence[str] = ("",),
+) -> list[SigmfWriter]:
+    """A writer for each ending of the name. They share what the quota allows, once the oldest have gone."""
     if not quota_bytes:
-        return None
+        return []
     try:
         folder.mkdir(exist_ok=True)
         for unfinished in folder.glob(_OWN_NAME + UNFINISHED_SUFFIX):
@@ -55,9 +60,10 @@ def start_recording(
                 room_bytes += size
     except OSError as error:
         _log.warning("the samples are not kept: %s", error)
-        return None
+        return []
     description = f"Satellites {', '.join(map(str, satellites))}"
-    return SigmfWriter(folder / _name(start_utc_s, satellites), description, max(room_bytes, 0))
+    name, share_bytes = _name(start_utc_s, satellites), max(room_bytes, 0) // len(endings)
+    return [SigmfWriter(folder / (name + ending), description, share_bytes) for ending in endings]
 
 
 def _name(start_utc_s: float, satellites: Sequence[int]) -> str:

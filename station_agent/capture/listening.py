@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from common.observations import FLAG_CLOCK_STEP, FLAG_DROPPED_SAMPLES
 from common.plans import Plan, ScheduledPass
 from common.protocol.messages import Delivery
-from station_agent.capture.agenda import LEAST_USEFUL_S, LONGEST_S
+from station_agent.capture.agenda import LEAST_USEFUL_S, planned_end_utc_s
 from station_agent.clock.watch import ClockWatch
 from station_agent.dsp.beacon import Beacon
 from station_agent.dsp.extraction import Extraction, Extractor
@@ -51,19 +51,9 @@ class Listening:
         if plan is self._plan:
             return
         self._plan = plan
-        others = [
-            each for each in plan.passes if each.satellite not in self._spans and each.end_utc_s > now_utc_s
-        ]
-        wanted_utc_s = min((each.start_utc_s for each in others), default=self.end_utc_s)
         for satellite, span in self._spans.items():
-            ends_utc_s = [
-                min(each.end_utc_s, span.start_utc_s + LONGEST_S)
-                for each in plan.passes
-                if each.satellite == satellite
-                and each.start_utc_s < span.end_utc_s
-                and span.start_utc_s < each.end_utc_s
-            ]
-            span.end_utc_s = max(now_utc_s, max(ends_utc_s, default=min(span.end_utc_s, wanted_utc_s)))
+            span_utc_s = (span.start_utc_s, span.end_utc_s)
+            span.end_utc_s = planned_end_utc_s(plan, satellite, span_utc_s, self.satellites, now_utc_s)
 
     def feed(self, block: SampleBlock, opening: int) -> None:
         """Each opening of the radio tunes with another error, so each gives curves of its own."""

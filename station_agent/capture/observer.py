@@ -20,9 +20,11 @@ from station_agent.capture import agenda
 from station_agent.capture.journal import MEMORY_S, Journal
 from station_agent.capture.keepsakes import keep_waterfall
 from station_agent.capture.radio_state import RadioState
+from station_agent.capture.relay_session import RelaySession
 from station_agent.capture.session import Session
 from station_agent.clock.watch import ClockWatch
 from station_agent.home import StationHome
+from station_agent.relay_findings import relay_in
 from station_agent.schedule import Schedule
 
 _log = logging.getLogger(__name__)
@@ -59,13 +61,17 @@ class Observer:
         self._why_missed = "the radio was on another band"
         try:
             with threadpool_limits(1):
-                session = Session(self._home, plan, due, self.journal, self._clock, self.radio, self._deliver)
-                session.run(lambda: self._schedule.plan, self._stop)
+                self._session(plan, due).run(lambda: self._schedule.plan, self._stop)
         except Exception as error:
             # Whatever went wrong costs this pass, and is not tried again every second.
             is_bug = not isinstance(error, OrbeaconError | OSError)
             _log.error("the pass of %d failed: %s", due[0].satellite, error, exc_info=is_bug)
             self._deliver([_bare_report(due[0], "failed", f"the agent failed: {error}")])
+
+    def _session(self, plan: Plan, due: Sequence[ScheduledPass]) -> Session | RelaySession:
+        if relay := relay_in(plan, due[0].satellite):
+            return RelaySession(self._home, plan, relay, due[0], self._clock, self.radio, self._deliver)
+        return Session(self._home, plan, due, self.journal, self._clock, self.radio, self._deliver)
 
     def _report_missed(self, plan: Plan, now_utc_s: float) -> None:
         if self._known_plan is not None:

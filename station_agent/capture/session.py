@@ -12,7 +12,7 @@ from common.protocol.messages import Delivery
 from station_agent.capture import agenda
 from station_agent.capture.guarded_radio import GuardedRadio
 from station_agent.capture.journal import Journal
-from station_agent.capture.keepsakes import start_recording
+from station_agent.capture.keepsakes import start_recordings
 from station_agent.capture.listening import Listening
 from station_agent.capture.radio_state import RadioState
 from station_agent.capture.tuning import choose_tuning
@@ -29,9 +29,9 @@ _log = logging.getLogger(__name__)
 _POLL_S = 0.2
 _REVIEW_S = 0.5
 # Blocks come a few seconds late. Past this, the last ones of a pass are not waited for.
-_LATE_BLOCKS_S = 6.0
+LATE_BLOCKS_S = 6.0
 # After a longer step the satellite is somewhere else, and the plan must be read afresh.
-_WILD_STEP_S = 60.0
+WILD_STEP_S = 60.0
 
 
 class Session:
@@ -72,7 +72,7 @@ class Session:
             while self._listenings and not stop.is_set():
                 blocks = self._radio.read(_POLL_S)
                 clock_utc_s = time.time()
-                if abs(step_s := utc_less_steady_s() - offset_s) > _WILD_STEP_S:
+                if abs(step_s := utc_less_steady_s() - offset_s) > WILD_STEP_S:
                     self._radio.close()
                     for listening in self._listenings:
                         listening.note_wild_step(step_s)
@@ -111,9 +111,7 @@ class Session:
 
     def _review(self, plan: Plan, now_utc_s: float) -> None:
         """Follow the plan, deliver what has set, and take up what has come due in this band."""
-        reached_utc_s = max(
-            self._sampled_until_utc_s or 0.0, now_utc_s - _LATE_BLOCKS_S * self._radio.is_open
-        )
+        reached_utc_s = max(self._sampled_until_utc_s or 0.0, now_utc_s - LATE_BLOCKS_S * self._radio.is_open)
         for listening in list(self._listenings):
             listening.follow(plan, now_utc_s)
             if reached_utc_s >= listening.end_utc_s:
@@ -154,7 +152,7 @@ class Session:
     def _take_targets(self, plan: Plan) -> None:
         self._plan = plan
         self._beacons = {}
-        for target in plan.targets:
+        for target in (each for each in plan.targets if not each.relay_bands_hz):
             with suppress(InputError):
                 self._beacons[target.satellite] = beacon_of(target, plan.site, self._settings.max_offset_hz)
 
@@ -170,11 +168,12 @@ class Session:
             listening.radio_problems.append(problem)
 
     def _start_recording(self, block: SampleBlock) -> None:
-        length_s = max(each.end_utc_s for each in self._listenings) - block.start_utc_s + _LATE_BLOCKS_S
-        self._writer = start_recording(
+        length_s = max(each.end_utc_s for each in self._listenings) - block.start_utc_s + LATE_BLOCKS_S
+        writers = start_recordings(
             self._home.recordings_folder,
             round(1e6 * self._home.settings.recordings.quota_mb),
             length_s * block.rate_hz * block.samples[0].nbytes,
             block.start_utc_s,
             [satellite for listening in self._listenings for satellite in listening.satellites],
         )
+        self._writer = writers[0] if writers else None

@@ -11,6 +11,8 @@ from station_agent.receivers.drivers.rtl2832 import EXACT_RATES_HZ
 _USABLE_HALF = 0.4
 # The spike at the centre has skirts.
 _CLEARANCE_HZ = 20e3
+# The main lobe of a GPS code.
+_RELAY_WIDTH_HZ = 2e6
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,13 @@ def choose_tuning(beacons: Sequence[Beacon], fixed_rate_hz: float | None = None)
         elif not taken:
             break
     return tuning
+
+
+def relay_tuning(band_hz: float, fixed_rate_hz: float | None) -> Tuning:
+    """A relay fills the band, centre and all. A low rate that was set for beacons is passed over."""
+    return Tuning(
+        band_hz, fixed_rate_hz if fixed_rate_hz and fixed_rate_hz >= _RELAY_WIDTH_HZ else EXACT_RATES_HZ[-1]
+    )
 
 
 def _fit(beacons: Sequence[Beacon], rates_hz: Sequence[float]) -> Tuning | None:

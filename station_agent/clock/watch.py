@@ -6,8 +6,10 @@ import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 from common.observations import FLAG_CLOCK_STEP, FLAG_CLOCK_UNSYNCHRONISED, DopplerCurve
+from common.ranges import RelayRanges
 from common.sites import Site
 from station_agent.clock.chrony import ask_chrony
 from station_agent.clock.gpsd import ask_gpsd
@@ -16,6 +18,8 @@ from station_agent.clock.quality import ClockQuality, ClockSourceError
 from station_agent.settings import ClockSection
 
 _log = logging.getLogger(__name__)
+
+_Pass = TypeVar("_Pass", DopplerCurve, RelayRanges)
 
 READING_PERIOD_S = 60
 
@@ -63,15 +67,13 @@ class ClockWatch:
         before = [quality for at_s, quality in readings if at_s <= monotonic_s]
         return before[-1:] + [quality for at_s, quality in readings if at_s > monotonic_s]
 
-    def label(
-        self, curve: DopplerCurve, since_s: float, site: Site, stamps_s: float, step_s: float
-    ) -> DopplerCurve:
+    def label(self, curve: _Pass, since_s: float, site: Site, stamps_s: float, step_s: float) -> _Pass:
         """The curve with the worst that was known of the clock from monotonic `since_s` on.
 
         `stamps_s` is the doubt in tying samples to the clock. Nothing tells which side of a step was right,
         so both carry its size.
         """
-        readings = self.since(since_s)
+        readings: list[ClockQuality] = self.since(since_s)
         sigma_s = self._worst_sigma_s(readings, site)
         if sigma_s is not None or step_s:
             sigma_s = math.hypot(site.clock_sigma_s if sigma_s is None else sigma_s, stamps_s, step_s)

@@ -2,12 +2,18 @@
 
 import time
 import tracemalloc
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 from scipy import fft
 
+from central.twin.relay_recordings import write_relay_recordings
 from common.arrays import rms
 from common.ranges import MILLISECOND_M
+from station_agent.receivers.recordings import open_recording
+from station_agent.relay_recordings import by_band
 from tests.station_agent.relay.relay_sky import UHF, VHF, RelaySky, ranged
 
 SATELLITES = 10
@@ -77,9 +83,26 @@ def accuracy():
         )
 
 
+def bursts():
+    """From a recording on disk of a whole pass in ten bursts, each of which is searched afresh."""
+    sky = RelaySky()
+    epochs_utc_s = sky.overhead_utc_s + np.linspace(-270, 270, 10)
+    with TemporaryDirectory() as folder:
+        scene = replace(sky.relay, gps_mask_deg=5.0)
+        paths, made_s = timed(lambda: write_relay_recordings(Path(folder), scene, sky.site, epochs_utc_s))
+        sources = by_band([open_recording(path) for path in paths], (VHF, UHF))
+        found, cpu_s = timed(lambda: ranged(sources, sky.forecast(), locked_clock=True))
+    errors_m = sky.errors_m(found.passes[0])
+    print(
+        f"ten bursts of 1 s on both bands: {len(errors_m)} ranges, {rms(errors_m):.2f} m RMS, "
+        f"{10 / cpu_s:.1f} times real time; the twin makes them at {10 / made_s:.1f} times real time"
+    )
+
+
 def main():
     speed()
     accuracy()
+    bursts()
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ from common.ranges import MILLISECOND_M
 from station_agent.dsp.relay.pull_in import PULL_IN_S, pull_in
 from station_agent.dsp.relay.search import SEARCH_S, Searcher
 from station_agent.dsp.relay.stretch import Stretch
+from station_agent.dsp.relay.tones import without_tones
 from station_agent.dsp.relay.tracking import Track, may_be_ghost
 
 # L1 from a low orbit has 42 kHz, the way down 10 kHz at 400 MHz, and the oscillators the rest.
@@ -31,6 +32,7 @@ class Acquired:
 
 def acquire(stretch: Stretch, span_hz: float = BLIND_SPAN_HZ) -> list[Acquired]:
     """As at the first sample. Only the first `USED_S` count."""
+    stretch = without_tones(stretch.part(0, USED_S))
     tracks: dict[int, Track] = {}
     # Where it is cheap, a signal that noise or flips hid in the first 40 ms has a second chance.
     twice = span_hz <= _MOST_SPAN_TRIED_TWICE_HZ and stretch.length_s >= 3 * SEARCH_S

@@ -8,6 +8,7 @@ from station_agent.dsp.relay.finder import Finder
 from station_agent.dsp.relay.forecast import Expectation, Forecast
 from station_agent.dsp.relay.milliseconds import Resolver
 from station_agent.dsp.relay.seconds import Second, Seconds
+from station_agent.dsp.relay.tones import without_tones
 from station_agent.dsp.relay.tracking import Delay, Track, may_be_ghost
 from station_agent.receivers.blocks import SampleBlock
 
@@ -67,6 +68,7 @@ class BandRanger:
 
     def _measure(self, second: Second) -> None:
         self.tally.seconds += 1
+        second = Second(second.time_s, without_tones(second.stretch))
         stretch, time_utc_s = second.stretch, self._origin_utc_s + second.time_s
         expected = self._forecast(time_utc_s, self._band_hz)
         delays = self._step(list(self._tracks), second)

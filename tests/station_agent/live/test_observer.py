@@ -177,8 +177,7 @@ def test_a_pass_waits_in_memory_while_the_disk_is_full(simulate, monkeypatch):
 
 
 def test_an_object_that_never_sets_comes_in_pieces_and_shuts_out_no_other(simulate, monkeypatch):
-    for module in ("agenda", "listening"):
-        monkeypatch.setattr(f"station_agent.capture.{module}.LONGEST_S", 30.0)
+    monkeypatch.setattr("station_agent.capture.agenda.LONGEST_S", 30.0)
     simulation = simulate(A[1], now_s=-40.0)
     simulation.plan((*B, -3000, 9000), (*A, -20, 5))
     simulation.at(60, simulation.stop.set)

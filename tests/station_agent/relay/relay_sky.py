@@ -10,6 +10,8 @@ from central.twin.relay import RelayScene
 from central.twin.relay_iq import Receiver, synthesise_relay
 from central.twin.relay_recordings import PAPER_CN0_DBHZ, relayed_signals
 from common.propagation import propagate_itrf
+from common.protocol.messages import RangeDelivery
+from common.protocol.wire import decode_message
 from common.ranges import MILLISECOND_M
 from station_agent.dsp.relay.forecast import forecast_from
 from station_agent.dsp.relay.ranging import Band, Ranger, range_sources
@@ -33,6 +35,12 @@ class RelaySky(Sky):
 
     def forecast(self, late_s=4.0):
         return forecast_from(self.stale_elements(late_s), self.gps, self.site)
+
+    def plan(self, *stretches):
+        """Each stretch is of a relay, whatever its carrier."""
+        plan = super().plan(*stretches)
+        targets = tuple(replace(each, relay_bands_hz=(VHF, UHF)) for each in plan.targets)
+        return replace(plan, targets=targets, gps=self.gps)
 
     def signals(self, band_hz, from_s, length_s, count, cn0_dbhz=None, oscillator_hz=-7300.0):
         """The first so many satellites that are heard throughout."""
@@ -67,3 +75,8 @@ class RelaySky(Sky):
 
 def ranged(sources, forecast=None, **options):
     return range_sources(Ranger([Band(band_hz) for band_hz in sources], forecast, **options), sources)
+
+
+def spooled_ranges(home):
+    messages = [decode_message(home.spool.read(name)) for name in home.spool.waiting()]
+    return [each for each in messages if isinstance(each, RangeDelivery)]

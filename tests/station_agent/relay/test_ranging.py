@@ -112,6 +112,18 @@ def test_a_satellite_that_fades_is_dropped_and_found_again():
     assert np.abs(SKY.errors_m(ranges) / ranges.sigma_m).max() < 3.5
 
 
+def test_a_tone_far_above_the_noise_and_a_wandering_oscillator_are_borne():
+    signals = SKY.signals(UHF, 29.5, 2, 5)
+    blocks = list(SKY.blocks(signals, Receiver(UHF, RATE_HZ), 29.5, 2, "cf32"))
+    samples = np.concatenate([block.to_complex() for block in blocks])
+    samples *= np.repeat(np.exp(1j * np.cumsum(np.random.default_rng(1).normal(0, 0.07, 2000))), 2048)
+    samples += 10 * samples.std() * np.exp(0.48j * np.arange(len(samples)))
+    jammed = replace(blocks[0], samples=as_samples(samples, "cf32"))
+    (ranges,) = ranged({UHF: [jammed]}, forecast_of(signals), locked_clock=True).passes
+    assert len(ranges) >= 9 and ranges.sigma_m.max() < 4
+    assert np.abs(SKY.errors_m(ranges) / ranges.sigma_m).max() < 3.5
+
+
 def test_elements_a_minute_off_still_lead_the_search():
     blocks = SKY.record(VHF, -0.5, 2, 8, rate_hz=RATE_HZ)
     (ranges,) = ranged({VHF: blocks}, SKY.forecast(late_s=60)).passes
