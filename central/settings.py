@@ -35,6 +35,18 @@ version = {SETTINGS_VERSION}
 
 # Beacons this close in frequency are recorded together, at stations with no span of their own.
 # radio_span_hz = {DEFAULT_RADIO_SPAN_HZ:_.0f}
+
+# Other names by which browsers reach the console, such as that of a proxy. They need a login.
+# console_hosts = []
+
+# The most that one upload to the console may hold.
+# max_upload_mb = 50
+
+# An orbit whose expected error over the next day is above this needs attention.
+# alert_sigma_km = 10
+
+# A URL that is sent a JSON POST whenever an alert is raised or cleared.
+# alert_webhook = ""
 """
 
 _MAX_SETTINGS_BYTES = 1_000_000
@@ -78,6 +90,10 @@ class Settings(BaseModel):
     radio_span_hz: float = Field(
         default=DEFAULT_RADIO_SPAN_HZ, ge=RADIO_SPAN_RANGE_HZ[0], le=RADIO_SPAN_RANGE_HZ[1]
     )
+    console_hosts: tuple[Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]+$")], ...] = ()
+    max_upload_mb: float = Field(default=50, gt=0, le=500)
+    alert_sigma_km: float = Field(default=10, gt=0)
+    alert_webhook: str = Field(default="", pattern=r"^(https?://[!-~]+)?$")
 
     @field_validator("update_time_utc", mode="before")
     @classmethod

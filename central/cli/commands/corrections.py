@@ -5,7 +5,8 @@ from typing import Annotated
 import typer
 
 from central.cli.app import app
-from central.cli.home_options import SatelliteOption, open_home
+from central.cli.audit import open_audited_home
+from central.cli.home_options import SatelliteOption
 
 _Ids = Annotated[
     list[str], typer.Argument(metavar="ID...", help="From `list observations`. The first characters will do.")
@@ -28,7 +29,7 @@ def rollback(
     from central.operations.satellites import elements_in_force
     from common.timescales import format_time
 
-    store = open_home(context).store
+    store = open_audited_home(context).store
     number = elements_in_force(store, satellite).elements.satellite
     withdrawn = store.elements.roll_back(number, to_id)
     record = elements_in_force(store, number)
@@ -50,7 +51,7 @@ def exclude(
     """
     from common.formats.text import one_line
 
-    store = open_home(context).store
+    store = open_audited_home(context).store
     with store.transaction():
         full_ids = {store.observations.full_id(prefix) for prefix in ids}
         for full_id in full_ids:
@@ -64,7 +65,7 @@ def restore(context: typer.Context, ids: _Ids) -> None:
 
     Example: orbeacon restore 6e7845b2
     """
-    store = open_home(context).store
+    store = open_audited_home(context).store
     with store.transaction():
         count = sum(store.observations.restore(store.observations.full_id(prefix)) for prefix in ids)
     print(f"Restored {count} observation(s).")

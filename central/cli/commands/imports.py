@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from central.cli.app import import_app
-from central.cli.home_options import ClockSigmaOption, SatelliteOption, StationOption, open_home
+from central.cli.audit import open_audited_home
+from central.cli.home_options import ClockSigmaOption, SatelliteOption, StationOption
 from common.errors import InputError
 from common.terminal import JsonFlag, note, print_json
 
@@ -29,7 +30,7 @@ def sites(
     from central.operations.stations import import_sites
     from common.formats.site_files import read_sites
 
-    store = open_home(context).store
+    store = open_audited_home(context).store
     listed = read_sites(file) if clock_sigma_s is None else read_sites(file, clock_sigma_s)
     _print_counts("station(s)", *import_sites(store, listed, keep_clock_sigma=clock_sigma_s is None), as_json)
 
@@ -47,7 +48,7 @@ def elements(
     """
     from central.operations.imports import import_elements
 
-    _report("element set(s)", import_elements(open_home(context).store, files, reinstate), as_json)
+    _report("element set(s)", import_elements(open_audited_home(context).store, files, reinstate), as_json)
 
 
 @import_app.command()
@@ -64,7 +65,7 @@ def doppler(
     """
     from central.operations.imports import import_curves
 
-    _report("pass(es)", import_curves(open_home(context).store, files, satellite, station), as_json)
+    _report("pass(es)", import_curves(open_audited_home(context).store, files, satellite, station), as_json)
 
 
 @import_app.command("earth-orientation")
@@ -76,7 +77,7 @@ def earth_orientation(context: typer.Context, file: _File) -> None:
     from common.earth_orientation import table_in_use
     from common.timescales import format_time
 
-    is_newer = open_home(context).import_earth_orientation(file)
+    is_newer = open_audited_home(context).import_earth_orientation(file)
     last_day = format_time(table_in_use().time_utc_s[-1])[:10]
     if is_newer:
         print(f"Earth orientation now reaches {last_day}. A running server takes it up when restarted.")

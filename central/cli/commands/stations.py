@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from central.cli.app import list_app, station_app
+from central.cli.audit import open_audited_home
 from central.cli.home_options import STATION_HELP, ClockSigmaOption, open_home, print_entries
 from common.errors import InputError
 from common.terminal import JsonFlag, note
@@ -62,7 +63,7 @@ def add(
         public_key = check_public_key(key)
     station = Station(Site(name.strip(), latitude_deg, longitude_deg, height_m), public_key)
     station = _changed(station, mask, radio_span_hz, code, number=number, clock_sigma_s=clock_sigma_s)
-    home = open_home(context)
+    home = open_audited_home(context)
     if station.public_key == home.keys.public_key:
         note("That is the server's own key. A station needs the one that `orbeacon-station init` prints.")
     print(f"Enrolled {enrol_station(home.store, station, keep_clock_sigma=clock_sigma_s is None).name}.")
@@ -86,7 +87,7 @@ def change(
     Example: orbeacon station set Milkovo --mask 0:10,90:5,270:5
     """
     place = {"latitude_deg": latitude_deg, "longitude_deg": longitude_deg, "height_m": height_m}
-    store = open_home(context).store
+    store = open_audited_home(context).store
     with store.transaction():
         old = store.stations.find(label)
         new = _changed(old, mask, radio_span_hz, code, number=number, clock_sigma_s=clock_sigma_s, **place)
@@ -102,7 +103,7 @@ def revoke(context: typer.Context, label: _Label) -> None:
     """
     from central.operations.stations import revoke_station
 
-    print(f"Revoked {revoke_station(open_home(context).store, label).name}.")
+    print(f"Revoked {revoke_station(open_audited_home(context).store, label).name}.")
 
 
 @station_app.command("list")

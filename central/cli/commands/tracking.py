@@ -7,7 +7,9 @@ from typing import Annotated, Any
 import typer
 
 from central.cli.app import app
-from central.cli.home_options import SatelliteArgument, open_home
+from central.cli.audit import open_audited_home
+from central.cli.home_options import SatelliteArgument
+from common.errors import InputError
 from common.terminal import note
 
 
@@ -15,7 +17,11 @@ from common.terminal import note
 def track(
     context: typer.Context,
     satellite: SatelliteArgument,
-    frequency_hz: Annotated[float, typer.Option("--frequency", metavar="HZ", help="The beacon's carrier.")],
+    frequencies_hz: Annotated[
+        list[float],
+        typer.Option("--frequency", metavar="HZ", help="The beacon's carrier. For a relay, once a band."),
+    ],
+    relay: Annotated[bool, typer.Option("--relay", help="It relays GPS: measure summed ranges.")] = False,
     priority: Annotated[
         int | None, typer.Option(metavar="P", help="The higher wins the radio. Default: 0, or as it was.")
     ] = None,
@@ -26,20 +32,25 @@ def track(
     """Have the stations observe a satellite, or change how they do.
 
     Example: orbeacon track 32789 --frequency 145.868e6 --priority 1
+
+    A relay: orbeacon track 27392 --relay --frequency 150e6 --frequency 400e6
     """
     from central.network.planner import unschedulable
     from central.store.records import TrackedSatellite
 
-    home = open_home(context)
+    if len(frequencies_hz) > 1 and not relay:
+        raise InputError("is given more than once, which only --relay allows", "--frequency")
+    frequency_hz, bands_hz = frequencies_hz[0], tuple(frequencies_hz) if relay else ()
+    home = open_audited_home(context)
     options: dict[str, Any] = {"priority": priority, "modulation": modulation and modulation.lower()}
     given = {name: value for name, value in options.items() if value is not None}
     with home.store.transaction():
         old = home.store.tracking.get(satellite) or TrackedSatellite(satellite, frequency_hz)
-        new = replace(old, frequency_hz=frequency_hz, **given)
+        new = replace(old, frequency_hz=frequency_hz, relay_bands_hz=bands_hz, **given)
         home.store.tracking.track(new)
-    print(
-        f"Tracking {satellite} on {frequency_hz / 1e6:.10g} MHz, {new.modulation}, priority {new.priority}."
-    )
+    bands = " and ".join(f"{each / 1e6:.10g}" for each in frequencies_hz)
+    signal = "GPS relay" if relay else new.modulation
+    print(f"Tracking {satellite} on {bands} MHz, {signal}, priority {new.priority}.")
     flags = unschedulable(home.store, home.settings, time.time())
     home.store.tracking.set_flags(flags)
     if satellite in flags:
@@ -52,5 +63,5 @@ def untrack(context: typer.Context, satellite: SatelliteArgument) -> None:
 
     Example: orbeacon untrack 32789
     """
-    was_tracked = open_home(context).store.tracking.untrack(satellite)
+    was_tracked = open_audited_home(context).store.tracking.untrack(satellite)
     print(f"No longer tracking {satellite}." if was_tracked else f"Satellite {satellite} was not tracked.")

@@ -7,7 +7,8 @@ from typing import Annotated
 import typer
 
 from central.cli.app import app
-from central.cli.home_options import SatelliteOption, open_home, print_entries
+from central.cli.audit import open_audited_home
+from central.cli.home_options import SatelliteOption, print_entries
 from common.constants import DAY_S
 from common.errors import InputError, OrbeaconError
 from common.terminal import JsonFlag, note, time_option
@@ -35,7 +36,7 @@ def update(
     from central.correlator.update import run_updates
     from central.operations.descriptions import describe_update
 
-    store = open_home(context).store
+    store = open_audited_home(context).store
     if (
         satellite is not None
         and not store.elements.in_force(satellite)

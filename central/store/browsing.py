@@ -1,0 +1,210 @@
+"""Reading the archive a page at a time, at a cost that does not grow with its size."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from sqlalchemy import ColumnElement, Select, case, func, select
+
+from central.store.console_schema import audit_log
+from central.store.database import Database, from_row
+from central.store.elements import select_fits
+from central.store.records import ON_BOARD, Details, FitRecord, ObservationSummary, PassReport
+from central.store.schema import (
+    element_sets,
+    exclusions,
+    fits,
+    health_reports,
+    observations,
+    pass_reports,
+    planning,
+    stations,
+    verdicts,
+)
+from central.store.stations import station_identity
+from common.elements import ElementSet
+
+_STATION = func.coalesce(stations.c.name, ON_BOARD.name).label("station")
+
+
+class Revision(NamedTuple):
+    """Each part changes with what it names."""
+
+    actions: int | None
+    plans: int
+    fits: int | None
+    health: int | None
+    contacts: float | None
+
+
+@dataclass(frozen=True)
+class ObservationRow(ObservationSummary):
+    fit_id: int | None
+    rms_hz: float | None
+    clock_error_s: float | None
+    carrier_hz: float | None
+
+
+@dataclass(frozen=True)
+class ElementRow:
+    id: int
+    elements: ElementSet
+    origin: str
+    withdrawn: bool
+    fit_id: int | None
+    sigma_km: float | None
+
+
+@dataclass(frozen=True)
+class JudgedPass:
+    id: str
+    kind: str
+    station: str
+    start_utc_s: float
+    end_utc_s: float
+    used: bool
+    reason: str
+    details: Details
+
+
+def _select_observations() -> Select[Any]:
+    seen, excluded = verdicts.alias(), exclusions.c.reason.is_not(None)
+    latest_fit = (
+        select(fits.c.id).select_from(fits.join(seen)).where(seen.c.observation_id == observations.c.id)
+    )
+    latest_fit = (
+        latest_fit.order_by(fits.c.at_utc_s.desc(), fits.c.id.desc()).limit(1).correlate(observations)
+    )
+    is_latest = (verdicts.c.observation_id == observations.c.id) & (
+        verdicts.c.fit_id == latest_fit.scalar_subquery()
+    )
+    verdict = case(
+        (excluded, "excluded"),
+        (verdicts.c.used.is_(None), "new"),
+        (verdicts.c.used, "used"),
+        else_="rejected",
+    )
+    return select(
+        *observations.c["id", "kind", "satellite", "start_utc_s", "end_utc_s", "points", "received_utc_s"],
+        _STATION,
+        verdict.label("verdict"),
+        func.coalesce(exclusions.c.reason, verdicts.c.reason, "").label("reason"),
+        verdicts.c.fit_id,
+        *(verdicts.c.details[key].as_float().label(key) for key in ("rms_hz", "clock_error_s", "carrier_hz")),
+    ).select_from(observations.outerjoin(stations).outerjoin(exclusions).outerjoin(verdicts, is_latest))
+
+
+_OBSERVATIONS = _select_observations()
+_REVISION = select(
+    select(func.max(audit_log.c.id)).scalar_subquery(),
+    select(planning.c.changes).scalar_subquery(),
+    select(func.max(fits.c.id)).scalar_subquery(),
+    select(func.max(health_reports.c.id)).scalar_subquery(),
+    select(func.max(stations.c.last_contact_utc_s)).scalar_subquery(),
+)
+
+
+class Browsing:
+    """Lists come with the latest first."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def revision(self) -> Revision:
+        return Revision(*self._rows(_REVISION)[0])
+
+    def observations(
+        self, satellite: int | None = None, station: str | None = None, limit: int = 25, offset: int = 0
+    ) -> list[ObservationRow]:
+        order = observations.c.end_utc_s.desc()
+        page = select(observations.c.id).order_by(order).limit(limit).offset(offset)
+        if satellite is not None:
+            page = page.where(observations.c.satellite == satellite)
+        if station is not None:
+            page = page.where(observations.c.station_id == self._station_id(station))
+        query = _OBSERVATIONS.where(observations.c.id.in_(page.correlate(None))).order_by(order)
+        return [ObservationRow(**row._mapping) for row in self._rows(query)]
+
+    def observation(self, observation_id: str) -> ObservationRow | None:
+        rows = self._rows(_OBSERVATIONS.where(observations.c.id == observation_id))
+        return ObservationRow(**rows[0]._mapping) if rows else None
+
+    def count_observations(self, since_utc_s: float) -> int:
+        return int(self._rows(select(func.count()).where(observations.c.end_utc_s >= since_utc_s))[0][0])
+
+    def fits(self, satellite: int | None = None, limit: int = 25, offset: int = 0) -> list[FitRecord]:
+        query = select_fits() if satellite is None else select_fits(fits.c.satellite == satellite)
+        query = query.order_by(fits.c.at_utc_s.desc(), fits.c.id.desc()).limit(limit).offset(offset)
+        return [FitRecord(**row._mapping) for row in self._rows(query)]
+
+    def last_fits(self) -> dict[int, FitRecord]:
+        """Each satellite's latest."""
+        own, fitted = fits.alias(), select(fits.alias().c.satellite).distinct().subquery()
+        latest = select(own.c.id).where(own.c.satellite == fitted.c.satellite).correlate(fitted)
+        latest = latest.order_by(own.c.at_utc_s.desc(), own.c.id.desc()).limit(1)
+        query = select_fits(fits.c.id.in_(select(latest.scalar_subquery()).select_from(fitted)))
+        return {row.satellite: FitRecord(**row._mapping) for row in self._rows(query)}
+
+    def manoeuvres(self, since_utc_s: float) -> dict[int, FitRecord]:
+        """Each satellite's last fit that found a manoeuvre since then, and has not been rolled back."""
+        recent = (fits.c.at_utc_s >= since_utc_s, fits.c.manoeuvre_utc_s >= since_utc_s)
+        query = select_fits(*recent, element_sets.c.withdrawn_utc_s.is_(None)).order_by(fits.c.at_utc_s)
+        return {row.satellite: FitRecord(**row._mapping) for row in self._rows(query)}
+
+    def judged_passes(self, fit_id: int, observation_id: str | None = None) -> list[JudgedPass]:
+        """In time order."""
+        query = select(
+            *observations.c["id", "kind"],
+            _STATION,
+            *observations.c["start_utc_s", "end_utc_s"],
+            *verdicts.c["used", "reason", "details"],
+        ).select_from(verdicts.join(observations).outerjoin(stations))
+        query = query.where(verdicts.c.fit_id == fit_id).order_by(observations.c.start_utc_s)
+        if observation_id is not None:
+            query = query.where(verdicts.c.observation_id == observation_id)
+        return [JudgedPass(*row) for row in self._rows(query)]
+
+    def element_sets(
+        self, satellite: int, limit: int, offset: int = 0, origin: str | None = None
+    ) -> list[ElementRow]:
+        sets = element_sets.c
+        query = select(element_sets, fits.c.id.label("fit_id"), fits.c.sigma_km)
+        query = query.select_from(element_sets.outerjoin(fits, fits.c.elements_id == sets.id))
+        conditions: list[ColumnElement[bool]] = [] if origin is None else [sets.origin == origin]
+        query = query.where(sets.satellite == satellite, *conditions)
+        return [
+            ElementRow(
+                row.id,
+                from_row(ElementSet, row),
+                row.origin,
+                row.withdrawn_utc_s is not None,
+                row.fit_id,
+                row.sigma_km,
+            )
+            for row in self._rows(
+                query.order_by(sets.epoch_utc_s.desc(), sets.id.desc()).limit(limit).offset(offset)
+            )
+        ]
+
+    def outcomes(self, station: str, since_utc_s: float) -> dict[str, int]:
+        """How many of the station's attempts since then were heard, empty, failed and missed."""
+        reports = pass_reports.c
+        query = select(reports.outcome, func.count()).group_by(reports.outcome)
+        query = query.where(
+            reports.station_id == self._station_id(station), reports.start_utc_s >= since_utc_s
+        )
+        return {outcome: count for outcome, count in self._rows(query)}  # noqa: C416
+
+    def report_of(self, observation: ObservationSummary) -> PassReport | None:
+        """The attempt that gave the observation, if a station told of one."""
+        columns = [column for column in pass_reports.c if column.name != "waterfall_png"]
+        query = select(*columns, stations.c.name.label("station")).select_from(pass_reports.join(stations))
+        rows = self._rows(query.where(pass_reports.c.observation_id == observation.id).limit(1))
+        return from_row(PassReport, rows[0]) if rows else None
+
+    def _station_id(self, name: str) -> int:
+        with self._database.read() as connection:
+            return station_identity(connection, name)[0]
+
+    def _rows(self, query: Select[Any]) -> list[Any]:
+        with self._database.read() as connection:
+            return list(connection.execute(query))
