@@ -1,0 +1,1 @@
+"""Orbits from a satellite's own GPS or GLONASS receiver, by adaptive sampling."""

@@ -1,0 +1,114 @@
+"""From pseudoranges to an orbit, with no options."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from central.dynamics.numerical_orbit import NumericalOrbit
+from central.estimation.gnss.place_fit import orbit_through
+from central.estimation.gnss.smoothing import smooth
+from central.estimation.gnss.stream import PlaceStream
+from central.estimation.least_squares import Solution
+from central.estimation.numerical.estimate import OrbitEstimate
+from central.estimation.numerical.fit import fit_orbit
+from central.estimation.numerical.start import orbit_from_state
+from central.measurements.pseudorange import PseudorangeObservable
+from central.measurements.range_sets import RangeSets
+from common.constants import DAY_S
+from common.elements import ElementSet
+from common.errors import InputError, OrbeaconError, PropagationError
+from common.gnss.orbits import GnssOrbits, MissingOrbitsError
+from common.propagation import propagate_itrf
+from common.pseudoranges import Pseudoranges
+from common.timescales import format_time
+
+MAX_ARC_DAYS = 31
+# Beyond this many ranges the slow errors decide the accuracy, and more only cost time.
+_MOST_RANGES = 40_000
+
+
+@dataclass(frozen=True, eq=False)
+class GnssFit:
+    estimate: OrbitEstimate
+    solution: Solution[NumericalOrbit]
+    observable: PseudorangeObservable
+    stream: PlaceStream
+    sets: RangeSets
+    """All the smoothed ranges that have orbits, lone ones included."""
+
+
+def fit_gnss(ranges: Pseudoranges, orbits: GnssOrbits, elements: ElementSet | None = None) -> GnssFit:
+    """All four stages. The orbit through the places is then refitted to the smoothed ranges themselves,
+    since neighbouring places share the navigation satellites' errors and would give too small a covariance.
+    """
+    sets = _smooth([ranges], orbits)
+    stream = _run_stream(sets, orbits, elements)
+    observable = _observe(sets)
+    fit = fit_orbit(orbit_through(stream.places).at_epoch(ranges.end_utc_s), [observable])
+    if not fit.solution.converged or not fit.solution.passes[0].used.any():
+        raise OrbeaconError(
+            f"no one orbit fits the {len(stream.places)} normal places; "
+            "if the satellite manoeuvred, fit the time before and after apart"
+        )
+    estimate = replace(fit.estimate, first_utc_s=ranges.start_utc_s, last_utc_s=ranges.end_utc_s)
+    return GnssFit(estimate, fit.solution, observable, stream, sets)
+
+
+def observe_pseudoranges(passes: Sequence[Pseudoranges], orbits: GnssOrbits) -> PseudorangeObservable:
+    """For a fit to any mix of observations."""
+    return _observe(_smooth(passes, orbits))
+
+
+def start_from_pseudoranges(
+    passes: Sequence[Pseudoranges], orbits: GnssOrbits, elements: ElementSet | None = None
+) -> NumericalOrbit:
+    """The orbit through the normal places, with its epoch at the last range."""
+    places = _run_stream(_smooth(passes, orbits), orbits, elements).places
+    return orbit_through(places).at_epoch(max(each.end_utc_s for each in passes))
+
+
+def _smooth(passes: Sequence[Pseudoranges], orbits: GnssOrbits) -> RangeSets:
+    ranges = Pseudoranges.join(passes)
+    span = f"from {format_time(ranges.start_utc_s)} to {format_time(ranges.end_utc_s)}"
+    if ranges.end_utc_s - ranges.start_utc_s > MAX_ARC_DAYS * DAY_S:
+        raise InputError(f"the pseudoranges run {span}, over the limit of {MAX_ARC_DAYS} days for one fit")
+    edges = np.flatnonzero(np.diff(ranges.time_utc_s // (DAY_S / 4), prepend=-1, append=-1))
+    sets = RangeSets.join([smooth(ranges.select(slice(*each)), orbits) for each in pairwise(edges)])
+    if not len(sets):
+        raise MissingOrbitsError(
+            f"there are no orbits and clocks for the satellites heard {span}; those given are "
+            f"{orbits.describe()}. Add that day's SP3 or RINEX navigation file"
+        )
+    if len(sets) == sets.count:
+        raise OrbeaconError(
+            "the receiver never hears two satellites with known orbits at once, "
+            "so its clock cannot be told from its position"
+        )
+    return sets
+
+
+def _observe(sets: RangeSets) -> PseudorangeObservable:
+    sets = sets.with_company()
+    return PseudorangeObservable(sets.thinned(max(sets.count * _MOST_RANGES // len(sets), 1)))
+
+
+def _run_stream(sets: RangeSets, orbits: GnssOrbits, elements: ElementSet | None) -> PlaceStream:
+    start, first_utc_s = None, sets.with_company().time_utc_s[:1]
+    # Elements that give no position any more are no worse than none.
+    with suppress(PropagationError):
+        if elements:
+            start = orbit_from_state(float(first_utc_s[0]), propagate_itrf(elements, first_utc_s)[0])
+    stream = PlaceStream(orbits, start)
+    stream.feed_sets(sets)
+    stream.finish()
+    if not stream.places:
+        used = sets.with_company()
+        raise OrbeaconError(
+            f"the pseudoranges fix no orbit: two or more satellites are heard in {used.count} smoothed set(s) "
+            f"over {np.ptp(used.time_utc_s) / 60:.1f} minutes, {len(np.unique(used.satellite))} satellites in "
+            "all. Give a longer arc, and check that the receiver is in orbit and the navigation files are right"
+        )
+    return stream
