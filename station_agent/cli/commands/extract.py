@@ -70,11 +70,11 @@ def extract(
 
     if elements and not site:
         raise InputError("--elements needs --site=LAT,LON,HEIGHT_M to predict the pass")
-    place = _parse_site(site or "0,0,0", site_number)
+    place = parse_site(site or "0,0,0", site_number)
     start_utc_s = None if start is None else time_option(start, "--start")
     source = open_recording(recording, sample_format and sample_format.lower(), rate, center, start_utc_s)
-    _check_outputs([out, waterfall], [*recording, *(run.path for run in source.runs), elements])
-    orbit = _choose_elements(elements, sat, source.start_utc_s) if elements else None
+    check_outputs([out, waterfall], [*recording, *(run.path for run in source.runs), elements])
+    orbit = choose_elements(elements, sat, source.start_utc_s) if elements else None
     prediction = prediction_from_elements(orbit, place, frequency) if orbit else None
     beacon = Beacon(frequency, prediction, cast("Modulation", modulation.lower()), max_offset, steady)
 
@@ -92,7 +92,7 @@ def extract(
     _report(found, out, as_json)
 
 
-def _parse_site(text: str, number: int) -> "Site":
+def parse_site(text: str, number: int) -> "Site":
     from common.formats.numbers import parse_number
     from common.formats.text import located, quoted
     from common.sites import Site
@@ -104,7 +104,7 @@ def _parse_site(text: str, number: int) -> "Site":
         return Site(f"{number:04d}", latitude_deg, longitude_deg, height_m, number)
 
 
-def _check_outputs(outputs: list[Path | None], inputs: list[Path | None]) -> None:
+def check_outputs(outputs: list[Path | None], inputs: list[Path | None]) -> None:
     """Refuse before the work, which can be long."""
     taken = {path.resolve() for path in inputs if path}
     for path in filter(None, outputs):
@@ -115,7 +115,7 @@ def _check_outputs(outputs: list[Path | None], inputs: list[Path | None]) -> Non
         taken.add(path.resolve())
 
 
-def _choose_elements(path: Path, satellite: int | None, start_utc_s: float) -> "ElementSet | None":
+def choose_elements(path: Path, satellite: int | None, start_utc_s: float) -> "ElementSet | None":
     import numpy as np
 
     from common.elements import select_elements

@@ -69,7 +69,7 @@ def range_(
     from common.formats.range_files import format_ranges
     from common.formats.text import located
     from station_agent import relay_findings
-    from station_agent.cli.commands.extract import _check_outputs
+    from station_agent.cli.commands.extract import check_outputs
     from station_agent.dsp.relay.ranging import range_sources
     from station_agent.receivers.recordings import open_recording
     from station_agent.relay_recordings import USUAL_BANDS_HZ, by_band
@@ -101,7 +101,7 @@ def range_(
         )
         for index, path in enumerate(recordings)
     ]
-    _check_outputs(
+    check_outputs(
         [out], [*recordings, *(run.path for each in opened for run in each.runs), elements, *(gps or [])]
     )
     sources = by_band(opened, frequency or (target.relay_bands_hz if target else USUAL_BANDS_HZ), swap_iq)
@@ -143,13 +143,13 @@ def _forecast(
     elements: Path | None, gps: list[Path] | None, site: str | None, sat: int | None, start_utc_s: float
 ) -> "Forecast | None":
     from common.formats.gnss_files import read_gnss_orbits
-    from station_agent.cli.commands.extract import _choose_elements, _parse_site
+    from station_agent.cli.commands.extract import choose_elements, parse_site
     from station_agent.dsp.relay.forecast import forecast_from
 
     if not (elements and gps and site):
         raise InputError("a prediction needs all of --elements, --gps and --site=LAT,LON,HEIGHT_M")
-    place, orbits = _parse_site(site, 9999), read_gnss_orbits(gps)
+    place, orbits = parse_site(site, 9999), read_gnss_orbits(gps)
     if not orbits.covers(start_utc_s, start_utc_s):
         note(f"{gps[0]}: has no GPS orbits for the time of the recording; searching without them")
-    relay = _choose_elements(elements, sat, start_utc_s)
+    relay = choose_elements(elements, sat, start_utc_s)
     return forecast_from(relay, orbits, place) if relay else None
