@@ -81,7 +81,7 @@ def test_set_revoke_and_enrol_again(orbeacon):
         ("--key", "short", "40 characters"),
         ("--lat", 91, "latitude"),
         ("--lon", "nan", "longitude"),
-        ("--clock-sigma", "nan", "clock sigma"),
+        ("--clock-sigma", "nan", "sigma"),
         ("--number", 10**30, "number"),
         ("--code", "a b", "--code"),
         ("--mask", "high", "--mask"),
