@@ -3,8 +3,12 @@
 import logging
 import sys
 import threading
+from contextlib import ExitStack
 
+from central.console.address import Address, listen
+from central.console.process import ConsoleProcess
 from central.home import Home
+from central.network import gps_folder
 from central.network.daily_update import DailyUpdate
 from central.network.gateway import Gateway
 from central.network.intake import Intake
@@ -12,21 +16,27 @@ from central.network.plan_feed import PlanFeed
 from central.network.planner import Planner
 from common.constants import DAY_S
 from common.daemons import sole_daemon
+from common.errors import InputError, OrbeaconError
 from common.jobs import Jobs
 from common.protocol.keys import KEY_FILE_NAME
 
 _log = logging.getLogger(__name__)
 
 UPDATE_RECORD_NAME = "last-update.json"
+DEFAULT_CONSOLE = Address("127.0.0.1", 8600)
 
 
-def run_server(home: Home, address: str, stop: threading.Event) -> None:
-    with sole_daemon(home.folder / "serve.lock", "server"):
+def run_server(home: Home, address: str, stop: threading.Event, console: Address | None = None) -> None:
+    """The console runs beside it. At `DEFAULT_CONSOLE` itself, a port that is taken is only warned of."""
+    with sole_daemon(home.folder / "serve.lock", "server"), ExitStack() as children:
+        if console is not None:
+            _start_console(home, console, children)
         keys = home.keys
         jobs = Jobs()
         plans = PlanFeed(Planner(home.store, home.settings).plan_for, jobs)
         update = _daily_update(home)
         jobs.every(round(DAY_S), update.run_if_due, update.time_of_day_s)
+        jobs.every(gps_folder.SCAN_INTERVAL_S, lambda: gps_folder.scan_gps_folder(home.folder, home.store))
         with Gateway(address, keys, Intake(home.store), plans) as gateway, jobs:
             _log.info("listening on %s with public key '%s'", address, keys.public_key)
             _log.info("the daily update runs at %s UTC", home.settings.update_time_utc)
@@ -35,6 +45,23 @@ def run_server(home: Home, address: str, stop: threading.Event) -> None:
             finally:
                 update.cancel()
         _log.info("stopped")
+
+
+def _start_console(home: Home, address: Address, children: ExitStack) -> None:
+    has_login, is_chosen = home.store.accounts.has_users(), address is not DEFAULT_CONSOLE
+    if home.settings.console_hosts and not has_login:
+        raise InputError("console_hosts is set, and there is no login; add one with `orbeacon user add NAME`")
+    try:
+        listener = listen(address, has_login)
+    except OrbeaconError as error:
+        if is_chosen:
+            raise
+        _log.warning("%s; it takes a free port, or the one that --console gives", error)
+        listener = listen(Address(address.host, 0), has_login)
+    children.enter_context(listener)
+    is_eager = is_chosen or bool(home.settings.alert_webhook)
+    children.enter_context(ConsoleProcess(home.folder, listener, address.host, is_eager))
+    _log.info("the console is at http://%s/", Address(address.host, listener.getsockname()[1]))
 
 
 def _daily_update(home: Home) -> DailyUpdate:

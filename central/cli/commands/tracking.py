@@ -1,8 +1,7 @@
 """`track` and `untrack`."""
 
 import time
-from dataclasses import replace
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -36,18 +35,12 @@ def track(
     A relay: orbeacon track 27392 --relay --frequency 150e6 --frequency 400e6
     """
     from central.network.planner import unschedulable
-    from central.store.records import TrackedSatellite
+    from central.operations.tracking import track_satellite
 
     if len(frequencies_hz) > 1 and not relay:
         raise InputError("is given more than once, which only --relay allows", "--frequency")
-    frequency_hz, bands_hz = frequencies_hz[0], tuple(frequencies_hz) if relay else ()
     home = open_audited_home(context)
-    options: dict[str, Any] = {"priority": priority, "modulation": modulation and modulation.lower()}
-    given = {name: value for name, value in options.items() if value is not None}
-    with home.store.transaction():
-        old = home.store.tracking.get(satellite) or TrackedSatellite(satellite, frequency_hz)
-        new = replace(old, frequency_hz=frequency_hz, relay_bands_hz=bands_hz, **given)
-        home.store.tracking.track(new)
+    new = track_satellite(home.store, satellite, frequencies_hz, relay, priority, modulation)
     bands = " and ".join(f"{each / 1e6:.10g}" for each in frequencies_hz)
     signal = "GPS relay" if relay else new.modulation
     print(f"Tracking {satellite} on {bands} MHz, {signal}, priority {new.priority}.")

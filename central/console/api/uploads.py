@@ -1,0 +1,93 @@
+"""Files from a browser or a program. `orbeacon import` reads them, in a child process."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+import threading
+from collections.abc import Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Form, HTTPException, UploadFile
+from starlette.responses import JSONResponse
+
+from central.cli.audit import ACTOR_VARIABLE
+from central.console.context import TheConsole, TheVisitor
+from common.elements import MAX_CATALOGUE_NUMBER
+from common.errors import InputError
+from common.formats.text import one_line
+
+router = APIRouter(tags=["Actions"])
+
+UploadKind = Literal["elements", "doppler", "ranges", "angles", "gnss", "gps", "sites"]
+_TAKE_SATELLITE = ("doppler", "ranges", "angles", "gnss")
+_TAKE_STATION = ("doppler", "ranges", "angles")
+_LONGEST_IMPORT_S = 600
+_MAX_NAME_BYTES = 150
+_imports = threading.BoundedSemaphore(2)
+
+
+@router.post("/uploads")
+def upload(
+    console: TheConsole,
+    visitor: TheVisitor,
+    kind: Annotated[UploadKind, Form(description="As in `orbeacon import KIND`.")],
+    files: list[UploadFile],
+    satellite: Annotated[int | None, Form(ge=0, le=MAX_CATALOGUE_NUMBER)] = None,
+    station: Annotated[str | None, Form(max_length=200)] = None,
+) -> JSONResponse:
+    """Import files. A bad one stops no other: the answer is then 400, and still counts what was added."""
+    if kind == "sites" and len(files) > 1:
+        raise InputError("send one list of sites at a time")
+    options = [f"--sat={satellite}"] if satellite is not None and kind in _TAKE_SATELLITE else []
+    options += [f"--station={one_line(station)}"] if station and kind in _TAKE_STATION else []
+    # -P keeps the uploaded files, which are in the working directory, from being imported.
+    command = [sys.executable, "-P", "-m", "central", "--home", str(console.home.folder.resolve())]
+    if not _imports.acquire(blocking=False):
+        raise HTTPException(429, "other uploads are being read; try again in a moment")
+    try:
+        with TemporaryDirectory(prefix="orbeacon-upload-") as folder:
+            done = subprocess.run(
+                [*command, "import", kind, "--json", *options, "--", *_save(files, Path(folder))],
+                cwd=folder,
+                env=_environment(visitor.name),
+                stdin=subprocess.DEVNULL,
+                capture_output=True,
+                errors="replace",
+                timeout=_LONGEST_IMPORT_S,
+            )
+    except subprocess.TimeoutExpired:
+        raise HTTPException(504, "reading the files took too long; use `orbeacon import`") from None
+    finally:
+        _imports.release()
+    lines = done.stderr.splitlines()
+    problems = [line.removeprefix("orbeacon: ") for line in lines if line.startswith("orbeacon: ")]
+    answer = {"added": 0, "known": 0} | json.loads(done.stdout or "{}") | {"problems": problems}
+    if done.returncode == 0:
+        return JSONResponse(answer | {"notes": lines})
+    status = 400 if done.returncode == InputError.exit_code else 500
+    return JSONResponse(answer | {"detail": "\n".join(problems or lines[-1:])}, status)
+
+
+def _environment(actor: str) -> dict[str, str]:
+    """A relative entry in PYTHONPATH would point among the uploaded files."""
+    paths = [str(Path(each).resolve()) for each in os.environ.get("PYTHONPATH", "").split(os.pathsep) if each]
+    return os.environ | {ACTOR_VARIABLE: actor, "PYTHONPATH": os.pathsep.join(paths)}
+
+
+def _save(files: Sequence[UploadFile], folder: Path) -> list[str]:
+    """Under their own names, which messages then give, less any folders."""
+    names: list[str] = []
+    for number, file in enumerate(files, 1):
+        name = re.split(r"[/\\]", one_line(file.filename or ""))[-1]
+        name = name.encode()[-_MAX_NAME_BYTES:].decode(errors="ignore").lstrip(".~-") or "file"
+        while (folder / name).exists():
+            name = f"{number}-{name}"
+        with (folder / name).open("xb") as copy:
+            shutil.copyfileobj(file.file, copy)
+        names.append(name)
+    return names

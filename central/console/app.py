@@ -1,0 +1,103 @@
+"""The console's routes, put together."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from importlib.metadata import version
+from typing import Any
+
+from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+from starlette.responses import JSONResponse, Response
+
+from central.console import assets
+from central.console.api import actions, downloads, feeds, reading, uploads
+from central.console.context import Console
+from central.console.guard import Guard
+from central.console.language import language_of
+from central.console.monitor import Monitor
+from central.console.pages import fits, observations, overview, satellites, schedule, stations, visitors
+from central.console.rendering import render
+from central.console.update_job import BusyError, UpdateJob
+from central.home import Home
+from central.store.database import StoreError
+from common.errors import InputError, OrbeaconError
+
+_STATUS_OF_ERROR = ((InputError, 400), (BusyError, 409), (StoreError, 503), (OrbeaconError, 409))
+_DESCRIPTION = (
+    'Times are ISO 8601 in UTC. An error is `{"detail": TEXT}`. Once the console has a login, '
+    "send a token from `orbeacon token add`. A viewer's token may only read."
+)
+
+
+def create_app(home: Home, is_public: bool = False, host: str = "localhost") -> FastAPI:
+    """One that `is_public` can be reached from other machines, and lets nobody in without signing in."""
+    console = Console(home, Monitor(home), UpdateJob(home))
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        console.monitor.start()
+        try:
+            yield
+        finally:
+            console.monitor.stop()
+            console.update_job.close()
+
+    # FastAPI's own documentation pages load their scripts from another host.
+    app = FastAPI(
+        title="Orbeacon",
+        version=version("orbeacon"),
+        description=_DESCRIPTION,
+        docs_url=None,
+        redoc_url=None,
+        lifespan=lifespan,
+    )
+    app.state.console = console
+    app.state.sign_ins = visitors.SignIns()
+    for part in (reading, downloads, actions, uploads):
+        app.include_router(part.router, prefix="/api/v1")
+    app.include_router(feeds.router)
+    for part in (overview, satellites, fits, observations, stations, schedule, visitors, assets):
+        app.include_router(part.router, include_in_schema=False)
+    for error_type in (OrbeaconError, HTTPException, RequestValidationError):
+        app.add_exception_handler(error_type, _explain)
+    app.add_middleware(Guard, home=home, is_public=is_public, host=host)
+    _declare_tokens(app)
+    return app
+
+
+def _explain(request: Request, error: Exception) -> Response:
+    """One sentence: as a page for a browser that asked for a page, and else as JSON."""
+    headers = None
+    if isinstance(error, HTTPException):
+        status, detail, headers = error.status_code, error.detail, error.headers
+    elif isinstance(error, RequestValidationError):
+        problem = error.errors()[0]
+        names = [part for part in problem["loc"] if isinstance(part, str)]
+        status, detail = 422, f"{names[-1]}: {problem['msg']}"
+    else:
+        status = next(status for kind, status in _STATUS_OF_ERROR if isinstance(error, kind))
+        detail = str(error)
+    detail = detail.encode(errors="replace").decode()
+    if "text/html" in request.headers.get("accept", ""):
+        return render(request, "error", status_code=status, status=status, detail=detail)
+    # Programs are answered in English. The pages' own script asks for the reader's language.
+    if "x-console" in request.headers:
+        detail = language_of(request).stored(detail)
+    return JSONResponse({"detail": detail}, status, headers)
+
+
+def _declare_tokens(app: FastAPI) -> None:
+    """The guard checks them before any route, so FastAPI cannot see it for itself."""
+    generate = app.openapi
+
+    def openapi() -> dict[str, Any]:
+        schema = generate()
+        schema["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
+        schema["security"] = [{"token": []}, {}]
+        error = {"type": "object", "properties": {"detail": {"type": "string"}}, "required": ["detail"]}
+        schema["components"]["schemas"]["HTTPValidationError"] = error
+        schema["components"]["schemas"].pop("ValidationError", None)
+        return schema
+
+    app.openapi = openapi  # type: ignore[method-assign]

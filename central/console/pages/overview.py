@@ -1,0 +1,72 @@
+"""The first page, and the full list of alerts."""
+
+import time
+
+from fastapi import APIRouter, Request
+from jinja2.utils import htmlsafe_json_dumps
+from starlette.responses import Response
+
+from central.console.context import TheConsole
+from central.console.language import language_of
+from central.console.pages.world_map import world_map
+from central.console.rendering import PageNumber, page_of, read_page, render
+from central.operations.status import count_network, overall_state
+
+router = APIRouter()
+
+_ALERTS_SHOWN = 5
+_PASSES_SHOWN = 8
+_TRACKS_SHOWN = 4
+_ORBITS_SHOWN = 5
+
+
+@router.get("/")
+def overview(request: Request, console: TheConsole) -> Response:
+    snapshot, _ = console.monitor.current(), language_of(request)
+    network, upcoming = snapshot.network, console.upcoming(snapshot)
+    passes = upcoming.next_passes(time.time(), _PASSES_SHOWN) if upcoming else []
+
+    def make_map() -> str:
+        numbers = dict.fromkeys([*(each.satellite for _, each in passes), *network.satellites])
+        states = [network.satellites[each] for each in numbers if each in network.satellites]
+        return htmlsafe_json_dumps(
+            world_map(_, network.stations.values(), states[:_TRACKS_SHOWN], network.at_utc_s)
+        )
+
+    worst = snapshot.memo(
+        "worst orbits", lambda: sorted(network.satellites.values(), key=lambda each: -(each.sigma_km or 1e9))
+    )
+    return render(
+        request,
+        "overview",
+        snapshot=snapshot,
+        state=overall_state(snapshot.alerts),
+        counts=snapshot.memo("counts", lambda: count_network(network, snapshot.alerts)),
+        alerts=snapshot.alerts[:_ALERTS_SHOWN],
+        passes=passes,
+        is_planning=upcoming is None,
+        orbits=worst[:_ORBITS_SHOWN],
+        world=snapshot.memo(("map", _.code), make_map),
+    )
+
+
+@router.get("/alerts")
+def alerts(request: Request, console: TheConsole, page: PageNumber = 1) -> Response:
+    snapshot = console.monitor.current()
+    return render(request, "alerts", snapshot=snapshot, page=page_of(snapshot.alerts, page, 20))
+
+
+@router.get("/audit")
+def audit(request: Request, console: TheConsole, page: PageNumber = 1) -> Response:
+    return render(request, "audit", page=read_page(console.store.audit.latest, page))
+
+
+@router.get("/connect")
+def connect(request: Request, console: TheConsole) -> Response:
+    routes = [
+        (method.upper(), path, operation["description"])
+        for path, operations in request.app.openapi()["paths"].items()
+        for method, operation in operations.items()
+    ]
+    has_webhook = bool(console.home.settings.alert_webhook)
+    return render(request, "connect", base=str(request.base_url), routes=routes, has_webhook=has_webhook)

@@ -1,0 +1,106 @@
+"""The satellites, and one satellite's orbit with its history."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+from fastapi import APIRouter, Request
+from starlette.responses import Response
+
+from central.console.charts import Chart, chart, marked_line, numbers, points, times
+from central.console.context import SatelliteNumber, TheConsole
+from central.console.language import Language, language_of
+from central.console.rendering import PageNumber, page_of, read_page, render
+from central.estimation.uncertainty import distance_km
+from central.operations.descriptions import describe_tle
+from central.store.browsing import ElementRow
+from common.constants import DAY_S, EARTH_RADIUS_KM
+from common.elements import ElementSet
+from common.errors import PropagationError
+
+router = APIRouter()
+
+_CHARTED_SETS = 90
+_LISTED = 8
+
+
+@router.get("/satellites")
+def satellites(request: Request, console: TheConsole, q: str = "", page: PageNumber = 1) -> Response:
+    snapshot, wanted = console.monitor.current(), q.strip().casefold()
+    states = list(snapshot.network.satellites.values())
+    if wanted:
+        states = [each for each in states if wanted in f"{each.satellite} {each.name}".casefold()]
+    return render(request, "satellites", snapshot=snapshot, page=page_of(states, page, 20), q=q)
+
+
+@router.get("/satellites/{number}")
+def satellite(
+    request: Request, console: TheConsole, number: SatelliteNumber, page: PageNumber = 1
+) -> Response:
+    snapshot, browsing = console.monitor.current(), console.store.browsing
+    state = console.satellite(snapshot, number)
+    return render(
+        request,
+        "satellite",
+        snapshot=snapshot,
+        state=state,
+        tle=describe_tle(state.record.elements if state.record else None),
+        earth_radius_km=EARTH_RADIUS_KM,
+        page=read_page(lambda limit, offset: browsing.element_sets(number, limit, offset), page, _LISTED),
+        observations=browsing.observations(number, limit=_LISTED),
+    )
+
+
+@router.get("/satellites/{number}/charts")
+def history_charts(request: Request, console: TheConsole, number: SatelliteNumber) -> dict[str, Chart | None]:
+    """Fetched once the page is up, since each comparison with an outside set propagates a day."""
+    _ = language_of(request)
+    ours, outside = (
+        [
+            each
+            for each in console.store.browsing.element_sets(number, _CHARTED_SETS, origin=origin)
+            if not each.withdrawn
+        ]
+        for origin in ("fitted", "imported")
+    )
+    heights = [
+        points(
+            _epochs(rows),
+            numbers([each.elements.semi_major_axis_km - EARTH_RADIUS_KM for each in rows]),
+            name,
+            tone,
+        )
+        for tone, (name, rows) in enumerate(((_("Ours"), ours), (_("Outside"), outside)))
+    ]
+    sigmas = marked_line(_epochs(ours), [each.sigma_km for each in ours])
+    return {
+        "sigma": chart([sigmas], None, _("Expected error, km"), yaxis={"rangemode": "tozero"}),
+        "height": chart(heights, None, _("Mean height, km")),
+        "distance": _distance_chart(_, ours, outside),
+    }
+
+
+def _distance_chart(_: Language, ours: Sequence[ElementRow], outside: Sequence[ElementRow]) -> Chart | None:
+    """Each of our sets against the outside one nearest in epoch."""
+    if not outside:
+        return None
+    distances_km, remarks = [], []
+    for own in (each.elements for each in ours):
+        other = min(
+            (each.elements for each in outside), key=lambda each: abs(each.epoch_utc_s - own.epoch_utc_s)
+        )
+        distances_km.append(_distance_km(own, other))
+        remarks.append(_("epochs {} days apart", f"{abs(own.epoch_utc_s - other.epoch_utc_s) / DAY_S:.1f}"))
+    series = marked_line(_epochs(ours), distances_km, tone=1) | {"text": remarks}
+    return chart([series], None, _("RMS distance, km"), yaxis={"rangemode": "tozero"})
+
+
+@lru_cache(maxsize=4096)
+def _distance_km(ours: ElementSet, outside: ElementSet) -> float | None:
+    try:
+        return round(distance_km(ours, outside, ours.epoch_utc_s), 3)
+    except PropagationError:
+        return None
+
+
+def _epochs(rows: Sequence[ElementRow]) -> list[str]:
+    return times([each.elements.epoch_utc_s for each in rows])

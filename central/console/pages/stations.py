@@ -1,0 +1,98 @@
+"""The stations, and one station's health over time."""
+
+import time
+from collections.abc import Sequence
+from statistics import median
+
+from fastapi import APIRouter, Request
+from starlette.responses import Response
+
+from central.console.charts import Chart, chart, line, numbers, points, spread, times
+from central.console.context import TheConsole
+from central.console.language import Language, language_of
+from central.console.rendering import PageNumber, page_of, render
+from central.operations.overview import NetworkState
+from central.store.browsing import ObservationRow
+from common.constants import DAY_S
+
+router = APIRouter()
+
+_CHARTED_PASSES = 300
+_CHARTED_REPORTS = 2000
+_LISTED = 8
+_SHARE_DAYS = 7
+
+
+@router.get("/stations")
+def stations(request: Request, console: TheConsole, q: str = "", page: PageNumber = 1) -> Response:
+    snapshot, wanted = console.monitor.current(), q.strip().casefold()
+    states = [each for name, each in snapshot.network.stations.items() if wanted in name.casefold()]
+    server_key = console.home.keys.public_key
+    return render(
+        request, "stations", snapshot=snapshot, page=page_of(states, page, 20), q=q, server_key=server_key
+    )
+
+
+# The name is in the query, because a browser rewrites a path that holds a name such as "..".
+@router.get("/station")
+def station(request: Request, console: TheConsole, name: str) -> Response:
+    snapshot, store = console.monitor.current(), console.store
+    state = console.station(snapshot, name)
+    name = state.station.name
+    return render(
+        request,
+        "station",
+        snapshot=snapshot,
+        state=state,
+        outcomes=store.browsing.outcomes(name, time.time() - _SHARE_DAYS * DAY_S),
+        observations=store.browsing.observations(station=name, limit=_LISTED),
+        attempts=store.pass_reports.latest(station=name, limit=_LISTED),
+    )
+
+
+@router.get("/station/charts")
+def station_charts(request: Request, console: TheConsole, name: str) -> dict[str, Chart | None]:
+    snapshot, _ = console.monitor.current(), language_of(request)
+    name = console.station(snapshot, name).station.name
+    passes = console.store.browsing.observations(station=name, limit=_CHARTED_PASSES)
+    solved = [each for each in passes if each.clock_error_s is not None and each.carrier_hz]
+    reports = console.store.stations.health(name, _CHARTED_REPORTS)
+    reports = [reports[index] for index in spread(len(reports))]
+    when = times([each.received_utc_s for each in reports])
+    disk = line(when, numbers([each.report["disk_free_bytes"] / 1e9 for each in reports]))
+    spool = line(when, [each.report["spooled"] for each in reports], tone=1)
+    marks = {"mode": "lines+markers"} if len(reports) < 30 else {}
+    return {
+        "clock": _by_pass(_, solved, [each.clock_error_s or 0 for each in solved], _("Clock error, s")),
+        "frequency": _by_pass(_, solved, _errors_ppm(solved, snapshot.network), _("Frequency error, ppm")),
+        "disk": chart([disk | marks], None, _("Free disk, GB"), yaxis={"rangemode": "tozero"}),
+        "spool": chart([spool | marks], None, _("Deliveries waiting"), yaxis={"rangemode": "nonnegative"}),
+    }
+
+
+def _errors_ppm(passes: Sequence[ObservationRow], network: NetworkState) -> list[float]:
+    """Against the tracked frequency, or else the satellite's usual carrier at this station."""
+    nominal_hz = {}
+    for satellite in {each.satellite for each in passes}:
+        state = network.satellites.get(satellite)
+        usual_hz = median(each.carrier_hz or 0 for each in passes if each.satellite == satellite)
+        is_tracked = state and state.tracking and abs(state.tracking.frequency_hz / usual_hz - 1) < 1e-3
+        nominal_hz[satellite] = (
+            state.tracking.frequency_hz if is_tracked and state and state.tracking else usual_hz
+        )
+    return [1e6 * ((each.carrier_hz or 0) / nominal_hz[each.satellite] - 1) for each in passes]
+
+
+def _by_pass(
+    _: Language, passes: Sequence[ObservationRow], values: Sequence[float], title: str
+) -> Chart | None:
+    series = []
+    for name, tone, is_used in ((_("Used"), 0, True), (_("Rejected"), "bad", False)):
+        own = [
+            (row, value)
+            for row, value in zip(passes, values, strict=True)
+            if (row.verdict == "used") == is_used
+        ]
+        when, satellites = times([row.start_utc_s for row, _ in own]), [str(row.satellite) for row, _ in own]
+        series.append(points(when, numbers([value for _, value in own], 4), name, tone, text=satellites))
+    return chart(series, None, title)

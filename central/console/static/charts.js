@@ -1,0 +1,85 @@
+// Draws each .chart with Plotly, in the page's theme. Plotly is fetched only by pages that have a chart.
+"use strict";
+const drawCharts = (() => {
+  const plotlyUrl = document.currentScript.dataset.plotly;
+  const TONES = 6;
+  // Numbers only, so that the axes read the same in every language.
+  const DATE_TICKS = [
+    { dtickrange: [null, 59999], value: "%H:%M:%S\n%Y-%m-%d" },
+    { dtickrange: [60000, 86399999], value: "%H:%M\n%Y-%m-%d" },
+    { dtickrange: [86400000, null], value: "%m-%d\n%Y" },
+  ];
+  let loading;
+
+  const plotly = () => (loading ??= new Promise((resolve) => {
+    document.head.append(Object.assign(document.createElement("script"), { src: plotlyUrl, onload: resolve }));
+  }));
+  const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+
+  function themed({ data, layout }) {
+    const lines = { gridcolor: colour("grid"), linecolor: colour("line") };
+    const axis = (own = {}) => ({
+      ...lines, zerolinecolor: colour("line"), automargin: true, exponentformat: "none", ...own,
+      title: { ...own.title, standoff: 8 },
+      ...(own.type === "date" && { tickformatstops: DATE_TICKS, hoverformat: "%Y-%m-%d %H:%M", tickangle: 0, nticks: 7, ...loneDate(data, own) }),
+    });
+    const { polar } = layout;
+    return {
+      data: data.map(({ tone, ...series }) => {
+        const color = colour(typeof tone === "number" ? `series-${tone % TONES}` : tone);
+        return { ...series, marker: { color, size: 7, ...series.marker }, line: { color, width: 2, ...series.line } };
+      }),
+      layout: {
+        ...layout,
+        ...(polar
+          ? { polar: { bgcolor: "rgba(0,0,0,0)", angularaxis: { ...lines, ...polar.angularaxis }, radialaxis: { ...lines, ...polar.radialaxis } } }
+          : { xaxis: axis(layout.xaxis), yaxis: axis(layout.yaxis) }),
+        font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: colour("muted") },
+        paper_bgcolor: "rgba(0,0,0,0)",
+        plot_bgcolor: "rgba(0,0,0,0)",
+        margin: polar ? { l: 28, r: 28, t: 28, b: 28 } : { l: 8, r: 16, t: 8, b: 8 },
+        legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", itemsizing: "constant" },
+        hovermode: "closest",
+        // On a touch screen a drag must scroll the page.
+        dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
+        uirevision: "kept",
+      },
+      config: { displayModeBar: false, responsive: true, showTips: false },
+    };
+  }
+
+  // Left alone, Plotly shows a single time on an axis two milliseconds long.
+  function loneDate(data, own) {
+    const dates = new Set(data.flatMap((series) => series.x));
+    if (own.range || dates.size !== 1) return {};
+    const middle = Date.parse(`${[...dates][0]}Z`);
+    return { range: [-2, 2].map((days) => new Date(middle + days * 864e5).toISOString().slice(0, 19)) };
+  }
+
+  async function draw(element, answers) {
+    const { url, key, empty } = element.dataset;
+    if (url && element.chart === undefined) {
+      answers[url] ??= fetch(url).then((answer) => answer.json());
+      element.chart = (await answers[url])[key] ?? null;
+    } else if (element.chart === undefined) {
+      element.chart = JSON.parse(element.querySelector("script").textContent);
+    }
+    if (element.chart === null) {
+      element.removeAttribute("role");
+      element.textContent = empty;
+      element.classList.add("blank");
+      return;
+    }
+    await plotly();
+    if (element.isConnected) await Plotly.react(element, themed(element.chart));
+    element.classList.add("drawn");
+  }
+
+  return () => {
+    const answers = {};
+    return Promise.all([...document.querySelectorAll(".chart")].map((element) => draw(element, answers)));
+  };
+})();
+
+drawCharts();
+document.addEventListener("themed", drawCharts);

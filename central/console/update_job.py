@@ -1,0 +1,99 @@
+"""An update that an operator started, run in a child process that tells of each satellite as it is done."""
+
+import json
+import os
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+from typing import Any
+
+from central.home import Home
+from central.operations.audit import record_action
+from central.operations.descriptions import describe_update
+from common.errors import OrbeaconError
+from common.timescales import format_time
+
+_NICENESS = 10
+
+
+class BusyError(OrbeaconError):
+    """An update is already under way."""
+
+
+class UpdateJob:
+    """One at a time. `progress` is replaced whole, so readers need no lock."""
+
+    def __init__(self, home: Home) -> None:
+        self._home = home
+        self._lock = threading.Lock()
+        self._child: subprocess.Popen[str] | None = None
+        self.progress: dict[str, Any] = {
+            "state": "idle",
+            "started": None,
+            "total": 0,
+            "done": 0,
+            "results": [],
+        }
+
+    def start(self, actor: str, satellite: int | None) -> None:
+        satellites = self._home.store.observations.satellites() if satellite is None else [satellite]
+        command = [
+            sys.executable,
+            "-P",
+            "-m",
+            __name__,
+            str(self._home.folder.resolve()),
+            *map(str, satellites),
+        ]
+        with self._lock:
+            if self.progress["state"] == "running":
+                raise BusyError("an update is already running")
+            self._child = subprocess.Popen(
+                command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, text=True
+            )
+            started = format_time(time.time())
+            self.progress = {
+                "state": "running",
+                "started": started,
+                "total": len(satellites),
+                "done": 0,
+                "results": [],
+            }
+        threading.Thread(target=self._follow, args=(self._child, actor, satellite)).start()
+
+    def close(self) -> None:
+        """What has been fitted stays: each satellite's update is one transaction."""
+        if self._child:
+            self._child.kill()
+
+    def _follow(self, child: "subprocess.Popen[str]", actor: str, satellite: int | None) -> None:
+        error = "it was cut short; see the server's log"
+        try:
+            with child:
+                for line in child.stdout or ():
+                    results = [*self.progress["results"], json.loads(line)]
+                    self.progress = self.progress | {"done": len(results), "results": results}
+            if failed := [str(each["satellite"]) for each in self.progress["results"] if each["failed"]]:
+                error = f"the update failed for {', '.join(failed)}; the others were done"
+            elif child.returncode == 0:
+                error = ""
+            record_action(self._home.store, actor, "update", {"satellite": satellite}, error or None)
+        finally:
+            self.progress = self.progress | {"state": "failed" if error else "done"}
+
+
+def _update(folder: str, *satellites: str) -> None:
+    from central.correlator.update import run_updates
+
+    os.nice(_NICENESS)
+    now_utc_s = time.time()
+    with Home.open(Path(folder)) as home:
+        for satellite in satellites:
+            for update in run_updates(home.store, [now_utc_s], int(satellite)):
+                print(json.dumps(describe_update(update) | {"failed": update.failed}), flush=True)
+
+
+if __name__ == "__main__":
+    _update(*sys.argv[1:])

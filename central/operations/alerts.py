@@ -1,0 +1,141 @@
+"""What needs an operator's hand, the most urgent first."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from central.network.gps_supply import gps_warnings
+from central.operations.overview import NetworkState, SatelliteState, StationState
+from central.settings import Settings
+from central.store.store import Store
+from common.constants import DAY_S
+from common.timescales import format_time
+
+Severity = Literal["critical", "warning"]
+
+# Each kind's severity, headline and advice. The order is that of urgency.
+KINDS: dict[str, tuple[Severity, str, str]] = {
+    "update-failed": ("critical", "The update failed", "Open the fit, and exclude the pass that upsets it."),
+    "silent-station": (
+        "critical",
+        "Station is silent",
+        "Check its power and link; run `orbeacon-station doctor` there.",
+    ),
+    "no-elements": ("critical", "Cannot be scheduled", "Upload a fresh TLE or OMM of this satellite."),
+    "missing-gps": ("critical", "GPS orbits are missing", "Upload SP3 or RINEX navigation for these days."),
+    "bad-clock": ("warning", "Bad clock", "Check NTP or GPS time at the station."),
+    "station-problem": ("warning", "Station needs a hand", "Run `orbeacon-station doctor` there."),
+    "manoeuvre": ("warning", "Manoeuvre", "Orbits from before it no longer hold. Check the next fit."),
+    "kept-tle": ("warning", "The old TLE was kept", "Open the fit to see what was rejected."),
+    "ageing-orbit": (
+        "warning",
+        "Orbit is ageing",
+        "Give it more passes or a higher priority, then run an update.",
+    ),
+    "never-connected": ("warning", "Station has not connected yet", "Start `orbeacon-station run` there."),
+}
+_OLD_S = 7 * DAY_S
+# What a fit said of a station is no longer news after this.
+_WARNING_NEWS_S = 3 * DAY_S
+
+
+@dataclass(frozen=True)
+class Alert:
+    kind: str
+    detail: str
+    station: str | None = None
+    satellite: int | None = None
+    fit_id: int | None = None
+
+    @property
+    def id(self) -> str:
+        """The same for as long as the trouble lasts."""
+        return f"{self.kind}:{self.subject}"
+
+    @property
+    def subject(self) -> str:
+        return self.station or ("network" if self.satellite is None else f"satellite {self.satellite}")
+
+    @property
+    def severity(self) -> Severity:
+        return KINDS[self.kind][0]
+
+    @property
+    def title(self) -> str:
+        return KINDS[self.kind][1]
+
+    @property
+    def advice(self) -> str:
+        return KINDS[self.kind][2]
+
+
+def find_alerts(store: Store, network: NetworkState, settings: Settings) -> list[Alert]:
+    found = [alert for each in network.stations.values() for alert in _station_alerts(each)]
+    for each in network.satellites.values():
+        found += _orbit_alerts(each, network.at_utc_s, settings.alert_sigma_km)
+        found += _fit_warnings(each, network)
+    found += _gps_alerts(store, network)
+    first_of_each = {alert.id: alert for alert in reversed(found)}
+    rank = {kind: place for place, kind in enumerate(KINDS)}
+    return sorted(
+        first_of_each.values(), key=lambda each: (rank[each.kind], each.station or "", each.satellite or 0)
+    )
+
+
+def describe_alert(alert: Alert) -> dict[str, Any]:
+    names = ("id", "kind", "severity", "subject", "station", "satellite", "title", "detail", "advice")
+    return {name: getattr(alert, name) for name in names} | {"fit": alert.fit_id}
+
+
+def _station_alerts(state: StationState) -> Iterator[Alert]:
+    station = state.station
+    if not station.enrolled:
+        return
+    if station.last_contact_utc_s is None:
+        yield Alert("never-connected", "it is enrolled, and has never been heard from", station.name)
+    elif state.is_silent:
+        detail = f"last heard from at {format_time(station.last_contact_utc_s)}"
+        yield Alert("silent-station", detail, station.name)
+    elif state.problems:
+        is_clock = state.health["readings"].get("clock.problem") or "its clock is" in state.problems
+        yield Alert("bad-clock" if is_clock else "station-problem", state.problems, station.name)
+
+
+def _orbit_alerts(state: SatelliteState, now_utc_s: float, limit_km: float) -> Iterator[Alert]:
+    number, fit, record = state.satellite, state.last_fit, state.record
+    if record is None or state.sigma_km is None:
+        yield Alert("no-elements", "it has no elements", satellite=number)
+        return
+    if state.tracking and state.tracking.flag:
+        yield Alert("no-elements", state.tracking.flag, satellite=number)
+    if (burn := state.manoeuvre) and burn.manoeuvre_utc_s:
+        detail = f"a burn near {format_time(burn.manoeuvre_utc_s)}"
+        yield Alert("manoeuvre", detail, satellite=number, fit_id=burn.id)
+    # Elements that were imported since have settled the matter.
+    if fit and fit.status == "kept" and record.stored_utc_s <= fit.stored_utc_s:
+        kind = "update-failed" if fit.reason.startswith("the update failed") else "kept-tle"
+        yield Alert(kind, fit.reason, satellite=number, fit_id=fit.id)
+    age_s = now_utc_s - record.elements.epoch_utc_s
+    if age_s > _OLD_S or state.sigma_km > limit_km:
+        detail = f"its elements are {age_s / DAY_S:.1f} days old, and may be {state.sigma_km:.1f} km off"
+        yield Alert("ageing-orbit", detail, satellite=number)
+
+
+def _fit_warnings(state: SatelliteState, network: NetworkState) -> Iterator[Alert]:
+    fit = state.last_fit
+    if fit is None or network.at_utc_s - fit.at_utc_s > _WARNING_NEWS_S:
+        return
+    for warning in fit.details.get("warnings") or ():
+        names = [name for name in network.stations if warning.startswith(f"{name}: ")]
+        if name := max(names, key=len, default=None):
+            detail = warning.removeprefix(f"{name}: ")
+            yield Alert("bad-clock" if "clock" in detail else "station-problem", detail, name, fit_id=fit.id)
+
+
+def _gps_alerts(store: Store, network: NetworkState) -> Iterator[Alert]:
+    for warning in gps_warnings(store, network.at_utc_s):
+        named = re.match(r"satellite (\d+)'s last pass cannot be fitted: ", warning)
+        # The advice that ends each warning names a command, and the alert has its own.
+        detail = warning[named.end() if named else 0 :].partition("; add ")[0]
+        yield Alert("missing-gps", detail, satellite=int(named[1]) if named else None)

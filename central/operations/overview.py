@@ -1,0 +1,100 @@
+"""The state of the whole network at one moment: its stations, its orbits, and what needs attention."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from central.correlator import archive
+from central.network.station_health import describe_health
+from central.store.records import ElementRecord, FitRecord, Station, TrackedSatellite
+from central.store.store import Store
+from common.constants import DAY_S
+
+# Stations report at least hourly.
+SILENT_S = 3900.0
+MANOEUVRE_NEWS_S = 7 * DAY_S
+# An orbit's expected error grows slowly, and takes milliseconds to work out.
+_SIGMA_STEP_S = 900
+
+Sigmas = dict[tuple[int, float], float]
+
+
+@dataclass(frozen=True)
+class StationState:
+    station: Station
+    health: Mapping[str, Any]
+    """As `list health --json` gives it."""
+    problems: str
+    """What its last report shows to be wrong."""
+    is_silent: bool
+
+
+@dataclass(frozen=True)
+class SatelliteState:
+    satellite: int
+    record: ElementRecord | None
+    sigma_km: float | None
+    """Expected RMS position error over the 24 hours from now."""
+    tracking: TrackedSatellite | None
+    observations: int
+    last_fit: FitRecord | None
+    manoeuvre: FitRecord | None
+    """The fit that found one lately."""
+
+    @property
+    def name(self) -> str:
+        return self.record.elements.name if self.record else ""
+
+
+@dataclass(frozen=True)
+class NetworkState:
+    at_utc_s: float
+    stations: dict[str, StationState]
+    satellites: dict[int, SatelliteState]
+    """Those that are tracked or have observations."""
+    passes_24h: int
+    sigmas: Sigmas
+
+
+def read_network(store: Store, now_utc_s: float, known_sigmas: Sigmas | None = None) -> NetworkState:
+    """`known_sigmas`, from an earlier state, saves working out again those that still hold."""
+    tracking = {each.satellite: each for each in store.tracking.all()}
+    counts, fits = store.observations.counts(), store.browsing.last_fits()
+    manoeuvres = store.browsing.manoeuvres(now_utc_s - MANOEUVRE_NEWS_S)
+    records = store.elements.all_in_force({*tracking, *counts})
+    start_utc_s, known = now_utc_s // _SIGMA_STEP_S * _SIGMA_STEP_S, known_sigmas or {}
+    sigmas: Sigmas = {}
+    satellites = {}
+    for number in sorted({*tracking, *counts}):
+        record, fit, sigma_km = records.get(number), fits.get(number), None
+        if record:
+            key = record.id, start_utc_s
+            sigmas[key] = known.get(key) or archive.sigma_km(record, start_utc_s)
+            sigma_km = max(sigmas[key], _doubt_km(record, fit))
+        satellites[number] = SatelliteState(
+            number, record, sigma_km, tracking.get(number), counts.get(number, 0), fit, manoeuvres.get(number)
+        )
+    stations = {each.name: station_state(store, each, now_utc_s) for each in store.stations.all()}
+    passes_24h = store.browsing.count_observations(now_utc_s - DAY_S)
+    return NetworkState(now_utc_s, stations, satellites, passes_24h, sigmas)
+
+
+def catalogued_state(store: Store, satellite: int, now_utc_s: float) -> SatelliteState | None:
+    """Of an object that is neither tracked nor observed, if it has elements."""
+    if (record := store.elements.in_force(satellite)) is None:
+        return None
+    return SatelliteState(satellite, record, archive.sigma_km(record, now_utc_s), None, 0, None, None)
+
+
+def station_state(store: Store, station: Station, now_utc_s: float) -> StationState:
+    report = next(iter(store.stations.health(station.name, 1)), None)
+    # Read as of its own time, so that silence is not among its problems.
+    health = describe_health(station.name, report, report.received_utc_s if report else now_utc_s)
+    is_silent = station.enrolled and now_utc_s - (station.last_contact_utc_s or 0) > SILENT_S
+    return StationState(station, health, health["problems"] if report else "", is_silent)
+
+
+def _doubt_km(record: ElementRecord, fit: FitRecord | None) -> float:
+    """Passes that were not good enough to replace an orbit can still show that it is off."""
+    is_about_it = fit is not None and fit.status == "kept" and fit.base_elements_id == record.id
+    return float(fit.details.get("doubt_km") or 0) if fit and is_about_it else 0.0

@@ -1,0 +1,30 @@
+"""Choosing what the stations observe."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from central.store.records import TrackedSatellite
+from central.store.store import Store
+from common.errors import InputError
+
+
+def track_satellite(
+    store: Store,
+    satellite: int,
+    frequencies_hz: Sequence[float],
+    is_relay: bool = False,
+    priority: int | None = None,
+    modulation: str | None = None,
+) -> TrackedSatellite:
+    """A relay has a frequency for each band. A priority or modulation that is left out stays as it was."""
+    if len(frequencies_hz) > 1 and not is_relay:
+        raise InputError("only a relay has more than one frequency")
+    options: dict[str, Any] = {"priority": priority, "modulation": modulation and modulation.lower()}
+    given = {name: value for name, value in options.items() if value is not None}
+    bands_hz = tuple(frequencies_hz) if is_relay else ()
+    with store.transaction():
+        old = store.tracking.get(satellite) or TrackedSatellite(satellite, frequencies_hz[0])
+        new = replace(old, frequency_hz=frequencies_hz[0], relay_bands_hz=bands_hz, **given)
+        store.tracking.track(new)
+    return new
