@@ -1,13 +1,15 @@
-"""Which of a satellite's observations an update fits."""
+"""Which of a satellite's Doppler curves an update fits."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from central.store.observations import DOPPLER
 from central.store.records import Observation
 from central.store.store import Store
 from common.constants import DAY_S
 from common.observations import DopplerCurve
+from common.sites import Site
 
 # Three stations fill an arc in three days. One station needs a week, and a rarely heard satellite a month.
 _SHORTEST_DAYS, _USUAL_DAYS, _LONGEST_DAYS = 3.0, 10.0, 30.0
@@ -30,7 +32,7 @@ def select_arc(store: Store, satellite: int, at_utc_s: float, clock_scatter_s: f
 
     `clock_scatter_s` is the RMS clock error of the passes in the last fit.
     """
-    end_utc_s = store.observations.last_end_utc_s(satellite, at_utc_s)
+    end_utc_s = store.observations.last_ends_utc_s(satellite, at_utc_s).get(DOPPLER)
     if end_utc_s is None:
         return None
 
@@ -46,13 +48,12 @@ def select_arc(store: Store, satellite: int, at_utc_s: float, clock_scatter_s: f
     count = max(sum(each.curve.start_utc_s >= first_utc_s for each in recent), _ENOUGH_PASSES, for_clocks)
     burn_utc_s = store.fits.last_manoeuvre_utc_s(satellite, at_utc_s)
     chosen = [each for each in recent[-count:] if burn_utc_s is None or each.curve.start_utc_s > burn_utc_s]
-    return Arc(chosen, end_utc_s, _fingerprint(recent))
+    return Arc(chosen, end_utc_s, fingerprint_of({each.id: each.site for each in recent}))
 
 
-def _fingerprint(observations: Sequence[Observation[DopplerCurve]]) -> str:
+def fingerprint_of(sites_by_id: Mapping[str, Site], others: Sequence[int] = ()) -> str:
     facts = [
-        (each.id, site.latitude_deg, site.longitude_deg, site.height_m, site.clock_sigma_s)
-        for each in observations
-        for site in [each.site]
+        (own_id, site.latitude_deg, site.longitude_deg, site.height_m, site.clock_sigma_s)
+        for own_id, site in sites_by_id.items()
     ]
-    return hashlib.sha256(ascii(facts).encode()).hexdigest()[:24]
+    return hashlib.sha256(ascii([*facts, *others]).encode()).hexdigest()[:24]

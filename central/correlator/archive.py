@@ -8,20 +8,36 @@ import numpy as np
 from central.estimation.doppler.correction import Correction
 from central.estimation.doppler.outcomes import PassOutcome
 from central.estimation.uncertainty import KnownOrbit, expected_error_km
-from central.store.records import ElementRecord, Verdict
+from central.store.records import Details, ElementRecord, Verdict
+from common.arrays import rms
+from common.constants import DAY_S
+from common.elements import ElementSet
+
+# A TLE made from a numerical orbit has its expected error in a table with this step, from its epoch on.
+ERROR_STEP_S = DAY_S / 8
 
 
 def known_orbit(record: ElementRecord) -> KnownOrbit:
     """The elements, with the covariance of the fit that published them."""
-    covariance = record.fit and record.fit.details.get("covariance")
-    return KnownOrbit(record.elements, np.array(covariance, float) if covariance else None)
+    return _known(record.elements, record.fit.details if record.fit else {})
 
 
 def sigma_km(record: ElementRecord, start_utc_s: float) -> float:
     """Expected RMS position error of a stored set over the 24 hours from a time."""
-    details = record.fit.details if record.fit else {}
-    expected_km = expected_error_km(known_orbit(record), start_utc_s, details.get("drag_scale", 1.0))
-    return max(expected_km, float(details.get("doubt_km") or 0))
+    return expected_km(record.elements, record.fit.details if record.fit else {}, start_utc_s)
+
+
+def expected_km(elements: ElementSet, details: Details, start_utc_s: float) -> float:
+    """The same, of a set with the details of its fit."""
+    if errors_km := details.get("errors_km"):
+        steps = np.abs(start_utc_s - elements.epoch_utc_s + np.linspace(0, DAY_S, 49)) / ERROR_STEP_S
+        middles = np.arange(len(errors_km)) + 0.5
+        # Past the table, the doubt about drag makes the error grow with the square of time.
+        growth = np.maximum(steps / middles[-1], 1) ** 2
+        own_km = min(rms(np.interp(steps, middles, errors_km) * growth), 2**0.5 * elements.semi_major_axis_km)
+    else:
+        own_km = expected_error_km(_known(elements, details), start_utc_s, details.get("drag_scale", 1.0))
+    return max(own_km, float(details.get("doubt_km") or 0))
 
 
 def clock_scatter_s(record: ElementRecord) -> float:
@@ -29,7 +45,7 @@ def clock_scatter_s(record: ElementRecord) -> float:
 
 
 def fit_details(correction: Correction) -> dict[str, Any]:
-    details: dict[str, Any] = {"warnings": correction.warnings, "doubt_km": correction.doubt_km}
+    details: dict[str, Any] = {}
     if correction.published and correction.fit:
         details |= {
             "covariance": correction.orbit.covariance,
@@ -45,3 +61,8 @@ def verdicts(outcomes: Sequence[PassOutcome]) -> list[Verdict]:
         Verdict(each.source.label, each.rejection is None, each.rejection or "", each.summary(residuals=True))
         for each in outcomes
     ]
+
+
+def _known(elements: ElementSet, details: Details) -> KnownOrbit:
+    covariance = details.get("covariance")
+    return KnownOrbit(elements, None if covariance is None else np.array(covariance, float))

@@ -4,10 +4,18 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from central.settings import format_mask
-from central.store.records import ElementRecord, FitRecord, ObservationSummary, PassReport, Station
+from central.store.records import (
+    ElementRecord,
+    FitRecord,
+    GnssSource,
+    ObservationSummary,
+    PassReport,
+    Station,
+)
 from central.store.store import Store
 from common.elements import ElementSet
 from common.formats.tle import MAX_TLE_NUMBER, format_tle
+from common.gnss.records import ERA_S
 from common.passes import Pass
 from common.plans import ScheduledPass
 from common.timescales import format_time
@@ -47,6 +55,19 @@ def describe_observation(summary: ObservationSummary) -> Entry:
         "points": summary.points,
         "verdict": summary.verdict,
         "reason": summary.reason,
+    }
+
+
+def describe_gnss_source(source: GnssSource, now_utc_s: float) -> Entry:
+    """An almanac does not tell its era, and is shown in the latest that is not ahead."""
+    eras = (now_utc_s - source.start_utc_s) / ERA_S + 0.01 if source.kind == "almanac" else 0
+    return {
+        "kind": source.kind,
+        "start": format_time(source.start_utc_s + int(eras) * ERA_S),
+        "end": format_time(source.end_utc_s + int(eras) * ERA_S),
+        "satellites": source.satellites,
+        "file": source.file_name,
+        "stored": format_time(source.stored_utc_s),
     }
 
 

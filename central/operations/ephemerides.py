@@ -53,7 +53,9 @@ def export_ephemeris(
     for record in {each.id: each for each in (nearest, elements_in_force(store, satellite))}.values():
         is_near = abs(record.elements.epoch_utc_s - elements.epoch_utc_s) < MAX_REACH_DAYS * DAY_S / 10
         estimate = stored_estimate(store, record) if is_near else None
-        if estimate and (own_km := estimate.expected_error_km(start_utc_s)) < sigma_km:
+        # A TLE that was made from a numerical orbit cannot be the better of the two.
+        is_source = record.id == nearest.id and record.fit and "errors_km" in record.fit.details
+        if estimate and ((own_km := estimate.expected_error_km(start_utc_s)) < sigma_km or is_source):
             sigma_km, best = own_km, estimate
     if best:
         source = f"the numerical orbit of {format_time(best.first_utc_s)} to {format_time(best.last_utc_s)}"

@@ -1,4 +1,4 @@
-"""Bringing files of elements and of curves into the store. A bad file stops no other."""
+"""Bringing files of elements, observations and GPS orbits into the store. A bad file stops no other."""
 
 import logging
 from collections.abc import Iterable, Sequence
@@ -9,9 +9,11 @@ from pathlib import Path
 from central.operations.satellites import choose_satellite
 from central.store.store import Store
 from common.errors import InputError
-from common.formats.curve_files import LabelledCurve, curves_of_satellite, read_curves
 from common.formats.element_files import read_elements
+from common.formats.gnss_files import read_gnss_orbits
+from common.formats.observation_files import LabelledPass, read_observations
 from common.formats.text import located
+from common.observation_kinds import ON_BOARD_KINDS
 from common.timescales import format_time
 
 log = logging.getLogger(__name__)
@@ -48,17 +50,37 @@ def import_elements(store: Store, paths: Iterable[Path], reinstate: bool = False
     return outcome
 
 
-def import_curves(
-    store: Store, paths: Iterable[Path], satellite: int | None = None, station: str | None = None
+def import_gps(store: Store, paths: Iterable[Path]) -> ImportOutcome:
+    """Archive the GPS and GLONASS orbits of each good file."""
+    outcome = ImportOutcome()
+    for path in paths:
+        try:
+            orbits = read_gnss_orbits([path])
+        except InputError as error:
+            outcome.problems.append(error)
+            continue
+        is_new = store.gnss.add(orbits, path.name)
+        outcome.added += is_new
+        outcome.duplicates += not is_new
+    return outcome
+
+
+def import_observations(
+    store: Store, kind: str, paths: Iterable[Path], satellite: int | None = None, station: str | None = None
 ) -> ImportOutcome:
     """Store each file whole or not at all. A station or satellite given here overrides the file's own."""
-    station_name = None if station is None else store.stations.find(station).name
+    chosen = None if station is None else store.stations.find(station).name
+
+    def name_station(label: str) -> str:
+        return store.stations.find(label).name if label and chosen is None else label
+
     outcome = ImportOutcome()
     for path in paths:
         try:
             with located(path):
-                curves = curves_of_satellite(read_curves(path), satellite)
-                are_new = _store_curves(store, curves, satellite, _station_names(store, curves, station_name))
+                passes = read_observations(path, kind, satellite, name_station)
+                names = {} if kind in ON_BOARD_KINDS else _station_names(store, passes, chosen)
+                are_new = _store_passes(store, passes, satellite, names)
         except InputError as error:
             outcome.problems.append(error)
             continue
@@ -67,28 +89,26 @@ def import_curves(
     return outcome
 
 
-def _store_curves(
-    store: Store, curves: Sequence[LabelledCurve], satellite: int | None, names: dict[str | None, str]
+def _store_passes(
+    store: Store, passes: Sequence[LabelledPass], satellite: int | None, names: dict[str | None, str]
 ) -> list[bool]:
     are_new = []
     with store.transaction():
-        for each in curves:
+        for each in passes:
             with located(line=each.line):
                 number = choose_satellite(store, each.satellite_number if satellite is None else satellite)
-                are_new.append(store.observations.add(names[each.station], number, each.curve)[1])
+                are_new.append(store.observations.add(names.get(each.station), number, each.measured)[1])
     return are_new
 
 
-def _station_names(
-    store: Store, curves: Sequence[LabelledCurve], chosen: str | None
-) -> dict[str | None, str]:
+def _station_names(store: Store, passes: Sequence[LabelledPass], chosen: str | None) -> dict[str | None, str]:
     """The stored station for each of the file's labels."""
-    first_lines = {each.station: each.line for each in reversed(curves)}
+    first_lines = {each.station: each.line for each in reversed(passes)}
     if chosen is not None:
-        _check_override(store, [label for label in first_lines if label], chosen, curves[0].source)
+        _check_override(store, [label for label in first_lines if label], chosen, passes[0].source)
         return dict.fromkeys(first_lines, chosen)
     names: dict[str | None, str] = {}
-    for label, line in sorted(first_lines.items(), key=lambda item: item[1]):
+    for label, line in sorted(first_lines.items(), key=lambda item: item[1] or 0):
         with located(line=line):
             if label is None:
                 raise InputError("names no station; say which with --station")
@@ -98,7 +118,7 @@ def _station_names(
 
 def _check_override(store: Store, labels: Sequence[str], chosen: str, source: str) -> None:
     if len(labels) > 1:
-        raise InputError(f"holds curves of {len(labels)} stations, so --station cannot apply to it")
+        raise InputError(f"holds passes of {len(labels)} stations, so --station cannot apply to it")
     for label in labels:
         # A label that means nothing here is the usual reason for --station.
         with suppress(InputError):

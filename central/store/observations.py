@@ -95,6 +95,17 @@ class Observations:
             conditions += [observations.c.start_utc_s >= after_utc_s, observations.c.end_utc_s >= after_utc_s]
         return self._passes(*conditions)
 
+    def sites_by_id(self, satellite: int, before_utc_s: float, after_utc_s: float) -> dict[str, Site]:
+        """Where each pass of any kind that ends between those times was measured, less the excluded ones."""
+        query = select(observations.c.id, *(column for column in stations.c if column.name != "id"))
+        query = query.select_from(observations.outerjoin(stations).outerjoin(exclusions)).where(
+            observations.c.satellite == satellite,
+            observations.c.end_utc_s.between(after_utc_s, before_utc_s),
+            exclusions.c.observation_id.is_(None),
+        )
+        with self._database.read() as connection:
+            return {row.id: _site(row) for row in connection.execute(query.order_by(*_IN_TIME_ORDER))}
+
     def get(self, observation_id: str) -> Observation[Any] | None:
         return next(iter(self._passes(observations.c.id == observation_id)), None)
 
@@ -107,17 +118,6 @@ class Observations:
         )
         with self._database.read() as connection:
             return {row[0]: row[1] for row in connection.execute(query)}
-
-    def last_end_utc_s(self, satellite: int, before_utc_s: float | None = None) -> float | None:
-        """The end of the last observation that ends by then and is not excluded."""
-        end = observations.c.end_utc_s
-        query = select(end).outerjoin(exclusions).where(observations.c.satellite == satellite)
-        query = query.where(exclusions.c.observation_id.is_(None)).order_by(end.desc()).limit(1)
-        if before_utc_s is not None:
-            query = query.where(end <= before_utc_s)
-        with self._database.read() as connection:
-            end_utc_s: float | None = connection.scalar(query)
-        return end_utc_s
 
     def summaries(self, satellite: int | None = None, station: str | None = None) -> list[ObservationSummary]:
         """Observations of every kind in time order, without their arrays."""
@@ -182,12 +182,16 @@ class Observations:
                 Observation(
                     row.id,
                     row.satellite,
-                    ON_BOARD if row.name is None else from_row(Site, row),
+                    _site(row),
                     decode_pass(KINDS[row.kind], row.arrays),
                     row.excluded,
                 )
                 for row in connection.execute(query.where(*conditions).order_by(*_IN_TIME_ORDER))
             ]
+
+
+def _site(row: AnyRow) -> Site:
+    return ON_BOARD if row.name is None else from_row(Site, row)
 
 
 def _summary(row: AnyRow) -> ObservationSummary:

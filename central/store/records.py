@@ -54,7 +54,7 @@ class TrackedSatellite:
     """The nominal downlinks of a GPS relay, of which `frequency_hz` is the first. Empty for a beacon."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Observation(Generic[MeasuredT]):
     """A stored pass, with its station's site as now known."""
 

@@ -38,7 +38,7 @@ def test_an_untracked_satellite_needs_its_frequency(home, tmp_path):
     raw = ("cu8", *TUNING, START_UTC_S - 15)
     with pytest.raises(InputError, match="--frequency"):
         submit_files(home, [path], 7, RecordingOptions(None, *raw))
-    assert len(submit_files(home, [path], 7, RecordingOptions(CARRIER_HZ, *raw)).curve_ids) == 1
+    assert len(submit_files(home, [path], 7, RecordingOptions(CARRIER_HZ, *raw)).ids) == 1
 
 
 def test_a_recording_of_another_band_spools_nothing(home, tmp_path):

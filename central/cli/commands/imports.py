@@ -1,4 +1,4 @@
-"""`import sites`, `elements`, `doppler` and `earth-orientation`."""
+"""`import sites`, `elements`, `doppler`, `ranges`, `angles`, `gnss`, `gps` and `earth-orientation`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -63,9 +63,61 @@ def doppler(
 
     Example: orbeacon import doppler curves/*.dat --sat 32789
     """
-    from central.operations.imports import import_curves
+    _import_passes(context, "doppler", files, satellite, station, as_json)
 
-    _report("pass(es)", import_curves(open_audited_home(context).store, files, satellite, station), as_json)
+
+@import_app.command()
+def ranges(
+    context: typer.Context,
+    files: _Files,
+    satellite: SatelliteOption = None,
+    station: StationOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Store a GPS relay's summed ranges from CSV files. Fitting them takes `import gps` too.
+
+    Example: orbeacon import ranges ranges.csv --sat 27392
+    """
+    _import_passes(context, "ranges", files, satellite, station, as_json)
+
+
+@import_app.command()
+def angles(
+    context: typer.Context,
+    files: _Files,
+    satellite: SatelliteOption = None,
+    station: StationOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Store tracks of azimuth and elevation, or of RA and Dec, from TDM, IOD or CSV files.
+
+    Example: orbeacon import angles night.iod --sat 23908
+    """
+    _import_passes(context, "angles", files, satellite, station, as_json)
+
+
+@import_app.command()
+def gnss(
+    context: typer.Context, files: _Files, satellite: SatelliteOption = None, as_json: JsonFlag = False
+) -> None:
+    """Store the pseudoranges of a satellite's own receiver from RINEX files, an hour to a pass.
+
+    Example: orbeacon import gnss GRCB2080.10D.gz --sat 27392
+    """
+    _import_passes(context, "gnss", files, satellite, None, as_json)
+
+
+@import_app.command()
+def gps(context: typer.Context, files: _Files, as_json: JsonFlag = False) -> None:
+    """Archive GPS and GLONASS orbits: SP3, RINEX navigation, or a YUMA or SEM almanac.
+
+    Files put in the home's `gps` folder are imported too.
+
+    Example: orbeacon import gps brdc2080.10n
+    """
+    from central.operations.imports import import_gps
+
+    _report("file(s) of orbits", import_gps(open_audited_home(context).store, files), as_json)
 
 
 @import_app.command("earth-orientation")
@@ -83,6 +135,20 @@ def earth_orientation(context: typer.Context, file: _File) -> None:
         print(f"Earth orientation now reaches {last_day}. A running server takes it up when restarted.")
     else:
         print(f"Not imported: the table in use already reaches {last_day}.")
+
+
+def _import_passes(
+    context: typer.Context,
+    kind: str,
+    files: list[Path],
+    satellite: int | None,
+    station: str | None,
+    as_json: bool,
+) -> None:
+    from central.operations.imports import import_observations
+
+    store = open_audited_home(context).store
+    _report("pass(es)", import_observations(store, kind, files, satellite, station), as_json)
 
 
 def _report(what: str, outcome: "ImportOutcome", as_json: bool) -> None:

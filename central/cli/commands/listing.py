@@ -1,4 +1,4 @@
-"""`list observations`, `satellites`, `elements`, `fits` and `attempts`."""
+"""`list observations`, `satellites`, `elements`, `fits`, `attempts` and `gps`."""
 
 import time
 from typing import Annotated
@@ -7,7 +7,7 @@ import typer
 
 from central.cli.app import list_app
 from central.cli.home_options import SatelliteOption, StationOption, open_home, print_entries
-from common.terminal import JsonFlag
+from common.terminal import JsonFlag, note
 
 
 @list_app.command()
@@ -108,3 +108,23 @@ def attempts(
         as_json,
         "No station has reported a pass.",
     )
+
+
+@list_app.command()
+def gps(context: typer.Context, as_json: JsonFlag = False) -> None:
+    """Show the GPS and GLONASS orbits that the home holds, and say which it lacks.
+
+    Example: orbeacon list gps
+    """
+    from central.network.gps_supply import gps_warnings
+    from central.operations.descriptions import describe_gnss_source
+
+    store, now_utc_s = open_home(context).store, time.time()
+    print_entries(
+        [describe_gnss_source(each, now_utc_s) for each in store.gnss.sources()],
+        "kind start end satellites file",
+        as_json,
+        "No GPS orbits. Use `import gps`, or put files in the home's `gps` folder.",
+    )
+    for warning in gps_warnings(store, now_utc_s):
+        note(f"Warning: {warning}.")

@@ -27,16 +27,19 @@ def update(
     last: Annotated[str | None, typer.Option("--to", metavar="DATE", help="Replay up to this day.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Correct the elements of every satellite that has observations, or replay that for 00:00 of past days.
+    """Correct the orbit of every satellite that has observations, or replay that for 00:00 of past days.
 
     Example: orbeacon update --sat 32789 --from 2020-04-02 --to 2020-04-11
     """
     times_utc_s = _update_times_utc_s(at, first, last)
 
     from central.correlator.update import run_updates
+    from central.network.gps_folder import scan_gps_folder
     from central.operations.descriptions import describe_update
 
-    store = open_audited_home(context).store
+    home = open_audited_home(context)
+    store = home.store
+    scan_gps_folder(home.folder, store)
     if (
         satellite is not None
         and not store.elements.in_force(satellite)

@@ -16,7 +16,8 @@ def submit(
         list[Path],
         typer.Argument(
             metavar="FILE...",
-            help="Curves: STRF .dat, CCSDS TDM or CSV. Recordings: SigMF, WAV, raw IQ or STRF .bin.",
+            help="Doppler curves: STRF .dat, TDM or CSV. Relay ranges: CSV. Angles: TDM, IOD or CSV. "
+            "Pseudoranges: RINEX. Recordings of a beacon: SigMF, WAV, raw IQ or STRF .bin.",
         ),
     ],
     sat: Annotated[int | None, typer.Option(metavar="N", help="The satellite's catalogue number.")] = None,
@@ -31,11 +32,12 @@ def submit(
     start: Annotated[str | None, typer.Option(metavar="TIME", help="Time of the first sample.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Spool curves, or the curves in recordings, as this station's. If one file is bad, nothing is spooled.
+    """Spool observations of any kind, or the curves in recordings. If one file is bad, nothing is spooled.
 
     \b
     Examples:
       orbeacon-station submit passes/*.dat --sat 32789
+      orbeacon-station submit ranges.csv --sat 27392
       orbeacon-station submit recordings/*.sigmf-meta --sat 28521
     """
     from common.daemons import is_held
@@ -47,7 +49,7 @@ def submit(
     start_utc_s = None if start is None else time_option(start, "--start")
     options = RecordingOptions(frequency, sample_format and sample_format.lower(), rate, center, start_utc_s)
     submitted = submit_files(home, files, sat, options)
-    ids, empty = submitted.curve_ids, submitted.empty_recordings
+    ids, empty = submitted.ids, submitted.empty_recordings
     if as_json:
         print_json({"submitted": len(ids), "ids": ids, "empty": empty})
     else:

@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import pytest
 
-from central.correlator import update as update_module
+from central.correlator import doppler as update_module
 from central.correlator.arc import select_arc
 from central.correlator.update import run_updates, update_satellite
 from central.dynamics.sgp4_orbit import move_epoch

@@ -24,7 +24,11 @@ def test_only_whole_passes_inside_the_times_are_selected(store):
     store.observations.add("Milkovo", 2, curve_at(150))
     assert [each.id for each in store.observations.of_satellite(1)] == [ids[1], ids[2], ids[0]]
     assert [each.id for each in store.observations.of_satellite(1, 305, 105)] == [ids[2]]
-    assert [store.observations.last_end_utc_s(1, before) for before in (None, 305, 105)] == [309, 209, None]
+    assert [store.observations.last_ends_utc_s(1, before).get("doppler") for before in (1e9, 305, 105)] == [
+        309,
+        209,
+        None,
+    ]
     assert store.observations.satellites_by_station() == {"Minsk": [1], "Milkovo": [2]}
 
 
@@ -33,7 +37,7 @@ def test_exclusion_outlasts_a_second_delivery_and_can_be_undone(store):
     store.observations.exclude(store.observations.full_id(own_id[:6].upper()))
     store.observations.add("Minsk", 1, curve_at(EPOCH))
     assert store.observations.get(own_id).excluded
-    assert store.observations.last_end_utc_s(1) is None
+    assert store.observations.last_ends_utc_s(1, 4e9) == {}
     assert [store.observations.restore(own_id) for _ in range(2)] == [True, False]
     assert not store.observations.get(own_id).excluded
 

@@ -1,0 +1,121 @@
+"""A mixed update from the store's observations to what it will record."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain
+
+import numpy as np
+
+from central.correlator import archive
+from central.correlator.mixed import gate
+from central.correlator.mixed.decision import Decision, decide
+from central.correlator.mixed.joint import Trial, fit_together
+from central.correlator.mixed.kinds import Knowledge
+from central.correlator.mixed.part import Observations
+from central.correlator.mixed.publication import error_details, published_elements
+from central.correlator.mixed_arc import ARC_DAYS, MixedArc
+from central.correlator.numerical import stored_estimate
+from central.correlator.outcome import Outcome
+from central.network.gps_supply import describe_lack
+from central.store.records import ElementRecord, NumericalRecord
+from central.store.store import Store
+from common.arrays import rms
+from common.constants import DAY_S
+from common.timescales import format_time
+
+_MOST_WARNINGS = 5
+_NAMES = {"doppler": "Doppler", "ranges": "ranges", "angles": "angles", "gnss": "pseudoranges"}
+
+
+def attempt_mixed(store: Store, arc: MixedArc, base: ElementRecord | None) -> Outcome:
+    lacking: dict[str, float] = {}
+    previous = stored_estimate(store, base) if base else None
+    known = archive.known_orbit(base) if base else None
+
+    def fit(observations: Observations) -> Trial:
+        return fit_together(observations, Knowledge(arc.gps_for(store, observations), known), previous)
+
+    def arcs() -> Iterator[Observations]:
+        count = 0
+        for days in ARC_DAYS:
+            usable, without_gps = arc.last_days(store, days)
+            lacking.update({each.id: each.measured.start_utc_s for each in without_gps})
+            if len(usable) > count and not (
+                base and usable[-1].measured.end_utc_s < arc.oldest_useful_utc_s(base)
+            ):
+                count = len(usable)
+                yield usable
+
+    offered = arcs()
+    first = next(offered, None)
+    outcome = (
+        Outcome("")
+        if first is None
+        else _outcome(decide(chain([first], offered), fit, base, previous), arc, base)
+    )
+    if not lacking:
+        return outcome if first else Outcome("nothing was observed since the last manoeuvre")
+    lack = f"{len(lacking)} pass(es) cannot be fitted, as {describe_lack(list(lacking.values()))}"
+    return replace(
+        outcome,
+        reason="; ".join(filter(None, [outcome.reason, lack])),
+        details={
+            **outcome.details,
+            "gps_lacking": sorted({format_time(each)[:10] for each in lacking.values()}),
+        },
+    )
+
+
+def _outcome(decision: Decision, arc: MixedArc, base: ElementRecord | None) -> Outcome:
+    trial = decision.trial
+    kept = Outcome(
+        decision.objection or "",
+        list(trial.verdicts.values()),
+        doubt_km=decision.doubt_km,
+        warnings=_warnings(trial),
+        electrons=trial.electrons,
+    )
+    if decision.objection is not None or (estimate := trial.estimate) is None:
+        return kept
+    elements = published_elements(estimate, arc.satellite, base)
+    return replace(
+        kept,
+        reason=_describe(decision, base),
+        elements=elements,
+        numerical=NumericalRecord(
+            estimate.first_utc_s, estimate.last_utc_s, gate.next_day_km(trial), estimate.to_json()
+        ),
+        manoeuvre_utc_s=decision.burn.time_utc_s if decision.burn else None,
+        details={**error_details(estimate, elements), "passes_used": len(trial.used)},
+    )
+
+
+def _warnings(trial: Trial) -> list[str]:
+    """Sources of which nothing fits, then the latest remarks on single passes."""
+    counts = Counter((each.site.name, each.kind) for each in trial.observations)
+    broken = counts.keys() - {(each.site.name, each.kind) for each in trial.used} if trial.used else set()
+    return [
+        f"{name}: all {counts[name, kind]} pass(es) of {_NAMES[kind]} rejected; check clock and place"
+        for name, kind in sorted(broken)
+    ] + trial.warnings[-_MOST_WARNINGS:]
+
+
+def _describe(decision: Decision, base: ElementRecord | None) -> str:
+    trial = decision.trial
+    assert trial.estimate is not None
+    fits = []
+    for kind, name in _NAMES.items():
+        if own := [trial.verdicts[each.id].details for each in trial.used if each.kind == kind]:
+            scatter = rms(np.array([each.get("rms", each.get("rms_hz")) for each in own]))
+            fits.append(f"{len(own)} of {name} to {scatter:.3g} {own[0]['unit']}")
+    days = (trial.estimate.last_utc_s - trial.estimate.first_utc_s) / DAY_S
+    span = f"{days:.1f} days" if days >= 0.1 else f"{1440 * days:.0f} minutes"
+    text = f"{len(trial.used)} of {len(trial.observations)} passes over {span} fit ({', '.join(fits)} RMS); "
+    text += (
+        f"the orbit moved {gate.moved_km(trial.estimate, base):.1f} km" if base else "it is the first orbit"
+    )
+    if (burn := decision.burn) is None:
+        return text
+    size = f"{burn.size_m_s:.3f} m/s, {burn.along_track_m_s:+.3f} along the track"
+    return f"manoeuvre near {format_time(burn.time_utc_s)}, {size}; since then {text}"

@@ -1,0 +1,78 @@
+"""How two estimates of one satellite's orbit stand to each other: alike, joined by a burn, or apart."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from central.estimation.numerical.estimate import OrbitEstimate
+from central.estimation.numerical.geometry import Shape, axes_of, offsets_km
+from common.arrays import Floats, norm, rms
+from common.constants import DAY_S
+from common.errors import PropagationError
+
+# Drag's errors have long tails, and an estimate can be too sure of itself by some metres.
+_AGREEING_SIGMAS, _SLACK_KM = 6.0, 0.03
+_MEETING_SIGMAS = 4.0
+_STEPS_A_REVOLUTION, _MOST_STEPS = 100, 6000
+_LARGEST_BURN_M_S = 300.0
+
+
+@dataclass(frozen=True)
+class Burn:
+    time_utc_s: float
+    along_track_m_s: float
+    size_m_s: float
+
+
+def agree(before: OrbitEstimate, after: OrbitEstimate) -> bool:
+    """At the later one's last observation, where it is surest."""
+    try:
+        return bool(_sigmas_apart(before, after, np.array([after.last_utc_s]))[0] < _AGREEING_SIGMAS)
+    except PropagationError:
+        return False
+
+
+def find_burn(before: OrbitEstimate, after: OrbitEstimate) -> Burn | None:
+    """A burn changes the velocity alone, so the two orbits meet at it, between their observations."""
+    first_utc_s, last_utc_s = sorted((before.last_utc_s, after.first_utc_s))
+    steps = _STEPS_A_REVOLUTION * (last_utc_s - first_utc_s) / Shape.of(after.fitted.state_gcrf).period_s
+    time_utc_s = np.linspace(first_utc_s, last_utc_s, int(np.clip(steps, 10, _MOST_STEPS)))
+    try:
+        apart = _sigmas_apart(before, after, time_utc_s, time_utc_s[1] - time_utc_s[0])
+    except PropagationError:
+        return None
+    at_utc_s = time_utc_s[[int(apart.argmin())]]
+    old, new = before.orbit.states_gcrf(at_utc_s), after.orbit.states_gcrf(at_utc_s)
+    size_m_s = 1000 * float(norm(new[0, 3:] - old[0, 3:]))
+    if apart.min() > _MEETING_SIGMAS or size_m_s > _LARGEST_BURN_M_S:
+        return None
+    # From the energy, which a doubt about the place along the track does not touch.
+    sizes_km = [Shape.of(each[0]).semi_major_axis_km for each in (old, new)]
+    along_m_s = 1000 * (sizes_km[1] - sizes_km[0]) * np.pi / Shape.of(old[0]).period_s
+    return Burn(float(at_utc_s[0]), float(along_m_s), size_m_s)
+
+
+def distance_km(before: OrbitEstimate, after: OrbitEstimate, start_utc_s: float) -> float:
+    """RMS over the 24 hours from a time."""
+    time_utc_s = start_utc_s + np.linspace(0, DAY_S, 98)
+    try:
+        return rms(norm((before.orbit.states_gcrf(time_utc_s) - after.orbit.states_gcrf(time_utc_s))[:, :3]))
+    except PropagationError:
+        return 2 * Shape.of(before.fitted.state_gcrf).semi_major_axis_km
+
+
+def _sigmas_apart(
+    before: OrbitEstimate, after: OrbitEstimate, time_utc_s: Floats, step_s: float = 0.0
+) -> Floats:
+    """The distance in units of their joint error, allowing for a meeting between two steps."""
+    old, new = before.orbit.states_gcrf(time_utc_s), after.orbit.states_gcrf(time_utc_s)
+    covariances = np.zeros((len(time_utc_s), 3, 3))
+    for estimate, states in ((before, old), (after, new)):
+        axes = axes_of(states)
+        covariances += axes @ estimate.covariances_gcrf(time_utc_s)[:, :3, :3] @ axes.swapaxes(1, 2)
+    slack_km = _SLACK_KM + step_s / 4 * norm(new[:, 3:] - old[:, 3:]).clip(max=_LARGEST_BURN_M_S / 1000)
+    covariances += slack_km[:, None, None] ** 2 * np.eye(3)
+    offsets = offsets_km(old, new[:, :3])
+    return np.asarray(
+        np.sqrt(np.einsum("ni,ni->n", offsets, np.linalg.solve(covariances, offsets[..., None])[..., 0]))
+    )

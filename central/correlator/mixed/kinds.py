@@ -1,0 +1,154 @@
+"""From the stored observations of each kind to its part of a mixed fit."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from central.correlator.mixed.electrons import columns_of
+from central.correlator.mixed.part import Observations, Part, Points, refused
+from central.dynamics.numerical_orbit import NumericalOrbit
+from central.estimation.doppler.correction import correct_elements
+from central.estimation.doppler.screening import screen
+from central.estimation.gnss.fit import observe_pseudoranges, start_from_pseudoranges
+from central.estimation.numerical.best_tle import best_tle
+from central.estimation.numerical.start import orbit_from_elements
+from central.estimation.relay.start import start_from_ranges
+from central.estimation.uncertainty import KnownOrbit
+from central.measurements.doppler import CLOCK, DopplerPass
+from central.measurements.refracted_doppler import RefractedDopplerObservable
+from central.measurements.relay_range import RelayPass
+from central.store.records import Details
+from common.errors import OrbeaconError
+from common.gnss.orbits import GnssOrbits
+from common.ranges import RelayRanges
+
+# Pieces of one pass follow each other this closely. After a longer break the clock may have been set anew.
+_JOINING_GAP_S = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Knowledge:
+    """What there is to go on besides the observations."""
+
+    gps: GnssOrbits
+    known: KnownOrbit | None
+    """The elements in force."""
+    leader: NumericalOrbit | None = None
+    """The orbit that another kind has given."""
+
+
+def ranges_part(observations: Observations, knowledge: Knowledge) -> Part:
+    groups = _same_passes(observations)
+    passes = [RelayPass(_joined([each.measured for each in group]), group[0].site) for group in groups]
+    guide = knowledge.leader or (knowledge.known.elements if knowledge.known else None)
+    start = start_from_ranges(passes, knowledge.gps, guide)
+    rejected, warnings = {}, []
+    electrons: dict[str, Details | None] = {}
+    for number, (group, outcome) in enumerate(zip(groups, start.outcomes, strict=True)):
+        ids = [each.id for each in group]
+        if number not in start.used:
+            rejected |= dict.fromkeys(ids, outcome.rejection or "it is too short or too noisy")
+        electrons |= dict.fromkeys(ids) | {ids[0]: columns_of(outcome.content) if outcome.content else None}
+        warnings += [
+            f"{outcome.name}: {each}" for each in (outcome.screened.remarks if outcome.screened else ())
+        ]
+    observable = start.observable()
+    points = Points(observable, [groups[number] for number in start.used], observable.pass_index, "m")
+    return Part(points, start.orbit, "", rejected, electrons, warnings)
+
+
+def gnss_part(observations: Observations, knowledge: Knowledge) -> Part:
+    passes = [each.measured for each in observations]
+    observable = observe_pseudoranges(passes, knowledge.gps)
+    points = Points(observable, [[each] for each in observations], observable.piece_of_point(passes), "m")
+    try:
+        elements = knowledge.known.elements if knowledge.known else None
+        return Part(points, start_from_pseudoranges(passes, knowledge.gps, elements))
+    except OrbeaconError as error:
+        return Part(points, problem=str(error))
+
+
+def angles_part(observations: Observations, knowledge: Knowledge) -> Part:
+    from central.estimation.angles.fit import fit_angles
+    from central.measurements.angles import AngleObservable, AnglePass
+
+    passes, groups = (
+        [AnglePass(each.measured, each.site) for each in observations],
+        [[each] for each in observations],
+    )
+    try:
+        alone = fit_angles(passes, knowledge.known.elements if knowledge.known else None)
+    except OrbeaconError as error:
+        observable = AngleObservable(passes)
+        return Part(Points(observable, groups, observable.pass_index, "arcsec"), problem=str(error))
+    points = Points(alone.observable, groups, alone.observable.pass_index, "arcsec", alone.trusted)
+    return Part(points, alone.fit.estimate.fitted)
+
+
+def doppler_part(observations: Observations, knowledge: Knowledge) -> Part:
+    """Curves correct elements and never find an orbit, so they need the ones in force or another kind's."""
+    passes = [DopplerPass(each.curve, each.site) for each in observations]
+    start, problem, trusted = None, "", None
+    if knowledge.leader is not None:
+        elements = best_tle(knowledge.leader, 0).elements
+    elif knowledge.known is None:
+        return refused(observations, "Doppler curves need elements to start from")
+    else:
+        correction = correct_elements(knowledge.known, passes)
+        elements, problem = correction.orbit.elements, "" if correction.published else correction.reason
+        if correction.published:
+            start = orbit_from_elements(elements, passes[0].curve.start_utc_s, passes[-1].curve.end_utc_s)
+            trusted = np.array([each.rejection is None for each in correction.passes])
+    screening = screen(elements, passes)
+    rejected = {observations[number].id: reason for number, reason in screening.rejected.items()}
+    if not screening.passes:
+        return Part(problem=problem, rejected=rejected)
+    numbers, tracks = [each.number for each in screening.passes], [each.track for each in screening.passes]
+    # Screening put each pass's lead on the elements down to its clock.
+    is_clock = np.arange(len(tracks[0].effects)) == CLOCK
+    observable = RefractedDopplerObservable(
+        [replace(each, effects=each.effects * ~is_clock) for each in tracks]
+    )
+    groups = [[observations[number]] for number in numbers]
+    points = Points(
+        observable, groups, observable.pass_index, "Hz", None if trusted is None else trusted[numbers]
+    )
+    return Part(points, start, problem, rejected)
+
+
+# The first kind that gives an orbit by itself leads the others, so the surest come first.
+PART_OF_KIND: dict[str, Callable[[Observations, Knowledge], Part]] = {
+    "gnss": gnss_part,
+    "ranges": ranges_part,
+    "doppler": doppler_part,
+    "angles": angles_part,
+}
+
+
+def _same_passes(observations: Observations) -> list[Observations]:
+    """A pass may have come a band at a time, in pieces, or twice with other rounding."""
+    groups: list[Observations] = []
+    latest: dict[object, Observations] = {}
+    for each in observations:
+        key = each.site.name, each.measured.flags
+        end_utc_s = max((other.measured.end_utc_s for other in latest.get(key, ())), default=-np.inf)
+        if each.measured.start_utc_s > end_utc_s + _JOINING_GAP_S:
+            latest[key] = []
+            groups.append(latest[key])
+        latest[key].append(each)
+    return groups
+
+
+def _joined(pieces: list[RelayRanges]) -> RelayRanges:
+    if len(pieces) == 1:
+        return pieces[0]
+    names = ("time_utc_s", "prn", "frequency_hz", "range_m", "sigma_m")
+    rows = np.vstack([np.column_stack([getattr(each, name) for name in names]) for each in pieces])
+    time_utc_s, prn, band_hz, range_m, sigma_m = rows[
+        np.unique(rows[:, :3].round(4), axis=0, return_index=True)[1]
+    ].T
+    first = pieces[0]
+    return RelayRanges.in_time_order(
+        time_utc_s, prn, band_hz, range_m, sigma_m, None, first.clock_sigma_s, first.flags
+    )

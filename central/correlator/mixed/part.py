@@ -1,0 +1,88 @@
+"""One kind's share of a mixed fit, and the verdicts that follow for its observations."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from central.dynamics.numerical_orbit import NumericalOrbit
+from central.estimation.pass_block import PassResults
+from central.measurements.observable import Observable
+from central.store.records import Details, Observation, Verdict
+from common.arrays import Bools, Floats, Ints, rms
+
+_MOST_RESIDUALS = 200
+_DISAGREES = "it does not agree with the other passes"
+
+Observations = list[Observation[Any]]
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """What enters the fit."""
+
+    observable: Observable
+    groups: list[Observations]
+    """Observations that are fitted as one, such as a pass that came in a file for each band."""
+    group_of_point: Ints
+    unit: str
+    trusted: Bools | None = None
+    """By pass of the observable. None is all."""
+
+    @property
+    def time_utc_s(self) -> Floats:
+        return self.observable.true_time_utc_s(0 * self.observable.start_effects)
+
+    @property
+    def middles_utc_s(self) -> Floats:
+        """By pass of the observable."""
+        index = self.observable.pass_index
+        return np.asarray(np.bincount(index, self.time_utc_s) / np.bincount(index))
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    points: Points | None = None
+    start: NumericalOrbit | None = None
+    """An orbit that these observations gave by themselves."""
+    problem: str = ""
+    """Why they gave none."""
+    rejected: dict[str, str] = field(default_factory=dict)
+    """By id, why an observation never reached the fit."""
+    electrons: dict[str, Details | None] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    def verdicts(self, results: PassResults | None, otherwise: str = "") -> list[Verdict]:
+        """With no results, those that reached the fit are rejected for the reason `otherwise`."""
+        verdicts = [Verdict(own_id, False, reason) for own_id, reason in self.rejected.items()]
+        if (points := self.points) is None:
+            return verdicts
+        if results is None:
+            return verdicts + [
+                Verdict(each.id, False, otherwise) for group in points.groups for each in group
+            ]
+        time_utc_s, used = points.time_utc_s, results.used[points.observable.pass_index]
+        for number, group in enumerate(points.groups):
+            rows = np.flatnonzero(points.group_of_point == number)
+            is_used = bool(len(rows) and used[rows].mean() >= 0.5)
+            rows = rows[used[rows]] if is_used else rows
+            reason = "" if is_used else _DISAGREES if len(rows) else "none of its points can be used"
+            for each in group:
+                elapsed_s = time_utc_s[rows] - each.measured.start_utc_s
+                details = _details(elapsed_s, results.residuals[rows], points.unit) if len(rows) else {}
+                verdicts.append(Verdict(each.id, is_used, reason, details))
+        return verdicts
+
+
+def refused(observations: Observations, reason: str) -> Part:
+    return Part(problem=reason, rejected={each.id: reason for each in observations})
+
+
+def _details(elapsed_s: Floats, residuals: Floats, unit: str) -> Details:
+    shown = np.argsort(elapsed_s, kind="stable")[:: -(-len(residuals) // _MOST_RESIDUALS)]
+    values = [float(f"{each:.4g}") for each in residuals[shown]]
+    details = {"elapsed_s": elapsed_s[shown].round(1).tolist(), "unit": unit}
+    if unit == "Hz":
+        # As the verdicts of a TLE fit have them.
+        return details | {"residuals_hz": values, "rms_hz": rms(residuals)}
+    return details | {"residuals": values, "rms": rms(residuals)}

@@ -1,0 +1,81 @@
+"""A numerical orbit's best TLE, and how far that TLE is expected to be from the truth."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from central.correlator.archive import ERROR_STEP_S
+from central.dynamics.sgp4_orbit import BSTAR, ELEMENT_COUNT, Sgp4Orbit, drag_km_day2_per_bstar
+from central.estimation.numerical.best_tle import best_tle
+from central.estimation.numerical.estimate import OrbitEstimate
+from central.estimation.uncertainty import element_covariance
+from central.store.records import Details, ElementRecord
+from common.arrays import Floats, norm
+from common.constants import DAY_S
+from common.elements import ElementSet
+from common.errors import PropagationError
+from common.propagation import propagate_itrf
+
+_TABLE_DAYS = 3
+# How far mean elements are from any true orbit, in the order of `element_covariance`.
+_SGP4_DOUBTS = (0.2, 0.1, 1e-5, 1e-3, 1e-3)
+_SAMPLES_A_STEP = 13
+_TLE_EPOCH_STEP_S = 1e-8 * DAY_S
+# RMS over a day of the lead that a unit acceleration gives, in days squared.
+_LEAD_DAY2 = 0.5 / math.sqrt(5)
+
+
+def published_elements(estimate: OrbitEstimate, satellite: int, base: ElementRecord | None) -> ElementSet:
+    """Dated at the last observation, or just after the elements in force, so as to take their place."""
+    if base is None:
+        return replace(best_tle(estimate.orbit, satellite, estimate.last_utc_s).elements, element_number=1)
+    old = base.elements
+    epoch_utc_s = max(estimate.last_utc_s, old.epoch_utc_s + _TLE_EPOCH_STEP_S)
+    new = best_tle(estimate.orbit, satellite, epoch_utc_s, old.name, old.designator).elements
+    turns = round((epoch_utc_s - old.epoch_utc_s) / old.period_s)
+    return replace(
+        new,
+        classification=old.classification,
+        element_number=(old.element_number + 1) % 10_000,
+        revolution=(old.revolution + turns) % 100_000,
+    )
+
+
+def error_details(estimate: OrbitEstimate, elements: ElementSet) -> Details:
+    """What `archive.sigma_km` and a later fit of Doppler curves alone need to know of the TLE."""
+    return {
+        "errors_km": _errors_km(estimate, elements),
+        "covariance": _element_covariance(estimate, elements),
+    }
+
+
+def _errors_km(estimate: OrbitEstimate, elements: ElementSet) -> list[float]:
+    """RMS in each step from the epoch, of the numerical orbit's error and the TLE's distance from it."""
+    errors_km: list[float] = []
+    samples = round(DAY_S / ERROR_STEP_S) * _SAMPLES_A_STEP
+    for day in range(_TABLE_DAYS):
+        time_utc_s = elements.epoch_utc_s + DAY_S * (day + (np.arange(samples) + 0.5) / samples)
+        try:
+            apart = estimate.orbit.states_itrf(time_utc_s) - propagate_itrf(elements, time_utc_s)
+            squares_km2 = norm(apart[:, :3]) ** 2 + norm(estimate.sigmas_km(time_utc_s)) ** 2
+        except PropagationError:
+            return [*errors_km, elements.semi_major_axis_km]
+        errors_km += np.sqrt(squares_km2.reshape(-1, _SAMPLES_A_STEP).mean(axis=1)).tolist()
+    return errors_km
+
+
+def _element_covariance(estimate: OrbitEstimate, elements: ElementSet) -> Floats:
+    """The state's covariance as one of elements, with as much doubt of B* as the next day's error allows."""
+    epoch_utc_s = np.array([elements.epoch_utc_s])
+    orbit = Sgp4Orbit(elements)
+    by_state = np.linalg.inv(orbit.states_and_partials_itrf(epoch_utc_s)[1][0][:, :BSTAR])
+    own = estimate.covariances_itrf(epoch_utc_s)[0]
+    covariance = np.zeros((ELEMENT_COUNT, ELEMENT_COUNT))
+    covariance[:BSTAR, :BSTAR] = by_state @ own @ by_state.T
+    covariance += element_covariance(elements, *_SGP4_DOUBTS)
+    lead_km = _LEAD_DAY2 * abs(drag_km_day2_per_bstar(elements))
+    covariance[BSTAR, BSTAR] = (
+        min(estimate.expected_error_km(elements.epoch_utc_s) / max(lead_km, 1e-9), 0.01) ** 2
+    )
+    return covariance

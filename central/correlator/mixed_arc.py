@@ -1,0 +1,75 @@
+"""Which observations a fit of several kinds may draw on, and the GPS orbits that go with them."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from central.correlator.arc import fingerprint_of
+from central.network.gps_supply import FITTING_SIGMA_M
+from central.store.observations import DOPPLER
+from central.store.records import ElementRecord, Observation
+from central.store.store import Store
+from common.constants import DAY_S
+from common.gnss.orbits import GnssOrbits
+from common.observation_kinds import KINDS, NEED_GPS_KINDS
+
+# Two days tell drag from the size of the orbit. A telescope's nights may lie weeks apart.
+ARC_DAYS = (2.0, 4.0, 10.0, 30.0)
+
+# Other kinds count for this long. After that, Doppler curves that go on are fitted alone.
+_MIXED_DAYS = 4.0
+# A receiver on board never stops, and this much of it leaves nothing to gain.
+_MOST_ON_BOARD_PIECES = 48
+# Covers the light time, and a station's clock that is minutes off.
+_GPS_MARGIN_S = 900.0
+
+
+@dataclass(frozen=True)
+class MixedArc:
+    satellite: int
+    at_utc_s: float
+    end_utc_s: float
+    burn_utc_s: float
+    """The last manoeuvre, which no arc reaches back across."""
+    fingerprint: str
+    """The same for as long as the observations, their stations and the GPS orbits stay the same."""
+
+    def last_days(self, store: Store, days: float) -> tuple[list[Observation[Any]], list[Observation[Any]]]:
+        """In time order: those that can be fitted, and those that wait for GPS orbits."""
+        first_utc_s = max(self.end_utc_s - days * DAY_S, self.burn_utc_s)
+        found = store.observations.of_satellite(self.satellite, self.at_utc_s, first_utc_s, KINDS)
+        spare = [each for each in found if each.kind == "gnss" and not each.excluded][:-_MOST_ON_BOARD_PIECES]
+        found = [each for each in found if not each.excluded and each not in spare]
+        gps = self.gps_for(store, found)
+        lacking = [
+            each
+            for each in found
+            if each.kind in NEED_GPS_KINDS
+            and not gps.covers(each.measured.start_utc_s, each.measured.end_utc_s, FITTING_SIGMA_M)
+        ]
+        return [each for each in found if each not in lacking], lacking
+
+    def gps_for(self, store: Store, observations: list[Observation[Any]]) -> GnssOrbits:
+        needy = [each.measured for each in observations if each.kind in NEED_GPS_KINDS]
+        if not needy:
+            return GnssOrbits()
+        last_utc_s = max(each.end_utc_s for each in needy)
+        return store.gnss.between(needy[0].start_utc_s - _GPS_MARGIN_S, last_utc_s + _GPS_MARGIN_S)
+
+    def oldest_useful_utc_s(self, base: ElementRecord) -> float:
+        """An arc that ends before this holds nothing that the elements in force lack."""
+        return base.elements.epoch_utc_s - DAY_S
+
+
+def select_mixed_arc(store: Store, satellite: int, at_utc_s: float) -> MixedArc | None:
+    """None unless something besides Doppler curves is among the last observations by then."""
+    ends_utc_s = store.observations.last_ends_utc_s(satellite, at_utc_s)
+    end_utc_s = max(ends_utc_s.values(), default=math.inf)
+    if not any(kind != DOPPLER and end_utc_s - own < _MIXED_DAYS * DAY_S for kind, own in ends_utc_s.items()):
+        return None
+    first_utc_s = end_utc_s - ARC_DAYS[-1] * DAY_S
+    facts = store.observations.sites_by_id(satellite, at_utc_s, first_utc_s)
+    last_needy_utc_s = max(ends_utc_s.get(kind, 0.0) for kind in NEED_GPS_KINDS)
+    gps_ids = store.gnss.ids_for(first_utc_s, last_needy_utc_s) if last_needy_utc_s > first_utc_s else []
+    burn_utc_s = store.fits.last_manoeuvre_utc_s(satellite, at_utc_s) or -math.inf
+    return MixedArc(satellite, at_utc_s, end_utc_s, burn_utc_s, fingerprint_of(facts, gps_ids))
