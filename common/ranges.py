@@ -17,6 +17,7 @@ IONOSPHERE_M_HZ2_PER_TECU = 40.308e16
 MILLISECOND_M = SPEED_OF_LIGHT_KM_S
 MAX_PASS_RANGES = 500_000
 MAX_PRN = 63
+MAX_BANDS = 8
 # Each band was sampled by a clock of its own, which is off and drifts: only differences between PRNs count.
 FLAG_FREE_CLOCK = "free-clock"
 
@@ -67,6 +68,8 @@ class RelayRanges:
         for name, (least, greatest) in LIMITS.items():
             if getattr(self, name).min() < least or getattr(self, name).max() > greatest:
                 raise InputError(f"a pass's {_RULES[name]}")
+        if len(np.unique(self.frequency_hz)) > MAX_BANDS:
+            raise InputError(f"a pass has more than the limit of {MAX_BANDS} bands")
         if np.any(np.diff(self.time_utc_s) < 0):
             raise InputError("a pass's ranges must be in time order")
         if self.clock_sigma_s is not None and not 0 <= self.clock_sigma_s < np.inf:

@@ -8,13 +8,16 @@ import numpy as np
 from central.estimation.numerical.start import orbit_from_state
 from central.measurements.relay_range import RelayPass
 from central.twin.constellation import gps_constellation
-from central.twin.relay import MINSK, RelayScene, state_over
+from central.twin.relay import BANDS_HZ, MINSK, Ionosphere, RelayScene, state_over
 from common.arrays import norm, rms
-from common.constants import DAY_S
+from common.constants import DAY_S, SPEED_OF_LIGHT_KM_S
 from common.ephemeris import Ephemeris
 from common.formats.gnss_files import read_gnss_orbits
 from common.formats.range_files import read_ranges
+from common.formats.rinex_observations import read_pseudoranges
 from common.formats.site_files import read_sites
+from common.frames import rotate, rotation_gcrf_to_itrf
+from common.ranges import RelayRanges
 from common.timescales import parse_time
 
 NOON_UTC_S = parse_time("2024-03-20T12:00")
@@ -79,3 +82,29 @@ def errors_m(estimate, truth, time_utc_s=None):
         time_utc_s = np.linspace(estimate.first_utc_s, estimate.last_utc_s, 60)
     apart_km = estimate.orbit.states_itrf(time_utc_s)[:, :3] - truth.states_itrf(time_utc_s)[:, :3]
     return 1000 * rms(norm(apart_km)), 1000 * rms(norm(estimate.sigmas_km(time_utc_s)))
+
+
+def flight_passes(data):
+    """GRACE-B's real L1 pseudoranges over Minsk, with a computed downlink on both bands and a delay."""
+    ((_, flight),) = read_pseudoranges([data / "gnss/grace-b/GRCB2080.10D.gz"])
+    truth, passes = grace_truth(data), []
+    for simulated in grace_passes(data):
+        time_utc_s, site = flight.time_utc_s, simulated.site
+        rows = (time_utc_s >= simulated.ranges.start_utc_s) & (time_utc_s <= simulated.ranges.end_utc_s)
+        # In the inertial frame, and so apart from the product's own model of the downlink.
+        sent_utc_s, flight_s = time_utc_s[rows], np.zeros(rows.sum())
+        relay_km = truth.states_itrf(sent_utc_s)[:, :3]
+        relay_gcrf_km = rotate(rotation_gcrf_to_itrf(sent_utc_s).swapaxes(1, 2), relay_km)
+        for _ in range(3):
+            site_gcrf_km = site.position_itrf_km @ rotation_gcrf_to_itrf(sent_utc_s + flight_s)
+            flight_s = norm(site_gcrf_km - relay_gcrf_km) / SPEED_OF_LIGHT_KM_S
+        summed_m = flight.range_m[rows] + 1000 * SPEED_OF_LIGHT_KM_S * flight_s + 500.0
+        content = 40.308e16 * Ionosphere().slant_tecu(site, relay_km, sent_utc_s)
+        range_m = np.concatenate([summed_m + content / band_hz**2 for band_hz in BANDS_HZ])
+        columns = (
+            np.tile(sent_utc_s + flight_s, 2),
+            np.tile(flight.satellite[rows], 2),
+            np.repeat(BANDS_HZ, rows.sum()),
+        )
+        passes.append(RelayPass(RelayRanges.in_time_order(*columns, range_m, 2.0), site))
+    return passes

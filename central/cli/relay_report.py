@@ -45,23 +45,21 @@ def note_fit(fit: RelayFit, curves: Sequence[DopplerPass], tle: BestTle | None) 
         note(_pass_line(each))
         for remark in each.screened.remarks if each.screened else ():
             note(f"  Warning: {remark}.")
+        if each.content and np.median(each.content.slant_tecu + 3 * each.content.slant_sigma_tecu) < 0:
+            note("  Warning: its electron content is negative; calibrate the delay between the bands.")
     for curve, rejection in zip(curves, fit.curves, strict=True):
         fate = f"left out: {rejection}" if rejection else "used"
         note(f"Doppler curve {curve.site.name} {format_time(curve.curve.start_utc_s)}: {fate}.")
     gps_m = max(np.median(each.screened.track.gps.sigma_m) for each in fit.passes if each.screened)
     if gps_m > _ROUGH_GPS_M:
-        note(
-            f"Warning: the GPS orbits given are good to only {gps_m:.0f} m then; use that day's navigation or SP3 file."
-        )
+        note(f"Warning: the GPS orbits given are good to only {gps_m:.0f} m; use that day's own file.")
     note(f"Expected error in the passes: {format_distance(_pass_sigma_km(fit))} RMS.")
     if fit.estimate.fitted.forces.gravity_degree:
         note_estimate(fit.estimate)
         if (describe_estimate(fit.estimate)["sigma_km"] or np.inf) > _POOR_DAY_KM:
             note("Warning: that is too rough to predict with. A second pass would mend it.")
     else:
-        note(
-            "That is a two-body orbit, which a real one leaves by hundreds of km a day. Predict with the joint fit."
-        )
+        note("A real orbit leaves this two-body one by hundreds of km a day. Predict with the joint fit.")
     if tle:
         note(f"The TLE keeps within {format_distance(tle.rms_km)} RMS of the fitted orbit.")
 
@@ -124,7 +122,7 @@ def _pass_sigma_km(fit: RelayFit) -> float:
     sigmas_km = []
     for each in fit.passes:
         if each.screened and not each.rejection:
-            time_utc_s = np.linspace(*np.sort(each.screened.normal.time_utc_s)[[0, -1]], 9)
+            time_utc_s = np.quantile(each.screened.normal.time_utc_s, np.linspace(0, 1, 9))
             estimate = fit.estimates[np.searchsorted(handovers_utc_s(fit), time_utc_s[4])]
             sigmas_km.append(norm(estimate.sigmas_km(time_utc_s)))
     return rms(np.concatenate(sigmas_km))

@@ -7,7 +7,8 @@ import numpy as np
 
 from central.measurements.atmosphere import ionosphere_slant_factor, troposphere_km
 from central.measurements.observable import Spread, Term
-from common.arrays import Floats, Ints
+from common.arrays import Floats, Ints, norm
+from common.constants import EARTH_RADIUS_KM
 from common.gnss.relay_path import RelayPaths
 from common.gnss.states import SatelliteStates
 from common.ranges import IONOSPHERE_M_HZ2_PER_TECU, L1_HZ
@@ -18,12 +19,19 @@ CONTENT_CHANGES = Spread("changes of electron content under the relay", least=0.
 
 _GPS_ERRORS = Spread("GPS orbits and clocks", least=0.05, most=10)
 _UPLINK_CONTENT = Spread("electron content above the relay", least=0.02, most=5)
-_LIMB_CONTENT = Spread("electron content at the limb", least=0.02, most=5)
+LIMB_CONTENT = Spread("electron content at the limb", least=0.005, most=5)
 _DELAY_M = 1e4
 # A station may or may not have taken the troposphere out, so its share is a half, give or take a half.
 _TROPOSPHERE_SHARE = 0.5
 _CONTENT_TECU, _CHANGE_TECU, _CONTENT_WAVES = 50.0, 1.5, 14
-_UPLINK_TECU, _LIMB_TECU, _LIMB_PEAK_KM, _LIMB_WIDTH_KM = 3.0, 150.0, 300.0, 230.0
+_UPLINK_TECU, _USUAL_HEIGHT_KM, _LOWEST_KM, _SLAB_HEIGHTS = 6.0, 450.0, 200.0, 3.0
+# The content of a ray that dips under the relay, as bumps in its lowest height: middle, width and TECU.
+_LIMB_BUMPS = (
+    (200.0, 330.0, 200.0),
+    *((0.0, 130.0, 50.0), (130.0, 100.0, 50.0), (220.0, 80.0, 60.0), (290.0, 80.0, 60.0)),
+    *((370.0, 90.0, 50.0), (470.0, 110.0, 30.0), (600.0, 140.0, 20.0), (800.0, 200.0, 10.0)),
+)
+_LEAST_BUMP_TECU = 3.0
 _USUAL_HALF_PASS_S = 350.0
 # Above this, a GPS satellite's error bends enough within a pass to matter.
 _ROUGH_GPS_M = 10.0
@@ -62,7 +70,7 @@ def relay_effects(
         (air_m, _TROPOSPHERE_SHARE, None),
         *_downlink(frequency_hz, slant, phase, length),
     ]
-    listed = [*shared, *_uplink(prn, gps.l1_sigma_m, paths, phase, length)]
+    listed = [*shared, *_uplink(prn, gps.l1_sigma_m, relay_itrf, paths, phase, length)]
     terms = [Term(index, sigma, spread, judged=False) for index, (_, sigma, spread) in enumerate(listed)]
     terms[TROPOSPHERE] = Term(TROPOSPHERE, _TROPOSPHERE_SHARE, shared_as=f"troposphere over {site.name}")
     return Effects(
@@ -86,14 +94,24 @@ def _downlink(frequency_hz: Floats, slant: Floats, phase: Floats, length: float)
         yield 1.0 * (frequency_hz == band_hz), _DELAY_M, None
 
 
-def _uplink(prn: Ints, sigma_m: Floats, paths: RelayPaths, phase: Floats, length: float) -> Iterator[_Effect]:
+def _uplink(
+    prn: Ints, sigma_m: Floats, relay_itrf: Floats, paths: RelayPaths, phase: Floats, length: float
+) -> Iterator[_Effect]:
     per_tecu_m = IONOSPHERE_M_HZ2_PER_TECU / L1_HZ**2
-    # Lear's mapping function (1987) for a receiver in orbit.
-    sine = np.sin(np.radians(paths.gps_elevation_deg.clip(0)))
-    yield per_tecu_m * 2.037 / (sine + np.sqrt(sine**2 + 0.076)), _UPLINK_TECU, _UPLINK_CONTENT
+    # A slab on top of the relay (Foelsche and Kirchengast, 2002). Higher up it is thicker and emptier.
+    radius_km, angle = float(norm(relay_itrf[:, :3]).mean()), np.radians(paths.gps_elevation_deg)
+    height_km = max(radius_km - EARTH_RADIUS_KM, _LOWEST_KM)
+    slab_km = _SLAB_HEIGHTS * height_km
+    path_km = np.sqrt((radius_km + slab_km) ** 2 - (radius_km * np.cos(angle)) ** 2) - radius_km * np.sin(
+        angle
+    )
+    yield per_tecu_m * path_km / slab_km, _UPLINK_TECU * (_USUAL_HEIGHT_KM / height_km) ** 2, _UPLINK_CONTENT
     # A ray from below the relay's horizon runs along the layer.
     dip = (-paths.gps_elevation_deg / 10).clip(0, 1)
-    limb = dip * np.exp(-(((paths.clearance_km - _LIMB_PEAK_KM) / _LIMB_WIDTH_KM) ** 2))
+    bumps = [
+        (dip * np.exp(-(((paths.clearance_km - middle_km) / width_km) ** 2)), tecu)
+        for middle_km, width_km, tecu in _LIMB_BUMPS
+    ]
     for number in np.unique(prn):
         own = prn == number
         error_m = float(sigma_m[own].mean())
@@ -101,5 +119,6 @@ def _uplink(prn: Ints, sigma_m: Floats, paths: RelayPaths, phase: Floats, length
         yield own * phase, 0.5 * error_m * length, _GPS_ERRORS
         if error_m * length > _ROUGH_GPS_M:
             yield own * phase**2, 0.1 * error_m * length**2, _GPS_ERRORS
-        if limb[own].max() > 0.02:
-            yield per_tecu_m * own * limb, _LIMB_TECU, _LIMB_CONTENT
+        for shape, tecu in bumps:
+            if shape[own].max() * tecu > _LEAST_BUMP_TECU:
+                yield per_tecu_m * own * shape, tecu, LIMB_CONTENT

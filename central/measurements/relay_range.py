@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from central.measurements.observable import Prediction, Term
-from central.measurements.relay_effects import DELAY, TAG, Effects, relay_effects
+from central.measurements.relay_effects import DELAY, LIMB_CONTENT, TAG, Effects, relay_effects
 from common.arrays import Bools, Floats, Ints
 from common.gnss.relay_path import RelayPaths, relay_paths
 from common.gnss.states import SatelliteStates
@@ -43,6 +43,8 @@ class RelayTrack:
     """Only differences within a group count."""
     tag_sigma_s: float = 0.0
     """Of an error in the time tags that the ranges do not share."""
+    limb_share: float = 1.0
+    """How dense the ionosphere at the limb is, as a share of the usual by day."""
 
     def __len__(self) -> int:
         return len(self.time_utc_s)
@@ -98,7 +100,10 @@ class RelayObservable:
 
     def terms(self, pass_number: int) -> list[Term]:
         track = self.tracks[pass_number]
-        terms = list(track.effects.terms)
+        terms = [
+            replace(each, sigma=track.limb_share * each.sigma) if each.spread == LIMB_CONTENT else each
+            for each in track.effects.terms
+        ]
         terms[TAG] = replace(terms[TAG], sigma=track.tag_sigma_s)
         terms[DELAY] = replace(terms[DELAY], shared_as=self.delay_name(pass_number))
         return terms

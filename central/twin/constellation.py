@@ -36,7 +36,8 @@ def gps_constellation(start_utc_s: float, end_utc_s: float, seed: int = 0) -> Gn
     """31 satellites as two-hourly broadcast records. A seed gives the same orbits for any span."""
     random = np.random.default_rng(seed)
     slot, plane = np.divmod(np.arange(_GPS_COUNT), _GPS_PLANES)
-    epoch_gps_s = _epochs_s(*utc_to_gps([start_utc_s, end_utc_s]), _GPS_RECORD_STEP_S)[:, None]
+    start_gps_s, end_gps_s = utc_to_gps([start_utc_s, end_utc_s])
+    epoch_gps_s = _epochs_s(start_gps_s, end_gps_s, _GPS_RECORD_STEP_S)[:, None]
     since_s = epoch_gps_s - GPS_EPOCH_S
     records = np.zeros((len(since_s), _GPS_COUNT), GPS_RECORD)
     records["satellite"], records["accuracy_m"] = np.arange(_GPS_COUNT) + 1, 2.0

@@ -44,6 +44,7 @@ _NAMES = {
     "range_m": "range",
     "sigma_m": "sigma",
 }
+_BAND_GAP = 1e-3
 _SPREADSHEET_ROUNDED = re.compile(r"\d([.,]\d{1,4})?E\+\d\d", re.IGNORECASE)
 
 _log = logging.getLogger(__name__)
@@ -79,13 +80,14 @@ def read_ranges(
     passes = []
     for label, parts in found.items():
         rows = np.concatenate(parts)
+        rows[:, 2] = _bands_hz(rows[:, 2])
         rows = rows[np.unique(rows[:, :3], axis=0, return_index=True)[1]]
         for part in np.split(rows, np.flatnonzero(np.diff(rows[:, 0]) > PASS_GAP_S) + 1):
             time_utc_s, prn, frequency_hz, range_m, sigma_m, cn0_dbhz = part.T
             strength = cn0_dbhz if np.isfinite(cn0_dbhz).all() else None
-            passes.append(
-                (label, RelayRanges.in_time_order(time_utc_s, prn, frequency_hz, range_m, sigma_m, strength))
-            )
+            with located(", ".join(map(str, paths[:3]))):
+                ranges = RelayRanges.in_time_order(time_utc_s, prn, frequency_hz, range_m, sigma_m, strength)
+            passes.append((label, ranges))
     return sorted(passes, key=lambda each: each[1].start_utc_s)
 
 
@@ -144,6 +146,14 @@ def _read_rows(text: str, source: Path) -> tuple[list[tuple[str, int]], Floats]:
             raise InputError("no row has all of a PRN, a frequency and a range", line=line)
         _log.warning("%s, line %d: left out %d row(s) that lack a value.", source, line, (~whole).sum())
     return list(compress(zip(table.texts("station"), table.lines, strict=True), whole)), rows[whole]
+
+
+def _bands_hz(frequency_hz: Floats) -> Floats:
+    """A table may give what was received rather than the band, so frequencies that are close become one."""
+    distinct_hz, place = np.unique(frequency_hz, return_inverse=True)
+    band = np.cumsum(np.diff(distinct_hz, prepend=distinct_hz[0]) > _BAND_GAP * distinct_hz)
+    first, last = (np.searchsorted(band, band, side) for side in ("left", "right"))
+    return distinct_hz[(first + last) // 2][place]
 
 
 def _prns(table: Table) -> list[float]:

@@ -29,7 +29,7 @@ def broadcast_sigma_m(records: Records, age_s: Floats) -> Floats:
 
 def almanac_sigma_m(age_s: Floats) -> Floats:
     days = np.abs(age_s) / DAY_S
-    return np.where(np.abs(age_s) <= ALMANAC_REACH_S, 700 + 100 * days + 15 * days**2, np.inf)
+    return np.where(np.abs(age_s) <= ALMANAC_REACH_S, 700 + 60 * days + 4 * days**2, np.inf)
 
 
 def precise_sigma_m(beyond_s: Floats) -> Floats:

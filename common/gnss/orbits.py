@@ -27,11 +27,11 @@ from common.gnss.records import (
     nearest,
     utc_to_gps,
 )
-from common.gnss.screening import find_wrong, is_possible
+from common.gnss.screening import find_spikes, find_wrong, is_possible
 from common.gnss.states import SatelliteStates
 from common.timescales import format_time
 
-_KINDS = ("gps", "glonass", "almanac")
+_KINDS, _KEYS = ("gps", "glonass", "almanac"), ["satellite", "epoch_gps_s"]
 # Interpolation wants five rows of a table on each side.
 _TABLE_MARGIN_ROWS = 6
 _COVER_STEP_S, _MOST_COVER_TIMES = 600.0, 2000
@@ -67,15 +67,19 @@ class GnssOrbits:
             wrong = ~is_possible(records)
             if kind != "almanac":
                 wrong[~wrong] = find_wrong(records[~wrong])
-            rejected += [_label(each) for each in records[wrong] if not each["health"]]
+            rejected += [_label(*each) for each in records[wrong & (records["health"] == 0)][_KEYS]]
             records = records[~wrong]
-            keys = np.column_stack([records["satellite"], records["epoch_gps_s"]])
+            keys = np.column_stack([records[key] for key in _KEYS])
             kept[kind] = records[np.diff(keys, axis=0, append=np.inf).any(axis=1)] if len(keys) else records
+        tables = {}
+        for number in sorted({number for part in parts for number in part.precise}):
+            table = join([part.precise[number] for part in parts if number in part.precise])
+            wrong = find_spikes(table)
+            rejected += [_label(number, each) for each in utc_to_gps(table.time_utc_s[wrong])]
+            tables[number] = table.rows(~wrong)
         if rejected:
             shown = ", ".join(rejected[:4]) + (", ..." if len(rejected) > 4 else "")
-            _log.warning("Left out %d wrong broadcast record(s): %s.", len(rejected), shown)
-        numbers = sorted({number for part in parts for number in part.precise})
-        tables = {n: join([part.precise[n] for part in parts if n in part.precise]) for n in numbers}
+            _log.warning("Left out %d wrong orbit record(s): %s.", len(rejected), shown)
         earlier = [label for part in parts for label in part.rejected]
         return cls(**kept, precise=tables, rejected=tuple(dict.fromkeys(earlier + rejected)))
 
@@ -186,11 +190,12 @@ class GnssOrbits:
         count = min(int((end_utc_s - start_utc_s) / _COVER_STEP_S) + 2, _MOST_COVER_TIMES)
         time_utc_s, numbers = np.linspace(start_utc_s, end_utc_s, count), self.satellites
         good = self.at(np.tile(numbers, count), np.repeat(time_utc_s, len(numbers))).sigma_m <= sigma_m
-        return time_utc_s[good.reshape(count, len(numbers)).sum(axis=1) < np.clip(len(numbers) / 2, 1, 12)]
+        known: Ints = good.reshape(count, len(numbers)).sum(axis=1)
+        return time_utc_s[known < min(max(len(numbers) / 2, 1), 12)]
 
 
-def _label(record: np.void) -> str:
-    return f"{name_of(int(record['satellite']))} {format_time(record['epoch_gps_s'], suffix='')}"
+def _label(satellite: float, epoch_gps_s: float) -> str:
+    return f"{name_of(int(satellite))} {format_time(epoch_gps_s, suffix='')}"
 
 
 def _span(time_gps_s: Floats) -> str:

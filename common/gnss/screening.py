@@ -1,8 +1,12 @@
-"""Finding the broadcast records that are wrong, whatever their health flag says."""
+"""Finding the broadcast records and table rows that are wrong, whatever their flags say."""
+
+import math
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from common.arrays import Bools, Floats, Ints, norm
+from common.ephemeris import Ephemeris
 from common.gnss.accuracy import broadcast_sigma_m
 from common.gnss.records import GPS_RECORD, Records, evaluate
 from common.gnss.states import SPEED_OF_LIGHT_M_S
@@ -13,6 +17,7 @@ _AGREED_SIGMAS = 40.0
 # Records further apart than this say too little about each other.
 _GPS_WITNESS_S, _GLONASS_WITNESS_S = 86_400.0, 7200.0
 _SAME_PLACE_KM = 5.0
+_SPIKE_REACH, _SPIKE_KM, _SPIKE_RATIO = 4, 0.01, 50.0
 
 
 def is_possible(records: Records) -> Bools:
@@ -22,7 +27,8 @@ def is_possible(records: Records) -> Bools:
     possible &= (np.abs(records["clock_s"]) < 0.01) & (np.abs(records["clock_rate"]) < 1e-7)
     if records.dtype == GPS_RECORD:
         possible &= (records["eccentricity"] >= 0) & (records["eccentricity"] < 0.1)
-        return possible & (np.abs(records["root_a"] - 5153.6) < 150)
+        possible &= np.abs(records["root_a"] - 5153.6) < 150
+        return possible
     state = np.where(possible[:, None], records["state_itrf"], 0)
     possible &= (np.abs(records["push_km_s2"]) < 1e-6).all(axis=1)
     return possible & (np.abs(norm(state[:, :3]) - 25_510) < 1000) & (np.abs(norm(state[:, 3:]) - 3.4) < 1)
@@ -54,6 +60,19 @@ def find_wrong(records: Records) -> Bools:
     supported = records[~alone & ~wrong]
     for row in np.flatnonzero(alone & ~wrong) if len(supported) else ():
         wrong[row] = _belongs_to_another(records[row : row + 1], supported)
+    return wrong
+
+
+def find_spikes(table: Ephemeris) -> Bools:
+    """Rows far off the polynomial through four evenly spaced rows on each side."""
+    order, wrong = 2 * _SPIKE_REACH, np.zeros(len(table), bool)
+    if len(table) > order:
+        miss_km = norm(np.diff(table.position_itrf_km, order, axis=0)) / math.comb(order, _SPIKE_REACH)
+        even = np.ptp(sliding_window_view(np.diff(table.time_utc_s), order), axis=1) < 1e-3
+        miss_km = np.where(even, miss_km, 0)
+        worst_km = sliding_window_view(np.pad(miss_km, _SPIKE_REACH), order + 1).max(axis=1)
+        limit_km = max(_SPIKE_KM, _SPIKE_RATIO * np.median(miss_km))
+        wrong[_SPIKE_REACH:-_SPIKE_REACH] = (miss_km > limit_km) & (miss_km == worst_km)
     return wrong
 
 

@@ -33,16 +33,19 @@ class Edit:
     """As stated, times what its band's residuals show."""
 
 
-def epoch_numbers(ranges: RelayRanges) -> Ints:
-    """Ranges with one time tag share an epoch. If tags differ by PRN, those within one step do."""
+def epochs_and_groups(ranges: RelayRanges) -> tuple[Ints, Ints]:
+    """An epoch is one step of time. A group is a band's ranges with one time tag, or else of one epoch."""
     since_s = ranges.time_utc_s - ranges.start_utc_s
     order = np.lexsort((since_s, ranges.prn, ranges.frequency_hz))
     steps_s = np.diff(since_s[order])[np.diff(ranges.prn[order]) == 0]
     step_s = float(np.median(steps_s[steps_s > 0])) if (steps_s > 0).any() else 1.0
-    by_tag, by_step = (
-        np.unique(each, return_inverse=True)[1] for each in (since_s.round(4), (since_s + 1e-4) // step_s)
+    by_tag = np.unique(since_s.round(4), return_inverse=True)[1]
+    by_step = np.unique(np.floor(since_s / step_s + 0.01), return_inverse=True)[1]
+    tag_groups, step_groups = (group_numbers(each, ranges.frequency_hz) for each in (by_tag, by_step))
+    return (
+        by_step if by_tag.max() > 1.5 * by_step.max() else by_tag,
+        step_groups if tag_groups.max() > 1.5 * step_groups.max() else tag_groups,
     )
-    return by_step if by_tag.max() > 1.5 * by_step.max() else by_tag
 
 
 def group_numbers(epoch: Ints, frequency_hz: Floats) -> Ints:
@@ -52,9 +55,9 @@ def group_numbers(epoch: Ints, frequency_hz: Floats) -> Ints:
 
 
 def edit(track: RelayTrack, misfit_m: Floats) -> Edit:
-    """The orbit behind the misfits must be within some 50 km. The test for wild ranges tightens as it nears."""
+    """The misfits' orbit must be within some 50 km. The test for wild ranges tightens as it nears."""
     group = np.unique(track.group, return_inverse=True)[1]
-    slips = _slips(track.frequency_hz, group, misfit_m)
+    slips = _slips(track, group, misfit_m)
     misfit_m = misfit_m - MILLISECOND_M * slips
     off = (misfit_m - _medians(misfit_m, group)[group]) / track.sigma_m
     least = np.maximum(_LEAST_NOISE_FACTOR, _LEAST_NOISE_M / track.sigma_m)
@@ -76,14 +79,15 @@ def edit(track: RelayTrack, misfit_m: Floats) -> Edit:
     return Edit(slips, common_m, residual_m, kept, track.sigma_m * np.maximum(factor, least))
 
 
-def _slips(frequency_hz: Floats, group: Ints, misfit_m: Floats) -> Floats:
+def _slips(track: RelayTrack, group: Ints, misfit_m: Floats) -> Floats:
     """Each range is brought to its group, each group to the one before, and each band to the largest."""
-    middle_m = _medians(misfit_m, group)
+    middle_m, frequency_hz = _medians(misfit_m, group), track.frequency_hz
+    middle_utc_s = _medians(track.time_utc_s, group)
     slips, clocks_m = np.zeros(len(group)), []
     bands = sorted((frequency_hz == each for each in np.unique(frequency_hz)), key=lambda rows: -rows.sum())
     for band in bands:
         groups, place = np.unique(group[band], return_inverse=True)
-        clock_m = _unwrapped_m(middle_m[groups])[place]
+        clock_m = _unwrapped_m(middle_utc_s[groups], middle_m[groups])[place]
         slips[band] = np.round((misfit_m[band] - clock_m) / MILLISECOND_M)
         values, counts = np.unique(slips[band], return_counts=True)
         slips[band] -= values[counts.argmax()]
@@ -97,11 +101,15 @@ def _slips(frequency_hz: Floats, group: Ints, misfit_m: Floats) -> Floats:
     return slips
 
 
-def _unwrapped_m(clock_m: Floats) -> Floats:
-    """Without steps of whole milliseconds. It follows the mean of neighbours, which one wild group cannot turn."""
-    turns = np.pad(np.exp(2j * np.pi * clock_m / MILLISECOND_M), 2)
-    trend_m = np.unwrap(np.angle(np.convolve(turns, np.ones(5), "valid"))) * MILLISECOND_M / (2 * np.pi)
-    return np.asarray(clock_m - MILLISECOND_M * np.round((clock_m - trend_m) / MILLISECOND_M))
+def _unwrapped_m(time_utc_s: Floats, clock_m: Floats) -> Floats:
+    """Without steps of whole milliseconds. It follows the usual drift and then the mean of neighbours."""
+    steps_s, drift_m_s = np.diff(time_utc_s), 0.0
+    if (steps_s > 0).sum() > 2:
+        drift_m_s = float(np.median(np.diff(clock_m)[steps_s > 0] / steps_s[steps_s > 0]))
+    line_m = drift_m_s * (time_utc_s - time_utc_s[0])
+    turns = np.pad(np.exp(2j * np.pi * (clock_m - line_m) / MILLISECOND_M), 2)
+    trend = np.unwrap(np.angle(np.convolve(turns, np.ones(5), "valid"))) / (2 * np.pi)
+    return np.asarray(clock_m - MILLISECOND_M * np.round((clock_m - line_m) / MILLISECOND_M - trend))
 
 
 def _medians(values: Floats, group: Ints) -> Floats:

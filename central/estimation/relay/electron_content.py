@@ -40,7 +40,7 @@ class ElectronContent:
 
     @property
     def mean_vertical_tecu(self) -> tuple[float, float]:
-        """The pass's value and its sigma. Neighbouring errors are alike, so averaging does not shrink them."""
+        """The pass's value and its sigma. Errors are alike along a pass, so averaging keeps their size."""
         weights = self.vertical_sigma_tecu**-2
         return float(np.average(self.vertical_tecu, weights=weights)), float(weights.mean() ** -0.5)
 
@@ -87,7 +87,7 @@ def _band_means(screened: ScreenedPass, band_hz: float) -> list[Floats]:
     return [
         tags_utc_s[first] + group_means(tags_utc_s - tags_utc_s[first][group], group, weights),
         screened.edit.common_m[rows][first],
-        np.bincount(group, weights) ** -0.5,
+        np.asarray(np.bincount(group, weights) ** -0.5, float),
         *screened.track.reference_itrf[rows][first, :3].T,
     ]
 
@@ -110,7 +110,7 @@ def _smooth(time_utc_s: Floats, values: Floats, sigma: Floats) -> tuple[Floats, 
             found = np.linalg.solve(whole, right)
             cost = weights @ (values - basis @ found) ** 2 + stiffness * np.sum((bends @ found) ** 2)
             fits.append((cost + np.linalg.slogdet(whole)[1] - len(bends) * np.log(stiffness), found, whole))
-        # The most supple that is nearly as likely as the best, so that the sigma allows for what may be hidden.
+        # The most supple that is nearly as likely as the best, so that sigma allows for hidden detail.
         least = min(each[0] for each in fits)
         _, found, whole = next(each for each in fits if each[0] < least + 2)
         smooth = basis @ found

@@ -12,7 +12,7 @@ from common.ranges import MILLISECOND_M
 
 # Under this height, rays from low GPS satellites cross much of the ionosphere.
 _LOW_RELAY_KM, _LOW_GPS_DEG = 800.0, 5.0
-_WORST_SIGMA_M = 30_000.0
+_WORST_SIGMA_M, _LEAST_DEGREES = 30_000.0, 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +58,17 @@ def epoch_fixes(screened: ScreenedPass) -> Fixes:
         information = np.sum(normal[:, 3, 3]) - np.sum(normal[:, 3, :3] * by_delay)
         sigma_m = float(max(information, _WORST_SIGMA_M**-2) ** -0.5)
         delay_m = float(np.sum(normal[:, 3, 4]) - np.sum(normal[:, 3, :3] * shift_m)) * sigma_m**2
+    # The noise is what the fixes themselves leave, so that they owe nothing to any model of the motion.
+    squares = np.sum(normal[:, 4, 4]) - np.sum(normal[:, 4, :3] * shift_m) - (delay_m / (sigma_m or 1)) ** 2
+    used = fixed[epoch]
+    nuisances = len(np.unique(whole.group[kept][used])) if by_differences else len(normal)
+    degrees = used.sum() - nuisances - 3 * len(normal)
+    factor = float(np.sqrt(max(squares / degrees, 1e-4))) if degrees >= _LEAST_DEGREES else 1.0
+    sigma_m *= factor
     return Fixes(
         whole.time_utc_s[rows],
         whole.reference_itrf[rows, :3] + (shift_m - delay_m * by_delay) / 1000,
-        covariance_m2 / 1e6,
+        factor**2 * covariance_m2 / 1e6,
         by_delay * sigma_m / 1000,
         (screened.clock_m + delay_m, sigma_m) if sigma_m else None,
     )

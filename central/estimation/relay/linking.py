@@ -31,8 +31,9 @@ class Link:
 
 
 def link_passes(passes: Mapping[int, ScreenedPass], forces: ForceModel | None = None) -> Link:
-    """If they are not all of one orbit, as after a manoeuvre, the largest set wins, and of equals the latest."""
-    links, left = [], dict(passes)
+    """Of sets that disagree, as across a manoeuvre, the largest wins, and of equals the latest."""
+    links: list[Link] = []
+    left = dict(passes)
     while left and len(left) >= max((len(each.joined) for each in links), default=0):
         anchor = min(left, key=lambda number: left[number].sigma_km / max(_span_s(left[number]), 1))
         links.append(_grow(passes, anchor, forces))
@@ -48,7 +49,8 @@ def _grow(passes: Mapping[int, ScreenedPass], anchor: int, forces: ForceModel | 
     forces = forces or choose_gravity(own.state_gcrf)
     error_km = model_error_km(own.state_gcrf, forces.gravity_degree or 70)
     start = replace(own, forces=forces, model_error_km=error_km)
-    joined, refused, waiting = [anchor], {}, [number for number in passes if number != anchor]
+    refused: dict[int, str] = {}
+    joined, waiting = [anchor], [number for number in passes if number != anchor]
     if not waiting:
         return Link(start, joined, refused)
     estimate = _fit(start, [passes[anchor]])
@@ -127,4 +129,5 @@ def _span_s(screened: ScreenedPass) -> float:
 
 
 def _times(screened: ScreenedPass) -> Floats:
-    return screened.normal.time_utc_s.min() + np.linspace(0, _span_s(screened), _POSITIONS_A_PASS)
+    time_utc_s = screened.normal.time_utc_s
+    return np.linspace(float(time_utc_s.min()), float(time_utc_s.max()), _POSITIONS_A_PASS)

@@ -38,7 +38,7 @@ class PassOutcome:
 
     @property
     def slip_count(self) -> int:
-        edit = self.screened and self.screened.edit
+        edit = self.screened.edit if self.screened else None
         return 0 if edit is None else int(np.sum(edit.kept & (edit.slips != 0)))
 
     @cached_property

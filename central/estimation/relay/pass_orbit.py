@@ -8,7 +8,7 @@ from central.dynamics.numerical_orbit import NumericalOrbit
 from central.estimation.relay.editing import Edit, edit
 from central.estimation.relay.linear import LinearFit, LinearProblem
 from central.estimation.relay.seeds import WINDOW_S
-from central.measurements.relay_effects import TAG
+from central.measurements.relay_effects import LIMB_CONTENT, TAG
 from central.measurements.relay_range import RelayTrack, group_means
 from common.arrays import Floats, Ints, norm
 from common.errors import PropagationError
@@ -16,6 +16,8 @@ from common.gnss.orbits import GnssOrbits
 from common.gnss.states import SPEED_OF_LIGHT_M_S
 
 _MOST_RANGES, _MOST_ITERATIONS = 2500, 12
+_USUAL_RANGE_M = 2.5e7
+_LIMB_SHARES = (1.0, 0.2, 0.02)
 _SETTLED_KM = 0.03
 _FREE_TAG_S, _TAG_EVIDENCE = 30.0, 10.0
 # `SatelliteStates.signals` reaches this far.
@@ -43,12 +45,17 @@ def fit_pass(raw: RelayTrack, gps: GnssOrbits, start: NumericalOrbit, state_sigm
         reach_s *= 3
 
 
+def rough_clock_m(range_m: Floats) -> float:
+    """How far the station's clock is ahead, to a tenth of a second or so, with no orbit."""
+    return float(np.median(range_m)) - _USUAL_RANGE_M
+
+
 def retime(raw: RelayTrack, gps: GnssOrbits, found: PassOrbit) -> tuple[RelayTrack, Floats]:
     """The track at its true times on that orbit, and the range's partials by the orbit's parameters.
 
     The station's clock is ahead by the part that all its ranges share, over the speed of light.
     """
-    track, clock_m = raw, np.median(raw.range_m) - 2.5e7
+    track, clock_m = raw, np.full(len(raw), rough_clock_m(raw.range_m))
     for final in (False, True):
         time_utc_s = raw.time_utc_s - found.tag_error_s - clock_m / SPEED_OF_LIGHT_M_S
         distinct_utc_s, back = np.unique(time_utc_s, return_inverse=True)
@@ -93,6 +100,15 @@ def fit_differences(
     return edit(track, misfit_m - design @ values), problem, sigmas, fit
 
 
+def likeliest_limb_share(track: RelayTrack, problem: LinearProblem, sigmas: Floats) -> float:
+    """Given what `fit_differences` returned. Passes by day and by night differ too much to share a figure."""
+    is_limb = [each.spread == LIMB_CONTENT for each in track.effects.terms[track.effects.first_of_gps :]]
+    is_limb = [False] * (len(sigmas) - len(is_limb)) + is_limb
+    if not any(is_limb):
+        return 1.0
+    return min(_LIMB_SHARES, key=lambda share: problem.solve(np.where(is_limb, share, 1) * sigmas).cost)
+
+
 def _converge(
     raw: RelayTrack, gps: GnssOrbits, found: PassOrbit, mean: Floats, state_sigmas: Floats
 ) -> PassOrbit:
@@ -104,7 +120,7 @@ def _converge(
             track, by_orbit, state_sigmas, offset, _FREE_TAG_S * tag_is_free, 3
         )
         step = fit.values[:6] - offset[:6]
-        settled = norm(step[:3]) + np.ptp(track.time_utc_s) * norm(step[3:]) < _SETTLED_KM
+        settled = bool(norm(step[:3]) + np.ptp(track.time_utc_s) * norm(step[3:]) < _SETTLED_KM)
         if settled and not tag_is_free:
             sigmas[6] = _FREE_TAG_S
             if (freed := problem.solve(sigmas)).cost < fit.cost - _TAG_EVIDENCE:

@@ -7,8 +7,15 @@ import numpy as np
 from central.dynamics.force_model import ForceModel
 from central.dynamics.numerical_orbit import NumericalOrbit
 from central.estimation.relay.clock import is_steady
-from central.estimation.relay.editing import SAME_CLOCK_M, Edit, epoch_numbers, group_numbers
-from central.estimation.relay.pass_orbit import PassOrbit, fit_differences, fit_pass, retime
+from central.estimation.relay.editing import SAME_CLOCK_M, Edit, epochs_and_groups, group_numbers
+from central.estimation.relay.pass_orbit import (
+    PassOrbit,
+    fit_differences,
+    fit_pass,
+    likeliest_limb_share,
+    retime,
+    rough_clock_m,
+)
 from central.estimation.relay.seeds import seed_state
 from central.measurements.relay_range import RelayPass, RelayTrack, group_means
 from common.arrays import Ints
@@ -28,6 +35,7 @@ _LEAST_KEPT_SHARE, _WORST_NOISE_M, _WORST_NOISE_FACTOR = 0.4, 1000.0, 5.0
 _LEAST_DIFFERENCES = 12
 _LOWEST_ELEVATION_DEG = -5.0
 _MOST_DOUBTED_MS = 3
+_ADVICE = "Check its PRNs, its units, its date and its time zone"
 
 
 class UnusablePassError(OrbeaconError):
@@ -73,14 +81,16 @@ def screen_pass(
             own = fit_pass(raw, gps, NumericalOrbit(seed[0], state, forces), _SEED_SIGMAS)
         track, by_orbit = retime(raw, gps, own)
         sigmas = _SEED_SIGMAS if guide is None else _GUIDE_SIGMAS
-        edited, _, _, fit = fit_differences(track, by_orbit, sigmas, np.zeros(7), own.tag_sigma_s, 2)
-    except (PropagationError, np.linalg.LinAlgError) as error:
-        raise UnusablePassError(f"it fits no orbit ({error})") from None
+        edited, problem, priors, fit = fit_differences(
+            track, by_orbit, sigmas, np.zeros(7), own.tag_sigma_s, 2
+        )
+    except (PropagationError, np.linalg.LinAlgError):
+        raise UnusablePassError(f"it fits no orbit round the Earth. {_ADVICE}") from None
     worst_m = np.maximum(_WORST_NOISE_M, _WORST_NOISE_FACTOR * np.hypot(track.sigma_m, track.gps.sigma_m))
     if edited.kept.mean() < _LEAST_KEPT_SHARE or np.median(edited.sigma_m / worst_m) > 1:
         raise UnusablePassError(
             f"it fits no orbit: its ranges scatter by {np.median(np.abs(edited.residual_m)):.3g} m about the "
-            "best. Check its PRNs, its units and its date"
+            f"best. {_ADVICE}"
         )
     clock_m = float(np.median(edited.common_m[edited.kept]))
     normal = _normal_points(track, edited, clock_m, gps, own.orbit)
@@ -92,13 +102,13 @@ def screen_pass(
         remarks.append("its delay is not steady, so only differences between GPS satellites are used")
     tag_sigma_s = 10 * own.tag_sigma_s or _doubt_of_slip_s(source, clock_m)
     own = replace(own, covariance=fit.covariance[:6, :6])
-    normal = replace(normal, tag_sigma_s=tag_sigma_s)
+    normal = replace(normal, tag_sigma_s=tag_sigma_s, limb_share=likeliest_limb_share(track, problem, priors))
     return ScreenedPass(source, rows, track, epoch, edited, own, normal, clock_m, tuple(remarks))
 
 
 def _raw_track(source: RelayPass, gps: GnssOrbits) -> tuple[Ints, Ints, RelayTrack]:
     ranges = source.ranges
-    states = gps.at(ranges.prn, ranges.time_utc_s - (np.median(ranges.range_m) - 2.5e7) / SPEED_OF_LIGHT_M_S)
+    states = gps.at(ranges.prn, ranges.time_utc_s - rough_clock_m(ranges.range_m) / SPEED_OF_LIGHT_M_S)
     # A satellite known far less well than the others would only add unknowns.
     usual_m = np.median(states.sigma_m[states.known]) if states.known.any() else 0.0
     rows = np.flatnonzero(states.sigma_m <= 1000 * usual_m)
@@ -107,25 +117,25 @@ def _raw_track(source: RelayPass, gps: GnssOrbits) -> tuple[Ints, Ints, RelayTra
             f"none of its GPS satellites has an orbit then; those given are {gps.describe()}"
         )
     ranges = ranges.select(rows)
-    epoch = epoch_numbers(ranges)
+    epoch, group = epochs_and_groups(ranges)
     columns = ranges.time_utc_s, ranges.prn, ranges.frequency_hz, ranges.range_m, ranges.sigma_m
-    group, nowhere = group_numbers(epoch, ranges.frequency_hz), np.full((len(rows), 6), np.nan)
+    nowhere = np.full((len(rows), 6), np.nan)
     return rows, epoch, RelayTrack(source.site, *columns, group, states.select(rows), nowhere)
 
 
 def _why_no_seed(raw: RelayTrack, epoch: Ints) -> str:
     most = int(np.bincount(raw.group).max())
-    if most < 4:
-        return f"it hears only {most} GPS satellite(s) at a time, and an orbit with no start needs four"
+    if most < 3:
+        return f"it hears only {most} GPS satellite(s) at a time, and an orbit with no start needs three"
     if epoch.max() < 1 or len(raw) - raw.group.max() - 1 < _LEAST_DIFFERENCES or np.ptp(raw.time_utc_s) < 1:
         return f"it is too short to give an orbit: {len(raw)} ranges in {epoch.max() + 1} epoch(s)"
-    return "its ranges fix no position in space. Check its PRNs, its units and its date"
+    return f"its ranges fix no position in space. {_ADVICE}"
 
 
 def _normal_points(
     track: RelayTrack, edited: Edit, clock_m: float, gps: GnssOrbits, orbit: NumericalOrbit
 ) -> RelayTrack:
-    """The common part is averaged apart from the differences, so that all of a group's means have one time."""
+    """The common part is averaged apart from the differences, so that a group's means have one time."""
     misfit_m = (track.misfit_m - MILLISECOND_M * edited.slips - clock_m)[edited.kept]
     common_m, weights = edited.common_m[edited.kept] - clock_m, edited.sigma_m[edited.kept] ** -2
     track = track.select(edited.kept)
@@ -142,13 +152,12 @@ def _normal_points(
     normal = replace(
         track.select(first),
         time_utc_s=time_utc_s,
-        sigma_m=np.bincount(point, weights) ** -0.5,
+        sigma_m=np.asarray(np.bincount(point, weights) ** -0.5, float),
         group=group[first],
         gps=gps.at(track.prn[first], time_utc_s),
         reference_itrf=orbit.states_itrf(time_utc_s),
     )
-    normal = normal.select(normal.gps.known)
-    mean_m = mean_m[gps.at(track.prn[first], time_utc_s).known] if len(normal) < len(mean_m) else mean_m
+    normal, mean_m = normal.select(normal.gps.known), mean_m[normal.gps.known]
     return replace(normal, range_m=normal.paths.range_m + normal.effects.expected_m + mean_m)
 
 
@@ -157,7 +166,8 @@ def _doubt_of_slip_s(source: RelayPass, clock_m: float) -> float:
     whole = round(clock_m / MILLISECOND_M)
     if FLAG_FREE_CLOCK in source.ranges.flags or abs(clock_m - whole * MILLISECOND_M) > SAME_CLOCK_M:
         return 0.0
-    return 1e-3 * min(abs(whole), _MOST_DOUBTED_MS)
+    # A longer slip shows as an error of the time tags.
+    return 1e-3 * abs(whole) if abs(whole) <= _MOST_DOUBTED_MS else 0.0
 
 
 def _remarks(source: RelayPass, track: RelayTrack, own: PassOrbit, clock_m: float) -> list[str]:

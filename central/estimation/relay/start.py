@@ -74,9 +74,10 @@ def start_from_ranges(
             orbit, used = link.orbit, link.joined
             for number, reason in link.refused.items():
                 outcomes[number] = replace(outcomes[number], rejection=reason)
+        elif isinstance(guide, ElementSet):
+            orbit, used = orbit_from_elements(guide, first_utc_s, last_utc_s), []
         elif guide is not None:
-            is_table = isinstance(guide, ElementSet)
-            orbit, used = orbit_from_elements(guide, first_utc_s, last_utc_s) if is_table else guide, []
+            orbit, used = guide, []
         else:
             raise unusable(outcomes, gps)
         for number in sorted(set(range(len(passes))) - strong.keys()):

@@ -98,8 +98,8 @@ def solve_fixes(parts: Sequence[Fixes]) -> KeplerOrbit:
     return _Arc(parts).solve(None)
 
 
-def estimate_from_fixes(parts: Sequence[Fixes]) -> tuple[KeplerOrbit, OrbitEstimate]:
-    """The covariance is that of repeating the steps on shaken fixes. The Earth's flattening is model error."""
+def estimate_from_fixes(parts: Sequence[Fixes]) -> OrbitEstimate:
+    """The covariance comes from repeating the steps on shaken fixes. J2 is the model's error."""
     arc = _Arc(parts)
     elements, ends_utc_s = arc.solve(None), arc.time_utc_s[[0, -1]]
     if elements.semi_major_axis_km * (1 - elements.eccentricity) < _LEAST_PERIGEE_KM:
@@ -107,7 +107,7 @@ def estimate_from_fixes(parts: Sequence[Fixes]) -> tuple[KeplerOrbit, OrbitEstim
     state, random = elements.states_gcrf(ends_utc_s)[1], np.random.default_rng(0)
     errors = np.array([arc.solve(random).states_gcrf(ends_utc_s)[1] - state for _ in range(_DRAWS)])
     orbit = NumericalOrbit(float(ends_utc_s[1]), state, TWO_BODY, model_error_km(state, 0))
-    return elements, OrbitEstimate(orbit, errors.T @ errors / _DRAWS, *ends_utc_s.tolist(), ())
+    return OrbitEstimate(orbit, errors.T @ errors / _DRAWS, float(ends_utc_s[0]), orbit.epoch_utc_s, ())
 
 
 class _Arc:
@@ -125,7 +125,7 @@ class _Arc:
         self._position_km = rotate(to_gcrf, joined("position_itrf_km"))
         self._by_delay_km = rotate(to_gcrf, joined("by_delay_km"))
         self._covariance_km2 = to_gcrf @ joined("covariance_km2") @ to_gcrf.swapaxes(1, 2)
-        self._root_km = np.linalg.cholesky(self._covariance_km2)
+        self._root_km = np.linalg.cholesky(self._covariance_km2).astype(float)
         self._part = np.repeat(np.arange(len(parts)), [len(each.time_utc_s) for each in parts])[order]
 
     def solve(self, random: np.random.Generator | None) -> KeplerOrbit:

@@ -21,7 +21,7 @@ def fit_three_step(passes: Sequence[RelayPass], gps: GnssOrbits) -> RelayFit:
     for numbers in _intervals(passes, list(screened)):
         fixes = [epoch_fixes(screened[number]) for number in numbers]
         try:
-            estimate, rejection = estimate_from_fixes(fixes)[1], None
+            estimate, rejection = estimate_from_fixes(fixes), None
             estimates.append(estimate)
         except OrbeaconError as error:
             estimate, rejection = None, str(error)
