@@ -42,6 +42,9 @@ class Solution(Generic[OrbitT]):
     """The learned multiple of nominal for each family."""
     prior_sigmas: float
     """The furthest that the orbit lies from its prior, along any of the prior's axes."""
+    prior: OrbitPrior
+    """With the widths that were learned."""
+    shared_prior_sigmas: dict[str, float]
 
 
 def estimate(
@@ -155,6 +158,7 @@ class _Problem(Generic[OrbitT]):
             for column, (name, term) in enumerate(self._shared.items(), self._orbit_count)
         }
         pull = self._at / self.learner.scales[self._families[: self._orbit_count]]
+        widths = np.sqrt(self._prior_variance)
         return Solution(
             orbit=self.orbit,
             covariance=self._prior.root @ self._orbit_covariance() @ self._prior.root.T,
@@ -164,6 +168,11 @@ class _Problem(Generic[OrbitT]):
             shared=shared,
             spreads=self.learner.by_name(),
             prior_sigmas=float(np.abs(pull).max(initial=0)),
+            prior=OrbitPrior(self._prior.mean, self._prior.root * widths[: self._orbit_count]),
+            shared_prior_sigmas={
+                name: float(widths[column] * term.sigma)
+                for column, (name, term) in enumerate(self._shared.items(), self._orbit_count)
+            },
         )
 
     def _orbit_covariance(self) -> Floats:

@@ -31,6 +31,10 @@ class PassResults:
     """With the orbit and the shared unknowns held fixed."""
     model_error_km: Floats
     """Radial, along-track and cross-track."""
+    weights: Floats
+    """The inverse variance that each point ended with."""
+    own_prior_sigmas: Floats
+    """As learned, for each pass's own effects and then its model error."""
 
 
 class PassBlock:
@@ -85,7 +89,7 @@ class PassBlock:
             partials = np.zeros((len(states), 6, len(root)))
         prediction = observable.predict(states, self.effects)
         by_orbit = np.einsum("ni,nip->np", prediction.by_state_itrf, partials) @ root
-        by_model_error = _by_model_error(states, prediction.by_state_itrf)
+        by_model_error = model_error_partials(states, prediction.by_state_itrf)
         misfit = observable.observed - prediction.value
         target = (
             misfit
@@ -162,6 +166,8 @@ class PassBlock:
             effects=self._whole[:, : self._effect_count],
             effect_sigmas=sigmas[:, : self._effect_count],
             model_error_km=self._model_error_km(),
+            weights=(self.noise.weights * self.used[:, None])[self._present] / self.observable.sigma**2,
+            own_prior_sigmas=self._sigma * np.sqrt(self._prior_variance),
         )
 
     def _misshapen(self) -> Bools:
@@ -189,7 +195,7 @@ class PassBlock:
         return padded
 
 
-def _by_model_error(states_itrf: Floats, by_state_itrf: Floats) -> Floats:
+def model_error_partials(states_itrf: Floats, by_state_itrf: Floats) -> Floats:
     """Partials by a radial, an along-track and a cross-track displacement that lasts through the pass."""
     position_km = states_itrf[:, :3]
     velocity_km_s = states_itrf[:, 3:] + earth_spin_km_s(position_km)
