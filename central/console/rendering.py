@@ -78,6 +78,7 @@ def _environment(code: str) -> Environment:
     environment.filters.update(
         utc=_utc,
         number=_number,
+        rms=lambda value: _number(value, 3 if value is not None and value < 0.1 else 2),
         code=_with_code,
         stored=lambda text: _readable_times(tongue.stored(text)),
         sentence=lambda text: text[:1].upper() + text[1:] + ("" if text.endswith(".") else "."),

@@ -75,11 +75,12 @@ def _residual_chart(
     groups: dict[str | None, tuple[list[Any], list[Any]]] = {}
     for number, each in solved:
         chosen = spread(len(each.details[key]), max(8, _POINTS_A_CHART // len(solved)))
-        share = np.array(each.details["elapsed_s"], float)[chosen] / max(each.end_utc_s - each.start_utc_s, 1)
+        elapsed_s = np.array(each.details["elapsed_s"], float)[chosen]
+        share = elapsed_s / max(each.end_utc_s - each.start_utc_s, 1)
         x, y = groups.setdefault(
             (each.station if is_coloured else _("Used")) if each.used else None, ([], [])
         )
-        x += numbers(number - 0.4 + 0.8 * share)
+        x += numbers(elapsed_s if len(numbered) == 1 else number - 0.4 + 0.8 * share)
         y += numbers(np.array(each.details[key], float)[chosen])
     names = sorted(name for name in groups if name is not None)
     series = [points(*groups[name], name, tone, marker={"size": 4}) for tone, name in enumerate(names)]
@@ -90,5 +91,6 @@ def _residual_chart(
         if reach := max((abs(y) for name in names for y in groups[name][1] if y), default=0):
             worst = max((abs(y) for y in groups[None][1] if y), default=0)
             y_axis = {"range": [-3 * reach, 3 * reach]} if worst > 3 * reach else {}
-    x_axis = {"dtick": 1} if len(numbered) < 12 else {}
-    return chart(series, _("Pass number"), _("Residual, {}", unit), xaxis=x_axis, yaxis=y_axis)
+    x_axis = {"dtick": 1} if 1 < len(numbered) < 12 else {}
+    x_title = _("Time from the start, s") if len(numbered) == 1 else _("Pass number")
+    return chart(series, x_title, _("Residual, {}", unit), xaxis=x_axis, yaxis=y_axis)

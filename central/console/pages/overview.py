@@ -8,7 +8,7 @@ from starlette.responses import Response
 
 from central.console.context import TheConsole
 from central.console.language import language_of
-from central.console.pages.world_map import world_map
+from central.console.pages.world_map import map_key, world_map
 from central.console.rendering import PageNumber, page_of, read_page, render
 from central.operations.status import count_network, overall_state
 
@@ -26,12 +26,11 @@ def overview(request: Request, console: TheConsole) -> Response:
     network, upcoming = snapshot.network, console.upcoming(snapshot)
     passes = upcoming.next_passes(time.time(), _PASSES_SHOWN) if upcoming else []
 
-    def make_map() -> str:
+    def make_map() -> tuple[str, list[tuple[str, str, str]]]:
         numbers = dict.fromkeys([*(each.satellite for _, each in passes), *network.satellites])
         states = [network.satellites[each] for each in numbers if each in network.satellites]
-        return htmlsafe_json_dumps(
-            world_map(_, network.stations.values(), states[:_TRACKS_SHOWN], network.at_utc_s)
-        )
+        world = world_map(_, network.stations.values(), states[:_TRACKS_SHOWN], network.at_utc_s)
+        return htmlsafe_json_dumps(world), map_key(world)
 
     worst = snapshot.memo(
         "worst orbits", lambda: sorted(network.satellites.values(), key=lambda each: -(each.sigma_km or 1e9))
@@ -46,7 +45,7 @@ def overview(request: Request, console: TheConsole) -> Response:
         passes=passes,
         is_planning=upcoming is None,
         orbits=worst[:_ORBITS_SHOWN],
-        world=snapshot.memo(("map", _.code), make_map),
+        world=snapshot.memo(("map", _.code, upcoming is None), make_map),
     )
 
 

@@ -95,9 +95,14 @@ def _doppler(
             ),
         )
     series = [
-        points(numbers(some.time_utc_s - row.start_utc_s, 1), measured_khz, _("Measured"), marker={"size": 5})
+        points(
+            numbers(some.time_utc_s - row.start_utc_s, 1),
+            measured_khz,
+            _("Measured"),
+            marker={"size": 7, "opacity": 0.6},
+        )
     ]
-    series += [line(track_s, track_khz, _("Predicted"), 1, line={"width": 1.5})] if track_khz else []
+    series += [line(track_s, track_khz, _("Predicted"), 1, line={"width": 2})] if track_khz else []
     yield _("Doppler curve"), chart(series, _("Time from the start, s"), shift_title)
 
 
@@ -123,19 +128,12 @@ def _waterfall_extent(store: Store, row: ObservationRow) -> tuple[float, ...] | 
 def _ranges(_: Language, ranges: RelayRanges | Pseudoranges, transmitters: Ints, title: str) -> _Titled:
     """One series for each navigation satellite. The bands differ by metres, so they lie on one another."""
     series = []
+    style: Series = {"mode": "lines+markers", "marker": {"size": 4}, "line": {"width": 1}}
     for tone, number in enumerate(np.unique(transmitters).tolist()):
         own = np.flatnonzero((transmitters == number) & (ranges.range_m != 0))
         own = own[spread(len(own), 60)]
         elapsed_s = numbers(ranges.time_utc_s[own] - ranges.start_utc_s, 1)
-        series.append(
-            points(
-                elapsed_s,
-                numbers(ranges.range_m[own] / 1000),
-                name_of(number),
-                tone,
-                marker={"size": 4},
-            )
-        )
+        series.append(points(elapsed_s, numbers(ranges.range_m[own] / 1000), name_of(number), tone, **style))
     yield _("Ranges"), chart(series, _("Time from the start, s"), title)
 
 
@@ -176,9 +174,9 @@ def _residuals(_: Language, store: Store, row: ObservationRow) -> _Titled:
     for judged in store.browsing.judged_passes(row.fit_id, row.id) if row.fit_id else ():
         details = judged.details
         for title, key, unit, tone in (
+            (_("Residuals before the fit"), "residuals_before_hz", "Hz", "muted"),
             (_("Residuals after the fit"), "residuals_hz", "Hz", 0),
             (_("Residuals after the fit"), "residuals", details.get("unit", ""), 0),
-            (_("Residuals before the fit"), "residuals_before_hz", "Hz", "muted"),
         ):
             if details.get(key):
                 series = points(details["elapsed_s"], details[key], tone=tone)

@@ -61,12 +61,14 @@ def station_charts(request: Request, console: TheConsole, name: str) -> dict[str
     when = times([each.received_utc_s for each in reports])
     disk = line(when, numbers([each.report["disk_free_bytes"] / 1e9 for each in reports]))
     spool = line(when, [each.report["spooled"] for each in reports], tone=1)
+    most = max(spool["y"], default=0)
+    counting = {"range": [-0.2, 4.2], "dtick": 1} if most < 5 else {"rangemode": "tozero"}
     marks = {"mode": "lines+markers"} if len(reports) < 30 else {}
     return {
         "clock": _by_pass(_, solved, [each.clock_error_s or 0 for each in solved], _("Clock error, s")),
         "frequency": _by_pass(_, solved, _errors_ppm(solved, snapshot.network), _("Frequency error, ppm")),
         "disk": chart([disk | marks], None, _("Free disk, GB"), yaxis={"rangemode": "tozero"}),
-        "spool": chart([spool | marks], None, _("Deliveries waiting"), yaxis={"rangemode": "nonnegative"}),
+        "spool": chart([spool | marks], None, _("Deliveries waiting"), yaxis=counting),
     }
 
 

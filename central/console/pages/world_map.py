@@ -1,5 +1,6 @@
 """The stations and the ground tracks on a map of the world."""
 
+import html
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
@@ -14,8 +15,9 @@ from common.elements import ElementSet
 from common.errors import PropagationError
 from common.propagation import propagate_itrf
 
+_SIGNS = {None: "━", "triangle-up": "▲", "x": "✖", "square": "■"}
 _TRACK_POINTS = 120
-_MAX_NAMED_STATIONS = 12
+_MAX_LARGE_MARKS = 12
 # WGS 84's (b/a)², which turns a geocentric latitude into that of the map.
 _AXES_RATIO_SQUARED = 0.993306
 
@@ -49,13 +51,13 @@ def world_map(
                     tone,
                     text=[plain(site.name) for site in sites],
                     hoverinfo="text",
-                    marker={"symbol": symbol, "size": 11 if len(shown) <= _MAX_NAMED_STATIONS else 7},
+                    marker={"symbol": symbol, "size": 11 if len(shown) <= _MAX_LARGE_MARKS else 7},
                 )
             )
-    axis = {"ticksuffix": "°", "constrain": "domain", "zeroline": False, "showline": False}
     layout = {
-        "xaxis": axis | {"range": [-180, 180], "dtick": 60},
-        "yaxis": axis | {"range": [-90, 90], "dtick": 30, "scaleanchor": "x"},
+        "xaxis": _degrees(180, 60),
+        "yaxis": _degrees(90, 30) | {"scaleanchor": "x"},
+        "showlegend": False,
         "images": [picture(f"/static/land.png?v={assets_version()}", -180, 180, 90, 180)],
     }
     return {"data": series or [points([], [])], "layout": layout}
@@ -79,3 +81,18 @@ def _track(elements: ElementSet, name: str, tone: int, now_utc_s: float) -> list
             *here, "", tone, text=[plain(name)], hoverinfo="text", marker={"size": 11}, legendgroup=str(tone)
         ),
     ]
+
+
+def map_key(world: Chart) -> list[tuple[str, str, str]]:
+    """Each series' name, colour and sign, for a key that takes no room from the map."""
+    return [
+        (html.unescape(each["name"]), str(each["tone"]), _SIGNS[each.get("marker", {}).get("symbol")])
+        for each in world["data"]
+        if each["name"]
+    ]
+
+
+def _degrees(reach_deg: int, step_deg: int) -> dict[str, object]:
+    ticks = list(range(step_deg - reach_deg, reach_deg, step_deg))
+    labels = {"tickvals": ticks, "ticktext": [f"{each}°".replace("-", "−") for each in ticks]}
+    return labels | {"range": [-reach_deg, reach_deg], "constrain": "domain", "zeroline": False}

@@ -6,7 +6,7 @@ const drawCharts = (() => {
   // Numbers only, so that the axes read the same in every language.
   const DATE_TICKS = [
     { dtickrange: [null, 59999], value: "%H:%M:%S\n%Y-%m-%d" },
-    { dtickrange: [60000, 86399999], value: "%H:%M\n%Y-%m-%d" },
+    { dtickrange: [60000, 86399999], value: "%H:%M\n%m-%d" },
     { dtickrange: [86400000, null], value: "%m-%d\n%Y" },
   ];
   let loading;
@@ -20,25 +20,26 @@ const drawCharts = (() => {
     const lines = { gridcolor: colour("grid"), linecolor: colour("line") };
     const axis = (own = {}) => ({
       ...lines, zerolinecolor: colour("line"), automargin: true, exponentformat: "none", ...own,
-      title: { ...own.title, standoff: 8 },
-      ...(own.type === "date" && { tickformatstops: DATE_TICKS, hoverformat: "%Y-%m-%d %H:%M", tickangle: 0, nticks: 7, ...loneDate(data, own) }),
+      title: { ...own.title, standoff: 8, font: { size: 12 } },
+      ...(own.type === "date" && { tickformatstops: DATE_TICKS, hoverformat: "%Y-%m-%d %H:%M", tickangle: 0, nticks: innerWidth < 600 ? 4 : 7, ...loneDate(data, own) }),
     });
+    const rings = { ...lines, gridcolor: colour("line") };
     const { polar } = layout;
     return {
       data: data.map(({ tone, ...series }) => {
         const color = colour(typeof tone === "number" ? `series-${tone % TONES}` : tone);
-        return { ...series, marker: { color, size: 7, ...series.marker }, line: { color, width: 2, ...series.line } };
+        return { ...series, marker: { color, size: 7, ...series.marker }, line: { color, width: 1.8, ...series.line } };
       }),
       layout: {
         ...layout,
         ...(polar
-          ? { polar: { bgcolor: "rgba(0,0,0,0)", angularaxis: { ...lines, ...polar.angularaxis }, radialaxis: { ...lines, ...polar.radialaxis } } }
+          ? { polar: { bgcolor: "rgba(0,0,0,0)", angularaxis: { ...rings, ...polar.angularaxis }, radialaxis: { ...rings, ...polar.radialaxis } } }
           : { xaxis: axis(layout.xaxis), yaxis: axis(layout.yaxis) }),
         font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: colour("muted") },
         paper_bgcolor: "rgba(0,0,0,0)",
         plot_bgcolor: "rgba(0,0,0,0)",
         margin: polar ? { l: 28, r: 28, t: 28, b: 28 } : { l: 8, r: 16, t: 8, b: 8 },
-        legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", itemsizing: "constant" },
+        legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", itemsizing: "constant", ...layout.legend },
         hovermode: "closest",
         // On a touch screen a drag must scroll the page.
         dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",

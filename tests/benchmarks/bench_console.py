@@ -1,0 +1,187 @@
+"""Each page of a large network against the demo's. An argument names a demo's home to reuse."""
+
+import shutil
+import sqlite3
+import sys
+import time
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from statistics import median
+from tempfile import TemporaryDirectory
+
+import numpy as np
+from fastapi.testclient import TestClient
+
+from central.console.app import create_app
+from central.home import DATABASE_FILE_NAME, Home
+from central.store.records import Fit, Station, TrackedSatellite
+from central.twin.demo import run_demo
+from common.protocol.codec import encode_pass
+from common.sites import Site
+from tests.central.console.networks import SATELLITE, health
+from tests.central.homes import curve_at, new_key
+from tests.commands import wait_until
+from tests.references import DAY_S
+
+STATIONS, SATELLITES, PASSES_EACH = 100, 1000, 100
+FITS_EACH, PASSES_A_FIT, HEALTH_REPORTS_EACH = 5, 40, 720
+TARGET = 3.0
+ROUNDS = 41
+FIRST = 50_000
+
+
+def enlarge(home, now_utc_s):
+    """Every satellite is tracked. One in ten has a kept TLE, and one station in ten is silent."""
+    store, random = home.store, np.random.default_rng(0)
+    model = store.elements.in_force(SATELLITE)
+    with store.transaction():
+        for number in range(STATIONS):
+            site = Site(f"Station {number}", random.uniform(-60, 70), random.uniform(-180, 180), 100)
+            store.stations.save(Station(site, new_key()))
+            store.stations.record_contact(site.name, now_utc_s - DAY_S * (number % 10 == 0), health())
+        for number in range(FIRST, FIRST + SATELLITES):
+            angles = dict(
+                zip(
+                    ("inclination_deg", "node_deg", "mean_anomaly_deg"),
+                    random.uniform(50, (99, 360, 360)).tolist(),
+                    strict=True,
+                )
+            )
+            elements = replace(model.elements, satellite=number, name=f"OBJECT {number}", **angles)
+            store.elements.add_imported([replace(elements, epoch_utc_s=now_utc_s - 9 * DAY_S)])
+            store.tracking.track(TrackedSatellite(number, random.uniform(400e6, 440e6), number % 3))
+            for days in range(FITS_EACH, 0, -1):
+                at_utc_s, is_kept = now_utc_s - (days - 0.9) * DAY_S, days == 1 and number % 10 == 0
+                status, reason = "kept" if is_kept else "published", model.fit.reason
+                fit = Fit(
+                    satellite=number,
+                    at_utc_s=at_utc_s,
+                    status=status,
+                    reason=reason,
+                    sigma_km=1.0,
+                    details=model.fit.details,
+                )
+                store.fits.record(fit, (), None if is_kept else replace(elements, epoch_utc_s=at_utc_s))
+    with closing(sqlite3.connect(home.folder / DATABASE_FILE_NAME)) as database, database:
+        _add_history(database, model.fit.id, now_utc_s, random)
+
+
+def _add_history(database, model_fit_id, now_utc_s, random):
+    """In bulk, which the store has no call for. The residuals are those of one of the demo's passes."""
+    (details,) = database.execute("SELECT details FROM verdicts WHERE fit_id = ?", [model_fit_id]).fetchone()
+    stations = [row[0] for row in database.execute("SELECT id FROM stations WHERE name LIKE 'Station %'")]
+    arrays = encode_pass(curve_at(now_utc_s, 60))
+    for satellite in range(FIRST, FIRST + SATELLITES):
+        starts_utc_s = np.sort(now_utc_s - random.uniform(0.1, 10, PASSES_EACH) * DAY_S).tolist()
+        rows = [
+            (random.bytes(16).hex(), int(random.choice(stations)), satellite, each, each + 700)
+            for each in starts_utc_s
+        ]
+        columns = "id, station_id, satellite, start_utc_s, end_utc_s"
+        database.executemany(
+            f"INSERT INTO observations ({columns}, kind, points, received_utc_s, arrays) "
+            "VALUES (?, ?, ?, ?, ?, 'doppler', 60, 0, ?)",
+            [(*row, arrays) for row in rows],
+        )
+        database.executemany(
+            f"INSERT INTO pass_reports ({columns}, outcome, detail, observation_id) VALUES (?, ?, ?, ?, ?, 'heard', '', ?)",
+            [(*row, row[0]) for row in rows],
+        )
+        fit_ids = [row[0] for row in database.execute("SELECT id FROM fits WHERE satellite = ?", [satellite])]
+        for fit_id, first in zip(
+            fit_ids, np.linspace(0, PASSES_EACH - PASSES_A_FIT, FITS_EACH).astype(int), strict=True
+        ):
+            judged = [(fit_id, row[0], details) for row in rows[first : first + PASSES_A_FIT]]
+            database.executemany("INSERT INTO verdicts VALUES (?, ?, 1, '', ?)", judged)
+    latest = database.execute(
+        "SELECT station_id, received_utc_s, report FROM health_reports GROUP BY station_id"
+    ).fetchall()
+    database.executemany(
+        "INSERT INTO health_reports (station_id, received_utc_s, report) VALUES (?, ?, ?)",
+        [
+            (own, utc_s - 3600 * hours, report)
+            for own, utc_s, report in latest
+            for hours in range(1, HEALTH_REPORTS_EACH)
+        ],
+    )
+    actions = [(now_utc_s, number) for number in range(10_000)]
+    database.executemany(
+        "INSERT INTO audit_log (time_utc_s, actor, action, detail) VALUES (?, 'anna', 'track', ?)", actions
+    )
+
+
+def pages(store):
+    """By name: the demo's path, and the large network's in each round, so that no cache flatters it."""
+    fit_id, pass_id = store.elements.in_force(SATELLITE).fit.id, store.browsing.observations(SATELLITE)[0].id
+    lists = (
+        "/",
+        "/alerts",
+        "/satellites",
+        "/stations",
+        "/observations",
+        "/fits",
+        "/schedule",
+        "/audit",
+        "/upload",
+    )
+    same = {path: (path, [path] * ROUNDS) for path in (*lists, "/connect")}
+    numbers = range(FIRST, FIRST + ROUNDS)
+    stations = [f"?name=Station {each}" for each in range(ROUNDS)]
+    return same | {
+        "a satellite": (f"/satellites/{SATELLITE}", [f"/satellites/{each}" for each in numbers]),
+        "  its charts": (
+            f"/satellites/{SATELLITE}/charts",
+            [f"/satellites/{each}/charts" for each in numbers],
+        ),
+        "a fit": (f"/fits/{fit_id}", [f"/fits/{store.browsing.fits(each)[0].id}" for each in numbers]),
+        "an observation": (f"/observations/{pass_id}", [f"/observations/{pass_id}"] * ROUNDS),
+        "a station": ("/station?name=Milkovo", [f"/station{each}" for each in stations]),
+        "  its graphs": ("/station/charts?name=Milkovo", [f"/station/charts{each}" for each in stations]),
+        **{path: (path, [path] * ROUNDS) for path in ("/api/v1/satellites", "/metrics", "/tle.txt")},
+    }
+
+
+def seconds(client, path):
+    started_s = time.perf_counter()
+    client.get(path).raise_for_status()
+    return time.perf_counter() - started_s
+
+
+def compare(demo, large):
+    with (
+        TestClient(create_app(demo), "http://localhost") as small_client,
+        TestClient(create_app(large), "http://localhost") as large_client,
+    ):
+        print(f"first page after a start: {seconds(large_client, '/'):.1f} s")
+        started_s = time.perf_counter()
+        wait_until(lambda: "being planned" not in large_client.get("/schedule").text, "the timetable", 1800)
+        print(f"the timetable, planned aside: {time.perf_counter() - started_s:.0f} s")
+        ratios = []
+        for name, (small_path, large_paths) in pages(large.store).items():
+            pairs = [(seconds(small_client, small_path), seconds(large_client, each)) for each in large_paths]
+            small_s, large_s = map(median, zip(*pairs, strict=True))
+            ratios.append(large_s / small_s)
+            print(f"{name:20} {1000 * small_s:5.1f} ms {1000 * large_s:6.1f} ms  {ratios[-1]:.1f} times")
+        print(f"the worst is {max(ratios):.1f} times the demo's (target {TARGET:g})")
+        large_client.delete("/api/v1/tracking/1")
+        print(f"first page after an action: {seconds(large_client, '/satellites'):.1f} s")
+
+
+def main():
+    with TemporaryDirectory() as name:
+        folder = Path(name)
+        if len(sys.argv) > 1:
+            shutil.copytree(sys.argv[1], folder / "server")
+        else:
+            run_demo(folder, time.time(), lambda _: None)
+        with (
+            Home.open(folder / "server") as demo,
+            Home.open(shutil.copytree(demo.folder, folder / "large")) as large,
+        ):
+            enlarge(large, time.time())
+            compare(demo, large)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,68 @@
+"""A small healthy network with a fitted orbit, one rejected pass, and a station with an awkward name."""
+
+import io
+from dataclasses import replace
+
+from PIL import Image
+from PIL.PngImagePlugin import PngInfo
+
+from central.correlator.update import update_satellite
+from central.store.records import PassReport, Station, TrackedSatellite
+from central.twin.network import BEACON_HZ, STATIONS, cosmos_2414
+from common.timescales import format_time
+from tests.central import scenes
+from tests.central.homes import new_key
+from tests.references import DAY_S
+
+SATELLITE = 28521
+MARKUP = "</script><script>alert(1)</script><b>"
+SITES = (*STATIONS[:2], replace(STATIONS[2], name=MARKUP))
+
+
+def health(**readings):
+    return {
+        "software_version": "1",
+        "spooled": 2,
+        "refused": 0,
+        "disk_free_bytes": 5 * 10**9,
+        "readings": readings,
+    }
+
+
+def fill_network(store, now_utc_s):
+    truth = cosmos_2414(now_utc_s - 3 * DAY_S)
+    passes = scenes.observe(truth, now_utc_s - 3 * DAY_S, now_utc_s - 600, SITES, clock_sigma_s=0.1)
+    late = passes[len(passes) // 2]
+    late_curve = replace(late.curve, time_utc_s=late.curve.time_utc_s + 60)
+    scenes.fill(
+        store,
+        scenes.moved(truth, 20),
+        [replace(late, curve=late_curve) if each is late else each for each in passes],
+    )
+    for site in SITES:
+        store.stations.save(Station(site, new_key()))
+        store.stations.record_contact(site.name, now_utc_s, health())
+    store.tracking.track(TrackedSatellite(SATELLITE, BEACON_HZ))
+    assert update_satellite(store, SATELLITE, now_utc_s, numerical=False).status == "published"
+    last = store.browsing.observations(limit=1)[0]
+    span = last.start_utc_s, last.end_utc_s
+    store.pass_reports.add(
+        PassReport("a", last.station, SATELLITE, *span, "heard", "", last.id), waterfall(*span)
+    )
+    store.pass_reports.add(PassReport("b", last.station, SATELLITE, *span, "empty"))
+
+
+def waterfall(start_utc_s, end_utc_s):
+    text, png = PngInfo(), io.BytesIO()
+    extent = format_time(start_utc_s), format_time(end_utc_s), BEACON_HZ - 12e3, BEACON_HZ + 12e3
+    for name, value in zip(("start", "end", "low_hz", "high_hz"), extent, strict=True):
+        text.add_text(name, str(value))
+    Image.new("L", (40, 40)).save(png, "PNG", pnginfo=text)
+    return png.getvalue()
+
+
+def page_paths(store):
+    last = store.browsing.observations(limit=1)[0]
+    lists = ["/", "/alerts", "/satellites", "/stations", "/observations", "/fits", "/schedule", "/audit"]
+    details = [f"/satellites/{SATELLITE}", "/fits/1", f"/observations/{last.id}", f"/station?name={MARKUP}"]
+    return [*lists, "/upload", "/connect", *details]

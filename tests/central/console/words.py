@@ -1,0 +1,31 @@
+"""Every English text that the console asks to have translated."""
+
+import ast
+from pathlib import Path
+from typing import get_args
+
+from jinja2 import Environment, nodes
+
+import central.console
+from central.operations.alerts import KINDS
+from central.store.accounts import Role
+from common import observation_kinds
+from common.protocol.messages import PassOutcome
+
+FOLDER = Path(central.console.__file__).parent
+STATES = ("used", "rejected", "excluded", "new", "published", "kept", "imported", "fitted")
+
+
+def console_words():
+    found = {*STATES, *get_args(Role), *get_args(PassOutcome), *observation_kinds.KINDS}
+    found.update(*KINDS.values())
+    for path in FOLDER.glob("templates/*.html"):
+        for call in Environment().parse(path.read_text(encoding="utf-8")).find_all(nodes.Call):
+            if getattr(call.node, "name", "") == "_" and isinstance(call.args[0], nodes.Const):
+                found.add(call.args[0].value)
+    for path in FOLDER.rglob("*.py"):
+        for call in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            is_asked = isinstance(call, ast.Call) and getattr(call.func, "id", "") in ("_", "tongue")
+            if is_asked and isinstance(call.args[0], ast.Constant):
+                found.add(call.args[0].value)
+    return found
