@@ -29,14 +29,14 @@ class MixedArc:
     satellite: int
     at_utc_s: float
     end_utc_s: float
-    burn_utc_s: float
-    """The last manoeuvre, which no arc reaches back across."""
+    earliest_utc_s: float
+    """No arc reaches back across a manoeuvre, or to passes that an earlier update had to cut off."""
     fingerprint: str
     """The same for as long as the observations, their stations and the GPS orbits stay the same."""
 
     def last_days(self, store: Store, days: float) -> tuple[list[Observation[Any]], list[Observation[Any]]]:
         """In time order: those that can be fitted, and those that wait for GPS orbits."""
-        first_utc_s = max(self.end_utc_s - days * DAY_S, self.burn_utc_s)
+        first_utc_s = max(self.end_utc_s - days * DAY_S, self.earliest_utc_s)
         found = store.observations.of_satellite(self.satellite, self.at_utc_s, first_utc_s, KINDS)
         spare = [each for each in found if each.kind == "gnss" and not each.excluded][:-_MOST_ON_BOARD_PIECES]
         found = [each for each in found if not each.excluded and each not in spare]
@@ -61,7 +61,9 @@ class MixedArc:
         return base.elements.epoch_utc_s - DAY_S
 
 
-def select_mixed_arc(store: Store, satellite: int, at_utc_s: float) -> MixedArc | None:
+def select_mixed_arc(
+    store: Store, satellite: int, at_utc_s: float, base: ElementRecord | None
+) -> MixedArc | None:
     """None unless something besides Doppler curves is among the last observations by then."""
     ends_utc_s = store.observations.last_ends_utc_s(satellite, at_utc_s)
     end_utc_s = max(ends_utc_s.values(), default=math.inf)
@@ -72,4 +74,7 @@ def select_mixed_arc(store: Store, satellite: int, at_utc_s: float) -> MixedArc 
     last_needy_utc_s = max(ends_utc_s.get(kind, 0.0) for kind in NEED_GPS_KINDS)
     gps_ids = store.gnss.ids_for(first_utc_s, last_needy_utc_s) if last_needy_utc_s > first_utc_s else []
     burn_utc_s = store.fits.last_manoeuvre_utc_s(satellite, at_utc_s) or -math.inf
-    return MixedArc(satellite, at_utc_s, end_utc_s, burn_utc_s, fingerprint_of(facts, gps_ids))
+    cut_utc_s = (base and base.fit and base.fit.details.get("earliest_utc_s")) or -math.inf
+    return MixedArc(
+        satellite, at_utc_s, end_utc_s, max(burn_utc_s, cut_utc_s), fingerprint_of(facts, gps_ids)
+    )

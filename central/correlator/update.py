@@ -62,7 +62,7 @@ def update_satellite(store: Store, satellite: int, at_utc_s: float, numerical: b
     base = store.elements.as_of(satellite, at_utc_s)
     curves = base and select_arc(store, satellite, at_utc_s, archive.clock_scatter_s(base))
     curves = curves if curves and curves.observations else None
-    mixed = select_mixed_arc(store, satellite, at_utc_s)
+    mixed = select_mixed_arc(store, satellite, at_utc_s, base)
     if (arc := mixed or curves) is None:
         no_elements = "it has no elements; add some with `import elements`"
         return _kept(

@@ -60,6 +60,12 @@ def export_ephemeris(
     if best:
         source = f"the numerical orbit of {format_time(best.first_utc_s)} to {format_time(best.last_utc_s)}"
         states, covariances = best.orbit.states_itrf(time_utc_s), best.covariances_itrf(some_utc_s)
+        if end_utc_s > best.last_utc_s and (
+            doubt_km := _later_doubt_km(store, elements.satellite, best.last_utc_s)
+        ):
+            source += ", which later passes do not bear out"
+            sigma_km = max(sigma_km, doubt_km) if start_utc_s + DAY_S > best.last_utc_s else sigma_km
+            covariances[some_utc_s > best.last_utc_s, :3, :3] += doubt_km**2 / 3 * np.eye(3)
     else:
         source = f"the TLE of {format_time(elements.epoch_utc_s)} by SGP4, as no numerical orbit is better"
         states, covariances = propagate_itrf(elements, time_utc_s), _tle_covariances_itrf(nearest, some_utc_s)
@@ -75,6 +81,15 @@ def export_ephemeris(
     return ExportedEphemeris(
         format_oem([segment], frame, elements.name or str(elements.satellite), identifier), source, sigma_km
     )
+
+
+def _later_doubt_km(store: Store, satellite: int, last_utc_s: float) -> float:
+    """How far off the last update found the orbit that it had to keep."""
+    (latest,) = store.fits.latest(satellite, 1)
+    base = store.elements.get(latest.base_elements_id or 0)
+    stored = base and base.fit and store.fits.numerical_orbit(base.fit.id)
+    is_about_it = latest.status == "kept" and stored and stored.last_utc_s == last_utc_s
+    return float(latest.details.get("doubt_km") or 0) if is_about_it else 0.0
 
 
 def _tle_covariances_itrf(record: ElementRecord, time_utc_s: Floats) -> Floats:

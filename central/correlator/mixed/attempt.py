@@ -1,5 +1,6 @@
 """A mixed update from the store's observations to what it will record."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
@@ -25,6 +26,7 @@ from common.constants import DAY_S
 from common.timescales import format_time
 
 _MOST_WARNINGS = 5
+_LEAST_SIDEWAYS_M_S = 0.1
 _NAMES = {"doppler": "Doppler", "ranges": "ranges", "angles": "angles", "gnss": "pseudoranges"}
 
 
@@ -78,6 +80,7 @@ def _outcome(decision: Decision, arc: MixedArc, base: ElementRecord | None) -> O
     )
     if decision.objection is not None or (estimate := trial.estimate) is None:
         return kept
+    earliest_utc_s = trial.observations[0].measured.start_utc_s if decision.is_cut else arc.earliest_utc_s
     elements = published_elements(estimate, arc.satellite, base)
     return replace(
         kept,
@@ -87,7 +90,11 @@ def _outcome(decision: Decision, arc: MixedArc, base: ElementRecord | None) -> O
             estimate.first_utc_s, estimate.last_utc_s, gate.next_day_km(trial), estimate.to_json()
         ),
         manoeuvre_utc_s=decision.burn.time_utc_s if decision.burn else None,
-        details={**error_details(estimate, elements), "passes_used": len(trial.used)},
+        details={
+            **error_details(estimate, elements),
+            "passes_used": len(trial.used),
+            "earliest_utc_s": earliest_utc_s,
+        },
     )
 
 
@@ -117,5 +124,9 @@ def _describe(decision: Decision, base: ElementRecord | None) -> str:
     )
     if (burn := decision.burn) is None:
         return text
-    size = f"{burn.size_m_s:.3f} m/s, {burn.along_track_m_s:+.3f} along the track"
-    return f"manoeuvre near {format_time(burn.time_utc_s)}, {size}; since then {text}"
+    size = f"{burn.along_track_m_s:+.3f} m/s along the track"
+    # A smaller change across the track is lost in the orbits' errors.
+    if burn.size_m_s > max(2 * abs(burn.along_track_m_s), _LEAST_SIDEWAYS_M_S):
+        size += f" and {burn.size_m_s:.2f} in all"
+    when = f"{format_time(burn.time_utc_s)} ± {math.ceil(burn.doubt_s / 60)} min"
+    return f"manoeuvre near {when}, {size}; since then {text}"

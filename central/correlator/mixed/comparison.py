@@ -20,6 +20,8 @@ _LARGEST_BURN_M_S = 300.0
 @dataclass(frozen=True)
 class Burn:
     time_utc_s: float
+    doubt_s: float
+    """The orbits meet about as well this far to either side."""
     along_track_m_s: float
     size_m_s: float
 
@@ -49,7 +51,8 @@ def find_burn(before: OrbitEstimate, after: OrbitEstimate) -> Burn | None:
     # From the energy, which a doubt about the place along the track does not touch.
     sizes_km = [Shape.of(each[0]).semi_major_axis_km for each in (old, new)]
     along_m_s = 1000 * (sizes_km[1] - sizes_km[0]) * np.pi / Shape.of(old[0]).period_s
-    return Burn(float(at_utc_s[0]), float(along_m_s), size_m_s)
+    doubt_s = np.abs(time_utc_s[apart < apart.min() + 2] - at_utc_s).max() + time_utc_s[1] - time_utc_s[0]
+    return Burn(float(at_utc_s[0]), float(doubt_s), float(along_m_s), size_m_s)
 
 
 def distance_km(before: OrbitEstimate, after: OrbitEstimate, start_utc_s: float) -> float:

@@ -1,11 +1,12 @@
 """Which arc to fit, and what to make of it: a new orbit, a manoeuvre, or a reason to keep the old one."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from central.correlator.mixed import gate
-from central.correlator.mixed.comparison import Burn, agree, distance_km, find_burn
+from central.correlator.mixed.changes import Change, Fitter, find_change
+from central.correlator.mixed.comparison import Burn, agree
 from central.correlator.mixed.joint import Trial
 from central.correlator.mixed.part import Observations
 from central.estimation.numerical.estimate import OrbitEstimate
@@ -19,8 +20,6 @@ _WORTHWHILE_SHARE = 0.85
 _WITNESSES = 2
 _CAUSES = "a manoeuvre, another object, or a fault of a clock"
 
-Fitter = Callable[[Observations], Trial]
-
 
 @dataclass(frozen=True, eq=False)
 class Decision:
@@ -30,6 +29,11 @@ class Decision:
     burn: Burn | None = None
     doubt_km: float = 0.0
     """How far the newest passes suggest that the satellite is from the orbit that is in force afterwards."""
+
+    @property
+    def is_cut(self) -> bool:
+        """The trial is of the arc's end alone, and later arcs must not reach back past it."""
+        return len(self.trial.verdicts) > len(self.trial.observations)
 
 
 def decide(
@@ -47,75 +51,81 @@ def decide(
 
 
 def _wants_more(decision: Decision) -> bool:
-    if decision.burn or decision.doubt_km:
+    if decision.burn or decision.doubt_km or decision.is_cut:
         return False
     estimate = decision.trial.estimate
     return estimate is None or decision.objection is not None or not gate.has_enough_data(estimate)
 
 
-def _judge(trial: Trial, fit: Fitter, base: ElementRecord | None, previous: OrbitEstimate | None) -> Decision:
-    if trial.estimate is not None and (newest := gate.newest_rejected(trial)):
-        first_utc_s = newest[0].measured.start_utc_s
-        recent = [each for each in trial.observations if each.measured.start_utc_s >= first_utc_s]
-        if change := _judge_change(trial, trial.estimate, fit(recent), base):
-            return change
-        if len(newest) >= _WITNESSES and all(trial.verdicts[each.id].details for each in newest):
-            return Decision(trial, f"{_disagree(newest)}: {_CAUSES}. More passes will tell")
-    if previous is not None and (change := _against_previous(trial, fit, base, previous)):
-        return change
+def _judge(whole: Trial, fit: Fitter, base: ElementRecord | None, previous: OrbitEstimate | None) -> Decision:
+    if previous and whole.observations[-1].measured.end_utc_s > previous.last_utc_s + gate.TRUST_DAYS * DAY_S:
+        previous = None
+    change = find_change(whole, fit, previous)
+    if change and (decision := _judge_change(whole, change, base, previous)):
+        return decision
+    objection = _objection(whole, base, previous)
+    if objection and change and change.before is None and len(change.after.used) >= _WITNESSES:
+        # Whatever spoilt the arc lies before its end, and the end bears out what was known.
+        after = _without_earlier(whole, change.after, "it does not fit with the later passes")
+        return (
+            Decision(whole, objection) if _objection(change.after, base, previous) else Decision(after, None)
+        )
+    return Decision(whole, objection)
+
+
+def _objection(trial: Trial, base: ElementRecord | None, previous: OrbitEstimate | None) -> str | None:
     if trial.estimate is None:
-        return Decision(trial, trial.problem)
-    elsewhere = gate.other_plane(trial.estimate, base) if base and not previous else None
-    return Decision(trial, gate.disunity(trial) or gate.weakness(trial, base) or elsewhere)
-
-
-def _against_previous(
-    trial: Trial, fit: Fitter, base: ElementRecord | None, previous: OrbitEstimate
-) -> Decision | None:
-    """A burn inside the arc may have spoilt the fit, or left it with only the passes that came after."""
-    recent = [each for each in trial.observations if each.measured.start_utc_s > previous.last_utc_s]
-    if not recent or recent[-1].measured.end_utc_s > previous.last_utc_s + gate.TRUST_DAYS * DAY_S:
-        return None
-    if trial.estimate is not None and not gate.disunity(trial) and agree(previous, trial.estimate):
-        return None
-    after = trial if len(recent) == len(trial.observations) else fit(recent)
-    if change := _judge_change(trial, previous, after, base):
-        # The orbit in force may itself have come from a wrong pass or two.
-        support = base.fit.details.get("passes_used", math.inf) if base and base.fit else math.inf
-        if change.burn is None and support <= _WITNESSES < len(after.used):
-            return Decision(after, gate.disunity(after) or gate.weakness(after, base))
-        return change
-    if after.estimate is not None and (trial.estimate is None or gate.disunity(trial)):
-        return Decision(after, gate.disunity(after) or gate.weakness(after, base))
+        return trial.problem
+    newest = gate.newest_rejected(trial)
+    if sum(bool(trial.verdicts[each.id].details) for each in newest) >= _WITNESSES:
+        return f"{_disagree(newest)}: {_CAUSES}. More passes will tell"
+    if objection := gate.disunity(trial) or gate.weakness(trial, base):
+        return objection
+    if previous is None:
+        return gate.other_plane(trial.estimate, base) if base else None
+    is_new = trial.estimate.last_utc_s > previous.last_utc_s + 1
+    if is_new and not agree(previous, trial.estimate) and not _outnumbers(trial, base):
+        return f"the passes fit an orbit that the last one does not lead to: {_CAUSES}. More passes will tell"
+    last = trial.observations[-1]
+    if not is_new and last.measured.start_utc_s > previous.last_utc_s and len(trial.used) == _support(base):
+        return f"no new pass is usable (of the last: {trial.verdicts[last.id].reason})"
     return None
 
 
 def _judge_change(
-    whole: Trial, before: OrbitEstimate, after: Trial, base: ElementRecord | None
+    whole: Trial, change: Change, base: ElementRecord | None, previous: OrbitEstimate | None
 ) -> Decision | None:
-    """None unless the newest passes give an orbit of their own, and it is not the one before them."""
-    if after.estimate is None or agree(before, after.estimate):
-        return None
-    burn = find_burn(before, after.estimate)
-    apart_km = distance_km(before, after.estimate, after.estimate.last_utc_s)
-    is_witnessed = len(after.used) >= _WITNESSES and not gate.disunity(after)
-    if burn and is_witnessed and not gate.newest_rejected(after) and not gate.weakness(after, base):
-        return Decision(_after_burn(whole, after), None, burn)
+    """None where the last passes give no reason to doubt the whole arc's own verdicts."""
+    after, burn = change.after, change.burn
+    is_witnessed = len(after.used) >= _WITNESSES
+    if burn and is_witnessed and not gate.weakness(after, base):
+        return Decision(_without_earlier(whole, after, "it comes before the manoeuvre"), None, burn)
     if burn:
         suspicion = f"a manoeuvre is suspected near {format_time(burn.time_utc_s)}: {_disagree(after.used)}"
-        return Decision(whole, f"{suspicion}. More passes will tell", doubt_km=apart_km)
-    if not is_witnessed and before is whole.estimate:
+        return Decision(whole, f"{suspicion}. More passes will tell", doubt_km=change.apart_km)
+    if change.before is None or change.before not in (previous, whole.estimate) or not is_witnessed:
         return None
+    if _outnumbers(after, base):
+        return Decision(_without_earlier(whole, after, "it is of another orbit"), gate.weakness(after, base))
     return Decision(
         whole,
-        f"{_disagree(after.used)}, and fit an orbit {apart_km:.0f} km away that no burn leads to: "
+        f"{_disagree(after.used)}, and fit an orbit {change.apart_km:.3g} km away that no burn leads to: "
         f"another object, or a fault of the clocks. It is followed if it lasts {gate.TRUST_DAYS:.0f} days",
-        doubt_km=apart_km if is_witnessed else 0.0,
+        doubt_km=change.apart_km,
     )
 
 
-def _after_burn(whole: Trial, after: Trial) -> Trial:
-    earlier = {own_id: Verdict(own_id, False, "it comes before the manoeuvre") for own_id in whole.verdicts}
+def _outnumbers(trial: Trial, base: ElementRecord | None) -> bool:
+    """The orbit in force may itself have come from a wrong pass or two."""
+    return _support(base) <= _WITNESSES < len(trial.used)
+
+
+def _support(base: ElementRecord | None) -> float:
+    return float(base.fit.details.get("passes_used", math.inf)) if base and base.fit else math.inf
+
+
+def _without_earlier(whole: Trial, after: Trial, reason: str) -> Trial:
+    earlier = {own_id: Verdict(own_id, False, reason) for own_id in whole.verdicts}
     return replace(after, verdicts=earlier | after.verdicts, electrons=whole.electrons | after.electrons)
 
 

@@ -18,9 +18,9 @@ from common.propagation import propagate_itrf
 # After this long with no fit, the passes are believed even if the old orbit cannot be joined to them.
 TRUST_DAYS = 7.0
 
-# Shares of the orbit's radius, which make 0.2, 10 and 100 km in a low orbit. The first is less than a TLE can
-# hold. The second is published even if the old orbit seemed as good. The third still finds the next pass.
-_ENOUGH_SHARE, _USEFUL_SHARE, _FIRST_ORBIT_SHARE = 3e-5, 1.4e-3, 1.4e-2
+# Shares of the orbit's radius, which make 0.1, 10 and 100 km in a low orbit. The first is far less than a TLE
+# holds. The second is published even if the old orbit seemed as good. The third still finds the next pass.
+_ENOUGH_SHARE, _USEFUL_SHARE, _FIRST_ORBIT_SHARE = 1.4e-5, 1.4e-3, 1.4e-2
 # An error that grows with time has its RMS over a day about here.
 _TYPICAL_LEAD_S = 0.6 * DAY_S
 _OTHER_PLANE_DEG = 2.0
@@ -43,11 +43,11 @@ def next_day_km(trial: Trial) -> float:
 def newest_rejected(trial: Trial) -> Observations:
     """What came after the last observation that was used, from sources that are not simply broken."""
     last_utc_s = max((each.measured.start_utc_s for each in trial.used), default=np.inf)
-    return [each for each in _of_working_sources(trial) if each.measured.start_utc_s > last_utc_s]
+    return [each for each in of_working_sources(trial) if each.measured.start_utc_s > last_utc_s]
 
 
 def disunity(trial: Trial) -> str | None:
-    used, offered = len(trial.used), len(_of_working_sources(trial))
+    used, offered = len(trial.used), len(of_working_sources(trial))
     return f"only {used} of {offered} passes agree on one orbit" if used <= offered / 2 else None
 
 
@@ -100,7 +100,7 @@ def moved_km(estimate: OrbitEstimate, base: ElementRecord) -> float:
         return 2 * base.elements.semi_major_axis_km
 
 
-def _of_working_sources(trial: Trial) -> Observations:
+def of_working_sources(trial: Trial) -> Observations:
     """A station with nothing right of a kind is broken in that kind, and says nothing about the orbit."""
     working = {(each.site.name, each.kind) for each in trial.used}
     return [each for each in trial.observations if (each.site.name, each.kind) in working]
