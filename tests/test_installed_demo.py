@@ -34,5 +34,7 @@ def test_the_demo_runs_from_a_built_wheel(tmp_path):
     assert result["stale_error_km"] > 10
     assert result["corrected_error_km"] < min(2.0, 3 * result["update"]["sigma_km"])
     assert [bool(each["passes"] and each["next_passes"]) for each in result["stations"]] == [True] * 4
+    assert result["relay"]["pass_error_km"] < 0.012
+    assert result["relay"]["next_day_error_km"] < 4 * result["relay"]["next_day_sigma_km"]
     assert Image.open(tmp_path / "demo.png").width > 1000
     shutil.rmtree(tmp_path / "venv")

@@ -1,9 +1,9 @@
 """The whole loop on the twin: samples, curves, ZeroMQ, the update, and new schedules."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -14,9 +14,10 @@ from central.correlator.update import Update, update_satellite
 from central.home import Home
 from central.operations.stations import enrol_station
 from central.store.records import Station, TrackedSatellite
+from central.twin.demo_relay import RELAY, RelayDemo, RelayResult
 from central.twin.hearing import Truth, record_pass
-from central.twin.network import BEACON_HZ, STATIONS
-from central.twin.processes import Program, free_loopback_address, wait_for
+from central.twin.network import BEACON_HZ, BELARUS, STATIONS
+from central.twin.processes import Checks, Program, free_loopback_address, wait_for
 from central.twin.truth import stale_satellite
 from common.arrays import Floats, norm, rms
 from common.constants import DAY_S
@@ -45,6 +46,7 @@ class DemoResult:
     corrected_errors_km: Floats
     schedules: dict[str, list[dict[str, Any]]]
     """Each station's `next_passes`, as its own `status` gives them."""
+    relay: RelayResult
 
     @property
     def stale_error_km(self) -> float:
@@ -57,47 +59,63 @@ class DemoResult:
 
 def run_demo(folder: Path, now_utc_s: float, progress: Callable[[str], None]) -> DemoResult:
     """Everything is kept under `folder`. The stations observe the days up to now, and plan those after."""
+    with running_demo(folder, now_utc_s, progress) as (result, _):
+        return result
+
+
+@contextmanager
+def running_demo(
+    folder: Path, now_utc_s: float, progress: Callable[[str], None], console: str | None = None
+) -> Iterator[tuple[DemoResult, Checks]]:
+    """The same, with the daemons left running for the block, and a console at HOST:PORT if asked."""
     progress(f"Computing the true orbit of Cosmos 2414, and a TLE of it that is {STALE_DAYS} days old.")
     truth, stale = stale_satellite(now_utc_s, STALE_DAYS)
     agents = {site: Program("station_agent", folder / site.name) for site in STATIONS}
-    with (
-        Home.create(folder / "server") as home,
-        ExitStack() as daemons,
-        ThreadPoolExecutor(os.cpu_count()) as pool,
-    ):
-        progress(f"Starting the server and {len(agents)} station agents on loopback.")
-        address = _enrol(home, agents, stale, pool)
-        checks = [daemons.enter_context(Program("central", home.folder).daemon("serve", "--listen", address))]
-        checks += [daemons.enter_context(agent.daemon("run")) for agent in agents.values()]
-        _wait_for_elements(agents, stale, checks)
+    with Home.create(folder / "server") as home, ExitStack() as daemons:
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
+            progress(f"Starting the server and {len(agents)} station agents on loopback.")
+            options = [
+                "--listen",
+                _enrol(home, agents, stale, pool),
+                "--console",
+                console or "off",
+            ]
+            checks = [daemons.enter_context(Program("central", home.folder).daemon("serve", *options))]
+            checks += [daemons.enter_context(agent.daemon("run")) for agent in agents.values()]
+            _wait_for_elements(agents, stale, checks)
 
-        progress(
-            f"Simulating {ARC_DAYS} days of radio samples; the agents extract the curves and deliver them."
-        )
-        jobs = {
-            site: pool.submit(_observe, agent, site, truth, stale, now_utc_s)
-            for site, agent in agents.items()
-        }
-        counts = {site.name: job.result() for site, job in jobs.items()}
-        observations = home.store.observations
-        wait_for("the curves", lambda: sum(observations.counts().values()) >= sum(counts.values()), checks)
+            progress(f"Simulating {ARC_DAYS} days of radio samples; the agents measure and deliver them.")
+            relay = RelayDemo(BELARUS, now_utc_s)
+            ranging = pool.submit(relay.observe, agents[BELARUS], home.store)
+            jobs = {
+                site: pool.submit(_observe, agent, site, truth, stale, now_utc_s)
+                for site, agent in agents.items()
+            }
+            counts = {site.name: job.result() for site, job in jobs.items()}
+            ranging.result()
+        wanted = {stale.satellite: sum(counts.values()), RELAY: 1}
+        wait_for("the observations", lambda: home.store.observations.counts() == wanted, checks)
 
-        progress("Correcting the TLE, and sending out the new schedules.")
-        update = update_satellite(home.store, stale.satellite, now_utc_s, numerical=False)
+        progress("Running each day's update, and sending out the new schedules.")
+        for days_ago in reversed(range(ARC_DAYS)):
+            update = update_satellite(
+                home.store, stale.satellite, now_utc_s - days_ago * DAY_S, numerical=False
+            )
         if update.elements is None or update.elements == stale:
             raise OrbeaconError(f"the update kept the stale TLE: {update.reason}")
+        relay_result = relay.fit(home.store)
         _wait_for_elements(agents, update.elements, checks)
         schedules = {site.name: agent.run_json("status")["next_passes"] for site, agent in agents.items()}
-    time_utc_s = now_utc_s + np.arange(0, DAY_S, 120.0)
-    stale_km, corrected_km = (
-        norm((propagate_itrf(elements, time_utc_s) - truth(time_utc_s))[:, :3])
-        for elements in (stale, update.elements)
-    )
-    return DemoResult(counts, update, time_utc_s, stale_km, corrected_km, schedules)
+        time_utc_s = now_utc_s + np.arange(0, DAY_S, 120.0)
+        stale_km, corrected_km = (
+            norm((propagate_itrf(elements, time_utc_s) - truth(time_utc_s))[:, :3])
+            for elements in (stale, update.elements)
+        )
+        yield DemoResult(counts, update, time_utc_s, stale_km, corrected_km, schedules, relay_result), checks
 
 
 def _enrol(home: Home, agents: dict[Site, Program], stale: ElementSet, pool: ThreadPoolExecutor) -> str:
-    address, key_option = free_loopback_address(), f"--central-key={home.keys.public_key}"
+    address, key_option = f"tcp://{free_loopback_address()}", f"--central-key={home.keys.public_key}"
 
     def initialise(site: Site) -> str:
         return str(
@@ -111,9 +129,7 @@ def _enrol(home: Home, agents: dict[Site, Program], stale: ElementSet, pool: Thr
     return address
 
 
-def _wait_for_elements(
-    agents: dict[Site, Program], elements: ElementSet, checks: list[Callable[[], None]]
-) -> None:
+def _wait_for_elements(agents: dict[Site, Program], elements: ElementSet, checks: Checks) -> None:
     for site, agent in agents.items():
 
         def has_them(agent: Program = agent) -> bool:

@@ -14,6 +14,9 @@ from typing import Any
 
 from common.errors import OrbeaconError
 
+Checks = list[Callable[[], None]]
+"""Each raises if its daemon has stopped."""
+
 _LONGEST_WAIT_S = 240.0
 _GRACE_TO_END_S = 15.0
 
@@ -78,11 +81,13 @@ def exit_on_sigterm() -> Iterator[None]:
 def free_loopback_address() -> str:
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
-        return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+        return f"127.0.0.1:{probe.getsockname()[1]}"
 
 
-def wait_for(what: str, condition: Callable[[], bool], checks: list[Callable[[], None]]) -> None:
-    deadline_s = time.monotonic() + _LONGEST_WAIT_S
+def wait_for(
+    what: str, condition: Callable[[], bool], checks: Checks, limit_s: float = _LONGEST_WAIT_S
+) -> None:
+    deadline_s = time.monotonic() + limit_s
     while not condition():
         for check in checks:
             check()

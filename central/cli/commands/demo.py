@@ -1,7 +1,11 @@
 """`orbeacon demo`."""
 
+import math
+import sys
 import tempfile
 import time
+from contextlib import suppress
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -22,30 +26,50 @@ def demo(
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help=f"Default: {_DEFAULT_PLOT}, and none with --json.")
     ] = None,
+    keep: Annotated[bool, typer.Option("--keep", help="Leave it running, with the console.")] = False,
+    console: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="--keep, with the console there.")
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Run the whole loop on simulated signals, with a real server and four real agents. Needs no home.
 
     Example: orbeacon demo
     """
-    from central.plots.demo import plot_demo
-    from central.plots.style import figure_format, save_figure
-    from central.twin.demo import run_demo
-    from central.twin.processes import exit_on_sigterm
+    from central.plots.style import figure_format
+    from central.twin.demo import running_demo
+    from central.twin.processes import exit_on_sigterm, free_loopback_address, wait_for
 
     plot = plot or (None if as_json else _DEFAULT_PLOT)
     if plot:
         figure_format(plot)
-    with exit_on_sigterm(), tempfile.TemporaryDirectory(prefix="orbeacon-demo-") as folder:
-        result = run_demo(Path(folder), time.time(), note)
-    if as_json:
-        print_json(_as_json(result))
-    else:
-        _print(result)
-    if plot:
-        errors_km = result.stale_errors_km, result.corrected_errors_km
-        save_figure(plot_demo(result.time_utc_s, *errors_km, result.update.sigma_km), plot)
-        note(f"\nThe plot is in {plot}.")
+    console = console or (free_loopback_address() if keep else None)
+    with (
+        exit_on_sigterm(),
+        tempfile.TemporaryDirectory(prefix="orbeacon-demo-") as folder,
+        running_demo(Path(folder), time.time(), note, console) as (result, checks),
+    ):
+        if as_json:
+            print_json(_as_json(result) | ({"console": f"http://{console}/"} if console else {}))
+        else:
+            _print(result)
+        sys.stdout.flush()
+        if plot:
+            _plot(result, plot)
+        if console:
+            note(f"\nThe console is at http://{console}/ and the home is {folder}/server.")
+            note("Ctrl-C stops the demo and removes its files.")
+            with suppress(KeyboardInterrupt):
+                wait_for("Ctrl-C", lambda: False, checks, math.inf)
+
+
+def _plot(result: "DemoResult", path: Path) -> None:
+    from central.plots.demo import plot_demo
+    from central.plots.style import save_figure
+
+    errors_km = result.stale_errors_km, result.corrected_errors_km
+    save_figure(plot_demo(result.time_utc_s, *errors_km, result.update.sigma_km), path)
+    note(f"\nThe plot is in {path}.")
 
 
 def _as_json(result: "DemoResult") -> dict[str, object]:
@@ -56,6 +80,7 @@ def _as_json(result: "DemoResult") -> dict[str, object]:
         "stale_error_km": result.stale_error_km,
         "corrected_error_km": result.corrected_error_km,
         "update": describe_update(result.update),
+        "relay": asdict(result.relay),
         "stations": [
             {"name": name, "passes": count, "next_passes": result.schedules[name]}
             for name, count in result.passes_by_station.items()
@@ -78,6 +103,12 @@ def _print(result: "DemoResult") -> None:
             ),
         ],
         "\nDistance from the simulated true orbit over the next day:",
+    )
+    relay = result.relay
+    print(f"\nGPS relay, from one pass at Belarus CCTP and no starting orbit: {relay.reason}.")
+    print(
+        f"Distance from the truth: {1000 * relay.pass_error_km:.1f} m RMS over the pass, and "
+        f"{relay.next_day_error_km:.2f} km over the next day (expected {relay.next_day_sigma_km:.2f})."
     )
     rows = [
         (name if index == 0 else "", each["start"], each["end"], each["max_elevation_deg"])
