@@ -1,5 +1,6 @@
 """`orbeacon demo`."""
 
+import logging
 import math
 import sys
 import tempfile
@@ -43,6 +44,8 @@ def demo(
     plot = plot or (None if as_json else _DEFAULT_PLOT)
     if plot:
         figure_format(plot)
+    # The twin's drag does not follow the Sun, so the age of the space-weather table is of no matter here.
+    logging.getLogger("central.dynamics.space_weather").setLevel(logging.ERROR)
     console = console or (free_loopback_address() if keep else None)
     with (
         exit_on_sigterm(),
