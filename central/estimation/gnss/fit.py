@@ -3,24 +3,28 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from central.dynamics.numerical_orbit import NumericalOrbit
-from central.estimation.gnss.place_fit import orbit_through
+from central.estimation.gnss.place_fit import orbit_through, place_errors_km
+from central.estimation.gnss.places import NormalPlace
 from central.estimation.gnss.smoothing import smooth
 from central.estimation.gnss.stream import PlaceStream
 from central.estimation.least_squares import Solution
 from central.estimation.numerical.estimate import OrbitEstimate
-from central.estimation.numerical.fit import fit_orbit
+from central.estimation.numerical.fit import fit_once, fit_orbit
 from central.estimation.numerical.start import orbit_from_state
-from central.measurements.pseudorange import PseudorangeObservable
-from central.measurements.range_sets import RangeSets
+from central.measurements.pseudorange import TAG_SHARE, PseudorangeObservable
+from central.measurements.range_sets import RangeSets, Reception
+from common.arrays import Bools, Floats, norm, rms
 from common.constants import DAY_S
 from common.elements import ElementSet
 from common.errors import InputError, OrbeaconError, PropagationError
 from common.gnss.orbits import GnssOrbits, MissingOrbitsError
+from common.gnss.states import SPEED_OF_LIGHT_M_S
 from common.propagation import propagate_itrf
 from common.pseudoranges import Pseudoranges
 from common.timescales import format_time
@@ -28,6 +32,11 @@ from common.timescales import format_time
 MAX_ARC_DAYS = 31
 # Beyond this many ranges the slow errors decide the accuracy, and more only cost time.
 _MOST_RANGES = 40_000
+_LEAST_USED_SHARE, _FAR_SIGMAS = 0.5, 10.0
+# A low orbit moves 0.4 m in this time.
+_HARMLESS_CLOCK_S = 5e-5
+# The chi-squared by which a file must show that it breaks the RINEX rule on time tags.
+_TAG_EVIDENCE = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +48,22 @@ class GnssFit:
     sets: RangeSets
     """All the smoothed ranges that have orbits, lone ones included."""
 
+    @cached_property
+    def kept(self) -> Bools:
+        """The observable's points that are neither wild nor in a rejected stretch."""
+        (results,) = self.solution.passes
+        return results.used[self.observable.pass_index] & (results.point_weights > 0.5)
+
+    @cached_property
+    def clocks(self) -> tuple[Floats, Floats]:
+        """The time of each set that has a good point, and the seconds that the receiver's clock is ahead."""
+        observable, effects = self.observable, self.solution.passes[0].effects
+        states = self.solution.orbit.states_itrf(observable.true_time_utc_s(effects))
+        good = np.unique(observable.sets.index[observable.rows[self.kept]])
+        return observable.sets.set_utc_s[good], observable.clocks_m(states, effects)[
+            good
+        ] / SPEED_OF_LIGHT_M_S
+
 
 def fit_gnss(ranges: Pseudoranges, orbits: GnssOrbits, elements: ElementSet | None = None) -> GnssFit:
     """All four stages. The orbit through the places is then refitted to the smoothed ranges themselves,
@@ -46,9 +71,17 @@ def fit_gnss(ranges: Pseudoranges, orbits: GnssOrbits, elements: ElementSet | No
     """
     sets = _smooth([ranges], orbits)
     stream = _run_stream(sets, orbits, elements)
-    observable = _observe(sets)
-    fit = fit_orbit(orbit_through(stream.places).at_epoch(ranges.end_utc_s), [observable])
-    if not fit.solution.converged or not fit.solution.passes[0].used.any():
+    try:
+        start = orbit_through(stream.places).at_epoch(ranges.end_utc_s)
+        observable = _observe(sets)
+        if _has_true_tags(observable, start):
+            observable = PseudorangeObservable(observable.sets, true_tags=True)
+        fit = fit_orbit(start, [observable])
+        (results,) = fit.solution.passes
+        is_fitted = results.used.mean() >= _LEAST_USED_SHARE and _is_near(stream.places, fit.solution.orbit)
+    except PropagationError:
+        is_fitted = False
+    if not is_fitted:
         raise OrbeaconError(
             f"no one orbit fits the {len(stream.places)} normal places; "
             "if the satellite manoeuvred, fit the time before and after apart"
@@ -68,6 +101,21 @@ def start_from_pseudoranges(
     """The orbit through the normal places, with its epoch at the last range."""
     places = _run_stream(_smooth(passes, orbits), orbits, elements).places
     return orbit_through(places).at_epoch(max(each.end_utc_s for each in passes))
+
+
+def _has_true_tags(observable: PseudorangeObservable, start: NumericalOrbit) -> bool:
+    """Whether the clock's error is in the ranges alone. The navigation satellites' own motion tells."""
+    states = start.states_itrf(observable.sets.time_utc_s)
+    if rms(Reception(observable.sets, states).clock_s) < _HARMLESS_CLOCK_S:
+        return False
+    trial = fit_once(start, [PseudorangeObservable(observable.sets, true_tags=None)])
+    share, sigma = trial.solution.shared[TAG_SHARE]
+    return share**2 - (1 - share) ** 2 > _TAG_EVIDENCE * sigma**2
+
+
+def _is_near(places: Sequence[NormalPlace], orbit: NumericalOrbit) -> bool:
+    distances_km, sigmas_km = place_errors_km(places, orbit)
+    return bool(np.median(distances_km / (sigmas_km + norm(orbit.model_error_km))) < _FAR_SIGMAS)
 
 
 def _smooth(passes: Sequence[Pseudoranges], orbits: GnssOrbits) -> RangeSets:
@@ -107,8 +155,8 @@ def _run_stream(sets: RangeSets, orbits: GnssOrbits, elements: ElementSet | None
     if not stream.places:
         used = sets.with_company()
         raise OrbeaconError(
-            f"the pseudoranges fix no orbit: two or more satellites are heard in {used.count} smoothed set(s) "
-            f"over {np.ptp(used.time_utc_s) / 60:.1f} minutes, {len(np.unique(used.satellite))} satellites in "
-            "all. Give a longer arc, and check that the receiver is in orbit and the navigation files are right"
+            f"the pseudoranges fix no orbit: two or more satellites are heard at {used.count} epoch(s) "
+            f"over {np.ptp(used.time_utc_s) / 60:.1f} minutes. Give a longer arc, "
+            "and check that the receiver is in orbit and that the navigation files are right"
         )
     return stream

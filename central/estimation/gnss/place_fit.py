@@ -12,7 +12,7 @@ from central.estimation.numerical.start import orbit_from_state
 from central.estimation.priors import covariance_root
 from central.measurements.observable import Prediction, Term
 from central.measurements.pseudorange import STRETCH_S
-from common.arrays import Floats, dot
+from common.arrays import Floats, dot, norm
 
 _GROWTH = 4
 _MOST_PLACES = 300
@@ -39,6 +39,13 @@ class PlaceObservable:
 
     def predict(self, states_itrf: Floats, effects: Floats) -> Prediction:
         return Prediction(dot(self._rows, states_itrf), self._rows, np.zeros((len(self._rows), 0)))
+
+
+def place_errors_km(places: Sequence[NormalPlace], orbit: NumericalOrbit) -> tuple[Floats, Floats]:
+    """Each place's distance from the orbit, and the RMS error that it states."""
+    position_km = orbit.states_itrf(np.array([each.time_utc_s for each in places]))[:, :3]
+    distances_km = norm(np.array([each.state_itrf[:3] for each in places]) - position_km)
+    return distances_km, np.sqrt([np.trace(each.covariance_itrf[:3, :3]) for each in places])
 
 
 def orbit_through(places: Sequence[NormalPlace]) -> NumericalOrbit:

@@ -14,7 +14,7 @@ from common.arrays import Floats
 from common.errors import PropagationError
 
 _MAX_ITERATIONS, _MOST_SOLVES, _MOST_HALVINGS = 12, 8, 5
-_CONVERGED_SIGMAS = 0.1
+_CONVERGED_SIGMAS, _NEAR_SIGMAS = 0.1, 2.0
 # A shared error further out than this is taken to be as large as it seems: a satellite's orbit may be wrong.
 _CORE_SIGMAS = 3.0
 # Residuals this many times the nominal noise are no noise: the solution is a false one.
@@ -36,6 +36,17 @@ class NormalPlace:
     orbit: NumericalOrbit
 
 
+@dataclass(frozen=True, eq=False)
+class _Trust:
+    weights: Floats
+    """By block and row: near 1 for a good one and near 0 for a wild one."""
+    noise_factors: Floats
+    """By block."""
+    widths: Floats | float = 1.0
+    """Of the priors of the unknowns besides the state."""
+    is_settled: bool = False
+
+
 def reference_orbit(time_utc_s: float, state_itrf: Floats) -> NumericalOrbit:
     orbit = orbit_from_state(time_utc_s, state_itrf)
     return replace(orbit, forces=replace(orbit.forces, terms=UNKNOWN_FORCES))
@@ -43,23 +54,20 @@ def reference_orbit(time_utc_s: float, state_itrf: Floats) -> NumericalOrbit:
 
 def launch(sets: RangeSets, start: NumericalOrbit) -> NormalPlace | None:
     """Gauss-Newton with no prior on the state, so that the start leaves no trace. None if it diverges."""
-    first_utc_s, time_utc_s = sets.time_utc_s[[0, -1]].tolist()
+    time_utc_s = float(sets.time_utc_s[-1])
     try:
         orbit = reference_orbit(time_utc_s, start.states_itrf(np.array([time_utc_s]))[0])
         sample = Sample(sets, orbit)
+        trust = None
         for iteration in range(1, _MAX_ITERATIONS + 1):
-            step, normal, factor, kept = _solve(sample)
-            if step @ normal @ step < (_CONVERGED_SIGMAS * max(factor, 1)) ** 2:
-                is_regular = conditioning.scaled_condition(normal) < 100 * conditioning.MAX_SCALED_CONDITION
-                if factor > _MOST_NOISE_FACTOR or kept < _LEAST_KEPT_SHARE or not is_regular:
-                    return None
-                to_itrf = sample.partials[-1, :, :6]
-                state_itrf = sample.states_itrf[-1] + to_itrf @ step
-                covariance = to_itrf @ conditioning.covariance_of(normal) @ to_itrf.T * max(factor, 1) ** 2
-                orbit = reference_orbit(time_utc_s, state_itrf)
-                return NormalPlace(
-                    first_utc_s, time_utc_s, state_itrf, covariance, len(sets), iteration, factor, orbit
-                )
+            trust = trust if trust and trust.is_settled else _learn_trust(sample)
+            solution, normal = _solve(sample, trust)
+            step = solution[:6]
+            sigmas = np.sqrt(abs(step @ normal @ step))
+            if sigmas < _CONVERGED_SIGMAS:
+                return _place(sample, step, normal, trust, iteration)
+            # Once near, the weights stay, or a range at the edge of being wild could swing them for ever.
+            trust = replace(trust, is_settled=bool(sigmas < _NEAR_SIGMAS))
             orbit, sample = _advance(sets, orbit, step)
     except (PropagationError, np.linalg.LinAlgError):
         pass
@@ -77,39 +85,59 @@ def _advance(sets: RangeSets, orbit: NumericalOrbit, step: Floats) -> tuple[Nume
     raise PropagationError("the correction leaves no orbit")
 
 
-def _solve(sample: Sample) -> tuple[Floats, Floats, float, float]:
-    """The step, the state's normal matrix, the noise factor and the share of the ranges that are not wild."""
-    solution = np.zeros(sample.unknowns)
-    weights, factor = _weigh(sample, solution)
-    for attempt in range(_MOST_SOLVES):
-        system = sample.whitened(weights).reshape(-1, sample.unknowns + 1)
-        gram = system.T @ system
-        # Noisier ranges say less against the priors. The first residuals are mostly the start's error.
-        priors = (max(factor, 1) if attempt else 1) / np.maximum(np.abs(solution[6:]) / _CORE_SIGMAS, 1)
-        priors = np.minimum(priors, 1)
-        columns = [*range(6), -1]
-        gain = np.linalg.solve(gram[6:-1, 6:-1] + np.diag(priors**2), gram[6:-1, columns])
-        reduced = gram[:6, columns] - gram[:6, 6:-1] @ gain
-        scale = 1 / np.sqrt(np.abs(np.diag(reduced)).clip(1e-100))
-        step = scale * np.linalg.solve(reduced[:, :6] * np.outer(scale, scale), scale * reduced[:, 6])
-        solution = np.concatenate([step, gain[:, 6] - gain[:, :6] @ step])
-        earlier, (weights, factor) = weights, _weigh(sample, solution)
-        if np.abs(weights - earlier).max() < 0.1 and (attempt or np.abs(solution[6:]).max() < _CORE_SIGMAS):
+def _place(
+    sample: Sample, step: Floats, normal: Floats, trust: _Trust, iterations: int
+) -> NormalPlace | None:
+    factor = float(trust.noise_factors[0])
+    is_regular = conditioning.scaled_condition(normal) < 100 * conditioning.MAX_SCALED_CONDITION
+    if factor > _MOST_NOISE_FACTOR or trust.weights[0].mean() < _LEAST_KEPT_SHARE or not is_regular:
+        return None
+    first_utc_s, time_utc_s = sample.sets.time_utc_s[[0, -1]].tolist()
+    to_itrf = sample.partials[-1, :, :6]
+    state_itrf = sample.states_itrf[-1] + to_itrf @ step
+    covariance = to_itrf @ conditioning.covariance_of(normal) @ to_itrf.T
+    orbit = reference_orbit(time_utc_s, state_itrf)
+    return NormalPlace(
+        first_utc_s, time_utc_s, state_itrf, covariance, len(sample.sets), iterations, factor, orbit
+    )
+
+
+def _solve(sample: Sample, trust: _Trust) -> tuple[Floats, Floats]:
+    """All the unknowns, and the normal matrix of the state with the others eliminated."""
+    system = sample.whitened(trust.weights / trust.noise_factors[:, None] ** 2).reshape(
+        -1, sample.unknowns + 1
+    )
+    gram, columns = system.T @ system, [*range(6), -1]
+    others = gram[6:-1, 6:-1] + np.eye(sample.unknowns - 6) / trust.widths**2
+    gain = np.linalg.solve(others, gram[6:-1, columns])
+    reduced = gram[:6, columns] - gram[:6, 6:-1] @ gain
+    scale = 1 / np.sqrt(np.abs(np.diag(reduced)).clip(1e-100))
+    step = scale * np.linalg.solve(reduced[:, :6] * np.outer(scale, scale), scale * reduced[:, 6])
+    return np.concatenate([step, gain[:, 6] - gain[:, :6] @ step]), reduced[:, :6]
+
+
+def _learn_trust(sample: Sample) -> _Trust:
+    """The first residuals are mostly the start's error, so the weights tighten over several solves."""
+    trust = _weigh(sample, np.zeros(sample.unknowns))
+    for _ in range(_MOST_SOLVES):
+        earlier, trust = trust, _weigh(sample, _solve(sample, trust)[0])
+        ratios = np.append(trust.noise_factors / earlier.noise_factors, trust.widths / earlier.widths)
+        if max(np.abs(trust.weights - earlier.weights).max(), np.abs(ratios - 1).max()) < 0.1:
             break
-    return step, reduced[:, :6], factor, float(weights[0].mean())
+    return trust
 
 
-def _weigh(sample: Sample, solution: Floats) -> tuple[Floats, float]:
-    """Robust weights by block and row, and the ranges' noise factor."""
+def _weigh(sample: Sample, solution: Floats) -> _Trust:
     sets, weights, factors = sample.sets, [], []
     sizes = np.diff(sets.edges)[sets.index]
     for columns, sigma in sample.blocks:
-        residuals, present = columns[:, -1] - columns[:, :-1] @ solution, np.isfinite(sigma)
-        # Rows with no rate stand at the set's mean, where they do not move its median far.
-        residuals = np.where(present, residuals, sets.means(residuals[:, None], 1 / sigma**2)[:, 0])
-        apart = (residuals - sets.medians(residuals)) / sigma * np.sqrt(sizes / (sizes - 1))
-        # The middle one of an odd number is its own median, and tells nothing of the noise.
-        telling = np.abs(apart[apart != 0])
-        factors.append(MAD_TO_SIGMA * float(np.median(telling)) if len(telling) else 1.0)
-        weights.append(robust_weights(apart, present, max(factors[-1], 1)))
-    return np.array(weights), factors[0]
+        residuals = columns[:, -1] - columns[:, :-1] @ solution
+        apart = (residuals - sets.medians(residuals, sigma)) / sigma * np.sqrt(sizes / (sizes - 1))
+        # A row that is its set's median tells nothing of the noise, nor does one weighted down at the limb.
+        telling = (apart != 0) & sample.is_clear
+        typical = MAD_TO_SIGMA * float(np.median(np.abs(apart[telling]))) if telling.any() else 1.0
+        weights.append(robust_weights(apart, np.isfinite(sigma), max(typical, 1)))
+        # Each row's sigma is itself a rough estimate, which gives tails that the median does not see.
+        counted = weights[-1] * telling
+        factors.append(max(np.sqrt(counted @ apart**2 / max(counted.sum(), 1)), 1))
+    return _Trust(np.array(weights), np.array(factors), np.maximum(np.abs(solution[6:]) / _CORE_SIGMAS, 1))

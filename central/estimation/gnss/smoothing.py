@@ -16,6 +16,8 @@ _CODE_SIGMA_M, _RATE_SIGMA_M_S = 1.0, 0.1
 _LEAST_SIGMA_M, _LEAST_RATE_SIGMA_M_S = 0.3, 0.02
 _LEAST_POINTS, _POOLED_POINTS = 6, 4
 _WILD_SIGMAS, _MOST_WILD = 5.0, 4
+# Without this bound, two wild points in a window would hide each other.
+_MOST_NOISE_FACTOR = 4.0
 # A window that cannot be smoothed gives its first epoch of each such stretch as it is.
 _RAW_STEP_S = 10.0
 
@@ -26,7 +28,7 @@ def window_of(time_utc_s: Floats) -> Floats:
 
 def smooth(ranges: Pseudoranges, orbits: GnssOrbits) -> RangeSets:
     """Ionosphere-free where there are two bands. Satellites with no known orbit are left out."""
-    range_m, dispersion = _combine_bands(ranges)
+    range_m, nominal_m, dispersion = _combine_bands(ranges)
     window = window_of(ranges.time_utc_s)
     keys = np.unique(
         window * 1000 + 2 * ranges.satellite + (dispersion > 0), return_index=True, return_inverse=True
@@ -35,9 +37,9 @@ def smooth(ranges: Pseudoranges, orbits: GnssOrbits) -> RangeSets:
     middle_utc_s = (window[first] + 0.5) * WINDOW_S
     offset_s = ranges.time_utc_s - middle_utc_s[group]
     everything = np.ones(len(group), bool)
-    code_m, code_sigma_m, is_good = _fit_quadratics(group, offset_s, range_m, everything, _CODE_SIGMA_M)
+    code_m, code_sigma_m, is_good = _fit_quadratics(group, offset_s, range_m, everything, nominal_m[first])
     rate, rate_sigma, has_rate = _fit_quadratics(
-        group, offset_s, ranges.rate_m_s, ranges.rate_m_s != 0, _RATE_SIGMA_M_S
+        group, offset_s, ranges.rate_m_s, ranges.rate_m_s != 0, np.full(len(first), _RATE_SIGMA_M_S)
     )
     # Some receivers give the Doppler shift with the wrong sign, or by another clock.
     has_rate &= np.abs(rate[:, 0] - code_m[:, 1]) < 0.5 + _WILD_SIGMAS * code_sigma_m[:, 1]
@@ -60,7 +62,7 @@ def smooth(ranges: Pseudoranges, orbits: GnssOrbits) -> RangeSets:
         ranges.time_utc_s,
         ranges.satellite,
         range_m,
-        _CODE_SIGMA_M * ones,
+        nominal_m,
         0 * ones,
         np.inf * ones,
         dispersion,
@@ -72,16 +74,18 @@ def smooth(ranges: Pseudoranges, orbits: GnssOrbits) -> RangeSets:
     return sets.select(sets.gnss.known)
 
 
-def _combine_bands(ranges: Pseudoranges) -> tuple[Floats, Floats]:
+def _combine_bands(ranges: Pseudoranges) -> tuple[Floats, Floats, Floats]:
+    """The range, its nominal noise, and the share of L1's ionospheric delay that is left in it."""
     is_dual = (ranges.second_frequency_hz > 0) & (ranges.second_range_m != 0)
     gain = np.where(is_dual, ranges.second_frequency_hz**2, 0)
     gain /= ranges.frequency_hz**2 - gain
     range_m = ranges.range_m + gain * (ranges.range_m - ranges.second_range_m)
-    return range_m, np.where(is_dual, 0, (L1_HZ / ranges.frequency_hz) ** 2)
+    nominal_m = _CODE_SIGMA_M * np.hypot(1 + gain, gain)
+    return range_m, nominal_m, np.where(is_dual, 0, (L1_HZ / ranges.frequency_hz) ** 2)
 
 
 def _fit_quadratics(
-    group: Ints, offset_s: Floats, values: Floats, used: Bools, nominal: float
+    group: Ints, offset_s: Floats, values: Floats, used: Bools, nominal: Floats
 ) -> tuple[Floats, Floats, Bools]:
     """For each group: value and slope at the middle, their sigmas, and whether to believe them."""
     count, scaled = int(group.max()) + 1, offset_s / (WINDOW_S / 2)
@@ -105,9 +109,8 @@ def _fit_quadratics(
         worst = np.zeros(count)
         np.maximum.at(worst, group, lost)
         fitted = sums[:, 0] >= _LEAST_POINTS
-        usual = max(np.quantile((squares / spare)[fitted], 0.25) if fitted.any() else 0.0, nominal**2)
         left = ((squares - worst).clip(0) + _POOLED_POINTS * nominal**2) / (spare - 1 + _POOLED_POINTS)
-        is_wild = fitted & (worst > _WILD_SIGMAS**2 * np.minimum(left, 4 * usual))
+        is_wild = fitted & (worst > _WILD_SIGMAS**2 * np.minimum(left, (_MOST_NOISE_FACTOR * nominal) ** 2))
         if not is_wild.any() or attempt == _MOST_WILD:
             break
         used &= ~(is_wild[group] & (lost == worst[group]))

@@ -117,7 +117,7 @@ class _Arc:
 def _descend(
     misfit_km: Callable[[Floats, Floats], Floats], states: Floats, clock_weight: Floats
 ) -> tuple[Floats, Floats]:
-    """Levenberg-Marquardt with Cauchy weights, on all the states at once. Also gives each one's median misfit."""
+    """Levenberg-Marquardt with Cauchy weights, on all the states at once; and each one's median misfit."""
     states, damping = states.copy(), np.full(len(states), 1e-3)
     if not len(states):
         return states, damping

@@ -48,7 +48,7 @@ class PlaceStream:
         self._pending: RangeSets | None = None
         self._tested, self._failures, self._search_at = 0, 0, _FIRST_SEARCH_SETS
         self.launches: list[Launch] = []
-        self.cold_starts = 0
+        self.cold_starts, self._noise_factor = 0, 1.0
 
     @property
     def places(self) -> list[NormalPlace]:
@@ -77,7 +77,7 @@ class PlaceStream:
         return [each.place for each in self.launches[done:] if each.place]
 
     def finish(self) -> list[NormalPlace]:
-        """Close the last window. If no sample was ever good enough, a rough place is made of what there is."""
+        """Close the last window. If no sample was ever good enough, make a rough place of what there is."""
         done = len(self.places)
         if self._open is not None:
             self.feed_sets(smooth(self._open, self._orbits))
@@ -99,7 +99,9 @@ class PlaceStream:
             longest_s = max(_MOST_SAMPLE_REVOLUTIONS * Shape.of(reference.state_gcrf).period_s, DAY_S)
             sample = Sample(sets, reference)
             tested = slice(self._tested, None)
-            is_ready = self._gate(sample.normals(self._tested), sample.states_itrf[tested], spans_s[tested])
+            is_ready = self._gate(
+                sample.normals(self._tested, self._noise_factor), sample.states_itrf[tested], spans_s[tested]
+            )
         except (PropagationError, np.linalg.LinAlgError):
             self._lose(sets.count)
             return True
@@ -118,7 +120,9 @@ class PlaceStream:
         self.launches.append(Launch(float(sets.time_utc_s[0]), float(sets.time_utc_s[-1]), place))
         self._pending, self._tested = pending.sets(count, pending.count), 0
         self._failures = 0 if place else self._failures + 1
-        self._reference = place.orbit if place else reference
+        if place:
+            self._reference = place.orbit
+            self._noise_factor = math.sqrt(self._noise_factor * place.noise_factor)
         if self._failures == _MOST_FAILURES:
             self._lose(0)
 
@@ -127,11 +131,11 @@ class PlaceStream:
         self._search_at = max(math.ceil(_GROWTH * self._search_at) if searched else 0, _FIRST_SEARCH_SETS)
 
     def _search(self, pending: RangeSets) -> bool:
-        """Try to start on the sets so far. Each failure waits for more of them. False if they are not there."""
+        """Try to start on the sets so far. Each failure waits for more: False if they are not there yet."""
         if pending.count < self._search_at:
             return False
         if place := self._start_on(pending.sets(0, self._search_at)):
-            self._reference = place.orbit
+            self._reference, self._noise_factor = place.orbit, place.noise_factor
             self.cold_starts += 1
             first = int(np.searchsorted(pending.set_utc_s, place.first_utc_s))
             self._pending = pending.sets(first, pending.count)
@@ -143,7 +147,7 @@ class PlaceStream:
 
     @staticmethod
     def _start_on(sets: RangeSets) -> NormalPlace | None:
-        """A low orbit is found in minutes of data and lost in hours of it, while a high one needs the hours."""
+        """A low orbit is found in minutes of data and lost in hours of it. A high one needs the hours."""
         firsts = np.searchsorted(sets.set_utc_s, sets.time_utc_s[-1] - np.array(_SEARCH_SPANS_S))
         for first in dict.fromkeys(firsts.tolist()):
             recent = sets.sets(first, sets.count).thinned(_MOST_SEARCH_SETS)
@@ -170,7 +174,7 @@ def _rough_place(sets: RangeSets, start: NumericalOrbit) -> NormalPlace | None:
 
 
 def _is_rival(other: NormalPlace, best: NormalPlace) -> bool:
-    """Another solution that fits about as well: two satellites may not tell an orbit from its mirror image."""
+    """Another solution that fits as well: two satellites may not tell an orbit from its mirror image."""
     apart_km2 = np.sum((other.state_itrf - best.state_itrf)[:3] ** 2)
     is_apart = apart_km2 > 100 * np.trace(best.covariance_itrf[:3, :3])
     return bool(is_apart and other.noise_factor < 2 * max(best.noise_factor, 1))

@@ -1,0 +1,150 @@
+"""What `fit gnss` reads and says."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from central.cli.orbit_output import describe_estimate, format_distance, note_estimate
+from central.estimation.gnss.fit import GnssFit
+from central.estimation.gnss.place_fit import place_errors_km
+from central.estimation.numerical.best_tle import BestTle
+from central.measurements.pseudorange import GLONASS_BIAS
+from common.arrays import norm, rms
+from common.errors import InputError
+from common.formats.element_files import format_elements
+from common.formats.rinex_observations import read_pseudoranges
+from common.formats.text import quoted
+from common.formats.tle import MAX_TLE_NUMBER
+from common.gnss.names import name_of
+from common.pseudoranges import Pseudoranges
+from common.terminal import note, time_option
+from common.timescales import format_time
+
+_ROUGH_GPS_M = 30.0
+_UNCOVERED_S = 600.0
+
+
+def load_ranges(files: Sequence[Path], start: str | None, end: str | None) -> tuple[str, Pseudoranges]:
+    """The one receiver's marker name, and its ranges between --from and --to."""
+    start_utc_s = -math.inf if start is None else time_option(start, "--from")
+    end_utc_s = math.inf if end is None else time_option(end, "--to")
+    if end_utc_s <= start_utc_s:
+        raise InputError("must come after --from", "--to")
+    source = str(files[0]) + f" (and {len(files) - 1} more)" * (len(files) > 1)
+    (marker, ranges), *others = read_pseudoranges(files)
+    if others:
+        names = f"{quoted(marker)} and {quoted(others[0][0])}"
+        raise InputError(f"the files are of different receivers, {names}; fit one at a time", source)
+    wanted = (ranges.time_utc_s >= start_utc_s) & (ranges.time_utc_s <= end_utc_s)
+    if not wanted.any():
+        span = f"{format_time(ranges.start_utc_s)} to {format_time(ranges.end_utc_s)}"
+        raise InputError(f"has no ranges between --from and --to; it runs from {span}", source)
+    return marker, ranges.select(wanted)
+
+
+def note_fit(fit: GnssFit, ranges: Pseudoranges, tle: BestTle | None) -> None:
+    residuals, clock = _describe_residuals(fit), _describe_clock(fit)
+    note(
+        f"{len(ranges):,} pseudoranges of {len(np.unique(ranges.satellite))} satellites, "
+        f"from {format_time(ranges.start_utc_s)} to {format_time(ranges.end_utc_s)}."
+    )
+    note(f"Normal places: {len(fit.stream.places)} of {len(fit.stream.launches)} launches converged.")
+    note(
+        "Residuals: {rms_m:.2f} m RMS of {used:,} points, with {wild:,} more left out as wild.".format(
+            **residuals
+        )
+    )
+    note(f"Receiver's clock: {1000 * clock['offset_s']:+.6f} ms at the end, drift {clock['drift']:+.1e} s/s.")
+    for warning in _warnings(fit, ranges):
+        note(f"Warning: {warning}.")
+    note(f"Expected error within the arc: {format_distance(_arc_sigma_km(fit))} RMS.")
+    note_estimate(fit.estimate)
+    if tle:
+        note(f"The TLE keeps within {format_distance(tle.rms_km)} RMS of the fitted orbit.")
+
+
+def describe_fit(
+    name: str, fit: GnssFit, ranges: Pseudoranges, tle: BestTle | None, frame: str
+) -> dict[str, Any]:
+    has_lines = tle is not None and tle.elements.satellite <= MAX_TLE_NUMBER
+    lines = format_elements([tle.elements], "tle").splitlines()[-2:] if tle and has_lines else [None, None]
+    places, glonass = fit.stream.places, fit.solution.shared.get(GLONASS_BIAS)
+    return {
+        "name": name,
+        **describe_estimate(fit.estimate, frame),
+        "arc_sigma_km": _arc_sigma_km(fit),
+        "line1": lines[0],
+        "line2": lines[1],
+        "residuals": _describe_residuals(fit),
+        "clock": _describe_clock(fit),
+        "glonass_bias_m": glonass and {"value": glonass[0], "sigma": glonass[1]},
+        "launches": len(fit.stream.launches),
+        "normal_places": [
+            {
+                "start": format_time(each.first_utc_s, 6),
+                "time": format_time(each.time_utc_s, 6),
+                "state_itrf": each.state_itrf.tolist(),
+                "sigma_km": float(sigma_km),
+                "distance_km": float(distance_km),
+                "ranges": each.ranges,
+            }
+            for each, distance_km, sigma_km in zip(
+                places, *place_errors_km(places, fit.solution.orbit), strict=True
+            )
+        ],
+        "warnings": _warnings(fit, ranges),
+    }
+
+
+def _describe_residuals(fit: GnssFit) -> dict[str, Any]:
+    (results,) = fit.solution.passes
+    wild = results.used[fit.observable.pass_index] & ~fit.kept
+    return {"rms_m": rms(results.residuals[fit.kept]), "used": int(fit.kept.sum()), "wild": int(wild.sum())}
+
+
+def _describe_clock(fit: GnssFit) -> dict[str, float]:
+    """The drift is the median over the arc, which steps of the clock do not move."""
+    time_utc_s, clock_s = fit.clocks
+    drifts = np.diff(clock_s) / np.diff(time_utc_s)
+    return {"offset_s": float(clock_s[-1]), "drift": float(np.median(drifts)) if len(drifts) else 0.0}
+
+
+def _arc_sigma_km(fit: GnssFit) -> float:
+    return rms(
+        norm(fit.estimate.sigmas_km(np.linspace(fit.estimate.first_utc_s, fit.estimate.last_utc_s, 200)))
+    )
+
+
+def _warnings(fit: GnssFit, ranges: Pseudoranges) -> list[str]:
+    warnings, (results,), sets = [], fit.solution.passes, fit.sets
+    if len(unknown := np.setdiff1d(ranges.satellite, sets.satellite)):
+        names = ", ".join(map(name_of, unknown.tolist()))
+        warnings.append(f"left out {names}, for want of orbits and clocks or of enough ranges")
+    if max(sets.time_utc_s[0] - ranges.start_utc_s, ranges.end_utc_s - sets.time_utc_s[-1]) > _UNCOVERED_S:
+        span = f"{format_time(sets.time_utc_s[0])} to {format_time(sets.time_utc_s[-1])}"
+        warnings.append(
+            f"the navigation files serve only the ranges from {span}; the rest of the orbit is predicted"
+        )
+    if (source_m := float(np.median(sets.gnss.sigma_m))) > _ROUGH_GPS_M:
+        warnings.append(
+            f"the navigation satellites' orbits are good to only {source_m:.0f} m; use that day's file"
+        )
+    if fit.observable.true_tags:
+        warnings.append(
+            "against the RINEX rule, the time tags lack the clock's error, so they are taken as true"
+        )
+    if not results.used.all():
+        left_utc_s = fit.observable.sets.time_utc_s[fit.observable.rows][
+            ~results.used[fit.observable.pass_index]
+        ]
+        warnings.append(
+            f"{(~results.used).sum()} of {len(results.used)} stretches, between {format_time(left_utc_s.min())} and "
+            f"{format_time(left_utc_s.max())}, do not fit the orbit and were left out; "
+            "if the satellite manoeuvred, fit before and after apart with --from and --to"
+        )
+    if not fit.solution.converged:
+        warnings.append("the fit had not settled when it stopped, so its sigmas may be too small")
+    return warnings

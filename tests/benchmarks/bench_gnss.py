@@ -1,0 +1,99 @@
+"""Normal places on the twin, GLONASS only: our gate, the paper's and fixed intervals, on the same ranges.
+
+`python -m tests.benchmarks.bench_gnss [SEED]` draws other orbits, errors and noise.
+"""
+
+import sys
+import time
+from collections import defaultdict
+
+import numpy as np
+from scipy.stats import chi2
+
+from central.estimation.gnss.gates import AccuracyGate, IntervalGate, PaperGate
+from central.estimation.gnss.smoothing import smooth
+from central.estimation.gnss.stream import PlaceStream
+from central.twin.constellation import glonass_constellation
+from central.twin.receivers import Receiver, geostationary, molniya
+from common.constants import DAY_S
+from common.timescales import parse_time
+
+GATES = {
+    "Ours": AccuracyGate(),
+    "Paper's, 1e-4": PaperGate(1e-4),
+    "Paper's, 1e-7": PaperGate(1e-7),
+    "Every 10 min": IntervalGate(600),
+    "Every hour": IntervalGate(3600),
+}
+# Orbit, runs, and days in each.
+SCENES = ((geostationary, 12, 6), (molniya, 12, 1))
+# The other gates launch far more often, so a share of the runs gives them their thousand.
+SHARED_RUNS = 4
+STEP_S = 2.0
+REGION = chi2.ppf(0.999, 6)
+
+
+def simulate(make_orbit, days, seed):
+    """Half of the runs have one band. The start is 10 km and 1 m/s off on each axis."""
+    random = np.random.default_rng(seed)
+    start_utc_s = parse_time("2024-01-01") + 60 * random.integers(500_000)
+    truth = make_orbit(start_utc_s - random.uniform(0, DAY_S), random.uniform(0, 360)).at_epoch(start_utc_s)
+    orbits = glonass_constellation(start_utc_s, start_utc_s + days * DAY_S, seed)
+    receiver = Receiver(truth, orbits, two_bands=bool(seed % 2))
+    ranges = receiver.pseudoranges(start_utc_s, start_utc_s + days * DAY_S, STEP_S, seed)
+    start = truth.with_parameters(truth.parameters + random.normal(0, np.repeat([10, 1e-3], 3)))
+    return truth, start, orbits, smooth(ranges, orbits)
+
+
+def judge(launches, truth):
+    """A row a launch: minutes of sample, error in metres, and squared error in sigmas. NaN if it diverged."""
+    rows = []
+    for each in launches:
+        minutes, error_m, squared = (each.last_utc_s - each.first_utc_s) / 60, np.nan, np.nan
+        if place := each.place:
+            error = place.state_itrf - truth.states_itrf(np.array([place.time_utc_s]))[0]
+            error_m, squared = (
+                1000 * np.linalg.norm(error[:3]),
+                error @ np.linalg.solve(place.covariance_itrf, error),
+            )
+        rows.append((minutes, error_m, squared))
+    return rows
+
+
+def show(name, rows):
+    minutes, error_m, squared = np.array(rows).T
+    print(
+        f"{name:30}{len(rows):9d}{np.isfinite(squared).mean():11.1%}{(squared < REGION).mean():11.1%}"
+        f"{np.nanmean(squared.clip(max=100)):8.1f}{np.median(minutes):9.0f}"
+        + "".join(f"{each:11.0f}" for each in np.nanpercentile(error_m, [50, 95]))
+    )
+
+
+def main(seed=0):
+    rows, cpu_s = defaultdict(list), defaultdict(float)
+    for make_orbit, runs, days in SCENES:
+        for run in range(runs):
+            truth, start, orbits, sets = simulate(make_orbit, days, 1000 * seed + run)
+            for name, gate in GATES.items() if run < SHARED_RUNS else [("Ours", GATES["Ours"])]:
+                before_s, stream = time.process_time(), PlaceStream(orbits, start, gate)
+                stream.feed_sets(sets)
+                cpu_s[name] += (time.process_time() - before_s) * (run < SHARED_RUNS)
+                rows[name, make_orbit.__name__] += judge(stream.launches, truth)
+    print("Simulated. Target for ours: 99.5 % converge and lie inside their 99.9 % region, of 1000 or more.")
+    print(
+        f"{'':30} launches  converged     inside  chi2/6  minutes   median m     95 % m".replace(
+            "chi2/6", "  chi2"
+        )
+    )
+    for name in GATES:
+        for make_orbit, _, _ in SCENES:
+            show(f"{name}, {make_orbit.__name__}", rows[name, make_orbit.__name__])
+        show(f"{name}, both", [row for each, _, _ in SCENES for row in rows[name, each.__name__]])
+    print(
+        "CPU on the same runs, against ours:",
+        ", ".join(f"{n} {s / cpu_s['Ours']:.1f}" for n, s in cpu_s.items()),
+    )
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
