@@ -18,6 +18,7 @@ from common.formats.rinex_observations import read_pseudoranges
 from common.formats.site_files import read_sites
 from common.frames import rotate, rotation_gcrf_to_itrf
 from common.ranges import RelayRanges
+from common.sites import Site
 from common.timescales import parse_time
 
 NOON_UTC_S = parse_time("2024-03-20T12:00")
@@ -84,27 +85,40 @@ def errors_m(estimate, truth, time_utc_s=None):
     return 1000 * rms(norm(apart_km)), 1000 * rms(norm(estimate.sigmas_km(time_utc_s)))
 
 
-def flight_passes(data):
-    """GRACE-B's real L1 pseudoranges over Minsk, with a computed downlink on both bands and a delay."""
+def flight_passes(data, windows=None):
+    """GRACE-B's real L1 pseudoranges with a computed downlink on both bands, and a delay.
+
+    `windows` holds a site, a start and an end for each pass. By default they are the four over Minsk.
+    """
     ((_, flight),) = read_pseudoranges([data / "gnss/grace-b/GRCB2080.10D.gz"])
-    truth, passes = grace_truth(data), []
-    for simulated in grace_passes(data):
-        time_utc_s, site = flight.time_utc_s, simulated.site
-        rows = (time_utc_s >= simulated.ranges.start_utc_s) & (time_utc_s <= simulated.ranges.end_utc_s)
+    over_minsk = [(each.site, each.ranges.start_utc_s, each.ranges.end_utc_s) for each in grace_passes(data)]
+    passes = []
+    for site, start_utc_s, end_utc_s in windows or over_minsk:
+        heard = flight.select((flight.time_utc_s >= start_utc_s) & (flight.time_utc_s <= end_utc_s))
         # In the inertial frame, and so apart from the product's own model of the downlink.
-        sent_utc_s, flight_s = time_utc_s[rows], np.zeros(rows.sum())
-        relay_km = truth.states_itrf(sent_utc_s)[:, :3]
+        sent_utc_s, flight_s = heard.time_utc_s, np.zeros(len(heard))
+        relay_km = grace_truth(data).states_itrf(sent_utc_s)[:, :3]
         relay_gcrf_km = rotate(rotation_gcrf_to_itrf(sent_utc_s).swapaxes(1, 2), relay_km)
         for _ in range(3):
             site_gcrf_km = site.position_itrf_km @ rotation_gcrf_to_itrf(sent_utc_s + flight_s)
             flight_s = norm(site_gcrf_km - relay_gcrf_km) / SPEED_OF_LIGHT_KM_S
-        summed_m = flight.range_m[rows] + 1000 * SPEED_OF_LIGHT_KM_S * flight_s + 500.0
+        summed_m = heard.range_m + 1000 * SPEED_OF_LIGHT_KM_S * flight_s + 500.0
         content = 40.308e16 * Ionosphere().slant_tecu(site, relay_km, sent_utc_s)
         range_m = np.concatenate([summed_m + content / band_hz**2 for band_hz in BANDS_HZ])
         columns = (
             np.tile(sent_utc_s + flight_s, 2),
-            np.tile(flight.satellite[rows], 2),
-            np.repeat(BANDS_HZ, rows.sum()),
+            np.tile(heard.satellite, 2),
+            np.repeat(BANDS_HZ, len(heard)),
         )
         passes.append(RelayPass(RelayRanges.in_time_order(*columns, range_m, 2.0), site))
     return passes
+
+
+def windows_round_the_world(data, count):
+    """Passes of eight minutes through GRACE-B's day, each over a station placed beside its track."""
+    truth, windows = grace_truth(data), []
+    for row in np.linspace(100, len(truth) - 100, count).astype(int):
+        x, y, z = truth.position_itrf_km[row] + [300, 300, 300]
+        site = Site("under", np.degrees(np.arctan2(z, np.hypot(x, y))), np.degrees(np.arctan2(y, x)), 0.0)
+        windows.append((site, truth.time_utc_s[row] - 240, truth.time_utc_s[row] + 240))
+    return windows

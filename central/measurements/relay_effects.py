@@ -18,13 +18,15 @@ TAG, DELAY, TROPOSPHERE = range(3)
 CONTENT_CHANGES = Spread("changes of electron content under the relay", least=0.003, most=10)
 
 _GPS_ERRORS = Spread("GPS orbits and clocks", least=0.05, most=10)
-_UPLINK_CONTENT = Spread("electron content above the relay", least=0.02, most=5)
+_LAYER_CONTENT = Spread("electron content round the relay", least=0.02, most=5)
 LIMB_CONTENT = Spread("electron content at the limb", least=0.005, most=5)
 _DELAY_M = 1e4
 # A station may or may not have taken the troposphere out, so its share is a half, give or take a half.
 _TROPOSPHERE_SHARE = 0.5
 _CONTENT_TECU, _CHANGE_TECU, _CONTENT_WAVES = 50.0, 1.5, 14
-_UPLINK_TECU, _USUAL_HEIGHT_KM, _LOWEST_KM, _SLAB_HEIGHTS = 6.0, 450.0, 200.0, 3.0
+_UPLINK_TECU, _USUAL_HEIGHT_KM, _SLAB_HEIGHTS = 5.0, 450.0, 3.0
+_LAYER_TECU, _LAYER_PEAK_KM, _LAYER_FADE_KM, _LAYER_KM = 15.0, 330.0, 140.0, 250.0
+_LEAST_LAYER_TECU, _LAYER_SLOPE = 0.5, 0.2
 # The content of a ray that dips under the relay, as bumps in its lowest height: middle, width and TECU.
 _LIMB_BUMPS = (
     (200.0, 330.0, 200.0),
@@ -98,14 +100,8 @@ def _uplink(
     prn: Ints, sigma_m: Floats, relay_itrf: Floats, paths: RelayPaths, phase: Floats, length: float
 ) -> Iterator[_Effect]:
     per_tecu_m = IONOSPHERE_M_HZ2_PER_TECU / L1_HZ**2
-    # A slab on top of the relay (Foelsche and Kirchengast, 2002). Higher up it is thicker and emptier.
-    radius_km, angle = float(norm(relay_itrf[:, :3]).mean()), np.radians(paths.gps_elevation_deg)
-    height_km = max(radius_km - EARTH_RADIUS_KM, _LOWEST_KM)
-    slab_km = _SLAB_HEIGHTS * height_km
-    path_km = np.sqrt((radius_km + slab_km) ** 2 - (radius_km * np.cos(angle)) ** 2) - radius_km * np.sin(
-        angle
-    )
-    yield per_tecu_m * path_km / slab_km, _UPLINK_TECU * (_USUAL_HEIGHT_KM / height_km) ** 2, _UPLINK_CONTENT
+    for shape, tecu, spread in _topside(relay_itrf, paths, phase, length):
+        yield per_tecu_m * shape, tecu, spread
     # A ray from below the relay's horizon runs along the layer.
     dip = (-paths.gps_elevation_deg / 10).clip(0, 1)
     bumps = [
@@ -122,3 +118,24 @@ def _uplink(
         for shape, tecu in bumps:
             if shape[own].max() * tecu > _LEAST_BUMP_TECU:
                 yield per_tecu_m * own * shape, tecu, LIMB_CONTENT
+
+
+def _topside(relay_itrf: Floats, paths: RelayPaths, phase: Floats, length: float) -> Iterator[_Effect]:
+    """Slant over vertical content of slabs on top of the relay, and the vertical content to expect."""
+    radius_km, angle = float(norm(relay_itrf[:, :3]).mean()), np.radians(paths.gps_elevation_deg)
+    height_km = max(radius_km - EARTH_RADIUS_KM, _LAYER_PEAK_KM)
+
+    def slab(thickness_km: float) -> Floats:
+        path_km = np.sqrt((radius_km + thickness_km) ** 2 - (radius_km * np.cos(angle)) ** 2)
+        return np.asarray((path_km - radius_km * np.sin(angle)) / thickness_km)
+
+    # The plasmasphere, which higher up is thicker and emptier.
+    yield slab(_SLAB_HEIGHTS * height_km), _UPLINK_TECU * (_USUAL_HEIGHT_KM / height_km) ** 2, None
+    # A low relay flies in the layer itself, whose content changes along its way and to each side.
+    tecu = _LAYER_TECU * np.exp(-(height_km - _LAYER_PEAK_KM) / _LAYER_FADE_KM)
+    if tecu > _LEAST_LAYER_TECU:
+        thin, level = slab(_LAYER_KM), np.cos(angle)
+        yield thin, tecu, _LAYER_CONTENT
+        yield thin * phase, _LAYER_SLOPE * tecu * length, _LAYER_CONTENT
+        for component in paths.gps_direction.T:
+            yield thin * level * component, _LAYER_SLOPE * tecu, _LAYER_CONTENT

@@ -26,6 +26,8 @@ class RelayPaths:
     """Of the relay, from the station."""
     gps_elevation_deg: Floats
     """Of the GPS satellite, from the relay."""
+    gps_direction: Floats
+    """The same as a unit vector in ITRF."""
     clearance_km: Floats
     """The height of the uplink's lowest point above the equator's radius."""
 
@@ -60,5 +62,6 @@ def relay_paths(
         gradient=down - up.direction,
         elevation_deg=np.degrees(np.arcsin((down @ site.axes_enu[2]).clip(-1, 1))),
         gps_elevation_deg=np.degrees(np.arcsin(rise)),
+        gps_direction=up.direction,
         clearance_km=radius_km * np.sqrt(1 - np.minimum(rise, 0) ** 2) - EARTH_RADIUS_KM,
     )

@@ -69,7 +69,8 @@ def find_spikes(table: Ephemeris) -> Bools:
     if len(table) > order:
         miss_km = norm(np.diff(table.position_itrf_km, order, axis=0)) / math.comb(order, _SPIKE_REACH)
         even = np.ptp(sliding_window_view(np.diff(table.time_utc_s), order), axis=1) < 1e-3
-        miss_km = np.where(even, miss_km, 0)
+        unbroken = ~sliding_window_view(table.after_break[1:], order).any(axis=1)
+        miss_km = np.where(even & unbroken, miss_km, 0)
         worst_km = sliding_window_view(np.pad(miss_km, _SPIKE_REACH), order + 1).max(axis=1)
         limit_km = max(_SPIKE_KM, _SPIKE_RATIO * np.median(miss_km))
         wrong[_SPIKE_REACH:-_SPIKE_REACH] = (miss_km > limit_km) & (miss_km == worst_km)

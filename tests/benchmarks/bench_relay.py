@@ -2,6 +2,10 @@
 
 import numpy as np
 
+from central.estimation.relay.fit import fit_relay
+from common.arrays import rms
+from tests.conftest import DATA
+from tests.relay_data import errors_m, flight_passes, grace_gps, grace_truth, windows_round_the_world
 from tests.relay_experiment import QUANTITIES, SIGMA_M, run
 
 RUNS = 100
@@ -31,7 +35,19 @@ def verdict(name, ratios, target):
     print(f"  target: at most {target}: {'met' if ratios.max() <= target else 'MISSED'}")
 
 
+def real_pseudoranges(count=36):
+    passes = flight_passes(DATA, windows_round_the_world(DATA, count))
+    fits = (fit_relay([each], grace_gps(DATA)).estimate for each in passes)
+    error_m, stated_m = np.array([errors_m(each, grace_truth(DATA)) for each in fits]).T
+    print(f"Real GRACE-B pseudoranges with a computed downlink, {count} passes one by one (target: 5 m RMS)")
+    print(
+        f"  median {np.median(error_m):.1f} m, worst {error_m.max():.1f} m; error / stated {rms(error_m / stated_m):.2f}\n"
+    )
+
+
 def main():
+    if DATA.is_dir():
+        real_pseudoranges()
     print(f"Simulated: two-body, 900 km, one station, {SIGMA_M:g} m on each range of both bands, {RUNS} runs")
     for seconds in PAPER:
         results = case(seconds, 10, "above 5°")

@@ -17,7 +17,8 @@ from common.gnss.states import SPEED_OF_LIGHT_M_S
 
 _MOST_RANGES, _MOST_ITERATIONS = 2500, 12
 _USUAL_RANGE_M = 2.5e7
-_LIMB_SHARES = (1.0, 0.2, 0.02)
+# Each share, and the evidence that it must have in its favour. Too small a one would be overconfident.
+_LIMB_SHARES = {4.0: 0.0, 1.0: 0.0, 0.2: 10.0, 0.02: 20.0}
 _SETTLED_KM = 0.03
 _FREE_TAG_S, _TAG_EVIDENCE = 30.0, 10.0
 # `SatelliteStates.signals` reaches this far.
@@ -106,7 +107,11 @@ def likeliest_limb_share(track: RelayTrack, problem: LinearProblem, sigmas: Floa
     is_limb = [False] * (len(sigmas) - len(is_limb)) + is_limb
     if not any(is_limb):
         return 1.0
-    return min(_LIMB_SHARES, key=lambda share: problem.solve(np.where(is_limb, share, 1) * sigmas).cost)
+    costs = {
+        share: problem.solve(np.where(is_limb, share, 1) * sigmas).cost + margin
+        for share, margin in _LIMB_SHARES.items()
+    }
+    return min(costs, key=costs.__getitem__)
 
 
 def _converge(

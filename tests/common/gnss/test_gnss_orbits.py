@@ -61,7 +61,9 @@ def test_the_wrong_g01_record_is_the_only_one_rejected(load, name, day):
     assert load(name, name).rejected == load(name).rejected
 
 
-@pytest.mark.parametrize("name", ["brdc3050.12n", "brdc0910.09g", MIXED, MIXED_SP3, "igl15253.sp3"])
+@pytest.mark.parametrize(
+    "name", ["brdc3050.12n", "brdc0910.09g", MIXED, MIXED_SP3, "../grace-b/COD15942.EPH"]
+)
 def test_right_records_are_all_kept(load, name):
     assert load(name).rejected == ()
 
