@@ -24,6 +24,18 @@ def passes(
         float | None,
         typer.Option(metavar="D", min=-10, max=90, help="Lowest elevation. Default: the station's mask."),
     ] = None,
+    visible: Annotated[
+        bool, typer.Option("--visible", help="Only while the satellite is sunlit and the station is dark.")
+    ] = False,
+    sun_deg: Annotated[
+        float | None,
+        typer.Option(
+            metavar="D",
+            min=-90,
+            max=90,
+            help="Dark means the Sun is under this. Default: -6. Implies --visible.",
+        ),
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Predict a satellite's passes over a station, clipped to the window.
@@ -35,6 +47,7 @@ def passes(
     from central.operations.satellites import elements_nearest
     from common.passes import find_passes
     from common.sites import HorizonMask
+    from common.visibility import DARK_SUN_DEG, visible_parts
 
     start_utc_s, end_utc_s = time_option(start, "--from"), time_option(end, "--to")
     if end_utc_s < start_utc_s:
@@ -44,8 +57,12 @@ def passes(
     mask = receiver.mask if mask_deg is None else HorizonMask.flat(mask_deg)
     elements = elements_nearest(home.store, satellite, start_utc_s).elements
     found = find_passes(elements, receiver.site, start_utc_s, end_utc_s, mask)
+    if visible := visible or sun_deg is not None:
+        found = visible_parts(elements, receiver.site, found, DARK_SUN_DEG if sun_deg is None else sun_deg)
     entries = [describe_pass(each) for each in found]
-    print_entries(entries, "start end max_elevation_deg", as_json, "No passes in that window.")
+    print_entries(
+        entries, "start end max_elevation_deg", as_json, f"No {'visible ' * visible}passes in that window."
+    )
 
 
 @app.command()

@@ -1,0 +1,167 @@
+"""What `fit angles` tells people and scripts."""
+
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from central.cli.orbit_output import OrbitOutput, describe_estimate, note_estimate
+from central.dynamics.oblate_kepler import elements_of_states, perigee_height_km
+from central.estimation.angles.fit import AngleFit, PassOutcome
+from central.estimation.numerical.best_tle import best_tle
+from central.estimation.numerical.geometry import Shape
+from central.measurements.angles import BIAS_1, BIAS_2, CLOCK, REFRACTION, shared_name
+from central.operations.descriptions import describe_tle
+from common.arrays import rms
+from common.errors import InputError, PropagationError
+from common.formats.element_files import format_elements
+from common.formats.tle import MAX_TLE_NUMBER
+from common.terminal import note, print_json
+from common.timescales import format_time
+
+_UNKNOWN_SATELLITE = 99_999
+_MOST_REJECTIONS_SHOWN = 10
+_EFFECT_KEYS = {
+    CLOCK: "clock_s",
+    BIAS_1: "angle_1_arcsec",
+    BIAS_2: "angle_2_arcsec",
+    REFRACTION: "refraction_share",
+}
+_EFFECT_TEXTS = {
+    CLOCK: ("clock", " s"),
+    BIAS_1: ("first angle", "″"),
+    BIAS_2: ("second angle", "″"),
+    REFRACTION: ("refraction", " of the standard"),
+}
+# A bias is mentioned once it is this many of its sigmas.
+_NOTABLE_SIGMAS = 3.0
+
+
+def report_angles(
+    fit: AngleFit,
+    satellite: int | None,
+    name: str,
+    designator: str,
+    output: OrbitOutput,
+    plot: Path | None,
+    as_json: bool,
+) -> None:
+    estimate, tle = fit.fit.estimate, None
+    number = _UNKNOWN_SATELLITE if satellite is None else satellite
+    with suppress(PropagationError, InputError):
+        tle = best_tle(
+            estimate.orbit, number, name="" if name.isdecimal() else name, designator=designator
+        ).elements
+    _note_fit(fit)
+    if plot:
+        from central.plots.angles_fit import plot_angles_fit
+        from central.plots.style import save_figure
+
+        save_figure(plot_angles_fit(fit, f"Angles fit of {name}" if name else "Angles fit"), plot)
+    if as_json:
+        lines = {"line1": None, "line2": None} if tle is None else describe_tle(tle)
+        print_json(
+            {"satellite": satellite, **lines, **describe_estimate(estimate, output.frame), **_describe(fit)}
+        )
+    elif tle is None:
+        note("Warning: no TLE follows this orbit; --out and --json give it.")
+    else:
+        print(format_elements([tle], "tle" if number <= MAX_TLE_NUMBER else "omm-kvn"), end="")
+    # The OEM spans the observations given, even where the first or the last was wild.
+    last_utc_s = max(each.source.track.end_utc_s for each in fit.passes)
+    first_utc_s = min(each.source.track.start_utc_s for each in fit.passes)
+    output = replace(output, predict_to_utc_s=output.predict_to_utc_s or max(last_utc_s, first_utc_s + 1e-3))
+    output.write([estimate], name or str(number), designator, start_utc_s=first_utc_s)
+
+
+def _note_fit(fit: AngleFit) -> None:
+    described, used = _describe(fit), sum(each.used for each in fit.passes)
+    points, (first_arcsec, second_arcsec) = described["points"], fit.rms_arcsec
+    note(
+        f"Fitted {points - described['rejected']} of {points} points in {used} pass(es), "
+        f"{'with' if fit.used_elements else 'without'} starting elements: "
+        f"{first_arcsec:.3g}″ and {second_arcsec:.3g}″ RMS."
+    )
+    for each in [each for each in fit.passes if not each.used][:_MOST_REJECTIONS_SHOWN]:
+        note(f"Rejected {each.source.label}, {format_time(each.source.track.start_utc_s)}: {each.reason}.")
+    note(
+        "Orbit: a = {semi_major_axis_km:.1f} km, e = {eccentricity:.5f}, i = {inclination_deg:.3f}°, "
+        "perigee at {perigee_height_km:.0f} km.".format(**described["elements"])
+    )
+    for station in described["stations"]:
+        found = [
+            (*_EFFECT_TEXTS[effect], station[key]) for effect, key in _EFFECT_KEYS.items() if key in station
+        ]
+        parts = [
+            f"{text} {each['value']:+.3g} ± {each['sigma']:.2g}{unit}"
+            for text, unit, each in found
+            if abs(each["value"]) > _NOTABLE_SIGMAS * each["sigma"]
+        ]
+        if parts:
+            note(f"Biases of {station['station']}: {', '.join(parts)}.")
+    if fit.variational:
+        note(
+            f"The variational method took {fit.variational.iterations} Newton step(s), "
+            f"and lies {described['sigmas_from_least_squares']:.3f} sigma from least squares."
+        )
+    note_estimate(fit.fit.estimate)
+    for warning in fit.warnings:
+        note(f"Warning: {warning}.")
+
+
+def _describe(fit: AngleFit) -> dict[str, Any]:
+    solution, variational = fit.fit.solution, fit.variational
+    state_gcrf = fit.fit.estimate.fitted.state_gcrf
+    (elements,) = elements_of_states(state_gcrf[None])
+    stations = {
+        each.instrument: {"station": each.site.name, "kind": each.track.kind}
+        | {
+            key: dict(zip(("value", "sigma"), solution.shared[shared_name(each, effect)], strict=True))
+            for effect, key in _EFFECT_KEYS.items()
+            if shared_name(each, effect) in solution.shared
+        }
+        for each in fit.observable.passes
+    }
+    return {
+        "method": "variational" if variational else "least-squares",
+        "converged": (variational or solution).converged,
+        "iterations": (variational or solution).iterations,
+        "sigmas_from_least_squares": variational and variational.sigmas_from(solution.orbit.parameters),
+        "used_elements": fit.used_elements,
+        "elements": {
+            "semi_major_axis_km": Shape.of(state_gcrf).semi_major_axis_km,
+            "eccentricity": float(np.hypot(*elements[1:3])),
+            "inclination_deg": float(np.degrees(2 * np.arctan(np.hypot(*elements[3:5])))),
+            "perigee_height_km": float(perigee_height_km(elements)),
+        },
+        "points": sum(len(each.good) for each in fit.passes),
+        "rejected": sum(int((~each.good).sum()) for each in fit.passes),
+        "rms_arcsec": rms(fit.rms_arcsec),
+        "axis_rms_arcsec": fit.rms_arcsec.tolist(),
+        "stations": list(stations.values()),
+        "warnings": fit.warnings,
+        "residuals": [_describe_pass(each) for each in fit.passes],
+    }
+
+
+def _describe_pass(outcome: PassOutcome) -> dict[str, Any]:
+    track = outcome.source.track
+    return {
+        "file": outcome.source.label,
+        "station": outcome.source.site.name,
+        "kind": track.kind,
+        "start": format_time(track.start_utc_s, 3),
+        "points": len(track),
+        "used": outcome.used,
+        "reason": outcome.reason,
+        "rms_arcsec": rms(outcome.residuals_arcsec[outcome.good]) if outcome.used else None,
+        "biases": None
+        if outcome.effects is None
+        else dict(zip(_EFFECT_KEYS.values(), outcome.effects.tolist(), strict=True)),
+        "time_s": (track.time_utc_s - track.start_utc_s).round(6).tolist(),
+        "angle_1_arcsec": outcome.residuals_arcsec[:, 0].round(4).tolist(),
+        "angle_2_arcsec": outcome.residuals_arcsec[:, 1].round(4).tolist(),
+        "good": outcome.good.tolist(),
+    }

@@ -1,0 +1,177 @@
+"""An orbit from angles, with no options and with or without starting elements."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from central.dynamics.numerical_orbit import NumericalOrbit
+from central.estimation.angles import verdict
+from central.estimation.angles.catalogue import CatalogueObservable
+from central.estimation.angles.refinement import Refined, refine, residuals_arcsec
+from central.estimation.angles.search import FirstOrbit, find_first_orbits
+from central.estimation.angles.verdict import ShortArcError
+from central.estimation.numerical.fit import NumericalFit, fit_orbit
+from central.estimation.variational.newton import VariationalSolution, check_solution
+from central.measurements.angles import AngleObservable, AnglePass
+from central.measurements.observable import Observable
+from common.arrays import Bools, Floats, norm
+from common.constants import DAY_S
+from common.elements import ElementSet
+from common.errors import InputError, OrbeaconError, PropagationError
+
+__all__ = ["MAX_ARC_DAYS", "MAX_PASSES", "AngleFit", "PassOutcome", "ShortArcError", "fit_angles"]
+
+MAX_ARC_DAYS, MAX_PASSES = 60, 120
+_LEAST_POINTS = 4
+# Under this, the usual numerical fit's own prior on the state has no effect.
+_FIRM_KM = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class PassOutcome:
+    source: AnglePass
+    residuals_arcsec: Floats
+    """Observed less computed on the sky, of shape (points, 2), with the clock error and biases applied."""
+    good: Bools
+    effects: Floats | None
+    """As `central.measurements.angles` numbers them."""
+
+    @property
+    def used(self) -> bool:
+        return bool(self.good.any())
+
+    @property
+    def reason(self) -> str:
+        miss_deg = np.median(norm(self.residuals_arcsec)) / 3600
+        return (
+            ""
+            if self.used
+            else f"it lies {miss_deg:.2g}° from the orbit: another object, or a wrong time or site"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class AngleFit:
+    fit: NumericalFit
+    observable: AngleObservable
+    """The good points of the passes in use, with the noise and the doubts that were learned."""
+    passes: list[PassOutcome]
+    warnings: list[str]
+    used_elements: bool
+    variational: VariationalSolution | None = None
+    """If asked for. `fit.estimate` is then its orbit, while `fit.solution` stays that of least squares."""
+
+    @property
+    def rms_arcsec(self) -> Floats:
+        """Of each angle, on the sky."""
+        kept = np.concatenate([each.residuals_arcsec[each.good] for each in self.passes])
+        return np.asarray(np.sqrt(np.mean(kept**2, axis=0)))
+
+
+def fit_angles(
+    passes: Sequence[AnglePass],
+    elements: ElementSet | None = None,
+    variational: bool = False,
+    bias_arcsec: float | None = None,
+) -> AngleFit:
+    """Raises ShortArcError if the angles cannot fix an orbit, and OrbeaconError if no orbit fits them.
+
+    `bias_arcsec` is the 1-sigma of the stations' angle biases, where it is known.
+    """
+    span_s = max(each.track.end_utc_s for each in passes) - min(each.track.start_utc_s for each in passes)
+    if span_s > MAX_ARC_DAYS * DAY_S or len(passes) > MAX_PASSES:
+        cause = f"{len(passes):,} passes over {span_s / DAY_S:.1f} days"
+        raise InputError(
+            f"{cause} are past the limits of {MAX_PASSES} passes and {MAX_ARC_DAYS} days; fit a shorter arc"
+        )
+    firsts, others, warnings = _start(passes, elements)
+    refined = verdict.choose(_refine_each(firsts, passes, others, bias_arcsec), passes, warnings)
+    observables = [refined.observable, *others]
+    fit = refined.fit
+    verdict.check(fit, refined, passes, bool(others))
+    if fit.solution.orbit.forces.fitted_terms and verdict.position_sigma_km(fit) < _FIRM_KM:
+        with suppress(PropagationError):
+            polished = fit_orbit(fit.restart(refined.start), observables)
+            fit = polished if polished.solution.converged else fit
+    orbit, effects, found = fit.solution.orbit, fit.solution.passes[0].effects, None
+    if variational:
+        found = _solve_again(fit, observables, refined.start, warnings)
+        orbit, effects = found.orbit, found.effects[0]
+        estimate = replace(
+            fit.estimate,
+            fitted=replace(orbit, model_error_km=fit.estimate.fitted.model_error_km),
+            covariance=found.covariance,
+        )
+        fit = replace(fit, estimate=estimate)
+    residuals = residuals_arcsec(orbit, passes, refined.used, effects)
+    by_pass = dict(zip(refined.used.tolist(), effects, strict=True))
+    dropped = set(refined.used[~fit.solution.passes[0].used].tolist())
+    outcomes = [
+        PassOutcome(each, residuals[index], refined.good[index] & (index not in dropped), by_pass.get(index))
+        for index, each in enumerate(passes)
+    ]
+    warnings += verdict.cautions(fit, sum(int(each.good.sum()) for each in outcomes), bool(others))
+    return AngleFit(fit, refined.observable, outcomes, warnings, bool(others), found)
+
+
+def _start(
+    passes: Sequence[AnglePass], elements: ElementSet | None
+) -> tuple[list[FirstOrbit], list[Observable], list[str]]:
+    """First orbits, the elements as measurements if they are of use, and a warning if they are not."""
+    guided, others = list[FirstOrbit](), list[Observable]()
+    if elements is not None:
+        with suppress(PropagationError):
+            others = [CatalogueObservable(elements, max(each.track.end_utc_s for each in passes))]
+            guided = find_first_orbits(passes, elements)
+        if guided and guided[0].explained_share == 1 and verdict.resembles(guided[0], elements):
+            return guided[:1], others, []
+    points = sum(len(each.track) for each in passes)
+    blind = find_first_orbits(passes) if points >= _LEAST_POINTS else []
+    if elements is not None:
+        share = blind[0].explained_share if blind else 0
+        if guided and guided[0].explained_share >= share and verdict.resembles(guided[0], elements):
+            return guided[:1], others, []
+        if blind and others and verdict.resembles(blind[0], elements):
+            return blind[:1], others, []
+    if not blind:
+        raise verdict.no_orbit(
+            passes,
+            "no orbit round the Earth passes through them"
+            if points >= _LEAST_POINTS
+            else f"at least {_LEAST_POINTS} points are needed",
+            elements is not None,
+        )
+    return (
+        blind,
+        [],
+        [] if elements is None else ["the elements do not match these angles, and were not used"],
+    )
+
+
+def _refine_each(
+    firsts: Sequence[FirstOrbit],
+    passes: Sequence[AnglePass],
+    others: Sequence[Observable],
+    bias_arcsec: float | None,
+) -> list[Refined]:
+    found = []
+    for first in firsts:
+        with suppress(PropagationError, np.linalg.LinAlgError):
+            found.append(refine(first, passes, others, bias_arcsec))
+    if not found:
+        raise verdict.no_orbit(passes, "the orbit that fits best would meet the atmosphere", bool(others))
+    return found
+
+
+def _solve_again(
+    fit: NumericalFit, observables: Sequence[Observable], start: NumericalOrbit, warnings: list[str]
+) -> VariationalSolution:
+    for each in (start, fit.solution.orbit):
+        with suppress(PropagationError, np.linalg.LinAlgError):
+            if (found := check_solution(fit.solution, observables, each)).converged:
+                if each is not start:
+                    warnings.append("the variational method had to start from the least-squares orbit")
+                return found
+    raise OrbeaconError("the variational method did not converge; least squares does, so use that")

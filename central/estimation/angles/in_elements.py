@@ -1,0 +1,98 @@
+"""Running the estimator on orbital elements.
+
+Angles may leave the range vague by hundreds of km while they fix the period to a second. In a Cartesian
+state that is a curved valley, which Gauss-Newton steps leave. In elements it is nearly straight.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from central.dynamics.numerical_orbit import NumericalOrbit
+from central.dynamics.oblate_kepler import elements_of_states, two_body_state
+from central.estimation.least_squares import Solution, estimate
+from central.estimation.numerical.estimate import OrbitEstimate
+from central.estimation.numerical.fit import NumericalFit
+from central.estimation.numerical.forces import model_arc
+from central.estimation.priors import OrbitPrior
+from central.measurements.observable import Observable
+from common.arrays import Floats
+from common.errors import PropagationError
+
+# The prior on the elements is so wide that only the data fixes them. The mean motion's is a share.
+_WIDE_SIGMA = 0.5
+_NUDGE = 1e-6
+
+
+def fit_in_elements(start: NumericalOrbit, observables: Sequence[Observable]) -> NumericalFit:
+    """One run of the estimator. What it returns is Cartesian, like any other numerical fit."""
+    time_utc_s = np.concatenate([each.true_time_utc_s(0 * each.start_effects) for each in observables])
+    first_utc_s, last_utc_s = float(time_utc_s.min()), float(time_utc_s.max())
+    model = model_arc(start, first_utc_s, last_utc_s)
+    elements = elements_of_states(start.state_gcrf[None])[0, :6]
+    prior = OrbitPrior(
+        np.concatenate([elements, model.prior.mean[6:]]),
+        np.asarray(block_diag(np.diag(_WIDE_SIGMA * _scales(elements)), model.prior.root[6:, 6:]), float),
+        model.prior.spreads,
+    )
+    found = estimate(_InElements(model.orbit, elements), prior, observables)
+    orbit, jacobian = found.orbit.inner, found.orbit.jacobian
+    mean = orbit.parameters + jacobian @ (prior.mean - found.orbit.parameters)
+    cartesian = {
+        "orbit": orbit,
+        "covariance": jacobian @ found.covariance @ jacobian.T,
+        "prior": OrbitPrior(mean, jacobian @ found.prior.root),
+    }
+    solution: Solution[NumericalOrbit] = Solution(**vars(found) | cartesian)
+    return NumericalFit(
+        OrbitEstimate(orbit, solution.covariance, first_utc_s, last_utc_s, model.variations), solution
+    )
+
+
+def state_by_elements(elements: Floats) -> Floats:
+    """The 6 × 6 derivatives of a state by its osculating elements."""
+    nudges = _NUDGE * _scales(elements)
+    differences = [
+        two_body_state(elements + each) - two_body_state(elements - each) for each in np.diag(nudges)
+    ]
+    return np.asarray(np.transpose(differences) / (2 * nudges))
+
+
+@dataclass(frozen=True, eq=False)
+class _InElements:
+    inner: NumericalOrbit
+    elements: Floats
+
+    @property
+    def parameters(self) -> Floats:
+        return np.concatenate([self.elements, self.inner.parameters[6:]])
+
+    @property
+    def model_error_km(self) -> Floats:
+        return self.inner.model_error_km
+
+    @property
+    def jacobian(self) -> Floats:
+        jacobian = np.eye(len(self.parameters))
+        jacobian[:6, :6] = state_by_elements(self.elements)
+        return jacobian
+
+    def with_parameters(self, parameters: Floats) -> Self:
+        if not (parameters[0] > 0 and np.hypot(*parameters[1:3]) < 0.99):
+            raise PropagationError("the orbit is not closed")
+        inner = self.inner.with_parameters(np.concatenate([two_body_state(parameters), parameters[6:]]))
+        return replace(self, inner=inner, elements=parameters[:6])
+
+    def states_itrf(self, time_utc_s: Floats) -> Floats:
+        return self.inner.states_itrf(time_utc_s)
+
+    def states_and_partials_itrf(self, time_utc_s: Floats) -> tuple[Floats, Floats]:
+        states, partials = self.inner.states_and_partials_itrf(time_utc_s)
+        return states, partials @ self.jacobian
+
+
+def _scales(elements: Floats) -> Floats:
+    return np.array([elements[0], 1, 1, 1, 1, 1])

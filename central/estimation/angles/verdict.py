@@ -1,0 +1,129 @@
+"""Whether the angles fix an orbit, and what to tell the user if they do not."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from central.dynamics.oblate_kepler import elements_of_states
+from central.estimation.angles.in_elements import state_by_elements
+from central.estimation.angles.refinement import Refined, residuals_arcsec
+from central.estimation.angles.search import FirstOrbit
+from central.estimation.numerical.fit import NumericalFit
+from central.estimation.numerical.geometry import Shape
+from central.measurements.angles import AnglePass
+from common.arrays import Floats, norm
+from common.constants import DAY_S, EARTH_RADIUS_KM
+from common.elements import ElementSet
+from common.errors import OrbeaconError
+from common.frames import orbit_axes
+from common.propagation import propagate_teme
+
+# Past these shares of the period and of the radius, a covariance no longer describes the error.
+_VAGUE_PERIOD_SHARE, _VAGUE_POSITION_SHARE = 0.03, 0.02
+_WEAK_DRIFT_KM_DAY = 100.0
+_WORST_MISS_ARCSEC = 3600.0
+# Chi-squared by which another count of revolutions must lose to be ruled out, and to go unmentioned.
+_RULED_OUT, _FORGOTTEN = 6.0, 16.0
+_FEW_POINTS = 8
+
+
+class ShortArcError(OrbeaconError):
+    """The angles allow very different orbits."""
+
+
+def no_orbit(passes: Sequence[AnglePass], cause: str, had_elements: bool) -> ShortArcError:
+    points = sum(len(each.track) for each in passes)
+    span_s = max(each.track.end_utc_s for each in passes) - min(each.track.start_utc_s for each in passes)
+    span = f"{span_s:.0f} s" if span_s < 1000 else f"{span_s / 3600:.1f} h"
+    advice = "check the elements, the site and the times" if had_elements else "give elements to start from"
+    return ShortArcError(
+        f"the arc is too short to fix an orbit ({points} point(s) over {span}): {cause}; "
+        f"add another pass, or {advice}"
+    )
+
+
+def resembles(first: FirstOrbit, elements: ElementSet) -> bool:
+    """Whether the plane is within 3° and the period within a tenth, as with stale elements."""
+    state = propagate_teme(elements, np.array([first.epoch_utc_s]))[0]
+    pole_x, pole_y = first.trial[3:5]
+    normal = np.array([2 * pole_y, -2 * pole_x, 1 - pole_x**2 - pole_y**2]) / (1 + pole_x**2 + pole_y**2)
+    return bool(
+        normal @ orbit_axes(state[:3], state[3:])[2] > np.cos(np.radians(3))
+        and abs(first.period_s / elements.period_s - 1) < 0.1
+    )
+
+
+def choose(rivals: Sequence[Refined], passes: Sequence[AnglePass], warnings: list[str]) -> Refined:
+    """The one that fits best, if the angles tell it from the next. A narrow win adds a warning."""
+    if len(rivals) == 1:
+        return rivals[0]
+    misses = [_misses_arcsec(each, passes) for each in rivals]
+    sigma_arcsec = min(float(np.median(np.concatenate(each.sigmas_arcsec))) for each in rivals)
+    squares = [float(np.minimum((each / sigma_arcsec) ** 2, 25).sum()) for each in misses]
+    periods_s = [Shape.of(each.fit.solution.orbit.state_gcrf).period_s for each in rivals]
+    best, *rest = np.argsort(squares).tolist()
+    revolutions = (rivals[best].fit.estimate.last_utc_s - rivals[best].fit.estimate.first_utc_s) / np.array(
+        periods_s
+    )
+    for other in rest:
+        if abs(revolutions[other] - revolutions[best]) > 0.3:
+            both = f"periods of {periods_s[best] / 60:.1f} and {periods_s[other] / 60:.1f} min"
+            if squares[other] - squares[best] < _RULED_OUT:
+                raise no_orbit(passes, f"{both} fit equally well", False)
+            if squares[other] - squares[best] < _FORGOTTEN:
+                warnings.append(
+                    f"{both} fit nearly as well, and the first was taken; another pass would settle it"
+                )
+            break
+    return rivals[int(best)]
+
+
+def check(fit: NumericalFit, refined: Refined, passes: Sequence[AnglePass], had_elements: bool) -> None:
+    """Raise unless the fit has settled on one orbit that explains most of the points."""
+    miss_arcsec = float(np.median(_misses_arcsec(refined, passes)))
+    if miss_arcsec > _WORST_MISS_ARCSEC:
+        raise OrbeaconError(
+            f"no orbit fits these angles: the best misses them by {miss_arcsec / 3600:.1f}°; "
+            "check that longitudes are east, times are UTC, angles are in degrees, and all are of one object"
+        )
+    shape = Shape.of(fit.solution.orbit.state_gcrf)
+    if (share := _period_share(fit)) > _VAGUE_PERIOD_SHARE:
+        cause = f"the period would be {shape.period_s / 60:.0f} ± {share * shape.period_s / 60:.0f} min"
+    elif position_sigma_km(fit) > _VAGUE_POSITION_SHARE * norm(fit.solution.orbit.state_gcrf[:3]):
+        cause = f"the position would be uncertain by {position_sigma_km(fit):.0f} km"
+    elif not fit.solution.converged:
+        is_low = shape.perigee_radius_km < EARTH_RADIUS_KM + 150
+        cause = "the orbit that fits best would meet the atmosphere" if is_low else "the fit does not settle"
+    else:
+        return
+    raise no_orbit(passes, cause, had_elements)
+
+
+def cautions(fit: NumericalFit, good_points: int, had_elements: bool) -> list[str]:
+    shape = Shape.of(fit.solution.orbit.state_gcrf)
+    drift_km_day = _period_share(fit) * 2 * np.pi * shape.semi_major_axis_km * DAY_S / shape.period_s
+    found = []
+    if drift_km_day > _WEAK_DRIFT_KM_DAY:
+        found.append(
+            f"the arc is short: the orbit's error grows by {drift_km_day:.0f} km a day, so add another pass"
+        )
+    if good_points < _FEW_POINTS and not had_elements:
+        found.append(f"{good_points} points barely test the orbit, so its uncertainty is rough")
+    return found
+
+
+def position_sigma_km(fit: NumericalFit) -> float:
+    return float(np.sqrt(abs(np.trace(fit.solution.covariance[:3, :3]))))
+
+
+def _period_share(fit: NumericalFit) -> float:
+    elements = elements_of_states(fit.solution.orbit.state_gcrf[None])[0, :6]
+    by_state = np.linalg.inv(state_by_elements(elements))[0]
+    return float(np.sqrt(abs(by_state @ fit.solution.covariance[:6, :6] @ by_state)) / elements[0])
+
+
+def _misses_arcsec(refined: Refined, passes: Sequence[AnglePass]) -> Floats:
+    solution = refined.fit.solution
+    return norm(
+        np.concatenate(residuals_arcsec(solution.orbit, passes, refined.used, solution.passes[0].effects))
+    )
