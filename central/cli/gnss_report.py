@@ -141,9 +141,9 @@ def _warnings(fit: GnssFit, ranges: Pseudoranges) -> list[str]:
             ~results.used[fit.observable.pass_index]
         ]
         warnings.append(
-            f"{(~results.used).sum()} of {len(results.used)} stretches, between {format_time(left_utc_s.min())} and "
-            f"{format_time(left_utc_s.max())}, do not fit the orbit and were left out; "
-            "if the satellite manoeuvred, fit before and after apart with --from and --to"
+            f"{(~results.used).sum()} of {len(results.used)} stretches, from "
+            f"{format_time(left_utc_s.min())} to {format_time(left_utc_s.max())}, do not fit and were "
+            "left out; if the satellite manoeuvred, fit before and after apart with --from and --to"
         )
     if not fit.solution.converged:
         warnings.append("the fit had not settled when it stopped, so its sigmas may be too small")

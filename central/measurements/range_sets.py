@@ -1,7 +1,7 @@
 """Pseudoranges ready to be fitted, and what a receiver in a given state would measure."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -73,8 +73,7 @@ class RangeSets:
         return np.where(self.dispersion > 0, self.gnss.l1_sigma_m, self.gnss.sigma_m)
 
     def select(self, rows: Bools | Ints | slice) -> "RangeSets":
-        time_utc_s, satellite, *columns = (getattr(self, each.name)[rows] for each in fields(self)[:-1])
-        return RangeSets(time_utc_s, satellite, *columns, self.gnss.select(rows))  # type: ignore[call-arg]
+        return replace(self, gnss=self.gnss.select(rows), **{n: getattr(self, n)[rows] for n in COLUMNS})
 
     def sets(self, first: int, end: int) -> "RangeSets":
         return self.select(slice(self.edges[first], self.edges[min(end, self.count)]))
@@ -90,8 +89,8 @@ class RangeSets:
     def join(cls, parts: Sequence["RangeSets"]) -> "RangeSets":
         """The parts must follow each other in time."""
         gnss = (np.concatenate([getattr(p.gnss, f.name) for p in parts]) for f in fields(SatelliteStates))
-        columns = (np.concatenate([getattr(part, each.name) for part in parts]) for each in fields(cls)[:-1])
-        return cls(*columns, SatelliteStates(*gnss))  # type: ignore[call-arg]
+        columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in COLUMNS}
+        return cls(gnss=SatelliteStates(*gnss), **columns)
 
     def medians(self, values: Floats, sigma: Floats) -> Floats:
         """For each row, the median over its set. Rows far noisier than the set's best have no say."""
@@ -105,6 +104,9 @@ class RangeSets:
         weights = weights[:, None] + 1e-200
         sums = np.add.reduceat(weights * columns, self.edges[:-1]) / np.add.reduceat(weights, self.edges[:-1])
         return np.asarray(sums[self.index])
+
+
+COLUMNS = tuple(each.name for each in fields(RangeSets) if each.name != "gnss")
 
 
 class Reception:
@@ -151,12 +153,12 @@ class Reception:
         grazing = (
             dip * np.exp(-_above_layer_km(lowest_km) / km) for km in (_LAYER_SCALE_KM, _TOPSIDE_SCALE_KM)
         )
-        return self._sets.dispersion[:, None] * np.column_stack([mapped, *grazing])
+        return np.asarray(self._sets.dispersion[:, None] * np.column_stack([mapped, *grazing]))
 
     @cached_property
     def variance_m2(self) -> Floats:
         """The noise, and on one band what no mapping follows: a ray's dip through the F layer at the limb."""
-        return self._sets.sigma_m**2 + (_LIMB_M * self.by_ionosphere[:, 1]) ** 2
+        return np.asarray(self._sets.sigma_m**2 + (_LIMB_M * self.by_ionosphere[:, 1]) ** 2)
 
     @cached_property
     def _ray(self) -> tuple[Floats, Floats, Floats]:

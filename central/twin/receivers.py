@@ -26,7 +26,7 @@ _CLEARANCE_KM = 100.0
 _SCAN_STEP_S = 60.0
 _USUAL_DISTANCE_KM = 25_000.0
 # Each navigation satellite's error is a sum of waves, which is not the process that the fit assumes.
-_WAVES, _WAVE_PERIODS_S = 8, (3600.0, 86_400.0)
+_WAVES, _QUICKEST_WAVE_S, _WAVE_RANGE = 8, 3600.0, 24.0
 
 
 def geostationary(epoch_utc_s: float, phase_deg: float = 0.0) -> NumericalOrbit:
@@ -83,7 +83,7 @@ class Receiver:
             for step in (0.5, -0.5)
         )
         size, count = (self.orbits.satellites.max() + 1, _WAVES), len(epoch)
-        rates = 2 * np.pi / np.exp(random.uniform(*np.log(_WAVE_PERIODS_S), size))[satellite]
+        rates = 2 * np.pi / (_QUICKEST_WAVE_S * _WAVE_RANGE ** random.random(size)[satellite])
         phases = rates * (time_utc_s - start_utc_s)[:, None] + random.uniform(0, 2 * np.pi, size)[satellite]
         heights_m = gnss.sigma_m[:, None] * random.normal(0, np.sqrt(2 / _WAVES), size)[satellite]
         common_m = signals.distance_m - signals.clock_m + dot(heights_m, np.sin(phases))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from central.measurements.range_sets import RangeSets
+from central.measurements.range_sets import COLUMNS, RangeSets
 from common.arrays import Bools, Floats, Ints, dot
 from common.gnss.orbits import GnssOrbits
 from common.pseudoranges import Pseudoranges
@@ -69,8 +69,8 @@ def smooth(ranges: Pseudoranges, orbits: GnssOrbits) -> RangeSets:
     )
     columns = [np.concatenate([a[kept], b[is_raw]]) for a, b in zip(smoothed, raw, strict=True)]
     order = np.lexsort((columns[1], columns[0]))
-    time_utc_s, satellite, *rest = (each[order] for each in columns)
-    sets = RangeSets(time_utc_s, satellite, *rest, orbits.at(satellite, time_utc_s))  # type: ignore[call-arg]
+    named = {name: each[order] for name, each in zip(COLUMNS, columns, strict=True)}
+    sets = RangeSets(gnss=orbits.at(named["satellite"], named["time_utc_s"]), **named)
     return sets.select(sets.gnss.known)
 
 

@@ -41,7 +41,7 @@ def find_states(sets: RangeSets) -> tuple[float, list[Floats]]:
         states, misfit_km = _descend(arc.misfit_km, states, np.zeros(len(states)))
         if not np.any(misfit_km < 5 * _LEAST_MISFIT_KM):
             trials = arc.trial_states()
-            trials = _descend(arc.misfit_km, trials, _CLOCK_WEIGHT * (np.arange(len(trials)) % 2))[0]
+            trials = _descend(arc.misfit_km, trials, np.resize([0.0, _CLOCK_WEIGHT], len(trials)))[0]
             states = np.vstack([states, trials])
             states, misfit_km = _descend(arc.misfit_km, states, np.zeros(len(states)))
     found: list[Floats] = []

@@ -12,6 +12,7 @@ from central.estimation.gnss.sample import UNKNOWN_FORCES, Sample
 from central.estimation.gnss.smoothing import smooth, window_of
 from central.estimation.gnss.start import find_states
 from central.estimation.numerical.geometry import Shape
+from central.estimation.priors import invert
 from central.measurements.range_sets import RangeSets
 from common.constants import DAY_S
 from common.errors import InputError, PropagationError
@@ -169,7 +170,7 @@ class PlaceStream:
 def _rough_place(sets: RangeSets, start: NumericalOrbit) -> NormalPlace | None:
     if (place := launch(sets, start)) is None:
         return None
-    normal = np.linalg.inv(place.covariance_itrf)
+    normal = invert(place.covariance_itrf)
     return place if ROUGH_GATE(normal[None], place.state_itrf[None], np.zeros(1))[0] else None
 
 
