@@ -2,7 +2,7 @@
 
 import html
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from common.arrays import Ints
 
 Chart = dict[str, Any]
 Series = dict[str, Any]
+Titled = Iterator[tuple[str, Chart | None]]
 
 MAX_POINTS = 300
 

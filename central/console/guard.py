@@ -41,9 +41,8 @@ class Guard:
     def __init__(self, app: ASGIApp, home: Home, is_public: bool, host: str) -> None:
         self._app, self._store, self._is_public = app, home.store, is_public
         self._proxy_names = {name.lower() for name in home.settings.console_hosts}
-        self._names = self._proxy_names | (
-            {host.lower(), socket.gethostname().lower()} if is_public else set()
-        )
+        own_names = (host, socket.gethostname()) if is_public else (host,)
+        self._names = self._proxy_names | {name.lower() for name in own_names}
         self._max_upload_bytes = round(home.settings.max_upload_mb * 1e6)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:

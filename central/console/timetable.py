@@ -1,6 +1,7 @@
 """The network's next passes. A large network's take a minute to plan, so a child process does it."""
 
 import logging
+import os
 import pickle
 import subprocess
 import sys
@@ -58,5 +59,6 @@ class Timetable:
 
 
 if __name__ == "__main__":
+    os.nice(10)
     with Home.open(Path(sys.argv[1])) as own_home:
         sys.stdout.buffer.write(pickle.dumps(plan_upcoming(own_home.store, own_home.settings, time.time())))

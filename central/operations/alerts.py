@@ -22,7 +22,11 @@ KINDS: dict[str, tuple[Severity, str, str]] = {
         "Station is silent",
         "Check its power and link; run `orbeacon-station doctor` there.",
     ),
-    "no-elements": ("critical", "Cannot be scheduled", "Upload a fresh TLE or OMM of this satellite."),
+    "no-elements": (
+        "critical",
+        "No usable orbit",
+        "Upload a fresh TLE, or run an update if it has ranges or angles.",
+    ),
     "missing-gps": ("critical", "GPS orbits are missing", "Upload SP3 or RINEX navigation for these days."),
     "bad-clock": ("warning", "Bad clock", "Check NTP or GPS time at the station."),
     "station-problem": ("warning", "Station needs a hand", "Run `orbeacon-station doctor` there."),
@@ -105,7 +109,7 @@ def _station_alerts(state: StationState) -> Iterator[Alert]:
 def _orbit_alerts(state: SatelliteState, now_utc_s: float, limit_km: float) -> Iterator[Alert]:
     number, fit, record = state.satellite, state.last_fit, state.record
     if record is None or state.sigma_km is None:
-        yield Alert("no-elements", "it has no elements", satellite=number)
+        yield Alert("no-elements", "it has no elements", satellite=number, fit_id=fit.id if fit else None)
         return
     if state.tracking and state.tracking.flag:
         yield Alert("no-elements", state.tracking.flag, satellite=number)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Select, case, func, select
+from sqlalchemy import ColumnElement, Executable, Integer, Select, case, cast, func, select
 
 from central.store.console_schema import audit_log
 from central.store.database import Database, from_row
@@ -194,6 +194,15 @@ class Browsing:
         )
         return {outcome: count for outcome, count in self._rows(query)}  # noqa: C416
 
+    def hourly_health(self, station: str, since_utc_s: float) -> list[tuple[float, float, float]]:
+        """Time, deliveries spooled and bytes of free disk, from each hour's last report."""
+        own = health_reports.c
+        last = select(func.max(own.id)).group_by(cast(own.received_utc_s / 3600, Integer)).correlate(None)
+        last = last.where(own.station_id == self._station_id(station), own.received_utc_s >= since_utc_s)
+        readings = (own.report[key].as_float() for key in ("spooled", "disk_free_bytes"))
+        query = select(own.received_utc_s, *readings).where(own.id.in_(last))
+        return self._rows(query.order_by(own.received_utc_s.desc()))
+
     def report_of(self, observation: ObservationSummary) -> PassReport | None:
         """The attempt that gave the observation, if a station told of one."""
         columns = [column for column in pass_reports.c if column.name != "waterfall_png"]
@@ -205,6 +214,6 @@ class Browsing:
         with self._database.read() as connection:
             return station_identity(connection, name)[0]
 
-    def _rows(self, query: Select[Any]) -> list[Any]:
+    def _rows(self, query: Executable) -> list[Any]:
         with self._database.read() as connection:
             return list(connection.execute(query))

@@ -85,7 +85,8 @@ def _add_history(database, model_fit_id, now_utc_s, random):
             [(*row, arrays) for row in rows],
         )
         database.executemany(
-            f"INSERT INTO pass_reports ({columns}, outcome, detail, observation_id) VALUES (?, ?, ?, ?, ?, 'heard', '', ?)",
+            f"INSERT INTO pass_reports ({columns}, outcome, detail, observation_id) "
+            "VALUES (?, ?, ?, ?, ?, 'heard', '', ?)",
             [(*row, row[0]) for row in rows],
         )
         fit_ids = [row[0] for row in database.execute("SELECT id FROM fits WHERE satellite = ?", [satellite])]
@@ -143,9 +144,10 @@ def pages(store):
 
 
 def seconds(client, path):
-    started_s = time.perf_counter()
+    """Of CPU, since the wall clock counts whatever else the machine does."""
+    started_s = time.process_time()
     client.get(path).raise_for_status()
-    return time.perf_counter() - started_s
+    return time.process_time() - started_s
 
 
 def compare(demo, large):
@@ -156,7 +158,7 @@ def compare(demo, large):
         print(f"first page after a start: {seconds(large_client, '/'):.1f} s")
         started_s = time.perf_counter()
         wait_until(lambda: "being planned" not in large_client.get("/schedule").text, "the timetable", 1800)
-        print(f"the timetable, planned aside: {time.perf_counter() - started_s:.0f} s")
+        print(f"the timetable, planned aside: {time.perf_counter() - started_s:.0f} s of wall time")
         ratios = []
         for name, (small_path, large_paths) in pages(large.store).items():
             pairs = [(seconds(small_client, small_path), seconds(large_client, each)) for each in large_paths]

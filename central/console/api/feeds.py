@@ -75,7 +75,7 @@ class _Gauges(Collector):
             ("spooled", "Deliveries waiting at the station.", lambda each: each.health["spooled"]),
             ("disk_free_bytes", "Free disk.", lambda each: (mb := each.health["disk_free_mb"]) and mb * 1e6),
         ):
-            values = {key: value_of_station(each) for key, each in stations.items()}  # type: ignore[no-untyped-call]
+            values = {key: value_of_station(each) for key, each in stations.items()}
             yield _gauge(f"station_{name}", text, "station", values)
         satellites = {str(number): each for number, each in network.satellites.items()}
         ages_s = {

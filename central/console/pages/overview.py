@@ -1,6 +1,8 @@
 """The first page, and the full list of alerts."""
 
 import time
+from collections import Counter
+from collections.abc import Sequence
 
 from fastapi import APIRouter, Request
 from jinja2.utils import htmlsafe_json_dumps
@@ -10,6 +12,7 @@ from central.console.context import TheConsole
 from central.console.language import language_of
 from central.console.pages.world_map import map_key, world_map
 from central.console.rendering import PageNumber, page_of, read_page, render
+from central.operations.alerts import Alert
 from central.operations.status import count_network, overall_state
 
 router = APIRouter()
@@ -18,6 +21,8 @@ _ALERTS_SHOWN = 5
 _PASSES_SHOWN = 8
 _TRACKS_SHOWN = 4
 _ORBITS_SHOWN = 5
+# An orbit this uncertain would put its satellite over the wrong country.
+_LOST_KM = 1000.0
 
 
 @router.get("/")
@@ -29,6 +34,7 @@ def overview(request: Request, console: TheConsole) -> Response:
     def make_map() -> tuple[str, list[tuple[str, str, str]]]:
         numbers = dict.fromkeys([*(each.satellite for _, each in passes), *network.satellites])
         states = [network.satellites[each] for each in numbers if each in network.satellites]
+        states = [each for each in states if each.sigma_km and each.sigma_km < _LOST_KM]
         world = world_map(_, network.stations.values(), states[:_TRACKS_SHOWN], network.at_utc_s)
         return htmlsafe_json_dumps(world), map_key(world)
 
@@ -41,7 +47,8 @@ def overview(request: Request, console: TheConsole) -> Response:
         snapshot=snapshot,
         state=overall_state(snapshot.alerts),
         counts=snapshot.memo("counts", lambda: count_network(network, snapshot.alerts)),
-        alerts=snapshot.alerts[:_ALERTS_SHOWN],
+        alerts=snapshot.memo("first alerts", lambda: _first_alerts(snapshot.alerts)),
+        largest_km=next((each.sigma_km for each in worst if each.sigma_km), None),
         passes=passes,
         is_planning=upcoming is None,
         orbits=worst[:_ORBITS_SHOWN],
@@ -69,3 +76,14 @@ def connect(request: Request, console: TheConsole) -> Response:
     ]
     has_webhook = bool(console.home.settings.alert_webhook)
     return render(request, "connect", base=str(request.base_url), routes=routes, has_webhook=has_webhook)
+
+
+def _first_alerts(alerts: Sequence[Alert]) -> list[Alert]:
+    """One of every kind before a second of any, so that ten silent stations do not hide a manoeuvre."""
+    counts: Counter[str] = Counter()
+    turns = []
+    for place, alert in enumerate(alerts):
+        turns.append((counts[alert.kind], place))
+        counts[alert.kind] += 1
+    chosen = sorted(turns)[: max(_ALERTS_SHOWN, len(counts))]
+    return [alerts[place] for place in sorted(place for _, place in chosen)]

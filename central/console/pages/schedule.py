@@ -19,6 +19,8 @@ SPANS_HOURS = (1, 3, 6, 12, HOURS_AHEAD)
 _STATIONS_A_PAGE = 20
 _MAX_BARS = 500
 _MAX_NAMED = 6
+_MAX_LANES = 6
+_ROW_PIXELS = 24
 _LISTED = 20
 _MAX_LABEL_LENGTH = 18
 
@@ -76,6 +78,8 @@ def _timeline(
         {number: place % _MAX_NAMED for place, number in enumerate(numbers)},
         {name: row for row, name in enumerate(names)},
     )
+    lanes = _lanes(bookings)
+    lane_count = max(lanes, default=0) + 1
     series: list[Series] = [
         line(
             [],
@@ -84,17 +88,18 @@ def _timeline(
             tone,
             text=[],
             hoverinfo="text",
-            line={"width": 20},
+            line={"width": _ROW_PIXELS / max(lane_count, 1.3)},
         )
         for tone, number in enumerate(numbers[:_MAX_NAMED])
     ]
-    for name, each in bookings:
+    for (name, each), lane in zip(bookings, lanes, strict=True):
+        height = round(rows[name] + 0.75 * ((lane + 0.5) / lane_count - 0.5), 3)
         start, end = times([each.start_utc_s, each.end_utc_s])
         when = f"{start[11:16]}–{end[11:16]} UTC, {each.max_elevation_deg:.0f}°"
         remark = f"{plain(labels[each.satellite])}<br>{when}"
         own = series[tones[each.satellite]]
         own["x"] += [start, end, None]
-        own["y"] += [rows[name], rows[name], None]
+        own["y"] += [height, height, None]
         own["text"] += [remark, remark, ""]
     short = [
         plain(name if len(name) <= _MAX_LABEL_LENGTH else name[: _MAX_LABEL_LENGTH - 1] + "…")
@@ -108,3 +113,15 @@ def _timeline(
         xaxis={"range": times([start_utc_s, end_utc_s])},
         yaxis=y_axis | {"zeroline": False, "fixedrange": True},
     )
+
+
+def _lanes(bookings: list[Booking]) -> list[int]:
+    """Beacons that share a band are taken together, and so are drawn one below another."""
+    ends_utc_s: dict[str, list[float]] = {}
+    lanes = []
+    for name, each in bookings:
+        own = ends_utc_s.setdefault(name, [0.0] * _MAX_LANES)
+        free = (lane for lane, end_utc_s in enumerate(own) if end_utc_s <= each.start_utc_s)
+        lanes.append(next(free, own.index(min(own))))
+        own[lanes[-1]] = each.end_utc_s
+    return lanes

@@ -4,10 +4,11 @@ import time
 from collections.abc import Sequence
 from statistics import median
 
+import numpy as np
 from fastapi import APIRouter, Request
 from starlette.responses import Response
 
-from central.console.charts import Chart, chart, line, numbers, points, spread, times
+from central.console.charts import Chart, chart, line, numbers, points, times
 from central.console.context import TheConsole
 from central.console.language import Language, language_of
 from central.console.rendering import PageNumber, page_of, render
@@ -17,10 +18,9 @@ from common.constants import DAY_S
 
 router = APIRouter()
 
-_CHARTED_PASSES = 300
-_CHARTED_REPORTS = 2000
+_CHARTED_PASSES = 80
 _LISTED = 8
-_SHARE_DAYS = 7
+_DAYS_SHOWN = 7
 
 
 @router.get("/stations")
@@ -44,7 +44,7 @@ def station(request: Request, console: TheConsole, name: str) -> Response:
         "station",
         snapshot=snapshot,
         state=state,
-        outcomes=store.browsing.outcomes(name, time.time() - _SHARE_DAYS * DAY_S),
+        outcomes=store.browsing.outcomes(name, time.time() - _DAYS_SHOWN * DAY_S),
         observations=store.browsing.observations(station=name, limit=_LISTED),
         attempts=store.pass_reports.latest(station=name, limit=_LISTED),
     )
@@ -53,14 +53,15 @@ def station(request: Request, console: TheConsole, name: str) -> Response:
 @router.get("/station/charts")
 def station_charts(request: Request, console: TheConsole, name: str) -> dict[str, Chart | None]:
     snapshot, _ = console.monitor.current(), language_of(request)
-    name = console.station(snapshot, name).station.name
-    passes = console.store.browsing.observations(station=name, limit=_CHARTED_PASSES)
+    station = console.station(snapshot, name).station
+    passes = console.store.browsing.observations(station=station.name, limit=_CHARTED_PASSES)
     solved = [each for each in passes if each.clock_error_s is not None and each.carrier_hz]
-    reports = console.store.stations.health(name, _CHARTED_REPORTS)
-    reports = [reports[index] for index in spread(len(reports))]
-    when = times([each.received_utc_s for each in reports])
-    disk = line(when, numbers([each.report["disk_free_bytes"] / 1e9 for each in reports]))
-    spool = line(when, [each.report["spooled"] for each in reports], tone=1)
+    # A silent station shows its last days of life.
+    last_utc_s = station.last_contact_utc_s or 0
+    reports = console.store.browsing.hourly_health(station.name, last_utc_s - _DAYS_SHOWN * DAY_S)
+    received_utc_s, spooled, free_bytes = np.array([*map(tuple, reports)], float).reshape(-1, 3).T
+    when = times(received_utc_s)
+    disk, spool = line(when, numbers(free_bytes / 1e9)), line(when, numbers(spooled), tone=1)
     most = max(spool["y"], default=0)
     counting = {"range": [-0.2, 4.2], "dtick": 1} if most < 5 else {"rangemode": "tozero"}
     marks = {"mode": "lines+markers"} if len(reports) < 30 else {}

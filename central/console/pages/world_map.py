@@ -27,10 +27,10 @@ def world_map(
 ) -> Chart:
     """Each track is the revolution that starts now."""
     series: list[Series] = []
-    for tone, state in enumerate(satellites):
+    for place, state in enumerate(satellites):
         if state.record:
             with suppress(PropagationError):
-                series += _track(state.record.elements, state.name or str(state.satellite), tone, now_utc_s)
+                series += _track(state.record.elements, state.name or str(state.satellite), place, now_utc_s)
     shown = [each for each in stations if not each.station.revoked]
     for name, tone, symbol, group in (
         (

@@ -16,12 +16,12 @@ const drawCharts = (() => {
   }));
   const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 
-  function themed({ data, layout }) {
+  function themed({ data, layout }, width) {
     const lines = { gridcolor: colour("grid"), linecolor: colour("line") };
     const axis = (own = {}) => ({
       ...lines, zerolinecolor: colour("line"), automargin: true, exponentformat: "none", ...own,
       title: { ...own.title, standoff: 8, font: { size: 12 } },
-      ...(own.type === "date" && { tickformatstops: DATE_TICKS, hoverformat: "%Y-%m-%d %H:%M", tickangle: 0, nticks: innerWidth < 600 ? 4 : 7, ...loneDate(data, own) }),
+      ...(own.type === "date" && { tickformatstops: DATE_TICKS, hoverformat: "%Y-%m-%d %H:%M", tickangle: 0, nticks: Math.max(4, Math.floor(width / 90)), ...loneDate(data, own) }),
     });
     const rings = { ...lines, gridcolor: colour("line") };
     const { polar } = layout;
@@ -72,7 +72,7 @@ const drawCharts = (() => {
       return;
     }
     await plotly();
-    if (element.isConnected) await Plotly.react(element, themed(element.chart));
+    if (element.isConnected) await Plotly.react(element, themed(element.chart, element.clientWidth));
     element.classList.add("drawn");
   }
 

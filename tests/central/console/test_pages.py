@@ -9,14 +9,15 @@ import pytest
 from central.console import timetable
 from central.console.language import language
 from central.estimation.doppler.gate import too_few
-from central.store.records import Fit
+from central.store.records import Fit, Station
 from common.angles import AZEL, AngleTrack
 from common.pseudoranges import Pseudoranges
 from common.ranges import RelayRanges
+from common.sites import Site
 from tests.central import scenes
 from tests.central.console.networks import MARKUP, SATELLITE, page_paths
 from tests.central.console.words import console_words
-from tests.central.homes import curve_at
+from tests.central.homes import curve_at, new_key
 from tests.commands import wait_until
 
 HTML = {"Accept": "text/html"}
@@ -96,6 +97,19 @@ def test_every_kind_of_pass_has_its_charts(client, home):
         assert ("Electron content" in charts) == (title == "Summed range, km")
     assert "GPS orbits are missing" in client.get("/satellites/7").text
     assert "on board" in client.get("/observations?satellite=7").text
+
+
+def test_a_flood_of_one_alert_hides_no_other(client, home):
+    for number in range(9):
+        home.store.stations.save(Station(Site(f"Quiet {number}", 0, number, 0), new_key()))
+        home.store.stations.record_contact(f"Quiet {number}", 1.7e9)
+    home.store.fits.record(Fit(satellite=SATELLITE, at_utc_s=time.time(), status="kept", reason="doubtful"))
+    text = client.get("/").text
+    assert (text.count("Station is silent"), text.count("Doubtful."), text.count("All alerts: 10")) == (
+        4,
+        1,
+        1,
+    )
 
 
 def test_a_decayed_orbit_breaks_no_page(client, home):

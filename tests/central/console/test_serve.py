@@ -1,7 +1,7 @@
 import re
 import socket
 
-import httpx
+import httpx2
 import pytest
 
 from central.console.address import Address
@@ -48,7 +48,7 @@ def test_the_console_runs_with_the_server_and_does_not_outlive_it(home, tmp_path
         url, port = wait_until(
             lambda: re.search(r"(http://127.0.0.1:(\d+))/", log.read_text()), "the log"
         ).groups()
-        with httpx.Client(base_url=url, timeout=90, trust_env=False) as client:
+        with httpx2.Client(base_url=url, timeout=90, trust_env=False) as client:
             for path in ("/", "/healthz", "/metrics", "/openapi.json", "/api/v1/satellites"):
                 assert client.get(path).status_code == 200
         server.kill()
