@@ -40,9 +40,8 @@ def real_pseudoranges(count=36):
     fits = (fit_relay([each], grace_gps(DATA)).estimate for each in passes)
     error_m, stated_m = np.array([errors_m(each, grace_truth(DATA)) for each in fits]).T
     print(f"Real GRACE-B pseudoranges with a computed downlink, {count} passes one by one (target: 5 m RMS)")
-    print(
-        f"  median {np.median(error_m):.1f} m, worst {error_m.max():.1f} m; error / stated {rms(error_m / stated_m):.2f}\n"
-    )
+    print(f"  median {np.median(error_m):.1f} m, worst {error_m.max():.1f} m")
+    print(f"  RMS of error / stated sigma: {rms(error_m / stated_m):.2f}\n")
 
 
 def main():
