@@ -1,7 +1,8 @@
 """Which of a satellite's Doppler curves an update fits."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from central.store.observations import DOPPLER
@@ -22,6 +23,7 @@ _WANTED_TIMING_S = 0.045
 class Arc:
     observations: list[Observation[DopplerCurve]]
     """In time order."""
+    at_utc_s: float
     end_utc_s: float
     fingerprint: str
     """The same for as long as the recent observations and what is known of their stations stay the same."""
@@ -48,7 +50,19 @@ def select_arc(store: Store, satellite: int, at_utc_s: float, clock_scatter_s: f
     count = max(sum(each.curve.start_utc_s >= first_utc_s for each in recent), _ENOUGH_PASSES, for_clocks)
     burn_utc_s = store.fits.last_manoeuvre_utc_s(satellite, at_utc_s)
     chosen = [each for each in recent[-count:] if burn_utc_s is None or each.curve.start_utc_s > burn_utc_s]
-    return Arc(chosen, end_utc_s, fingerprint_of({each.id: each.site for each in recent}))
+    return Arc(chosen, at_utc_s, end_utc_s, fingerprint_of({each.id: each.site for each in recent}))
+
+
+def longer_arcs(store: Store, satellite: int, arc: Arc) -> Iterator[list[Observation[DopplerCurve]]]:
+    """Each with up to twice the passes of the one before, back to the last manoeuvre or for 30 days."""
+    burn_utc_s = store.fits.last_manoeuvre_utc_s(satellite, arc.at_utc_s) or -math.inf
+    first_utc_s = max(arc.end_utc_s - _LONGEST_DAYS * DAY_S, burn_utc_s)
+    found = store.observations.of_satellite(satellite, arc.at_utc_s, first_utc_s)
+    found = [each for each in found if not each.excluded][-_MOST_PASSES_FOR_CLOCKS:]
+    count = len(arc.observations)
+    while count < len(found):
+        count *= 2
+        yield found[-count:]
 
 
 def fingerprint_of(sites_by_id: Mapping[str, Site], others: Sequence[int] = ()) -> str:

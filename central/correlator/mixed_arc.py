@@ -18,8 +18,8 @@ ARC_DAYS = (2.0, 4.0, 10.0, 30.0)
 
 # Other kinds count for this long. After that, Doppler curves that go on are fitted alone.
 _MIXED_DAYS = 4.0
-# A receiver on board never stops, and this much of it leaves nothing to gain.
-_MOST_ON_BOARD_PIECES = 48
+# The latest of each kind. More cost time and leave nothing to gain. A receiver on board gives one an hour.
+_MOST_PASSES = {"doppler": 130, "ranges": 60, "angles": 120, "gnss": 48}
 # Covers the light time, and a station's clock that is minutes off.
 _GPS_MARGIN_S = 900.0
 
@@ -38,8 +38,13 @@ class MixedArc:
         """In time order: those that can be fitted, and those that wait for GPS orbits."""
         first_utc_s = max(self.end_utc_s - days * DAY_S, self.earliest_utc_s)
         found = store.observations.of_satellite(self.satellite, self.at_utc_s, first_utc_s, KINDS)
-        spare = [each for each in found if each.kind == "gnss" and not each.excluded][:-_MOST_ON_BOARD_PIECES]
-        found = [each for each in found if not each.excluded and each not in spare]
+        found = [each for each in found if not each.excluded]
+        spare = {
+            each
+            for kind, most in _MOST_PASSES.items()
+            for each in [o for o in found if o.kind == kind][:-most]
+        }
+        found = [each for each in found if each not in spare]
         gps = self.gps_for(store, found)
         lacking = [
             each
@@ -55,10 +60,6 @@ class MixedArc:
             return GnssOrbits()
         last_utc_s = max(each.end_utc_s for each in needy)
         return store.gnss.between(needy[0].start_utc_s - _GPS_MARGIN_S, last_utc_s + _GPS_MARGIN_S)
-
-    def oldest_useful_utc_s(self, base: ElementRecord) -> float:
-        """An arc that ends before this holds nothing that the elements in force lack."""
-        return base.elements.epoch_utc_s - DAY_S
 
 
 def select_mixed_arc(

@@ -131,7 +131,7 @@ def gnss(
     from common.pseudoranges import Pseudoranges
 
     passes = _passes(context, "gnss", satellite, None, start, end, excluded)
-    _write(format_rinex(Pseudoranges.join([each.measured for each in passes])), out)
+    _write(format_rinex(Pseudoranges.join([each.measured for each in passes]), str(passes[0].satellite)), out)
 
 
 @export_app.command()

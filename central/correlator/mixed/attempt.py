@@ -18,6 +18,7 @@ from central.correlator.mixed.publication import error_details, published_elemen
 from central.correlator.mixed_arc import ARC_DAYS, MixedArc
 from central.correlator.numerical import stored_estimate
 from central.correlator.outcome import Outcome
+from central.estimation.doppler.arc_fit import NEWER_ELEMENTS_S
 from central.network.gps_supply import describe_lack
 from central.store.records import ElementRecord, NumericalRecord
 from central.store.store import Store
@@ -26,6 +27,8 @@ from common.constants import DAY_S
 from common.timescales import format_time
 
 _MOST_WARNINGS = 5
+# A fitted set is dated at its last normal point, a little before the end of that pass.
+_EPOCH_SLACK_S = 120.0
 _LEAST_SIDEWAYS_M_S = 0.1
 _NAMES = {"doppler": "Doppler", "ranges": "ranges", "angles": "angles", "gnss": "pseudoranges"}
 
@@ -43,9 +46,11 @@ def attempt_mixed(store: Store, arc: MixedArc, base: ElementRecord | None) -> Ou
         for days in ARC_DAYS:
             usable, without_gps = arc.last_days(store, days)
             lacking.update({each.id: each.measured.start_utc_s for each in without_gps})
-            if len(usable) > count and not (
-                base and usable[-1].measured.end_utc_s < arc.oldest_useful_utc_s(base)
-            ):
+            # Passes that wait for GPS orbits are no reason to fit the old ones again.
+            is_stale = (
+                without_gps and base and usable and usable[-1].measured.end_utc_s < _news_after_utc_s(base)
+            )
+            if len(usable) > count and not is_stale:
                 count = len(usable)
                 yield usable
 
@@ -67,6 +72,10 @@ def attempt_mixed(store: Store, arc: MixedArc, base: ElementRecord | None) -> Ou
             "gps_lacking": sorted({format_time(each)[:10] for each in lacking.values()}),
         },
     )
+
+
+def _news_after_utc_s(base: ElementRecord) -> float:
+    return base.elements.epoch_utc_s + (_EPOCH_SLACK_S if base.fit else -NEWER_ELEMENTS_S)
 
 
 def _outcome(decision: Decision, arc: MixedArc, base: ElementRecord | None) -> Outcome:

@@ -24,6 +24,8 @@ _ENOUGH_SHARE, _USEFUL_SHARE, _FIRST_ORBIT_SHARE = 1.4e-5, 1.4e-3, 1.4e-2
 # An error that grows with time has its RMS over a day about here.
 _TYPICAL_LEAD_S = 0.6 * DAY_S
 _OTHER_PLANE_DEG = 2.0
+# The old orbit's sigma is a forecast that nothing has tested, so a fresh one may be this much larger.
+_TOLERATED_LOSS = 3.0
 
 
 def has_enough_data(estimate: OrbitEstimate) -> bool:
@@ -60,10 +62,11 @@ def weakness(trial: Trial, base: ElementRecord | None) -> str | None:
         if sigma_km <= _FIRST_ORBIT_SHARE * radius_km:
             return None
         return f"too little data: the passes fix the orbit only to {sigma_km:.0f} km over the next day"
-    old_km = max(archive.sigma_km(base, trial.estimate.last_utc_s), moved_km(trial.estimate, base))
-    if sigma_km <= max(_USEFUL_SHARE * radius_km, old_km / 2):
+    old_km = archive.sigma_km(base, trial.estimate.last_utc_s)
+    is_useful = sigma_km <= min(_USEFUL_SHARE * radius_km, _TOLERATED_LOSS * old_km)
+    if is_useful or sigma_km <= max(old_km, moved_km(trial.estimate, base) / _TOLERATED_LOSS):
         return None
-    return f"the passes fix the orbit only to {sigma_km:.0f} km, which is no clear gain on the old one"
+    return f"the passes fix the orbit only to {sigma_km:.3g} km, which is no clear gain on the old one"
 
 
 def other_plane(estimate: OrbitEstimate, base: ElementRecord) -> str | None:

@@ -45,13 +45,16 @@ def fit_together(observations: Observations, knowledge: Knowledge, earlier: Orbi
     fitted = [part for part in parts if part.points]
     fit, problem = None, "; ".join(part.problem for part in parts if part.problem) or "no pass is usable"
     try:
-        if fitted and (start := _start(fitted, knowledge, earlier)):
+        # A kind that could not fix an orbit by itself gets another try only together with others.
+        if len(fitted) == 1 and (fitted[0].alone or not fitted[0].start):
+            fit = fitted[0].alone
+        elif fitted and (start := _start(fitted, knowledge, earlier)):
             fit = _fit(start, fitted, earlier)
-            if not fit.solution.converged or not any(each.used.any() for each in fit.solution.passes):
-                fit, problem = None, "the fit did not converge" if any(p.start for p in parts) else problem
+        if fit and not fit.solution.converged:
+            fit, problem = None, "the fit did not converge" if any(part.start for part in parts) else problem
     except (PropagationError, np.linalg.LinAlgError) as error:
         problem = f"no fit was possible: {error}" if any(part.start for part in parts) else problem
-    results = dict(zip(fitted, fit.solution.passes, strict=True)) if fit else {}
+    results = dict(zip(fitted, fit.solution.passes, strict=False)) if fit else {}
     verdicts = [
         each
         for part in parts

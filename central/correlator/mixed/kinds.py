@@ -8,6 +8,7 @@ import numpy as np
 from central.correlator.mixed.electrons import columns_of
 from central.correlator.mixed.part import Observations, Part, Points, refused
 from central.dynamics.numerical_orbit import NumericalOrbit
+from central.estimation.angles.fit import fit_angles
 from central.estimation.doppler.correction import correct_elements
 from central.estimation.doppler.screening import screen
 from central.estimation.gnss.fit import observe_pseudoranges, start_from_pseudoranges
@@ -15,6 +16,7 @@ from central.estimation.numerical.best_tle import best_tle
 from central.estimation.numerical.start import orbit_from_elements
 from central.estimation.relay.start import start_from_ranges
 from central.estimation.uncertainty import KnownOrbit
+from central.measurements.angles import AngleObservable, AnglePass
 from central.measurements.doppler import CLOCK, DopplerPass
 from central.measurements.refracted_doppler import RefractedDopplerObservable
 from central.measurements.relay_range import RelayPass
@@ -70,20 +72,25 @@ def gnss_part(observations: Observations, knowledge: Knowledge) -> Part:
 
 
 def angles_part(observations: Observations, knowledge: Knowledge) -> Part:
-    from central.estimation.angles.fit import fit_angles
-    from central.measurements.angles import AngleObservable, AnglePass
-
-    passes, groups = (
-        [AnglePass(each.measured, each.site) for each in observations],
-        [[each] for each in observations],
-    )
+    passes = [AnglePass(each.measured, each.site, str(number)) for number, each in enumerate(observations)]
+    elements = knowledge.known.elements if knowledge.known else None
     try:
-        alone = fit_angles(passes, knowledge.known.elements if knowledge.known else None)
+        alone = fit_angles(passes, best_tle(knowledge.leader, 0).elements if knowledge.leader else elements)
     except OrbeaconError as error:
-        observable = AngleObservable(passes)
+        observable, groups = AngleObservable(passes), [[each] for each in observations]
+        # Tracks too short by themselves can still add to another kind.
         return Part(Points(observable, groups, observable.pass_index, "arcsec"), problem=str(error))
-    points = Points(alone.observable, groups, alone.observable.pass_index, "arcsec", alone.trusted)
-    return Part(points, alone.fit.estimate.fitted)
+    groups = [[observations[int(each.label)]] for each in alone.observable.passes]
+    held = {group[0].id for group in groups}
+    rejected = {
+        each.id: outcome.reason
+        for each, outcome in zip(observations, alone.passes, strict=True)
+        if each.id not in held
+    }
+    points = Points(
+        alone.observable, groups, alone.observable.pass_index, "arcsec", alone.fit.solution.passes[0].used
+    )
+    return Part(points, alone.fit.estimate.fitted, "", rejected, warnings=alone.warnings, alone=alone.fit)
 
 
 def doppler_part(observations: Observations, knowledge: Knowledge) -> Part:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from central.dynamics.numerical_orbit import NumericalOrbit
+from central.estimation.numerical.fit import NumericalFit
 from central.estimation.pass_block import PassResults
 from central.measurements.observable import Observable
 from central.store.records import Details, Observation, Verdict
@@ -51,6 +52,8 @@ class Part:
     """By id, why an observation never reached the fit."""
     electrons: dict[str, Details | None] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    alone: NumericalFit | None = None
+    """The kind's own fit, where that cannot be bettered without another kind."""
 
     def verdicts(self, results: PassResults | None, otherwise: str = "") -> list[Verdict]:
         """With no results, those that reached the fit are rejected for the reason `otherwise`."""

@@ -1,11 +1,20 @@
 import struct
+from contextlib import suppress
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
+from common.angles import RADEC, AngleTrack
 from common.errors import InputError
+from common.observation_kinds import KINDS
 from common.observations import MAX_CURVE_POINTS, DopplerCurve
-from common.protocol.codec import decode_pass, encode_pass, observation_id
+from common.protocol.codec import MAX_PASS_BYTES, decode_pass, deflate, encode_pass, inflate, observation_id
+from common.protocol.messages import deliveries_for
+from common.protocol.wire import decode_message, encode_message
+from common.pseudoranges import Pseudoranges
+from common.ranges import RelayRanges
 from tests.link_samples import curve
 
 
@@ -51,3 +60,47 @@ def test_other_bytes_are_refused(spoil):
 def test_too_many_points_are_refused():
     with pytest.raises(InputError, match="limit"):
         encode_pass(curve(points=MAX_CURVE_POINTS + 1))
+
+
+def ranges(epochs):
+    time_utc_s = 1.6e9 + np.repeat(np.arange(epochs), 20)
+    noise_m = np.random.default_rng(2).normal(0, 25, len(time_utc_s))
+    prn, band_hz = np.tile(np.repeat(np.arange(1, 11), 2), epochs), np.tile([150e6, 400e6], 10 * epochs)
+    return RelayRanges.in_time_order(time_utc_s, prn, band_hz, 2.2e7 + noise_m, 25.0, 40.0)
+
+
+TIMES, ONES = 1.6e9 + np.arange(3.0), np.ones(3)
+PASSES = [
+    curve(),
+    ranges(2),
+    AngleTrack(RADEC, TIMES, ONES, -ONES, ONES / 3600, 0.1, ("no-aberration",)),
+    Pseudoranges.from_columns([TIMES, ONES, 1.5e9 * ONES, 2e7 * ONES, 0 * ONES, 0 * ONES, ONES]),
+]
+
+
+@pytest.mark.parametrize("sent", PASSES, ids=KINDS)
+def test_every_kind_crosses_the_wire_exactly(sent):
+    (delivery,) = deliveries_for(1, sent)
+    received = decode_message(encode_message(delivery)).measured
+    assert type(received) is type(sent)
+    np.testing.assert_equal(vars(received), vars(sent))
+
+
+@given(st.sampled_from(PASSES), st.integers(0, 10_000), st.integers(0, 255))
+def test_any_changed_byte_is_refused_or_read_as_it_stands(sent, place, value):
+    data = bytearray(encode_pass(sent))
+    data[place % len(data)] = value
+    with suppress(InputError):
+        assert encode_pass(decode_pass(type(sent), bytes(data))) == data
+
+
+def test_a_pass_too_large_for_a_message_goes_in_pieces_of_whole_epochs():
+    whole = ranges(10_000)
+    pieces = [decode_message(encode_message(each)).measured for each in deliveries_for(1, whole)]
+    assert len(pieces) == 2 and pieces[0].end_utc_s < pieces[1].start_utc_s
+    np.testing.assert_equal(np.concatenate([each.range_m for each in pieces]), whole.range_m)
+
+
+def test_what_inflates_past_the_limit_is_refused():
+    with pytest.raises(InputError, match="limit"):
+        inflate(deflate(bytes(MAX_PASS_BYTES + 8)))
