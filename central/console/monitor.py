@@ -22,6 +22,8 @@ _LOOK_S = 2.0
 _FRESH_S = 30.0
 # A state that is made this quickly is made again for the page that finds it out of date.
 _QUICK_S = 0.15
+# So is that of this few stations and satellites, though the first is slowed by starting up.
+_FEW = 20
 # The background keeps this many times the cost of a state between two of them.
 _REST_FACTOR = 10
 _MAX_MEMOS = 200
@@ -36,6 +38,10 @@ class Snapshot:
     revision: Revision
     cost_s: float
     _memos: dict[Hashable, Any] = field(default_factory=dict)
+
+    @property
+    def is_quick(self) -> bool:
+        return self.cost_s < _QUICK_S or len(self.network.stations) + len(self.network.satellites) <= _FEW
 
     def memo(self, key: Hashable, make: Callable[[], _Value]) -> _Value:
         """Something that follows from this state alone, made once."""
@@ -84,16 +90,17 @@ class Monitor:
         is_stale = snapshot.revision != revision or age_s > _FRESH_S
         # If the background has stalled, a slow page is better than a false one.
         is_abandoned = age_s > 2 * (_FRESH_S + _REST_FACTOR * snapshot.cost_s)
-        return (
-            self._refresh(snapshot) if is_stale and (snapshot.cost_s < _QUICK_S or is_abandoned) else snapshot
-        )
+        return self._refresh(snapshot) if is_stale and (snapshot.is_quick or is_abandoned) else snapshot
 
     def _refresh(self, stale: Snapshot | None) -> Snapshot:
         store = self._home.store
         with self._lock:
             old, revision = self._snapshot, store.browsing.revision()
-            if old is not None and old is not stale and old.revision.actions == revision.actions:
-                return old
+            if old is not None and old is not stale:
+                # Another thread has just made one.
+                will_do = not old.is_quick and old.revision.actions == revision.actions
+                if will_do or old.revision == revision:
+                    return old
             started_s = time.thread_time()
             network = read_network(store, time.time(), old.network.sigmas if old else None)
             alerts = find_alerts(store, network, self._home.settings)
