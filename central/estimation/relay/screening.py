@@ -33,6 +33,7 @@ _BIN_S, _LEAST_BINS, _MOST_BINS = 10.0, 12, 90
 _LEAST_KEPT_SHARE, _WORST_NOISE_M, _WORST_NOISE_FACTOR = 0.4, 1000.0, 5.0
 # With fewer differences than this, seven unknowns would fit wild ranges as well as good ones.
 _LEAST_DIFFERENCES = 12
+_DIFFERENCES_TO_OUTVOTE, _CLEAN_SHARE = 30, 0.85
 _LOWEST_ELEVATION_DEG = -5.0
 _MOST_DOUBTED_MS = 3
 _ADVICE = "Check its PRNs, its units, its date and its time zone"
@@ -86,12 +87,7 @@ def screen_pass(
         )
     except (PropagationError, np.linalg.LinAlgError):
         raise UnusablePassError(f"it fits no orbit round the Earth. {_ADVICE}") from None
-    worst_m = np.maximum(_WORST_NOISE_M, _WORST_NOISE_FACTOR * np.hypot(track.sigma_m, track.gps.sigma_m))
-    if edited.kept.mean() < _LEAST_KEPT_SHARE or np.median(edited.sigma_m / worst_m) > 1:
-        raise UnusablePassError(
-            f"it fits no orbit: its ranges scatter by {np.median(np.abs(edited.residual_m)):.3g} m about the "
-            f"best. {_ADVICE}"
-        )
+    _check_agreement(track, edited)
     clock_m = float(np.median(edited.common_m[edited.kept]))
     normal = _normal_points(track, edited, clock_m, gps, own.orbit)
     remarks = _remarks(source, track, own, clock_m)
@@ -121,6 +117,18 @@ def _raw_track(source: RelayPass, gps: GnssOrbits) -> tuple[Ints, Ints, RelayTra
     columns = ranges.time_utc_s, ranges.prn, ranges.frequency_hz, ranges.range_m, ranges.sigma_m
     nowhere = np.full((len(rows), 6), np.nan)
     return rows, epoch, RelayTrack(source.site, *columns, group, states.select(rows), nowhere)
+
+
+def _check_agreement(track: RelayTrack, edited: Edit) -> None:
+    worst_m = np.maximum(_WORST_NOISE_M, _WORST_NOISE_FACTOR * np.hypot(track.sigma_m, track.gps.sigma_m))
+    if edited.kept.mean() < _LEAST_KEPT_SHARE or np.median(edited.sigma_m / worst_m) > 1:
+        raise UnusablePassError(
+            f"it fits no orbit: its ranges scatter by {np.median(np.abs(edited.residual_m)):.3g} m about the "
+            f"best. {_ADVICE}"
+        )
+    differences = edited.kept.sum() - len(np.unique(track.group[edited.kept]))
+    if differences < _DIFFERENCES_TO_OUTVOTE and edited.kept.mean() < _CLEAN_SHARE:
+        raise UnusablePassError(f"it has too few ranges to tell the wild ones: {edited.kept.sum()} agree")
 
 
 def _why_no_seed(raw: RelayTrack, epoch: Ints) -> str:

@@ -199,6 +199,12 @@ def test_what_fixes_no_orbit_is_refused(scene, one, method):
         method([changed(one, time_utc_s=ranges.time_utc_s + 3e7)], scene.gps)
 
 
+def test_a_handful_of_ranges_with_wild_ones_among_them_is_refused(scene):
+    source = twin_pass(scene, 20, bands_hz=[400e6])
+    with pytest.raises(OrbeaconError, match="too few ranges to tell the wild"):
+        fit_relay([lengthened(source, 5000.0 * (np.arange(len(source.ranges)) % 5 == 0))], scene.gps)
+
+
 def test_stations_and_passes_join_and_a_stranger_is_left_out(scene):
     passes = [
         RelayPass(ranges, site)
