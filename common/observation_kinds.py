@@ -20,7 +20,7 @@ KINDS: dict[str, type[Measured]] = {
 # Measured by the satellite's own receiver, so no station's place or clock enters.
 ON_BOARD_KINDS = ("gnss",)
 NEED_GPS_KINDS = ("ranges", "gnss")
-KIND_OF_TYPE = {pass_type: kind for kind, pass_type in KINDS.items()}
+KIND_OF_TYPE: dict[type, str] = {pass_type: kind for kind, pass_type in KINDS.items()}
 
 
 def kind_of(measured: Measured) -> str:

@@ -47,12 +47,10 @@ def gps_warnings(store: Store, now_utc_s: float) -> list[str]:
                 "there are no GPS orbits for the next 24 hours, so the stations search for relays unaided; "
                 "add an almanac or a recent navigation file with `import gps`"
             )
-    for satellite in store.observations.satellites():
-        ends = store.observations.last_ends_utc_s(satellite, now_utc_s)
-        if last_utc_s := max(ends.get(kind, 0.0) for kind in NEED_GPS_KINDS):
-            span_utc_s = last_utc_s - _LAST_PASS_S, last_utc_s
-            if not store.gnss.between(*span_utc_s).covers(*span_utc_s, FITTING_SIGMA_M):
-                warnings.append(
-                    f"satellite {satellite}'s last pass cannot be fitted: {describe_lack([last_utc_s])}"
-                )
+    for satellite, last_utc_s in store.observations.last_ends_by_satellite(NEED_GPS_KINDS, now_utc_s).items():
+        span_utc_s = last_utc_s - _LAST_PASS_S, last_utc_s
+        if not store.gnss.between(*span_utc_s).covers(*span_utc_s, FITTING_SIGMA_M):
+            warnings.append(
+                f"satellite {satellite}'s last pass cannot be fitted: {describe_lack([last_utc_s])}"
+            )
     return warnings

@@ -1,6 +1,7 @@
 """The archive of GPS and GLONASS orbits."""
 
 import time
+from typing import Any
 
 import msgpack
 import numpy as np
@@ -65,7 +66,7 @@ class GnssArchive:
         return GnssOrbits.merge(parts).between(start_utc_s, end_utc_s)
 
 
-def _ids(*conditions: ColumnElement[bool]) -> Select[tuple[int]]:
+def _ids(*conditions: ColumnElement[bool]) -> Select[Any]:
     return select(gnss_orbits.c.id).where(*conditions).order_by(_END.desc(), gnss_orbits.c.id.desc())
 
 

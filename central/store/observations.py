@@ -69,6 +69,15 @@ class Observations:
         with self._database.read() as connection:
             return {row[0]: row[1] for row in connection.execute(query)}
 
+    def last_ends_by_satellite(self, kinds: Collection[str], before_utc_s: float) -> dict[int, float]:
+        """The end of each satellite's last observation of those kinds that ends by then."""
+        satellite, end = observations.c["satellite", "end_utc_s"]
+        query = select(satellite, func.max(end)).where(observations.c.kind.in_(kinds), end <= before_utc_s)
+        with self._database.read() as connection:
+            return {
+                row[0]: row[1] for row in connection.execute(query.group_by(satellite).order_by(satellite))
+            }
+
     def satellites_by_station(self) -> dict[str, list[int]]:
         """The satellites of which each station has observations."""
         pairs = select(observations.c.station_id, observations.c.satellite).distinct().subquery()

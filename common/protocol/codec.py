@@ -20,7 +20,7 @@ import numpy as np
 
 from common.arrays import Floats, Ints
 from common.errors import InputError
-from common.observation_kinds import KIND_OF_TYPE, Measured, MeasuredT, kind_of
+from common.observation_kinds import KIND_OF_TYPE, KINDS, Measured, MeasuredT, kind_of
 from common.observations import MAX_CURVE_POINTS, DopplerCurve
 
 ENCODING_VERSION = 1
@@ -36,7 +36,7 @@ _FIELDS_BYTES = 20_000
 def encode_pass(measured: Measured) -> bytes:
     if isinstance(measured, DopplerCurve) and len(measured) > MAX_CURVE_POINTS:
         raise InputError(f"a pass has {len(measured)} points, and the limit is {MAX_CURVE_POINTS}")
-    forms, values = _forms(type(measured)), {}
+    forms, values = _forms(kind_of(measured)), {}
     for each in sorted(fields(measured), key=lambda each: each.name):
         value = getattr(measured, each.name)
         if isinstance(value, np.ndarray) or value != each.default:
@@ -49,15 +49,14 @@ def encode_pass(measured: Measured) -> bytes:
 
 def decode_pass(pass_type: type[MeasuredT], data: bytes) -> MeasuredT:
     """The pass that `encode_pass` wrote. Any other bytes raise InputError."""
-    forms = _forms(pass_type)
+    wanted = KIND_OF_TYPE[pass_type]
+    forms = _forms(wanted)
     try:
         version, kind, values = msgpack.unpackb(
             data, max_array_len=MAX_WORDS, max_map_len=len(forms), max_ext_len=0
         )
-        if (version, kind) != (ENCODING_VERSION, KIND_OF_TYPE[pass_type]):
-            raise InputError(
-                f"a pass is not of kind {KIND_OF_TYPE[pass_type]} in encoding {ENCODING_VERSION}"
-            )
+        if (version, kind) != (ENCODING_VERSION, wanted):
+            raise InputError(f"a pass is not of kind {wanted} in encoding {ENCODING_VERSION}")
         # Absurd numbers overflow just before they are refused.
         with np.errstate(over="ignore", invalid="ignore"):
             measured: Any = pass_type(**{name: _unpack(forms[name], each) for name, each in values.items()})
@@ -122,10 +121,10 @@ def digest(data: bytes) -> str:
 
 
 @cache
-def _forms(pass_type: type[Measured]) -> dict[str, Any]:
+def _forms(kind: str) -> dict[str, Any]:
     """For each field, a column's dtype or the type of a plain value, read from its annotation."""
     forms: dict[str, Any] = {}
-    for name, hint in get_type_hints(pass_type).items():
+    for name, hint in get_type_hints(KINDS[kind]).items():
         if get_origin(hint) in (Union, UnionType):
             (hint,) = set(get_args(hint)) - {NoneType}
         if hint in (Floats, Ints):
@@ -151,7 +150,7 @@ def _pack(form: Any, value: Any) -> object:
     return float(value) + 0.0 if form is float else form(value)
 
 
-def _unpack(form: Any, value: Any) -> object:
+def _unpack(form: Any, value: Any) -> Any:
     if isinstance(form, np.dtype):
         return np.frombuffer(value, form).astype(form.newbyteorder("="))
     return None if value is None else form(value)

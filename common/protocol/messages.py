@@ -171,7 +171,7 @@ Delivery = ObservationDelivery | PassReport
 
 _DELIVERY_OF_KIND = {each.kind: each for each in ObservationDelivery.__subclasses__()}
 
-MESSAGE_TYPES = (
+MESSAGE_TYPES: tuple[type[Message], ...] = (
     *_DELIVERY_OF_KIND.values(),
     PassReport,
     Health,

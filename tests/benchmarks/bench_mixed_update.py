@@ -34,7 +34,8 @@ def main():
             tle_km, own_km = next_day_errors_km(home.store, update, truth)
             if update.status == "kept" or update.manoeuvre_utc_s or 0 < BURN_UTC_S - at_utc_s < DAY_S:
                 print(
-                    f"  {format_time(at_utc_s)[:10]} {update.status}, TLE {tle_km:.2f} km, stated {update.sigma_km:.2f}"
+                    f"  {format_time(at_utc_s)[:10]} {update.status}, TLE {tle_km:.2f} km,"
+                    f" stated {update.sigma_km:.2f}"
                 )
                 print(f"    {update.reason}")
             else:
@@ -47,9 +48,8 @@ def main():
     print(
         f"    numerical {np.median(own_m):.1f} and {own_m.max():.1f} m, stated {np.median(own_sigma_m):.1f}"
     )
-    print(
-        f"    {np.median(cpu_s):.1f} s of CPU an update. The logged burn: {format_time(BURN_UTC_S)}, +0.0048 m/s"
-    )
+    print(f"    {np.median(cpu_s):.1f} s of CPU an update")
+    print(f"  The logged burn: {format_time(BURN_UTC_S)}, +0.0048 m/s")
 
 
 if __name__ == "__main__":

@@ -15,15 +15,17 @@ from central.estimation.gnss.fit import observe_pseudoranges, start_from_pseudor
 from central.estimation.numerical.best_tle import best_tle
 from central.estimation.numerical.start import orbit_from_elements
 from central.estimation.relay.start import start_from_ranges
-from central.estimation.uncertainty import KnownOrbit
+from central.estimation.uncertainty import KnownOrbit, expected_error_km
 from central.measurements.angles import AngleObservable, AnglePass
 from central.measurements.doppler import CLOCK, DopplerPass
 from central.measurements.refracted_doppler import RefractedDopplerObservable
 from central.measurements.relay_range import RelayPass
-from central.store.records import Details
+from central.store.records import Details, Observation
+from common.angles import AngleTrack
 from common.errors import OrbeaconError
 from common.gnss.orbits import GnssOrbits
 from common.ranges import RelayRanges
+from common.sites import DEFAULT_CLOCK_SIGMA_S
 
 # Pieces of one pass follow each other this closely. After a longer break the clock may have been set anew.
 _JOINING_GAP_S = 2.0
@@ -45,7 +47,8 @@ def ranges_part(observations: Observations, knowledge: Knowledge) -> Part:
     passes = [RelayPass(_joined([each.measured for each in group]), group[0].site) for group in groups]
     guide = knowledge.leader or (knowledge.known.elements if knowledge.known else None)
     start = start_from_ranges(passes, knowledge.gps, guide)
-    rejected, warnings = {}, []
+    rejected: dict[str, str] = {}
+    warnings = []
     electrons: dict[str, Details | None] = {}
     for number, (group, outcome) in enumerate(zip(groups, start.outcomes, strict=True)):
         ids = [each.id for each in group]
@@ -72,8 +75,10 @@ def gnss_part(observations: Observations, knowledge: Knowledge) -> Part:
 
 
 def angles_part(observations: Observations, knowledge: Knowledge) -> Part:
-    passes = [AnglePass(each.measured, each.site, str(number)) for number, each in enumerate(observations)]
-    elements = knowledge.known.elements if knowledge.known else None
+    passes = [
+        AnglePass(_with_site_clock(each), each.site, str(number)) for number, each in enumerate(observations)
+    ]
+    elements = knowledge.known.elements if knowledge.known and _is_catalogue_grade(knowledge.known) else None
     try:
         alone = fit_angles(passes, best_tle(knowledge.leader, 0).elements if knowledge.leader else elements)
     except OrbeaconError as error:
@@ -131,6 +136,19 @@ PART_OF_KIND: dict[str, Callable[[Observations, Knowledge], Part]] = {
     "doppler": doppler_part,
     "angles": angles_part,
 }
+
+
+def _with_site_clock(observation: Observation[AngleTrack]) -> AngleTrack:
+    """A clock of which neither the track nor the operator says anything is learned from the data."""
+    track, site_s = observation.measured, observation.site.clock_sigma_s
+    is_stated = track.clock_sigma_s is None and site_s != DEFAULT_CLOCK_SIGMA_S
+    return replace(track, clock_sigma_s=site_s) if is_stated else track
+
+
+def _is_catalogue_grade(known: KnownOrbit) -> bool:
+    """A fit of angles weighs elements as a catalogue's, which a weak orbit of the network's own is not."""
+    epoch_utc_s = known.elements.epoch_utc_s
+    return expected_error_km(known, epoch_utc_s) <= expected_error_km(KnownOrbit(known.elements), epoch_utc_s)
 
 
 def _same_passes(observations: Observations) -> list[Observations]:
