@@ -11,7 +11,7 @@ from central.cli.orbit_output import describe_estimate, format_distance, note_es
 from central.estimation.gnss.fit import GnssFit
 from central.estimation.gnss.place_fit import place_errors_km
 from central.estimation.numerical.best_tle import BestTle
-from central.measurements.pseudorange import GLONASS_BIAS
+from central.measurements.pseudorange import GLONASS_BIAS, PASSING
 from common.arrays import norm, rms
 from common.errors import InputError
 from common.formats.element_files import format_elements
@@ -25,6 +25,7 @@ from common.timescales import format_time
 
 _ROUGH_GPS_M = 30.0
 _UNCOVERED_S = 600.0
+_STRAINED = 4.0
 
 
 def load_ranges(files: Sequence[Path], start: str | None, end: str | None) -> tuple[str, Pseudoranges]:
@@ -144,6 +145,11 @@ def _warnings(fit: GnssFit, ranges: Pseudoranges) -> list[str]:
             f"{(~results.used).sum()} of {len(results.used)} stretches, from "
             f"{format_time(left_utc_s.min())} to {format_time(left_utc_s.max())}, do not fit and were "
             "left out; if the satellite manoeuvred, fit before and after apart with --from and --to"
+        )
+    elif max(fit.solution.spreads[name] for name in (PASSING.name, "along-track model error")) > _STRAINED:
+        warnings.append(
+            "the ranges fit far worse than their errors explain, so the sigmas may be too small; "
+            "if the satellite manoeuvred, fit before and after apart with --from and --to"
         )
     if not fit.solution.converged:
         warnings.append("the fit had not settled when it stopped, so its sigmas may be too small")

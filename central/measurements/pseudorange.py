@@ -25,7 +25,7 @@ TAG_SHARE = "share of the clock's error that the time tags lack"
 _GLONASS, _ONE_BAND, _TAGS, _IONOSPHERE = range(4)
 _FIRST_SATELLITE = _IONOSPHERE + len(IONOSPHERE_M)
 _LASTING = Spread("lasting range errors", least=0.5, most=30)
-_PASSING = Spread("passing range errors", least=0.5, most=30)
+PASSING = Spread("passing range errors", least=0.5, most=30)
 _CHANGING = Spread("changes of range errors", least=0.7, most=30)
 # A navigation satellite's error changes by its own size in this time.
 _CHANGE_S = 1800.0
@@ -40,7 +40,7 @@ class PseudorangeObservable:
     the correlation of successive points.
     """
 
-    least_noise_factor = 0.3
+    least_noise_factor = 0.7
 
     def __init__(self, sets: RangeSets, true_tags: bool | None = False) -> None:
         """`true_tags` is as for `Reception`. None asks the fit, which answers in the term `TAG_SHARE`."""
@@ -69,7 +69,7 @@ class PseudorangeObservable:
                 name = name_of(int(sets.satellite[row])) + " on one band" * bool(sets.dispersion[row])
                 effect = _FIRST_SATELLITE + 2 * number
                 terms.append(Term(effect, least_m[heard[number]], _LASTING, f"{name} bias (m)"))
-                terms.append(Term(effect, float(means_m[number]), _PASSING, judged=False))
+                terms.append(Term(effect, float(means_m[number]), PASSING, judged=False))
                 terms.append(Term(effect + 1, float(means_m[number]), _CHANGING, judged=False))
             self._terms.append(terms)
         self.start_effects = np.zeros((len(self._terms), self._slot.max() + 2))

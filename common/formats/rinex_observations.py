@@ -3,7 +3,6 @@
 import logging
 import math
 import re
-import warnings
 from array import array
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
@@ -13,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from common.errors import InputError
+from common.formats.compact_rinex import expand, is_compact
 from common.formats.packed import read_packed_text
 from common.formats.rinex_header import Column, Header
 from common.formats.rinex_navigation import rinex_kind
@@ -21,9 +21,6 @@ from common.gnss.names import GLONASS_BASE, number_of
 from common.gnss.states import SPEED_OF_LIGHT_M_S
 from common.pseudoranges import LIMITS, MAX_RANGES, Pseudoranges
 from common.timescales import scale_to_utc
-
-# It grows about four times in unpacking.
-MAX_HATANAKA_BYTES = 120_000_000
 
 _DATE = r" ([ \d]\d) ([ \d]\d) ([ \d]\d) ([ \d]\d) ([ \d]?\d\.\d+) +([0-6]) *(\d+)"
 _EPOCH_2 = re.compile(r" ([ \d]\d)" + _DATE, re.ASCII)
@@ -56,8 +53,8 @@ def parse_observations(text: str, source: object = "input") -> tuple[str, Pseudo
         raise unrecognised(text, "a RINEX observation file")
     if kind != "O":
         raise InputError(f"is a RINEX file of type {kind}, not observations; orbits go after --gps", line=1)
-    if "CRINEX VERS" in text[:2000]:
-        text = _expand(text, source)
+    if is_compact(text):
+        text = expand(text, source)
     header, rows = Header(), array("d")
     errors: list[InputError] = []
     for number, lines in _epochs(text, header):
@@ -73,26 +70,6 @@ def parse_observations(text: str, source: object = "input") -> tuple[str, Pseudo
     if errors:
         _log.warning("%s, %s; left out %d damaged epoch(s).", source, errors[0], len(errors))
     return one_line(header.marker), Pseudoranges.from_columns(list(np.array(rows).reshape(-1, len(LIMITS)).T))
-
-
-def _expand(text: str, source: object) -> str:
-    """Undo Hatanaka's compression. Of a damaged file, what can be had is kept."""
-    from hatanaka import HatanakaException, crx2rnx
-
-    if len(text) > MAX_HATANAKA_BYTES:
-        raise InputError(f"is over the limit of {MAX_HATANAKA_BYTES / 1e6:g} MB for Hatanaka files; split it")
-    # Its columns count characters, and a last line with no end is taken for a cut.
-    text = text[text.rfind("\n", 0, text.index("CRINEX VERS")) + 1 :].removesuffix("\n") + "\n"
-    content = text.encode("ascii", "replace")
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        try:
-            plain = crx2rnx(content, skip_strange_epochs=True)
-        except HatanakaException as error:
-            raise InputError(f"is a damaged Hatanaka file: {one_line(str(error))[:160]}") from None
-    if caught:
-        _log.warning("%s is damaged, so some is left out: %s", source, one_line(str(caught[0].message))[:160])
-    return str(plain.decode("ascii", "replace"))
 
 
 def _epochs(text: str, header: Header) -> Iterator[tuple[int, list[str]]]:

@@ -10,6 +10,7 @@ from collections import defaultdict
 import numpy as np
 from scipy.stats import chi2
 
+from central.estimation.gnss.fit import fit_gnss
 from central.estimation.gnss.gates import AccuracyGate, IntervalGate, PaperGate
 from central.estimation.gnss.smoothing import smooth
 from central.estimation.gnss.stream import PlaceStream
@@ -17,6 +18,8 @@ from central.twin.constellation import glonass_constellation
 from central.twin.receivers import Receiver, geostationary, molniya
 from common.constants import DAY_S
 from common.timescales import parse_time
+from tests.central.estimation.gnss.scenes import Grace, error_and_sigma_m, one_band, thin_and_spoil, with_wild
+from tests.conftest import DATA
 
 GATES = {
     "Ours": AccuracyGate(),
@@ -26,9 +29,9 @@ GATES = {
     "Every hour": IntervalGate(3600),
 }
 # Orbit, runs, and days in each.
-SCENES = ((geostationary, 12, 6), (molniya, 12, 1))
-# The other gates launch far more often, so a share of the runs gives them their thousand.
-SHARED_RUNS = 4
+SCENES = ((geostationary, 12, 6), (molniya, 14, 1))
+# The other gates launch far more often, and get only the first runs.
+SHARED_RUNS = 2
 STEP_S = 2.0
 REGION = chi2.ppf(0.999, 6)
 
@@ -42,7 +45,7 @@ def simulate(make_orbit, days, seed):
     receiver = Receiver(truth, orbits, two_bands=bool(seed % 2))
     ranges = receiver.pseudoranges(start_utc_s, start_utc_s + days * DAY_S, STEP_S, seed)
     start = truth.with_parameters(truth.parameters + random.normal(0, np.repeat([10, 1e-3], 3)))
-    return truth, start, orbits, smooth(ranges, orbits)
+    return truth, start, orbits, ranges
 
 
 def judge(launches, truth):
@@ -69,22 +72,52 @@ def show(name, rows):
     )
 
 
+def show_real():
+    grace = Grace(DATA)
+    print("Real GRACE-B against its precise orbit, with no start: metres RMS over eight 3-hour arcs.")
+    for name, spoil in (
+        ("All satellites (target 3)", lambda ranges: ranges),
+        ("Two at a time, gap, clock (target 8)", thin_and_spoil),
+        ("The same on one band, 5 % wild", lambda ranges: with_wild(one_band(thin_and_spoil(ranges)))),
+    ):
+        fits = [fit_gnss(spoil(grace.hours(hour, hour + 3)), grace.orbits) for hour in range(0, 24, 3)]
+        show_errors(name, [grace.error_and_sigma_m(each.estimate) for each in fits])
+
+
+def show_final_orbits(seed):
+    print("Simulated, GLONASS only, with no start: metres RMS of the final orbit over six 24-hour arcs.")
+    for make_orbit, _, _ in SCENES:
+        found = []
+        for run in range(6):
+            truth, _, orbits, ranges = simulate(make_orbit, 1, 1000 * seed + 100 + run)
+            found.append(error_and_sigma_m(fit_gnss(ranges, orbits).estimate, truth))
+        show_errors(make_orbit.__name__, found)
+
+
+def show_errors(name, errors_and_sigmas_m):
+    error_m, sigma_m = np.median(errors_and_sigmas_m, axis=0)
+    print(f"{name:38} median {error_m:.2f}, worst {max(errors_and_sigmas_m)[0]:.2f}, stated {sigma_m:.1f}")
+
+
 def main(seed=0):
+    show_real()
+    show_final_orbits(seed)
+    compare_gates(seed)
+
+
+def compare_gates(seed):
     rows, cpu_s = defaultdict(list), defaultdict(float)
     for make_orbit, runs, days in SCENES:
         for run in range(runs):
-            truth, start, orbits, sets = simulate(make_orbit, days, 1000 * seed + run)
+            truth, start, orbits, ranges = simulate(make_orbit, days, 1000 * seed + run)
+            sets = smooth(ranges, orbits)
             for name, gate in GATES.items() if run < SHARED_RUNS else [("Ours", GATES["Ours"])]:
                 before_s, stream = time.process_time(), PlaceStream(orbits, start, gate)
                 stream.feed_sets(sets)
                 cpu_s[name] += (time.process_time() - before_s) * (run < SHARED_RUNS)
                 rows[name, make_orbit.__name__] += judge(stream.launches, truth)
     print("Simulated. Target for ours: 99.5 % converge and lie inside their 99.9 % region, of 1000 or more.")
-    print(
-        f"{'':30} launches  converged     inside  chi2/6  minutes   median m     95 % m".replace(
-            "chi2/6", "  chi2"
-        )
-    )
+    print(f"{'':30} launches  converged     inside    chi2  minutes   median m     95 % m")
     for name in GATES:
         for make_orbit, _, _ in SCENES:
             show(f"{name}, {make_orbit.__name__}", rows[name, make_orbit.__name__])
