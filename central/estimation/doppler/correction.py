@@ -144,7 +144,7 @@ def _describe(fit: ArcFit, known: KnownOrbit, outcomes: Sequence[PassOutcome]) -
     moved_km = distance_km(known.elements, fit.orbit.elements, fit.orbit.elements.epoch_utc_s)
     text = (
         f"{used} of {len(outcomes)} passes over {-fit.leads.days[0]:.1f} days "
-        f"fit to {after_hz:.{2 if after_hz > 0.1 else 3}f} Hz RMS, from {before_hz:.2f}; the orbit moved {moved_km:.1f} km"
+        f"fit to {after_hz:.3g} Hz RMS, from {before_hz:.2f}; the orbit moved {moved_km:.1f} km"
     )
     if (burn := fit.manoeuvre) is None:
         return text
