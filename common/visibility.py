@@ -32,12 +32,14 @@ def visible_parts(
     def margin(time_utc_s: Floats) -> Floats:
         sun = sun_direction_itrf(time_utc_s)
         darkness = np.sin(np.radians(sun_deg)) - sun @ site.axes_enu[2]
-        return np.minimum(darkness, _above_shadow(propagate_itrf(elements, time_utc_s)[:, :3], sun))
+        return np.asarray(
+            np.minimum(darkness, _above_shadow(propagate_itrf(elements, time_utc_s)[:, :3], sun))
+        )
 
     def crossing_utc_s(early_utc_s: float, late_utc_s: float) -> float:
         return round(brentq(lambda at: margin(np.array([at]))[0], early_utc_s, late_utc_s, xtol=1e-3), 3)
 
-    step_s, found = min(elements.period_s / _STEPS_A_REVOLUTION, _LONGEST_STEP_S), []
+    step_s, found = min(elements.period_s / _STEPS_A_REVOLUTION, _LONGEST_STEP_S), list[Pass]()
     for each in passes:
         times = np.linspace(
             each.start_utc_s, each.end_utc_s, int((each.end_utc_s - each.start_utc_s) / step_s) + 2

@@ -12,10 +12,20 @@ from central.dynamics.force_model import Force, ForceModel, ForceTerm
 from central.dynamics.numerical_orbit import NumericalOrbit
 from central.estimation.numerical.forces import choose_gravity
 from central.estimation.numerical.start import orbit_from_state
-from central.measurements.angles import AnglePass
-from common.angles import AZEL, FLAG_NO_REFRACTION, RADEC, AngleTrack, direction_to_angles_deg
+from central.estimation.priors import OrbitPrior
+from central.measurements.angles import CLOCK, AngleObservable, AnglePass, Doubts
+from common.angles import (
+    AZEL,
+    FLAG_NO_ABERRATION,
+    FLAG_NO_REFRACTION,
+    RADEC,
+    AngleTrack,
+    direction_to_angles_deg,
+)
+from common.arrays import rms
 from common.constants import EARTH_GM_KM3_S2, EARTH_RADIUS_KM, SPEED_OF_LIGHT_KM_S
 from common.formats.angle_files import read_angles
+from common.formats.ephemeris_files import read_ephemerides
 from common.formats.site_files import read_sites
 from common.frames import earth_spin_km_s, rotate, rotation_gcrf_to_itrf
 from common.sites import Site, find_site
@@ -27,6 +37,7 @@ KISLOVODSK_UTC_S = parse_time("2017-01-22T02:47:13")
 KISLOVODSK_STATE_ITRF = np.array([4643.812, 3641.892, 3561.745, -2.08926, -3.64065, 6.43072])
 KISLOVODSK_OFFSET = np.array([50.0] * 3 + [0.05] * 3)
 EPOCH_UTC_S = parse_time("2020-03-01")
+GPS_TRACKS = {"G16": "20200917_04", "G28": "20200917_07"}
 # Perigee and apogee heights in km, and inclination.
 ORBITS = {
     "low": (700, 730, 98.0),
@@ -190,3 +201,56 @@ def campaign(name, seed, starts_h, length_s, points, kind=RADEC, noise_arcsec=1.
         if (time_utc_s := track_times(orbit, site, earliest_utc_s, length_s, points)) is not None:
             passes.append(simulate(orbit, site, time_utc_s, kind, noise_arcsec, random, **options))
     return orbit, passes
+
+
+def precise_orbit(data, name):
+    return read_ephemerides([data / "angles/astrianet/COD21234.EPH_M"])[name]
+
+
+def against_sp3(data, name, aberration, free_clock):
+    """A real track's RMS miss on the sky, both axes together, and its clock error if that is fitted."""
+    source = astrianet_pass(data, GPS_TRACKS[name], () if aberration else (FLAG_NO_ABERRATION,))
+    observable, orbit, effects = AngleObservable([source]), precise_orbit(data, name), np.zeros((1, 4))
+    for _ in range(3):
+        found = observable.predict(orbit.states_itrf(observable.true_time_utc_s(effects)), effects)
+        by_clock = found.by_effect[:, CLOCK]
+        effects[0, CLOCK] -= free_clock * (by_clock @ found.value) / (by_clock @ by_clock)
+    return math.sqrt(2) * rms(found.value), effects[0, CLOCK]
+
+
+def error_and_chi_squared(fit, orbit):
+    """The position error in km at the fit's epoch, and the whole state's error against its covariance."""
+    estimate = fit.fit.estimate
+    epoch = np.array([estimate.orbit.epoch_utc_s])
+    (error,) = estimate.orbit.states_gcrf(epoch) - orbit.states_gcrf(epoch)
+    return math.hypot(*error[:3]), error @ np.linalg.solve(estimate.covariances_gcrf(epoch)[0], error)
+
+
+def kislovodsk_error(orbit):
+    return orbit.states_itrf(np.array([KISLOVODSK_UTC_S]))[0] - KISLOVODSK_STATE_ITRF
+
+
+def kislovodsk_problem(seed):
+    """The paper's start, a prior too wide to matter, and the angles with their true noise and no biases."""
+    start = replace(kislovodsk_orbit(KISLOVODSK_OFFSET), model_error_km=np.zeros(3))
+    source = kislovodsk_pass(seed)
+    sigmas = np.column_stack([np.cos(np.radians(source.track.angle_2_deg)), np.ones(len(source.track))])
+    prior = OrbitPrior(start.parameters, np.diag([1e4] * 3 + [10.0] * 3))
+    return start, prior, [AngleObservable([source], [sigmas], [Doubts(1e-9, 0, 1e-9, 0)])]
+
+
+def edited(source, **columns):
+    return replace(source, track=replace(source.track, **columns))
+
+
+def w3b_range_misses_km(data, fit):
+    """The antennas' ranges, which no fit sees, less the orbit's. Their listed delays are about 19 km."""
+    sites = {each.source.site.name: each.source.site for each in fit.passes}
+    rows = [
+        line.split() for line in (data / "angles/w3b/W3B.aer").read_text().splitlines() if " RANGE " in line
+    ]
+    time_utc_s, range_km = np.array([(parse_time(row[0]), float(row[3])) for row in rows]).T
+    position_km = fit.fit.estimate.orbit.states_itrf(time_utc_s - range_km / SPEED_OF_LIGHT_KM_S)[:, :3]
+    return (
+        range_km - 19 - np.linalg.norm(position_km - [sites[row[2]].position_itrf_km for row in rows], axis=1)
+    )

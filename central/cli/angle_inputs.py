@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from central.estimation.angles.fit import MAX_PASSES
 from central.measurements.angles import AnglePass
-from common.angles import AngleTrack
 from common.elements import ElementSet, select_elements
 from common.errors import InputError
 from common.formats.angle_files import LabelledTrack, read_angles
@@ -86,12 +86,12 @@ def _joined(passes: Sequence[AnglePass], span_s: float) -> list[AnglePass]:
             latest[key] = len(joined)
             joined.append(each)
             continue
-        columns = {
+        columns: dict[str, Any] = {
             name: np.append(column, getattr(new, name))
             for name, column in vars(old).items()
             if isinstance(column, np.ndarray)
         }
-        joined[latest[key]] = replace(joined[latest[key]], track=AngleTrack(**vars(old) | columns))
+        joined[latest[key]] = replace(joined[latest[key]], track=replace(old, **columns))
     return joined
 
 

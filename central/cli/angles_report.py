@@ -1,5 +1,6 @@
 """What `fit angles` tells people and scripts."""
 
+import math
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -106,6 +107,11 @@ def _note_fit(fit: AngleFit) -> None:
             f"The variational method took {fit.variational.iterations} Newton step(s), "
             f"and lies {described['sigmas_from_least_squares']:.3f} sigma from least squares."
         )
+    doubts = described["doubts"]
+    note(
+        f"The uncertainty allows for clock errors of {doubts['clock_s']:.2g} s and biases of "
+        f"{doubts['bias_arcsec']:.2g}″. Larger ones may pass unseen: see --clock-sigma and --bias-sigma."
+    )
     note_estimate(fit.fit.estimate)
     for warning in fit.warnings:
         note(f"Warning: {warning}.")
@@ -140,6 +146,12 @@ def _describe(fit: AngleFit) -> dict[str, Any]:
         "rejected": sum(int((~each.good).sum()) for each in fit.passes),
         "rms_arcsec": rms(fit.rms_arcsec),
         "axis_rms_arcsec": fit.rms_arcsec.tolist(),
+        "doubts": {
+            "clock_s": max(math.hypot(each.lasting_clock_s, each.clock_s) for each in fit.observable.doubts),
+            "bias_arcsec": max(
+                math.hypot(each.lasting_bias_arcsec, each.bias_arcsec) for each in fit.observable.doubts
+            ),
+        },
         "stations": list(stations.values()),
         "warnings": fit.warnings,
         "residuals": [_describe_pass(each) for each in fit.passes],

@@ -112,3 +112,19 @@ def linearise(
         by_constants = np.concatenate([rows @ one for rows, one in zip(by_own, maps, strict=True)])
         parts.append((time_utc_s, misfit, prediction.by_state_itrf, by_constants))
     return Linearised(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def whitened_system(
+    solution: Solution[OrbitT], observables: Sequence[Observable], first_weights: Floats
+) -> tuple[Nuisances, Floats, Floats, Floats]:
+    """About a solution's orbit: partials by the orbit and by the constants, and the misfit, in sigmas.
+
+    The first observable may be new, and has the weights given. The others keep those of the solution.
+    """
+    orbit = solution.orbit
+    nuisances = Nuisances(observables, Weighting.nominal(observables, orbit.model_error_km))
+    linear = linearise(orbit, observables, nuisances, np.zeros(nuisances.count))
+    roots = np.sqrt(np.concatenate([first_weights, *(each.weights for each in solution.passes[1:])]))
+    partials = orbit.states_and_partials_itrf(linear.time_utc_s)[1]
+    by_orbit = np.einsum("ni,nip->np", linear.by_state_itrf, partials) @ solution.prior.root
+    return nuisances, roots[:, None] * by_orbit, roots[:, None] * linear.by_constants, roots * linear.misfit

@@ -27,6 +27,7 @@ LASTING_REFRACTION_SHARE, PASS_REFRACTION_SHARE = 0.06, 0.02
 # The part of a stated clock error that is expected to last from pass to pass.
 LASTING_CLOCK_SHARE = 0.5
 _MAX_CLOCK_S = 3600.0
+_FAR_RAD = (0.01, 0.02)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +83,7 @@ class Doubts:
     clock_s: float
     lasting_bias_arcsec: float
     bias_arcsec: float
+    lasting_refraction: float = LASTING_REFRACTION_SHARE
 
     @classmethod
     def stated(cls, source: AnglePass) -> "Doubts":
@@ -142,7 +144,7 @@ class AngleObservable:
         }
         own = {CLOCK: doubts.clock_s, BIAS_1: doubts.bias_arcsec, BIAS_2: doubts.bias_arcsec}
         if source.refraction_arcsec.any():
-            lasting[REFRACTION], own[REFRACTION] = LASTING_REFRACTION_SHARE, PASS_REFRACTION_SHARE
+            lasting[REFRACTION], own[REFRACTION] = doubts.lasting_refraction, PASS_REFRACTION_SHARE
         return [
             *(Term(effect, sigma, judged=False) for effect, sigma in own.items() if sigma),
             *(
@@ -176,6 +178,9 @@ class AngleObservable:
         offset_rad = 2 * dot(direction, across) / depth
         slope = (2 * across - offset_rad[:, None] * sight) / depth[:, None]
         by_path = ARCSEC_PER_RAD * (slope - dot(slope, direction)[:, None] * direction) / range_km[:, None]
+        # Degrees from the track, the slope of the miss in km serves better: that miss is linear in the state.
+        far = np.interp(norm(direction - sight), _FAR_RAD, (0, 1))[:, None] * (depth > 1.5)[:, None]
+        by_path += far * (ARCSEC_PER_RAD * across / range_km[:, None] - by_path)
         lift_arcsec = self._refraction_arcsec * nearness_share(self._second_deg, range_km)
         by_effect = np.column_stack(
             [

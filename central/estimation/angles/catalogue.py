@@ -17,15 +17,16 @@ from common.frames import rotation_gcrf_to_itrf, state_itrf_to_inertial
 class CatalogueObservable:
     """Osculating elements at one time, in sigmas of a catalogue set of that age.
 
-    The estimator learns their noise like any other, so elements that the angles contradict lose their hold.
+    `doubt` widens those sigmas, for elements that have proved worse than a catalogue's.
     """
 
     least_noise_factor = 1.0
     pass_index = np.zeros(6, np.int64)
-    observed, sigma = np.zeros(6), np.ones(6)
+    observed = np.zeros(6)
     start_effects = np.zeros((1, 0))
 
-    def __init__(self, elements: ElementSet, time_utc_s: float) -> None:
+    def __init__(self, elements: ElementSet, time_utc_s: float, doubt: float = 1.0) -> None:
+        self.sigma = np.full(6, doubt)
         self._time_utc_s = np.full(6, time_utc_s)
         orbit = orbit_from_elements(elements, time_utc_s, time_utc_s)
         self._elements, earlier = elements_of_states(orbit.states_gcrf(time_utc_s - np.arange(2.0)))[:, :6]

@@ -27,6 +27,7 @@ MAX_ARC_DAYS, MAX_PASSES = 60, 120
 _LEAST_POINTS = 4
 # Under this, the usual numerical fit's own prior on the state has no effect.
 _FIRM_KM = 10.0
+_WRONG_SIGMAS = 8.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +89,17 @@ def fit_angles(
         )
     firsts, others, warnings = _start(passes, elements)
     refined = verdict.choose(_refine_each(firsts, passes, others, bias_arcsec), passes, warnings)
+    if (
+        elements
+        and others
+        and (doubt := np.abs(refined.fit.solution.passes[1].residuals).max()) > _WRONG_SIGMAS
+    ):
+        # Elements that are far off in one way cannot be trusted in the others.
+        warnings.append(
+            f"the elements are {doubt:.0f} times worse than their age suggests, and count for less"
+        )
+        others = [CatalogueObservable(elements, max(each.track.end_utc_s for each in passes), doubt)]
+        (refined,) = _refine_each(firsts, passes, others, bias_arcsec)
     observables = [refined.observable, *others]
     fit = refined.fit
     verdict.check(fit, refined, passes, bool(others))
@@ -112,7 +124,7 @@ def fit_angles(
         PassOutcome(each, residuals[index], refined.good[index] & (index not in dropped), by_pass.get(index))
         for index, each in enumerate(passes)
     ]
-    warnings += verdict.cautions(fit, sum(int(each.good.sum()) for each in outcomes), bool(others))
+    warnings += verdict.cautions(fit, refined.observable, bool(others))
     return AngleFit(fit, refined.observable, outcomes, warnings, bool(others), found)
 
 
@@ -160,6 +172,8 @@ def _refine_each(
     for first in firsts:
         with suppress(PropagationError, np.linalg.LinAlgError):
             found.append(refine(first, passes, others, bias_arcsec))
+    if not found and firsts[0].explained_share < 0.5:
+        raise verdict.no_fit()
     if not found:
         raise verdict.no_orbit(passes, "the orbit that fits best would meet the atmosphere", bool(others))
     return found

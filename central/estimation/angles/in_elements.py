@@ -6,7 +6,7 @@ state that is a curved valley, which Gauss-Newton steps leave. In elements it is
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -41,7 +41,7 @@ def fit_in_elements(start: NumericalOrbit, observables: Sequence[Observable]) ->
     found = estimate(_InElements(model.orbit, elements), prior, observables)
     orbit, jacobian = found.orbit.inner, found.orbit.jacobian
     mean = orbit.parameters + jacobian @ (prior.mean - found.orbit.parameters)
-    cartesian = {
+    cartesian: dict[str, Any] = {
         "orbit": orbit,
         "covariance": jacobian @ found.covariance @ jacobian.T,
         "prior": OrbitPrior(mean, jacobian @ found.prior.root),

@@ -10,6 +10,7 @@ from central.estimation.angles import screening, systematics
 from central.estimation.angles.in_elements import fit_in_elements
 from central.estimation.angles.search import FirstOrbit
 from central.estimation.angles.sightings import spread
+from central.estimation.angles.trimming import find_masked_points
 from central.estimation.numerical.fit import NumericalFit, fit_once
 from central.estimation.numerical.start import ROWS_A_REVOLUTION, observe, orbit_from_state, reach_back
 from central.measurements.angles import AngleObservable, AnglePass, Doubts
@@ -19,6 +20,8 @@ from common.arrays import Bools, Floats, Ints
 # More points than this add little, since errors that last through a pass then rule.
 MOST_POINTS = 8000
 _ROUNDS = 4
+# The first fits do not know the noise yet, only that it is under the first orbit's misses.
+_ANY_NOISE_FACTOR = 0.003
 _MOST_ROWS = 1000
 # What the first orbit's model lacks, which must not make a point look wild.
 _FIRST_MODEL_ERROR_KM, _FIRST_LEAST_ARCSEC = 1.0, 15.0
@@ -50,8 +53,13 @@ def refine(
     sigmas = [np.maximum(each, _FIRST_LEAST_ARCSEC) for each in screening.rough_sigmas(passes, residuals)]
     good = screening.find_good_points(passes, residuals, [2 * each for each in sigmas])
     doubts = systematics.loose_doubts(systematics.least_doubts(passes, sigmas, bias_arcsec))
-    observable, used = _select(passes, good, sigmas, doubts, least_noise_factor=0.003)
+    observable, used = _select(passes, good, sigmas, doubts, _ANY_NOISE_FACTOR)
     fit = fit_in_elements(start, [observable, *others])
+    if masked := find_masked_points(fit.solution, observable, others):
+        kept = [~each for each in masked]
+        sigmas = observable.by_pass(observable.sigma)
+        observable = _select(observable.passes, kept, sigmas, observable.doubts, _ANY_NOISE_FACTOR)[0]
+        fit = fit_in_elements(fit.restart(start), [observable, *others])
     free_share = max(1 - 7 / len(observable.observed), 0.0)
     for round_number in range(_ROUNDS):
         residuals = residuals_arcsec(fit.solution.orbit, passes, used, fit.solution.passes[0].effects)
@@ -65,7 +73,7 @@ def refine(
             break
         least = systematics.least_doubts(passes, sigmas, bias_arcsec)
         observable, used = _select(passes, good, sigmas, least)
-        doubts, spent = systematics.choose_doubts(fit.solution, observable, others, observable.doubts)
+        doubts, spent = systematics.choose_doubts(fit.solution, observable, others)
         free_share = max(1 - spent / len(observable.observed), 0.0)
         observable = AngleObservable(observable.passes, observable.by_pass(observable.sigma), doubts)
         fit = fit_in_elements(fit.restart(start), [observable, *others])
@@ -96,7 +104,7 @@ def _select(
     doubts: Sequence[Doubts],
     least_noise_factor: float | None = None,
 ) -> tuple[AngleObservable, Ints]:
-    used = np.flatnonzero([each.any() for each in good])
+    used = [index for index, each in enumerate(good) if each.any()]
     share = MOST_POINTS / sum(int(each.sum()) for each in good)
     rows = [spread(np.flatnonzero(good[index]), max(int(share * good[index].sum()), 5)) for index in used]
     observable = AngleObservable(
@@ -108,7 +116,7 @@ def _select(
         [doubts[index] for index in used],
         least_noise_factor,
     )
-    return observable, used
+    return observable, np.array(used)
 
 
 def _numerical_start(first: FirstOrbit, time_utc_s: Floats) -> NumericalOrbit:

@@ -13,7 +13,7 @@ from common.arrays import Bools, Floats, dot, norm
 
 # Chance takes a good point this far once in 25,000.
 WILD_SIGMAS = 4.5
-_MEDIAN_MISS_SIGMAS = np.sqrt(2 * np.log(2))
+MEDIAN_MISS_SIGMAS = np.sqrt(2 * np.log(2))
 _LEAST_SIGMA_ARCSEC = 0.005
 # A pass this much noisier than its instrument's others, or than all instruments, is not of this satellite.
 _WORST_PASS_RATIO, _WORST_INSTRUMENT_RATIO, _COARSE_ARCSEC = 6.0, 30.0, 1800.0
@@ -38,7 +38,7 @@ def find_good_points(
             # A fit passes close to a few points, and their median is uncertain too.
             count, own = len(misses[index]), float(np.median(misses[index]))
             own = own if count >= 5 and own < _WORST_PASS_RATIO * max(typical, 1) else 0.0
-            scale = max(1.0, max(typical, own) / _MEDIAN_MISS_SIGMAS)
+            scale = max(1.0, max(typical, own) / MEDIAN_MISS_SIGMAS)
             good[index] = belongs & (misses[index] < WILD_SIGMAS * scale)
             if 2 * good[index].sum() < count - 1 and count >= 5:
                 good[index][:] = False
@@ -55,7 +55,7 @@ def rough_sigmas(passes: Sequence[AnglePass], residuals: Sequence[Floats]) -> li
             [norm(residuals[index] / shape) for index, shape in zip(members, shapes, strict=True)]
         )
         pooled = norm(np.concatenate(residuals)) if len(misses) < 5 else misses
-        sigma = max(allowance * float(np.median(pooled)) / _MEDIAN_MISS_SIGMAS, _LEAST_SIGMA_ARCSEC)
+        sigma = max(allowance * float(np.median(pooled)) / MEDIAN_MISS_SIGMAS, _LEAST_SIGMA_ARCSEC)
         for index, shape in zip(members, shapes, strict=True):
             sigmas[index] = sigma * shape
     return sigmas
@@ -124,4 +124,4 @@ def _best_shape(passes: Sequence[AnglePass], found: Floats, kept: Bools) -> Floa
             + option[1]
         )
 
-    return min(options, key=deviance)[0]
+    return np.asarray(min(options, key=deviance)[0])

@@ -153,7 +153,7 @@ def _across_gap(swarm: Swarm, trials: Floats, piece: int, random: np.random.Gene
     changes_rad_s = (leads_rad / elapsed_s[:, None]).ravel()
     near = np.abs(changes_rad_s) < 0.4 * copies[:, 0]
     copies[:, 0] += changes_rad_s
-    return copies[near][is_allowed(copies[near])]
+    return np.asarray(copies[near][is_allowed(copies[near])])
 
 
 def _survivors(swarm: Swarm, trials: Floats) -> tuple[Swarm, Floats]:

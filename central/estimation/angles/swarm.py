@@ -92,7 +92,7 @@ class Swarm:
 
     @property
     def _pull_weights(self) -> Floats:
-        return np.eye(7)[6] if self.guide is None else 1 / _GUIDE_SIGMAS
+        return np.asarray(np.eye(7)[6] if self.guide is None else 1 / _GUIDE_SIGMAS)
 
     def _pulls(self, trials: Floats) -> Floats:
         """Distances from the prior, in its sigmas."""

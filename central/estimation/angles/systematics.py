@@ -12,7 +12,7 @@ import numpy as np
 from central.dynamics.numerical_orbit import NumericalOrbit
 from central.estimation.angles.screening import instruments
 from central.estimation.least_squares import Solution
-from central.estimation.linear_model import Nuisances, Weighting, linearise
+from central.estimation.linear_model import whitened_system
 from central.estimation.priors import invert
 from central.measurements.angles import (
     ARCSEC_PER_RAD,
@@ -20,6 +20,7 @@ from central.measurements.angles import (
     BIAS_2,
     CLOCK,
     LASTING_CLOCK_SHARE,
+    REFRACTION,
     AngleObservable,
     AnglePass,
     Doubts,
@@ -32,7 +33,9 @@ _UNSEEN_SHARE = 0.15
 _LOOSE = Doubts(lasting_clock_s=0.5, clock_s=0.1, lasting_bias_arcsec=60.0, bias_arcsec=0.0)
 # The greatest sizes tried. Larger clock errors would only stand in for an antenna's pointing errors, and
 # one that is real still gets through, since the estimator's priors have long tails.
-_GREATEST = Doubts(lasting_clock_s=1.0, clock_s=0.5, lasting_bias_arcsec=2000.0, bias_arcsec=600.0)
+_GREATEST = Doubts(
+    lasting_clock_s=1.0, clock_s=0.5, lasting_bias_arcsec=2000.0, bias_arcsec=600.0, lasting_refraction=1.0
+)
 _SHARES = np.logspace(-5, 0, 11)
 _SMALLEST = Doubts(1e-7, 1e-7, 1e-5, 1e-5)
 # The log-evidence that a kind of error must gain.
@@ -68,33 +71,27 @@ def choose_doubts(
     solution: Solution[NumericalOrbit],
     angles: AngleObservable,
     others: Sequence[Observable],
-    least: Sequence[Doubts],
 ) -> tuple[list[Doubts], float]:
     """The doubts of greatest marginal likelihood, and how many of the values a fit with them spends.
 
-    `angles` has the doubts `least` and true sigmas. `others` are those that `solution` had after the angles.
+    `angles` has the least doubts, and true sigmas. `others` are those that `solution` had after the angles.
     """
-    orbit, observables = solution.orbit, [angles, *others]
-    weighting = Weighting.nominal(observables, orbit.model_error_km)
-    nuisances = Nuisances(observables, weighting)
-    linear = linearise(orbit, observables, nuisances, nuisances.start)
-    root_weights = np.sqrt(
-        np.concatenate([weighting.weights[0], *(each.weights for each in solution.passes[1:])])
-    )
-    partials = orbit.states_and_partials_itrf(linear.time_utc_s)[1]
-    by_orbit = np.einsum("n,ni,nip->np", root_weights, linear.by_state_itrf, partials) @ solution.prior.root
+    nuisances, by_orbit, by_constants, misfit = whitened_system(solution, [angles, *others], angles.sigma**-2)
     # The orbit is projected out first: its prior is too wide to share a matrix with the rest.
     basis = np.linalg.qr(np.vstack([by_orbit, np.eye(by_orbit.shape[1])]))[0]
-    columns = np.column_stack([linear.by_constants, linear.misfit]) * root_weights[:, None]
+    columns = np.column_stack([by_constants, misfit])
     columns = np.pad(columns, ((0, by_orbit.shape[1]), (0, 0)))
     columns -= basis @ (basis.T @ columns)
     gram, values = columns.T @ columns, len(angles.observed)
     by_orbit_alone = float(np.sum(basis[:values] ** 2))
 
     sigmas = nuisances.maps[0].max(axis=0)
-    clocks, biases = sigmas[CLOCK], sigmas[BIAS_1] + sigmas[BIAS_2]
+    shared, clocks, biases = nuisances.is_shared, sigmas[CLOCK], sigmas[BIAS_1] + sigmas[BIAS_2]
+    # In passes of a point or two, an error of the whole pass is just noise.
+    own = ~shared & (np.median([len(each.track) for each in angles.passes]) > 2)
+    # In the order of the fields of `Doubts`.
     kinds = np.array(
-        [each * side for each in (clocks, biases) for side in (nuisances.is_shared, ~nuisances.is_shared)]
+        [clocks * shared, clocks * own, biases * shared, biases * own, sigmas[REFRACTION] * shared]
     )
     per_size = np.divide(1, kinds, out=np.zeros_like(kinds), where=kinds > 0)
 
@@ -107,7 +104,7 @@ def choose_doubts(
     def evidence(sizes: Floats) -> float:
         """The noise is scaled to fit, but not below what has been learned."""
         diagonal = np.diag(np.linalg.cholesky(normal_matrix(sizes)))
-        degrees = max(len(linear.misfit) - 6, 1)
+        degrees = max(len(misfit) - 6, 1)
         variance = max(diagonal[-1] ** 2 / degrees, 1.0)
         fit = diagonal[-1] ** 2 / variance + degrees * np.log(variance)
         return float(-np.log(diagonal[:-1]).sum() - fit / 2 - _CLEAR_GAIN * np.count_nonzero(sizes))
@@ -122,7 +119,7 @@ def choose_doubts(
             break
         sizes = best
     spent = by_orbit_alone + nuisances.count - np.trace(invert(normal_matrix(sizes)[:-1, :-1]))
-    return [_larger(each, Doubts(*sizes.tolist())) for each in least], float(spent)
+    return [_larger(each, Doubts(*sizes.tolist())) for each in angles.doubts], float(spent)
 
 
 def _larger(one: Doubts, other: Doubts) -> Doubts:

@@ -10,7 +10,8 @@ from central.estimation.angles.refinement import Refined, residuals_arcsec
 from central.estimation.angles.search import FirstOrbit
 from central.estimation.numerical.fit import NumericalFit
 from central.estimation.numerical.geometry import Shape
-from central.measurements.angles import AnglePass
+from central.measurements.angles import BIAS_1, BIAS_2, CLOCK, REFRACTION, AngleObservable, AnglePass
+from common.angles import AZEL, RADEC
 from common.arrays import Floats, norm
 from common.constants import DAY_S, EARTH_RADIUS_KM
 from common.elements import ElementSet
@@ -25,6 +26,10 @@ _WORST_MISS_ARCSEC = 3600.0
 # Chi-squared by which another count of revolutions must lose to be ruled out, and to go unmentioned.
 _RULED_OUT, _FORGOTTEN = 6.0, 16.0
 _FEW_POINTS = 8
+# No working instrument is this far off: an antenna's pointing, a picture among the stars, and a clock.
+_ODD_BIAS_ARCSEC, _ODD_CLOCK_S = {AZEL: 1800.0, RADEC: 200.0}, 3.0
+_NO_REFRACTION_SHARE = -0.6
+_CHECKS = "check that longitudes are east, times are UTC, angles are in degrees, and all are of one object"
 
 
 class ShortArcError(OrbeaconError):
@@ -40,6 +45,10 @@ def no_orbit(passes: Sequence[AnglePass], cause: str, had_elements: bool) -> Sho
         f"the arc is too short to fix an orbit ({points} point(s) over {span}): {cause}; "
         f"add another pass, or {advice}"
     )
+
+
+def no_fit() -> OrbeaconError:
+    return OrbeaconError(f"no orbit round the Earth fits these angles; {_CHECKS}")
 
 
 def resembles(first: FirstOrbit, elements: ElementSet) -> bool:
@@ -80,12 +89,8 @@ def choose(rivals: Sequence[Refined], passes: Sequence[AnglePass], warnings: lis
 
 def check(fit: NumericalFit, refined: Refined, passes: Sequence[AnglePass], had_elements: bool) -> None:
     """Raise unless the fit has settled on one orbit that explains most of the points."""
-    miss_arcsec = float(np.median(_misses_arcsec(refined, passes)))
-    if miss_arcsec > _WORST_MISS_ARCSEC:
-        raise OrbeaconError(
-            f"no orbit fits these angles: the best misses them by {miss_arcsec / 3600:.1f}°; "
-            "check that longitudes are east, times are UTC, angles are in degrees, and all are of one object"
-        )
+    if np.median(_misses_arcsec(refined, passes)) > _WORST_MISS_ARCSEC:
+        raise no_fit()
     shape = Shape.of(fit.solution.orbit.state_gcrf)
     if (share := _period_share(fit)) > _VAGUE_PERIOD_SHARE:
         cause = f"the period would be {shape.period_s / 60:.0f} ± {share * shape.period_s / 60:.0f} min"
@@ -99,7 +104,7 @@ def check(fit: NumericalFit, refined: Refined, passes: Sequence[AnglePass], had_
     raise no_orbit(passes, cause, had_elements)
 
 
-def cautions(fit: NumericalFit, good_points: int, had_elements: bool) -> list[str]:
+def cautions(fit: NumericalFit, observable: AngleObservable, had_elements: bool) -> list[str]:
     shape = Shape.of(fit.solution.orbit.state_gcrf)
     drift_km_day = _period_share(fit) * 2 * np.pi * shape.semi_major_axis_km * DAY_S / shape.period_s
     found = []
@@ -107,7 +112,16 @@ def cautions(fit: NumericalFit, good_points: int, had_elements: bool) -> list[st
         found.append(
             f"the arc is short: the orbit's error grows by {drift_km_day:.0f} km a day, so add another pass"
         )
-    if good_points < _FEW_POINTS and not had_elements:
+    for each, effects in zip(observable.passes, np.abs(fit.solution.passes[0].effects), strict=True):
+        if (
+            effects[CLOCK] > _ODD_CLOCK_S
+            or effects[[BIAS_1, BIAS_2]].max() > _ODD_BIAS_ARCSEC[each.track.kind]
+        ):
+            found.append(f"{each.site.name} fits only with very large biases; {_CHECKS}")
+            break
+    if fit.solution.passes[0].effects[:, REFRACTION].min() < _NO_REFRACTION_SHARE:
+        found.append("some elevations seem to have no refraction in them; if so, use --no-refraction")
+    if (good_points := len(observable.observed) // 2) < _FEW_POINTS and not had_elements:
         found.append(f"{good_points} points barely test the orbit, so its uncertainty is rough")
     return found
 
