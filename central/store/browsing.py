@@ -115,13 +115,13 @@ class Browsing:
     def observations(
         self, satellite: int | None = None, station: str | None = None, limit: int = 25, offset: int = 0
     ) -> list[ObservationRow]:
-        order = observations.c.end_utc_s.desc()
-        page = select(observations.c.id).order_by(order).limit(limit).offset(offset)
+        order = observations.c.end_utc_s.desc(), observations.c.id
+        page = select(observations.c.id).order_by(*order).limit(limit).offset(offset)
         if satellite is not None:
             page = page.where(observations.c.satellite == satellite)
         if station is not None:
             page = page.where(observations.c.station_id == self._station_id(station))
-        query = _OBSERVATIONS.where(observations.c.id.in_(page.correlate(None))).order_by(order)
+        query = _OBSERVATIONS.where(observations.c.id.in_(page.correlate(None))).order_by(*order)
         return [ObservationRow(**row._mapping) for row in self._rows(query)]
 
     def observation(self, observation_id: str) -> ObservationRow | None:

@@ -8,13 +8,14 @@ from PIL.PngImagePlugin import PngInfo
 
 from central.correlator.update import update_satellite
 from central.store.records import PassReport, Station, TrackedSatellite
-from central.twin.network import BEACON_HZ, STATIONS, cosmos_2414
+from central.twin.network import BEACON_HZ, STATIONS
 from common.timescales import format_time
 from tests.central import scenes
 from tests.central.homes import new_key
 from tests.references import DAY_S
 
 SATELLITE = 28521
+EARTH_TURN_DEG_DAY = 360.98564736629
 MARKUP = "</script><script>alert(1)</script><b>"
 SITES = (*STATIONS[:2], replace(STATIONS[2], name=MARKUP))
 
@@ -30,15 +31,16 @@ def health(**readings):
 
 
 def fill_network(store, now_utc_s):
-    truth = cosmos_2414(now_utc_s - 3 * DAY_S)
-    passes = scenes.observe(truth, now_utc_s - 3 * DAY_S, now_utc_s - 600, SITES, clock_sigma_s=0.1)
-    late = passes[len(passes) // 2]
-    late_curve = replace(late.curve, time_utc_s=late.curve.time_utc_s + 60)
-    scenes.fill(
-        store,
-        scenes.moved(truth, 20),
-        [replace(late, curve=late_curve) if each is late else each for each in passes],
-    )
+    """The same passes whenever it runs: they are moved up to now, and the orbit is turned with the Earth."""
+    passes = scenes.observe(scenes.COSMOS, scenes.day(0), scenes.day(3) - 600, SITES, clock_sigma_s=0.1)
+    shift_s = now_utc_s - scenes.day(3)
+    for number, each in enumerate(passes):
+        late_s = 60 * (number == len(passes) // 2)
+        curve = replace(each.curve, time_utc_s=each.curve.time_utc_s + shift_s + late_s)
+        passes[number] = replace(each, curve=curve)
+    node_deg = (scenes.COSMOS.node_deg + EARTH_TURN_DEG_DAY * shift_s / DAY_S) % 360
+    truth = replace(scenes.COSMOS, epoch_utc_s=scenes.COSMOS.epoch_utc_s + shift_s, node_deg=node_deg)
+    scenes.fill(store, scenes.moved(truth, 20), passes)
     for site in SITES:
         store.stations.save(Station(site, new_key()))
         store.stations.record_contact(site.name, now_utc_s, health())
