@@ -60,7 +60,8 @@ def kislovodsk():
         ratios = np.sqrt(np.mean(np.square(rows), axis=0)) / bound
         steps = "" if "start" in name else f"at most {max(iterations[name])} iterations, "
         print(
-            f"  {name}: {steps}RMS {ratios.min():.2f} to {ratios.max():.2f} of the bound, {cpu_s[name] / cpu_s['least squares']:.1f} times the CPU of least squares"
+            f"  {name}: {steps}RMS {ratios.min():.2f} to {ratios.max():.2f} of the bound, "
+            f"{cpu_s[name] / cpu_s['least squares']:.1f} times the CPU of least squares"
         )
     print(f"  the two methods lie at most {max(apart):.1g} sigma apart")
 
@@ -85,11 +86,13 @@ def campaigns():
             apart.append(fit.variational.sigmas_from(fit.fit.solution.orbit.parameters))
         worst = max(squares[-len(errors_km) :])
         print(
-            f"  {name} {plan}: {refused} refused, median {np.median(errors_km):.3f} km, worst {max(errors_km):.3f} km, worst chi-squared {worst:.0f}"
+            f"  {name} {plan}: {refused} refused, "
+            f"median {np.median(errors_km):.3f} km, worst {max(errors_km):.3f} km, worst chi-squared {worst:.0f}"
         )
     inside = sum(each < 22.46 for each in squares)
     print(
-        f"  chi-squared: median {np.median(squares):.1f} (5.3 is exact); {inside} of {len(squares)} inside the 99.9 % region"
+        f"  chi-squared: median {np.median(squares):.1f} (5.3 is exact); "
+        f"{inside} of {len(squares)} inside the 99.9 % region"
     )
     print(f"  the two methods lie at most {max(apart):.1g} sigma apart")
 
@@ -123,7 +126,8 @@ def real_tracks():
             table = cases.precise_orbit(DATA, name)
             error_km = rms(norm(found.orbit.states_itrf(table.time_utc_s)[:, :3] - table.position_itrf_km))
             print(
-                f"    {error_km:.1f} km from SP3 on the day between, stated {rms(norm(found.sigmas_km(table.time_utc_s))):.1f} km"
+                f"    {error_km:.1f} km from SP3 on the day between, "
+                f"stated {rms(norm(found.sigmas_km(table.time_utc_s))):.1f} km"
             )
         if name == "W3B":
             print(f"    {rms(cases.w3b_range_misses_km(DATA, fit)):.1f} km RMS from the unused ranges")

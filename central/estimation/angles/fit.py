@@ -9,6 +9,7 @@ import numpy as np
 from central.dynamics.numerical_orbit import NumericalOrbit
 from central.estimation.angles import verdict
 from central.estimation.angles.catalogue import CatalogueObservable
+from central.estimation.angles.in_elements import allow_for_curvature
 from central.estimation.angles.refinement import Refined, refine, residuals_arcsec
 from central.estimation.angles.search import FirstOrbit, find_first_orbits
 from central.estimation.angles.verdict import ShortArcError
@@ -117,6 +118,7 @@ def fit_angles(
             covariance=found.covariance,
         )
         fit = replace(fit, estimate=estimate)
+    fit = replace(fit, estimate=allow_for_curvature(fit.estimate))
     residuals = residuals_arcsec(orbit, passes, refined.used, effects)
     by_pass = dict(zip(refined.used.tolist(), effects, strict=True))
     dropped = set(refined.used[~fit.solution.passes[0].used].tolist())

@@ -17,7 +17,7 @@ from central.estimation.least_squares import Solution, estimate
 from central.estimation.numerical.estimate import OrbitEstimate
 from central.estimation.numerical.fit import NumericalFit
 from central.estimation.numerical.forces import model_arc
-from central.estimation.priors import OrbitPrior
+from central.estimation.priors import OrbitPrior, covariance_root
 from central.measurements.observable import Observable
 from common.arrays import Floats
 from common.errors import PropagationError
@@ -50,6 +50,29 @@ def fit_in_elements(start: NumericalOrbit, observables: Sequence[Observable]) ->
     return NumericalFit(
         OrbitEstimate(orbit, solution.covariance, first_utc_s, last_utc_s, model.variations), solution
     )
+
+
+def allow_for_curvature(estimate: OrbitEstimate) -> OrbitEstimate:
+    """The errors are Gaussian in the elements. Add the second-order spread of the valley that they make."""
+    elements = elements_of_states(estimate.fitted.state_gcrf[None])[0, :6]
+    steps = np.linalg.solve(state_by_elements(elements), covariance_root(estimate.covariance[:6, :6])).T
+
+    if np.hypot(*elements[1:3]) + 2 * np.abs(steps[:, 1:3]).max() >= 1:
+        return estimate
+
+    def bend(step: Floats) -> Floats:
+        return (
+            two_body_state(elements + step) + two_body_state(elements - step) - 2 * two_body_state(elements)
+        )
+
+    # Second derivatives along each pair of the covariance's axes.
+    bends = np.array(
+        [[bend((one + other) / 2) - bend((one - other) / 2) for one in steps] for other in steps]
+    )
+    mean = np.trace(bends) / 2
+    covariance = estimate.covariance.copy()
+    covariance[:6, :6] += np.einsum("ijk,ijl->kl", bends, bends) / 2 + np.outer(mean, mean)
+    return replace(estimate, covariance=covariance)
 
 
 def state_by_elements(elements: Floats) -> Floats:

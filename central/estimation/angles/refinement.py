@@ -52,7 +52,7 @@ def refine(
     )
     sigmas = [np.maximum(each, _FIRST_LEAST_ARCSEC) for each in screening.rough_sigmas(passes, residuals)]
     good = screening.find_good_points(passes, residuals, [2 * each for each in sigmas])
-    doubts = systematics.loose_doubts(systematics.least_doubts(passes, sigmas, bias_arcsec))
+    doubts = systematics.loose_doubts(passes, systematics.least_doubts(passes, sigmas, bias_arcsec))
     observable, used = _select(passes, good, sigmas, doubts, _ANY_NOISE_FACTOR)
     fit = fit_in_elements(start, [observable, *others])
     if masked := find_masked_points(fit.solution, observable, others):

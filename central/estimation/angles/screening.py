@@ -29,6 +29,9 @@ def find_good_points(
     """A point is wild if it lies far outside both its sigma and the misses of its pass and its instrument."""
     misses = [norm(one / other) for one, other in zip(residuals, sigmas, strict=True)]
     overall_arcsec = float(np.median(norm(np.concatenate(residuals))))
+    # The same chance under Student's t, since few residuals tell the noise only roughly.
+    degrees = max(2 * sum(map(len, misses)) - 8, 4)
+    limit = np.sqrt(degrees * np.expm1(WILD_SIGMAS**2 / degrees))
     good = [np.zeros(0, bool)] * len(passes)
     for members in instruments(passes):
         typical = float(np.median(np.concatenate([misses[index] for index in members])))
@@ -39,7 +42,7 @@ def find_good_points(
             count, own = len(misses[index]), float(np.median(misses[index]))
             own = own if count >= 5 and own < _WORST_PASS_RATIO * max(typical, 1) else 0.0
             scale = max(1.0, max(typical, own) / MEDIAN_MISS_SIGMAS)
-            good[index] = belongs & (misses[index] < WILD_SIGMAS * scale)
+            good[index] = belongs & (misses[index] < limit * scale)
             if 2 * good[index].sum() < count - 1 and count >= 5:
                 good[index][:] = False
     return good

@@ -5,7 +5,7 @@ that is there would bend the orbit. So each kind of error stays under the noise 
 """
 
 from collections.abc import Sequence
-from dataclasses import astuple
+from dataclasses import astuple, replace
 
 import numpy as np
 
@@ -42,9 +42,10 @@ _SMALLEST = Doubts(1e-7, 1e-7, 1e-5, 1e-5)
 _CLEAR_GAIN = 4.0
 
 
-def loose_doubts(least: Sequence[Doubts]) -> list[Doubts]:
+def loose_doubts(passes: Sequence[AnglePass], least: Sequence[Doubts]) -> list[Doubts]:
     """Wide enough for a first fit to show the true noise."""
-    return [_larger(each, _LOOSE) for each in least]
+    loose = _LOOSE if _have_shape(passes) else replace(_LOOSE, clock_s=0.0)
+    return [_larger(each, loose) for each in least]
 
 
 def least_doubts(
@@ -87,8 +88,7 @@ def choose_doubts(
 
     sigmas = nuisances.maps[0].max(axis=0)
     shared, clocks, biases = nuisances.is_shared, sigmas[CLOCK], sigmas[BIAS_1] + sigmas[BIAS_2]
-    # In passes of a point or two, an error of the whole pass is just noise.
-    own = ~shared & (np.median([len(each.track) for each in angles.passes]) > 2)
+    own = ~shared & _have_shape(angles.passes)
     # In the order of the fields of `Doubts`.
     kinds = np.array(
         [clocks * shared, clocks * own, biases * shared, biases * own, sigmas[REFRACTION] * shared]
@@ -120,6 +120,11 @@ def choose_doubts(
         sizes = best
     spent = by_orbit_alone + nuisances.count - np.trace(invert(normal_matrix(sizes)[:-1, :-1]))
     return [_larger(each, Doubts(*sizes.tolist())) for each in angles.doubts], float(spent)
+
+
+def _have_shape(passes: Sequence[AnglePass]) -> bool:
+    """In passes of a point or two, an error of the whole pass is just noise."""
+    return bool(np.median([len(each.track) for each in passes]) > 2)
 
 
 def _larger(one: Doubts, other: Doubts) -> Doubts:

@@ -82,7 +82,8 @@ def test_other_orbits_with_no_start(name, starts_h, length_s, points, kind, nois
     )
     fit = fit_angles(passes)
     assert error_and_chi_squared(fit, orbit)[1] < CHI_SQUARED
-    assert rms(fit.rms_arcsec) == pytest.approx(0.85 * noise_arcsec, rel=0.45)
+    assert rms(fit.rms_arcsec) < 1.25 * noise_arcsec
+    assert np.concatenate([each.good for each in fit.passes]).mean() > 0.65
 
 
 def test_a_wrong_clock_is_found():
@@ -116,6 +117,11 @@ def test_a_short_arc_is_refused_alone_and_fitted_with_elements(points):
     error_km, chi_squared = error_and_chi_squared(fit_angles(passes, best_tle(orbit, 1).elements), orbit)
     assert error_km < 2
     assert chi_squared < CHI_SQUARED
+
+
+def test_two_glimpses_a_day_apart_leave_the_count_of_revolutions_open():
+    with pytest.raises(ShortArcError, match="fit equally well"):
+        fit_angles(campaign("geostationary", 61, [0, 24], 60, 5, RADEC, 2)[1])
 
 
 def test_scattered_directions_fit_no_orbit():
