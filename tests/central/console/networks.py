@@ -17,7 +17,11 @@ from tests.references import DAY_S
 SATELLITE = 28521
 EARTH_TURN_DEG_DAY = 360.98564736629
 MARKUP = "</script><script>alert(1)</script><b>"
-SITES = (*STATIONS[:2], replace(STATIONS[2], name=MARKUP))
+# Clocks this poor spare each update the numerical fit.
+CLOCK_SIGMA_S = 1.0
+SITES = [
+    replace(site, clock_sigma_s=CLOCK_SIGMA_S) for site in (*STATIONS[:2], replace(STATIONS[2], name=MARKUP))
+]
 
 
 def health(**readings):
@@ -32,7 +36,9 @@ def health(**readings):
 
 def fill_network(store, now_utc_s):
     """The same passes whenever it runs: they are moved up to now, and the orbit is turned with the Earth."""
-    passes = scenes.observe(scenes.COSMOS, scenes.day(0), scenes.day(3) - 600, SITES, clock_sigma_s=0.1)
+    passes = scenes.observe(
+        scenes.COSMOS, scenes.day(0), scenes.day(3) - 600, SITES, clock_sigma_s=CLOCK_SIGMA_S
+    )
     shift_s = now_utc_s - scenes.day(3)
     for number, each in enumerate(passes):
         late_s = 60 * (number == len(passes) // 2)

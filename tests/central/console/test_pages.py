@@ -51,10 +51,12 @@ def test_an_empty_home_says_what_to_do(connect, empty_home):
 
 
 def test_the_prediction_lies_on_the_curve_and_the_rejected_pass_is_explained(client, home):
-    charts = charts_of(client.get(f"/observations/{home.store.browsing.observations(limit=1)[0].id}"))
+    (row,) = home.store.browsing.observations(limit=1)
+    charts = charts_of(client.get(f"/observations/{row.id}"))
     measured, predicted = charts["Doppler curve"]["data"]
     assert np.ptp(measured["y"]) > 10
-    assert np.interp(measured["x"], predicted["x"], predicted["y"]) == pytest.approx(measured["y"], abs=0.05)
+    true_s = np.array(measured["x"]) - row.clock_error_s
+    assert np.interp(true_s, predicted["x"], predicted["y"]) == pytest.approx(measured["y"], abs=0.05)
     assert charts["Waterfall"]["data"][0]["x"] == predicted["y"]
     assert charts["Waterfall"]["layout"]["xaxis"]["range"] == pytest.approx([-12, 12], abs=0.5)
     assert max(each or 0 for each in charts["Sky"]["data"][0]["r"]) > 24
