@@ -10,7 +10,7 @@ demo: $(VENV)/.installed
 	$(BIN)/orbeacon demo
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -n auto --dist loadgroup $(PYTEST_ARGS)
+	$(BIN)/pytest -n 3 --dist worksteal $(PYTEST_ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
