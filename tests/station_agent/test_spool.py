@@ -41,7 +41,7 @@ def test_a_repeat_is_spooled_once_and_survives_a_restart(spool, tmp_path):
 def test_a_full_disk_in_the_middle_of_a_write_leaves_the_spool_as_it_was(spool, tmp_path):
     spool.add([delivery()])
     before = sorted(tmp_path.rglob("*"))
-    with pytest.raises(OrbeaconError, match="cannot be written"), files_limited_to(2_000_000):
+    with pytest.raises(OrbeaconError, match="cannot be written"), files_limited_to(20_000):
         spool.add([delivery(1), delivery(2, points=190_000)])
     assert sorted(tmp_path.rglob("*")) == before
 

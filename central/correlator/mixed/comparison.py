@@ -15,6 +15,8 @@ _AGREEING_SIGMAS, _SLACK_KM = 6.0, 0.03
 _MEETING_SIGMAS = 4.0
 _STEPS_A_REVOLUTION, _MOST_STEPS = 100, 6000
 _LARGEST_BURN_M_S = 300.0
+# A pass that a burn falls in may have been used on either side.
+_MARGIN_S = 1200.0
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ def agree(before: OrbitEstimate, after: OrbitEstimate) -> bool:
 
 def find_burn(before: OrbitEstimate, after: OrbitEstimate) -> Burn | None:
     """A burn changes the velocity alone, so the two orbits meet at it, between their observations."""
-    first_utc_s, last_utc_s = sorted((before.last_utc_s, after.first_utc_s))
+    first_utc_s, last_utc_s = np.sort([before.last_utc_s, after.first_utc_s]) + _MARGIN_S * np.array([-1, 1])
     steps = _STEPS_A_REVOLUTION * (last_utc_s - first_utc_s) / Shape.of(after.fitted.state_gcrf).period_s
     time_utc_s = np.linspace(first_utc_s, last_utc_s, int(np.clip(steps, 10, _MOST_STEPS)))
     try:

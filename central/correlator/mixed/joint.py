@@ -68,7 +68,16 @@ def fit_together(observations: Observations, knowledge: Knowledge, earlier: Orbi
     )
     if fit is None or not trial.used:
         return replace(trial, problem=problem)
-    return replace(trial, estimate=_with_common_clock(fit.estimate, trial.used))
+    # A rejected pass says nothing of the orbit, so the estimate's span leaves it out.
+    used_utc_s = np.concatenate(
+        [
+            part.points.time_utc_s[own.used[part.points.observable.pass_index]]
+            for part, own in results.items()
+            if part.points
+        ]
+    )
+    estimate = replace(fit.estimate, first_utc_s=float(used_utc_s.min()), last_utc_s=float(used_utc_s.max()))
+    return replace(trial, estimate=_with_common_clock(estimate, trial.used))
 
 
 def _make_parts(observations: Observations, knowledge: Knowledge) -> list[Part]:

@@ -13,6 +13,7 @@ from central.store.records import Details, Observation, Verdict
 from common.arrays import Bools, Floats, Ints, rms
 
 _MOST_RESIDUALS = 200
+_LEAST_WEIGHT = 0.1
 _DISAGREES = "it does not agree with the other passes"
 
 Observations = list[Observation[Any]]
@@ -65,10 +66,11 @@ class Part:
                 Verdict(each.id, False, otherwise) for group in points.groups for each in group
             ]
         time_utc_s, used = points.time_utc_s, results.used[points.observable.pass_index]
+        is_tame = results.point_weights > _LEAST_WEIGHT
         for number, group in enumerate(points.groups):
             rows = np.flatnonzero(points.group_of_point == number)
             is_used = bool(len(rows) and used[rows].mean() >= 0.5)
-            rows = rows[used[rows]] if is_used else rows
+            rows = rows[used[rows] & is_tame[rows]] if is_used else rows
             reason = "" if is_used else _DISAGREES if len(rows) else "none of its points can be used"
             for each in group:
                 elapsed_s = time_utc_s[rows] - each.measured.start_utc_s
