@@ -15,7 +15,6 @@ from central.estimation.numerical.forces import model_error_km
 from central.estimation.numerical.start import orbit_from_elements
 from central.store.records import Details, Verdict
 from common.arrays import Bools, norm
-from common.doppler import central_gravity_km_s2
 from common.errors import OrbeaconError, PropagationError
 from common.observation_kinds import NEED_GPS_KINDS
 
@@ -142,6 +141,4 @@ def _with_common_clock(estimate: OrbitEstimate, used: Observations) -> OrbitEsti
         return estimate
     stated = [(each.measured.clock_sigma_s, each.site.clock_sigma_s) for each in used]
     sigma_s = COMMON_CLOCK_SHARE * min(usual if own is None else own for own, usual in stated)
-    state, shift = estimate.fitted.state_gcrf, np.zeros(len(estimate.covariance))
-    shift[:3], shift[3:6] = state[3:], central_gravity_km_s2(state[:3])
-    return replace(estimate, covariance=estimate.covariance + sigma_s**2 * np.outer(shift, shift))
+    return estimate.with_common_clock(sigma_s)

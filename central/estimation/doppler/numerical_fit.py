@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from central.dynamics.numerical_orbit import NumericalOrbit
 from central.estimation.doppler.arc_fit import COMMON_CLOCK_SHARE, ArcFit
 from central.estimation.doppler.correction import Correction
 from central.estimation.doppler.outcomes import PassOutcome, solved_pass
@@ -14,7 +13,6 @@ from central.estimation.numerical.start import orbit_from_elements
 from central.measurements.refracted_doppler import RefractedDopplerObservable
 from common.arrays import norm, rms
 from common.constants import DAY_S
-from common.doppler import central_gravity_km_s2
 from common.errors import PropagationError
 from common.propagation import propagate_itrf
 
@@ -43,7 +41,7 @@ def fit_numerical(correction: Correction, earlier: OrbitEstimate | None = None) 
 
 def _refine(correction: Correction, arc: ArcFit, earlier: OrbitEstimate | None) -> NumericalCorrection:
     (before,) = arc.solution.passes
-    chosen = np.flatnonzero(before.used)
+    chosen = np.flatnonzero(before.used).tolist()
     tracks = [replace(arc.passes[index].track, effects=before.effects[index]) for index in chosen]
     observable = RefractedDopplerObservable(tracks)
     start = orbit_from_elements(arc.orbit.elements, observable.time_utc_s.min(), observable.time_utc_s.max())
@@ -66,17 +64,9 @@ def _refine(correction: Correction, arc: ArcFit, earlier: OrbitEstimate | None) 
         objection = f"only {results.used.sum()} of {len(tracks)} passes agree on one numerical orbit"
         return NumericalCorrection(None, objection, outcomes)
     best_clock_s = float(arc.leads.clock_sigma_s[chosen][results.used].min())
-    estimate = _with_common_clock(fit.estimate, COMMON_CLOCK_SHARE * best_clock_s)
+    estimate = fit.estimate.with_common_clock(COMMON_CLOCK_SHARE * best_clock_s)
     objection_or_none = _disagreement(estimate, correction)
     return NumericalCorrection(None if objection_or_none else estimate, objection_or_none, outcomes)
-
-
-def _with_common_clock(estimate: OrbitEstimate, sigma_s: float) -> OrbitEstimate:
-    """An error that all the clocks share moves the whole orbit in time, and no residual shows it."""
-    orbit: NumericalOrbit = estimate.fitted
-    shift = np.zeros(len(orbit.parameters))
-    shift[:3], shift[3:6] = orbit.state_gcrf[3:], central_gravity_km_s2(orbit.state_gcrf[:3])
-    return replace(estimate, covariance=estimate.covariance + sigma_s**2 * np.outer(shift, shift))
 
 
 def _disagreement(estimate: OrbitEstimate, correction: Correction) -> str | None:

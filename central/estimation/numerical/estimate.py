@@ -17,6 +17,7 @@ from central.estimation.numerical.variations import Variation, arc_edges, outwar
 from central.estimation.priors import invert
 from common.arrays import Floats, norm, rms
 from common.constants import DAY_S
+from common.doppler import central_gravity_km_s2
 from common.errors import InputError
 from common.frames import rotation_gcrf_to_itrf, state_inertial_to_itrf
 
@@ -76,6 +77,12 @@ class OrbitEstimate:
             variance = max(weights @ self.covariance[6:, 6:] @ weights, 0)
             found[force] = Strength(float(weights @ self.fitted.parameters[6:]), float(np.sqrt(variance)))
         return found
+
+    def with_common_clock(self, sigma_s: float) -> Self:
+        """An error that all the clocks share moves the whole orbit in time, and no residual shows it."""
+        state, shift = self.fitted.state_gcrf, np.zeros(len(self.covariance))
+        shift[:3], shift[3:6] = state[3:], central_gravity_km_s2(state[:3])
+        return replace(self, covariance=self.covariance + sigma_s**2 * np.outer(shift, shift))
 
     def to_json(self) -> dict[str, Any]:
         return {

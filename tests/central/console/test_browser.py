@@ -15,7 +15,6 @@ from common.formats.element_files import format_elements
 from tests.central.console.networks import MARKUP, SATELLITE, health, page_paths
 from tests.central.homes import new_key
 
-pytestmark = pytest.mark.xdist_group("browser")
 expect.set_options(timeout=60_000)
 
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
