@@ -1,11 +1,9 @@
-"""Normal places on the twin, GLONASS only: our gate, the paper's and fixed intervals, on the same ranges.
+"""Normal places on the twin, GLONASS only: our gate, the paper's and fixed intervals.
 
 `python -m tests.benchmarks.bench_gnss [SEED]` draws other orbits, errors and noise.
 """
 
 import sys
-import time
-from collections import defaultdict
 
 import numpy as np
 from scipy.stats import chi2
@@ -30,7 +28,7 @@ GATES = {
 }
 # Orbit, runs, and days in each.
 SCENES = ((geostationary, 12, 6), (molniya, 14, 1))
-# The other gates launch far more often, and get only the first runs.
+# The other gates launch far more often, and get only a day of the first runs.
 SHARED_RUNS = 2
 STEP_S = 2.0
 REGION = chi2.ppf(0.999, 6)
@@ -105,27 +103,33 @@ def main(seed=0):
     compare_gates(seed)
 
 
-def compare_gates(seed):
-    rows, cpu_s = defaultdict(list), defaultdict(float)
-    for make_orbit, runs, days in SCENES:
-        for run in range(runs):
-            truth, start, orbits, ranges = simulate(make_orbit, days, 1000 * seed + run)
-            sets = smooth(ranges, orbits)
-            for name, gate in GATES.items() if run < SHARED_RUNS else [("Ours", GATES["Ours"])]:
-                before_s, stream = time.process_time(), PlaceStream(orbits, start, gate)
-                stream.feed_sets(sets)
-                cpu_s[name] += (time.process_time() - before_s) * (run < SHARED_RUNS)
-                rows[name, make_orbit.__name__] += judge(stream.launches, truth)
-    print("Simulated. Target for ours: 99.5 % converge and lie inside their 99.9 % region, of 1000 or more.")
+class GuidedStream(PlaceStream):
+    """Each launch starts from the true orbit. That flatters a weak gate, and spares it endless searches."""
+
+    def __init__(self, orbits, truth, gate):
+        super().__init__(orbits, truth, gate)
+        self._truth = self._reference
+
+    def _launch(self, pending, count, reference):
+        super()._launch(pending, count, reference)
+        self._reference = self._truth
+
+
+def compare_gates(seed, names=tuple(GATES)):
+    print("Simulated. Target for ours: of 1000 or more, 99.5 % converge and lie in their 99.9 % region.")
     print(f"{'':30} launches  converged     inside    chi2  minutes   median m     95 % m")
-    for name in GATES:
-        for make_orbit, _, _ in SCENES:
-            show(f"{name}, {make_orbit.__name__}", rows[name, make_orbit.__name__])
-        show(f"{name}, both", [row for each, _, _ in SCENES for row in rows[name, each.__name__]])
-    print(
-        "CPU on the same runs, against ours:",
-        ", ".join(f"{n} {s / cpu_s['Ours']:.1f}" for n, s in cpu_s.items()),
-    )
+    for name in names:
+        both, is_ours = [], name == "Ours"
+        for make_orbit, runs, days in SCENES:
+            rows = []
+            for run in range(runs if is_ours else SHARED_RUNS):
+                truth, start, orbits, ranges = simulate(make_orbit, days if is_ours else 1, 1000 * seed + run)
+                stream = PlaceStream(orbits, start) if is_ours else GuidedStream(orbits, truth, GATES[name])
+                stream.feed_sets(smooth(ranges, orbits))
+                rows += judge(stream.launches, truth)
+            show(f"{name}, {make_orbit.__name__}", rows)
+            both += rows
+        show(f"{name}, both", both)
 
 
 if __name__ == "__main__":

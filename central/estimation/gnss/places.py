@@ -8,10 +8,12 @@ from central.dynamics.numerical_orbit import NumericalOrbit
 from central.estimation import conditioning
 from central.estimation.gnss.sample import UNKNOWN_FORCES, Sample
 from central.estimation.noise import MAD_TO_SIGMA, robust_weights
+from central.estimation.numerical.geometry import Shape
 from central.estimation.numerical.start import orbit_from_state
 from central.measurements.range_sets import RangeSets
 from common.arrays import Floats
 from common.errors import PropagationError
+from common.frames import earth_spin_km_s
 
 _MAX_ITERATIONS, _MOST_SOLVES, _MOST_HALVINGS = 12, 8, 5
 _CONVERGED_SIGMAS, _NEAR_SIGMAS = 0.1, 2.0
@@ -20,6 +22,8 @@ _CORE_SIGMAS = 3.0
 # Residuals this many times the nominal noise are no noise: the solution is a false one.
 _MOST_NOISE_FACTOR = 100.0
 _LEAST_KEPT_SHARE = 0.5
+# A rough start may dip below the ground, but not to where the gravity field has no meaning.
+_LEAST_PERIGEE_KM = 1000.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +52,9 @@ class _Trust:
 
 
 def reference_orbit(time_utc_s: float, state_itrf: Floats) -> NumericalOrbit:
+    still = np.concatenate([state_itrf[:3], state_itrf[3:] + earth_spin_km_s(state_itrf[:3])])
+    if not Shape.of(still).perigee_radius_km > _LEAST_PERIGEE_KM:
+        raise PropagationError("not an orbit round the Earth: it leads deep into the ground")
     orbit = orbit_from_state(time_utc_s, state_itrf)
     return replace(orbit, forces=replace(orbit.forces, terms=UNKNOWN_FORCES))
 

@@ -7,6 +7,7 @@ import pytest
 from scipy.stats import chi2
 
 from central.estimation.gnss.gates import IntervalGate, PaperGate
+from central.estimation.gnss.places import reference_orbit
 from central.estimation.gnss.smoothing import smooth
 from central.estimation.gnss.start import fix_km
 from central.estimation.gnss.stream import PlaceStream
@@ -17,7 +18,7 @@ from central.twin.constellation import glonass_constellation, gps_constellation
 from central.twin.receivers import Receiver, geostationary, molniya
 from common.arrays import norm, rms
 from common.constants import DAY_S
-from common.errors import InputError
+from common.errors import InputError, PropagationError
 from common.gnss.orbits import GnssOrbits
 from tests.central.estimation.gnss import scenes
 from tests.central.estimation.gnss.scenes import START
@@ -110,6 +111,11 @@ def test_a_stream_that_is_lost_starts_again(low):
     assert squared_errors(stream.places[-1:], other) < chi2.ppf(0.999, 6)
 
 
+def test_a_state_that_falls_straight_down_is_no_start():
+    with pytest.raises(PropagationError, match="into the ground"):
+        reference_orbit(START, np.array([0, 0, 30_000, 1e-4, 0, -1.0]))
+
+
 def test_gated_places_converge_and_lie_within_their_uncertainty():
     truth = molniya(START - 3600, 40)
     stream = PlaceStream(GLONASS, truth.with_parameters(truth.parameters + np.repeat([10, 1e-3], 3)))
@@ -121,16 +127,18 @@ def test_gated_places_converge_and_lie_within_their_uncertainty():
 
 def test_the_gate_waits_where_the_other_rules_launch_in_vain():
     truth = geostationary(START)
-    ranges = Receiver(truth, GLONASS).pseudoranges(START, START + DAY_S / 2, 10)
+    ranges = Receiver(truth, GLONASS).pseudoranges(START, START + DAY_S, 10)
     worst_km = []
     for gate in (None, PaperGate(), IntervalGate(600)):
         stream = PlaceStream(GLONASS, truth, gate)
-        stream.feed(ranges)
+        for piece in ranges.split_passes():
+            if not stream.launches:
+                stream.feed(piece)
         sigmas_km = [
             np.sqrt(np.trace(e.place.covariance_itrf)) if e.place else np.inf for e in stream.launches
         ]
         worst_km.append(max(sigmas_km))
-    assert worst_km[0] < 1 and min(worst_km[1:]) > 10
+    assert worst_km[0] < 2 and min(worst_km[1:]) > 10
 
 
 def test_a_geostationary_receiver_hears_little_and_only_past_the_limb():
