@@ -110,7 +110,7 @@ def _note_fit(fit: AngleFit) -> None:
     doubts = described["doubts"]
     note(
         f"The uncertainty allows for clock errors of {doubts['clock_s']:.2g} s and biases of "
-        f"{doubts['bias_arcsec']:.2g}″. Larger ones may pass unseen: see --clock-sigma and --bias-sigma."
+        f"{doubts['bias_arcsec']:.3g}″. Larger ones may pass unseen: see --clock-sigma and --bias-sigma."
     )
     note_estimate(fit.fit.estimate)
     for warning in fit.warnings:

@@ -87,7 +87,8 @@ def campaigns():
         worst = max(squares[-len(errors_km) :])
         print(
             f"  {name} {plan}: {refused} refused, "
-            f"median {np.median(errors_km):.3f} km, worst {max(errors_km):.3f} km, worst chi-squared {worst:.0f}"
+            f"median {np.median(errors_km):.3f} km, worst {max(errors_km):.3f} km, "
+            f"worst chi-squared {worst:.0f}"
         )
     inside = sum(each < 22.46 for each in squares)
     print(

@@ -65,7 +65,7 @@ def refine(
         residuals = residuals_arcsec(fit.solution.orbit, passes, used, fit.solution.passes[0].effects)
         if round_number == 0:
             sigmas = screening.rough_sigmas(passes, residuals)
-        was_good, good = good, screening.find_good_points(passes, residuals, sigmas)
+        was_good, good = good, screening.find_good_points(passes, residuals, sigmas, good)
         old_sigmas, sigmas = sigmas, screening.learn_sigmas(passes, residuals, good, free_share)
         changes = np.abs(np.log(np.concatenate(sigmas) / np.concatenate(old_sigmas)))
         if round_number and np.median(changes) < 0.1 and all(map(np.array_equal, good, was_good)):

@@ -24,9 +24,15 @@ _CLEAR_GAIN = 4.0
 
 
 def find_good_points(
-    passes: Sequence[AnglePass], residuals: Sequence[Floats], sigmas: Sequence[Floats]
+    passes: Sequence[AnglePass],
+    residuals: Sequence[Floats],
+    sigmas: Sequence[Floats],
+    was_good: Sequence[Bools] | None = None,
 ) -> list[Bools]:
-    """A point is wild if it lies far outside both its sigma and the misses of its pass and its instrument."""
+    """A point is wild if it lies far outside both its sigma and the misses of its pass and its instrument.
+
+    One that was wild gets no benefit of the doubt: taken back, it would raise the noise and hide the others.
+    """
     misses = [norm(one / other) for one, other in zip(residuals, sigmas, strict=True)]
     overall_arcsec = float(np.median(norm(np.concatenate(residuals))))
     # The same chance under Student's t, since few residuals tell the noise only roughly.
@@ -42,7 +48,8 @@ def find_good_points(
             count, own = len(misses[index]), float(np.median(misses[index]))
             own = own if count >= 5 and own < _WORST_PASS_RATIO * max(typical, 1) else 0.0
             scale = max(1.0, max(typical, own) / MEDIAN_MISS_SIGMAS)
-            good[index] = belongs & (misses[index] < limit * scale)
+            limits = np.where(was_good[index] if was_good else True, limit, WILD_SIGMAS)
+            good[index] = belongs & (misses[index] < limits * scale)
             if 2 * good[index].sum() < count - 1 and count >= 5:
                 good[index][:] = False
     return good
@@ -51,6 +58,7 @@ def find_good_points(
 def rough_sigmas(passes: Sequence[AnglePass], residuals: Sequence[Floats]) -> list[Floats]:
     """One figure an instrument, from the median miss, for when the wild points are not yet known."""
     sigmas = [np.zeros(0)] * len(passes)
+    # A robust fit passes almost exactly through four points or so, which lowers the median of a few.
     allowance = 1 + 8 / sum(map(len, residuals))
     for members in instruments(passes):
         shapes = [_stated_shape(passes[index]) for index in members]
@@ -80,13 +88,12 @@ def learn_sigmas(
         shape = _best_shape([passes[index] for index in members], found, kept)
         squares, degrees = (found / shape[kept]) ** 2, 2 * len(found) * free_share
         stated = passes[members[0]].track.sigma_deg
-        if stated is not None:
-            variance = (squares.sum() + _STATED_VALUES * np.median(3600 * stated) ** 2) / max(
-                degrees, _STATED_VALUES
-            )
-        else:
-            # The mean of what so few residuals allow, which Student's t puts above their own variance.
-            variance = squares.sum() / max(degrees - 2, 1) if degrees > 1.5 else DEFAULT_SIGMA_ARCSEC**2
+        expected = DEFAULT_SIGMA_ARCSEC**2 if stated is None else np.median(3600 * stated) ** 2
+        # The mean of what so few residuals allow, which Student's t puts above their own variance.
+        variance = squares.sum() / max(degrees - 2, 1) if degrees > 1.5 else expected
+        if stated is not None and variance > 0:
+            # Stated sigmas are often a habit, so they pull only on the logarithm.
+            variance *= (expected / variance) ** (_STATED_VALUES / (degrees + _STATED_VALUES))
         pieces = np.split(shape, np.cumsum([len(good[index]) for index in members])[:-1])
         for index, piece in zip(members, pieces, strict=True):
             own = (residuals[index] / piece)[good[index]] ** 2 / max(squares.mean(), 1e-12)

@@ -119,8 +119,8 @@ def cautions(fit: NumericalFit, observable: AngleObservable, had_elements: bool)
         ):
             found.append(f"{each.site.name} fits only with very large biases; {_CHECKS}")
             break
-    if fit.solution.passes[0].effects[:, REFRACTION].min() < _NO_REFRACTION_SHARE:
-        found.append("some elevations seem to have no refraction in them; if so, use --no-refraction")
+    if np.median(fit.solution.passes[0].effects[:, REFRACTION]) < _NO_REFRACTION_SHARE:
+        found.append("the elevations seem to have no refraction in them; if so, use --no-refraction")
     if (good_points := len(observable.observed) // 2) < _FEW_POINTS and not had_elements:
         found.append(f"{good_points} points barely test the orbit, so its uncertainty is rough")
     return found

@@ -144,7 +144,7 @@ def test_real_23908_with_no_start_and_with_another_objects_elements(data):
     passes = iod_passes(data, "23908_20200316.txt")
     fit = fit_angles(passes)
     assert fit.rms_arcsec.max() <= 25
-    assert sum(each.good.sum() for each in fit.passes) >= 13
+    assert sum(each.good.sum() for each in fit.passes) >= 12
     assert Shape.of(fit.fit.estimate.orbit.state_gcrf).semi_major_axis_km == pytest.approx(7479, abs=5)
     misled = fit_angles(passes, read_elements(data / "angles/iod/iss_catalog20160714.tle").sets[0])
     assert not misled.used_elements
