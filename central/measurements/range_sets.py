@@ -140,7 +140,9 @@ class Reception:
             self._signals.velocity_itrf_km_s - self._states[:, 3:],
         )
         across_km_s = velocity_km_s - direction * dot(direction, velocity_km_s)[:, None]
-        return -1000 * np.hstack([1000 * across_km_s / self._signals.distance_m[:, None], direction])
+        return np.asarray(
+            -1000 * np.hstack([1000 * across_km_s / self._signals.distance_m[:, None], direction])
+        )
 
     @cached_property
     def by_ionosphere(self) -> Floats:
