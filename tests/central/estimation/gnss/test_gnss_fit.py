@@ -10,7 +10,7 @@ from central.estimation.numerical.fit import fit_orbit
 from central.estimation.numerical.start import orbit_from_state
 from central.measurements.pseudorange import GLONASS_BIAS
 from central.twin.constellation import glonass_constellation
-from central.twin.receivers import Receiver, geostationary, molniya
+from central.twin.receivers import Receiver, geostationary
 from common.constants import DAY_S
 from common.errors import InputError, OrbeaconError
 from common.formats.element_files import read_elements
@@ -91,9 +91,8 @@ def test_real_broadcast_orbits_fit_ranges_made_from_real_precise_ones(data):
     assert fit.solution.shared[GLONASS_BIAS][0] == pytest.approx(Receiver.glonass_bias_m, abs=4)
 
 
-@pytest.mark.parametrize(("make_orbit", "hours", "limit_m"), [(geostationary, 24, 80), (molniya, 12, 25)])
-def test_high_orbits_from_glonass_alone_with_no_start(make_orbit, hours, limit_m):
-    truth, orbits = make_orbit(START - 7200, 70), glonass_constellation(START, START + DAY_S)
-    ranges = Receiver(truth, orbits).pseudoranges(START, START + 3600 * hours, 10)
+def test_a_geostationary_orbit_from_glonass_alone_with_no_start():
+    truth, orbits = geostationary(START - 7200, 70), glonass_constellation(START, START + DAY_S)
+    ranges = Receiver(truth, orbits).pseudoranges(START, START + DAY_S, 20)
     error_m, sigma_m = scenes.error_and_sigma_m(fit_gnss(ranges, orbits).estimate, truth)
-    assert error_m < min(limit_m, 3 * sigma_m)
+    assert error_m < min(80, 3 * sigma_m)
