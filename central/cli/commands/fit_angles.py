@@ -8,7 +8,7 @@ import typer
 
 from central.cli.app import fit_app
 from central.cli.commands.space_weather import use_imported_space_weather
-from central.cli.curve_inputs import SitesOption, load_elements
+from central.cli.fit_files import SitesOption, check_outputs, load_elements
 from central.cli.home_options import SatelliteOption, StationOption
 from central.cli.orbit_output import (
     DEFAULT_STEP_S,
@@ -87,9 +87,7 @@ def angles(
     for option, value in (("--clock-sigma", clock_sigma_s), ("--bias-sigma", bias_arcsec)):
         if value != value:
             raise InputError("is not a number", option)
-    for path in filter(None, (out, plot)):
-        if path.resolve() in {each.resolve() for each in (*files, sites, elements) if each}:
-            raise InputError("is one of the files to read; write the result elsewhere", path)
+    check_outputs([out, plot], [*files, sites, elements])
     if plot:
         from central.plots.style import figure_format
 

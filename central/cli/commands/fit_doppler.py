@@ -8,11 +8,12 @@ import typer
 
 from central.cli.app import fit_app
 from central.cli.commands.space_weather import use_imported_space_weather
-from central.cli.curve_inputs import (
+from central.cli.fit_files import (
     ClockSigmaOption,
     CurveFiles,
     ElementsOption,
     SitesOption,
+    check_outputs,
     load_elements,
     load_passes,
 )
@@ -64,9 +65,7 @@ def doppler(
     output = OrbitOutput.parse(out, predict_to, step_s, frame)
     if model == Model.SGP4 and (out or predict_to):
         raise InputError("--out and --predict-to write an OEM, which needs --model numerical")
-    for path in filter(None, (out, plot)):
-        if path.resolve() in {each.resolve() for each in (*files, elements, sites)}:
-            raise InputError("is one of the files to read; write the result elsewhere", path)
+    check_outputs([out, plot], [*files, elements, sites])
     if plot:
         from central.plots.style import figure_format
 

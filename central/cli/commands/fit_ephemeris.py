@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from central.cli.app import fit_app
+from central.cli.fit_files import check_outputs
 from central.cli.orbit_output import (
     DEFAULT_STEP_S,
     FrameOption,
@@ -74,9 +75,7 @@ def ephemeris(
         raise InputError(f"{degree} is not a degree from 0 to {SHIPPED_DEGREE}", "--gravity")
     if satellite is not None and not 0 <= satellite <= MAX_CATALOGUE_NUMBER:
         raise InputError(f"{satellite} is not a catalogue number", "--sat")
-    for path in filter(None, (out, plot)):
-        if path.resolve() in {each.resolve() for each in files}:
-            raise InputError("is one of the files to fit; write the result elsewhere", path)
+    check_outputs([out, plot], files)
     if plot:
         from central.plots.ephemeris_fit import plot_ephemeris_fit
         from central.plots.style import figure_format, save_figure

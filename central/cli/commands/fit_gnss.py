@@ -55,8 +55,8 @@ def gnss(
     Example: orbeacon fit gnss GRCB2080.10D.gz --gps COD15942.EPH --out orbit.oem --plot fit.png
     """
     from central.cli.commands.space_weather import use_imported_space_weather
+    from central.cli.fit_files import check_outputs, load_guide
     from central.cli.gnss_report import describe_fit, load_ranges, note_fit
-    from central.cli.relay_inputs import check_outputs, load_guide
     from central.estimation.gnss.fit import fit_gnss
     from central.estimation.numerical.best_tle import best_tle
     from common.elements import MAX_CATALOGUE_NUMBER

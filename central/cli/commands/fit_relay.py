@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from central.cli.app import fit_app
-from central.cli.curve_inputs import SitesOption
+from central.cli.fit_files import SitesOption
 from central.cli.orbit_output import (
     DEFAULT_STEP_S,
     FrameOption,
@@ -72,7 +72,7 @@ def relay(
     """
     from central.cli import relay_inputs, relay_report
     from central.cli.commands.space_weather import use_imported_space_weather
-    from central.cli.curve_inputs import load_passes
+    from central.cli.fit_files import check_outputs, load_guide, load_passes
     from central.estimation.relay.fit import fit_relay
     from central.estimation.relay.three_step_fit import fit_three_step
     from common.elements import MAX_CATALOGUE_NUMBER
@@ -86,9 +86,7 @@ def relay(
         raise InputError(f"{satellite} is not a catalogue number", "--sat")
     if doppler_files and method != Method.JOINT:
         raise InputError("Doppler curves join only the joint fit", "--doppler")
-    relay_inputs.check_outputs(
-        [out, tec, plot], [*files, *gps_files, sites, elements_file, *(doppler_files or ())]
-    )
+    check_outputs([out, tec, plot], [*files, *gps_files, sites, elements_file, *(doppler_files or ())])
     if plot:
         from central.plots.relay_fit import plot_relay_fit
         from central.plots.style import figure_format, save_figure
@@ -100,7 +98,7 @@ def relay(
     last_utc_s = max(each.ranges.end_utc_s for each in passes)
     if predict_to is not None:
         output.end_utc_s(passes[0].ranges.start_utc_s, last_utc_s)
-    guide = relay_inputs.load_guide(elements_file, satellite, last_utc_s) if elements_file else None
+    guide = load_guide(elements_file, satellite, last_utc_s) if elements_file else None
     if satellite is None:
         satellite = guide.satellite if guide else _UNKNOWN_SATELLITE
     curves = load_passes(doppler_files, sites, None, station) if doppler_files else []

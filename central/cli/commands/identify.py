@@ -1,7 +1,7 @@
 """`orbeacon identify`."""
 
 from central.cli.app import app
-from central.cli.curve_inputs import (
+from central.cli.fit_files import (
     ClockSigmaOption,
     CurveFiles,
     ElementsOption,

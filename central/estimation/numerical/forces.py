@@ -165,7 +165,9 @@ def _gravity_error_km(shape: Shape, degree: int) -> float:
     """The first degree left out, at perigee. It falls as Kaula's rule says; the factor is from real fits."""
     omitted = max(degree + 1, 2)
     coefficient = 1e-3 if omitted == 2 else 2e-4 / omitted
-    return shape.semi_major_axis_km * coefficient * (EARTH_RADIUS_KM / shape.perigee_radius_km) ** omitted
+    # A trial orbit may dive through the Earth.
+    nearness = EARTH_RADIUS_KM / max(shape.perigee_radius_km, EARTH_RADIUS_KM)
+    return shape.semi_major_axis_km * coefficient * nearness**omitted
 
 
 def unit_drag_m_s2(orbit: NumericalOrbit, first_utc_s: float) -> float:

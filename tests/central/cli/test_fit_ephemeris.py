@@ -107,7 +107,7 @@ def test_a_reentry_ends_the_oem(tmp_path, fit):
         ("--object G05 --predict-to 2030-01-01", "--predict-to: is over the limit"),
         ("--out {}/none/a.oem", "folder does not exist"),
         ("--plot {}/a.doc", "must end in"),
-        ("{}/a.oem --out {}/a.oem", "is one of the files to fit"),
+        ("{}/a.oem --out {}/a.oem", "is already one of this command's files"),
     ],
 )
 def test_bad_usage(data, tmp_path, fit, words, message):

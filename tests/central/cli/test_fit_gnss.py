@@ -4,9 +4,9 @@ import numpy as np
 
 from central.twin.constellation import glonass_constellation, write_navigation
 from central.twin.receivers import Receiver, molniya
-from central.twin.rinex import format_rinex
 from common.arrays import norm, rms
 from common.formats.ephemeris_files import read_ephemerides
+from common.formats.rinex_writer import format_rinex
 from tests.central.estimation.gnss.scenes import START, Grace
 from tests.commands import SERVER, run
 

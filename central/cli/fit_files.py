@@ -1,4 +1,4 @@
-"""The files that the commands without a home take: curves, sites and elements."""
+"""The files that the commands without a home read and write."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -67,3 +67,23 @@ def load_elements(path: Path) -> list["ElementSet"]:
     if len(content.problems) > _MOST_PROBLEMS_SHOWN:
         note(f"Left out {len(content.problems) - _MOST_PROBLEMS_SHOWN} more.")
     return list(content.sets)
+
+
+def load_guide(path: Path, satellite: int | None, time_utc_s: float) -> "ElementSet":
+    """The satellite's set nearest in time."""
+    from common.elements import select_elements
+    from common.formats.text import located
+
+    with located(path):
+        return select_elements(load_elements(path), satellite, time_utc_s)
+
+
+def check_outputs(outputs: Sequence[Path | None], inputs: Sequence[Path | None]) -> None:
+    """Before the fit, so that a wrong name costs nothing and overwrites nothing."""
+    taken = {path.resolve() for path in inputs if path}
+    for path in filter(None, outputs):
+        if path.is_dir() or not path.parent.is_dir():
+            raise InputError("is a folder" if path.is_dir() else "its folder does not exist", path)
+        if path.resolve() in taken and (path.is_file() or not path.exists()):
+            raise InputError("is already one of this command's files; write the result elsewhere", path)
+        taken.add(path.resolve())

@@ -1,4 +1,4 @@
-"""The RINEX 3 file that a receiver of the twin would write."""
+"""Pseudoranges as a RINEX 3 observation file."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from common.timescales import utc_to_datetime
 _CHANNELS_A_LINE = 8
 
 
-def format_rinex(ranges: Pseudoranges, marker: str = "TWIN") -> str:
+def format_rinex(ranges: Pseudoranges, marker: str = "UNKNOWN") -> str:
     """The first band is written as L1 and the second as L2."""
     numbers, rows = np.unique(ranges.satellite, return_index=True)
     carrier_hz, step_hz = BANDS_HZ["R"]["1"]
@@ -25,7 +25,7 @@ def format_rinex(ranges: Pseudoranges, marker: str = "TWIN") -> str:
     date = "".join(f"{each:6d}" for each in first.timetuple()[:5])
     header = [
         (f"{'3.04':>9}{'':11}{'OBSERVATION DATA':20}M", "RINEX VERSION / TYPE"),
-        ("Orbeacon twin", "PGM / RUN BY / DATE"),
+        ("Orbeacon", "PGM / RUN BY / DATE"),
         (marker[:60], "MARKER NAME"),
         ("SPACEBORNE", "MARKER TYPE"),
         *((f"{system}    3 C1C D1C C2P", "SYS / # / OBS TYPES") for system in "GR"),
