@@ -155,10 +155,11 @@ def _count_columns(top: _Lines, position: int, separator: str, vocabulary: Vocab
         return 0
     count = len({heading.column for heading in map(vocabulary.recognise, cells) if heading})
     if count > 1 and (line.startswith("#") or (separator == " " and count < len(cells))):
-        # A sentence can hold the same words as a header, but it does not fit the row below.
-        below = next((row for _, row in top[position + 1 :] if not row.startswith("#")), "")
-        width = len(split_row(below, separator))
-        return count if width == len(cells) or (separator != " " and width > 1) else 0
+        # A sentence can hold the same words as a header, but it does not fit the rows below.
+        below = islice((row for _, row in top[position + 1 :] if not row.startswith("#")), 5)
+        widths = [len(split_row(row, separator)) for row in below]
+        fitting = sum(width == len(cells) or (separator != " " and width > 1) for width in widths)
+        return count if widths and 2 * fitting >= len(widths) else 0
     return count
 
 
