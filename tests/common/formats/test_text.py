@@ -49,7 +49,7 @@ def test_a_gzip_bomb_is_refused_at_the_limit(tmp_path):
     [
         (b"", "empty"),
         (b"\xef\xbb\xbf \r\n", "empty"),
-        (gzip.compress(b"some text" * 100)[:-12], "gzip"),
+        (gzip.compress(b"some text" * 100, mtime=0)[:-12], "gzip"),
         (b"PK\x03\x04rest", "spreadsheet"),
         (b"a line of text\nand one more\n\0\x01\x02 then text again", "line 3: holds binary"),
     ],
