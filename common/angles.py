@@ -1,15 +1,14 @@
 """Directions to a satellite from a telescope or an antenna, a pass at a time."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from common.arrays import Bools, Floats, Ints
+from common.arrays import Floats
 from common.errors import InputError
-from common.observations import PASS_GAP_S
+from common.series import TimeSeries
 
 AZEL, RADEC = "azel", "radec"
-ARCSEC_DEG = 1 / 3600
 MAX_TRACK_POINTS = 200_000
 # The elevations have had refraction taken out, or the RA and Dec have no annual aberration in them.
 FLAG_NO_REFRACTION = "no-refraction"
@@ -21,7 +20,7 @@ SIGMA_RANGE_DEG = (1e-8, 100.0)
 
 
 @dataclass(frozen=True, eq=False)
-class AngleTrack:
+class AngleTrack(TimeSeries):
     """One station's directions, in order of reception time."""
 
     kind: str
@@ -58,32 +57,6 @@ class AngleTrack:
             raise InputError(f"a point's sigma must lie between {least:g} and {most:g} degrees")
         if self.clock_sigma_s is not None and not 0 <= self.clock_sigma_s < np.inf:
             raise InputError("a track's clock sigma must be zero or more seconds")
-
-    def __len__(self) -> int:
-        return len(self.time_utc_s)
-
-    @property
-    def start_utc_s(self) -> float:
-        return float(self.time_utc_s[0])
-
-    @property
-    def end_utc_s(self) -> float:
-        return float(self.time_utc_s[-1])
-
-    def select(self, points: Bools | Ints | slice) -> "AngleTrack":
-        """The same track with only those points."""
-        return replace(
-            self,
-            time_utc_s=self.time_utc_s[points],
-            angle_1_deg=self.angle_1_deg[points],
-            angle_2_deg=self.angle_2_deg[points],
-            sigma_deg=None if self.sigma_deg is None else self.sigma_deg[points],
-        )
-
-    def split_passes(self) -> list["AngleTrack"]:
-        """One track for each stretch between long gaps."""
-        edges = [0, *(np.flatnonzero(np.diff(self.time_utc_s) > PASS_GAP_S) + 1), len(self)]
-        return [self.select(slice(edges[index], edges[index + 1])) for index in range(len(edges) - 1)]
 
 
 def angles_to_direction(angle_1_deg: Floats, angle_2_deg: Floats) -> Floats:

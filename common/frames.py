@@ -54,6 +54,15 @@ def state_itrf_to_inertial(rotation: Floats, state_itrf: Floats) -> Floats:
     return np.concatenate([rotate(back, state_itrf[..., :3]), rotate(back, velocity_km_s)], axis=-1)
 
 
+def matrix_inertial_to_itrf(rotation: Floats) -> Floats:
+    """`state_inertial_to_itrf` as one 6x6 matrix a rotation, for partials and covariances."""
+    return state_inertial_to_itrf(rotation[..., None, :, :], np.eye(6)).swapaxes(-1, -2)
+
+
+def matrix_itrf_to_inertial(rotation: Floats) -> Floats:
+    return state_itrf_to_inertial(rotation[..., None, :, :], np.eye(6)).swapaxes(-1, -2)
+
+
 def state_teme_to_itrf(time_utc_s: Floats, state_teme: Floats) -> Floats:
     return state_inertial_to_itrf(rotation_teme_to_itrf(time_utc_s), state_teme)
 

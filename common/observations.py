@@ -1,15 +1,14 @@
 """What a station measures, a pass at a time."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from common.arrays import Bools, Floats, Ints
+from common.arrays import Floats
 from common.errors import InputError
+from common.series import TimeSeries
 
 MAX_CURVE_POINTS = 200_000
-# Low orbits come round in 88 minutes or more, and a fade inside a pass is shorter than this.
-PASS_GAP_S = 1200.0
 # Radial velocities are held as the frequencies that a beacon on this carrier would give.
 VELOCITY_CARRIER_HZ = 400e6
 
@@ -24,7 +23,7 @@ _FREQUENCY_RANGE_HZ = (1e6, 1e12)
 
 
 @dataclass(frozen=True, eq=False)
-class DopplerCurve:
+class DopplerCurve(TimeSeries):
     """Received frequency against the station's time, in time order. Times may repeat."""
 
     time_utc_s: Floats
@@ -55,34 +54,3 @@ class DopplerCurve:
             raise InputError("a point's sigma must be above zero")
         if self.clock_sigma_s is not None and not 0 <= self.clock_sigma_s < np.inf:
             raise InputError("a curve's clock sigma must be zero or more seconds")
-
-    def __len__(self) -> int:
-        return len(self.time_utc_s)
-
-    @property
-    def start_utc_s(self) -> float:
-        return float(self.time_utc_s[0])
-
-    @property
-    def end_utc_s(self) -> float:
-        return float(self.time_utc_s[-1])
-
-    def select(self, points: Bools | Ints | slice) -> "DopplerCurve":
-        """The same curve with only those points."""
-
-        def pick(column: Floats | None) -> Floats | None:
-            return None if column is None else column[points]
-
-        return replace(
-            self,
-            time_utc_s=self.time_utc_s[points],
-            frequency_hz=self.frequency_hz[points],
-            sigma_hz=pick(self.sigma_hz),
-            cn0_dbhz=pick(self.cn0_dbhz),
-            strength=pick(self.strength),
-        )
-
-    def split_passes(self) -> list["DopplerCurve"]:
-        """One curve for each stretch between long gaps."""
-        edges = [0, *(np.flatnonzero(np.diff(self.time_utc_s) > PASS_GAP_S) + 1), len(self)]
-        return [self.select(slice(edges[index], edges[index + 1])) for index in range(len(edges) - 1)]

@@ -1,14 +1,15 @@
 """What a satellite's own GPS or GLONASS receiver measured, a piece at a time."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
-from common.arrays import Bools, Floats, Ints
+from common.arrays import Floats, Ints
 from common.errors import InputError
 from common.gnss.names import GLONASS_BASE
+from common.series import TimeSeries
 
 MAX_RANGES = 5_000_000
 PIECE_S = 3600.0
@@ -28,7 +29,7 @@ _LEAST_BAND_GAP_HZ = 1e8
 
 
 @dataclass(frozen=True, eq=False)
-class Pseudoranges:
+class Pseudoranges(TimeSeries):
     """One row for each epoch and navigation satellite, in time order. As in RINEX, 0 means not measured."""
 
     time_utc_s: Floats
@@ -79,21 +80,6 @@ class Pseudoranges:
         """Pieces of one receiver, in any order. They may overlap."""
         columns = [np.concatenate([getattr(piece, name) for piece in pieces]) for name in LIMITS]
         return cls.from_columns(columns, tuple(dict.fromkeys(flag for p in pieces for flag in p.flags)))
-
-    def __len__(self) -> int:
-        return len(self.time_utc_s)
-
-    @property
-    def start_utc_s(self) -> float:
-        return float(self.time_utc_s[0])
-
-    @property
-    def end_utc_s(self) -> float:
-        return float(self.time_utc_s[-1])
-
-    def select(self, points: Bools | Ints | slice) -> "Pseudoranges":
-        """The same with only those rows."""
-        return replace(self, **{name: getattr(self, name)[points] for name in LIMITS})
 
     def split_passes(self) -> list["Pseudoranges"]:
         """Cut on each UTC hour, so that overlapping files give equal pieces, and again where one is large."""

@@ -1,14 +1,14 @@
 """Summed ranges from a GPS satellite through a relay to a station, a pass at a time."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from common.arrays import Bools, Floats, Ints
+from common.arrays import Floats, Ints
 from common.constants import SPEED_OF_LIGHT_KM_S
 from common.errors import InputError
-from common.observations import PASS_GAP_S
+from common.series import TimeSeries
 
 L1_HZ = 1575.42e6
 # A path is 40.308·TEC/f² metres longer for the code. A TECU is 1e16 electrons a square metre.
@@ -39,7 +39,7 @@ _RULES = {
 
 
 @dataclass(frozen=True, eq=False)
-class RelayRanges:
+class RelayRanges(TimeSeries):
     """One station's ranges, in order of reception time, of any GPS satellites on any bands."""
 
     time_utc_s: Floats
@@ -104,27 +104,3 @@ class RelayRanges:
             clock_sigma_s,
             flags,
         )
-
-    def __len__(self) -> int:
-        return len(self.time_utc_s)
-
-    @property
-    def start_utc_s(self) -> float:
-        return float(self.time_utc_s[0])
-
-    @property
-    def end_utc_s(self) -> float:
-        return float(self.time_utc_s[-1])
-
-    def select(self, points: Bools | Ints | slice) -> "RelayRanges":
-        """The same pass with only those ranges."""
-        return replace(
-            self,
-            **{name: getattr(self, name)[points] for name in LIMITS},
-            cn0_dbhz=None if self.cn0_dbhz is None else self.cn0_dbhz[points],
-        )
-
-    def split_passes(self) -> list["RelayRanges"]:
-        """One pass for each stretch between long gaps."""
-        edges = [0, *(np.flatnonzero(np.diff(self.time_utc_s) > PASS_GAP_S) + 1), len(self)]
-        return [self.select(slice(edges[index], edges[index + 1])) for index in range(len(edges) - 1)]

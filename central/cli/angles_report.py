@@ -14,11 +14,9 @@ from central.estimation.angles.fit import AngleFit, PassOutcome
 from central.estimation.numerical.best_tle import best_tle
 from central.estimation.numerical.geometry import Shape
 from central.measurements.angles import BIAS_1, BIAS_2, CLOCK, REFRACTION, shared_name
-from central.operations.descriptions import describe_tle
 from common.arrays import rms
 from common.errors import InputError, PropagationError
-from common.formats.element_files import format_elements
-from common.formats.tle import MAX_TLE_NUMBER
+from common.formats.element_files import describe_tle, format_tle_or_omm
 from common.terminal import note, print_json
 from common.timescales import format_time
 
@@ -62,14 +60,18 @@ def report_angles(
 
         save_figure(plot_angles_fit(fit, f"Angles fit of {name}" if name else "Angles fit"), plot)
     if as_json:
-        lines = {"line1": None, "line2": None} if tle is None else describe_tle(tle)
         print_json(
-            {"satellite": satellite, **lines, **describe_estimate(estimate, output.frame), **_describe(fit)}
+            {
+                "satellite": satellite,
+                **describe_tle(tle),
+                **describe_estimate(estimate, output.frame),
+                **_describe(fit),
+            }
         )
     elif tle is None:
         note("Warning: no TLE follows this orbit; --out and --json give it.")
     else:
-        print(format_elements([tle], "tle" if number <= MAX_TLE_NUMBER else "omm-kvn"), end="")
+        print(format_tle_or_omm(tle), end="")
     # The OEM spans the observations given, even where the first or the last was wild.
     last_utc_s = max(each.source.track.end_utc_s for each in fit.passes)
     first_utc_s = min(each.source.track.start_utc_s for each in fit.passes)

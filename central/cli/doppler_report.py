@@ -12,11 +12,8 @@ from central.dynamics.sgp4_orbit import ELEMENT_NAMES, Sgp4Orbit
 from central.estimation.doppler.correction import Correction
 from central.estimation.doppler.outcomes import PassOutcome, overall_rms_hz
 from central.estimation.uncertainty import outside_covariance
-from central.operations.descriptions import describe_tle
-from common.elements import ElementSet
 from common.errors import OrbeaconError
-from common.formats.element_files import format_elements
-from common.formats.tle import MAX_TLE_NUMBER
+from common.formats.element_files import describe_tle, format_tle_or_omm
 from common.terminal import note, print_json
 from common.timescales import format_time
 
@@ -32,7 +29,7 @@ def report_tle(correction: Correction, plot: Path | None, as_json: bool) -> None
         raise OrbeaconError(f"keep the old elements: {correction.reason}")
     note(f"{correction.reason}. Expected error over the next day: {sigma_km:.2f} km RMS.")
     if not as_json:
-        _print_elements(correction.orbit.elements)
+        print(format_tle_or_omm(correction.orbit.elements), end="")
 
 
 def report_numerical(correction: Correction, output: OrbitOutput, plot: Path | None, as_json: bool) -> None:
@@ -71,11 +68,7 @@ def report_numerical(correction: Correction, output: OrbitOutput, plot: Path | N
             described | describe_estimate(estimate, output.frame) | _describe_residuals(refined.passes)
         )
     else:
-        _print_elements(tle)
-
-
-def _print_elements(elements: ElementSet) -> None:
-    print(format_elements([elements], "tle" if elements.satellite <= MAX_TLE_NUMBER else "omm-kvn"), end="")
+        print(format_tle_or_omm(tle), end="")
 
 
 def _show_passes(

@@ -10,7 +10,7 @@ from central.estimation.numerical.ephemeris_fit import EphemerisFit, FittedArc
 from central.estimation.numerical.geometry import AXES
 from central.estimation.numerical.prediction_check import PredictionCheck
 from common.arrays import Floats, norm, rms
-from common.formats.tle import MAX_TLE_NUMBER, format_tle
+from common.formats.element_files import describe_tle
 from common.terminal import note
 from common.timescales import format_time
 
@@ -44,7 +44,6 @@ def note_fit(name: str, fit: EphemerisFit, prediction: PredictionCheck | None, t
 def describe_fit(
     name: str, fit: EphemerisFit, prediction: PredictionCheck | None, tle: BestTle, frame: str
 ) -> dict[str, Any]:
-    line1, line2 = format_tle(tle.elements) if tle.elements.satellite <= MAX_TLE_NUMBER else (None, None)
     return {
         "object": name,
         "satellite": tle.elements.satellite,
@@ -56,8 +55,7 @@ def describe_fit(
             for each in fit.manoeuvres
         ],
         "prediction": prediction and _describe_prediction(prediction),
-        "line1": line1,
-        "line2": line2,
+        **describe_tle(tle.elements),
         "tle_rms_km": tle.rms_km,
         "warnings": fit.warnings,
     }

@@ -14,10 +14,9 @@ from central.estimation.numerical.best_tle import BestTle
 from central.measurements.pseudorange import GLONASS_BIAS, PASSING
 from common.arrays import norm, rms
 from common.errors import InputError
-from common.formats.element_files import format_elements
+from common.formats.element_files import describe_tle
 from common.formats.rinex_observations import read_pseudoranges
 from common.formats.text import quoted
-from common.formats.tle import MAX_TLE_NUMBER
 from common.gnss.names import name_of
 from common.pseudoranges import Pseudoranges
 from common.terminal import note, time_option
@@ -70,15 +69,12 @@ def note_fit(fit: GnssFit, ranges: Pseudoranges, tle: BestTle | None) -> None:
 def describe_fit(
     name: str, fit: GnssFit, ranges: Pseudoranges, tle: BestTle | None, frame: str
 ) -> dict[str, Any]:
-    has_lines = tle is not None and tle.elements.satellite <= MAX_TLE_NUMBER
-    lines = format_elements([tle.elements], "tle").splitlines()[-2:] if tle and has_lines else [None, None]
     places, glonass = fit.stream.places, fit.solution.shared.get(GLONASS_BIAS)
     return {
         "name": name,
         **describe_estimate(fit.estimate, frame),
         "arc_sigma_km": _arc_sigma_km(fit),
-        "line1": lines[0],
-        "line2": lines[1],
+        **describe_tle(tle.elements if tle else None),
         "residuals": _describe_residuals(fit),
         "clock": _describe_clock(fit),
         "glonass_bias_m": glonass and {"value": glonass[0], "sigma": glonass[1]},

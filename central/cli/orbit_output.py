@@ -21,7 +21,6 @@ FRAMES = ("GCRF", "ITRF")
 DEFAULT_STEP_S = 60.0
 MAX_STATES = 1_000_000
 MAX_PREDICTION_DAYS = 366
-_MOST_COVARIANCES = 1000
 _LEAST_STEP_S = 1e-3
 _DAY_S = 86_400.0
 
@@ -83,7 +82,7 @@ class OrbitOutput:
         """
         from central.dynamics.numerical_orbit import ReentryError
         from common.files import write_atomically
-        from common.formats.oem import format_oem
+        from common.formats.oem import format_oem, state_times_utc_s
 
         if self.path is None and self.predict_to_utc_s is None:
             return
@@ -93,7 +92,7 @@ class OrbitOutput:
             end_utc_s, reentry = fall - 1, ReentryError(fall)
         bounds_utc_s = [first_utc_s, *(each for each in changes_utc_s if each < end_utc_s), end_utc_s]
         segments = [
-            self._segment(estimate, self._times(first_utc_s, start, end))
+            self._segment(estimate, state_times_utc_s(first_utc_s, self.step_s, start, end))
             for estimate, start, end in zip(estimates, bounds_utc_s, bounds_utc_s[1:], strict=False)
             if self.path and start < end
         ]
@@ -102,22 +101,12 @@ class OrbitOutput:
         if reentry:
             raise OrbeaconError(f"{reentry}" + f"; {self.path} ends there" * bool(segments))
 
-    def _times(self, origin_utc_s: float, start_utc_s: float, end_utc_s: float) -> "Floats":
-        """Whole steps from the origin, and both ends."""
-        import numpy as np
-
-        low, high = ((each - origin_utc_s) / self.step_s for each in (start_utc_s, end_utc_s))
-        steps = np.arange(math.floor(low + 1e-3) + 1, math.ceil(high - 1e-3))
-        return np.round(np.concatenate([[start_utc_s], origin_utc_s + self.step_s * steps, [end_utc_s]]), 6)
-
     def _segment(self, estimate: "OrbitEstimate", time_utc_s: "Floats") -> "OemSegment":
-        import numpy as np
 
-        from common.formats.oem import OemSegment
+        from common.formats.oem import OemSegment, covariance_times_utc_s
         from common.timescales import format_time
 
-        stride = math.ceil(len(time_utc_s) / _MOST_COVARIANCES)
-        some_utc_s = np.append(time_utc_s[:-1:stride], time_utc_s[-1])
+        some_utc_s = covariance_times_utc_s(time_utc_s)
         states, covariances = (
             (estimate.orbit.states_gcrf, estimate.covariances_gcrf)
             if self.frame == "GCRF"

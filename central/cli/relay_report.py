@@ -16,9 +16,8 @@ from central.estimation.relay.three_step import KeplerOrbit
 from central.measurements.doppler import DopplerPass
 from common.arrays import norm, rms
 from common.errors import OrbeaconError
-from common.formats.element_files import format_elements
+from common.formats.element_files import describe_tle
 from common.formats.rows import format_rows, guard_formula
-from common.formats.tle import MAX_TLE_NUMBER
 from common.terminal import note
 from common.timescales import format_time
 
@@ -70,8 +69,6 @@ def describe_fit(
     orbit = fit.estimate.fitted
     elements = asdict(KeplerOrbit.through(orbit.epoch_utc_s, orbit.state_gcrf))
     elements["perigee_time"] = format_time(elements.pop("perigee_utc_s"), 3)
-    has_lines = tle is not None and tle.elements.satellite <= MAX_TLE_NUMBER
-    lines = format_elements([tle.elements], "tle").splitlines()[-2:] if tle and has_lines else [None, None]
     used = [
         each for each in fit.passes if not each.rejection and each.screened and each.residuals_m is not None
     ]
@@ -84,8 +81,7 @@ def describe_fit(
         **describe_estimate(fit.estimate, frame),
         "pass_sigma_km": _pass_sigma_km(fit),
         "elements": elements,
-        "line1": lines[0],
-        "line2": lines[1],
+        **describe_tle(tle.elements if tle else None),
         "residuals": {
             "rms_m": rms(np.concatenate(kept_m)),
             "used": sum(map(len, kept_m)),

@@ -15,6 +15,7 @@ from common.constants import DAY_S, EARTH_FLATTENING, EARTH_RADIUS_KM
 from common.elements import ElementSet
 from common.errors import InputError, PropagationError
 from common.frames import (
+    matrix_inertial_to_itrf,
     rotation_gcrf_to_itrf,
     state_gcrf_to_itrf,
     state_inertial_to_itrf,
@@ -92,9 +93,7 @@ class NumericalOrbit:
     def states_and_partials_itrf(self, time_utc_s: Floats) -> tuple[Floats, Floats]:
         states, partials = self.states_and_partials_gcrf(time_utc_s)
         rotation = rotation_gcrf_to_itrf(time_utc_s)
-        # The rows are the images of the six unit states, so this is the transpose of the whole map.
-        images = state_inertial_to_itrf(rotation[..., None, :, :], np.eye(6))
-        return state_inertial_to_itrf(rotation, states), images.swapaxes(-1, -2) @ partials
+        return state_inertial_to_itrf(rotation, states), matrix_inertial_to_itrf(rotation) @ partials
 
     def to_json(self) -> dict[str, Any]:
         return {

@@ -17,7 +17,12 @@ from common.constants import DAY_S
 from common.doppler import central_gravity_km_s2
 from common.elements import ElementSet
 from common.errors import PropagationError
-from common.frames import rotation_teme_to_itrf, state_inertial_to_itrf, state_teme_to_itrf
+from common.frames import (
+    matrix_inertial_to_itrf,
+    rotation_teme_to_itrf,
+    state_inertial_to_itrf,
+    state_teme_to_itrf,
+)
 from common.propagation import propagate_teme
 
 ELEMENT_NAMES = (
@@ -71,9 +76,7 @@ class Sgp4Orbit:
     def states_and_partials_itrf(self, time_utc_s: Floats) -> tuple[Floats, Floats]:
         states, partials = self.states_and_partials_teme(time_utc_s)
         rotation = rotation_teme_to_itrf(time_utc_s)
-        # The rows are the images of the six unit states, so this is the transpose of the whole map.
-        images = state_inertial_to_itrf(rotation[:, None], np.eye(6)[None])
-        return state_inertial_to_itrf(rotation, states), images.swapaxes(1, 2) @ partials
+        return state_inertial_to_itrf(rotation, states), matrix_inertial_to_itrf(rotation) @ partials
 
     def states_and_partials_teme(self, time_utc_s: Floats) -> tuple[Floats, Floats]:
         """SGP4 has no derivatives of its own, so those by the elements are forward differences."""

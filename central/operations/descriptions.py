@@ -13,8 +13,7 @@ from central.store.records import (
     Station,
 )
 from central.store.store import Store
-from common.elements import ElementSet
-from common.formats.tle import MAX_TLE_NUMBER, format_tle
+from common.formats.element_files import describe_tle
 from common.gnss.records import ERA_S
 from common.passes import Pass
 from common.plans import ScheduledPass
@@ -133,12 +132,6 @@ def describe_update(update: "Update") -> Entry:
         "warnings": list(update.warnings),
         "fit": update.fit_id,
     }
-
-
-def describe_tle(elements: ElementSet | None) -> Entry:
-    """The lines are null where there are no elements, or their number is too large for a TLE."""
-    lines = format_tle(elements) if elements and elements.satellite <= MAX_TLE_NUMBER else (None, None)
-    return {"line1": lines[0], "line2": lines[1]}
 
 
 def describe_satellites(store: Store, flags: Mapping[int, str], active_only: bool = False) -> list[Entry]:

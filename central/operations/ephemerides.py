@@ -14,14 +14,17 @@ from central.store.store import Store
 from common.arrays import Floats
 from common.constants import DAY_S
 from common.errors import InputError
-from common.formats.oem import OemSegment, format_oem
-from common.frames import rotation_gcrf_to_itrf, state_itrf_to_gcrf, state_itrf_to_inertial
+from common.formats.oem import OemSegment, covariance_times_utc_s, format_oem, state_times_utc_s
+from common.frames import (
+    matrix_itrf_to_inertial,
+    rotation_gcrf_to_itrf,
+    state_itrf_to_gcrf,
+)
 from common.propagation import propagate_itrf
 from common.timescales import format_time
 
 MAX_STATES = 1_000_000
 MAX_REACH_DAYS = 366
-_MOST_COVARIANCES = 1000
 
 
 @dataclass(frozen=True)
@@ -43,11 +46,10 @@ def export_ephemeris(
         raise InputError(
             f"the span is over the limit of {MAX_REACH_DAYS} days from the orbit's epoch, {epoch}"
         )
-    steps = math.ceil((end_utc_s - start_utc_s) / step_s - 1e-3)
-    if steps >= MAX_STATES:
+    if math.ceil((end_utc_s - start_utc_s) / step_s - 1e-3) >= MAX_STATES:
         raise InputError(f"the span and step give more than the limit of {MAX_STATES:,} states")
-    time_utc_s = np.append(start_utc_s + step_s * np.arange(max(steps, 1)), end_utc_s).round(6)
-    some_utc_s = np.append(time_utc_s[: -1 : math.ceil(len(time_utc_s) / _MOST_COVARIANCES)], time_utc_s[-1])
+    time_utc_s = state_times_utc_s(start_utc_s, step_s, start_utc_s, end_utc_s)
+    some_utc_s = covariance_times_utc_s(time_utc_s)
 
     sigma_km, best = archive.sigma_km(nearest, start_utc_s), None
     for record in {each.id: each for each in (nearest, elements_in_force(store, satellite))}.values():
@@ -70,11 +72,10 @@ def export_ephemeris(
         source = f"the TLE of {format_time(elements.epoch_utc_s)} by SGP4, as no numerical orbit is better"
         states, covariances = propagate_itrf(elements, time_utc_s), _tle_covariances_itrf(nearest, some_utc_s)
     if frame == "GCRF":
-        # The rows are the images of the six unit states, so this is the transpose of the whole map.
-        images = state_itrf_to_inertial(rotation_gcrf_to_itrf(some_utc_s)[:, None], np.eye(6))
+        to_gcrf = matrix_itrf_to_inertial(rotation_gcrf_to_itrf(some_utc_s))
         states, covariances = (
             state_itrf_to_gcrf(time_utc_s, states),
-            images.swapaxes(1, 2) @ covariances @ images,
+            to_gcrf @ covariances @ to_gcrf.swapaxes(1, 2),
         )
     segment = OemSegment(time_utc_s, states, some_utc_s, covariances, [f"From {source}"])
     identifier = elements.designator or str(elements.satellite)

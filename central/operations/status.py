@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from central.operations.alerts import Alert, describe_alert
-from central.operations.descriptions import Entry, describe_fit, describe_station, describe_tle
+from central.operations.descriptions import Entry, describe_fit, describe_station
 from central.operations.overview import NetworkState, SatelliteState, StationState
 from central.operations.upcoming import Booking, describe_booking
 from common.constants import DAY_S
+from common.formats.element_files import describe_tle
 from common.timescales import format_time
 
 _ORBIT_TROUBLES = ("no-elements", "ageing-orbit", "kept-tle", "update-failed")

@@ -12,7 +12,7 @@ from common.arrays import Floats
 from common.errors import InputError
 from common.formats.text import located, quoted
 from common.frames import rotate, rotation_gcrf_to_itrf, rotation_teme_to_itrf
-from common.observations import PASS_GAP_S
+from common.series import PASS_GAP_S
 from common.timescales import julian_date
 
 MAX_TRACKS = 50_000

@@ -13,10 +13,10 @@ from common.formats.text import located
 from common.observations import (
     FLAG_FROM_VELOCITY,
     MAX_CURVE_POINTS,
-    PASS_GAP_S,
     VELOCITY_CARRIER_HZ,
     DopplerCurve,
 )
+from common.series import PASS_GAP_S
 from common.sites import Site
 
 MAX_PASSES = 50_000

@@ -51,6 +51,19 @@ def format_elements(sets: Sequence[ElementSet], format: str) -> str:
     return _WRITERS[format](sets)
 
 
+def format_tle_or_omm(elements: ElementSet) -> str:
+    """A TLE, or an OMM where the number is too large for one."""
+    return format_elements([elements], "tle" if elements.satellite <= tle.MAX_TLE_NUMBER else "omm-kvn")
+
+
+def describe_tle(elements: ElementSet | None) -> dict[str, str | None]:
+    """The lines are null where there are no elements, or their number is too large for a TLE."""
+    lines = (
+        tle.format_tle(elements) if elements and elements.satellite <= tle.MAX_TLE_NUMBER else (None, None)
+    )
+    return {"line1": lines[0], "line2": lines[1]}
+
+
 def _scan(text: str) -> Iterator[ElementSet | InputError]:
     kind = message_kind(text)
     if kind == "OMM":

@@ -1,6 +1,7 @@
 """CCSDS Orbit Ephemeris Messages (502.0-B): read from KVN or XML, written as KVN with covariance."""
 
 import logging
+import math
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -29,6 +30,7 @@ MAX_SEGMENTS = 2000
 
 _COMPONENTS = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
 _ACCELERATIONS = ("X_DDOT", "Y_DDOT", "Z_DDOT")
+_MOST_COVARIANCES = 1000
 _STATE_ROW = "%s %.7f %.7f %.7f %.10f %.10f %.10f\n"
 # Every digit is kept: a long prediction's covariance is so slender that rounding would make it indefinite.
 _COVARIANCE_ROWS = "".join(" ".join(["%.16e"] * count) + "\n" for count in range(1, 7))
@@ -74,6 +76,19 @@ def parse_oem(text: str, source: object = "input") -> list[Ephemeris]:
     if not tables:
         raise InputError("holds no useable states", line=segments[0].line if segments else 1)
     return tables
+
+
+def state_times_utc_s(origin_utc_s: float, step_s: float, start_utc_s: float, end_utc_s: float) -> Floats:
+    """Whole steps from the origin, and both ends."""
+    low, high = ((each - origin_utc_s) / step_s for each in (start_utc_s, end_utc_s))
+    steps = np.arange(math.floor(low + 1e-3) + 1, math.ceil(high - 1e-3))
+    return np.round(np.concatenate([[start_utc_s], origin_utc_s + step_s * steps, [end_utc_s]]), 6)
+
+
+def covariance_times_utc_s(time_utc_s: Floats) -> Floats:
+    """Evenly chosen from the states' times, with the last."""
+    stride = math.ceil(len(time_utc_s) / _MOST_COVARIANCES)
+    return np.append(time_utc_s[:-1:stride], time_utc_s[-1])
 
 
 def format_oem(segments: Sequence[OemSegment], frame: str, name: str = "", identifier: str = "") -> str:

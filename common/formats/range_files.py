@@ -15,8 +15,8 @@ from common.formats.numbers import is_missing, parse_whole
 from common.formats.rows import format_rows, guard_formula
 from common.formats.tables import MAX_TITLE_ROWS, Table, find_table
 from common.formats.text import located, quoted, read_text, unrecognised
-from common.observations import PASS_GAP_S
 from common.ranges import LIMITS, RelayRanges
+from common.series import PASS_GAP_S
 from common.timescales import format_time
 
 # Where a table states none. The fit learns the true noise.

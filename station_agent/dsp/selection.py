@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from common.arrays import Floats
-from common.observations import PASS_GAP_S
+from common.series import PASS_GAP_S
 from station_agent.dsp.beacon import MAX_TIME_SHIFT_S, Beacon, is_centre_spike
 from station_agent.dsp.search import interpolate_cubic
 from station_agent.dsp.tracks import FREQUENCY, SIGMA, TIME, Track

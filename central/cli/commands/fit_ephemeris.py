@@ -60,10 +60,9 @@ def ephemeris(
     from central.estimation.numerical.ephemeris_fit import fit_ephemeris
     from central.estimation.numerical.prediction_check import check_prediction
     from common.elements import MAX_CATALOGUE_NUMBER
-    from common.formats.element_files import format_elements
+    from common.formats.element_files import format_tle_or_omm
     from common.formats.ephemeris_files import read_ephemerides, select_ephemeris
     from common.formats.text import located
-    from common.formats.tle import MAX_TLE_NUMBER
     from common.timescales import format_time
 
     output = OrbitOutput.parse(out, predict_to, step_s, frame)
@@ -106,7 +105,7 @@ def ephemeris(
     if as_json:
         print_json(describe_fit(table.name, fit, prediction, tle, output.frame))
     else:
-        print(format_elements([tle.elements], "tle" if satellite <= MAX_TLE_NUMBER else "omm-kvn"), end="")
+        print(format_tle_or_omm(tle.elements), end="")
     # Last, because a re-entry ends it with an error and the rest is still wanted.
     changes_utc_s = [each.time_utc_s for each in fit.manoeuvres]
     output.write([each.estimate for each in fit.arcs], table.name, table.identifier, changes_utc_s)

@@ -60,9 +60,8 @@ def gnss(
     from central.estimation.gnss.fit import fit_gnss
     from central.estimation.numerical.best_tle import best_tle
     from common.elements import MAX_CATALOGUE_NUMBER
-    from common.formats.element_files import format_elements
+    from common.formats.element_files import format_tle_or_omm
     from common.formats.gnss_files import read_gnss_orbits
-    from common.formats.tle import MAX_TLE_NUMBER
 
     output = OrbitOutput.parse(out, predict_to, step_s, frame)
     if satellite is not None and not 0 <= satellite <= MAX_CATALOGUE_NUMBER:
@@ -96,6 +95,6 @@ def gnss(
     if as_json:
         print_json(describe_fit(name, fit, ranges, tle, output.frame))
     elif tle:
-        print(format_elements([tle.elements], "tle" if satellite <= MAX_TLE_NUMBER else "omm-kvn"), end="")
+        print(format_tle_or_omm(tle.elements), end="")
     # Last, because a re-entry ends it with an error and the rest is still wanted.
     output.write([fit.estimate], name, designator)

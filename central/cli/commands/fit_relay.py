@@ -77,9 +77,8 @@ def relay(
     from central.estimation.relay.three_step_fit import fit_three_step
     from common.elements import MAX_CATALOGUE_NUMBER
     from common.files import write_atomically
-    from common.formats.element_files import format_elements
+    from common.formats.element_files import format_tle_or_omm
     from common.formats.gnss_files import read_gnss_orbits
-    from common.formats.tle import MAX_TLE_NUMBER
 
     output = OrbitOutput.parse(out, predict_to, step_s, frame)
     if satellite is not None and not 0 <= satellite <= MAX_CATALOGUE_NUMBER:
@@ -120,4 +119,4 @@ def relay(
     if as_json:
         print_json({"method": method.value, **relay_report.describe_fit(fit, curves, tle, output.frame)})
     elif tle:
-        print(format_elements([tle.elements], "tle" if satellite <= MAX_TLE_NUMBER else "omm-kvn"), end="")
+        print(format_tle_or_omm(tle.elements), end="")

@@ -11,11 +11,11 @@ from central.console.context import SatelliteNumber, TheConsole
 from central.console.language import Language, language_of
 from central.console.rendering import PageNumber, page_of, read_page, render
 from central.estimation.uncertainty import distance_km
-from central.operations.descriptions import describe_tle
 from central.store.browsing import ElementRow
 from common.constants import DAY_S, EARTH_RADIUS_KM
 from common.elements import ElementSet
 from common.errors import PropagationError
+from common.formats.element_files import describe_tle
 
 router = APIRouter()
 
