@@ -11,6 +11,7 @@ from typing import Annotated
 import typer
 
 from common.errors import InputError, OrbeaconError
+from common.progress import erase_progress
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON value.")]
 
@@ -33,10 +34,10 @@ def run_app(app: typer.Typer, name: str) -> None:
     try:
         app(prog_name=name)
     except OrbeaconError as error:
-        print(f"{name}: {error}", file=sys.stderr)
+        note(f"{name}: {error}")
         sys.exit(error.exit_code)
     except OSError as error:
-        print(f"{name}: {error}", file=sys.stderr)
+        note(f"{name}: {error}")
         sys.exit(OrbeaconError.exit_code)
 
 
@@ -60,6 +61,7 @@ def time_option(text: str, option: str) -> float:
 
 def note(message: str) -> None:
     """Progress or a remark, kept apart from the result."""
+    erase_progress()
     print(message, file=sys.stderr, flush=True)
 
 
