@@ -14,7 +14,7 @@ from common.constants import DAY_S, SPEED_OF_LIGHT_KM_S
 from common.ephemeris import Ephemeris
 from common.formats.gnss_files import read_gnss_orbits
 from common.formats.range_files import read_ranges
-from common.formats.rinex_observations import read_pseudoranges
+from common.formats.rinex.observations import read_pseudoranges
 from common.formats.site_files import read_sites
 from common.frames import rotate, rotation_gcrf_to_itrf
 from common.ranges import RelayRanges

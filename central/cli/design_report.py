@@ -144,7 +144,7 @@ def write_cycle(design: RepeatOrbit, closed: "Closure", out: Path | None, plot: 
     time_utc_s = closed.orbit.epoch_utc_s + closed.cycle_s * _shares(design)
     states = closed.orbit.states_itrf(time_utc_s)
     if out is not None:
-        from common.formats.oem import OemSegment, format_oem
+        from common.formats.ccsds.oem import OemSegment, format_oem
 
         comments = [f"Designed to repeat after {_cycle(design)}", closed.orbit.forces.describe()]
         segment = OemSegment(time_utc_s, states, np.zeros(0), np.zeros((0, 6, 6)), comments)

@@ -15,7 +15,7 @@ from central.measurements.pseudorange import GLONASS_BIAS, PASSING
 from common.arrays import norm, rms
 from common.errors import InputError
 from common.formats.element_files import describe_tle
-from common.formats.rinex_observations import read_pseudoranges
+from common.formats.rinex.observations import read_pseudoranges
 from common.formats.text import quoted
 from common.gnss.names import name_of
 from common.pseudoranges import Pseudoranges

@@ -15,7 +15,7 @@ from common.terminal import note, time_option
 if TYPE_CHECKING:
     from central.estimation.numerical.estimate import OrbitEstimate
     from common.arrays import Floats
-    from common.formats.oem import OemSegment
+    from common.formats.ccsds.oem import OemSegment
 
 FRAMES = ("GCRF", "ITRF")
 DEFAULT_STEP_S = 60.0
@@ -82,7 +82,7 @@ class OrbitOutput:
         """
         from central.dynamics.numerical_orbit import ReentryError
         from common.files import write_atomically
-        from common.formats.oem import format_oem, state_times_utc_s
+        from common.formats.ccsds.oem import format_oem, state_times_utc_s
 
         if self.path is None and self.predict_to_utc_s is None:
             return
@@ -103,7 +103,7 @@ class OrbitOutput:
 
     def _segment(self, estimate: "OrbitEstimate", time_utc_s: "Floats") -> "OemSegment":
 
-        from common.formats.oem import OemSegment, covariance_times_utc_s
+        from common.formats.ccsds.oem import OemSegment, covariance_times_utc_s
         from common.timescales import format_time
 
         some_utc_s = covariance_times_utc_s(time_utc_s)

@@ -17,7 +17,7 @@ from central.measurements.doppler import DopplerPass
 from common.arrays import norm, rms
 from common.errors import OrbeaconError
 from common.formats.element_files import describe_tle
-from common.formats.rows import format_rows, guard_formula
+from common.formats.tabular.rows import format_rows, guard_formula
 from common.terminal import note
 from common.timescales import format_time
 

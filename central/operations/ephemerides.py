@@ -14,7 +14,7 @@ from central.store.store import Store
 from common.arrays import Floats
 from common.constants import DAY_S
 from common.errors import InputError
-from common.formats.oem import OemSegment, covariance_times_utc_s, format_oem, state_times_utc_s
+from common.formats.ccsds.oem import OemSegment, covariance_times_utc_s, format_oem, state_times_utc_s
 from common.frames import (
     matrix_itrf_to_inertial,
     rotation_gcrf_to_itrf,

@@ -12,7 +12,7 @@ from central.estimation.numerical.forces import choose_gravity
 from central.twin.ionosphere import Ionosphere
 from common.arrays import Bools, Floats, Ints, dot, norm, unit
 from common.constants import EARTH_GM_KM3_S2, EARTH_RADIUS_KM
-from common.formats.rinex_header import BANDS_HZ
+from common.formats.rinex.header import BANDS_HZ
 from common.gnss.names import GLONASS_BASE
 from common.gnss.orbits import GnssOrbits
 from common.gnss.states import SPEED_OF_LIGHT_M_S

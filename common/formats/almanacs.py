@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from common.errors import InputError
-from common.formats.numbers import parse_number
+from common.formats.tabular.numbers import parse_number
 from common.formats.text import located, numbered_lines, quoted
 from common.gnss.orbits import GnssOrbits
 from common.gnss.records import GPS_EPOCH_S, GPS_RECORD, WEEK_S

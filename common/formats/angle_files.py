@@ -5,11 +5,11 @@ import re
 from pathlib import Path
 
 from common.errors import InputError
-from common.formats.angle_points import AnglePoints, LabelledTrack, gather_tracks
-from common.formats.angle_table import find_angle_table, format_angles, holds_only_angles, read_table_angles
-from common.formats.angle_tdm import read_tdm_angles
-from common.formats.ccsds import message_kind
-from common.formats.iod import has_iod_lines, read_iod_points
+from common.formats.angles.iod import has_iod_lines, read_iod_points
+from common.formats.angles.points import AnglePoints, LabelledTrack, gather_tracks
+from common.formats.angles.table import find_angle_table, format_angles, holds_only_angles, read_table_angles
+from common.formats.angles.tdm import read_tdm_angles
+from common.formats.ccsds.messages import message_kind
 from common.formats.text import located, read_text, unrecognised
 
 __all__ = ["LabelledTrack", "format_angles", "is_angle_file", "read_angles", "tracks_of_satellite"]

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from common.errors import InputError
-from common.formats.ccsds import message_kind
-from common.formats.doppler_points import LabelledCurve, Points, gather_passes
-from common.formats.doppler_table import format_doppler_table, read_bare_points, read_table_points
-from common.formats.doppler_tdm import format_doppler_tdm, read_tdm_points
+from common.formats.ccsds.messages import message_kind
+from common.formats.doppler.points import LabelledCurve, Points, gather_passes
+from common.formats.doppler.table import format_doppler_table, read_bare_points, read_table_points
+from common.formats.doppler.tdm import format_doppler_tdm, read_tdm_points
 from common.formats.strf import format_strf_curve, read_strf_points, strf_numbers
 from common.formats.text import located, quoted, read_text, unrecognised
 from common.observations import DopplerCurve

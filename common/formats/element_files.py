@@ -7,9 +7,10 @@ from pathlib import Path
 
 from common.elements import ElementSet
 from common.errors import InputError
-from common.formats import omm, tle
-from common.formats.ccsds import message_kind
-from common.formats.tables import find_table
+from common.formats import tle
+from common.formats.ccsds import omm
+from common.formats.ccsds.messages import message_kind
+from common.formats.tabular.tables import find_table
 from common.formats.text import located, one_line, quoted, read_text, unrecognised
 
 MAX_PROBLEMS = 100_000

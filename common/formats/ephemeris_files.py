@@ -8,8 +8,8 @@ import numpy as np
 from common.arrays import norm
 from common.ephemeris import Ephemeris, join
 from common.errors import InputError
-from common.formats.ccsds import message_kind
-from common.formats.oem import parse_oem
+from common.formats.ccsds.messages import message_kind
+from common.formats.ccsds.oem import parse_oem
 from common.formats.sp3 import is_sp3, parse_sp3
 from common.formats.text import located, quoted, read_text, unrecognised
 from common.timescales import format_time

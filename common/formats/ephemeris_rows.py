@@ -9,7 +9,7 @@ import numpy as np
 from common.arrays import Bools, Floats, norm
 from common.ephemeris import Ephemeris
 from common.errors import InputError
-from common.formats.numbers import parse_number
+from common.formats.tabular.numbers import parse_number
 from common.formats.text import located, quoted
 from common.frames import rotate, rotation_gcrf_to_itrf, rotation_teme_to_itrf, state_inertial_to_itrf
 from common.timescales import POSIX_EPOCH_JD, julian_date, scale_to_utc, utc_to_tai

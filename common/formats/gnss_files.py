@@ -8,7 +8,7 @@ import numpy as np
 from common.errors import InputError
 from common.formats.almanacs import is_sem, is_yuma, parse_sem, parse_yuma
 from common.formats.packed import read_packed_text
-from common.formats.rinex_navigation import parse_navigation, rinex_kind
+from common.formats.rinex.navigation import parse_navigation, rinex_kind
 from common.formats.sp3 import is_sp3, parse_sp3
 from common.formats.text import located, unrecognised
 from common.gnss.names import number_of

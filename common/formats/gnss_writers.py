@@ -8,7 +8,7 @@ import numpy as np
 
 from common.arrays import dot
 from common.constants import DAY_S, SPEED_OF_LIGHT_KM_S
-from common.formats.rinex_navigation import GPS_FIELDS
+from common.formats.rinex.navigation import GPS_FIELDS
 from common.gnss.names import name_of
 from common.gnss.orbits import GnssOrbits
 from common.gnss.records import GPS_EPOCH_S, WEEK_S, utc_to_gps

@@ -11,7 +11,7 @@ import numpy as np
 from common.arrays import Floats
 from common.constants import EARTH_GM_KM3_S2, EARTH_RADIUS_KM
 from common.errors import InputError
-from common.formats.numbers import parse_number, parse_whole
+from common.formats.tabular.numbers import parse_number, parse_whole
 from common.formats.text import located, numbered_lines, one_line, quoted, read_text, unrecognised
 
 # The permanent tide's share of C20: A0·H0·k20, IERS Conventions (2010), section 6.2.2.

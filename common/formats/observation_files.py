@@ -8,12 +8,12 @@ from pathlib import Path
 
 from common.errors import InputError
 from common.formats.angle_files import is_angle_file, read_angles, tracks_of_satellite
-from common.formats.ccsds import message_kind
+from common.formats.ccsds.messages import message_kind
 from common.formats.curve_files import curves_of_satellite, read_curves
 from common.formats.gnss_files import is_gnss_orbits
 from common.formats.packed import read_packed_text
 from common.formats.range_files import is_range_table, read_ranges
-from common.formats.rinex_observations import is_rinex_observations, read_pseudoranges
+from common.formats.rinex.observations import is_rinex_observations, read_pseudoranges
 from common.formats.text import located
 from common.observation_kinds import Measured
 from common.protocol.codec import pieces

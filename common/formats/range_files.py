@@ -10,10 +10,10 @@ import numpy as np
 
 from common.arrays import Bools, Floats
 from common.errors import InputError
-from common.formats.headings import Vocabulary
-from common.formats.numbers import is_missing, parse_whole
-from common.formats.rows import format_rows, guard_formula
-from common.formats.tables import MAX_TITLE_ROWS, Table, find_table
+from common.formats.tabular.headings import Vocabulary
+from common.formats.tabular.numbers import is_missing, parse_whole
+from common.formats.tabular.rows import format_rows, guard_formula
+from common.formats.tabular.tables import MAX_TITLE_ROWS, Table, find_table
 from common.formats.text import located, quoted, read_text, unrecognised
 from common.ranges import LIMITS, RelayRanges
 from common.series import PASS_GAP_S

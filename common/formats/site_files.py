@@ -7,9 +7,9 @@ from pathlib import Path
 
 from common.errors import InputError
 from common.formats import strf
-from common.formats.headings import Vocabulary
-from common.formats.numbers import parse_number, parse_whole, plain_number
-from common.formats.tables import SEPARATORS, Table, find_bare_table, find_table
+from common.formats.tabular.headings import Vocabulary
+from common.formats.tabular.numbers import parse_number, parse_whole, plain_number
+from common.formats.tabular.tables import SEPARATORS, Table, find_bare_table, find_table
 from common.formats.text import located, quoted, read_text, unrecognised
 from common.sites import DEFAULT_CLOCK_SIGMA_S, Site
 

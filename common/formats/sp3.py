@@ -19,7 +19,7 @@ from common.formats.ephemeris_rows import (
     readings_to_utc,
     states_to_itrf,
 )
-from common.formats.numbers import parse_number
+from common.formats.tabular.numbers import parse_number
 from common.formats.text import located, numbered_lines, quoted
 
 _FIRST_LINE = re.compile(r"^[ \t]*#[a-d][PV ] ?\d{4}\s", re.IGNORECASE | re.MULTILINE)

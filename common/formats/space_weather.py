@@ -10,10 +10,10 @@ import numpy as np
 from common.arrays import Floats, Ints
 from common.constants import DAY_S
 from common.errors import InputError
-from common.formats.dates import parse_times
-from common.formats.headings import Vocabulary
-from common.formats.numbers import parse_number
-from common.formats.tables import Table, find_table
+from common.formats.tabular.dates import parse_times
+from common.formats.tabular.headings import Vocabulary
+from common.formats.tabular.numbers import parse_number
+from common.formats.tabular.tables import Table, find_table
 from common.formats.text import located, numbered_lines, quoted, read_text, unrecognised
 from common.timescales import parse_time
 

@@ -8,10 +8,10 @@ from decimal import Decimal
 import numpy as np
 
 from common.errors import InputError, OrbeaconError
-from common.formats.doppler_points import Points
-from common.formats.numbers import parse_number, plain_number
-from common.formats.rows import split_row
-from common.formats.tables import find_bare_table
+from common.formats.doppler.points import Points
+from common.formats.tabular.numbers import parse_number, plain_number
+from common.formats.tabular.rows import split_row
+from common.formats.tabular.tables import find_bare_table
 from common.formats.text import located, numbered_lines, one_line, quoted
 from common.observations import DopplerCurve
 from common.sites import Site

@@ -8,7 +8,7 @@ from datetime import date, timedelta
 from common.constants import DAY_S
 from common.elements import ElementSet
 from common.errors import InputError, OrbeaconError
-from common.formats.numbers import parse_number
+from common.formats.tabular.numbers import parse_number
 from common.formats.text import numbered_lines, one_line, quoted
 
 MAX_TLE_NUMBER = 339_999

@@ -127,7 +127,7 @@ def gnss(
 
     Example: orbeacon export gnss --sat 27392 --from 2010-07-27 --to 2010-07-28 --out grace.rnx
     """
-    from common.formats.rinex_writer import format_rinex
+    from common.formats.rinex.writer import format_rinex
     from common.pseudoranges import Pseudoranges
 
     passes = _passes(context, "gnss", satellite, None, start, end, excluded)

@@ -15,7 +15,7 @@ from central.operations.ephemerides import export_ephemeris
 from central.operations.satellites import elements_in_force
 from common.errors import InputError
 from common.formats.element_files import format_elements
-from common.formats.rows import format_rows, guard_formula
+from common.formats.tabular.rows import format_rows, guard_formula
 from common.timescales import parse_time
 
 router = APIRouter(tags=["Files"], default_response_class=Response)

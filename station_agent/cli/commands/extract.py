@@ -93,7 +93,7 @@ def extract(
 
 
 def parse_site(text: str, number: int) -> "Site":
-    from common.formats.numbers import parse_number
+    from common.formats.tabular.numbers import parse_number
     from common.formats.text import located, quoted
     from common.sites import Site
 

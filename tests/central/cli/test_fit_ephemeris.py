@@ -9,8 +9,8 @@ from typer.testing import CliRunner
 from central.cli.commands.fit_ephemeris import ephemeris
 from common.arrays import norm
 from common.errors import InputError, OrbeaconError
+from common.formats.ccsds.oem import OemSegment, format_oem
 from common.formats.ephemeris_files import read_ephemerides
-from common.formats.oem import OemSegment, format_oem
 from common.formats.tle import parse_tle
 from common.terminal import new_app
 from common.timescales import parse_time

@@ -6,7 +6,7 @@ from central.twin.constellation import glonass_constellation, write_navigation
 from central.twin.receivers import Receiver, molniya
 from common.arrays import norm, rms
 from common.formats.ephemeris_files import read_ephemerides
-from common.formats.rinex_writer import format_rinex
+from common.formats.rinex.writer import format_rinex
 from tests.central.estimation.gnss.scenes import START, Grace
 from tests.commands import SERVER, run
 

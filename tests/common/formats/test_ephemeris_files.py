@@ -11,9 +11,10 @@ from skyfield.sgp4lib import TEME
 
 from common.arrays import norm
 from common.errors import InputError
-from common.formats import oem, sp3
+from common.formats import sp3
+from common.formats.ccsds import oem
+from common.formats.ccsds.oem import OemSegment, format_oem
 from common.formats.ephemeris_files import parse_ephemerides, read_ephemerides, select_ephemeris
-from common.formats.oem import OemSegment, format_oem
 from common.frames import earth_spin_km_s, state_itrf_to_gcrf
 from common.timescales import parse_time
 from tests.references import jason3_truth

@@ -9,7 +9,7 @@ import pytest
 
 from common import pseudoranges
 from common.errors import InputError
-from common.formats.rinex_observations import parse_observations, read_pseudoranges
+from common.formats.rinex.observations import parse_observations, read_pseudoranges
 from common.pseudoranges import LIMITS, Pseudoranges
 from common.timescales import parse_time
 

@@ -3,8 +3,8 @@ import gzip
 import pytest
 
 from common.errors import InputError
-from common.formats.dates import parse_date_time, parse_times
-from common.formats.numbers import parse_number
+from common.formats.tabular.dates import parse_date_time, parse_times
+from common.formats.tabular.numbers import parse_number
 from common.formats.text import decode_text, numbered_lines, read_text
 
 TEXT = "0004 MN 53.9 27.57 220 Минск\n0001 KH 48.48 135.08 72 Хабаровск\n"

@@ -6,7 +6,7 @@ import numpy as np
 
 from common.arrays import norm, rms
 from common.formats.gnss_files import read_gnss_orbits
-from common.formats.rinex_observations import read_pseudoranges
+from common.formats.rinex.observations import read_pseudoranges
 from common.gnss.states import SPEED_OF_LIGHT_M_S
 from common.timescales import parse_time, scale_to_utc
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from common.angles import AZEL, FLAG_NO_ABERRATION, RADEC
 from common.errors import InputError
-from common.formats.angle_points import AnglePoints, check_angles, rows_on_gcrf
-from common.formats.tdm import Segment, read_segments
+from common.formats.angles.points import AnglePoints, check_angles, rows_on_gcrf
+from common.formats.ccsds.tdm import Segment, read_segments
 from common.formats.text import located, one_line, quoted
 
 _KINDS = {"AZEL": AZEL, "RADEC": RADEC}

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from xml.parsers import expat
 
 from common.errors import InputError
-from common.formats.numbers import parse_number
+from common.formats.tabular.numbers import parse_number
 from common.formats.text import HTML_START, numbered_lines, one_line, quoted
 
 ORIGINATOR = "ORBEACON"

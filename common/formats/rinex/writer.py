@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from common.formats.rinex_header import BANDS_HZ
+from common.formats.rinex.header import BANDS_HZ
 from common.gnss.names import GLONASS_BASE, name_of
 from common.gnss.records import utc_to_gps
 from common.gnss.states import SPEED_OF_LIGHT_M_S

@@ -8,11 +8,11 @@ from contextlib import suppress
 
 from common.elements import ElementSet
 from common.errors import InputError
-from common.formats.ccsds import ORIGINATOR, Entry, format_kvn, format_xml, read_entries
-from common.formats.dates import parse_date_time
-from common.formats.headings import Vocabulary
-from common.formats.numbers import parse_whole
-from common.formats.tables import Table
+from common.formats.ccsds.messages import ORIGINATOR, Entry, format_kvn, format_xml, read_entries
+from common.formats.tabular.dates import parse_date_time
+from common.formats.tabular.headings import Vocabulary
+from common.formats.tabular.numbers import parse_whole
+from common.formats.tabular.tables import Table
 from common.formats.text import located, quoted
 from common.formats.tle import UNKNOWN, long_designator, object_name, parse_catalogue_number
 from common.timescales import format_time, scale_to_utc

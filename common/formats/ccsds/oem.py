@@ -11,8 +11,7 @@ import numpy as np
 from common.arrays import Floats
 from common.ephemeris import Ephemeris
 from common.errors import InputError
-from common.formats.ccsds import ORIGINATOR, Entry, format_kvn, read_entries
-from common.formats.dates import parse_times
+from common.formats.ccsds.messages import ORIGINATOR, Entry, format_kvn, read_entries
 from common.formats.ephemeris_rows import (
     MAX_STATES,
     check_frame,
@@ -22,6 +21,7 @@ from common.formats.ephemeris_rows import (
     readings_to_utc,
     states_to_itrf,
 )
+from common.formats.tabular.dates import parse_times
 from common.formats.text import located, one_line, quoted
 from common.formats.tle import UNKNOWN, object_name
 from common.timescales import format_time, scale_to_utc

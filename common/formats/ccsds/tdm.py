@@ -7,10 +7,10 @@ import numpy as np
 
 from common.arrays import Floats
 from common.errors import InputError
-from common.formats.ccsds import Entry, read_entries
-from common.formats.dates import parse_times
-from common.formats.numbers import is_missing
-from common.formats.tables import MAX_ROWS
+from common.formats.ccsds.messages import Entry, read_entries
+from common.formats.tabular.dates import parse_times
+from common.formats.tabular.numbers import is_missing
+from common.formats.tabular.tables import MAX_ROWS
 from common.formats.text import located, quoted
 from common.timescales import scale_to_utc
 

@@ -10,9 +10,9 @@ import numpy as np
 from common.arrays import Floats
 from common.constants import SPEED_OF_LIGHT_KM_S
 from common.errors import InputError
-from common.formats.ccsds import ORIGINATOR, format_kvn
-from common.formats.doppler_points import Points, as_range_rate, station_label, velocity_as_frequency
-from common.formats.tdm import Segment, read_segments
+from common.formats.ccsds.messages import ORIGINATOR, format_kvn
+from common.formats.ccsds.tdm import Segment, read_segments
+from common.formats.doppler.points import Points, as_range_rate, station_label, velocity_as_frequency
 from common.formats.text import one_line, quoted
 from common.observations import FLAG_FROM_VELOCITY, VELOCITY_CARRIER_HZ, DopplerCurve
 from common.sites import Site

@@ -12,10 +12,10 @@ from pathlib import Path
 import numpy as np
 
 from common.errors import InputError
-from common.formats.compact_rinex import expand, is_compact
 from common.formats.packed import read_packed_text
-from common.formats.rinex_header import Column, Header
-from common.formats.rinex_navigation import rinex_kind
+from common.formats.rinex.compact import expand, is_compact
+from common.formats.rinex.header import Column, Header
+from common.formats.rinex.navigation import rinex_kind
 from common.formats.text import located, one_line, quoted, unrecognised
 from common.gnss.names import GLONASS_BASE, number_of
 from common.gnss.states import SPEED_OF_LIGHT_M_S

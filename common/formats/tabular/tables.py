@@ -9,10 +9,16 @@ import numpy as np
 
 from common.arrays import Floats
 from common.errors import InputError
-from common.formats.dates import parse_times
-from common.formats.headings import Heading, Vocabulary, known_unit
-from common.formats.numbers import find_decimal_mark, is_missing, parse_number, plain_number, reads_either_way
-from common.formats.rows import split_row, split_rows, unguard_formula
+from common.formats.tabular.dates import parse_times
+from common.formats.tabular.headings import Heading, Vocabulary, known_unit
+from common.formats.tabular.numbers import (
+    find_decimal_mark,
+    is_missing,
+    parse_number,
+    plain_number,
+    reads_either_way,
+)
+from common.formats.tabular.rows import split_row, split_rows, unguard_formula
 from common.formats.text import numbered_lines, one_line, quoted
 
 MAX_ROWS = 2_000_000

@@ -8,7 +8,7 @@ import numpy as np
 
 from common.arrays import Floats
 from common.errors import InputError
-from common.formats.numbers import plain_number
+from common.formats.tabular.numbers import plain_number
 from common.formats.text import quoted
 from common.timescales import POSIX_EPOCH_JD, POSIX_EPOCH_MJD, parse_time, scale_to_utc
 

@@ -9,11 +9,11 @@ import numpy as np
 from common.angles import AZEL, FLAG_NO_ABERRATION, FLAG_NO_REFRACTION, RADEC, AngleTrack
 from common.arrays import Floats
 from common.errors import InputError
-from common.formats.angle_points import AnglePoints, check_angles
-from common.formats.headings import Vocabulary
-from common.formats.numbers import is_missing, parse_number
-from common.formats.rows import format_rows, guard_formula
-from common.formats.tables import Table, find_table
+from common.formats.angles.points import AnglePoints, check_angles
+from common.formats.tabular.headings import Vocabulary
+from common.formats.tabular.numbers import is_missing, parse_number
+from common.formats.tabular.rows import format_rows, guard_formula
+from common.formats.tabular.tables import Table, find_table
 from common.formats.text import located, quoted
 from common.timescales import format_time
 

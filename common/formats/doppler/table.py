@@ -8,7 +8,7 @@ import numpy as np
 from common.arrays import Floats
 from common.constants import SPEED_OF_LIGHT_KM_S
 from common.errors import InputError
-from common.formats.doppler_points import (
+from common.formats.doppler.points import (
     FASTEST_FALL_KM_S2,
     Points,
     as_range_rate,
@@ -16,10 +16,10 @@ from common.formats.doppler_points import (
     typical_slope,
     velocity_as_frequency,
 )
-from common.formats.headings import Vocabulary
-from common.formats.numbers import parse_number, plain_number
-from common.formats.rows import format_rows, guard_formula
-from common.formats.tables import Table, find_bare_table, find_table
+from common.formats.tabular.headings import Vocabulary
+from common.formats.tabular.numbers import parse_number, plain_number
+from common.formats.tabular.rows import format_rows, guard_formula
+from common.formats.tabular.tables import Table, find_bare_table, find_table
 from common.observations import DopplerCurve
 from common.sites import Site
 from common.timescales import format_time

@@ -8,8 +8,8 @@ import numpy as np
 
 from common.angles import AZEL, RADEC
 from common.errors import InputError
-from common.formats.angle_points import AnglePoints, rows_on_gcrf
-from common.formats.tables import MAX_ROWS
+from common.formats.angles.points import AnglePoints, rows_on_gcrf
+from common.formats.tabular.tables import MAX_ROWS
 from common.formats.text import located, numbered_lines, quoted
 from common.timescales import parse_time
 

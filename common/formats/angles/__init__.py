@@ -1,0 +1,1 @@
+"""Angles in each of their formats."""

@@ -1,0 +1,1 @@
+"""CCSDS navigation messages, in KVN and XML."""

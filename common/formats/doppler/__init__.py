@@ -1,0 +1,1 @@
+"""Doppler curves in each of their formats."""

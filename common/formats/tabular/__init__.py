@@ -1,0 +1,1 @@
+"""Tables as people and spreadsheets write them: rows, headings, numbers and dates."""
