@@ -2,6 +2,8 @@
 
 import logging
 import signal
+import subprocess
+import sys
 import threading
 import time
 from collections.abc import Hashable, Iterator
@@ -15,6 +17,13 @@ from common.errors import OrbeaconError
 # Long enough to outlast `is_held`, which takes the lock for an instant.
 _LOCK_PATIENCE_S = 1.0
 _MAX_TOPICS = 1000
+# The read returns when the pipe closes, which the system sees to however its other end's process dies.
+_TETHER = """
+import os, signal
+signal.signal(signal.SIGTERM, signal.SIG_IGN)
+os.read(0, 1)
+os.killpg(0, signal.SIGKILL)
+"""
 
 
 def stop_on_signals() -> threading.Event:
@@ -45,6 +54,14 @@ def is_held(lock_path: Path) -> bool:
             return False
     except Timeout:
         return True
+
+
+@contextmanager
+def tethered_group() -> Iterator[int]:
+    """A process group for children. It is killed when the block ends, or this process dies in any way."""
+    command = [sys.executable, "-I", "-S", "-c", _TETHER]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, process_group=0) as keeper:
+        yield keeper.pid
 
 
 class QuietLog:
