@@ -7,7 +7,7 @@ from common.daemons import sole_daemon
 from common.jobs import Jobs
 from station_agent.health import Vitals
 from station_agent.home import StationHome
-from station_agent.pointing import Pointer
+from station_agent.rotator.pointing import Pointer
 from station_agent.schedule import Schedule
 from station_agent.uplink import Uplink
 

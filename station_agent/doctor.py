@@ -18,13 +18,13 @@ from common.plans import Plan
 from common.timescales import format_time, parse_time
 from station_agent.capture.guarded_radio import second_lock_path
 from station_agent.capture.keepsakes import RESERVE_BYTES
+from station_agent.capture.trial import try_radio
 from station_agent.clock.watch import read_clock
 from station_agent.connection import Connection, LinkState
 from station_agent.health import read_condition
 from station_agent.home import SETTINGS_FILE_NAME, StationHome
 from station_agent.link_record import read_link_record
-from station_agent.radio_trial import try_radio
-from station_agent.rotctld import Rotctld
+from station_agent.rotator.rotctld import Rotctld
 from station_agent.schedule import passes_to_come, plan_in_force, read_plan
 from station_agent.settings import RadioSection
 from station_agent.uplink import explain_link

@@ -19,7 +19,7 @@ from station_agent.home import StationHome
 if TYPE_CHECKING:
     from station_agent.capture.observer import Observer
     from station_agent.clock.watch import ClockWatch
-    from station_agent.pointing import Pointer
+    from station_agent.rotator.pointing import Pointer
 
 _SOFTWARE_VERSION = version("orbeacon")
 

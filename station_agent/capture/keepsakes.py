@@ -9,8 +9,8 @@ from common.errors import OrbeaconError
 from common.files import UNFINISHED_SUFFIX, write_atomically
 from common.protocol.messages import PassReport
 from common.timescales import utc_to_datetime
-from station_agent.receivers.sigmf_iq import DATA_SUFFIX, META_SUFFIX
-from station_agent.receivers.sigmf_writer import SigmfWriter
+from station_agent.receivers.formats.sigmf_iq import DATA_SUFFIX, META_SUFFIX
+from station_agent.receivers.formats.sigmf_writer import SigmfWriter
 
 _log = logging.getLogger(__name__)
 

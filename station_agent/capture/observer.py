@@ -24,7 +24,7 @@ from station_agent.capture.relay_session import RelaySession
 from station_agent.capture.session import Session
 from station_agent.clock.watch import ClockWatch
 from station_agent.home import StationHome
-from station_agent.relay_findings import relay_in
+from station_agent.reports.relay import relay_in
 from station_agent.schedule import Schedule
 
 _log = logging.getLogger(__name__)

@@ -11,7 +11,6 @@ from functools import partial
 from common.plans import Plan, ScheduledPass, Target
 from common.protocol.messages import Delivery
 from common.ranges import FLAG_FREE_CLOCK
-from station_agent import relay_findings
 from station_agent.capture.agenda import LEAST_USEFUL_S, planned_end_utc_s
 from station_agent.capture.guarded_radio import GuardedRadio, second_lock_path
 from station_agent.capture.keepsakes import start_recordings
@@ -21,8 +20,9 @@ from station_agent.capture.tuning import relay_tuning
 from station_agent.clock.watch import ClockWatch
 from station_agent.home import StationHome
 from station_agent.receivers.blocks import SampleBlock
+from station_agent.receivers.formats.sigmf_writer import SigmfWriter
 from station_agent.receivers.live import utc_less_steady_s
-from station_agent.receivers.sigmf_writer import SigmfWriter
+from station_agent.reports import relay as relay_reports
 
 _log = logging.getLogger(__name__)
 
@@ -73,9 +73,9 @@ class RelaySession:
             )
             for hz, (radio, lock, name) in zip(bands_hz, radios, strict=False)
         ]
-        forecast = relay_findings.forecast_in(plan, target)
+        forecast = relay_reports.forecast_in(plan, target)
         taken_hz = [channel.band_hz for channel in self._channels]
-        self._ranger = relay_findings.ranger_for(settings.relay, taken_hz, forecast, _SEARCH_BUDGET_HZ)
+        self._ranger = relay_reports.ranger_for(settings.relay, taken_hz, forecast, _SEARCH_BUDGET_HZ)
         self._remarks: dict[str, None] = {}
         self._has_faults = False
         self._began_s = time.monotonic()
@@ -179,10 +179,10 @@ class RelaySession:
         failed = not sampled_s or (self._has_faults and sampled_s < (time.monotonic() - self._began_s) / 2)
         remarks = [*list(self._remarks)[:3], *[f"cut short: {cut_by}"] * is_cut, *found.remarks]
         span_utc_s = (stretch.start_utc_s, end_utc_s)
-        report = relay_findings.report_of(
+        report = relay_reports.report_of(
             stretch.satellite, span_utc_s, passes, remarks, "failed" if failed else "empty"
         )
-        self._deliver([*relay_findings.deliveries_of(stretch.satellite, passes), report])
+        self._deliver([*relay_reports.deliveries_of(stretch.satellite, passes), report])
 
     def _note_fault(self, name: str, problem: str) -> None:
         if (problem := name + problem) not in self._remarks:

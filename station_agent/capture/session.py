@@ -21,8 +21,8 @@ from station_agent.findings import beacon_of
 from station_agent.home import StationHome
 from station_agent.receivers.blocks import SampleBlock
 from station_agent.receivers.drivers.link import steady_s
+from station_agent.receivers.formats.sigmf_writer import SigmfWriter
 from station_agent.receivers.live import utc_less_steady_s
-from station_agent.receivers.sigmf_writer import SigmfWriter
 
 _log = logging.getLogger(__name__)
 

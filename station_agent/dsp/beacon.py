@@ -21,6 +21,7 @@ MAX_TIME_SHIFT_S = 600.0
 _DEFAULT_OFFSET_HZ = 15e3
 _DEFAULT_OFFSET = 30e-6
 _MAX_OFFSET_HZ = 500e3
+_MIN_BAND_HZ = 1000.0
 _ORDERS = {"cw": 1, "bpsk": 2, "qpsk": 4}
 
 
@@ -60,6 +61,12 @@ class Beacon:
     @property
     def max_rate_hz_s(self) -> float:
         return MAX_DOPPLER_RATE_PER_S * self.frequency_hz
+
+    def searched_band_hz(self, low_hz: float, high_hz: float) -> tuple[float, float] | None:
+        """The part of the span that lies in a recorded band, if there is one to speak of."""
+        low_hz = max(low_hz, self.frequency_hz - self.span_hz)
+        high_hz = min(high_hz, self.frequency_hz + self.span_hz)
+        return (low_hz, high_hz) if high_hz - low_hz >= _MIN_BAND_HZ else None
 
     def predict(self, time_utc_s: Floats) -> Floats | None:
         """None where there is no prediction, or the elements give none: the search then goes on without."""

@@ -6,10 +6,11 @@ import numpy as np
 
 from common.observations import FLAG_CLOCK_STEP, FLAG_DROPPED_SAMPLES
 from station_agent.dsp.beacon import Beacon
-from station_agent.dsp.channels import SampleChannel, SpectrumChannel
+from station_agent.dsp.channels.samples import SampleChannel
+from station_agent.dsp.channels.spectra import SpectrumChannel
 from station_agent.dsp.listener import Extraction, Listener
-from station_agent.dsp.selection import choose_tracks
-from station_agent.dsp.timeline import Timeline
+from station_agent.dsp.tracking.selection import choose_tracks
+from station_agent.dsp.tracking.timeline import Timeline
 from station_agent.receivers.blocks import Block, SampleBlock, SpectrumBlock
 
 __all__ = ["Extraction", "Extractor", "extract"]

@@ -6,12 +6,13 @@ import numpy as np
 
 from common.observations import DopplerCurve
 from station_agent.dsp.beacon import Beacon, is_centre_spike
-from station_agent.dsp.channels import SampleChannel, SpectrumChannel, searched_band_hz
-from station_agent.dsp.segment import Segment
-from station_agent.dsp.selection import Match, moves_like_a_satellite
-from station_agent.dsp.timeline import Timeline
-from station_agent.dsp.tracker import Tracker
-from station_agent.dsp.tracks import FREQUENCY, TIME
+from station_agent.dsp.channels.samples import SampleChannel
+from station_agent.dsp.channels.spectra import SpectrumChannel
+from station_agent.dsp.paths.segment import Segment
+from station_agent.dsp.tracking.selection import Match, moves_like_a_satellite
+from station_agent.dsp.tracking.timeline import Timeline
+from station_agent.dsp.tracking.tracker import Tracker
+from station_agent.dsp.tracking.tracks import FREQUENCY, TIME
 from station_agent.dsp.waterfall import Waterfall, WaterfallPainter
 from station_agent.receivers.blocks import Block, SampleBlock
 
@@ -53,7 +54,7 @@ class Listener:
         self.close()
         self._start_utc_s = start_utc_s
         self._center_hz = sum(block.band_hz) / 2
-        if (band_hz := searched_band_hz(self.beacon, *block.band_hz)) is None:
+        if (band_hz := self.beacon.searched_band_hz(*block.band_hz)) is None:
             return
         self._in_band = True
         self.painter = self.painter or WaterfallPainter(start_utc_s, *band_hz)

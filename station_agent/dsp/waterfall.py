@@ -9,7 +9,7 @@ from PIL.PngImagePlugin import PngInfo
 
 from common.arrays import Floats, Ints
 from common.timescales import format_time
-from station_agent.dsp.segment import Segment
+from station_agent.dsp.paths.segment import Segment
 
 _COLUMNS = 400
 _MAX_ROWS = 400

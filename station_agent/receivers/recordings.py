@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from common.errors import InputError
-from station_agent.receivers import raw_iq, sigmf_iq, strf_spectra, wav_iq
 from station_agent.receivers.blocks import SAMPLE_TYPES, Block
-from station_agent.receivers.sample_files import Description, SampleRun, open_binary
+from station_agent.receivers.formats import raw_iq, sigmf_iq, strf_spectra, wav_iq
+from station_agent.receivers.formats.sample_files import Description, SampleRun, open_binary
 
 _HEAD_BYTES = 512
 _COMPRESSED = (b"\x1f\x8b\x08", b"PK\x03\x04", b"\x28\xb5\x2f\xfd", b"\xfd7zXZ")
@@ -20,6 +20,14 @@ class Recording:
     @property
     def start_utc_s(self) -> float:
         return self.runs[0].start_utc_s
+
+    def sample_runs(self) -> list[SampleRun]:
+        """For work that a spectrogram cannot serve."""
+        if not (runs := [run for run in self.runs if isinstance(run, SampleRun)]):
+            raise InputError(
+                "is a spectrogram, and GPS codes can only be found in samples", self.runs[0].path
+            )
+        return runs
 
     def __iter__(self) -> Iterator[Block]:
         for run in self.runs:

@@ -4,7 +4,7 @@ import pytest
 from central.twin.iq_files import write_raw, write_sigmf
 from common.errors import InputError
 from common.protocol.codec import content_id
-from station_agent.recording_submission import RecordingOptions
+from station_agent.playback.beacons import RecordingOptions
 from station_agent.schedule import Schedule
 from station_agent.submission import submit_files
 from tests.commands import STATION, run_json

@@ -53,7 +53,7 @@ def acquire(
       orbeacon-station acquire l1.bin --format ri8 --rate 12e6 --if 3e6 --doppler-span 5000
     """
     from station_agent.dsp.relay import acquisition
-    from station_agent.relay_recordings import SnapshotOptions, read_snapshot
+    from station_agent.playback.snapshot import SnapshotOptions, read_snapshot
 
     span_hz = acquisition.BLIND_SPAN_HZ if doppler_span is None else doppler_span
     if not 0 <= span_hz <= _MOST_SPAN_HZ:

@@ -68,11 +68,11 @@ def range_(
     from common.files import write_atomically
     from common.formats.range_files import format_ranges
     from common.formats.text import located
-    from station_agent import relay_findings
     from station_agent.cli.commands.extract import check_outputs
     from station_agent.dsp.relay.ranging import range_sources
+    from station_agent.playback.relay import USUAL_BANDS_HZ, by_band
     from station_agent.receivers.recordings import open_recording
-    from station_agent.relay_recordings import USUAL_BANDS_HZ, by_band
+    from station_agent.reports import relay as relay_reports
     from station_agent.schedule import read_plan
     from station_agent.settings import RelaySection, check_name
 
@@ -86,7 +86,7 @@ def range_(
             station if station is not None else home.settings.station.name if home else "station"
         )
     plan = read_plan(home.plan_path) if home else None
-    target = relay_findings.relay_in(plan, sat)
+    target = relay_reports.relay_in(plan, sat)
     satellite = target.satellite if target else sat
     if spool and satellite is None:
         raise InputError("a recording has no catalogue number; give the relay's with --sat", recordings[0])
@@ -108,12 +108,12 @@ def range_(
     if elements or gps or site:
         forecast = _forecast(elements, gps, site, sat, opened[0].start_utc_s)
     else:
-        forecast = relay_findings.forecast_in(plan, target)
+        forecast = relay_reports.forecast_in(plan, target)
     settings = home.settings.relay if home else RelaySection()
     if locked_clock:
         settings = settings.model_copy(update={"locked_clock": True})
 
-    found = range_sources(relay_findings.ranger_for(settings, list(sources), forecast), sources)
+    found = range_sources(relay_reports.ranger_for(settings, list(sources), forecast), sources)
     if not found.passes:
         raise OrbeaconError(f"{recordings[0]}: no range: {'; '.join(found.remarks)}")
     for remark in found.remarks:
@@ -122,13 +122,13 @@ def range_(
     if out:
         write_atomically(out, text)
     if spool and home and satellite is not None:
-        home.spool.add(relay_findings.deliveries_of(satellite, found.passes))
+        home.spool.add(relay_reports.deliveries_of(satellite, found.passes))
     if as_json:
-        summaries = [relay_findings.describe(ranges) for ranges in found.passes]
+        summaries = [relay_reports.describe(ranges) for ranges in found.passes]
         print_json({"ranges": sum(map(len, found.passes)), "passes": summaries, "remarks": found.remarks})
     elif out or spool:
         for ranges in found.passes:
-            note(relay_findings.summarise(ranges))
+            note(relay_reports.summarise(ranges))
     else:
         print(text, end="")
 

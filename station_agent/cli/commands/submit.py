@@ -42,7 +42,7 @@ def submit(
     """
     from common.daemons import is_held
     from station_agent.home import StationHome
-    from station_agent.recording_submission import RecordingOptions
+    from station_agent.playback.beacons import RecordingOptions
     from station_agent.submission import submit_files
 
     home = StationHome.open(home_folder(context))

@@ -5,7 +5,7 @@ import numpy as np
 from common.arrays import Floats, Ints
 from common.gnss.ca_code import PERIODS_PER_BIT
 from common.gnss.handover import HEADER_BITS, read_header
-from station_agent.dsp.relay.stretch import Complexes, power
+from station_agent.dsp.complexes import Complexes, power
 
 # The natural logarithm of how much likelier an edge must be than the next best. Noise gives a wrong edge such
 # a lead less than once in e^25 times.

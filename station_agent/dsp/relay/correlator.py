@@ -14,7 +14,9 @@ from numpy.typing import NDArray
 
 from common.arrays import Floats, Ints
 from common.gnss.ca_code import CHIP_M, CHIP_RATE_HZ, PERIOD_S, filtered_code
-from station_agent.dsp.relay.stretch import LIGHT_M_S, Complexes, Signal, Stretch, phasors
+from common.gnss.states import SPEED_OF_LIGHT_M_S
+from station_agent.dsp.complexes import Complexes, phasors
+from station_agent.dsp.relay.stretch import Signal, Stretch
 
 WIDE_STEP_M = CHIP_M / 3
 FINE_OFFSETS_M = 0.15 * CHIP_M * np.arange(-3, 4)
@@ -94,10 +96,12 @@ def _products(rows: Complexes, first: Ints, replicas: NDArray[np.float32], carri
 
 def _arrivals(stretch: Stretch, signal: Signal) -> tuple[Ints, Floats]:
     ends_s = stretch.start_s + np.array([0.0, stretch.length_s])
-    first, last = np.floor((ends_s - signal.delays_m(ends_s) / LIGHT_M_S) / PERIOD_S).astype(np.int64)
+    first, last = np.floor((ends_s - signal.delays_m(ends_s) / SPEED_OF_LIGHT_M_S) / PERIOD_S).astype(
+        np.int64
+    )
     period = np.arange(first, last + 1)
     sent_s = (period + 0.5) * PERIOD_S
-    return period, sent_s + signal.delays_m(sent_s + signal.delay_m / LIGHT_M_S) / LIGHT_M_S
+    return period, sent_s + signal.delays_m(sent_s + signal.delay_m / SPEED_OF_LIGHT_M_S) / SPEED_OF_LIGHT_M_S
 
 
 def half_band_hz(rate_hz: float) -> float:
@@ -105,7 +109,7 @@ def half_band_hz(rate_hz: float) -> float:
 
 
 def _tap_delays_s(taps: int) -> Floats:
-    return (np.arange(taps) - (taps - 1) / 2) * WIDE_STEP_M / LIGHT_M_S
+    return (np.arange(taps) - (taps - 1) / 2) * WIDE_STEP_M / SPEED_OF_LIGHT_M_S
 
 
 @lru_cache(maxsize=48)
@@ -127,4 +131,4 @@ def _interpolators(rate_hz: int) -> NDArray[np.float32]:
 
     late_s = (np.arange(_FRACTIONS + 1) / _FRACTIONS - 0.5) / rate_hz
     inverse = np.linalg.inv(likeness(_tap_delays_s(_FINE_TAPS)) + 1e-7 * np.eye(_FINE_TAPS))
-    return np.asarray(likeness(late_s[:, None] + FINE_OFFSETS_M / LIGHT_M_S) @ inverse, np.float32)
+    return np.asarray(likeness(late_s[:, None] + FINE_OFFSETS_M / SPEED_OF_LIGHT_M_S) @ inverse, np.float32)

@@ -6,9 +6,10 @@ import numpy as np
 
 from common.arrays import Floats
 from common.gnss.ca_code import PERIOD_S, PERIODS_PER_BIT
+from station_agent.dsp.complexes import Complexes, phasors, power
 from station_agent.dsp.relay.bits import edge_evidence, period_noise
 from station_agent.dsp.relay.correlator import FINE_OFFSETS_M, Correlations, correlate_fine
-from station_agent.dsp.relay.stretch import Complexes, Signal, Stretch, phasors, power
+from station_agent.dsp.relay.stretch import Signal, Stretch
 
 LEAST_CN0_DBHZ = 26.0
 

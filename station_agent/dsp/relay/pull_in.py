@@ -12,9 +12,10 @@ from scipy.special import gammainccinv
 
 from common.arrays import Floats
 from common.gnss.ca_code import PERIOD_S
+from station_agent.dsp.complexes import Complexes, phasors, power
 from station_agent.dsp.relay.correlator import WIDE_STEP_M, correlate_wide
 from station_agent.dsp.relay.search import Candidate
-from station_agent.dsp.relay.stretch import Complexes, Signal, Stretch, phasors, power
+from station_agent.dsp.relay.stretch import Signal, Stretch
 
 PULL_IN_S = 0.25
 

@@ -9,12 +9,13 @@ import numpy as np
 
 from common.errors import InputError
 from common.gnss.ca_code import CHIP_RATE_HZ
+from common.gnss.states import SPEED_OF_LIGHT_M_S
 from common.ranges import FLAG_FREE_CLOCK, RelayRanges
 from station_agent.dsp.relay.band import BandRanger, Tally
 from station_agent.dsp.relay.finder import DEFAULT_MAX_OFFSET_HZ, Finder
 from station_agent.dsp.relay.forecast import Expectation, Forecast
 from station_agent.dsp.relay.seconds import LEAST_SECOND_S
-from station_agent.dsp.relay.stretch import LEAST_RATE_HZ, LIGHT_M_S, MOST_RATE_HZ
+from station_agent.dsp.relay.stretch import LEAST_RATE_HZ, MOST_RATE_HZ
 from station_agent.receivers.blocks import SampleBlock
 
 # The lower band is the stronger. Read this far ahead, it tells the other where to search.
@@ -77,7 +78,7 @@ class Ranger:
             ranger = self._rangers[band.frequency_hz]
             ranger.close()
             rows = np.array(ranger.tally.rows).reshape(-1, 5)
-            rows[:, 2] -= band.delay_s * LIGHT_M_S
+            rows[:, 2] -= band.delay_s * SPEED_OF_LIGHT_M_S
             tables.append(np.insert(rows, 2, band.frequency_hz, axis=1))
             remarks += [f"{band.frequency_hz / 1e6:g} MHz: {each}" for each in self._remarks(ranger.tally)]
         if not len(table := np.concatenate(tables)):

@@ -12,8 +12,10 @@ from scipy import fft
 from scipy.special import gammainccinv
 
 from common.gnss.ca_code import PERIOD_S, harmonics
+from common.gnss.states import SPEED_OF_LIGHT_M_S
 from common.ranges import L1_HZ, MILLISECOND_M
-from station_agent.dsp.relay.stretch import LIGHT_M_S, Complexes, Signal, Stretch, phasors, power
+from station_agent.dsp.complexes import Complexes, phasors, power
+from station_agent.dsp.relay.stretch import Signal, Stretch
 
 DWELLS = 4
 # Half a data bit, so that at least every other dwell holds no flip.
@@ -68,7 +70,7 @@ class Searcher:
         for kilohertz, trial in enumerate(range(0, trials, step)):
             if kilohertz % _KILOHERTZ_A_SLIDE == 0:
                 doppler_hz = (first + trial) * self._step_hz - self._band_offset_hz
-                slide = -doppler_hz / L1_HZ if speed_m_s is None else speed_m_s / LIGHT_M_S
+                slide = -doppler_hz / L1_HZ if speed_m_s is None else speed_m_s / SPEED_OF_LIGHT_M_S
                 # Each dwell is moved to where the code is in the middle of them all.
                 moves_s = slide * (self._since_s - self._since_s.mean()) - self._since_s
                 matched = (code * phasors(moves_s[:, None] * _ORDERS / PERIOD_S))[:, None]
@@ -86,7 +88,7 @@ class Searcher:
             return None
         doppler_hz = doppler_bin * self._step_hz - self._band_offset_hz
         delay_m = (self._start_s / PERIOD_S + delay_bin / _LINES) % 1 * MILLISECOND_M
-        speed_m_s = -doppler_hz / L1_HZ * LIGHT_M_S if speed_m_s is None else speed_m_s
+        speed_m_s = -doppler_hz / L1_HZ * SPEED_OF_LIGHT_M_S if speed_m_s is None else speed_m_s
         return Candidate(Signal(prn, self._time_s, delay_m, doppler_hz, speed_m_s), strength, cells)
 
     def _combs(self, first: int, trials: int) -> Complexes:

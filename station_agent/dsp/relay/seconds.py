@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from station_agent.dsp.relay.stretch import Complexes, Stretch
+from station_agent.dsp.complexes import Complexes
+from station_agent.dsp.relay.stretch import Stretch
 from station_agent.receivers.blocks import SampleBlock, widen
 
 LEAST_SECOND_S = 0.45

@@ -6,14 +6,10 @@ Times are seconds by the station's clock from a whole second near by, as a POSIX
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from common.arrays import Floats
-from common.gnss.ca_code import CHIP_M, CHIP_RATE_HZ
+from station_agent.dsp.complexes import Complexes
 
-Complexes = NDArray[np.complex64]
-
-LIGHT_M_S = CHIP_M * CHIP_RATE_HZ
 # Below this the code's main lobe is cut so far that neither delay nor C/N0 means much.
 LEAST_RATE_HZ = 1.0e6
 MOST_RATE_HZ = 40e6
@@ -76,15 +72,3 @@ class Signal:
             speed_m_s=self.speed_m_s + since_s * self.acceleration_m_s2,
             doppler_hz=self.doppler_hz + since_s * self.drift_hz_s,
         )
-
-
-def power(values: NDArray[np.complexfloating]) -> Floats:
-    return np.asarray(values.real**2 + values.imag**2)
-
-
-def phasors(cycles: Floats) -> Complexes:
-    """exp(2πj·cycles). Single precision is far quicker, and enough once whole cycles are gone."""
-    angle_rad = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
-    turned = np.empty(angle_rad.shape, np.complex64)
-    turned.real, turned.imag = np.cos(angle_rad), np.sin(angle_rad)
-    return turned

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import maximum_filter1d, median_filter
 
-from station_agent.dsp.relay.stretch import Stretch, power
+from station_agent.dsp.complexes import power
+from station_agent.dsp.relay.stretch import Stretch
 
 _FRAME = 2048
 _FRAMES_JUDGED = 32

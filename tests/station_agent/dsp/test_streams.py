@@ -8,7 +8,7 @@ import pytest
 from PIL import Image
 
 from common.observations import FLAG_CLOCK_STEP, FLAG_DROPPED_SAMPLES
-from station_agent.dsp.decimator import Decimator
+from station_agent.dsp.baseband.decimator import Decimator
 from station_agent.dsp.extraction import extract
 from station_agent.receivers.blocks import as_samples
 from tests.signals import Capture, Flyby, errors_hz, noise, steady

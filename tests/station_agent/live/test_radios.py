@@ -11,7 +11,7 @@ import pytest
 
 from central.twin.iq_scene import Scene, Transmitter
 from central.twin.rtl_tcp_server import RtlTcpServer
-from station_agent.radio_trial import try_radio
+from station_agent.capture.trial import try_radio
 from station_agent.receivers.drivers.rtl2832 import EXACT_RATES_HZ, true_rate_hz
 from station_agent.receivers.live import LiveReceiver
 from station_agent.receivers.radio_process import RadioError

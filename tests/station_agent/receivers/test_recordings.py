@@ -13,8 +13,8 @@ from scipy.io import wavfile
 from common.observations import FLAG_CLOCK_STEP
 from station_agent.dsp.extraction import extract
 from station_agent.receivers.blocks import SampleBlock
+from station_agent.receivers.formats.sigmf_writer import SigmfWriter
 from station_agent.receivers.recordings import open_recording
-from station_agent.receivers.sigmf_writer import SigmfWriter
 from tests.signals import Capture, Flyby, errors_hz, rms
 
 FLYBY, CAPTURE = Flyby(), Capture(20, middle_s=0.25)

@@ -9,12 +9,13 @@ from typer.testing import CliRunner
 from central.twin.iq import Synthesiser
 from central.twin.iq_scene import Scene, Spur
 from central.twin.relay_iq import Receiver, Relayed, RelaySynthesiser
+from common.constants import SPEED_OF_LIGHT_M_S
 from common.errors import InputError
 from station_agent.cli.app import app
 from station_agent.cli.commands import acquire as command
 from station_agent.dsp.relay.acquisition import acquire
-from station_agent.dsp.relay.stretch import LIGHT_M_S, Stretch
-from station_agent.relay_recordings import SnapshotOptions, read_snapshot
+from station_agent.dsp.relay.stretch import Stretch
+from station_agent.playback.snapshot import SnapshotOptions, read_snapshot
 from tests.commands import STATION, run_json
 
 COMPLEX, REAL = "L1_20211202_084700_4MHz_IQ", "L1_20211125_004000_12MHz_I"
@@ -45,7 +46,7 @@ def test_real_codes_slide_as_their_carriers_say(data):
     for each in found:
         sigma_m_s = 70 * 10 ** ((32.5 - each.cn0_dbhz) / 20)
         assert each.code_speed_m_s == pytest.approx(
-            -each.doppler_hz / 1575.42e6 * LIGHT_M_S, abs=4 * sigma_m_s
+            -each.doppler_hz / 1575.42e6 * SPEED_OF_LIGHT_M_S, abs=4 * sigma_m_s
         )
 
 
@@ -66,7 +67,7 @@ def test_a_strong_satellite_is_found_alone_and_in_place(cn0_dbhz, length_s, rate
     samples = RelaySynthesiser([signal], Receiver(150e6, rate_hz), 1.7e9).take(round(length_s * rate_hz))
     (found,) = acquire(Stretch(samples, rate_hz), 1500)
     assert (found.prn, found.doppler_hz) == (9, pytest.approx(730, abs=100))
-    assert found.code_start_s == pytest.approx(20.1e6 / LIGHT_M_S % 1e-3, abs=0.3 / rate_hz)
+    assert found.code_start_s == pytest.approx(20.1e6 / SPEED_OF_LIGHT_M_S % 1e-3, abs=0.3 / rate_hz)
 
 
 @pytest.mark.parametrize(

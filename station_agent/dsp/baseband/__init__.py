@@ -1,0 +1,1 @@
+"""From a radio's samples to short spectra of one narrow band."""

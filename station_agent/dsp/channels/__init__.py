@@ -1,0 +1,1 @@
+"""One beacon's part of a stream, cut into segments."""

@@ -1,0 +1,1 @@
+"""Finding the paths that carriers draw in some seconds of spectrogram."""

@@ -1,0 +1,1 @@
+"""From the points of each segment to a beacon's curves."""

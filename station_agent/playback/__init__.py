@@ -1,0 +1,1 @@
+"""Recordings, made ready for the signal processing."""

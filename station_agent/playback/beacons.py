@@ -1,0 +1,104 @@
+"""Recordings that were made elsewhere, extracted with the station's own elements and site."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from common.errors import InputError
+from common.plans import Plan, Target
+from common.protocol.messages import Delivery
+from station_agent.dsp.beacon import Beacon
+from station_agent.dsp.extraction import extract
+from station_agent.findings import beacon_of, deliveries_of, report_of
+from station_agent.receivers.formats import raw_iq, sigmf_iq, strf_spectra, wav_iq
+from station_agent.receivers.formats.sample_files import open_binary
+from station_agent.receivers.recordings import Recording, open_recording
+from station_agent.schedule import held_elements
+
+_log = logging.getLogger(__name__)
+
+_RAW_SUFFIXES = {".cu8", ".ci8", ".cs8", ".ci16", ".cs16", ".cf32", ".fc32", ".cfile", ".iq", ".raw"}
+
+
+@dataclass(frozen=True)
+class RecordingOptions:
+    """What the keeper says of the recordings. It overrides the files and the plan."""
+
+    frequency_hz: float | None = None
+    sample_format: str | None = None
+    rate_hz: float | None = None
+    center_hz: float | None = None
+    start_utc_s: float | None = None
+
+
+def is_recording(path: Path) -> bool:
+    """By content, but for bare samples, which only their name can give away."""
+    head = _head(path)
+    return (
+        path.is_dir()
+        or path.suffix.lower() in {sigmf_iq.META_SUFFIX, sigmf_iq.DATA_SUFFIX, *_RAW_SUFFIXES}
+        or raw_iq.describe_name(path.name).number_type is not None
+        or any(test(head) for test in (wav_iq.is_wav, sigmf_iq.is_archive, strf_spectra.is_strf))
+    )
+
+
+def extract_recordings(
+    paths: Sequence[Path], plan: Plan | None, satellite: int, options: RecordingOptions
+) -> list[Delivery]:
+    """Each recording's curves, and its report with a waterfall. All are opened before the slow work."""
+    recordings = _open_all(paths, options)
+    beacon = _beacon(plan, satellite, options.frequency_hz)
+    deliveries = []
+    for recording in recordings:
+        path = recording.runs[0].path
+        with threadpool_limits(1):
+            (found,) = extract(recording, [beacon])
+        if not found.in_band:
+            raise InputError("; ".join(found.remarks), path)
+        if not found.curves:
+            _log.warning("%s: no signal: %s", path, "; ".join(found.remarks))
+        report = report_of(satellite, (recording.start_utc_s, found.waterfall.end_utc_s), found)
+        deliveries += deliveries_of(report, found)
+    return deliveries
+
+
+def _head(path: Path) -> bytes:
+    if not path.is_file():
+        return b""
+    with open_binary(path) as file:
+        return file.read(512)
+
+
+def _open_all(paths: Sequence[Path], options: RecordingOptions) -> list[Recording]:
+    """STRF's files are pieces of one spectrogram, and a shell pattern names both files of a SigMF pair."""
+    files = [file for path in paths for file in sorted(path.glob("*" + sigmf_iq.META_SUFFIX)) or [path]]
+    spectra = [file for file in files if strf_spectra.is_strf(_head(file))]
+    groups = [[file] for file in files if file not in spectra] + ([spectra] if spectra else [])
+    given = (options.sample_format, options.rate_hz, options.center_hz, options.start_utc_s)
+    opened = [open_recording(group, *given) for group in groups]
+    recordings = list({recording.runs[0].path.resolve(): recording for recording in opened}.values())
+    if len(recordings) > 1 and options.start_utc_s is not None:
+        raise InputError("fits one recording only; submit them one at a time", "--start")
+    return recordings
+
+
+def _beacon(plan: Plan | None, satellite: int, frequency_hz: float | None) -> Beacon:
+    target = next((each for each in plan.targets if each.satellite == satellite), None) if plan else None
+    if frequency_hz is None:
+        if plan is None or target is None:
+            raise InputError(
+                f"the station's plan has no frequency for satellite {satellite}; "
+                "give --frequency, or have the operator track it"
+            )
+        return beacon_of(target, plan.site)
+    elements = (
+        next((each for each in held_elements(plan) if each.satellite == satellite), None) if plan else None
+    )
+    if plan is None or elements is None:
+        _log.warning("the station holds no elements of %d, so only a strong signal can be found", satellite)
+        return Beacon(frequency_hz)
+    tuned = replace(target, frequency_hz=frequency_hz) if target else Target(elements, frequency_hz)
+    return beacon_of(tuned, plan.site)

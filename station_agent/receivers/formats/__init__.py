@@ -1,0 +1,1 @@
+"""The files in which samples and spectra are recorded."""

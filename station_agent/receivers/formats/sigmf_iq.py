@@ -1,0 +1,167 @@
+"""Reading SigMF: a pair of files, or the two in an uncompressed archive."""
+
+import json
+import math
+import re
+import tarfile
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from common.errors import InputError
+from common.formats.text import decode_text, located
+from common.observations import FLAG_CLOCK_STEP, FLAG_DROPPED_SAMPLES
+from common.timescales import parse_time
+from station_agent.receivers.formats.sample_files import Description, SampleRun, describe_run, open_binary
+
+META_SUFFIX, DATA_SUFFIX = ".sigmf-meta", ".sigmf-data"
+BREAKS_KEY = "orbeacon:breaks"
+
+_DATATYPE = re.compile(r"c(f32|f64|[iu](?:8|16|32))(?:_([lb])e)?")
+_MAX_META_BYTES = 20_000_000
+
+_Fields = dict[str, Any]
+
+
+def is_metadata(head: bytes) -> bool:
+    return bool(re.match(rb'(\xef\xbb\xbf)?\s*\{\s*"', head))
+
+
+def is_archive(head: bytes) -> bool:
+    return head[257:262] == b"ustar"
+
+
+def metadata_beside(path: Path) -> Path | None:
+    """The metadata of a data file, or of a name given without its ending."""
+    candidates = (path.parent / (path.name + META_SUFFIX), path.parent / (path.stem + META_SUFFIX))
+    return next((candidate for candidate in candidates if candidate.is_file()), None)
+
+
+def open_sigmf(meta_path: Path, given: Description, data_path: Path | None = None) -> list[SampleRun]:
+    with open_binary(meta_path) as file:
+        settings, captures = _parse(file.read(_MAX_META_BYTES + 1), meta_path)
+    name = Path(str(settings.get("core:dataset", meta_path.stem + DATA_SUFFIX))).name
+    data_path = data_path or meta_path.parent / name
+    if not data_path.is_file():
+        raise InputError(f"its samples should be in {name}, which is missing", meta_path)
+    return _runs(settings, captures, given, meta_path, data_path, range(data_path.stat().st_size))
+
+
+def open_archive(path: Path, given: Description) -> list[SampleRun]:
+    try:
+        with tarfile.open(path, "r:") as archive:
+            members = {member.name: member for member in archive if member.isfile()}
+            names = [name.removesuffix(META_SUFFIX) for name in members if name.endswith(META_SUFFIX)]
+            if len(names) != 1 or names[0] + DATA_SUFFIX not in members:
+                raise InputError("the archive must hold exactly one SigMF recording; unpack it", path)
+    except tarfile.TarError as error:
+        raise InputError(f"the archive is damaged: {error}", path) from None
+    meta, data = members[names[0] + META_SUFFIX], members[names[0] + DATA_SUFFIX]
+    with open_binary(path) as file:
+        file.seek(meta.offset_data)
+        settings, captures = _parse(file.read(min(meta.size, _MAX_META_BYTES + 1)), path)
+    return _runs(settings, captures, given, path, path, range(data.offset_data, data.offset_data + data.size))
+
+
+def _parse(text: bytes, source: Path) -> tuple[_Fields, list[_Fields]]:
+    if len(text) > _MAX_META_BYTES:
+        raise InputError(f"SigMF metadata may be {_MAX_META_BYTES // 10**6} MB at most", source)
+    try:
+        with located(source):
+            meta = json.loads(decode_text(text, str(source)))
+    except json.JSONDecodeError as error:
+        raise InputError(f"the SigMF metadata is not JSON: {error.msg}", source, error.lineno) from None
+    except (RecursionError, ValueError):
+        raise InputError("the SigMF metadata is not readable JSON", source) from None
+    if not isinstance(meta, dict) or not isinstance(meta.get("global"), dict):
+        raise InputError('the SigMF metadata has no "global" object', source)
+    captures = meta.get("captures") or [{}]
+    if not isinstance(captures, list) or not all(isinstance(capture, dict) for capture in captures):
+        raise InputError('the SigMF "captures" must be a list of objects', source)
+    if meta["global"].get("core:num_channels", 1) != 1:
+        raise InputError("only SigMF recordings of one channel can be read", source)
+    return meta["global"], sorted(captures, key=lambda capture: _count(capture, "core:sample_start", source))
+
+
+def _runs(
+    settings: _Fields, captures: list[_Fields], given: Description, source: Path, path: Path, extent: range
+) -> list[SampleRun]:
+    """A run for each capture. A given start or centre is the first one's, and moves the others alike."""
+    number_type = given.number_type or _number_type(settings.get("core:datatype"), source)
+    common = Description(number_type, _number(settings, "core:sample_rate", source))
+    stated = [_describe_capture(capture, source) for capture in captures]
+    first = describe_run(path, given.over(common).over(stated[0]), source)
+    time_moved_s = first.start_utc_s - (stated[0].start_utc_s or first.start_utc_s)
+    center_moved_hz = first.center_hz - (stated[0].center_hz or first.center_hz)
+    starts = [_count(capture, "core:sample_start", source) for capture in captures]
+    base = min(starts[0], _count(settings, "core:offset", source))
+    sample_bytes = 2 * first.number_type.itemsize
+    end_byte = extent.stop - _count(settings, "core:trailing_bytes", source)
+
+    runs: list[SampleRun] = []
+    run, position = first, extent.start + (starts[0] - base) * sample_bytes
+    for index, capture in enumerate(captures):
+        if index:
+            elapsed = _elapsed_samples(captures[index - 1], capture, source)
+            start_utc_s, center_hz = stated[index].start_utc_s, stated[index].center_hz
+            moved = Description(
+                first.number_type,
+                first.rate_hz,
+                center_hz + center_moved_hz if center_hz else run.center_hz,
+                start_utc_s + time_moved_s if start_utc_s else run.start_utc_s + elapsed / run.rate_hz,
+            )
+            run = describe_run(path, moved, source)
+        position += _count(capture, "core:header_bytes", source)
+        last = index == len(captures) - 1
+        size = end_byte - position if last else (starts[index + 1] - starts[index]) * sample_bytes
+        flags = tuple(
+            flag for flag in (FLAG_DROPPED_SAMPLES, FLAG_CLOCK_STEP) if flag in str(capture.get(BREAKS_KEY))
+        )
+        if size > 0 and position < end_byte:
+            runs.append(replace(run, first_byte=position, byte_count=size, breaks=flags))
+        position += size
+    if not runs:
+        raise InputError("holds no samples", path)
+    return runs
+
+
+def _elapsed_samples(earlier: _Fields, later: _Fields, source: Path) -> int:
+    """The radio's own count tells of samples that never reached the file."""
+    key = "core:global_index" if "core:global_index" in later else "core:sample_start"
+    return _count(later, key, source) - _count(
+        earlier, key if key in earlier else "core:sample_start", source
+    )
+
+
+def _describe_capture(capture: _Fields, source: Path) -> Description:
+    try:
+        start_utc_s = parse_time(str(capture["core:datetime"])) if capture.get("core:datetime") else None
+    except InputError as error:
+        raise InputError(f"core:datetime {error.cause}", source) from None
+    return Description(center_hz=_number(capture, "core:frequency", source), start_utc_s=start_utc_s)
+
+
+def _number_type(datatype: object, source: Path) -> np.dtype[Any] | None:
+    if datatype is None:
+        return None
+    if not (match := _DATATYPE.fullmatch(str(datatype))):
+        raise InputError(
+            f"core:datatype {str(datatype)[:20]!r} is not a complex type such as ci16_le", source
+        )
+    return np.dtype(f"{'>' if match[2] == 'b' else '<'}{match[1][0]}{int(match[1][1:]) // 8}")
+
+
+def _number(section: _Fields, key: str, source: Path) -> float | None:
+    try:
+        value = None if section.get(key) is None else float(section[key])
+    except (TypeError, ValueError, OverflowError):
+        value = math.nan
+    if value is not None and not 0 <= value < 2.0**63:
+        raise InputError(f"{key} must be a number, zero or more", source)
+    return value
+
+
+def _count(section: _Fields, key: str, source: Path) -> int:
+    return int(_number(section, key, source) or 0)

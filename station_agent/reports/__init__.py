@@ -1,0 +1,1 @@
+"""What the signal processing found, as messages for the server."""

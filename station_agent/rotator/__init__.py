@@ -1,0 +1,1 @@
+"""Keeping the antenna on the satellite."""
