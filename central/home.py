@@ -1,11 +1,18 @@
 """The folder that holds a server's settings, keys and data."""
 
+import os
 from functools import cached_property
 from pathlib import Path
 from typing import Self
 
 from central.dynamics import space_weather
-from central.settings import SETTINGS_TEMPLATE, load_settings
+from central.settings import (
+    DATABASE_URL_VARIABLE,
+    SETTINGS_TEMPLATE,
+    Settings,
+    load_settings,
+    with_database_url,
+)
 from central.store.store import Store
 from common.earth_orientation import read_table, table_in_use, use_table
 from common.errors import InputError
@@ -27,16 +34,17 @@ class Home:
             use_table(folder / ORIENTATION_FILE_NAME)
         if (folder / space_weather.HOME_FILE_NAME).exists():
             space_weather.use_table(folder / space_weather.HOME_FILE_NAME)
-        self.store = Store(folder / DATABASE_FILE_NAME)
+        self.store = Store(_database_url(self.settings) or folder / DATABASE_FILE_NAME)
 
     @classmethod
-    def create(cls, folder: Path) -> Self:
+    def create(cls, folder: Path, database_url: str = "") -> Self:
         """Make whatever is missing, and leave alone what is there."""
         if folder.exists() and not folder.is_dir():
             raise InputError("is a file, and a home is a folder", folder)
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         if not (folder / SETTINGS_FILE_NAME).exists():
-            write_atomically(folder / SETTINGS_FILE_NAME, SETTINGS_TEMPLATE)
+            text = with_database_url(SETTINGS_TEMPLATE, database_url)
+            write_atomically(folder / SETTINGS_FILE_NAME, text, private=True)
         home = cls(folder)
         load_or_create_keys(folder)
         return home
@@ -44,6 +52,8 @@ class Home:
     @classmethod
     def open(cls, folder: Path) -> Self:
         for name in (SETTINGS_FILE_NAME, DATABASE_FILE_NAME):
+            if name == DATABASE_FILE_NAME and _database_url(load_settings(folder / SETTINGS_FILE_NAME)):
+                continue
             if not (folder / name).is_file():
                 raise InputError(
                     f"is not an Orbeacon home, as it has no {name}; "
@@ -72,3 +82,7 @@ class Home:
 
     def __exit__(self, *_: object) -> None:
         self.store.close()
+
+
+def _database_url(settings: Settings) -> str:
+    return os.environ.get(DATABASE_URL_VARIABLE) or settings.database_url

@@ -1,5 +1,6 @@
 """The server's settings, kept as TOML in its home."""
 
+import json
 import re
 import tomllib
 from datetime import time
@@ -13,6 +14,7 @@ from common.plans import DEFAULT_RADIO_SPAN_HZ
 from common.sites import HorizonMask
 
 SETTINGS_VERSION = 1
+DATABASE_URL_VARIABLE = "ORBEACON_DATABASE_URL"
 RADIO_SPAN_RANGE_HZ = (1e4, 1e10)
 
 SETTINGS_TEMPLATE = f"""\
@@ -47,6 +49,19 @@ version = {SETTINGS_VERSION}
 
 # A URL that is sent a JSON POST whenever an alert is raised or cleared.
 # alert_webhook = ""
+
+# The days for which waterfall pictures are kept; 0 keeps them for ever. Observations are never deleted.
+# waterfall_days = 90
+
+# How many processes the daily update fits in; 0 for one on each core.
+# update_workers = 0
+
+# A Dask scheduler, such as "tcp://host:8786", whose workers do the daily fits instead.
+# dask_scheduler = ""
+
+# PostgreSQL in place of the home's SQLite file. `orbeacon init --database URL` and
+# `orbeacon database move URL` set it, and the variable {DATABASE_URL_VARIABLE} overrides it.
+# database_url = ""
 """
 
 _MAX_SETTINGS_BYTES = 1_000_000
@@ -94,6 +109,10 @@ class Settings(BaseModel):
     max_upload_mb: float = Field(default=50, gt=0, le=500)
     alert_sigma_km: float = Field(default=10, gt=0)
     alert_webhook: str = Field(default="", pattern=r"^(https?://[!-~]+)?$")
+    waterfall_days: float = Field(default=90, ge=0, le=36_500)
+    update_workers: int = Field(default=0, ge=0, le=1024)
+    dask_scheduler: str = Field(default="", pattern=r"^[!-~]*$")
+    database_url: str = Field(default="", repr=False)
 
     @field_validator("update_time_utc", mode="before")
     @classmethod
@@ -124,6 +143,14 @@ def load_settings(path: Path) -> Settings:
         if problem["type"] == "extra_forbidden":
             cause = f"no such setting; there are {', '.join(Settings.model_fields)}"
         raise InputError(f"{key}: {cause}", path, _line_of(key, text)) from None
+
+
+def with_database_url(text: str, url: str) -> str:
+    """The text of a settings file that names this database, or none if `url` is empty. Comments stay."""
+    # Lines that are commented out go too: one may hold an old password.
+    kept = re.sub(r"""(?m)^[ \t#]*["']?database_url["']?[ \t]*=.*\n?""", "", text)
+    line = f"database_url = {json.dumps(url, ensure_ascii=False)}" if url else '# database_url = ""'
+    return f"{kept.rstrip()}\n{line}\n"
 
 
 def _line_of(key: str, text: str) -> int | None:

@@ -3,6 +3,8 @@ from pathlib import Path
 
 # Set before numpy loads: the test workers already fill the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# No test may reach a database that the developer's shell names.
+os.environ.pop("ORBEACON_DATABASE_URL", None)
 
 import pytest
 from hypothesis import settings
@@ -19,6 +21,33 @@ def data():
     if not DATA.is_dir():
         pytest.skip(f"the public test data is not at {DATA}; set ORBEACON_TEST_DATA")
     return DATA
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    """This worker's own PostgreSQL cluster. A test that has a `postgres_url` may stop and start it."""
+    pytest.importorskip("psycopg")
+    from tests.postgres import Cluster, find_binaries
+
+    if not find_binaries():
+        pytest.skip("PostgreSQL's server is not installed; on Debian it is the package postgresql")
+    with Cluster() as cluster:
+        yield cluster
+
+
+@pytest.fixture
+def postgres_url(postgres):
+    """An empty database of this test's own."""
+    url = postgres.new_database()
+    yield url
+    postgres.start()
+    postgres.drop_database(url)
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def database_url(request):
+    """Runs the test on each database. It is what `Home.create` takes: empty for SQLite."""
+    return request.getfixturevalue("postgres_url") if request.param == "postgresql" else ""
 
 
 def pytest_addoption(parser):
