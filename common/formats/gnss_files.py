@@ -7,10 +7,9 @@ import numpy as np
 
 from common.errors import InputError
 from common.formats.almanacs import is_sem, is_yuma, parse_sem, parse_yuma
-from common.formats.packed import read_packed_text
 from common.formats.rinex.navigation import parse_navigation, rinex_kind
 from common.formats.sp3 import is_sp3, parse_sp3
-from common.formats.text import located, unrecognised
+from common.formats.text import located, read_text, unrecognised
 from common.gnss.names import number_of
 from common.gnss.orbits import GnssOrbits
 
@@ -23,7 +22,7 @@ def read_gnss_orbits(paths: Sequence[Path]) -> GnssOrbits:
     parts = []
     for path in paths:
         with located(path):
-            parts.append(parse_gnss_orbits(read_packed_text(path), path))
+            parts.append(parse_gnss_orbits(read_text(path), path))
     return GnssOrbits.merge(parts)
 
 

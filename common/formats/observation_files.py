@@ -11,10 +11,9 @@ from common.formats.angle_files import is_angle_file, read_angles, tracks_of_sat
 from common.formats.ccsds.messages import message_kind
 from common.formats.curve_files import curves_of_satellite, read_curves
 from common.formats.gnss_files import is_gnss_orbits
-from common.formats.packed import read_packed_text
 from common.formats.range_files import is_range_table, read_ranges
 from common.formats.rinex.observations import is_rinex_observations, read_pseudoranges
-from common.formats.text import located
+from common.formats.text import located, read_text
 from common.observation_kinds import Measured
 from common.protocol.codec import pieces
 
@@ -37,7 +36,7 @@ class LabelledPass:
 
 def read_any_observations(path: Path, satellite: int | None) -> list[LabelledPass]:
     """What the file holds, by its content. A TDM may hold both angles and Doppler."""
-    text = read_packed_text(path)
+    text = read_text(path)
     if is_rinex_observations(text):
         return read_observations(path, "gnss", satellite)
     if is_gnss_orbits(text):

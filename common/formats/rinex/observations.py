@@ -12,11 +12,10 @@ from pathlib import Path
 import numpy as np
 
 from common.errors import InputError
-from common.formats.packed import read_packed_text
 from common.formats.rinex.compact import expand, is_compact
 from common.formats.rinex.header import Column, Header
 from common.formats.rinex.navigation import rinex_kind
-from common.formats.text import located, one_line, quoted, unrecognised
+from common.formats.text import located, one_line, quoted, read_text, unrecognised
 from common.gnss.names import GLONASS_BASE, number_of
 from common.gnss.states import SPEED_OF_LIGHT_M_S
 from common.pseudoranges import LIMITS, MAX_RANGES, Pseudoranges
@@ -38,7 +37,7 @@ def read_pseudoranges(paths: Sequence[Path]) -> list[tuple[str, Pseudoranges]]:
     found: dict[str, list[tuple[str, Pseudoranges]]] = {}
     for path in paths:
         with located(path):
-            marker, ranges = parse_observations(read_packed_text(path), path)
+            marker, ranges = parse_observations(read_text(path), path)
         found.setdefault(marker.casefold(), []).append((marker, ranges))
     return [(each[0][0], Pseudoranges.join([ranges for _, ranges in each])) for each in found.values()]
 
