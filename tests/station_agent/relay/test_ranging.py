@@ -8,11 +8,11 @@ from scipy.signal import resample_poly
 
 from central.twin.relay_iq import Receiver
 from common.arrays import rms
+from common.constants import SPEED_OF_LIGHT_M_S
 from common.gnss.ca_code import CHIP_RATE_HZ, ca_code
 from common.ranges import FLAG_FREE_CLOCK
 from station_agent.dsp.relay.forecast import Expectation
 from station_agent.dsp.relay.ranging import Band, Ranger, range_sources
-from station_agent.dsp.relay.stretch import LIGHT_M_S
 from station_agent.receivers.blocks import SampleBlock, as_samples
 from tests.station_agent.relay.relay_sky import OVERHEAD_UTC_S, UHF, VHF, RelaySky, ranged
 
@@ -58,7 +58,7 @@ def test_samples_made_chip_by_chip_give_the_same_ranges():
     """The twin and the receiver share their filtered code and their rows. These samples share neither."""
     range_m, speed_m_s, doppler_hz, prn = 23_456_789.0, -12_000.0, 31_000.0, 17
     random, time_s = np.random.default_rng(5), np.arange(round(0.6 * 5 * RATE_HZ)) / (5 * RATE_HZ) - 0.3
-    sent_s = time_s - (range_m + speed_m_s * time_s) / LIGHT_M_S
+    sent_s = time_s - (range_m + speed_m_s * time_s) / SPEED_OF_LIGHT_M_S
     chips = ca_code(prn)[np.floor(sent_s * CHIP_RATE_HZ).astype(int) % 1023]
     bits = random.choice([-1, 1], 100)[np.floor(sent_s * 50).astype(int)]
     samples = resample_poly(chips * bits, 1, 5) * np.exp(2j * np.pi * doppler_hz * time_s[::5])
@@ -74,7 +74,7 @@ def test_samples_made_chip_by_chip_give_the_same_ranges():
 def test_a_burst_with_a_locked_clock_gives_ranges_less_the_bands_delay(rate_hz):
     blocks, forecast = one_band(29.5, 1, rate_hz=rate_hz)
     (ranges,) = range_sources(Ranger([Band(VHF, 2e-6)], forecast, locked_clock=True), {VHF: blocks}).passes
-    assert not ranges.flags and SKY.errors_m(ranges) == pytest.approx([-2e-6 * LIGHT_M_S] * 2, abs=8)
+    assert not ranges.flags and SKY.errors_m(ranges) == pytest.approx([-2e-6 * SPEED_OF_LIGHT_M_S] * 2, abs=8)
 
 
 @pytest.mark.parametrize(("locked", "clock_error_s"), [(False, 0.0), (True, 0.007), (True, -0.0165)])
