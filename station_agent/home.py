@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from common.errors import InputError
+from common.errors import InputError, OrbeaconError
 from common.files import write_atomically
-from common.protocol.keys import KeyPair, load_or_create_keys
+from common.protocol.keys import KEY_FILE_NAME, KeyPair, load_or_create_keys, read_keys
 from station_agent.settings import CentralSection, Settings, StationSection
 from station_agent.settings_file import format_settings, parse_settings, read_settings_text, with_value
 from station_agent.spool import Spool
@@ -18,7 +18,7 @@ SETTINGS_FILE_NAME = "station.toml"
 class StationHome:
     folder: Path
     settings: Settings
-    keys: KeyPair
+    _keys_at_opening: KeyPair
     spool: Spool
 
     @classmethod
@@ -30,21 +30,45 @@ class StationHome:
         return cls(folder, settings, load_or_create_keys(folder), Spool(folder / "spool"))
 
     @classmethod
-    def initialise(cls, folder: Path, name: str, address: str, central_key: str) -> Self:
-        """Make a home, or change these three settings of one. Its key, data and other settings stay."""
+    def initialise(
+        cls,
+        folder: Path,
+        name: str | None = None,
+        address: str | None = None,
+        central_key: str | None = None,
+        template: Path | None = None,
+    ) -> Self:
+        """Make a home, or change the given settings of one. Its key, data and other settings stay.
+
+        A new home starts from the settings in `template`, or else needs all three.
+        """
         path = folder / SETTINGS_FILE_NAME
-        if path.exists():
-            text = read_settings_text(path)
+        if source := path if path.exists() else template:
+            text = read_settings_text(source)
             changes = {"station.name": name, "central.address": address, "central.public_key": central_key}
             for setting, value in changes.items():
-                text = with_value(text, setting, value, path)
-            parse_settings(text, path)
-        else:
+                text = text if value is None else with_value(text, setting, value, source)
+            parse_settings(text, source)
+        elif name and address and central_key:
             central = CentralSection(address=address, public_key=central_key)
             text = format_settings(Settings(station=StationSection(name=name), central=central))
-        folder.mkdir(parents=True, exist_ok=True)
+        else:
+            raise InputError("a new home needs --name, --central and --central-key", folder)
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         write_atomically(path, text)
         return cls.open(folder)
+
+    @property
+    def keys(self) -> KeyPair:
+        """Read each time, so that a running agent follows `key rotate`."""
+        try:
+            return read_keys(self.folder / KEY_FILE_NAME)
+        except (OrbeaconError, OSError):
+            return self._keys_at_opening
+
+    @property
+    def settings_path(self) -> Path:
+        return self.folder / SETTINGS_FILE_NAME
 
     @property
     def plan_path(self) -> Path:

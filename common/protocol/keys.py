@@ -1,8 +1,10 @@
 """The CURVE key pair of a server or a station, written in Z85."""
 
 import json
+import logging
 import stat
 import struct
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -11,11 +13,16 @@ from filelock import FileLock
 from zmq.utils import z85
 
 from common.errors import InputError, OrbeaconError
-from common.files import write_atomically
+from common.files import sync_folder, write_atomically
+
+_log = logging.getLogger(__name__)
 
 KEY_FILE_NAME = "secret-key.json"
+NEXT_KEY_FILE_NAME = "next-secret-key.json"
+_LOCK_NAME = ".key.lock"
 _KEY_FILE_VERSION = 1
 _KEY_LENGTH = 40
+_OTHERS_BITS = stat.S_IRWXG | stat.S_IRWXO
 
 
 @dataclass(frozen=True)
@@ -25,15 +32,47 @@ class KeyPair:
 
 
 def load_or_create_keys(folder: Path) -> KeyPair:
-    """The folder's key pair, made on first use. A file that is there is never replaced."""
+    """The folder's key pair, made on first use. Only `rotate_keys` replaces it."""
     path = folder / KEY_FILE_NAME
     if not path.exists():
-        folder.mkdir(parents=True, exist_ok=True)
-        with FileLock(folder / ".key.lock"):
-            if not path.exists():
-                content = {"version": _KEY_FILE_VERSION, "secret_key": _new_secret_key()}
-                write_atomically(path, json.dumps(content) + "\n", private=True)
-    return _read_keys(path)
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        with FileLock(folder / _LOCK_NAME):
+            _create_if_missing(path)
+    return read_keys(path)
+
+
+def next_keys(folder: Path) -> KeyPair:
+    """The pair that `rotate_keys` will put in force, so that its public key can be handed out first."""
+    with FileLock(folder / _LOCK_NAME):
+        _create_if_missing(folder / NEXT_KEY_FILE_NAME)
+        return read_keys(folder / NEXT_KEY_FILE_NAME)
+
+
+def rotate_keys(folder: Path) -> KeyPair:
+    """Put the next pair in force, or a new one. The old secret is not kept."""
+    path = folder / NEXT_KEY_FILE_NAME
+    with FileLock(folder / _LOCK_NAME):
+        _create_if_missing(path)
+        keys = read_keys(path)
+        path.replace(folder / KEY_FILE_NAME)
+        sync_folder(folder)
+    return keys
+
+
+def read_keys(path: Path) -> KeyPair:
+    """A file that others may read is made private, or refused."""
+    try:
+        content = json.loads(path.read_bytes())
+        is_newer, secret_key = content["version"] > _KEY_FILE_VERSION, content.get("secret_key")
+    except (ValueError, KeyError, TypeError, RecursionError):
+        is_newer, secret_key = False, None
+    # These are raised outside the handler, whose exception holds the file's text.
+    if is_newer:
+        raise OrbeaconError(f"{path}: was written by a newer release of Orbeacon; upgrade this one")
+    if not (isinstance(secret_key, str) and _is_key(secret_key)):
+        raise OrbeaconError(f"{path}: is damaged; restore it, or delete it and enrol the new key")
+    _keep_private(path)
+    return KeyPair(zmq.curve_public(secret_key.encode()).decode(), secret_key)
 
 
 def check_public_key(text: str) -> str:
@@ -56,6 +95,12 @@ def _is_key(text: str) -> bool:
         return False
 
 
+def _create_if_missing(path: Path) -> None:
+    if not path.exists():
+        content = {"version": _KEY_FILE_VERSION, "secret_key": _new_secret_key()}
+        write_atomically(path, json.dumps(content) + "\n", private=True)
+
+
 def _new_secret_key() -> str:
     while True:
         public_key, secret_key = zmq.curve_keypair()
@@ -64,19 +109,12 @@ def _new_secret_key() -> str:
             return secret_key.decode()
 
 
-def _read_keys(path: Path) -> KeyPair:
-    # No message here quotes the file, since it holds the secret.
-    damaged = OrbeaconError(f"{path}: is damaged; restore it, or delete it and enrol the new key")
-    try:
-        content = json.loads(path.read_bytes())
-        if content["version"] > _KEY_FILE_VERSION:
-            raise OrbeaconError(f"{path}: was written by a newer release of Orbeacon; upgrade this one")
-        secret_key = content["secret_key"]
-    except (ValueError, KeyError, TypeError):
-        raise damaged from None
-    if not (isinstance(secret_key, str) and _is_key(secret_key)):
-        raise damaged
-    if path.stat().st_mode & (stat.S_IRWXG | stat.S_IRWXO):
-        # A copy from a backup often loses its mode.
+def _keep_private(path: Path) -> None:
+    """A copy from a backup often loses its mode. Some file systems take `chmod` and ignore it."""
+    if not path.stat().st_mode & _OTHERS_BITS:
+        return
+    with suppress(OSError):
         path.chmod(0o600)
-    return KeyPair(zmq.curve_public(secret_key.encode()).decode(), secret_key)
+    if path.stat().st_mode & _OTHERS_BITS:
+        raise OrbeaconError(f"{path}: is open to other users, and cannot be closed; give it mode 600")
+    _log.warning("%s was open to other users, and is now private; if any may have read it, rotate it", path)

@@ -12,6 +12,7 @@ from common.errors import InputError
 from common.terminal import JsonFlag, note
 
 if TYPE_CHECKING:
+    from central.home import Home
     from central.store.records import Station
 
 _Label = Annotated[str, typer.Argument(metavar="NAME", help=STATION_HELP)]
@@ -55,17 +56,11 @@ def add(
     """
     from central.operations.stations import enrol_station
     from central.store.records import Station
-    from common.formats.text import located
-    from common.protocol.keys import check_public_key
     from common.sites import Site
 
-    with located("--key"):
-        public_key = check_public_key(key)
-    station = Station(Site(name.strip(), latitude_deg, longitude_deg, height_m), public_key)
-    station = _changed(station, mask, radio_span_hz, code, number=number, clock_sigma_s=clock_sigma_s)
     home = open_audited_home(context)
-    if station.public_key == home.keys.public_key:
-        note("That is the server's own key. A station needs the one that `orbeacon-station init` prints.")
+    station = Station(Site(name.strip(), latitude_deg, longitude_deg, height_m), _station_key(key, home))
+    station = _changed(station, mask, radio_span_hz, code, number=number, clock_sigma_s=clock_sigma_s)
     print(f"Enrolled {enrol_station(home.store, station, keep_clock_sigma=clock_sigma_s is None).name}.")
 
 
@@ -73,6 +68,9 @@ def add(
 def change(
     context: typer.Context,
     label: _Label,
+    key: Annotated[
+        str | None, typer.Option("--key", metavar="KEY", help="Its public key, in place of any it had.")
+    ] = None,
     latitude_deg: Annotated[float | None, _LATITUDE] = None,
     longitude_deg: Annotated[float | None, _LONGITUDE] = None,
     height_m: Annotated[float | None, _HEIGHT] = None,
@@ -82,15 +80,18 @@ def change(
     mask: _Mask = None,
     radio_span_hz: _Span = None,
 ) -> None:
-    """Correct a station. Its place and clock apply to its past passes too.
+    """Correct a station, or give it a key. Its place and clock apply to its past passes too.
 
     Example: orbeacon station set Milkovo --mask 0:10,90:5,270:5
     """
     place = {"latitude_deg": latitude_deg, "longitude_deg": longitude_deg, "height_m": height_m}
-    store = open_audited_home(context).store
+    home = open_audited_home(context)
+    store, public_key = home.store, None if key is None else _station_key(key, home)
     with store.transaction():
         old = store.stations.find(label)
         new = _changed(old, mask, radio_span_hz, code, number=number, clock_sigma_s=clock_sigma_s, **place)
+        if public_key is not None:
+            new = replace(new, public_key=public_key, revoked=False)
         store.stations.save(new)
     print(f"{'Nothing to change at' if new == old else 'Changed'} {old.name}.")
 
@@ -121,6 +122,17 @@ def list_stations(context: typer.Context, as_json: JsonFlag = False) -> None:
         as_json,
         "No stations yet. Use `station add` or `import sites`.",
     )
+
+
+def _station_key(text: str, home: "Home") -> str:
+    from common.formats.text import located
+    from common.protocol.keys import check_public_key
+
+    with located("--key"):
+        key = check_public_key(text)
+    if key == home.keys.public_key:
+        note("That is the server's own key. A station needs the one that `orbeacon-station init` prints.")
+    return key
 
 
 def _changed(
