@@ -1,1 +1,4 @@
-"""The central server, and the orbit library that it stands on."""
+"""The central server, and the orbit library that it stands on.
+
+Python callers import `central.api`. Every other module here is private, and may change in any release.
+"""

@@ -31,6 +31,10 @@ class RepeatOrbit:
     inclination_deg: float
 
     @property
+    def cycle(self) -> str:
+        return f"{self.revolutions} revolution(s) in {self.days} day(s)"
+
+    @property
     def altitude_km(self) -> float:
         return self.semi_major_axis_km - MEAN_RADIUS_KM
 

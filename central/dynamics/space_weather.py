@@ -104,8 +104,12 @@ def table_version() -> int:
 
 def use_table(path: Path) -> None:
     """Add a table that `import_table` has saved to the one in use."""
+    add_days(load_table(path))
+
+
+def add_days(table: SpaceWeather) -> None:
     global _history
-    _history = _History(_combined(_history_in_use().table, load_table(path)))
+    _history = _History(_combined(_history_in_use().table, table))
 
 
 def import_table(source: Path, own: Path) -> bool:

@@ -1,19 +1,12 @@
-"""The look that all figures share, and writing them."""
-
-import io
-from pathlib import Path
+"""The look that all figures share."""
 
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
-from common.errors import InputError
-from common.files import write_atomically
-
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 MUTED = "#8A8A8A"
-_FORMATS = ("png", "svg", "pdf")
 
 
 def new_figure(
@@ -40,17 +33,3 @@ def label_time_axis(panel: Axes) -> None:
 def plain(text: str) -> str:
     """A user's text, kept from being read as a formula."""
     return text.replace("$", r"\$")
-
-
-def figure_format(path: Path) -> str:
-    """Call it before long work, so that a wrong name costs nothing."""
-    name = path.suffix.lower().removeprefix(".") or "png"
-    if name not in _FORMATS:
-        raise InputError(f"a plot's name must end in one of {', '.join(_FORMATS)}", path)
-    return name
-
-
-def save_figure(figure: Figure, path: Path) -> None:
-    picture = io.BytesIO()
-    figure.savefig(picture, format=figure_format(path), dpi=130)
-    write_atomically(path, picture.getvalue())

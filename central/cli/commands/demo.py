@@ -37,7 +37,7 @@ def demo(
 
     Example: orbeacon demo
     """
-    from central.plots.style import figure_format
+    from central.plots.files import figure_format
     from central.twin.demo import running_demo
     from central.twin.processes import exit_on_sigterm, free_loopback_address, wait_for
 
@@ -68,7 +68,7 @@ def demo(
 
 def _plot(result: "DemoResult", path: Path) -> None:
     from central.plots.demo import plot_demo
-    from central.plots.style import save_figure
+    from central.plots.files import save_figure
 
     errors_km = result.stale_errors_km, result.corrected_errors_km
     save_figure(plot_demo(result.time_utc_s, *errors_km, result.update.sigma_km), path)

@@ -8,9 +8,10 @@ from typing import Annotated
 import typer
 
 from central.cli.app import app
-from central.cli.commands.space_weather import use_imported_space_weather
+from central.cli.numerical import prepare_dynamics
 from common.constants import DAY_S
 from common.errors import InputError, OrbeaconError
+from common.progress import working
 from common.terminal import JsonFlag, new_app, note, time_option
 
 design_app = new_app("Design orbits whose ground track repeats. Needs no home.")
@@ -39,12 +40,12 @@ def repeat(
 
     Example: orbeacon design repeat --altitude-km 500 --tolerance-km 4 --inclination-deg 88
     """
-    from central.cli import design_report
+    from central.cli import design_files, design_tables
     from central.design.repeat import shortest_repeat
 
     orbit = shortest_repeat(altitude_km, tolerance_km, inclination_deg)
-    design_report.plot_designs([orbit], plot)
-    design_report.print_repeat(orbit, as_json)
+    design_files.plot_designs([orbit], plot)
+    design_tables.print_repeat(orbit, as_json)
 
 
 @design_app.command()
@@ -62,12 +63,12 @@ def constellation(
     Example: orbeacon design constellation --altitude-km 500 --altitude-km 1100 --tolerance-km 4
     --inclination-deg 88
     """
-    from central.cli import design_report
+    from central.cli import design_files, design_tables
     from central.design.constellation import design_constellation
 
     designed = design_constellation(altitude_km, tolerance_km, inclination_deg)
-    design_report.plot_designs(designed.orbits, plot)
-    design_report.print_constellation(designed, as_json)
+    design_files.plot_designs(designed.orbits, plot)
+    design_tables.print_constellation(designed, as_json)
 
 
 @design_app.command()
@@ -104,7 +105,7 @@ def forces(
 
     Example: orbeacon design forces --altitude-km 1103 --inclination-deg 88 --within-km 12
     """
-    from central.cli import design_report
+    from central.cli import design_tables
     from central.design.force_choice import check_limits, choose_forces
     from central.design.reference import Reference, full_model
     from common.formats.ephemeris_files import read_ephemerides, select_ephemeris
@@ -118,7 +119,7 @@ def forces(
         inclinations_deg *= len(altitudes_km)
     if len(inclinations_deg) != len(altitudes_km):
         raise InputError("give one --inclination-deg for all the altitudes, or one for each")
-    use_imported_space_weather(context)
+    prepare_dynamics(context)
     full, start_utc_s = full_model(drag_m2_kg, solar_pressure_m2_kg), _time_or_today(start, "--from")
     references = [
         Reference.simulated(*orbit, start_utc_s, days, full)
@@ -131,8 +132,9 @@ def forces(
     choices = []
     for reference in references:
         note(f"Trying force models on {reference.name} over {reference.days:.3g} days...")
-        choices.append(choose_forces(reference, within_km, fit_days))
-    design_report.print_choices(references, choices, within_km, as_json)
+        with working("Fitting"):
+            choices.append(choose_forces(reference, within_km, fit_days))
+    design_tables.print_choices(references, choices, within_km, as_json)
     if missed := [
         each.name for each, choice in zip(references, choices, strict=True) if not choice.is_within
     ]:
@@ -171,19 +173,23 @@ def close(
     """
     from dataclasses import replace
 
-    from central.cli import design_report
+    from central.cli import design_files, design_tables
+    from central.cli.fit_output import check_outputs
     from central.design.closure import close_track
     from central.design.reference import full_model
     from central.design.repeat import repeat_orbit
 
-    design_report.check_plot_name(plot)
-    use_imported_space_weather(context)
+    check_outputs([out], plot, [gravity_file])
+    prepare_dynamics(context)
     design = repeat_orbit(revolutions, days, inclination_deg)
     file = None if gravity_file is None else str(gravity_file.resolve())
     model = replace(full_model(drag_m2_kg, solar_pressure_m2_kg), gravity_degree=gravity, gravity_file=file)
-    history = close_track(design, _time_or_today(epoch, "--epoch"), model, longitude_deg, max_eccentricity)
-    design_report.write_cycle(design, history[-1], out, plot)
-    design_report.print_closure(design, history, as_json)
+    with working("Closing the track"):
+        history = close_track(
+            design, _time_or_today(epoch, "--epoch"), model, longitude_deg, max_eccentricity
+        )
+    design_files.write_cycle(design, history[-1], out, plot)
+    design_tables.print_closure(design, history, as_json)
 
 
 def _time_or_today(text: str | None, option: str) -> float:

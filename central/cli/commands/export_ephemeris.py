@@ -6,18 +6,15 @@ from typing import Annotated
 import typer
 
 from central.cli.app import export_app
-from central.cli.home_options import SatelliteOption, open_home
-from central.cli.orbit_output import (
+from central.cli.fit_options import (
     DEFAULT_STEP_S,
     FrameOption,
-    OrbitOutput,
     OutOption,
     PredictToOption,
     StepOption,
-    format_distance,
 )
-from common.errors import InputError
-from common.terminal import note, time_option
+from central.cli.home_options import SatelliteOption, open_home
+from common.terminal import note
 
 
 @export_app.command()
@@ -35,13 +32,14 @@ def ephemeris(
 
     Example: orbeacon export ephemeris --sat 41240 --from 2019-12-07 --to 2019-12-08 --out jason.oem
     """
+    from central.analysis.inputs.arguments import window_utc_s
+    from central.analysis.orbit_output import OrbitOutput
+    from central.analysis.reports.estimate import format_distance
     from central.operations.ephemerides import export_ephemeris
     from common.files import write_atomically
 
     output = OrbitOutput.parse(out, predict_to, step_s, frame)
-    start_utc_s, end_utc_s = time_option(start, "--from"), time_option(end, "--to")
-    if end_utc_s <= start_utc_s:
-        raise InputError("must come after --from", "--to")
+    start_utc_s, end_utc_s = window_utc_s(start, end)
     end_utc_s = max(end_utc_s, output.predict_to_utc_s or end_utc_s)
     exported = export_ephemeris(
         open_home(context).store, satellite, start_utc_s, end_utc_s, step_s, output.frame

@@ -147,7 +147,7 @@ def tec(
 
     Example: orbeacon export tec --station Minsk --from 2010-07-27 --out tec.csv
     """
-    from central.cli.relay_report import format_contents
+    from central.analysis.reports.electron_content import format_contents
     from central.correlator.mixed.electrons import content_from
 
     span_utc_s = _span_utc_s(start, end)

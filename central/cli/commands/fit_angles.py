@@ -1,24 +1,24 @@
 """`orbeacon fit angles`."""
 
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from central.cli.app import fit_app
-from central.cli.commands.space_weather import use_imported_space_weather
-from central.cli.fit_files import SitesOption, check_outputs, load_elements
-from central.cli.home_options import SatelliteOption, StationOption
-from central.cli.orbit_output import (
+from central.cli.fit_options import (
     DEFAULT_STEP_S,
     FrameOption,
-    OrbitOutput,
     OutOption,
+    PlotOption,
     PredictToOption,
+    SitesOption,
     StepOption,
 )
-from common.errors import InputError
+from central.cli.home_options import SatelliteOption, StationOption
+from central.cli.numerical import prepare_dynamics
 from common.terminal import JsonFlag
 
 
@@ -51,60 +51,42 @@ def angles(
     ] = False,
     clock_sigma_s: Annotated[
         float | None,
-        typer.Option(
-            "--clock-sigma", metavar="S", min=0, max=600, help="1-sigma error of time tags. Default: learned."
-        ),
+        typer.Option("--clock-sigma", metavar="S", help="1-sigma error of time tags. Default: learned."),
     ] = None,
     bias_arcsec: Annotated[
         float | None,
-        typer.Option(
-            "--bias-sigma",
-            metavar="ARCSEC",
-            min=0,
-            max=36_000,
-            help="1-sigma of angle biases. Default: learned.",
-        ),
+        typer.Option("--bias-sigma", metavar="ARCSEC", help="1-sigma of angle biases. Default: learned."),
     ] = None,
     out: OutOption = None,
     predict_to: PredictToOption = None,
     step_s: StepOption = DEFAULT_STEP_S,
     frame: FrameOption = "GCRF",
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Residuals, as PNG, SVG or PDF.")] = None,
+    plot: PlotOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Fit a numerical orbit to angles, and print its best TLE. An arc too short to fix one exits with 1.
 
     Example: orbeacon fit angles night1.iod night2.iod --sites sites.txt --out orbit.oem --plot fit.png
     """
-    from central.cli.angle_inputs import choose_elements, load_tracks, place_tracks
-    from central.cli.angles_report import report_angles
-    from central.estimation.angles.fit import fit_angles
-    from common.angles import FLAG_NO_ABERRATION, FLAG_NO_REFRACTION
-    from common.formats.angle_files import tracks_of_satellite
-    from common.formats.text import located
+    from central.analysis.angles import fit_tracks
+    from central.analysis.orbit_output import OrbitOutput
+    from central.cli.fit_output import FitOutput
 
-    output = OrbitOutput.parse(out, predict_to, step_s, frame)
-    for option, value in (("--clock-sigma", clock_sigma_s), ("--bias-sigma", bias_arcsec)):
-        if value != value:
-            raise InputError("is not a number", option)
-    check_outputs([out, plot], [*files, sites, elements])
-    if plot:
-        from central.plots.style import figure_format
-
-        figure_format(plot)
-    tracks, start = load_tracks(files), None
-    if elements is not None:
-        with located(elements):
-            start = choose_elements(load_elements(elements), satellite, tracks)
-        satellite = start.satellite
-    tracks = tracks_of_satellite(tracks, satellite)
-    flags = (FLAG_NO_REFRACTION,) * no_refraction + (FLAG_NO_ABERRATION,) * no_aberration
-    passes = place_tracks(tracks, sites, station, flags, clock_sigma_s)
-    output.end_utc_s(passes[0].track.start_utc_s, max(each.track.end_utc_s for each in passes) + 1e-3)
-    use_imported_space_weather(context)
-
-    with located(str(files[0]) + f" (and {len(files) - 1} more)" * (len(files) > 1)):
-        fit = fit_angles(passes, start, method == Method.VARIATIONAL, bias_arcsec)
-    number = tracks[0].satellite_number if satellite is None else satellite
-    name = start.name if start and start.name else tracks[0].satellite or ""
-    report_angles(fit, number, name, start.designator if start else "", output, plot, as_json)
+    output = FitOutput(OrbitOutput.parse(out, predict_to, step_s, frame), plot, as_json)
+    output.check([*files, sites, elements])
+    prepare_dynamics(context)
+    fit = partial(
+        fit_tracks,
+        files,
+        sites,
+        elements,
+        satellite,
+        station,
+        method.value,
+        output.orbit,
+        refraction=not no_refraction,
+        aberration=not no_aberration,
+        clock_sigma_s=clock_sigma_s,
+        bias_sigma_arcsec=bias_arcsec,
+    )
+    output.deliver(output.run(fit))

@@ -1,15 +1,14 @@
 """`orbeacon identify`."""
 
 from central.cli.app import app
-from central.cli.fit_files import (
+from central.cli.fit_options import (
     ClockSigmaOption,
     CurveFiles,
     ElementsOption,
     SitesOption,
-    load_elements,
-    load_passes,
 )
 from central.cli.home_options import StationOption
+from common.progress import working
 from common.terminal import JsonFlag, print_json, print_table
 
 _ROWS_SHOWN = 10
@@ -28,11 +27,13 @@ def identify(
 
     Example: orbeacon identify curves/*.dat --elements launch.tle --sites sites.txt
     """
-    from central.estimation.doppler import identification
+    from central.analysis import identification
     from common.timescales import format_time
 
-    passes = load_passes(files, sites, clock_sigma_s, station)
-    found = identification.identify(load_elements(elements), passes)
+    with working("Comparing"):
+        found = identification.identify(
+            files, elements=elements, sites=sites, station=station, clock_sigma_s=clock_sigma_s
+        )
     entries = [
         {
             "satellite": each.elements.satellite,

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from central.cli.app import home_folder, import_app
+from central.cli.app import import_app
 from central.cli.home_options import open_home
 from common.terminal import JsonFlag, print_json
 
@@ -32,11 +32,3 @@ def space_weather(
         print(f"Space weather is now observed to {last_day}. A running server takes it up when restarted.")
     else:
         print(f"Not imported: the file adds nothing to the table in use, which is observed to {last_day}.")
-
-
-def use_imported_space_weather(context: typer.Context) -> None:
-    """For commands that need no home: take up the home's table if there is one."""
-    from central.dynamics.space_weather import HOME_FILE_NAME, use_table
-
-    if (path := home_folder(context) / HOME_FILE_NAME).is_file():
-        use_table(path)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from central.dynamics.force_model import Force, ForceTerm
-from central.dynamics.numerical_orbit import NumericalOrbit
+from central.dynamics.numerical_orbit import NumericalOrbit, ReentryError
 from central.estimation.numerical.forces import Strength
 from central.estimation.numerical.geometry import Shape, axes_of, axis_sigmas_km
 from central.estimation.numerical.variations import Variation, arc_edges, outward_edges
@@ -63,6 +63,19 @@ class OrbitEstimate:
     def expected_error_km(self, start_utc_s: float) -> float:
         """RMS position error over the 24 hours from a time."""
         return rms(norm(self.sigmas_km(start_utc_s + (np.arange(97) + 0.5) * DAY_S / 97)))
+
+    @cached_property
+    def next_day_error_km(self) -> float | None:
+        """The same from the last observation, or None if the satellite re-enters in that day."""
+        falls = self.reentry_before(self.last_utc_s + DAY_S) is not None
+        return None if falls else self.expected_error_km(self.last_utc_s)
+
+    def reentry_before(self, time_utc_s: float) -> float | None:
+        try:
+            self.orbit.states_gcrf(np.array([max(time_utc_s, self.fitted.epoch_utc_s)]))
+        except ReentryError as error:
+            return error.time_utc_s
+        return None
 
     def strengths(self, over_arc: bool = False) -> dict[Force, Strength]:
         """The steady strength of each fitted force, or else its mean over the arc."""

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from central.dynamics.numerical_orbit import ReentryError
 from central.estimation.numerical.estimate import OrbitEstimate
 from central.estimation.numerical.geometry import table_offsets_km
 from common.arrays import Floats
@@ -29,10 +28,8 @@ class PredictionCheck:
 
 def check_prediction(estimate: OrbitEstimate, table: Ephemeris, end_utc_s: float) -> PredictionCheck | None:
     """From the last observation to a time, or to a re-entry. None if that is no time at all."""
-    try:
-        estimate.orbit.states_gcrf(np.array([max(end_utc_s, estimate.last_utc_s)]))
-    except ReentryError as error:
-        end_utc_s = error.time_utc_s - _BEFORE_REENTRY_S
+    if (fall_utc_s := estimate.reentry_before(max(end_utc_s, estimate.last_utc_s))) is not None:
+        end_utc_s = fall_utc_s - _BEFORE_REENTRY_S
     if end_utc_s <= estimate.last_utc_s:
         return None
     time_utc_s = np.linspace(estimate.last_utc_s, end_utc_s, _SIGMA_TIMES)

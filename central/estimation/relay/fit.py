@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -38,6 +39,11 @@ class RelayFit:
     @property
     def estimate(self) -> OrbitEstimate:
         return self.estimates[-1]
+
+    @property
+    def handovers_utc_s(self) -> list[float]:
+        """Half-way between one estimate's data and the next's."""
+        return [round((old.last_utc_s + new.first_utc_s) / 2) for old, new in pairwise(self.estimates)]
 
 
 def fit_relay(

@@ -3,7 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from central.cli.angle_inputs import load_tracks, place_tracks
+from central.analysis.inputs.angles import load_tracks, place_tracks
+from central.analysis.inputs.sites import load_sites
 from central.dynamics.sgp4_orbit import elements_through_state
 from common.angles import AZEL, AngleTrack
 from common.elements import ElementSet
@@ -40,19 +41,8 @@ def test_kislovodsk_from_the_papers_start_by_the_variational_method(tmp_path, si
             [elements_through_state(state, ElementSet(7, KISLOVODSK_UTC_S, 0, 0, 0, 0, 0, 1))], "tle"
         )
     )
-    options = (
-        "--method",
-        "variational",
-        "--no-refraction",
-        "--frame",
-        "ITRF",
-        "--step",
-        10,
-        "--out",
-        oem,
-        "--plot",
-        plot,
-    )
+    options = "--method", "variational", "--no-refraction", "--frame", "ITRF", "--step", 10
+    options += "--out", oem, "--plot", plot
     result = run_json(SERVER, "fit", "angles", angles, "--sites", sites, "--elements", tle, *options)
 
     assert (result["method"], result["satellite"], result["points"]) == ("variational", 7, 378)
@@ -97,7 +87,7 @@ def test_hourly_points_join_into_few_passes_and_a_file_given_twice_counts_once(t
     path.write_text(
         format_angles([("", AngleTrack(AZEL, 1.6e9 + 3600 * np.arange(200), 180 * ones, 40 * ones))])
     )
-    passes = place_tracks(load_tracks([path, path]), sites, None, (), None)
+    passes = place_tracks(load_tracks([path, path]), load_sites(sites, None), (), None)
     assert (len(passes), sum(len(each.track) for each in passes)) == (67, 200)
 
 

@@ -1,70 +1,55 @@
-"""A relay fit for people, as JSON, and its electron content as CSV."""
+"""What a fit to a relay's ranges says."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, fields
-from itertools import pairwise
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
-from central.cli.orbit_output import describe_estimate, format_distance, note_estimate
-from central.estimation.numerical.best_tle import BestTle, best_tle
-from central.estimation.relay.electron_content import ElectronContent
+from central.analysis.reports.estimate import (
+    ROUGH_GPS_M,
+    describe_estimate,
+    estimate_remarks,
+    format_distance,
+    tle_remarks,
+)
+from central.estimation.numerical.best_tle import BestTle
 from central.estimation.relay.fit import RelayFit
 from central.estimation.relay.outcomes import PassOutcome
 from central.estimation.relay.three_step import KeplerOrbit
 from central.measurements.doppler import DopplerPass
 from common.arrays import norm, rms
-from common.errors import OrbeaconError
 from common.formats.element_files import describe_tle
-from common.formats.tabular.rows import format_rows, guard_formula
-from common.terminal import note
 from common.timescales import format_time
 
 _POOR_DAY_KM = 20.0
-_ROUGH_GPS_M = 30.0
 
 
-def tle_of(fit: RelayFit, satellite: int, name: str, designator: str) -> BestTle | None:
-    """None if the orbit is too poorly known to stay above the ground."""
-    try:
-        return best_tle(fit.estimate.orbit, satellite, name=name, designator=designator)
-    except OrbeaconError as error:
-        note(f"Warning: no TLE can be made of this orbit: {error}.")
-        return None
-
-
-def handovers_utc_s(fit: RelayFit) -> list[float]:
-    """Half-way between one estimate's data and the next's."""
-    return [round((before.last_utc_s + after.first_utc_s) / 2) for before, after in pairwise(fit.estimates)]
-
-
-def note_fit(fit: RelayFit, curves: Sequence[DopplerPass], tle: BestTle | None) -> None:
+def remarks(fit: RelayFit, curves: Sequence[DopplerPass], tle: BestTle | None) -> Iterator[str]:
     for each in fit.passes:
-        note(_pass_line(each))
+        yield _pass_line(each)
         for remark in each.screened.remarks if each.screened else ():
-            note(f"  Warning: {remark}.")
+            yield f"  Warning: {remark}."
         if each.content and np.median(each.content.slant_tecu + 3 * each.content.slant_sigma_tecu) < 0:
-            note("  Warning: its electron content is negative; calibrate the delay between the bands.")
+            yield "  Warning: its electron content is negative; calibrate the delay between the bands."
     for curve, rejection in zip(curves, fit.curves, strict=True):
         fate = f"left out: {rejection}" if rejection else "used"
-        note(f"Doppler curve {curve.site.name} {format_time(curve.curve.start_utc_s)}: {fate}.")
+        yield f"Doppler curve {curve.site.name} {format_time(curve.curve.start_utc_s)}: {fate}."
     gps_m = max(np.median(each.screened.track.gps.sigma_m) for each in fit.passes if each.screened)
-    if gps_m > _ROUGH_GPS_M:
-        note(f"Warning: the GPS orbits given are good to only {gps_m:.0f} m; use that day's own file.")
-    note(f"Expected error in the passes: {format_distance(_pass_sigma_km(fit))} RMS.")
+    if gps_m > ROUGH_GPS_M:
+        yield f"Warning: the GPS orbits given are good to only {gps_m:.0f} m; use that day's own file."
+    yield f"Expected error in the passes: {format_distance(_pass_sigma_km(fit))} RMS."
     if fit.estimate.fitted.forces.gravity_degree:
-        note_estimate(fit.estimate)
-        if (describe_estimate(fit.estimate)["sigma_km"] or np.inf) > _POOR_DAY_KM:
-            note("Warning: that is too rough to predict with. A second pass would mend it.")
+        yield from estimate_remarks(fit.estimate)
+        if (fit.estimate.next_day_error_km or np.inf) > _POOR_DAY_KM:
+            yield "Warning: that is too rough to predict with. A second pass would mend it."
     else:
-        note("A real orbit leaves this two-body one by hundreds of km a day. Predict with the joint fit.")
-    if tle:
-        note(f"The TLE keeps within {format_distance(tle.rms_km)} RMS of the fitted orbit.")
+        yield "A real orbit leaves this two-body one by hundreds of km a day. Predict with the joint fit."
+    yield from tle_remarks(tle)
 
 
-def describe_fit(
-    fit: RelayFit, curves: Sequence[DopplerPass], tle: BestTle | None, frame: str
+def describe(
+    method: str, fit: RelayFit, curves: Sequence[DopplerPass], tle: BestTle | None, frame: str
 ) -> dict[str, Any]:
     orbit = fit.estimate.fitted
     elements = asdict(KeplerOrbit.through(orbit.epoch_utc_s, orbit.state_gcrf))
@@ -78,6 +63,7 @@ def describe_fit(
         if each.screened and each.residuals_m is not None
     ]
     return {
+        "method": method,
         **describe_estimate(fit.estimate, frame),
         "pass_sigma_km": _pass_sigma_km(fit),
         "elements": elements,
@@ -100,26 +86,12 @@ def describe_fit(
     }
 
 
-def format_contents(contents: Sequence[tuple[str, ElectronContent]]) -> str:
-    """CSV of each station's label and pass."""
-    names = [each.name for each in fields(ElectronContent)][1:]
-
-    def rows() -> Iterator[list[str]]:
-        for label, content in contents:
-            values = np.column_stack([getattr(content, name) for name in names])
-            for utc_s, row in zip(content.time_utc_s.tolist(), values, strict=True):
-                time = format_time(utc_s, 0 if round(utc_s, 6).is_integer() else 6)
-                yield [time, guard_formula(label), *(f"{each:.3f}" for each in row)]
-
-    return format_rows(["time", "station", *names], rows())
-
-
 def _pass_sigma_km(fit: RelayFit) -> float:
     sigmas_km = []
     for each in fit.passes:
         if each.screened and not each.rejection:
             time_utc_s = np.quantile(each.screened.normal.time_utc_s, np.linspace(0, 1, 9))
-            estimate = fit.estimates[np.searchsorted(handovers_utc_s(fit), time_utc_s[4])]
+            estimate = fit.estimates[np.searchsorted(fit.handovers_utc_s, time_utc_s[4])]
             sigmas_km.append(norm(estimate.sigmas_km(time_utc_s)))
     return rms(np.concatenate(sigmas_km))
 

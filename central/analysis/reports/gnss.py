@@ -1,72 +1,52 @@
-"""What `fit gnss` reads and says."""
+"""What a fit to pseudoranges says."""
 
-import math
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from central.cli.orbit_output import describe_estimate, format_distance, note_estimate
+from central.analysis.reports.estimate import (
+    ROUGH_GPS_M,
+    describe_estimate,
+    estimate_remarks,
+    format_distance,
+    tle_remarks,
+)
 from central.estimation.gnss.fit import GnssFit
 from central.estimation.gnss.place_fit import place_errors_km
 from central.estimation.numerical.best_tle import BestTle
 from central.measurements.pseudorange import GLONASS_BIAS, PASSING
 from common.arrays import norm, rms
-from common.errors import InputError
 from common.formats.element_files import describe_tle
-from common.formats.rinex.observations import read_pseudoranges
-from common.formats.text import quoted
 from common.gnss.names import name_of
 from common.pseudoranges import Pseudoranges
-from common.terminal import note, time_option
 from common.timescales import format_time
 
-_ROUGH_GPS_M = 30.0
 _UNCOVERED_S = 600.0
 _STRAINED = 4.0
 
 
-def load_ranges(files: Sequence[Path], start: str | None, end: str | None) -> tuple[str, Pseudoranges]:
-    """The one receiver's marker name, and its ranges between --from and --to."""
-    start_utc_s = -math.inf if start is None else time_option(start, "--from")
-    end_utc_s = math.inf if end is None else time_option(end, "--to")
-    if end_utc_s <= start_utc_s:
-        raise InputError("must come after --from", "--to")
-    source = str(files[0]) + f" (and {len(files) - 1} more)" * (len(files) > 1)
-    (marker, ranges), *others = read_pseudoranges(files)
-    if others:
-        names = f"{quoted(marker)} and {quoted(others[0][0])}"
-        raise InputError(f"the files are of different receivers, {names}; fit one at a time", source)
-    wanted = (ranges.time_utc_s >= start_utc_s) & (ranges.time_utc_s <= end_utc_s)
-    if not wanted.any():
-        span = f"{format_time(ranges.start_utc_s)} to {format_time(ranges.end_utc_s)}"
-        raise InputError(f"has no ranges between --from and --to; it runs from {span}", source)
-    return marker, ranges.select(wanted)
-
-
-def note_fit(fit: GnssFit, ranges: Pseudoranges, tle: BestTle | None) -> None:
+def remarks(fit: GnssFit, ranges: Pseudoranges, tle: BestTle | None) -> Iterator[str]:
     residuals, clock = _describe_residuals(fit), _describe_clock(fit)
-    note(
+    yield (
         f"{len(ranges):,} pseudoranges of {len(np.unique(ranges.satellite))} satellites, "
         f"from {format_time(ranges.start_utc_s)} to {format_time(ranges.end_utc_s)}."
     )
-    note(f"Normal places: {len(fit.stream.places)} of {len(fit.stream.launches)} launches converged.")
-    note(
+    yield f"Normal places: {len(fit.stream.places)} of {len(fit.stream.launches)} launches converged."
+    yield (
         "Residuals: {rms_m:.2f} m RMS of {used:,} points, with {wild:,} more left out as wild.".format(
             **residuals
         )
     )
-    note(f"Receiver's clock: {1000 * clock['offset_s']:+.6f} ms at the end, drift {clock['drift']:+.1e} s/s.")
+    yield f"Receiver's clock: {1000 * clock['offset_s']:+.6f} ms at the end, drift {clock['drift']:+.1e} s/s."
     for warning in _warnings(fit, ranges):
-        note(f"Warning: {warning}.")
-    note(f"Expected error within the arc: {format_distance(_arc_sigma_km(fit))} RMS.")
-    note_estimate(fit.estimate)
-    if tle:
-        note(f"The TLE keeps within {format_distance(tle.rms_km)} RMS of the fitted orbit.")
+        yield f"Warning: {warning}."
+    yield f"Expected error within the arc: {format_distance(_arc_sigma_km(fit))} RMS."
+    yield from estimate_remarks(fit.estimate)
+    yield from tle_remarks(tle)
 
 
-def describe_fit(
+def describe(
     name: str, fit: GnssFit, ranges: Pseudoranges, tle: BestTle | None, frame: str
 ) -> dict[str, Any]:
     places, glonass = fit.stream.places, fit.solution.shared.get(GLONASS_BIAS)
@@ -125,7 +105,7 @@ def _warnings(fit: GnssFit, ranges: Pseudoranges) -> list[str]:
         warnings.append(
             f"the navigation files serve only the ranges from {span}; the rest of the orbit is predicted"
         )
-    if (source_m := float(np.median(sets.gnss.sigma_m))) > _ROUGH_GPS_M:
+    if (source_m := float(np.median(sets.gnss.sigma_m))) > ROUGH_GPS_M:
         warnings.append(
             f"the navigation satellites' orbits are good to only {source_m:.0f} m; use that day's file"
         )

@@ -1,4 +1,4 @@
-"""The files that `fit angles` takes: tracks, their sites and their elements."""
+"""Tracks of angles, their sites and their elements."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from central.analysis.inputs.elements import Catalogue
+from central.analysis.inputs.sites import Network
 from central.estimation.angles.fit import MAX_PASSES
 from central.measurements.angles import AnglePass
-from common.elements import ElementSet, select_elements
+from common.elements import ElementSet
 from common.errors import InputError
 from common.formats.angle_files import LabelledTrack, read_angles
-from common.formats.site_files import read_sites
 from common.formats.text import located
-from common.sites import Site, find_site
+from common.sites import Site
 
 _JOINED_SPANS_S = (2 * 3600.0, 6 * 3600.0, 16 * 3600.0)
 
@@ -35,7 +36,7 @@ def load_tracks(files: Sequence[Path]) -> list[LabelledTrack]:
 
 
 def choose_elements(
-    sets: Sequence[ElementSet], satellite: int | None, tracks: Sequence[LabelledTrack]
+    catalogue: Catalogue, satellite: int | None, tracks: Sequence[LabelledTrack]
 ) -> ElementSet:
     """The set nearest the tracks in time. With no number given, the tracks may name the object."""
     if satellite is None:
@@ -43,31 +44,27 @@ def choose_elements(
         numbers = {each.satellite_number for each in tracks}
         named = {
             each.satellite
-            for each in sets
+            for each in catalogue.sets
             if each.satellite in numbers
             or labels & ({each.name.upper(), each.designator, each.designator[2:].replace("-", "")} - {""})
         }
         satellite = named.pop() if len(named) == 1 else None
-    return select_elements(sets, satellite, tracks[len(tracks) // 2].track.start_utc_s)
+    return catalogue.nearest(satellite, tracks[len(tracks) // 2].track.start_utc_s)
 
 
 def place_tracks(
     tracks: Sequence[LabelledTrack],
-    sites_file: Path,
-    station: str | None,
+    network: Network,
     flags: tuple[str, ...],
     clock_sigma_s: float | None,
 ) -> list[AnglePass]:
-    """A track that names no station is of `station`, or of the only site."""
-    sites = read_sites(sites_file)
-    with located(sites_file):
-        chosen = None if station is None else find_site(sites, station)
+    """The chosen station overrides what the tracks name."""
     passes = []
     for each in tracks:
         clock_s = each.track.clock_sigma_s if clock_sigma_s is None else clock_sigma_s
         track = replace(each.track, flags=(*each.track.flags, *flags), clock_sigma_s=clock_s)
         with located(each.source, each.line):
-            passes.append(AnglePass(track, chosen or _site_of(each, sites), each.source))
+            passes.append(AnglePass(track, network.chosen or _site_of(each, network), each.source))
     # A slow satellite may be seen once an hour, which by the usual rule makes each point a pass.
     for span_s in _JOINED_SPANS_S:
         passes = _joined(passes, span_s) if len(passes) > MAX_PASSES else passes
@@ -95,15 +92,12 @@ def _joined(passes: Sequence[AnglePass], span_s: float) -> list[AnglePass]:
     return joined
 
 
-def _site_of(labelled: LabelledTrack, sites: Sequence[Site]) -> Site:
-    if labelled.station is None:
-        if len(sites) > 1:
-            raise InputError("names no station; say which with --station")
-        return sites[0]
+def _site_of(labelled: LabelledTrack, network: Network) -> Site:
     try:
-        return find_site(sites, labelled.station)
+        return network.site_of(labelled.station)
     except InputError:
         # A TDM's PATH is sometimes left out, or written from the telescope to the satellite.
-        if labelled.satellite_number is None and labelled.satellite in {each.name for each in sites}:
-            return find_site(sites, labelled.satellite or "")
+        names = {each.name for each in network.sites}
+        if labelled.station and labelled.satellite_number is None and labelled.satellite in names:
+            return network.site_of(labelled.satellite)
         raise

@@ -1,26 +1,24 @@
-"""What `fit angles` tells people and scripts."""
+"""What a fit to angles says."""
 
 import math
-from contextlib import suppress
-from dataclasses import replace
-from pathlib import Path
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from central.cli.orbit_output import OrbitOutput, describe_estimate, note_estimate
+from central.analysis.reports.estimate import (
+    describe_estimate,
+    estimate_remarks,
+)
 from central.dynamics.oblate_kepler import elements_of_states, perigee_height_km
 from central.estimation.angles.fit import AngleFit, PassOutcome
-from central.estimation.numerical.best_tle import best_tle
+from central.estimation.numerical.best_tle import BestTle
 from central.estimation.numerical.geometry import Shape
 from central.measurements.angles import BIAS_1, BIAS_2, CLOCK, REFRACTION, shared_name
 from common.arrays import rms
-from common.errors import InputError, PropagationError
-from common.formats.element_files import describe_tle, format_tle_or_omm
-from common.terminal import note, print_json
+from common.formats.element_files import describe_tle
 from common.timescales import format_time
 
-_UNKNOWN_SATELLITE = 99_999
 _MOST_REJECTIONS_SHOWN = 10
 _EFFECT_KEYS = {
     CLOCK: "clock_s",
@@ -38,58 +36,27 @@ _EFFECT_TEXTS = {
 _NOTABLE_SIGMAS = 3.0
 
 
-def report_angles(
-    fit: AngleFit,
-    satellite: int | None,
-    name: str,
-    designator: str,
-    output: OrbitOutput,
-    plot: Path | None,
-    as_json: bool,
-) -> None:
-    estimate, tle = fit.fit.estimate, None
-    number = _UNKNOWN_SATELLITE if satellite is None else satellite
-    with suppress(PropagationError, InputError):
-        tle = best_tle(
-            estimate.orbit, number, name="" if name.isdecimal() else name, designator=designator
-        ).elements
-    _note_fit(fit)
-    if plot:
-        from central.plots.angles_fit import plot_angles_fit
-        from central.plots.style import save_figure
-
-        save_figure(plot_angles_fit(fit, f"Angles fit of {name}" if name else "Angles fit"), plot)
-    if as_json:
-        print_json(
-            {
-                "satellite": satellite,
-                **describe_tle(tle),
-                **describe_estimate(estimate, output.frame),
-                **_describe(fit),
-            }
-        )
-    elif tle is None:
-        note("Warning: no TLE follows this orbit; --out and --json give it.")
-    else:
-        print(format_tle_or_omm(tle), end="")
-    # The OEM spans the observations given, even where the first or the last was wild.
-    last_utc_s = max(each.source.track.end_utc_s for each in fit.passes)
-    first_utc_s = min(each.source.track.start_utc_s for each in fit.passes)
-    output = replace(output, predict_to_utc_s=output.predict_to_utc_s or max(last_utc_s, first_utc_s + 1e-3))
-    output.write([estimate], name or str(number), designator, start_utc_s=first_utc_s)
+def describe(fit: AngleFit, satellite: int | None, tle: BestTle | None, frame: str) -> dict[str, Any]:
+    return {
+        "satellite": satellite,
+        **describe_tle(tle.elements if tle else None),
+        **describe_estimate(fit.fit.estimate, frame),
+        **_describe(fit),
+        "residuals": [_describe_pass(each) for each in fit.passes],
+    }
 
 
-def _note_fit(fit: AngleFit) -> None:
+def remarks(fit: AngleFit) -> Iterator[str]:
     described, used = _describe(fit), sum(each.used for each in fit.passes)
     points, (first_arcsec, second_arcsec) = described["points"], fit.rms_arcsec
-    note(
+    yield (
         f"Fitted {points - described['rejected']} of {points} points in {used} pass(es), "
         f"{'with' if fit.used_elements else 'without'} starting elements: "
         f"{first_arcsec:.3g}″ and {second_arcsec:.3g}″ RMS."
     )
     for each in [each for each in fit.passes if not each.used][:_MOST_REJECTIONS_SHOWN]:
-        note(f"Rejected {each.source.label}, {format_time(each.source.track.start_utc_s)}: {each.reason}.")
-    note(
+        yield f"Rejected {each.source.label}, {format_time(each.source.track.start_utc_s)}: {each.reason}."
+    yield (
         "Orbit: a = {semi_major_axis_km:.1f} km, e = {eccentricity:.5f}, i = {inclination_deg:.3f}°, "
         "perigee at {perigee_height_km:.0f} km.".format(**described["elements"])
     )
@@ -103,20 +70,20 @@ def _note_fit(fit: AngleFit) -> None:
             if abs(each["value"]) > _NOTABLE_SIGMAS * each["sigma"]
         ]
         if parts:
-            note(f"Biases of {station['station']}: {', '.join(parts)}.")
+            yield f"Biases of {station['station']}: {', '.join(parts)}."
     if fit.variational:
-        note(
+        yield (
             f"The variational method took {fit.variational.iterations} Newton step(s), "
             f"and lies {described['sigmas_from_least_squares']:.3f} sigma from least squares."
         )
     doubts = described["doubts"]
-    note(
+    yield (
         f"The uncertainty allows for clock errors of {doubts['clock_s']:.2g} s and biases of "
         f"{doubts['bias_arcsec']:.3g}″. Larger ones may pass unseen: see --clock-sigma and --bias-sigma."
     )
-    note_estimate(fit.fit.estimate)
+    yield from estimate_remarks(fit.fit.estimate)
     for warning in fit.warnings:
-        note(f"Warning: {warning}.")
+        yield f"Warning: {warning}."
 
 
 def _describe(fit: AngleFit) -> dict[str, Any]:
@@ -156,7 +123,6 @@ def _describe(fit: AngleFit) -> dict[str, Any]:
         },
         "stations": list(stations.values()),
         "warnings": fit.warnings,
-        "residuals": [_describe_pass(each) for each in fit.passes],
     }
 
 

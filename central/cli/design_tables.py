@@ -1,16 +1,11 @@
-"""Tables, JSON and files of the `design` commands."""
+"""Tables and JSON of the `design` commands."""
 
 import math
 from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from central.design.constellation import Constellation
 from central.design.repeat import RepeatOrbit
-from common.arrays import Floats
-from common.files import write_atomically
 from common.terminal import note, print_json, print_table
 from common.timescales import format_time
 
@@ -38,7 +33,6 @@ _ITERATION_COLUMNS = {
     "height_miss_m": "z.1f",
     "velocity_miss_m_s": ".3f",
 }
-_POINTS_A_REVOLUTION = 180
 _NOTABLE_HEIGHT_KM = 0.1
 
 
@@ -46,7 +40,7 @@ def print_repeat(orbit: RepeatOrbit, as_json: bool) -> None:
     if as_json:
         print_json(orbit.to_json())
     else:
-        _print_orbits([orbit], f"The track repeats after {_cycle(orbit)}.")
+        _print_orbits([orbit], f"The track repeats after {orbit.cycle}.")
 
 
 def print_constellation(designed: Constellation, as_json: bool) -> None:
@@ -102,7 +96,7 @@ def print_closure(design: RepeatOrbit, history: Sequence["Closure"], as_json: bo
             | {"state_itrf": state_itrf.tolist(), "orbit": closed.orbit.to_json(), "iterations": iterations}
         )
     else:
-        print(f"The track closes to {abs(closed.ground_miss_km) * 1000:.1f} m after {_cycle(design)}.")
+        print(f"The track closes to {abs(closed.ground_miss_km) * 1000:.1f} m after {design.cycle}.")
         print(f"Forces: {closed.orbit.forces.describe()}")
         print(f"Node at {epoch}, and again {closed.cycle_s:.3f} s later. Its ITRF state:")
         print("  position_km   " + " ".join(f"{value:z14.6f}" for value in state_itrf[:3]))
@@ -118,45 +112,6 @@ def print_closure(design: RepeatOrbit, history: Sequence["Closure"], as_json: bo
             "eccentricity within --max-eccentricity undoes that. It happens near 63.4 degrees, where the "
             "perigee does not turn, and under strong drag."
         )
-
-
-def check_plot_name(plot: Path | None) -> None:
-    if plot is not None:
-        from central.plots.style import figure_format
-
-        figure_format(plot)
-
-
-def plot_designs(orbits: Sequence[RepeatOrbit], plot: Path | None) -> None:
-    if plot is None:
-        return
-    from central.plots.ground_track import Track, plot_ground_tracks
-    from central.plots.style import save_figure
-
-    tracks = [
-        Track(_label(orbit), *orbit.ground_track_deg(_shares(orbit) * orbit.revolutions), orbit.revolutions)
-        for orbit in orbits
-    ]
-    save_figure(plot_ground_tracks(tracks, "Ground track over one cycle"), plot)
-
-
-def write_cycle(design: RepeatOrbit, closed: "Closure", out: Path | None, plot: Path | None) -> None:
-    time_utc_s = closed.orbit.epoch_utc_s + closed.cycle_s * _shares(design)
-    states = closed.orbit.states_itrf(time_utc_s)
-    if out is not None:
-        from common.formats.ccsds.oem import OemSegment, format_oem
-
-        comments = [f"Designed to repeat after {_cycle(design)}", closed.orbit.forces.describe()]
-        segment = OemSegment(time_utc_s, states, np.zeros(0), np.zeros((0, 6, 6)), comments)
-        write_atomically(out, format_oem([segment], "ITRF", f"REPEAT {design.revolutions}/{design.days}"))
-    if plot is not None:
-        from central.plots.ground_track import Track, plot_ground_tracks
-        from central.plots.style import save_figure
-
-        x, y, z = states[:, :3].T
-        place_deg = np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
-        title = f"Ground track in the full model, closed to {abs(closed.ground_miss_km) * 1000:.1f} m"
-        save_figure(plot_ground_tracks([Track(_label(design), *place_deg, design.revolutions)], title), plot)
 
 
 def _print_orbits(orbits: Sequence[RepeatOrbit], title: str) -> None:
@@ -187,15 +142,3 @@ def _closure_json(closure: "Closure") -> dict[str, Any]:
         "height_miss_m": closure.height_miss_km * 1000,
         "velocity_miss_m_s": closure.velocity_miss_km_s * 1000,
     }
-
-
-def _shares(orbit: RepeatOrbit) -> Floats:
-    return np.linspace(0, 1, _POINTS_A_REVOLUTION * orbit.revolutions + 1)
-
-
-def _cycle(orbit: RepeatOrbit) -> str:
-    return f"{orbit.revolutions} revolution(s) in {orbit.days} day(s)"
-
-
-def _label(orbit: RepeatOrbit) -> str:
-    return f"{orbit.revolutions}/{orbit.days}: {orbit.altitude_km:.1f} km, {orbit.inclination_deg:.2f}°"

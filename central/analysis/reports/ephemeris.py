@@ -1,52 +1,60 @@
-"""What `fit ephemeris` says, to people and as JSON."""
+"""What a fit to positions says."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from central.cli.orbit_output import describe_estimate, format_distance, note_estimate
+from central.analysis.naming import Identity
+from central.analysis.reports.estimate import (
+    describe_estimate,
+    estimate_remarks,
+    format_distance,
+)
 from central.estimation.numerical.best_tle import BestTle
 from central.estimation.numerical.ephemeris_fit import EphemerisFit, FittedArc
 from central.estimation.numerical.geometry import AXES
 from central.estimation.numerical.prediction_check import PredictionCheck
 from common.arrays import Floats, norm, rms
 from common.formats.element_files import describe_tle
-from common.terminal import note
 from common.timescales import format_time
 
 
-def note_fit(name: str, fit: EphemerisFit, prediction: PredictionCheck | None, tle: BestTle) -> None:
+def remarks(
+    name: str, fit: EphemerisFit, prediction: PredictionCheck | None, tle: BestTle | None
+) -> Iterator[str]:
     for each in fit.manoeuvres:
         radial, along, cross = each.delta_v_m_s
-        note(
+        yield (
             f"Manoeuvre near {format_time(each.time_utc_s)}: about {along:+.4f} m/s along the track, "
             f"{radial:+.4f} radial, {cross:+.4f} across. The positions on each side are fitted apart."
         )
     for arc in fit.arcs:
         rejected = f", {np.sum(~arc.used)} rejected" * (not arc.used.all())
-        note(
+        yield (
             f"{name}, {format_time(arc.time_utc_s[0])} to {format_time(arc.time_utc_s[-1])}: "
             f"{len(arc.used)} positions{rejected}, {format_distance(float(norm(arc.rms_km)))} RMS."
         )
-    note_estimate(fit.arcs[-1].estimate)
+    yield from estimate_remarks(fit.arcs[-1].estimate)
     if prediction:
         sigma = format_distance(float(norm(prediction.sigmas_km[-1])))
-        note(f"Expected error at {format_time(prediction.time_utc_s[-1])}: {sigma}.")
+        yield f"Expected error at {format_time(prediction.time_utc_s[-1])}: {sigma}."
         if len(prediction.errors_km):
             worst = format_distance(norm(prediction.errors_km).max())
             last = format_time(prediction.table_time_utc_s[-1])
-            note(f"Against the files' later positions, to {last}, the worst real error is {worst}.")
-    note(f"The best TLE is {format_distance(tle.rms_km)} RMS from this orbit.")
+            yield f"Against the files' later positions, to {last}, the worst real error is {worst}."
+    if tle:
+        yield f"The best TLE is {format_distance(tle.rms_km)} RMS from this orbit."
     for warning in fit.warnings:
-        note(f"Warning: {warning}.")
+        yield f"Warning: {warning}."
 
 
-def describe_fit(
-    name: str, fit: EphemerisFit, prediction: PredictionCheck | None, tle: BestTle, frame: str
+def describe(
+    identity: Identity, fit: EphemerisFit, prediction: PredictionCheck | None, tle: BestTle | None, frame: str
 ) -> dict[str, Any]:
     return {
-        "object": name,
-        "satellite": tle.elements.satellite,
+        "object": identity.name,
+        "satellite": identity.satellite,
         **describe_estimate(fit.arcs[-1].estimate, frame),
         "residuals": _describe_residuals(fit.arcs[-1]),
         "earlier_arcs": [_describe_residuals(arc) for arc in fit.arcs[:-1]],
@@ -55,8 +63,8 @@ def describe_fit(
             for each in fit.manoeuvres
         ],
         "prediction": prediction and _describe_prediction(prediction),
-        **describe_tle(tle.elements),
-        "tle_rms_km": tle.rms_km,
+        **describe_tle(tle.elements if tle else None),
+        "tle_rms_km": tle.rms_km if tle else None,
         "warnings": fit.warnings,
     }
 

@@ -1,0 +1,82 @@
+"""An orbit from azimuth and elevation, or right ascension and declination."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+from central.analysis.inputs.angles import choose_elements, load_tracks, place_tracks
+from central.analysis.inputs.arguments import (
+    Files,
+    check_range,
+    check_satellite,
+    choice_of,
+    name_of_all,
+    paths_of,
+)
+from central.analysis.inputs.elements import Elements, load_elements
+from central.analysis.inputs.sites import MAX_CLOCK_SIGMA_S, Sites, load_sites
+from central.analysis.naming import Identity
+from central.analysis.numerical_trajectory import NumericalTrajectory
+from central.analysis.orbit_output import OrbitOutput
+from central.analysis.reports import angles as report
+from central.analysis.result import OrbitFit, Report
+from central.estimation.angles.fit import AngleFit, fit_angles
+from common.angles import FLAG_NO_ABERRATION, FLAG_NO_REFRACTION
+from common.formats.angle_files import tracks_of_satellite
+from common.formats.text import located
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+METHODS = ("least-squares", "variational")
+_MAX_BIAS_ARCSEC = 36_000
+
+
+def fit_tracks(
+    files: Files,
+    sites: Sites,
+    elements: Elements | None,
+    satellite: int | None,
+    station: str | None,
+    method: str,
+    output: OrbitOutput,
+    *,
+    refraction: bool,
+    aberration: bool,
+    clock_sigma_s: float | None,
+    bias_sigma_arcsec: float | None,
+) -> OrbitFit:
+    paths, method = paths_of(files), choice_of(method, METHODS, "--method")
+    check_satellite(satellite)
+    check_range(clock_sigma_s, MAX_CLOCK_SIGMA_S, "--clock-sigma")
+    check_range(bias_sigma_arcsec, _MAX_BIAS_ARCSEC, "--bias-sigma")
+    tracks = load_tracks(paths)
+    start = None if elements is None else choose_elements(load_elements(elements), satellite, tracks)
+    satellite = start.satellite if start else satellite
+    tracks = tracks_of_satellite(tracks, satellite)
+    flags = (FLAG_NO_REFRACTION,) * (not refraction) + (FLAG_NO_ABERRATION,) * (not aberration)
+    passes = place_tracks(tracks, load_sites(sites, station), flags, clock_sigma_s)
+    # The OEM spans the observations given, even where the first or the last was wild.
+    observed_utc_s = passes[0].track.start_utc_s, max(each.track.end_utc_s for each in passes)
+    output.end_utc_s(*observed_utc_s)
+    with located(name_of_all(paths)):
+        fit = fit_angles(passes, start, method == "variational", bias_sigma_arcsec)
+
+    satellite = tracks[0].satellite_number if satellite is None else satellite
+    identity, estimate = Identity.of(start, satellite, tracks[0].satellite or ""), fit.fit.estimate
+    tle, cautions = identity.tle(estimate)
+    name = identity.name or str(identity.satellite)
+    return OrbitFit(
+        tle.elements if tle else None,
+        NumericalTrajectory([estimate], name, identity.designator, observed_utc_s=observed_utc_s),
+        Report(
+            [*report.remarks(fit), *cautions],
+            partial(report.describe, fit, satellite, tle),
+            partial(_draw, fit, identity.title("Angles fit")),
+        ),
+    )
+
+
+def _draw(fit: AngleFit, title: str) -> "Figure":
+    from central.plots.angles_fit import plot_angles_fit
+
+    return plot_angles_fit(fit, title)

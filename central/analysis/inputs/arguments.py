@@ -1,0 +1,84 @@
+"""Paths, times, frames and numbers, in the forms that a caller may give them."""
+
+import math
+import os
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from common.arrays import Floats
+from common.elements import MAX_CATALOGUE_NUMBER
+from common.errors import InputError
+from common.formats.text import quoted
+from common.timescales import datetime_to_utc, parse_time
+
+File = str | os.PathLike[str]
+Files = File | Iterable[File]
+Time = float | str | datetime
+
+FRAMES = ("GCRF", "ITRF")
+
+
+def paths_of(files: Files) -> list[Path]:
+    paths = [Path(files)] if isinstance(files, str | os.PathLike) else [Path(each) for each in files]
+    if not paths:
+        raise InputError("no files were given")
+    return paths
+
+
+def name_of_all(paths: Sequence[Path]) -> str:
+    """Where an error lies that belongs to no one of the files."""
+    return str(paths[0]) + f" (and {len(paths) - 1} more)" * (len(paths) > 1)
+
+
+def utc_s_of(time: Time, option: str | None = None) -> float:
+    if isinstance(time, datetime):
+        return datetime_to_utc(time)
+    if isinstance(time, str):
+        try:
+            return parse_time(time)
+        except InputError as error:
+            raise InputError(error.cause, option) from None
+    return float(instants_of(time, option))
+
+
+def instants_of(time_utc_s: ArrayLike, option: str | None = None) -> Floats:
+    """Texts and numpy's own dates are refused: as floats, they would be other instants."""
+    instants = np.asarray(time_utc_s)
+    if instants.dtype.kind not in "fiu" or not np.isfinite(instants).all():
+        raise InputError("times must be finite POSIX seconds, as parse_time gives them", option)
+    return instants.astype(float)
+
+
+def window_utc_s(start: Time | None, end: Time | None) -> tuple[float, float]:
+    """None leaves that side open."""
+    start_utc_s = -math.inf if start is None else utc_s_of(start, "--from")
+    end_utc_s = math.inf if end is None else utc_s_of(end, "--to")
+    if end_utc_s <= start_utc_s:
+        raise InputError("must come after --from", "--to")
+    return start_utc_s, end_utc_s
+
+
+def choice_of(given: str, choices: Sequence[str], option: str) -> str:
+    """The choice in its own spelling, whatever the case given."""
+    for choice in choices:
+        if given.casefold() == choice.casefold():
+            return choice
+    raise InputError(f"{quoted(given)} is not {' or '.join(choices)}", option)
+
+
+def frame_of(given: str) -> str:
+    return choice_of(given, FRAMES, "--frame")
+
+
+def check_satellite(satellite: int | None) -> None:
+    if satellite is not None and not 0 <= satellite <= MAX_CATALOGUE_NUMBER:
+        raise InputError(f"{satellite} is not a catalogue number", "--sat")
+
+
+def check_range(value: float | None, most: float, option: str) -> None:
+    if value is not None and not 0 <= value <= most:
+        raise InputError(f"{value:g} is not a number from 0 to {most:g}", option)

@@ -1,0 +1,46 @@
+"""Doppler passes, from files or as they are."""
+
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from central.analysis.inputs.arguments import File, check_range
+from central.analysis.inputs.sites import MAX_CLOCK_SIGMA_S, Network, Sites, load_sites
+from central.measurements.doppler import DopplerPass
+from common.errors import InputError
+from common.formats.curve_files import curves_of_satellite, read_curves
+from common.formats.text import located
+from common.protocol.codec import observation_id
+
+Curves = File | DopplerPass | Iterable[File | DopplerPass]
+
+
+def load_passes(
+    curves: Curves,
+    sites: Sites | None,
+    station: str | None,
+    clock_sigma_s: float | None = None,
+    satellite: int | None = None,
+) -> list[DopplerPass]:
+    """Every pass once, in time order. `station` overrides what the files name."""
+    check_range(clock_sigma_s, MAX_CLOCK_SIGMA_S, "--clock-sigma")
+    network = None if sites is None else load_sites(sites, station)
+    passes = {}
+    for source in [curves] if isinstance(curves, str | os.PathLike | DopplerPass) else curves:
+        for each in [source] if isinstance(source, DopplerPass) else _read(Path(source), network, satellite):
+            site = each.site if clock_sigma_s is None else replace(each.site, clock_sigma_s=clock_sigma_s)
+            passes[observation_id(site.name, 0, each.curve)] = replace(each, site=site)
+    if not passes:
+        raise InputError("no curves were given")
+    return sorted(passes.values(), key=lambda each: each.curve.start_utc_s)
+
+
+def _read(path: Path, network: Network | None, satellite: int | None) -> Iterator[DopplerPass]:
+    if network is None:
+        raise InputError("needs `sites`, to tell where it was heard", path)
+    with located(path):
+        for each in curves_of_satellite(read_curves(path), satellite):
+            with located(line=each.line):
+                site = network.chosen or network.site_of(each.station)
+            yield DopplerPass(each.curve, site, str(path))

@@ -1,0 +1,51 @@
+"""The OEM that is wanted of an orbit, and its limits."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+from central.analysis.inputs.arguments import File, Time, frame_of, utc_s_of
+from common.constants import DAY_S
+from common.errors import InputError
+from common.timescales import format_time
+
+MAX_STATES = 1_000_000
+MAX_PREDICTION_DAYS = 366
+LEAST_STEP_S = 1e-3
+
+
+@dataclass(frozen=True)
+class OrbitOutput:
+    """A fit takes it only to check it against the observations' span before the long work."""
+
+    path: Path | None = None
+    predict_to_utc_s: float | None = None
+    step_s: float = 60.0
+    frame: str = "GCRF"
+
+    @classmethod
+    def parse(cls, out: File | None, predict_to: Time | None, step_s: float, frame: str) -> "OrbitOutput":
+        frame, path = frame_of(frame), None if out is None else Path(out)
+        if not LEAST_STEP_S <= step_s < math.inf:
+            raise InputError(f"{step_s:g} is not a number of seconds from {LEAST_STEP_S:g} up", "--step")
+        if path is not None:
+            check_writable(path)
+        return cls(path, None if predict_to is None else utc_s_of(predict_to, "--predict-to"), step_s, frame)
+
+    def end_utc_s(self, first_utc_s: float, last_utc_s: float) -> float:
+        """Where the OEM ends, given the first and the last observation. It checks the limits."""
+        last_utc_s = max(last_utc_s, first_utc_s + LEAST_STEP_S)
+        end_utc_s = last_utc_s if self.predict_to_utc_s is None else self.predict_to_utc_s
+        if end_utc_s <= first_utc_s:
+            raise InputError(f"must come after the orbit's start, {format_time(first_utc_s)}", "--predict-to")
+        if end_utc_s > last_utc_s + MAX_PREDICTION_DAYS * DAY_S:
+            cause = f"is over the limit of {MAX_PREDICTION_DAYS} days after {format_time(last_utc_s)}"
+            raise InputError(cause, "--predict-to")
+        if self.path and (end_utc_s - first_utc_s) / self.step_s > MAX_STATES:
+            raise InputError(f"gives more than the limit of {MAX_STATES:,} states", "--step")
+        return end_utc_s
+
+
+def check_writable(path: Path) -> None:
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError("is a folder" if path.is_dir() else "its folder does not exist", path)

@@ -1,0 +1,69 @@
+"""A GPS relay's orbit, and the electron content under it, from summed ranges."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+from central.analysis.inputs.arguments import Files, check_satellite, choice_of, paths_of
+from central.analysis.inputs.doppler import Curves, load_passes
+from central.analysis.inputs.elements import Elements, load_elements
+from central.analysis.inputs.relay import load_relay_passes
+from central.analysis.inputs.sites import Sites, load_sites
+from central.analysis.naming import Identity
+from central.analysis.numerical_trajectory import NumericalTrajectory
+from central.analysis.orbit_output import OrbitOutput
+from central.analysis.reports import relay as report
+from central.analysis.reports.electron_content import format_contents
+from central.analysis.result import RelayOrbitFit, Report
+from central.estimation.relay.fit import RelayFit, fit_relay
+from central.estimation.relay.three_step_fit import fit_three_step
+from common.errors import InputError
+from common.formats.gnss_files import read_gnss_orbits
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+METHODS = ("joint", "three-step")
+
+
+def fit_ranges(
+    files: Files,
+    gps: Files,
+    sites: Sites,
+    elements: Elements | None,
+    satellite: int | None,
+    station: str | None,
+    method: str,
+    doppler: Curves | None,
+    output: OrbitOutput,
+) -> RelayOrbitFit:
+    check_satellite(satellite)
+    if (method := choice_of(method, METHODS, "--method")) != "joint" and doppler:
+        raise InputError("Doppler curves join only the joint fit", "--doppler")
+    network = load_sites(sites, station)
+    passes = load_relay_passes(paths_of(files), network)
+    last_utc_s = max(each.ranges.end_utc_s for each in passes)
+    output.end_utc_s(passes[0].ranges.start_utc_s, last_utc_s)
+    guide = None if elements is None else load_elements(elements).nearest(satellite, last_utc_s)
+    number = guide.satellite if guide else satellite
+    curves = load_passes(doppler, network.sites, station, satellite=number) if doppler else []
+    orbits = read_gnss_orbits(paths_of(gps))
+    fit = fit_relay(passes, orbits, guide, curves) if method == "joint" else fit_three_step(passes, orbits)
+
+    identity = Identity.of(guide, satellite)
+    tle, cautions = identity.tle(fit.estimate)
+    return RelayOrbitFit(
+        tle.elements if tle else None,
+        NumericalTrajectory(fit.estimates, identity.name, identity.designator, fit.handovers_utc_s),
+        Report(
+            [*report.remarks(fit, curves, tle), *cautions],
+            partial(report.describe, method, fit, curves, tle),
+            partial(_draw, fit, identity.title(f"Relay fit ({method})")),
+        ),
+        format_contents([(each.source.label, each.content) for each in fit.passes if each.content]),
+    )
+
+
+def _draw(fit: RelayFit, title: str) -> "Figure":
+    from central.plots.relay_fit import plot_relay_fit
+
+    return plot_relay_fit(fit, title)

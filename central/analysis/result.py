@@ -1,0 +1,130 @@
+"""What every fit returns."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol
+
+from numpy.typing import ArrayLike
+
+from central.analysis.inputs.arguments import File, Time, frame_of, instants_of
+from central.analysis.orbit_output import OrbitOutput
+from central.plots.files import save_figure
+from common.arrays import Floats
+from common.elements import ElementSet
+from common.errors import OrbeaconError
+from common.files import write_atomically
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_WARNING = "Warning: "
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    remarks: list[str]
+    describe: Callable[[str], dict[str, Any]]
+    """The JSON, given the frame."""
+    draw: Callable[[], "Figure"]
+
+
+class Trajectory(Protocol):
+    @property
+    def sigma_km(self) -> float | None: ...
+
+    def states(self, time_utc_s: Floats, frame: str) -> Floats: ...
+
+    def covariances(self, time_utc_s: Floats, frame: str) -> Floats: ...
+
+    def write(self, output: OrbitOutput) -> None: ...
+
+
+class RefusedFitError(OrbeaconError):
+    """The data does not support an orbit. The report shows why."""
+
+    def __init__(self, message: str, report: Report | None = None) -> None:
+        super().__init__(message)
+        self.report = report
+
+
+class OrbitFit:
+    """A fitted orbit, with its uncertainty and what the fit has to say. Only the fits make one."""
+
+    def __init__(self, elements: ElementSet | None, trajectory: Trajectory, report: Report) -> None:
+        self._elements, self._trajectory, self._report = elements, trajectory, report
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {' '.join(self.remarks)}>"
+
+    @property
+    def elements(self) -> ElementSet | None:
+        """The fitted TLE, or the TLE nearest a numerical orbit. None if SGP4 cannot follow that orbit."""
+        return self._elements
+
+    @property
+    def sigma_km(self) -> float | None:
+        """Expected RMS position error over the day after the last observation. None if it re-enters then."""
+        return self._trajectory.sigma_km
+
+    @property
+    def remarks(self) -> list[str]:
+        """The lines that the command writes for people. Their wording may change."""
+        return list(self._report.remarks)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those of the remarks that are reasons for doubt."""
+        lines = (line.strip() for line in self._report.remarks)
+        return [line.removeprefix(_WARNING) for line in lines if line.startswith(_WARNING)]
+
+    def states(self, time_utc_s: ArrayLike, frame: str = "GCRF") -> Floats:
+        """Position in km and velocity in km/s, in GCRF or ITRF, on a last axis of six."""
+        instants = instants_of(time_utc_s)
+        return self._trajectory.states(instants.ravel(), frame_of(frame)).reshape(*instants.shape, 6)
+
+    def covariances(self, time_utc_s: ArrayLike, frame: str = "GCRF") -> Floats:
+        """The 6x6 covariance of each state. It grows away from the observations."""
+        instants = instants_of(time_utc_s)
+        return self._trajectory.covariances(instants.ravel(), frame_of(frame)).reshape(*instants.shape, 6, 6)
+
+    def to_json(self, frame: str = "GCRF") -> dict[str, Any]:
+        """What the command prints with `--json`: state, covariance and residuals. A TLE's are in TEME."""
+        return self._report.describe(frame_of(frame))
+
+    def write_oem(
+        self, path: File, *, predict_to: Time | None = None, step_s: float = 60.0, frame: str = "GCRF"
+    ) -> None:
+        """Write a numerical orbit as a CCSDS OEM with covariance, to the last observation or to a time.
+
+        A re-entry ends the file, and raises OrbeaconError once that is written.
+        """
+        write_orbit(self, OrbitOutput.parse(path, predict_to, step_s, frame))
+
+    def save_plot(self, path: File) -> None:
+        """Draw the residuals, as PNG, SVG or PDF by the name's ending."""
+        save_figure(self._report.draw(), Path(path))
+
+
+class RelayOrbitFit(OrbitFit):
+    """A relay's fitted orbit, with the electron content that its two bands gave."""
+
+    def __init__(
+        self, elements: ElementSet | None, trajectory: Trajectory, report: Report, contents_csv: str
+    ) -> None:
+        super().__init__(elements, trajectory, report)
+        self._contents_csv = contents_csv
+
+    def write_tec(self, path: File) -> None:
+        """Write the electron content as CSV. It has no rows unless two bands shared a clock."""
+        if self._contents_csv.count("\n") < 2:
+            _log.warning("Warning: electron content needs two bands on one clock, so %s has no rows.", path)
+        write_atomically(Path(path), self._contents_csv)
+
+
+def write_orbit(fit: OrbitFit, output: OrbitOutput) -> None:
+    """With no path it only looks for a re-entry before the output's end."""
+    fit._trajectory.write(output)

@@ -1,0 +1,181 @@
+"""Orbeacon from Python: files, passes, propagation, fits and design. See docs/python.md.
+
+The names in `__all__`, their arguments and their documented members are kept from release to release.
+Everything else in `central` and `common` is private.
+
+A file is a `str` or a path, and `files` is one or several. `elements` and `sites` are a file, or what was
+read from one. `start`, `end` and `epoch` are ISO 8601, a `datetime` or POSIX seconds, and `*_utc_s` is
+POSIX seconds. `satellite` is a catalogue number, needed where the inputs hold several objects.
+A fit gives what its command gives, and raises OrbeaconError where the command would exit with 1.
+"""
+
+from collections.abc import Sequence
+
+from central.analysis.angles import fit_tracks
+from central.analysis.doppler import fit_curves
+from central.analysis.ephemeris import fit_positions
+from central.analysis.files import (
+    format_doppler,
+    format_elements,
+    read_doppler,
+    read_elements,
+    read_ephemeris,
+    read_sites,
+    use_space_weather,
+)
+from central.analysis.gnss import fit_pseudoranges
+from central.analysis.identification import identify
+from central.analysis.inputs.arguments import Files, Time, utc_s_of
+from central.analysis.inputs.doppler import Curves
+from central.analysis.inputs.elements import Elements
+from central.analysis.inputs.sites import Sites
+from central.analysis.orbit_output import OrbitOutput
+from central.analysis.prediction import find_passes, predict_frequency_hz, propagate, propagate_state
+from central.analysis.relay import fit_ranges
+from central.analysis.result import OrbitFit, RelayOrbitFit
+from central.design import constellation
+from central.design.repeat import RepeatOrbit, shortest_repeat
+from central.estimation.doppler.identification import Candidate, Identification
+from central.measurements.doppler import DopplerPass
+from common import timescales
+from common.elements import ElementSet
+from common.ephemeris import Ephemeris
+from common.errors import InputError, OrbeaconError, PropagationError
+from common.observations import DopplerCurve
+from common.passes import Pass
+from common.sites import Site
+
+__all__ = [
+    "Candidate", "DopplerCurve", "DopplerPass", "ElementSet", "Ephemeris", "Identification", "InputError",
+    "OrbeaconError", "OrbitFit", "Pass", "PropagationError", "RelayOrbitFit", "RepeatOrbit", "Site",
+    "design_constellation", "design_repeat", "find_passes", "fit_angles", "fit_doppler", "fit_ephemeris",
+    "fit_gnss", "fit_relay", "format_doppler", "format_elements", "format_time", "identify", "parse_time",
+    "predict_frequency_hz", "propagate", "propagate_state", "read_doppler", "read_elements", "read_ephemeris",
+    "read_sites", "use_space_weather",
+]  # fmt: skip
+
+
+def parse_time(time: Time) -> float:
+    """POSIX seconds of ISO 8601 or a `datetime`, which is UTC unless it has an offset."""
+    return utc_s_of(time)
+
+
+def format_time(utc_s: float, decimals: int = 0) -> str:
+    """ISO 8601 in UTC, with up to six decimals of a second."""
+    return timescales.format_time(utc_s_of(utc_s), decimals)
+
+
+def fit_doppler(
+    curves: Curves,
+    *,
+    elements: Elements,
+    sites: Sites | None = None,
+    satellite: int | None = None,
+    station: str | None = None,
+    clock_sigma_s: float | None = None,
+    model: str = "sgp4",
+) -> OrbitFit:
+    """Correct elements from Doppler curves: files with their `sites`, or DopplerPass objects.
+
+    `model` is `sgp4` or `numerical`. `clock_sigma_s` overrides the sites' 1-sigma error of time tags.
+    """
+    return fit_curves(curves, elements, sites, satellite, station, clock_sigma_s, model, OrbitOutput())
+
+
+def fit_ephemeris(
+    files: Files,
+    *,
+    start: Time | None = None,
+    end: Time | None = None,
+    name: str | None = None,
+    satellite: int | None = None,
+    gravity_degree: int | None = None,
+    predict_to: Time | None = None,
+) -> OrbitFit:
+    """Fit a numerical orbit to the SP3 or OEM positions from `start` to `end`, and find its manoeuvres.
+
+    `name` chooses among several objects. With `predict_to`, the remarks, the JSON and the plot compare the
+    prediction with the files' later positions.
+    """
+    output = OrbitOutput(predict_to_utc_s=None if predict_to is None else utc_s_of(predict_to, "predict_to"))
+    return fit_positions(files, start, end, gravity_degree, name, satellite, output)
+
+
+def fit_relay(
+    files: Files,
+    *,
+    gps: Files,
+    sites: Sites,
+    elements: Elements | None = None,
+    satellite: int | None = None,
+    station: str | None = None,
+    method: str = "joint",
+    doppler: Curves | None = None,
+) -> RelayOrbitFit:
+    """Find a GPS relay's orbit from summed ranges in CSV. `gps` is SP3, RINEX navigation or an almanac.
+
+    `method` is `joint` or `three-step`. `elements` name the relay and guide weak passes, and `doppler` adds
+    curves of its beacon to the joint fit.
+    """
+    return fit_ranges(files, gps, sites, elements, satellite, station, method, doppler, OrbitOutput())
+
+
+def fit_angles(
+    files: Files,
+    *,
+    sites: Sites,
+    elements: Elements | None = None,
+    satellite: int | None = None,
+    station: str | None = None,
+    method: str = "least-squares",
+    refraction: bool = True,
+    aberration: bool = True,
+    clock_sigma_s: float | None = None,
+    bias_sigma_arcsec: float | None = None,
+) -> OrbitFit:
+    """Fit a numerical orbit to angles in TDM, IOD or CSV. A short arc needs `elements`.
+
+    `method` is `least-squares` or `variational`. `refraction` and `aberration` say whether elevations and
+    RA/Dec hold those effects. The two sigmas are learned unless they are given.
+    """
+    return fit_tracks(
+        files,
+        sites,
+        elements,
+        satellite,
+        station,
+        method,
+        OrbitOutput(),
+        refraction=refraction,
+        aberration=aberration,
+        clock_sigma_s=clock_sigma_s,
+        bias_sigma_arcsec=bias_sigma_arcsec,
+    )
+
+
+def fit_gnss(
+    files: Files,
+    *,
+    gps: Files,
+    elements: Elements | None = None,
+    satellite: int | None = None,
+    start: Time | None = None,
+    end: Time | None = None,
+) -> OrbitFit:
+    """Find a satellite's orbit from its own receiver's RINEX observations, from `start` to `end`.
+
+    `gps` is SP3, RINEX navigation or an almanac, of GPS or GLONASS. `elements` name it and give a start.
+    """
+    return fit_pseudoranges(files, gps, elements, satellite, start, end, OrbitOutput())
+
+
+def design_repeat(altitude_km: float, *, tolerance_km: float, inclination_deg: float) -> RepeatOrbit:
+    """The shortest repeat cycle in a band. Altitude is the semi-major axis at the node less 6371 km."""
+    return shortest_repeat(altitude_km, tolerance_km, inclination_deg)
+
+
+def design_constellation(
+    altitudes_km: Sequence[float], *, tolerance_km: float, inclination_deg: float
+) -> list[RepeatOrbit]:
+    """Orbits whose planes turn together and whose tracks share a cycle. The inclination is the first's."""
+    return list(constellation.design_constellation(altitudes_km, tolerance_km, inclination_deg).orbits)
