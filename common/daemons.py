@@ -1,6 +1,7 @@
 """What both daemons need in order to run unattended."""
 
 import logging
+import resource
 import signal
 import subprocess
 import sys
@@ -17,6 +18,7 @@ from common.errors import OrbeaconError
 # Long enough to outlast `is_held`, which takes the lock for an instant.
 _LOCK_PATIENCE_S = 1.0
 _MAX_TOPICS = 1000
+_DESCRIPTORS_WANTED = 16384
 # The read returns when the pipe closes, which the system sees to however its other end's process dies.
 _TETHER = """
 import os, signal
@@ -32,6 +34,14 @@ def stop_on_signals() -> threading.Event:
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: stop.set())
     return stop
+
+
+def allow_many_connections() -> None:
+    """The usual soft limit of 1024 open files is too few for a thousand stations."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = _DESCRIPTORS_WANTED if hard == resource.RLIM_INFINITY else min(hard, _DESCRIPTORS_WANTED)
+    if 0 <= soft < wanted:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
 
 
 @contextmanager

@@ -2,11 +2,16 @@
 
 import os
 import secrets
+import time
+from contextlib import suppress
 from pathlib import Path
 
 from common.errors import OrbeaconError
 
 UNFINISHED_SUFFIX = ".part"
+
+_TOKEN_BYTES = 8
+_ABANDONED_AFTER_S = 3600.0
 
 
 def write_atomically(path: Path, content: bytes | str, private: bool = False) -> None:
@@ -31,8 +36,16 @@ def sync_folder(folder: Path) -> None:
         os.close(descriptor)
 
 
+def sweep_unfinished(folder: Path) -> None:
+    """Delete what `write_atomically` left in the folder when its process was killed."""
+    for path in folder.glob("." + "[0-9a-f]" * 2 * _TOKEN_BYTES + UNFINISHED_SUFFIX):
+        with suppress(OSError):
+            if time.time() - path.stat().st_mtime > _ABANDONED_AFTER_S:
+                path.unlink()
+
+
 def _replace(path: Path, data: bytes, mode: int) -> None:
-    unfinished = path.with_name(f".{secrets.token_hex(8)}{UNFINISHED_SUFFIX}")
+    unfinished = path.with_name(f".{secrets.token_hex(_TOKEN_BYTES)}{UNFINISHED_SUFFIX}")
     try:
         with os.fdopen(os.open(unfinished, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "wb") as file:
             file.write(data)

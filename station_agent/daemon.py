@@ -2,9 +2,12 @@
 
 import logging
 import threading
+from functools import partial
 
 from common.daemons import sole_daemon
+from common.files import sweep_unfinished
 from common.jobs import Jobs
+from common.watchdog import Watchdog
 from station_agent.health import Vitals
 from station_agent.home import StationHome
 from station_agent.rotator.pointing import Pointer
@@ -22,8 +25,10 @@ def run_agent(home: StationHome, stop: threading.Event) -> None:
         vitals = Vitals(home)
         uplink = Uplink(home, vitals.report, schedule.take)
         jobs = Jobs()
+        watchdog = Watchdog()
         jobs.every(60, schedule.keep_up)
         jobs.every(3600, home.spool.sweep)
+        jobs.every(3600, partial(sweep_unfinished, home.folder))
         if settings.radio.driver == "none":
             _log.info("no radio is set up, so no pass is recorded")
         else:
@@ -39,9 +44,11 @@ def run_agent(home: StationHome, stop: threading.Event) -> None:
         vitals.save_if_changed()
         jobs.every(1, tell_news)
         with jobs:
+            watchdog.ready(jobs.stuck)
             try:
-                uplink.run(stop)
+                uplink.run(stop, watchdog.turn)
             finally:
+                watchdog.stopping()
                 # Should the link fail, a capture must end too, or the jobs would wait for it.
                 stop.set()
         _log.info("stopped, with %d in the spool", home.spool.count_waiting())
@@ -55,4 +62,5 @@ def _add_radio(jobs: Jobs, vitals: Vitals, schedule: Schedule, stop: threading.E
     vitals.clock = ClockWatch(vitals.home.settings.clock)
     vitals.observer = Observer(vitals.home, schedule, vitals.clock, stop)
     jobs.every(READING_PERIOD_S, vitals.clock.read)
-    jobs.every(1, vitals.observer.keep_up)
+    # It lasts as long as a pass does, and the radio has a watchdog of its own.
+    jobs.every(1, vitals.observer.keep_up, may_last=True)

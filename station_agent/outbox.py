@@ -3,6 +3,7 @@
 import logging
 from collections import deque
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from common.protocol.messages import Ack, Refusal, TryLater
 from station_agent.spool import Spool
@@ -18,6 +19,11 @@ _SLOWEST_LINK_BYTES_S = 1000.0
 _RESCAN_S = 0.25
 
 
+class _Deferred(NamedTuple):
+    until_s: float
+    size_bytes: int
+
+
 class Outbox:
     """Keeps a window of messages in flight over one connection. Times are on the monotonic clock."""
 
@@ -26,14 +32,14 @@ class Outbox:
         self._queue: deque[str] = deque()
         self._bytes_in_flight: dict[str, int] = {}
         # A deferred message keeps its place in the window, which spares a server that is in trouble.
-        self._deferred_until_s: dict[str, float] = {}
+        self._deferred: dict[str, _Deferred] = {}
         self._next_scan_s = 0.0
         self._last_progress_s = 0.0
         self._delivered = 0
 
     def due(self, now_s: float) -> Iterator[bytes]:
         """The messages to send now. Each counts as in flight from here on."""
-        self._deferred_until_s = {name: at_s for name, at_s in self._deferred_until_s.items() if at_s > now_s}
+        self._deferred = {name: each for name, each in self._deferred.items() if each.until_s > now_s}
         if not self._queue and now_s >= self._next_scan_s:
             self._scan(now_s)
         while self._queue and self._has_room():
@@ -46,11 +52,11 @@ class Outbox:
 
     def settle(self, answer: Ack | Refusal | TryLater, now_s: float) -> None:
         name = answer.message_id
-        if self._bytes_in_flight.pop(name, None) is None:
+        if (size_bytes := self._bytes_in_flight.pop(name, None)) is None:
             return
         self._last_progress_s = now_s
         # Should the disk refuse the next step, the message must not be sent again at once.
-        self._deferred_until_s[name] = now_s + RETRY_DELAY_S
+        self._deferred[name] = _Deferred(now_s + RETRY_DELAY_S, size_bytes)
         if isinstance(answer, TryLater):
             return
         if isinstance(answer, Ack):
@@ -58,7 +64,7 @@ class Outbox:
             self._delivered += 1
         else:
             self._spool.move_aside(name, f"the server refused it: {answer.reason}")
-        del self._deferred_until_s[name]
+        del self._deferred[name]
         if self._delivered and not (self._queue or self._bytes_in_flight):
             _log.info("delivered %d from the spool", self._delivered)
             self._delivered = 0
@@ -70,9 +76,12 @@ class Outbox:
 
     def _scan(self, now_s: float) -> None:
         self._next_scan_s = now_s + _RESCAN_S
-        busy = self._bytes_in_flight.keys() | self._deferred_until_s.keys()
+        busy = self._bytes_in_flight.keys() | self._deferred.keys()
         self._queue.extend(name for name in self._spool.waiting() if name not in busy)
 
     def _has_room(self) -> bool:
-        messages = len(self._bytes_in_flight) + len(self._deferred_until_s)
-        return messages < WINDOW_MESSAGES and sum(self._bytes_in_flight.values()) < WINDOW_BYTES
+        sizes_bytes = [
+            *self._bytes_in_flight.values(),
+            *(each.size_bytes for each in self._deferred.values()),
+        ]
+        return len(sizes_bytes) < WINDOW_MESSAGES and sum(sizes_bytes) < WINDOW_BYTES

@@ -12,12 +12,13 @@ import zmq
 from common.daemons import QuietLog
 from common.errors import OrbeaconError
 from common.plans import Plan
-from common.protocol.messages import Ack, Health, NewPlan, NotEnrolled, Refusal, TryLater
+from common.protocol.messages import NAME_READING, Ack, Health, NewPlan, NotEnrolled, Refusal, TryLater
 from common.protocol.wire import NewerProtocolError, ProtocolError, decode_message, encode_message
 from station_agent.connection import Connection, LinkState
 from station_agent.home import StationHome
 from station_agent.link_record import LinkRecorder
 from station_agent.outbox import Outbox
+from station_agent.server_keys import ServerKeys
 
 _log = logging.getLogger(__name__)
 
@@ -38,6 +39,7 @@ class Uplink:
         self._health = health
         self._take_plan = take_plan
         self._recorder = LinkRecorder(home.link_state_path)
+        self._server_keys = ServerKeys(home)
         self._quiet_log = QuietLog(_log)
         self._redial_s = _FIRST_REDIAL_S
         self._trouble = ""
@@ -48,21 +50,22 @@ class Uplink:
         """Any thread may call this."""
         self._has_news.set()
 
-    def run(self, stop: threading.Event) -> None:
+    def run(self, stop: threading.Event, on_turn: Callable[[], None]) -> None:
         with self._surviving_disk_faults():
             self._recorder.note(LinkState.CONNECTING, None)
         with zmq.Context() as context:
             while not stop.is_set():
-                with closing(Connection(context, self._home.settings.central, self._home.keys)) as connection:
-                    self._converse(connection, stop)
+                with closing(Connection(context, self._server_keys.central, self._home.keys)) as connection:
+                    self._converse(connection, stop, on_turn)
                 if connection.has_failed:
                     self._note_failure(connection.state)
                     self._wait_to_redial(stop)
 
-    def _converse(self, connection: Connection, stop: threading.Event) -> None:
+    def _converse(self, connection: Connection, stop: threading.Event, on_turn: Callable[[], None]) -> None:
         outbox = Outbox(self._home.spool)
         next_health_s = 0.0
         while not (stop.is_set() or connection.has_failed):
+            on_turn()
             for data in connection.receive(_TICK_S):
                 with self._surviving_disk_faults():
                     self._handle(data, connection, outbox)
@@ -73,11 +76,16 @@ class Uplink:
                 if now_s >= next_health_s or self._has_news.is_set():
                     self._has_news.clear()
                     next_health_s = now_s + self._home.settings.central.health_interval_s
-                    connection.send(encode_message(self._health()))
+                    connection.send(encode_message(self._named_health()))
                 for data in outbox.due(now_s):
                     connection.send(data)
             if outbox.is_overdue(now_s):
                 connection.state = LinkState.LOST
+
+    def _named_health(self) -> Health:
+        health = self._health()
+        readings = health.readings | {NAME_READING: self._home.settings.station.name}
+        return health.model_copy(update={"readings": readings})
 
     def _handle(self, data: bytes, connection: Connection, outbox: Outbox) -> None:
         try:
@@ -108,6 +116,8 @@ class Uplink:
             _log.info("connected to %s", self._home.settings.central.address)
         with self._surviving_disk_faults():
             self._recorder.note_contact(self._trouble if time.monotonic() < self._trouble_ends_s else None)
+        with self._surviving_disk_faults():
+            self._server_keys.note_contact()
 
     def _note_failure(self, state: LinkState) -> None:
         problem = explain_link(self._home, state)
@@ -115,6 +125,8 @@ class Uplink:
             _log.warning("%s", problem)
         with self._surviving_disk_faults():
             self._recorder.note(state, problem)
+        if state == LinkState.HANDSHAKE_FAILED:
+            self._server_keys.note_failed_handshake()
 
     def _wait_to_redial(self, stop: threading.Event) -> None:
         # The jitter keeps a whole network from dialling at one instant when its server comes back.

@@ -20,13 +20,20 @@ _log = logging.getLogger(__name__)
 _ZAP_ENDPOINT = "inproc://zeromq.zap.01"
 _ALLOWED, _TEMPORARY_FAILURE, _DENIED = b"200", b"300", b"400"
 _ROSTER_LIFE_S = 1.0
+_MAX_REQUESTS_AT_ONCE = 256
 
 
 class Authenticator:
     """Follows the enrolled keys as they change. While the database is down, the last known ones stand."""
 
-    def __init__(self, context: zmq.Context[Socket], read_roster: Callable[[], dict[str, str]]) -> None:
+    def __init__(
+        self,
+        context: zmq.Context[Socket],
+        read_roster: Callable[[], dict[str, str]],
+        is_within_rate: Callable[[str], bool],
+    ) -> None:
         self._read_roster = read_roster
+        self._is_within_rate = is_within_rate
         self._name_of_key: dict[str, str] = {}
         self._roster_is_current = False
         self._roster_expires_s = 0.0
@@ -41,7 +48,14 @@ class Authenticator:
             self._refresh()
         return self._name_of_key.get(key)
 
-    def answer_request(self) -> None:
+    def answer_requests(self) -> None:
+        """Those that wait, so that a whole network can dial at once between two commits."""
+        for _ in range(_MAX_REQUESTS_AT_ONCE):
+            if not self.socket.poll(0):
+                break
+            self._answer_request()
+
+    def _answer_request(self) -> None:
         version, request_id, _domain, address, _identity, mechanism, *credentials = (
             self.socket.recv_multipart()
         )
@@ -51,8 +65,11 @@ class Authenticator:
         self.socket.send_multipart([version, request_id, status, b"", key, b""])
 
     def _judge(self, key: str, address: str) -> bytes:
-        if self.station_of(key) is not None:
-            return _ALLOWED
+        if (station := self.station_of(key)) is not None:
+            if self._is_within_rate(key):
+                return _ALLOWED
+            self._quiet_log.warn(key, f"refused a connection of {station}: it has flooded the server")
+            return _TEMPORARY_FAILURE
         if not self._roster_is_current:
             return _TEMPORARY_FAILURE
         self._quiet_log.warn(key, f"refused a connection from {address}: key '{key}' is not enrolled")

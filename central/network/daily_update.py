@@ -12,6 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from common.constants import DAY_S
+from common.daemons import tethered_group
 from common.errors import OrbeaconError
 from common.files import write_atomically
 from common.jobs import latest_tick_utc_s
@@ -24,11 +25,15 @@ _EARLIEST_TRUE_UTC_S = parse_time("2025-01-01")
 _GRACE_TO_END_S = 5.0
 _LONGEST_UPDATE_S = 20 * 3600.0
 
+RETRY_PERIOD_S = 600
+MAX_TRIES = 6
+
 
 class DailyUpdate:
     """Runs `command` once for each update time that has come, however many were missed in between.
 
     The file at `record_path` says up to when nothing is owed. `since_utc_s` stands in while there is none.
+    An update that fails stays owed for `MAX_TRIES` calls, since its database may only have been away.
     """
 
     def __init__(
@@ -39,15 +44,16 @@ class DailyUpdate:
         self._record_path = record_path
         self._settled_utc_s = _read_record(record_path) or since_utc_s
         self._cancelled = threading.Event()
+        self._tries = 0
 
     def run_if_due(self) -> None:
         now_utc_s = time.time()
-        if not self.is_due(now_utc_s):
+        if self._cancelled.is_set() or not self.is_due(now_utc_s):
             return
         _log.info("daily update started")
-        # An update that was cut short stays owed.
-        if self._run_command():
-            self._settled_utc_s = now_utc_s
+        self._tries += 1
+        if self._run_command() or (self._tries >= MAX_TRIES and not self._cancelled.is_set()):
+            self._settled_utc_s, self._tries = now_utc_s, 0
             try:
                 write_atomically(self._record_path, json.dumps({"started": format_time(now_utc_s, 3)}) + "\n")
             except OrbeaconError as error:
@@ -67,32 +73,39 @@ class DailyUpdate:
         self._cancelled.set()
 
     def _run_command(self) -> bool:
-        """Whether it ran to its own end, well or badly."""
+        """Whether it ran to a good end."""
         started_s = time.monotonic()
         # In a group of its own, so that ending it ends its workers too.
-        with subprocess.Popen(
-            self._command,
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            errors="replace",
-            process_group=0,
-        ) as child:
+        with (
+            tethered_group() as group,
+            subprocess.Popen(
+                self._command,
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.STDOUT,
+                errors="replace",
+                process_group=group,
+            ) as child,
+        ):
             relay = threading.Thread(target=_log_lines, args=(child.stdout,))
             relay.start()
             while child.poll() is None and time.monotonic() - started_s < _LONGEST_UPDATE_S:
                 if self._cancelled.wait(0.2):
                     break
-            _end_group(child)
+            _end_group(group, child)
             relay.join()
         if child.returncode == 0:
             _log.info("daily update finished in %.0f s", time.monotonic() - started_s)
-        elif child.returncode < 0 or self._cancelled.is_set():
-            _log.warning("daily update was cut short, and runs again at the next start or update time")
-            return False
+        elif self._cancelled.is_set():
+            _log.warning("daily update was cut short, and runs again at the next start")
         else:
-            _log.error("daily update failed with exit code %d", child.returncode)
-        return True
+            _log.error(
+                "daily update failed with exit code %d, on try %d of %d",
+                child.returncode,
+                self._tries,
+                MAX_TRIES,
+            )
+        return child.returncode == 0
 
 
 def _log_lines(output: Iterable[str]) -> None:
@@ -100,11 +113,11 @@ def _log_lines(output: Iterable[str]) -> None:
         _log.info("update: %s", line)
 
 
-def _end_group(child: "subprocess.Popen[str]") -> None:
+def _end_group(group: int, child: "subprocess.Popen[str]") -> None:
     """End the child if it still runs, and any worker that has outlived it."""
     for number in (signal.SIGTERM, signal.SIGKILL):
         with suppress(ProcessLookupError):
-            os.killpg(child.pid, number)
+            os.killpg(group, number)
         with suppress(subprocess.TimeoutExpired):
             child.wait(_GRACE_TO_END_S)
 

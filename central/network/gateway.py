@@ -3,6 +3,7 @@
 import logging
 import threading
 import time
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Self
@@ -10,33 +11,45 @@ from typing import Self
 import zmq
 
 from central.network.authenticator import Authenticator
+from central.network.connection_guard import ConnectionGuard
 from central.network.intake import Arrival, Intake
 from central.network.plan_feed import PlanFeed
+from central.network.rate_limit import Allowance, Pace
+from common.daemons import QuietLog
 from common.errors import OrbeaconError
 from common.protocol.keys import KeyPair
-from common.protocol.messages import NotEnrolled
+from common.protocol.messages import Message, NotEnrolled, TryLater
 from common.protocol.sockets import Socket, bindable, new_socket
-from common.protocol.wire import encode_message
+from common.protocol.wire import encode_message, message_id
 
 _log = logging.getLogger(__name__)
 
 _TICK_S = 0.1
 # Messages held for each station. Past the first, TCP slows the sender; past the second, it is not reading.
-_RECEIVE_QUEUE = 8
-_SEND_QUEUE = 256
+_RECEIVE_QUEUE = 4
+_SEND_QUEUE = 1000
 # Messages that are waiting share a commit, so a slow disk limits commits a second and not passes.
-_BATCH_MESSAGES = 64
-_BATCH_BYTES = 4 * 1024 * 1024
+_BATCH_MESSAGES = 256
+_BATCH_BYTES = 8 * 1024 * 1024
 # Stations report their health at least hourly.
 _SESSION_LIFE_S = 2 * 3600.0
+_TOO_FAST = "this station is over its rate limit"
+
+
+@dataclass(frozen=True)
+class _Sender:
+    """One connection of a station."""
+
+    station: str
+    route: bytes
+    descriptor: int
 
 
 @dataclass
 class _Session:
     """The connection on which a key spoke last."""
 
-    station: str
-    route: bytes
+    sender: _Sender
     heard_s: float = 0.0
     plan_sent: bytes | None = None
 
@@ -50,13 +63,20 @@ class Gateway:
         self._intake = intake
         self._plans = plans
         self._sessions: dict[str, _Session] = {}
+        self._allowances: dict[str, Allowance] = {}
+        self._quiet_log = QuietLog(_log)
 
     def __enter__(self) -> Self:
         with ExitStack() as resources:
             context: zmq.Context[Socket] = resources.enter_context(zmq.Context())
-            self._authenticator = Authenticator(context, self._intake.roster)
+            self._authenticator = Authenticator(
+                context,
+                self._intake.roster,
+                lambda key: self._allowance(key).admit_handshake(time.monotonic()),
+            )
             resources.enter_context(self._authenticator.socket)
             self._router = resources.enter_context(new_socket(context, zmq.ROUTER, self._address))
+            self.guard = resources.enter_context(ConnectionGuard(self._router))
             self._listen()
             self._resources = resources.pop_all()
         return self
@@ -64,20 +84,20 @@ class Gateway:
     def __exit__(self, *_: object) -> None:
         self._resources.close()
 
-    def run(self, stop: threading.Event) -> None:
+    def run(self, stop: threading.Event, on_turn: Callable[[], None] = lambda: None) -> None:
         poller = zmq.Poller()
         poller.register(self._authenticator.socket, zmq.POLLIN)
         poller.register(self._router, zmq.POLLIN)
         next_round_s = 0.0
         while not stop.is_set():
-            ready = dict(poller.poll(round(_TICK_S * 1000)))
-            if self._authenticator.socket in ready:
-                self._authenticator.answer_request()
-            if self._router in ready:
-                self._take_batch()
+            poller.poll(round(_TICK_S * 1000))
+            self._authenticator.answer_requests()
+            self.guard.catch_up()
+            self._take_batch()
             if time.monotonic() >= next_round_s:
                 self._tend_sessions()
                 next_round_s = time.monotonic() + _TICK_S
+            on_turn()
 
     def _listen(self) -> None:
         self._router.curve_server = True
@@ -97,55 +117,98 @@ class Gateway:
             ) from None
 
     def _take_batch(self) -> None:
-        batch: list[tuple[_Session, bytes]] = []
+        batch: list[tuple[_Sender, Arrival]] = []
+        batch_bytes = 0
         for _ in range(_BATCH_MESSAGES):
-            if not self._router.poll(0) or sum(len(data) for _, data in batch) > _BATCH_BYTES:
+            try:
+                route = self._router.recv(zmq.NOBLOCK)
+            except zmq.Again:
                 break
-            # A message is one frame. Any further ones are ignored.
-            route, frame, *_rest = self._router.recv_multipart(copy=False)
-            if session := self._session_of(str(frame.get("User-Id")), route.bytes):
-                batch.append((session, frame.bytes))
-        answers = self._intake.answer([Arrival(session.station, data) for session, data in batch])
-        for (session, _data), answer in zip(batch, answers, strict=True):
-            self._send(session.route, encode_message(answer))
+            if taken := self._take_message(route):
+                batch.append(taken)
+                if (batch_bytes := batch_bytes + taken[1].size_bytes) > _BATCH_BYTES:
+                    break
+        answers = self._intake.answer([arrival for _, arrival in batch])
+        for (sender, _arrival), answer in zip(batch, answers, strict=True):
+            self._say(sender, answer)
 
-    def _session_of(self, key: str, route: bytes) -> _Session | None:
+    def _take_message(self, route: bytes) -> tuple[_Sender, Arrival] | None:
+        """The message that follows this routing id, decoded, unless its key or its pace rules it out."""
+        frame = self._router.recv(copy=False)
+        key, data, now_s = str(frame.get("User-Id")), frame.bytes, time.monotonic()
+        frames, size_bytes = 1, len(data)
+        while self._router.get(zmq.RCVMORE):
+            frames, size_bytes = frames + 1, size_bytes + len(self._router.recv())
         station = self._authenticator.station_of(key)
-        if station is None:
-            self._send(route, encode_message(NotEnrolled()))
-            return None
-        session = self._sessions.get(key)
-        if session is None or (session.station, session.route) != (station, route):
+        sender = _Sender(station or f"key '{key}'", route, int(frame.get(zmq.SRCFD)))
+        self.guard.note_message(sender.descriptor, sender.station, frames, size_bytes)
+        allowance = self._allowance(key)
+        pace = allowance.admit(now_s, frames, size_bytes)
+        if pace is Pace.FLOODING:
+            self.guard.drop_station(sender.station, "it floods the server")
+        elif station is None:
+            self._say(sender, NotEnrolled())
+        elif pace is Pace.TOO_FAST:
+            self._note_session(key, sender, now_s)
+            self._quiet_log.warn(key, f"{station} is over its rate limit, and is told to try later")
+            self._say(sender, TryLater(message_id=message_id(data), reason=_TOO_FAST))
+        else:
+            self._note_session(key, sender, now_s)
+            started_s = time.thread_time()
+            arrival = self._intake.examine(station, data, frames)
+            allowance.charge(arrival.size_bytes, time.thread_time() - started_s)
+            return sender, arrival
+        return None
+
+    def _allowance(self, key: str) -> Allowance:
+        if key not in self._allowances:
+            self._allowances[key] = Allowance(time.monotonic())
+        return self._allowances[key]
+
+    def _note_session(self, key: str, sender: _Sender, now_s: float) -> None:
+        if key not in self._sessions or self._sessions[key].sender != sender:
             # Whoever had this routing id before has gone, and their plans must not follow it.
-            self._sessions = {other: each for other, each in self._sessions.items() if each.route != route}
-            session = self._sessions[key] = _Session(station, route)
-            _log.info("%s connected", station)
-        session.heard_s = time.monotonic()
-        return session
+            for other in [
+                other for other, each in self._sessions.items() if each.sender.route == sender.route
+            ]:
+                del self._sessions[other]
+            self._sessions[key] = _Session(sender)
+            _log.info("%s connected", sender.station)
+        self._sessions[key].heard_s = now_s
 
     def _tend_sessions(self) -> None:
         for key, session in list(self._sessions.items()):
-            if self._authenticator.station_of(key) != session.station:
-                _log.warning("%s is cut off: its key is no longer enrolled", session.station)
-                self._send(session.route, encode_message(NotEnrolled()))
+            if self._authenticator.station_of(key) != session.sender.station:
+                _log.warning("%s is cut off: its key is no longer enrolled", session.sender.station)
+                self._say(session.sender, NotEnrolled())
                 del self._sessions[key]
             elif time.monotonic() - session.heard_s > _SESSION_LIFE_S:
                 del self._sessions[key]
             else:
                 self._push_plan(session)
-        self._plans.follow({session.station for session in self._sessions.values()})
+        self._plans.follow({session.sender.station for session in self._sessions.values()})
 
     def _push_plan(self, session: _Session) -> None:
-        plan = self._plans.latest(session.station)
-        if plan is not None and plan != session.plan_sent and self._send(session.route, plan):
+        plan = self._plans.latest(session.sender.station)
+        # Only the latest plan matters, so none is queued behind another on a slow link.
+        if plan is None or plan == session.plan_sent or self.guard.is_backed_up(session.sender.descriptor):
+            return
+        if self._send(session.sender, plan):
+            self.guard.note_sent(session.sender.descriptor, len(plan))
             session.plan_sent = plan
 
-    def _send(self, route: bytes, data: bytes) -> bool:
+    def _say(self, sender: _Sender, message: Message) -> None:
+        self._send(sender, encode_message(message))
+
+    def _send(self, sender: _Sender, data: bytes) -> bool:
         """False if the station has gone or is not reading. It sends again whatever it has no answer to."""
         try:
-            self._router.send_multipart([route, data], zmq.NOBLOCK, copy=False)
+            self._router.send(sender.route, zmq.NOBLOCK | zmq.SNDMORE)
+            self._router.send(data, zmq.NOBLOCK, copy=False)
         except zmq.ZMQError as error:
-            if error.errno not in (zmq.EAGAIN, zmq.EHOSTUNREACH):
+            if error.errno == zmq.EAGAIN:
+                self.guard.drop_station(sender.station, "it does not read its answers")
+            elif error.errno != zmq.EHOSTUNREACH:
                 raise
             return False
         return True

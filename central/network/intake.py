@@ -12,15 +12,17 @@ from common.daemons import QuietLog
 from common.protocol.codec import stored_id
 from common.protocol.messages import (
     MAX_TEXT_LENGTH,
+    NAME_READING,
     Ack,
     Delivery,
     Health,
     Message,
     ObservationDelivery,
+    PassReport,
     Refusal,
     TryLater,
 )
-from common.protocol.wire import NewerProtocolError, ProtocolError, decode_message, message_id
+from common.protocol.wire import FROM_STATION, NewerProtocolError, ProtocolError, decode_message, message_id
 
 _log = logging.getLogger(__name__)
 
@@ -30,86 +32,101 @@ class Arrival:
     """A message from the station that owns the sender's key."""
 
     station: str
-    data: bytes
-
-
-@dataclass(frozen=True)
-class _Valid:
-    station: str
     id: str
-    message: Delivery | Health
+    size_bytes: int
+    """With its pass inflated."""
+    content: Delivery | Health | Refusal | TryLater
+    """What to store, or else the answer."""
 
 
 class Intake:
     def __init__(self, store: Store) -> None:
         self._store = store
         self._quiet_log = QuietLog(_log)
+        self._folded_names: set[str] = set()
 
     def roster(self) -> dict[str, str]:
         """Stations' names by their enrolled keys."""
-        return {str(each.public_key): each.name for each in self._store.stations.all() if each.enrolled}
+        stations = self._store.stations.all()
+        self._folded_names = {each.name.casefold() for each in stations}
+        return {str(each.public_key): each.name for each in stations if each.enrolled}
+
+    def examine(self, station: str, data: bytes, frames: int = 1) -> Arrival:
+        """`data` is the first of the message's frames."""
+        own_id = message_id(data)
+        try:
+            if frames > 1:
+                raise ProtocolError(f"a message is one frame, and this has {frames}")
+            message = decode_message(data, FROM_STATION)
+            if not isinstance(message, Delivery | Health):
+                raise ProtocolError(f"only the server sends {message.kind} messages")
+        except ProtocolError as error:
+            return Arrival(station, own_id, len(data), self._turn_down(station, own_id, error))
+        if isinstance(message, Health):
+            self._check_name(station, message)
+        inflated_bytes = len(message.encoded_pass) if isinstance(message, ObservationDelivery) else 0
+        return Arrival(station, own_id, max(len(data), inflated_bytes), message)
 
     def answer(self, arrivals: Sequence[Arrival]) -> list[Message]:
         """An answer for each, in order. They share one commit, which is over before any answer exists."""
-        checked = [self._check(arrival) for arrival in arrivals]
-        stored = iter(self._commit([each for each in checked if isinstance(each, _Valid)]))
-        return [next(stored) if isinstance(each, _Valid) else each for each in checked]
+        valid = [each for each in arrivals if not isinstance(each.content, Refusal | TryLater)]
+        stored = iter(self._commit(valid) if valid else ())
+        return [
+            each.content if isinstance(each.content, Refusal | TryLater) else next(stored)
+            for each in arrivals
+        ]
 
-    def _check(self, arrival: Arrival) -> _Valid | Message:
-        own_id = message_id(arrival.data)
-        try:
-            message = decode_message(arrival.data)
-            if not isinstance(message, Delivery | Health):
-                raise ProtocolError(f"only the server sends {message.kind} messages")
-        except NewerProtocolError as error:
-            self._quiet_log.warn(
-                (arrival.station, "newer"), f"{arrival.station} needs a newer server: {error}"
-            )
+    def _turn_down(self, station: str, own_id: str, error: ProtocolError) -> Refusal | TryLater:
+        if isinstance(error, NewerProtocolError):
+            self._quiet_log.warn((station, "newer"), f"{station} needs a newer server: {error}")
             return TryLater(message_id=own_id, reason=f"the server needs an upgrade: {error}")
-        except ProtocolError as error:
-            self._quiet_log.warn(
-                (arrival.station, "bad"), f"refused a message from {arrival.station}: {error}"
-            )
-            return Refusal(message_id=own_id, reason=str(error)[:MAX_TEXT_LENGTH])
-        return _Valid(arrival.station, own_id, message)
+        self._quiet_log.warn((station, "bad"), f"refused a message from {station}: {error}")
+        return Refusal(message_id=own_id, reason=str(error)[:MAX_TEXT_LENGTH])
 
-    def _commit(self, batch: Sequence[_Valid]) -> list[Message]:
-        if not batch:
-            return []
+    def _check_name(self, station: str, health: Health) -> None:
+        claimed = str(health.readings.get(NAME_READING, station)).strip()
+        if claimed.casefold() != station.casefold() and claimed.casefold() in self._folded_names:
+            self._quiet_log.warn(
+                (station, "name"),
+                f"refused {station}'s claim to be {claimed}: what it sends counts as its own, by its key",
+            )
+
+    def _commit(self, batch: Sequence[Arrival]) -> list[Message]:
         try:
-            with self._store.transaction():
-                for station in {each.station for each in batch}:
-                    self._store.stations.record_contact(station, time.time())
-                return [self._try_to_store(each) for each in batch]
+            self._store_together(batch)
+            return [Ack(message_id=each.id) for each in batch]
         except StoreError as error:
             self._quiet_log.warn("store", f"stations are told to try later: {error}")
             reason = "its database is full, busy or down"
-            return [TryLater(message_id=each.id, reason=reason) for each in batch]
-
-    def _try_to_store(self, valid: _Valid) -> Message:
-        try:
-            self._store_message(valid)
-        except StoreError:
-            raise
         except Exception:
-            # A bug that one message sets off must cost neither that message nor the server.
+            # A bug that one message sets off must cost neither that message, nor others, nor the server.
+            if len(batch) > 1:
+                half = len(batch) // 2
+                return self._commit(batch[:half]) + self._commit(batch[half:])
             self._quiet_log.warn(
-                "bug", f"could not store a message from {valid.station}", with_traceback=True
+                "bug", f"could not store a message from {batch[0].station}", with_traceback=True
             )
-            return TryLater(message_id=valid.id, reason="it failed on this message; see its log")
-        return Ack(message_id=valid.id)
+            reason = "it failed on this message; see its log"
+        return [TryLater(message_id=each.id, reason=reason) for each in batch]
 
-    def _store_message(self, valid: _Valid) -> None:
-        station, message = valid.station, valid.message
-        if isinstance(message, Health):
-            self._store.stations.record_contact(station, time.time(), message.model_dump())
-        elif isinstance(message, ObservationDelivery):
-            self._store.observations.add(station, message.satellite, message.measured)
-        else:
-            report = records.PassReport(
-                id=valid.id,
-                station=station,
-                observation_id=message.curve_id and stored_id(station, message.curve_id),
-                **message.model_dump(include={"satellite", "start_utc_s", "end_utc_s", "outcome", "detail"}),
-            )
-            self._store.pass_reports.add(report, message.waterfall_png)
+    def _store_together(self, batch: Sequence[Arrival]) -> None:
+        with self._store.transaction():
+            for station in {each.station for each in batch}:
+                self._store.stations.record_contact(station, time.time())
+            for arrival in batch:
+                station, message = arrival.station, arrival.content
+                if isinstance(message, Health):
+                    self._store.stations.record_contact(station, time.time(), message.model_dump())
+                elif isinstance(message, PassReport):
+                    self._store.pass_reports.add(_report_record(arrival, message), message.waterfall_png)
+                elif isinstance(message, ObservationDelivery):
+                    self._store.observations.add(station, message.satellite, message.measured)
+
+
+def _report_record(arrival: Arrival, report: PassReport) -> records.PassReport:
+    return records.PassReport(
+        id=arrival.id,
+        station=arrival.station,
+        observation_id=report.curve_id and stored_id(arrival.station, report.curve_id),
+        **report.model_dump(include={"satellite", "start_utc_s", "end_utc_s", "outcome", "detail"}),
+    )

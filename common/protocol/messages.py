@@ -1,5 +1,6 @@
 """What stations and the server say to each other. docs/protocol.md describes the conversation."""
 
+from functools import cached_property
 from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
@@ -13,6 +14,8 @@ from common.protocol.codec import decode_pass, deflate, encode_pass, inflate, pi
 MAX_TEXT_LENGTH = 2000
 MAX_WATERFALL_BYTES = 512 * 1024
 MAX_READINGS = 64
+# What a station calls itself. The server only checks it against the names of the others.
+NAME_READING = "station.name"
 
 _PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _YEAR_1957_UTC_S = -410_227_200.0
@@ -60,14 +63,17 @@ class ObservationDelivery(Message):
         """For a pass that is known to fit one message. `deliveries_for` takes any."""
         return cls(satellite=satellite, packed_pass=deflate(encode_pass(measured)))
 
-    @property
+    @cached_property
+    def encoded_pass(self) -> bytes:
+        return inflate(self.packed_pass)
+
+    @cached_property
     def measured(self) -> Measured:
-        return decode_pass(KINDS[self.kind], inflate(self.packed_pass))
+        return decode_pass(KINDS[self.kind], self.encoded_pass)
 
     @model_validator(mode="after")
     def _check_pass(self) -> Self:
-        # Not kept: a server holds many messages at once, and each may inflate a thousandfold.
-        decode_pass(KINDS[self.kind], inflate(self.packed_pass))
+        _ = self.measured
         return self
 
 
@@ -76,7 +82,7 @@ class DopplerDelivery(ObservationDelivery):
 
     @property
     def curve(self) -> DopplerCurve:
-        return decode_pass(DopplerCurve, inflate(self.packed_pass))
+        return decode_pass(DopplerCurve, self.encoded_pass)
 
 
 class RangeDelivery(ObservationDelivery):

@@ -1,6 +1,6 @@
 """Messages as bytes: one msgpack map that holds `version`, `kind` and the message's fields."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgpack
 from pydantic import ValidationError
@@ -13,7 +13,16 @@ PROTOCOL_VERSION = 1
 MAX_MESSAGE_BYTES = 8 * 1024 * 1024
 MAX_LIST_LENGTH = 50_000
 MAX_MAP_LENGTH = 128
-MAX_VALUES = 1_000_000
+
+
+class Limits(NamedTuple):
+    list_length: int
+    values: int
+
+
+# Only plans hold long lists, and the server, which must stay quick for all, never reads one.
+FROM_SERVER = Limits(list_length=MAX_LIST_LENGTH, values=1_000_000)
+FROM_STATION = Limits(list_length=256, values=10_000)
 
 _TYPE_OF_KIND = {message_type.kind: message_type for message_type in MESSAGE_TYPES}
 
@@ -32,10 +41,10 @@ def encode_message(message: Message) -> bytes:
     return data
 
 
-def decode_message(data: bytes) -> Message:
+def decode_message(data: bytes, limits: Limits = FROM_SERVER) -> Message:
     """A validated message. Any other bytes raise ProtocolError."""
     _check_size(data)
-    fields = _unpack(data)
+    fields = _unpack(data, limits)
     message_type = _type_of(fields)
     try:
         return message_type.model_validate(fields)
@@ -59,23 +68,28 @@ def _check_size(data: bytes) -> None:
         raise ProtocolError(f"a message has {len(data)} bytes, and the limit is {MAX_MESSAGE_BYTES}")
 
 
-def _unpack(data: bytes) -> dict[str, Any]:
+def _unpack(data: bytes, limits: Limits) -> dict[str, Any]:
     values = 0
 
     def count(container: list[Any] | dict[str, Any]) -> object:
         # One byte on the wire can become an empty list or map of 60, so size alone does not bound memory.
         nonlocal values
         values += 1 + len(container)
-        if values > MAX_VALUES:
-            raise ProtocolError(f"a message holds more than {MAX_VALUES} values")
+        if values > limits.values:
+            raise ProtocolError(f"a message holds more than {limits.values} values")
         return container
 
     try:
+        # A list's room is taken on the word of its header: 3 kB of nested headers would take 400 MB.
+        # Skipping takes none, and fails unless every promised item is there.
+        walker = msgpack.Unpacker(read_size=len(data) + 1, max_buffer_size=len(data) + 1)
+        walker.feed(data)
+        walker.skip()
         fields = msgpack.unpackb(
             data,
             list_hook=count,
             object_hook=count,
-            max_array_len=MAX_LIST_LENGTH,
+            max_array_len=limits.list_length,
             max_map_len=MAX_MAP_LENGTH,
             max_ext_len=0,
         )

@@ -34,7 +34,7 @@ def serve(
 
     from central.console.address import Address
     from central.home import Home
-    from central.network.server import DEFAULT_CONSOLE, run_server
+    from central.server import DEFAULT_CONSOLE, run_server
     from common.protocol.sockets import check_address
 
     address = check_address(listen, listening=True)

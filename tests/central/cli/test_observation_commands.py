@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from central.network.intake import Arrival, Intake
+from central.network.intake import Intake
 from central.store.store import Store
 from common.formats.observation_files import read_any_observations
 from common.protocol.messages import Ack
@@ -54,7 +54,8 @@ def test_submit_tells_the_kinds_by_content_and_the_server_takes_them(operator, d
 
     ids = run_json(station, "submit", *paths, "--sat", 7)["ids"]
     store = Store(operator.folder / "orbeacon.sqlite")
-    answers = Intake(store).answer([Arrival("Minsk", spool.read(each)) for each in ids])
+    intake = Intake(store)
+    answers = intake.answer([intake.examine("Minsk", spool.read(each)) for each in ids])
     store.close()
     assert all(isinstance(each, Ack) for each in answers)
     assert {each["kind"] for each in operator.json("list", "observations")} == {"doppler", *FILES}

@@ -64,8 +64,8 @@ class Network:
 
 
 @pytest.fixture
-def network(tmp_path):
-    with Home.create(tmp_path) as home:
+def network(tmp_path, database_url):
+    with Home.create(tmp_path, database_url) as home:
         network = Network(home, zmq.Context())
         network.enrol("A")
         network.enrol("B")

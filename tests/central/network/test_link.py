@@ -9,7 +9,7 @@ from dataclasses import replace
 import pytest
 
 from central.home import Home
-from central.network.server import UPDATE_RECORD_NAME
+from central.server import UPDATE_RECORD_NAME
 from central.store.records import Station, TrackedSatellite
 from common.formats.element_files import format_elements
 from common.protocol.keys import KEY_FILE_NAME, load_or_create_keys

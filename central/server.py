@@ -9,16 +9,16 @@ from central.console.address import Address, listen
 from central.console.process import ConsoleProcess
 from central.home import Home
 from central.network import gps_folder
-from central.network.daily_update import DailyUpdate
+from central.network.daily_update import RETRY_PERIOD_S, DailyUpdate
 from central.network.gateway import Gateway
 from central.network.intake import Intake
 from central.network.plan_feed import PlanFeed
 from central.network.planner import Planner
-from common.constants import DAY_S
-from common.daemons import sole_daemon
+from common.daemons import allow_many_connections, sole_daemon
 from common.errors import InputError, OrbeaconError
 from common.jobs import Jobs
 from common.protocol.keys import KEY_FILE_NAME
+from common.watchdog import Watchdog
 
 _log = logging.getLogger(__name__)
 
@@ -28,21 +28,25 @@ DEFAULT_CONSOLE = Address("127.0.0.1", 8600)
 
 def run_server(home: Home, address: str, stop: threading.Event, console: Address | None = None) -> None:
     """The console runs beside it. At `DEFAULT_CONSOLE` itself, a port that is taken is only warned of."""
+    allow_many_connections()
+    jobs = Jobs()
+    watchdog = Watchdog()
     with sole_daemon(home.folder / "serve.lock", "server"), ExitStack() as children:
         if console is not None:
             _start_console(home, console, children)
         keys = home.keys
-        jobs = Jobs()
         plans = PlanFeed(Planner(home.store, home.settings).plan_for, jobs)
         update = _daily_update(home)
-        jobs.every(round(DAY_S), update.run_if_due, update.time_of_day_s)
+        jobs.every(RETRY_PERIOD_S, update.run_if_due, update.time_of_day_s, may_last=True)
         jobs.every(gps_folder.SCAN_INTERVAL_S, lambda: gps_folder.scan_gps_folder(home.folder, home.store))
         with Gateway(address, keys, Intake(home.store), plans) as gateway, jobs:
             _log.info("listening on %s with public key '%s'", address, keys.public_key)
             _log.info("the daily update runs at %s UTC", home.settings.update_time_utc)
+            watchdog.ready(jobs.stuck, gateway.guard.stuck)
             try:
-                gateway.run(stop)
+                gateway.run(stop, watchdog.turn)
             finally:
+                watchdog.stopping()
                 update.cancel()
         _log.info("stopped")
 
