@@ -44,10 +44,10 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def wait_until(condition, what, timeout_s=90):
+def wait_until(condition, what, timeout_s=90, step_s=0.1):
     """Poll until the condition gives something true, and return that. The limit only ends a hang."""
     deadline = time.monotonic() + timeout_s
     while not (value := condition()):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
-        time.sleep(0.1)
+        time.sleep(step_s)
     return value
