@@ -8,11 +8,10 @@ import numpy as np
 from astropy_iers_data import IERS_A_FILE
 
 from common.arrays import Floats
-from common.errors import InputError
+from common.formats.finals import read_finals
 from common.timescales import format_time, mjd_to_utc, tai_minus_utc_s
 
 _ARCSEC_RAD = np.pi / 648_000
-_MAX_TABLE_BYTES = 20_000_000
 
 log = logging.getLogger(__name__)
 
@@ -64,6 +63,12 @@ def table_in_use() -> OrientationTable:
     return _table
 
 
+def adopt_table(table: OrientationTable) -> None:
+    """In a child process, go on with the table of its parent."""
+    global _table
+    _table = table
+
+
 def use_table(path: Path) -> bool:
     """Take this table from now on if it reaches further than the one in use, and say whether it did."""
     global _table
@@ -83,25 +88,7 @@ def use_table(path: Path) -> bool:
 
 def read_table(path: Path) -> OrientationTable:
     """Read the Bulletin A columns of an IERS `finals2000A` file."""
-    try:
-        if path.stat().st_size > _MAX_TABLE_BYTES:
-            raise InputError("too large for an IERS finals2000A table", path)
-        lines = path.read_bytes().splitlines()
-    except OSError as error:
-        raise InputError(error.strerror or "cannot be read", path) from None
-    rows = []
-    for number, line in enumerate(lines, 1):
-        # The file ends with dates that have no prediction yet.
-        if line[58:68].strip():
-            try:
-                rows.append((float(line[7:15]), float(line[58:68]), float(line[18:27]), float(line[37:46])))
-            except ValueError:
-                raise InputError("not a row of an IERS finals2000A table", path, number) from None
-    if len(rows) < 2:
-        raise InputError("holds no rows of an IERS finals2000A table", path)
-    mjd, ut1_minus_utc_s, x_arcsec, y_arcsec = np.array(rows).T
-    if not (np.all(np.diff(mjd) > 0) and np.abs([ut1_minus_utc_s, x_arcsec, y_arcsec]).max() < 1.5):
-        raise InputError("has dates out of order or values that no Earth orientation table holds", path)
+    mjd, x_arcsec, y_arcsec, ut1_minus_utc_s = read_finals(path).T
     time_utc_s = mjd_to_utc(mjd)
     return OrientationTable(
         time_utc_s,

@@ -9,7 +9,7 @@ import numpy as np
 from common.arrays import Floats, Ints
 from common.errors import InputError
 from common.gnss.names import GLONASS_BASE
-from common.series import TimeSeries
+from common.series import GPS_TIME_RANGE_UTC_S, TimeSeries, check_within
 
 MAX_RANGES = 5_000_000
 PIECE_S = 3600.0
@@ -17,7 +17,7 @@ PIECE_RANGES = 10_000
 
 # Least and greatest value of each column.
 LIMITS = {
-    "time_utc_s": (315_964_800.0, 4_102_444_800.0),
+    "time_utc_s": GPS_TIME_RANGE_UTC_S,
     "satellite": (1, GLONASS_BASE + 99),
     "frequency_hz": (1e9, 2e9),
     "range_m": (-1e10, 1e10),
@@ -46,23 +46,14 @@ class Pseudoranges(TimeSeries):
     flags: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        if self.time_utc_s.ndim != 1 or len(self) == 0:
-            raise InputError("a pass needs at least one pseudorange")
-        if len(self) > MAX_RANGES:
-            raise InputError(f"there are more than the limit of {MAX_RANGES:,} pseudoranges; thin them")
+        self._check_columns("pass", "pseudorange", MAX_RANGES)
         for name, (least, greatest) in LIMITS.items():
-            column = getattr(self, name)
-            if column.shape != (len(self),) or not np.isfinite(column).all():
-                raise InputError("a pass's columns must be finite numbers, as many as its times")
-            if column.min() < least or column.max() > greatest:
-                span = "1980 and 2100" if name == "time_utc_s" else f"{least:g} and {greatest:g}"
-                raise InputError(f"a pass's {name} must lie between {span}")
+            span = "1980 and 2100" if name == "time_utc_s" else f"{least:g} and {greatest:g}"
+            check_within(getattr(self, name), (least, greatest), f"a pass's {name} must lie between {span}")
         if self.satellite.dtype.kind != "i" or np.any(self.satellite == GLONASS_BASE):
             raise InputError("a pass's satellites must be GPS PRNs, or 100 plus GLONASS slots")
         if np.any(self.second_frequency_hz > self.frequency_hz - _LEAST_BAND_GAP_HZ):
             raise InputError("a pass's second band must lie at least 100 MHz below its first")
-        if np.any(np.diff(self.time_utc_s) < 0):
-            raise InputError("a pass's pseudoranges must be in time order")
 
     @classmethod
     def from_columns(cls, columns: Sequence[Floats | Ints], flags: tuple[str, ...] = ()) -> "Pseudoranges":

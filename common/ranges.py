@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from common.arrays import Floats, Ints
 from common.constants import SPEED_OF_LIGHT_KM_S
 from common.errors import InputError
-from common.series import TimeSeries
+from common.series import GPS_TIME_RANGE_UTC_S, TimeSeries, check_within
 
 L1_HZ = 1575.42e6
 # A path is 40.308·TEC/f² metres longer for the code. A TECU is 1e16 electrons a square metre.
@@ -23,7 +23,7 @@ FLAG_FREE_CLOCK = "free-clock"
 
 # Least and greatest value of each column. A station's clock may be ten minutes off, and the range with it.
 LIMITS = {
-    "time_utc_s": (315_964_800.0, 4_102_444_800.0),
+    "time_utc_s": GPS_TIME_RANGE_UTC_S,
     "prn": (1, MAX_PRN),
     "frequency_hz": (2e7, 1e11),
     "range_m": (-2e11, 2e11),
@@ -55,25 +55,13 @@ class RelayRanges(TimeSeries):
     flags: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        if self.time_utc_s.ndim != 1 or len(self) == 0:
-            raise InputError("a pass needs at least one range")
-        if len(self) > MAX_PASS_RANGES:
-            raise InputError(f"a pass has more than the limit of {MAX_PASS_RANGES:,} ranges; thin it")
-        for name in (*LIMITS, "cn0_dbhz"):
-            column = getattr(self, name)
-            if column is not None and (column.shape != (len(self),) or not np.isfinite(column).all()):
-                raise InputError("a pass's columns must be finite numbers, as many as its times")
+        self._check_columns("pass", "range", MAX_PASS_RANGES)
         if self.prn.dtype.kind != "i":
             raise InputError("a pass's PRNs must be whole numbers")
-        for name, (least, greatest) in LIMITS.items():
-            if getattr(self, name).min() < least or getattr(self, name).max() > greatest:
-                raise InputError(f"a pass's {_RULES[name]}")
+        for name, bounds in LIMITS.items():
+            check_within(getattr(self, name), bounds, f"a pass's {_RULES[name]}")
         if len(np.unique(self.frequency_hz)) > MAX_BANDS:
             raise InputError(f"a pass has more than the limit of {MAX_BANDS} bands")
-        if np.any(np.diff(self.time_utc_s) < 0):
-            raise InputError("a pass's ranges must be in time order")
-        if self.clock_sigma_s is not None and not 0 <= self.clock_sigma_s < np.inf:
-            raise InputError("a pass's clock sigma must be zero or more seconds")
 
     @classmethod
     def in_time_order(

@@ -2,18 +2,26 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from common.errors import InputError
 from common.formats.tabular.numbers import parse_number
-from common.formats.text import located, numbered_lines, quoted
+from common.formats.tabular.tables import ROW
+from common.formats.text import located, numbered_lines, quoted, refuse_excess
 from common.gnss.orbits import GnssOrbits
 from common.gnss.records import GPS_EPOCH_S, GPS_RECORD, WEEK_S
 from common.gnss.screening import is_possible
 
+MAX_ALMANAC_LINES = 500_000
+
 _YUMA = re.compile(r"^[ \t]*ID:[ \t]*\d+\s+Health:", re.IGNORECASE | re.MULTILINE)
-_SEM = re.compile(r"\s*\d\d?(?:[ \t][^\n]*)?\n\s*\d{1,4}[ \t]+\d{1,6}(?:[ \t]*\n\s*\d{1,3}){3}[ \t]*\n")
+_SEM = re.compile(
+    r"^[ \t]*+\d\d?(?:[ \t][^\n]*+)?\n\s*+\d{1,4}[ \t]++\d{1,6}(?:[ \t]*+\n\s*+\d{1,3}){3}[ \t]*+\n",
+    re.MULTILINE,
+)
+_SEM_ROW = re.compile(r"\s*[-+.,\d]")
 # How each YUMA label begins, less its blanks.
 _LABELS = {
     "id": "satellite",
@@ -45,10 +53,11 @@ def is_yuma(text: str) -> bool:
 
 
 def is_sem(text: str) -> bool:
-    return _SEM.match(text[:2000]) is not None
+    return _SEM.search(text[:2000]) is not None
 
 
 def parse_yuma(text: str) -> GnssOrbits:
+    refuse_excess(text, ROW, MAX_ALMANAC_LINES, "lines")
     entries: list[tuple[int, dict[str, float]]] = []
     for number, line in numbered_lines(text):
         label, colon, value = line.partition(":")
@@ -68,7 +77,20 @@ def parse_yuma(text: str) -> GnssOrbits:
 
 
 def parse_sem(text: str) -> GnssOrbits:
-    (_, title), (_, date), *body = numbered_lines(text)
+    """Almanacs may follow one another, each under a title."""
+    refuse_excess(text, ROW, MAX_ALMANAC_LINES, "lines")
+    starts = [found.start() for found in _SEM.finditer(text)]
+    entries: list[tuple[int, Mapping[str, float]]] = []
+    above = text.count("\n", 0, starts[0])
+    for start, end in pairwise([*starts, len(text)]):
+        lines = numbered_lines(text[start:end])
+        entries += _sem_entries([(above + number, line) for number, line in lines if _SEM_ROW.match(line)])
+        above += text.count("\n", start, end)
+    return _almanac(entries)
+
+
+def _sem_entries(lines: list[tuple[int, str]]) -> _Entries:
+    (_, title), (_, date), *body = lines
     week, week_s = map(float, date.split())
     cells = [(number, cell) for number, line in body for cell in line.split()]
     if len(cells) != int(title.split()[0]) * len(_SEM_FIELDS):
@@ -82,7 +104,7 @@ def parse_sem(text: str) -> GnssOrbits:
                 entry[name] = parse_number(cell, name.replace("_", " "))
         entry["inclination"] += _SEM_INCLINATION_BASE
         entries.append((cells[start][0], entry | {name: np.pi * entry[name] for name in _SEMICIRCLES}))
-    return _almanac(entries)
+    return entries
 
 
 def _almanac(entries: _Entries) -> GnssOrbits:

@@ -16,7 +16,7 @@ from common.formats.text import located, one_line, quoted, read_text, unrecognis
 MAX_PROBLEMS = 100_000
 
 _EXPECTED = "a TLE or OMM file"
-_JSON_START = re.compile(r'\s*(\[\s*)?\{\s*["}]|\s*\[\s*\]')
+_JSON_START = re.compile(r'^[ \t]*+((\[\s*+)?\{\s*+["}]|\[\s*+\]\s*+\Z)', re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -71,8 +71,8 @@ def _scan(text: str) -> Iterator[ElementSet | InputError]:
         return omm.scan_omm_messages(text)
     if kind:
         raise InputError(f"is a CCSDS {kind}, not {_EXPECTED}", line=1)
-    if _JSON_START.match(text[:10_000]):
-        return omm.scan_omm_json(text)
+    if (start := _JSON_START.search(text[:10_000])) and not tle.has_tle_lines(text[: start.start()]):
+        return omm.scan_omm_json(text, start.start())
     if table := find_table(text, omm.OMM_COLUMNS, least_columns=4):
         return omm.scan_omm_table(table)
     if tle.has_tle_lines(text):

@@ -23,7 +23,7 @@ _STRAY_BYTES = re.compile("[\udc80-\udcff]+")
 _SAMPLE_BYTES, _SAMPLE_WORDS = 1 << 20, 500
 _WORD_BYTES = re.compile(rb"[\x40-\xff]+")
 _WORD_OR_SIGN = re.compile(r"[^\W\d_]+|.")
-_USUAL_SIGNS = "°№«»–—±µ’‘“”„\xa0"
+_SIGNS = dict.fromkeys("°№«»–—±µ’‘“”„", 0.8)
 _CYRILLIC_WORD = re.compile(r"[А-ЯЁІЇЄЎ]?[а-яёіїєў]+|([А-ЯЁІЇЄЎ]+)")
 _COMMON_CYRILLIC = "оеаинтсрвлкмдпуяыгбч"
 # Places in Unicode's order of Korean consonants: the doubled first ones, and the usual last ones.
@@ -92,9 +92,12 @@ def _code_page(content: bytes) -> str:
 
     def score(code_page: str) -> float:
         _, weight, likeness = _CODE_PAGES[code_page]
-        pieces = _WORD_OR_SIGN.findall(sample.decode(code_page, errors="replace"))
-        signs = sum(piece in _USUAL_SIGNS for piece in pieces if len(piece) == 1)
-        return weight * (0.8 * signs + sum(likeness(piece) for piece in pieces if not piece.isascii()))
+        text = sample.decode(code_page, errors="replace")
+        pieces = (piece for piece in _WORD_OR_SIGN.findall(text) if not piece.isascii())
+        # A no-break space that stands among digits groups their thousands.
+        return weight * (
+            text.split(" ").count("\xa0") + sum(_SIGNS.get(each) or likeness(each) for each in pieces)
+        )
 
     return max(_CODE_PAGES, key=score)
 
@@ -122,7 +125,8 @@ def _as_ideographs(code_page: str, first: bytes, last: bytes, word: str) -> floa
 
 def _as_hangul(word: str) -> float:
     """Chinese bytes are often Korean syllables too, but mostly rare ones."""
-    places = [ord(letter) - ord("가") for letter in word if "가" <= letter <= "힣"]
+    standard = (letter for letter in word if len(letter.encode("euc_kr", errors="ignore")) == 2)
+    places = [ord(letter) - ord("가") for letter in standard if "가" <= letter <= "힣"]
     return sum(
         2.0 if place // 588 not in _TENSE_INITIALS and place % 28 in _USUAL_FINALS else 1.0
         for place in places
@@ -135,7 +139,7 @@ _CODE_PAGES: dict[str, tuple[str, float, Callable[[str], float]]] = {
     "cp1252": ("Windows-1252", 1.0, _as_western),
     "cp866": ("DOS-866", 0.85, _as_cyrillic),
     "koi8_r": ("KOI8-R", 0.65, _as_cyrillic),
-    "mac_cyrillic": ("Mac Cyrillic", 0.9, _as_cyrillic),
+    "mac_cyrillic": ("Mac Cyrillic", 0.65, _as_cyrillic),
     "cp949": ("Korean (Windows-949)", 0.68, _as_hangul),
     "gbk": ("Chinese (GBK)", 0.66, partial(_as_ideographs, "gb2312", b"\xb0", b"\xd8")),
     "cp932": ("Japanese (Shift JIS)", 0.7, partial(_as_ideographs, "cp932", b"\x81", b"\x99")),

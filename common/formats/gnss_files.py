@@ -7,7 +7,8 @@ import numpy as np
 
 from common.errors import InputError
 from common.formats.almanacs import is_sem, is_yuma, parse_sem, parse_yuma
-from common.formats.rinex.navigation import parse_navigation, rinex_kind
+from common.formats.rinex.header import rinex_kind
+from common.formats.rinex.navigation import parse_navigation
 from common.formats.sp3 import is_sp3, parse_sp3
 from common.formats.text import located, read_text, unrecognised
 from common.gnss.names import number_of

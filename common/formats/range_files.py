@@ -10,8 +10,9 @@ import numpy as np
 
 from common.arrays import Bools, Floats
 from common.errors import InputError
-from common.formats.tabular.headings import Vocabulary
-from common.formats.tabular.numbers import is_missing, parse_whole
+from common.formats.tabular.dates import check_resolution
+from common.formats.tabular.headings import HERTZ, TIME_AND_STATION, Vocabulary
+from common.formats.tabular.numbers import SPREADSHEET_ADVICE, is_missing, parse_whole
 from common.formats.tabular.rows import format_rows, guard_formula
 from common.formats.tabular.tables import MAX_TITLE_ROWS, Table, find_table
 from common.formats.text import located, quoted, read_text, unrecognised
@@ -24,10 +25,7 @@ DEFAULT_SIGMA_M = 25.0
 
 _COLUMNS = Vocabulary(
     {
-        "time": "timestamp datetime receptiontime utctime utc isotime mjd jd unixtime unix exceltime epoch "
-        "time gpstime t датаивремя время",
-        "date": "date дата",
-        "station": "station stationid stationname site siteid sitenumber groundstation станция",
+        **TIME_AND_STATION,
         "prn": "prn gpsprn gpssatellite sv svid нс",
         "frequency": "frequency downlinkfrequency freq band f частота",
         "range": "range summedrange pseudorange суммарнаядальность дальность",
@@ -36,7 +34,7 @@ _COLUMNS = Vocabulary(
     }
 )
 _EXPECTED = "a table of relay ranges with the columns time, station, prn, frequency_hz, range_m and sigma_m"
-_METRES, _HERTZ = {"m": 0, "km": 3}, {"hz": 0, "khz": 3, "mhz": 6, "ghz": 9}
+_METRES = {"m": 0, "km": 3}
 _NAMES = {
     "time_utc_s": "time",
     "prn": "prn",
@@ -45,7 +43,6 @@ _NAMES = {
     "sigma_m": "sigma",
 }
 _BAND_GAP = 1e-3
-_SPREADSHEET_ROUNDED = re.compile(r"\d([.,]\d{1,4})?E\+\d\d", re.IGNORECASE)
 
 _log = logging.getLogger(__name__)
 
@@ -76,6 +73,7 @@ def read_ranges(
             places.setdefault(label, []).append(row)
         for label, own in places.items():
             with located(path, labels[own[0]][1]):
+                _check_times(rows[own])
                 found.setdefault(rename(label or station or ""), []).append(rows[own])
     passes = []
     for label, parts in found.items():
@@ -119,18 +117,18 @@ def _read_rows(text: str, source: Path) -> tuple[list[tuple[str, int]], Floats]:
         raise InputError(
             f"has no column of {' or '.join(missing)}; it must be {_EXPECTED}", line=table.header_line
         )
-    if all(map(_SPREADSHEET_ROUNDED.fullmatch, table.cells["range"])):
-        cause = "the ranges have lost their digits, as when a spreadsheet saves them; export them again"
+    if table.has_lost_digits("range"):
+        cause = f"the ranges have lost their digits, {SPREADSHEET_ADVICE}"
         raise InputError(cause, line=table.lines[0])
     nothing = np.full(len(table.lines), np.nan)
-    frequency_hz = table.numbers("frequency", _HERTZ)
+    frequency_hz = table.numbers("frequency", HERTZ)
     if not table.unit("frequency") and np.nanmax(frequency_hz, initial=0) < 1e5:
         frequency_hz = table.numbers("frequency", {"": 6})
     sigma_m = table.numbers("sigma", _METRES) if "sigma" in table else nothing
     stated_m = sigma_m[sigma_m > 0]
     rows = np.column_stack(
         [
-            table.times_utc_s(time, "date"),
+            table.times_utc_s(),
             _prns(table),
             frequency_hz,
             table.numbers("range", _METRES),
@@ -146,6 +144,11 @@ def _read_rows(text: str, source: Path) -> tuple[list[tuple[str, int]], Floats]:
             raise InputError("no row has all of a PRN, a frequency and a range", line=line)
         _log.warning("%s, line %d: left out %d row(s) that lack a value.", source, line, (~whole).sum())
     return list(compress(zip(table.texts("station"), table.lines, strict=True), whole)), rows[whole]
+
+
+def _check_times(rows: Floats) -> None:
+    different = np.unique(rows[:, :4], axis=0)
+    check_resolution(different[:, 0], 1 + int(np.diff(different[:, :3], axis=0).any(axis=1).sum()))
 
 
 def _bands_hz(frequency_hz: Floats) -> Floats:

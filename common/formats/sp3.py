@@ -20,10 +20,11 @@ from common.formats.ephemeris_rows import (
     states_to_itrf,
 )
 from common.formats.tabular.numbers import parse_number
-from common.formats.text import located, numbered_lines, quoted
+from common.formats.text import line_at, located, numbered_lines, quoted, refuse_excess
 
 _FIRST_LINE = re.compile(r"^[ \t]*#[a-d][PV ] ?\d{4}\s", re.IGNORECASE | re.MULTILINE)
 _RECORD = re.compile(r"[PV]([A-Z ])([ \d]\d)(?=[\s-])", re.IGNORECASE | re.ASCII)
+_POSITION = re.compile(r"\n[ \t]*+[Pp]")
 _PASSED_OVER = ("#", "+", "%", "/*", "EP", "EV", "EOF")
 _NAMES = ("x", "y", "z", "clock")
 _NO_CLOCK = "999999.999999"
@@ -61,30 +62,33 @@ def parse_sp3(text: str, source: object = "input") -> list[Ephemeris]:
     first = _FIRST_LINE.search(text)
     if first is None:
         raise InputError("has no SP3 header", line=1)
-    header_line = text.count("\n", 0, first.start()) + 1
-    header = text[first.start() : first.start() + 100].lstrip().partition("\n")[0]
+    refuse_excess(text, _POSITION, MAX_STATES, "states")
+    header_line = line_at(text, first.start())
+    header = text[first.start() : first.start() + 100].lstrip().partition("\n")[0].expandtabs()
     readings_s: list[float] = []
     records: dict[str, dict[str, _Records]] = {"P": defaultdict(_Records), "V": defaultdict(_Records)}
-    time_system, system_line, count = "", 0, 0
+    time_system, system_line = "", 0
     for number, line in numbered_lines(text):
         line = line.lstrip()
         if number <= header_line:
             continue
         if (record := _RECORD.match(line)) and readings_s:
-            if (count := count + (line[0] in "Pp")) > MAX_STATES:
-                raise InputError(f"has more than the limit of {MAX_STATES:,} states; split it", line=number)
             name = (record[1].strip().upper() or "G") + record[2].replace(" ", "0")
             found = records[line[0].upper()][name]
             found.epochs.append(len(readings_s) - 1)
             found.lines.append(number)
-            found.texts.append(line)
+            found.texts.append(line[:200].replace(",", ".").expandtabs())
         elif line[0] == "*":
             readings_s.append(_parse_epoch(line, number))
-        elif line.startswith("%c") and not system_line:
-            time_system, system_line = "".join(line.split()[3:4]).upper(), number
+        elif line.startswith(("%c", "%C")):
+            named = "".join(line.split()[3:4]).upper()
+            if not system_line:
+                time_system, system_line = named, number
+            elif named not in ("CCC", time_system) and _GPS_LIKE.get(named, 1) != _GPS_LIKE.get(time_system):
+                raise InputError("joins files in different time systems; give them one by one", line=number)
         elif not line.upper().startswith(_PASSED_OVER):
             raise InputError(f"{quoted(line)} is not an SP3 record", line=number)
-    if not count:
+    if not records["P"]:
         raise InputError("holds no positions", line=header_line)
     if (promised := header[32:39].strip()).isdecimal() and len(readings_s) < int(promised):
         _log.warning("%s: has %d of its %s epochs; is it cut short?", source, len(readings_s), promised)

@@ -22,9 +22,9 @@ AP_A_DAY = 8
 _MAX_BYTES = 30_000_000
 _AP_COLUMNS = [f"ap{slot}" for slot in range(1, AP_A_DAY + 1)]
 _VOCABULARY = Vocabulary(
-    {"date": "date", "flux": "f107obs", "kind": "f107datatype"} | {name: name for name in _AP_COLUMNS}
+    {"date": "date дата", "flux": "f107obs", "kind": "f107datatype"} | {name: name for name in _AP_COLUMNS}
 )
-_SECTION = re.compile(r"^\s*BEGIN (OBSERVED|DAILY_PREDICTED|MONTHLY_PREDICTED)\b", re.MULTILINE)
+_SECTION = re.compile(r"^[ \t]*BEGIN (OBSERVED|DAILY_PREDICTED|MONTHLY_PREDICTED)\b", re.MULTILINE)
 _FIRST_DAY, _LAST_DAY = -14_000, 60_000
 
 
@@ -97,7 +97,7 @@ def _fixed_columns(text: str) -> _Columns:
             standing = None
         elif standing is not None and not line.startswith("#"):
             with located(line=number):
-                rows.append(_fixed_row(line, standing))
+                rows.append(_fixed_row(line[:1000].expandtabs().lstrip(), standing))
             lines.append(number)
             standings.append(standing)
     if standing is not None:

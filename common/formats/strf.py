@@ -9,7 +9,7 @@ import numpy as np
 
 from common.errors import InputError, OrbeaconError
 from common.formats.doppler.points import Points
-from common.formats.tabular.numbers import parse_number, plain_number
+from common.formats.tabular.numbers import SPREADSHEET_ADVICE, parse_number, plain_number
 from common.formats.tabular.rows import split_row
 from common.formats.tabular.tables import find_bare_table
 from common.formats.text import located, numbered_lines, one_line, quoted
@@ -27,10 +27,12 @@ def read_strf_points(text: str) -> Points | None:
     table = find_bare_table(text, _CURVE_COLUMNS, _is_curve_row)
     if table is None:
         return None
-    stations = [cell.removesuffix(".0") for cell in table.texts("site")]
+    stations = table.texts("site")
     for station, line in zip(stations, table.lines, strict=True):
         if "site" in table.cells and not station.isdecimal():
             raise InputError(f"site number {quoted(station)} is not a whole number", line=line)
+    if len(table.lines) > 2 and table.has_lost_digits("frequency"):
+        raise InputError(f"the frequencies have lost their digits, {SPREADSHEET_ADVICE}", line=table.lines[0])
     extras = {"strength": table.numbers("strength")} if "strength" in table else {}
     times_utc_s = table.times_utc_s("mjd")
     return Points(

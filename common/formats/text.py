@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 
 from common.errors import InputError
@@ -26,6 +27,9 @@ _NOT_TEXT = (
 )
 # Marks of joined files, and what word processors and web pages put for a plain character.
 _PLAIN = {"\ufeff": "", "\u200b": "", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2212": "-"}
+# What comes along when text is copied from a terminal or a chat.
+_COLOUR, _CODE_FENCE = re.compile(r"\x1b\[[\d;]{0,20}[mK]"), re.compile(r"^```\w{0,20}[ \t]*$", re.MULTILINE)
+_DECIMAL_COMMA = re.compile(r",(?=\d)")
 
 
 def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES, may_be_empty: bool = False) -> str:
@@ -40,13 +44,17 @@ def decode_text(content: bytes, source: str = "input", may_be_empty: bool = Fals
             raise InputError(f"is {what}")
     text = decode(content, source).rstrip("\0\x1a")
     if "\0" in text:
-        raise InputError("holds binary data, not text", line=text.count("\n", 0, text.index("\0")) + 1)
+        raise InputError("holds binary data, not text", line=line_at(text, text.index("\0")))
     if not text.isascii():
         for fancy, plain in _PLAIN.items():
             text = text.replace(fancy, plain)
         text = unicodedata.normalize("NFC", text)
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "\x1b" in text:
+        text = _COLOUR.sub("", text)
+    if "```" in text:
+        text = _CODE_FENCE.sub("", text)
     if not may_be_empty and (not text or text.isspace()):
         raise InputError("is empty", line=1)
     if text.count("\n") > MAX_LINES:
@@ -65,6 +73,23 @@ def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
             if trimmed := line.rstrip():
                 yield number, trimmed
         start, first_number = end + 1, first_number + len(lines)
+
+
+def in_fixed_columns(text: str) -> str:
+    """With tabs as the blanks they stand for, and the decimal points that a locale wrote as commas."""
+    return _DECIMAL_COMMA.sub(".", text.expandtabs() if "\t" in text else text)
+
+
+def line_at(text: str, position: int) -> int:
+    return text.count("\n", 0, position) + 1
+
+
+def refuse_excess(text: str, each: re.Pattern[str], limit: int, what: str) -> None:
+    """Counting is far quicker than parsing, and keeps nothing, so a limit is checked first."""
+    if len(text) > limit and (excess := next(islice(each.finditer(text), limit, None), None)):
+        raise InputError(
+            f"has more than the limit of {limit:,} {what}; split it", line=line_at(text, excess.end())
+        )
 
 
 def unrecognised(text: str, expected: str) -> InputError:

@@ -9,8 +9,8 @@ import numpy as np
 from common.angles import AZEL, RADEC
 from common.errors import InputError
 from common.formats.angles.points import AnglePoints, rows_on_gcrf
-from common.formats.tabular.tables import MAX_ROWS
-from common.formats.text import located, numbered_lines, quoted
+from common.formats.tabular.tables import MAX_ROWS, ROW
+from common.formats.text import located, numbered_lines, quoted, refuse_excess
 from common.timescales import parse_time
 
 _LINE = re.compile(
@@ -36,7 +36,7 @@ _log = logging.getLogger(__name__)
 
 
 def has_iod_lines(text: str) -> bool:
-    return _LINE.search(text[:100_000].replace("\xa0", " ")) is not None
+    return _LINE.search(text[:100_000].expandtabs()) is not None
 
 
 def read_iod_points(text: str, source: str) -> list[AnglePoints]:
@@ -46,12 +46,11 @@ def read_iod_points(text: str, source: str) -> list[AnglePoints]:
     """
     groups: dict[tuple[str, str, str, str], list[list[float]]] = {}
     problems: list[InputError] = []
-    for count, (number, raw) in enumerate(numbered_lines(text.replace("\xa0", " "))):
-        if count == MAX_ROWS:
-            raise InputError(f"has more than the limit of {MAX_ROWS:,} lines; split it", line=number)
+    refuse_excess(text, ROW, MAX_ROWS, "lines")
+    for number, raw in numbered_lines(text):
         try:
             with located(source, number):
-                match = _LINE.match(raw)
+                match = _LINE.match(raw[:200].expandtabs())
                 if not match and _LOOKS_LIKE_ONE.match(raw[:200]):
                     raise InputError("the fields are not in the IOD format's columns")
                 if match and (line := match[1].ljust(64))[44:61].strip():

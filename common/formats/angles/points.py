@@ -10,6 +10,7 @@ import numpy as np
 from common.angles import SIGMA_RANGE_DEG, AngleTrack, angles_to_direction, direction_to_angles_deg
 from common.arrays import Floats
 from common.errors import InputError
+from common.formats.labels import Labelled, plain_label
 from common.formats.text import located, quoted
 from common.frames import rotate, rotation_gcrf_to_itrf, rotation_teme_to_itrf
 from common.series import PASS_GAP_S
@@ -35,7 +36,7 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class LabelledTrack:
+class LabelledTrack(Labelled):
     """One pass, with the file's own labels for station and satellite, and the line where it begins."""
 
     track: AngleTrack
@@ -43,12 +44,6 @@ class LabelledTrack:
     satellite: str | None
     source: str
     line: int
-
-    @property
-    def satellite_number(self) -> int | None:
-        """The satellite's label, where that is a catalogue number."""
-        label = self.satellite or ""
-        return int(label) if label.isdecimal() and len(label) < 10 else None
 
 
 @dataclass(frozen=True)
@@ -68,7 +63,7 @@ def gather_tracks(batches: Iterable[AnglePoints], source: str) -> list[LabelledT
     """Split by station, satellite and long gap. Points that lack an angle are left out with a warning."""
     groups: dict[tuple[object, ...], list[AnglePoints]] = {}
     for batch in batches:
-        labels = (label.casefold().lstrip("0") or label[:1] for label in (batch.station, batch.satellite))
+        labels = map(plain_label, (batch.station, batch.satellite))
         groups.setdefault((batch.kind, batch.flags, *labels), []).append(batch)
     tracks: list[LabelledTrack] = []
     left_out: list[int] = []
@@ -139,10 +134,6 @@ def _labelled(labels: AnglePoints, rows: Floats, line: int, source: str) -> Labe
     time_utc_s, angle_1_deg, angle_2_deg, sigma_deg, clock_sigma_s = np.ascontiguousarray(rows.T)
     stated, timed = sigma_deg > 0, clock_sigma_s >= 0
     with located(source, line):
-        if not np.any(time_utc_s % 60) and len(time_utc_s) > 3 * len(np.unique(time_utc_s)):
-            raise InputError(
-                "the times have lost their seconds, as when a spreadsheet saves them; export them again"
-            )
         track = AngleTrack(
             labels.kind,
             time_utc_s,

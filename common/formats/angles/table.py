@@ -10,7 +10,8 @@ from common.angles import AZEL, FLAG_NO_ABERRATION, FLAG_NO_REFRACTION, RADEC, A
 from common.arrays import Floats
 from common.errors import InputError
 from common.formats.angles.points import AnglePoints, check_angles
-from common.formats.tabular.headings import Vocabulary
+from common.formats.tabular.dates import check_resolution
+from common.formats.tabular.headings import SATELLITE, TIME_AND_STATION, Vocabulary
 from common.formats.tabular.numbers import is_missing, parse_number
 from common.formats.tabular.rows import format_rows, guard_formula
 from common.formats.tabular.tables import Table, find_table
@@ -19,11 +20,8 @@ from common.timescales import format_time
 
 _COLUMNS = Vocabulary(
     {
-        "time": "timestamp datetime utctime utc isotime mjd jd unixtime unix exceltime epoch time gpstime t "
-        "датаивремя время",
-        "date": "date дата",
-        "station": "station stationid stationname site siteid sitenumber observatory sensor станция",
-        "satellite": "satellite sat norad noradid noradcatid object catalognumber cataloguenumber спутник",
+        **TIME_AND_STATION,
+        **SATELLITE,
         "azimuth": "azimuth az azi azim азимут",
         "elevation": "elevation el elev altitude alt уголместа",
         "ra": "ra rightascension raj2000 ra2000 raicrs rahours rahour rah rahms alpha прямоевосхождение",
@@ -56,13 +54,12 @@ def holds_only_angles(table: Table) -> bool:
 
 def read_table_angles(table: Table) -> list[AnglePoints]:
     """A row that has both pairs is read as RA and Dec, which need no refraction."""
-    time = "time" if "time" in table.cells or "date" not in table.cells else "date"
     kinds = [kind for kind, pair in _PAIRS.items() if set(pair) <= table.cells.keys()]
-    if time not in table.cells or not kinds:
+    if table.cells.keys().isdisjoint(("time", "date")) or not kinds:
         cause = "needs a column of time, and columns of both azimuth and elevation or of both RA and Dec"
         raise InputError(cause, line=table.header_line)
     rows = np.full((len(table.lines), 5), np.nan)
-    rows[:, 0] = table.times_utc_s(time, "date")
+    rows[:, 0] = table.times_utc_s()
     if "sigma" in table:
         # With no unit of its own, a sigma has that of the angles.
         rows[:, 3] = table.numbers("sigma") * table.factor(
@@ -80,6 +77,9 @@ def read_table_angles(table: Table) -> list[AnglePoints]:
     labels = (table.texts(column) for column in ("station", "satellite", "flags"))
     for row, key in enumerate(zip(row_kinds.tolist(), *labels, strict=True)):
         groups.setdefault(key, []).append(row)
+    for members in groups.values():
+        with located(line=table.lines[members[0]]):
+            check_resolution(np.unique(rows[members, :3], axis=0)[:, 0])
     return [
         AnglePoints(
             kind,

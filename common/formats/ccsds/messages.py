@@ -10,6 +10,10 @@ from common.formats.tabular.numbers import parse_number
 from common.formats.text import HTML_START, numbered_lines, one_line, quoted
 
 ORIGINATOR = "ORBEACON"
+# A line of data in KVN, which begins with its time, or the time of a record in XML.
+RECORD = re.compile(
+    r"\n[ \t]*+(?:\w++[ \t]*+=[ \t]*+)?\d[^\n]{5,40}? [ +-]*+[\d.]|<(?:\w++:)?(?:EPOCH|epoch)>"
+)
 
 _HEAD_LENGTH = 20_000
 _CHUNK = 1 << 16

@@ -11,7 +11,7 @@ import numpy as np
 from common.arrays import Floats
 from common.ephemeris import Ephemeris
 from common.errors import InputError
-from common.formats.ccsds.messages import ORIGINATOR, Entry, format_kvn, read_entries
+from common.formats.ccsds.messages import ORIGINATOR, RECORD, Entry, format_kvn, read_entries
 from common.formats.ephemeris_rows import (
     MAX_STATES,
     check_frame,
@@ -22,7 +22,7 @@ from common.formats.ephemeris_rows import (
     states_to_itrf,
 )
 from common.formats.tabular.dates import parse_times
-from common.formats.text import located, one_line, quoted
+from common.formats.text import located, one_line, quoted, refuse_excess
 from common.formats.tle import UNKNOWN, object_name
 from common.timescales import format_time, scale_to_utc
 
@@ -129,7 +129,8 @@ def _epochs(time_utc_s: Floats) -> list[str]:
 
 
 def _read_segments(text: str) -> Iterator[_Segment]:
-    segment, block, states, segments = None, "", 0, 0
+    refuse_excess(text, RECORD, MAX_STATES, "states")
+    segment, block, segments = None, "", 0
     for entry in read_entries(text):
         keyword = entry.keyword
         if keyword == "META_START":
@@ -149,8 +150,6 @@ def _read_segments(text: str) -> Iterator[_Segment]:
                 segment.metadata[keyword] = entry
         elif segment and block == "DATA":
             if keyword in ("", "EPOCH"):
-                if (states := states + 1) > MAX_STATES:
-                    raise InputError(f"has more than the limit of {MAX_STATES:,} states", line=entry.line)
                 segment.rows.append([entry.value, *[""] * 6] if keyword else _split_row(entry))
                 segment.lines.append(entry.line)
             elif keyword in _COMPONENTS and segment.rows:

@@ -65,10 +65,10 @@ def scan_omm_messages(text: str) -> Iterator[ElementSet | InputError]:
             yield _set_or_problem(record)
 
 
-def scan_omm_json(text: str) -> Iterator[ElementSet | InputError]:
+def scan_omm_json(text: str, position: int) -> Iterator[ElementSet | InputError]:
     """A list of objects, one object, or one a line. They are decoded singly, so each has its line."""
     decoder = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
-    position, counted, line = 0, 0, 1
+    counted, line = 0, 1
     while (gap := _BETWEEN_RECORDS.match(text, position)) and gap.end() < len(text):
         line, counted = line + text.count("\n", counted, gap.end()), gap.end()
         try:

@@ -7,11 +7,11 @@ import numpy as np
 
 from common.arrays import Floats
 from common.errors import InputError
-from common.formats.ccsds.messages import Entry, read_entries
+from common.formats.ccsds.messages import RECORD, Entry, read_entries
 from common.formats.tabular.dates import parse_times
 from common.formats.tabular.numbers import is_missing
 from common.formats.tabular.tables import MAX_ROWS
-from common.formats.text import located, quoted
+from common.formats.text import located, quoted, refuse_excess
 from common.timescales import scale_to_utc
 
 
@@ -60,7 +60,8 @@ class Segment:
 
 def read_segments(text: str) -> Iterator[Segment]:
     segment: Segment | None = None
-    in_data, epoch, count = False, "", 0
+    in_data, epoch = False, ""
+    refuse_excess(text, RECORD, MAX_ROWS, "records")
     for entry in read_entries(text):
         if entry.keyword == "META_START" and not in_data:
             segment = Segment(entry.line)
@@ -78,10 +79,6 @@ def read_segments(text: str) -> Iterator[Segment]:
         elif entry.keyword == "EPOCH":
             epoch = entry.value
         else:
-            if (count := count + 1) > MAX_ROWS:
-                raise InputError(
-                    f"has more than the limit of {MAX_ROWS:,} records; split it", line=entry.line
-                )
             record = (epoch, entry) if epoch else _split_record(entry)
             segment.records.setdefault(entry.keyword, []).append(record)
             epoch = ""

@@ -9,9 +9,12 @@ import numpy as np
 from common.arrays import Floats, Ints
 from common.constants import SPEED_OF_LIGHT_KM_S
 from common.errors import InputError
+from common.formats.labels import Labelled, plain_label
+from common.formats.tabular.dates import check_resolution
 from common.formats.text import located
 from common.observations import (
     FLAG_FROM_VELOCITY,
+    FREQUENCY_RANGE_HZ,
     MAX_CURVE_POINTS,
     VELOCITY_CARRIER_HZ,
     DopplerCurve,
@@ -25,7 +28,6 @@ MAX_PASSES = 50_000
 # step, 0.75 m of track, is just coarser than the nine decimals of an MJD.
 _TIME_STEP_US = 100
 _VALUE_STEP_MILLIONTHS = 1000
-_FREQUENCY_RANGE_HZ = (1e6, 1e12)
 # Doppler spreads one carrier over less than this share of its frequency, even at escape speed.
 _BAND_GAP = 1e-4
 # A point this close to a band stays in its curve, for the fit to judge.
@@ -38,7 +40,7 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class LabelledCurve:
+class LabelledCurve(Labelled):
     """One pass, with the file's own labels for station and satellite, and the line where it begins."""
 
     curve: DopplerCurve
@@ -46,12 +48,6 @@ class LabelledCurve:
     satellite: str | None
     source: str
     line: int
-
-    @property
-    def satellite_number(self) -> int | None:
-        """The satellite's label, where that is a catalogue number."""
-        label = self.satellite or ""
-        return int(label) if label.isdecimal() and len(label) < 10 else None
 
 
 @dataclass(frozen=True)
@@ -146,11 +142,9 @@ def _order(labelled: LabelledCurve) -> tuple[float, str, float]:
 
 
 def _pass_rows(points: Points) -> Iterator[Ints]:
-    low_hz, high_hz = _FREQUENCY_RANGE_HZ
+    low_hz, high_hz = FREQUENCY_RANGE_HZ
     usable = np.flatnonzero((points.frequency_hz >= low_hz) & (points.frequency_hz <= high_hz))
-    plain = {
-        label: label.casefold().lstrip("0") or label[:1] for label in {*points.stations, *points.satellites}
-    }
+    plain = {label: plain_label(label) for label in {*points.stations, *points.satellites}}
     labels = [
         (plain[one], plain[other]) for one, other in zip(points.stations, points.satellites, strict=True)
     ]
@@ -219,10 +213,7 @@ def _filled(name: str, values: Floats) -> Floats | None:
 def _check_sampling(time_utc_s: Floats) -> None:
     if len(time_utc_s) > MAX_CURVE_POINTS:
         raise InputError(f"a pass has {len(time_utc_s):,} points, and the limit is {MAX_CURVE_POINTS:,}")
-    if not np.any(time_utc_s % 60) and len(time_utc_s) > 3 * len(np.unique(time_utc_s)):
-        raise InputError(
-            "the times have lost their seconds, as when a spreadsheet saves them; export them again"
-        )
+    check_resolution(time_utc_s)
 
 
 def _on_grid(values: Floats, step_millionths: int) -> Floats:

@@ -16,7 +16,7 @@ from common.formats.doppler.points import (
     typical_slope,
     velocity_as_frequency,
 )
-from common.formats.tabular.headings import Vocabulary
+from common.formats.tabular.headings import HERTZ, SATELLITE, TIME_AND_STATION, Vocabulary
 from common.formats.tabular.numbers import parse_number, plain_number
 from common.formats.tabular.rows import format_rows, guard_formula
 from common.formats.tabular.tables import Table, find_bare_table, find_table
@@ -26,9 +26,8 @@ from common.timescales import format_time
 
 _COLUMNS = Vocabulary(
     {
-        "time": "timestamp datetime utctime utc isotime mjd jd unixtime unix posixtime exceltime epoch time "
-        "gpstime tai t датаивремя датавремя время",
-        "date": "date дата",
+        **TIME_AND_STATION,
+        **SATELLITE,
         "frequency": "receivedfrequency receivedfreq receivefreq measuredfrequency measuredfreq "
         "observedfrequency observedfreq rxfrequency rxfreq frequency freq f принятаячастота частота",
         "offset": "doppleroffset dopplershift frequencyoffset freqoffset frequencyshift dopplerfrequency "
@@ -42,12 +41,8 @@ _COLUMNS = Vocabulary(
         "ско погрешность",
         "cn0": "cn0 cno",
         "strength": "strength flux power snr amplitude",
-        "station": "station stationid stationname site siteid siteno sitenumber groundstation "
-        "observer станция",
-        "satellite": "satellite norad noradid noradcatid sat satelliteid object спутник",
     }
 )
-_HERTZ = {"hz": 0, "khz": 3, "mhz": 6, "ghz": 9}
 _KM_S = {"km/s": 0, "m/s": -3, "ms": -3}
 _STATED_CARRIER = re.compile(
     r"(?:carrier|nominal|cent(?:er|re)|несущая)[a-zа-я _]{0,14}[:=,;\t ] {0,9}"
@@ -56,7 +51,6 @@ _STATED_CARRIER = re.compile(
 )
 _ESCAPE_SPEED_KM_S = 12.0
 _SIDE_COLUMNS = {"cn0": "cn0_dbhz", "strength": "strength"}
-_SPREADSHEET_ROUNDED = re.compile(r"\d([.,]\d{1,5})?E\+\d\d", re.IGNORECASE)
 _NO_CARRIER = "has Doppler offsets but no carrier; add a column carrier_hz or a line '# carrier: 145.88 MHz'"
 
 
@@ -96,9 +90,7 @@ def _is_bare_row(cells: list[str]) -> bool:
 
 
 def _read_points(table: Table, source: str) -> Points:
-    if "time" not in table.cells and "date" not in table.cells:
-        raise InputError("has no column of time", line=table.header_line)
-    time_utc_s = table.times_utc_s("time" if "time" in table.cells else "date", "date")
+    time_utc_s = table.times_utc_s()
     stations, satellites = table.texts("station"), table.texts("satellite")
     velocity = "offset" if "offset" in table and table.unit("offset") in _KM_S else "velocity"
     frequency_hz, carrier_hz = _frequency_and_carrier_hz(table, velocity)
@@ -131,12 +123,12 @@ def _frequency_and_carrier_hz(table: Table, velocity: str) -> tuple[Floats | Non
         else:
             return frequency_hz, carrier_hz
     if "offset" in table and velocity != "offset" and carrier_hz is not None:
-        return carrier_hz + table.numbers("offset", _HERTZ), carrier_hz
+        return carrier_hz + table.numbers("offset", HERTZ), carrier_hz
     return None, carrier_hz
 
 
 def _check_digits(table: Table) -> None:
-    is_rounded = len(table.lines) > 2 and all(map(_SPREADSHEET_ROUNDED.fullmatch, table.cells["frequency"]))
+    is_rounded = len(table.lines) > 2 and table.has_lost_digits("frequency")
     if is_rounded and "offset" not in table and "velocity" not in table:
         cause = "the frequency has lost its digits, as when a spreadsheet saves it; export it again"
         raise InputError(cause, line=table.lines[0])
@@ -144,7 +136,7 @@ def _check_digits(table: Table) -> None:
 
 def _sigma_hz(table: Table, frequency_hz: Floats, unit_km_s: float | None) -> Floats:
     """With no unit of its own, sigma is in that of the velocities, or else in Hz."""
-    sigma = table.numbers("sigma", _HERTZ | _KM_S)
+    sigma = table.numbers("sigma", HERTZ | _KM_S)
     if table.unit("sigma"):
         unit_km_s = 1.0 if table.unit("sigma") in _KM_S else None
     return sigma if unit_km_s is None else sigma * unit_km_s * frequency_hz / SPEED_OF_LIGHT_KM_S
@@ -160,13 +152,13 @@ def _carrier_hz(table: Table) -> Floats | None:
     if "carrier" in table:
         return _whole_frequency_hz(table, "carrier")
     if stated := _STATED_CARRIER.search(table.title):
-        return np.full(len(table.lines), parse_number(stated[1], "carrier", _HERTZ[stated[2].lower()]))
+        return np.full(len(table.lines), parse_number(stated[1], "carrier", HERTZ[stated[2].lower()]))
     return None
 
 
 def _whole_frequency_hz(table: Table, column: str) -> Floats:
     """With no unit given, values that keep within Doppler's reach of 20 to 12,000 are MHz, and of 1e5 kHz."""
-    values = table.numbers(column, _HERTZ)
+    values = table.numbers(column, HERTZ)
     low, middle, high = np.nanpercentile(values, (30, 50, 70))
     if not table.unit(column) and high - low < 1e-4 * middle:
         for power, least, most in ((6, 20, 12_000), (3, 1e5, 1e6)):

@@ -1,10 +1,11 @@
-"""The header of RINEX observations: the time system, and where each system's ranges stand in a record."""
+"""RINEX headers: the file's type, its time system, and where each system's ranges stand in a record."""
 
+import re
 from dataclasses import dataclass, field
 from functools import cached_property
 
 from common.errors import InputError
-from common.formats.text import quoted
+from common.formats.text import in_fixed_columns, quoted
 from common.gnss.names import GLONASS_BASE, number_of
 
 # Carrier, and the step between GLONASS channels, by system and band. The first band comes first.
@@ -20,9 +21,28 @@ _TIME_SYSTEMS = {
     **dict.fromkeys(("GLO", "UTC"), ("UTC", 0.0)),
     "BDT": ("GPS", 14.0),
 }
+VERSION_LINE = re.compile(
+    r"^[ \t]*(\d(?:[.,]\d+)?)[ \t]+(\S).*RINEX VERSION / TYPE", re.MULTILINE | re.IGNORECASE
+)
+_INDENT = re.compile(r"^( +) {60}END OF HEADER", re.MULTILINE | re.IGNORECASE)
+_FREE_TEXT = re.compile(r"^(.{20,100})(COMMENT|MARKER NAME) *$", re.MULTILINE)
 
 Column = tuple[int, float]
 """A field's place in the record, and the factor that it was written with."""
+
+
+def rinex_kind(text: str) -> str | None:
+    """The letter of the file's type, such as N for navigation or O for observations."""
+    first = VERSION_LINE.search(text[:2000])
+    return first[2].upper() if first else None
+
+
+def in_rinex_columns(text: str) -> str:
+    """Undo an indent, and the shift of labels whose writer counted a letter's bytes as columns."""
+    text = in_fixed_columns(text)
+    if indent := _INDENT.search(text[:100_000]):
+        text = text.removeprefix(indent[1]).replace(f"\n{indent[1]}", "\n")
+    return text if text.isascii() else _FREE_TEXT.sub(lambda line: f"{line[1][:60]:60}{line[2]}", text)
 
 
 @dataclass(frozen=True)

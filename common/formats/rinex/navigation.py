@@ -9,7 +9,8 @@ from datetime import UTC, datetime
 import numpy as np
 
 from common.errors import InputError
-from common.formats.text import numbered_lines, quoted
+from common.formats.rinex.header import VERSION_LINE, in_rinex_columns
+from common.formats.text import numbered_lines, quoted, refuse_excess
 from common.gnss.names import GLONASS_BASE
 from common.gnss.orbits import GnssOrbits
 from common.gnss.records import GLONASS_RECORD, GPS_EPOCH_S, GPS_RECORD, WEEK_S, Records, utc_to_gps
@@ -26,9 +27,7 @@ GPS_FIELDS = (
     "accuracy_m", "health", "group_delay_s",
 )  # fmt: skip
 
-_VERSION_LINE = re.compile(
-    r"^[ \t]*(\d(?:\.\d+)?)[ \t]+(\S).*RINEX VERSION / TYPE", re.MULTILINE | re.IGNORECASE
-)
+_RECORD = re.compile(r"\n {0,2}[GRgr]? ?\d")
 _EPOCH = re.compile(
     r" {0,2}([A-Za-z]?) ?(\d\d?) +(\d{4}|\d\d?)" + r" +(\d\d?)" * 4 + r" +(\d\d?(?:\.\d)?)", re.ASCII
 )
@@ -42,21 +41,13 @@ _log = logging.getLogger(__name__)
 _Block = list[tuple[int, str]]
 
 
-def rinex_kind(text: str) -> str | None:
-    """The letter of the file's type, such as N for navigation or O for observations."""
-    first = _VERSION_LINE.search(text[:2000])
-    return first[2].upper() if first else None
-
-
 def parse_navigation(text: str, source: object = "input") -> GnssOrbits:
     """The records as they stand: `GnssOrbits.merge` screens them. A damaged record costs only itself."""
     rows: dict[str, list[list[float]]] = {"G": [], "R": []}
     errors: list[InputError] = []
-    for count, (system, indent, block) in enumerate(_blocks(text)):
-        if count == MAX_RECORDS:
-            raise InputError(
-                f"has more than the limit of {MAX_RECORDS:,} records; split it", line=block[0][0]
-            )
+    text = in_rinex_columns(text)
+    refuse_excess(text, _RECORD, MAX_RECORDS, "records")
+    for system, indent, block in _blocks(text):
         try:
             rows[system].append(_parse_record(block, indent, _LINES[system]))
         except InputError as error:
@@ -73,7 +64,7 @@ def _blocks(text: str) -> Iterator[tuple[str, int, _Block]]:
     in_header, wanted, indent, default_system = True, True, 3, "G"
     system, block = "", list[tuple[int, str]]()
     for number, line in numbered_lines(text):
-        version = _VERSION_LINE.match(line) if "/" in line else None
+        version = VERSION_LINE.match(line) if "/" in line else None
         epoch = None if in_header or version or line.startswith("   ") else _EPOCH.match(line)
         if version or epoch or not line.startswith("  "):
             if system in _LINES:

@@ -8,12 +8,11 @@ import numpy as np
 
 from common.arrays import Floats
 from common.errors import InputError
-from common.formats.tabular.numbers import plain_number
+from common.formats.tabular.numbers import SPREADSHEET_ADVICE, plain_number
 from common.formats.text import quoted
+from common.series import TIME_RANGE_UTC_S
 from common.timescales import POSIX_EPOCH_JD, POSIX_EPOCH_MJD, parse_time, scale_to_utc
 
-# From 1957 to 2100.
-_EARLIEST_UTC_S, _LATEST_UTC_S = -410_227_200.0, 4_102_444_800.0
 _MAX_LENGTH = 80
 _MONTH_NAMES = (
     "JAN ЯНВ", "FEB ФЕВ", "MAR МАР", "APR АПР", "MAY МАЙ МАЯ", "JUN ИЮН",
@@ -55,6 +54,19 @@ def parse_date_time(text: str) -> float:
     return _parse_instant(text.strip(), "", "", _day_comes_first([text]))
 
 
+def check_resolution(time_utc_s: Floats, places: int | None = None) -> None:
+    """Refuse measurements that share times because a spreadsheet rounded them.
+
+    Where one time has room for several, as of several satellites, `places` counts those that are taken.
+    """
+    distinct_utc_s = np.unique(time_utc_s)
+    crowding = len(time_utc_s) / (places or len(distinct_utc_s))
+    to_the_minute = not np.any(time_utc_s % 60) and crowding > 1.2 and len(time_utc_s) > 7
+    is_coarse = crowding > 10 and np.all(np.diff(distinct_utc_s) > 30)
+    if to_the_minute or is_coarse:
+        raise InputError(f"the times have lost their seconds, {SPREADSHEET_ADVICE}")
+
+
 def _parse_instant(text: str, unit: str, zone: str, day_first: bool | None) -> float:
     if not zone and _ISO.fullmatch(text):
         utc_s = parse_time(text)
@@ -62,7 +74,7 @@ def _parse_instant(text: str, unit: str, zone: str, day_first: bool | None) -> f
         utc_s = _parse_count(number, unit, zone)
     else:
         utc_s = _parse_calendar(text, zone, day_first)
-    if not _EARLIEST_UTC_S <= utc_s <= _LATEST_UTC_S:
+    if not TIME_RANGE_UTC_S[0] <= utc_s <= TIME_RANGE_UTC_S[1]:
         raise InputError(f"time {quoted(text)} is not between 1957 and 2100")
     return utc_s
 
@@ -89,7 +101,9 @@ def _parse_count(number: str, unit: str, zone: str) -> float:
 
 
 def _parse_calendar(text: str, zone: str, day_first: bool | None) -> float:
-    spelled = _WEEKDAY.sub("", " ".join(text.upper().split()))
+    spelled = _WEEKDAY.sub("", " ".join(text.upper().split())).replace(" ГОДА", "")
+    if re.match(r"\d\d?:\d\d[\d:.,]*$", spelled):
+        raise InputError(f"time {quoted(text)} has lost its date; write it like 2020-04-01T08:44:03Z")
     if len(spelled) > _MAX_LENGTH or not (clock := _CLOCK.search(spelled)):
         return parse_time(spelled.removesuffix("UTC").strip() + _offset(zone) if zone != "UTC" else spelled)
     hour, minute, second, fraction, half_day, own_zone = clock.groups("")
@@ -104,7 +118,7 @@ def _parse_calendar(text: str, zone: str, day_first: bool | None) -> float:
 
 
 def _offset(zone: str) -> str:
-    match = _ZONE.fullmatch(zone)
+    match = _ZONE.fullmatch("+3" if zone in ("MSK", "МСК") else zone)
     if not match:
         raise InputError(f"time zone {quoted(zone)} is not known; give UTC or an offset such as +03:00")
     return f"{match[1]}{match[2]:0>2}:{match[3] or '00'}" if match[1] else ""

@@ -15,15 +15,16 @@ _UNIT_SPELLINGS = {
     "ft": "ft feet",
     "m/s": "ms1 mps msec mpers m/s m/sec м/с",
     "km/s": "kms kms1 kmps kmsec kmpers km/s km/sec км/с",
-    "deg": "deg degree degrees dd град градусы degn dege degnorth degeast n e north east wgs84",
-    "degw": "degw degwest w west",
-    "degs": "degs degsouth south",
+    "deg": "deg degree degrees dd град градусы degn dege degnorth degeast n e north east wgs84 "
+    "сш вд degсш degвд",
+    "degw": "degw degwest w west зд degзд",
+    "degs": "degs degsouth south юш degюш",
     "rad": "rad radians рад",
-    "arcsec": "arcsec",
+    "arcsec": "arcsec углс углсек",
     "db": "db дб",
     "dbhz": "dbhz db/hz дбгц",
     "s": "s sec seconds с сек utcs",
-    "ms": "ms",
+    "ms": "ms мс",
     "us": "us",
     "ns": "ns",
     "d": "d day days",
@@ -40,6 +41,20 @@ _UNIT_SPELLINGS = {
     "excel": "excel",
 }
 _UNITS = {spelling: unit for unit, spellings in _UNIT_SPELLINGS.items() for spelling in spellings.split()}
+
+# The columns that every table of observations may have.
+TIME_AND_STATION = {
+    "time": "timestamp datetime receptiontime utctime utc isotime mjd jd unixtime unix posixtime exceltime "
+    "epoch time gpstime tai t датаивремя датавремя время",
+    "date": "date дата",
+    "station": "station stationid stationname site siteid siteno sitenumber groundstation observer "
+    "observatory sensor станция",
+}
+SATELLITE = {
+    "satellite": "satellite norad noradid noradcatid sat satelliteid object catalognumber cataloguenumber "
+    "спутник"
+}
+HERTZ = {"hz": 0, "khz": 3, "mhz": 6, "ghz": 9}
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,15 @@ from collections.abc import Iterable
 from common.errors import InputError
 from common.formats.text import quoted
 
+SPREADSHEET_ADVICE = "as when a spreadsheet saves them; export them again"
+
 _MAX_LENGTH = 60
 _MISSING = re.compile(r"|--?|—|[+-]?(nan|inf|infinity)|n/?a|null|none|#[\w/]{2,8}[!?]?", re.IGNORECASE)
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([ ',.])\d{3}(?:\2\d{3})*)(?!\2)([.,]\d*)?", re.ASCII)
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
-_FORTRAN_AND_TYPOGRAPHY = str.maketrans("Dd–’", "ee-'")
+_FORTRAN_AND_TYPOGRAPHY = str.maketrans("Dd–’０１２３４５６７８９．－", "ee-'0123456789.-")
+_MADE_A_DATE = re.compile(r"\d\d?[.-][^\W\d]{3}|[^\W\d]{3}[.-]\d\d|\d\d\.\d\d\.\d{4}")
 
 
 def is_missing(text: str) -> bool:
@@ -46,7 +49,10 @@ def parse_number(text: str, what: str, power_of_ten: int = 0, decimal_mark: str 
         digits, _, exponent = plain.lower().partition("e")
         plain = f"{digits}e{int(exponent or 0) + power_of_ten}"
     if plain is None or not math.isfinite(value := float(plain)):
-        raise InputError(f"{what} {quoted(text)} is not a number" if text.strip() else f"{what} is missing")
+        hint = "; a spreadsheet has turned it into a date" if _MADE_A_DATE.fullmatch(text) else ""
+        raise InputError(
+            f"{what} {quoted(text)} is not a number{hint}" if text.strip() else f"{what} is missing"
+        )
     return value
 
 

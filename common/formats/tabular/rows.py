@@ -15,12 +15,23 @@ _SUMMARY_LABELS = frozenset(("total", "totals", "grand total", "sum", "average",
 # Between blanks, a quoted text, a unit in brackets and the clock time after a date do not start a new cell.
 _WORD = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^)\]]{0,20}[)\]])?)')
 _DATE_AND_CLOCK = re.compile(r"(?:(?<=[-./]\d\d)|(?<=[-./]\d{4}))\s{1,4}(?=\d\d?:\d\d)")
+_WRAPPED_ROW = re.compile(r'^"((?:[^"\n]|"")*+)"[;,\t ]*$', re.MULTILINE)
+
+
+def unwrap_rows(text: str) -> str:
+    """A spreadsheet that did not know the separator holds each row in one cell, and saves it quoted."""
+    top = [line for line in text[:MAX_ROW_LENGTH].split("\n")[:20] if line.strip()]
+    if 2 * sum(bool(_WRAPPED_ROW.match(line)) for line in top) <= len(top):
+        return text
+    return _WRAPPED_ROW.sub(lambda row: row[1].replace('""', '"'), text)
 
 
 def split_row(line: str, separator: str) -> list[str]:
     """The trimmed cells, less empty ones at the end. A blank as separator stands for any run of them."""
     if len(line) > MAX_ROW_LENGTH:
         return []
+    # Such a spreadsheet also leaves its own separator after the row.
+    line = line.rstrip(";")
     if separator != " ":
         cells = [
             cell.strip()

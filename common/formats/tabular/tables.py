@@ -12,21 +12,29 @@ from common.errors import InputError
 from common.formats.tabular.dates import parse_times
 from common.formats.tabular.headings import Heading, Vocabulary, known_unit
 from common.formats.tabular.numbers import (
+    SPREADSHEET_ADVICE,
     find_decimal_mark,
     is_missing,
     parse_number,
     plain_number,
     reads_either_way,
 )
-from common.formats.tabular.rows import split_row, split_rows, unguard_formula
-from common.formats.text import numbered_lines, one_line, quoted
+from common.formats.tabular.rows import split_row, split_rows, unguard_formula, unwrap_rows
+from common.formats.text import numbered_lines, one_line, quoted, refuse_excess
 
 MAX_ROWS = 2_000_000
 MAX_COLUMNS = 200
 MAX_TITLE_ROWS = 200
 SEPARATORS = (";", "\t", ",", "|", " ")
 
-_NUMBER_AND_UNIT = re.compile(r"([-+\d][\d .,]{0,30}) ?([kmg]?hz|k?m(?:/s)?|ft|db(?:-?hz)?)", re.IGNORECASE)
+_NUMBER_AND_UNIT = re.compile(
+    r"([-+\d][\d .,]{0,30}) ?([kmg]?hz|k?m(?:/s)?|ft|db(?:-?hz)?|m?s|deg|rad|arcsec"
+    r"|[кмг]?гц|к?м(?:/с)?|с|дб)",
+    re.IGNORECASE,
+)
+_SPREADSHEET_ROUNDED = re.compile(r"\d([.,]\d{1,5})?E\+\d\d", re.IGNORECASE)
+_RESPELLED_WHOLE = re.compile(r"(\d+|\d{1,3}(?: \d{3})+)(?:[.,]00?)?")
+ROW = re.compile(r"\n[^\S\n]*+[^\s#]")
 # Between blanks a date and its clock time are one cell, so their headings must be one too.
 _LETTER = re.compile(r"[^\W\d]")
 _DATE_BEFORE_TIME = re.compile(r"\b(date|дата)\s{1,40}(?=time|время)", re.IGNORECASE)
@@ -62,7 +70,7 @@ class Table:
     def texts(self, column: str) -> list[str]:
         """Labels, each on one line, and empty where the column is absent."""
         cells = self.cells.get(column, [""] * len(self.lines))
-        cleaned = {cell: one_line(unguard_formula(cell)) for cell in set(cells)}
+        cleaned = {cell: _label(cell) for cell in set(cells)}
         return [cleaned[cell] for cell in cells]
 
     def numbers(self, column: str, powers_of_ten: Mapping[str, int] | None = None) -> Floats:
@@ -78,11 +86,20 @@ class Table:
                     raise InputError(error.cause, line=self.lines[index]) from None
         return values
 
-    def times_utc_s(self, column: str, date_column: str | None = None) -> Floats:
-        """`date_column` holds the day, for tables that keep it apart from the time of day."""
+    def has_lost_digits(self, column: str) -> bool:
+        """Whether every number is like `1.45883E+08`, as a spreadsheet shows and then saves long ones."""
+        return all(map(_SPREADSHEET_ROUNDED.fullmatch, self.cells[column]))
+
+    def times_utc_s(self, column: str = "time") -> Floats:
+        """The day may stand apart in the column `date`, which may also hold the whole time."""
+        column = column if column in self.cells else "date"
+        if column not in self.cells:
+            raise InputError("has no column of time", line=self.header_line)
         cells, heading = self.cells[column], self.headings[column]
-        if date_column in self.cells and re.match(r"\d\d?:", cells[0]):
-            cells = [f"{date} {clock}" for date, clock in zip(self.cells[date_column], cells, strict=True)]
+        if column != "date" and "date" in self.cells and re.match(r"\d\d?:", cells[0]):
+            cells = [f"{date} {clock}" for date, clock in zip(self.cells["date"], cells, strict=True)]
+        if self.has_lost_digits(column):
+            raise InputError(f"the times have lost their digits, {SPREADSHEET_ADVICE}", line=self.lines[0])
         named = re.match(r"mjd|jd|unix|excel|tai|gps", heading.spelling)
         unit = named[0] if named and heading.unit in ("", "utc", "s", "d") else heading.unit
         return parse_times(cells, self.lines, unit)
@@ -107,6 +124,7 @@ def find_table(
     text: str, vocabulary: Vocabulary, least_columns: int = 2, separators: Sequence[str] = SEPARATORS
 ) -> Table | None:
     """The table under the row that names the most columns, or None if no row names enough."""
+    text = unwrap_rows(text)
     top = list(islice(numbered_lines(text), MAX_TITLE_ROWS))
     # Of equals, a real separator beats blanks, which also split sentences, and then the first row wins.
     candidates = [
@@ -121,6 +139,7 @@ def find_table(
     if count < least_columns:
         return None
     top = top[: 1 - rank]
+    refuse_excess(text, ROW, MAX_ROWS, "rows")
     header = named = _split_header(top[-1][1], separator)
     rows = split_rows(islice(numbered_lines(text), len(top), None), separator)
     first = list(islice(rows, 1))
@@ -133,6 +152,7 @@ def find_table(
 
 def find_bare_table(text: str, columns: Sequence[str], is_row: Callable[[list[str]], bool]) -> Table | None:
     """A table with fixed columns and no header. It begins at the first row that `is_row` accepts."""
+    text = unwrap_rows(text)
     top = list(islice(numbered_lines(text), MAX_TITLE_ROWS))
     for position, (_, line) in enumerate(top):
         for separator in (";", "|", " ", "\t", ","):
@@ -141,11 +161,18 @@ def find_bare_table(text: str, columns: Sequence[str], is_row: Callable[[list[st
                 # A line of numbers just above is a damaged row, not a title.
                 while position and _is_mostly_numbers(top[position - 1][1], separator):
                     position -= 1
+                refuse_excess(text, ROW, MAX_ROWS, "rows")
                 names = columns[: len(cells)]
                 places = {index: Heading(name, name, name, 0, "") for index, name in enumerate(names)}
                 rows = split_rows(islice(numbered_lines(text), position, None), separator)
                 return _collect(rows, places, len(cells), separator, top[: position + 1])
     return None
+
+
+def _label(cell: str) -> str:
+    """A spreadsheet may have written station 4171 as `4171.0` or `4 171`."""
+    whole = _RESPELLED_WHOLE.fullmatch(cell)
+    return whole[1].replace(" ", "") if whole else one_line(unguard_formula(cell))
 
 
 def _split_header(line: str, separator: str) -> list[str]:
@@ -201,8 +228,6 @@ def _collect(
             raise InputError(
                 f"has {len(cells)} values where the table has {width} columns{hint}", line=number
             )
-        if len(lines) == MAX_ROWS:
-            raise InputError(f"has more than the limit of {MAX_ROWS:,} rows; split it", line=number)
         cells += [""] * (width - len(cells))
         for index, column in columns.items():
             column.append(cells[index])
