@@ -22,11 +22,12 @@ from station_agent.capture.trial import try_radio
 from station_agent.clock.watch import read_clock
 from station_agent.connection import Connection, LinkState
 from station_agent.health import read_condition
-from station_agent.home import SETTINGS_FILE_NAME, StationHome
+from station_agent.home import StationHome
 from station_agent.link_record import read_link_record
 from station_agent.rotator.rotctld import Rotctld
 from station_agent.schedule import passes_to_come, plan_in_force, read_plan
-from station_agent.settings import RadioSection
+from station_agent.server_keys import read_next_server_key
+from station_agent.settings import CentralSection, RadioSection
 from station_agent.uplink import explain_link
 
 Verdict = Literal["ok", "warning", "fault"]
@@ -62,10 +63,7 @@ def examine(home: StationHome) -> Iterator[Finding]:
 
 def _radio(home: StationHome) -> _Result:
     if home.settings.radio.driver == "none":
-        return (
-            "warning",
-            f"none is set up; to record passes, set radio.driver in {home.folder / SETTINGS_FILE_NAME}",
-        )
+        return "warning", f"none is set up; to record passes, set radio.driver in {home.settings_path}"
     return _try(home, home.settings.radio, home.radio_lock_path)
 
 
@@ -117,20 +115,27 @@ def _link(home: StationHome) -> _Result:
     running = is_held(home.lock_path)
     if running and record.state == LinkState.CONNECTED:
         return ("warning", record.problem) if record.problem else ("ok", f"connected to {address}")
-    # Only the handshake is tried: a message would draw the server's plans away from the daemon.
-    with (
-        zmq.Context() as context,
-        closing(Connection(context, home.settings.central, home.keys)) as connection,
-    ):
+    central, next_key = home.settings.central, read_next_server_key(home)
+    state = _try_handshake(home, central)
+    if state == LinkState.HANDSHAKE_FAILED and next_key:
+        state = _try_handshake(home, central.model_copy(update={"public_key": next_key}))
+    if state != LinkState.CONNECTED:
+        return "fault", explain_link(home, state)
+    detail = f"{address} takes this station's key"
+    return (
+        ("ok", detail)
+        if running
+        else ("warning", f"{detail}; now start the service, or `orbeacon-station run`")
+    )
+
+
+def _try_handshake(home: StationHome, central: CentralSection) -> LinkState:
+    """No message is sent, as it would draw the server's plans away from the daemon."""
+    with zmq.Context() as context, closing(Connection(context, central, home.keys)) as connection:
         until_s = time.monotonic() + _LINK_PATIENCE_S
         while connection.state == LinkState.CONNECTING and time.monotonic() < until_s:
             connection.receive(0.2)
-    if connection.state != LinkState.CONNECTED:
-        return "fault", explain_link(
-            home, connection.state if connection.has_failed else LinkState.UNREACHABLE
-        )
-    detail = f"{address} takes this station's key"
-    return ("ok", detail) if running else ("warning", f"{detail}; now start `orbeacon-station run`")
+    return LinkState.UNREACHABLE if connection.state == LinkState.CONNECTING else connection.state
 
 
 def _schedule(home: StationHome) -> _Result:

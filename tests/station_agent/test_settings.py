@@ -2,6 +2,7 @@ import pytest
 
 from common.errors import InputError, OrbeaconError
 from station_agent.home import SETTINGS_FILE_NAME, StationHome
+from tests.commands import STATION, run
 
 KEY = "-" + "0" * 39
 
@@ -66,3 +67,18 @@ def test_newer_settings_are_refused_untouched(path):
     with pytest.raises(OrbeaconError, match="newer"):
         StationHome.initialise(path.parent, "Other", "tcp://127.0.0.1:1", KEY)
     assert path.read_text() == before
+
+
+def test_a_newer_home_stops_the_daemon_before_anything_is_written(path):
+    edit(path, "version = 1", "version = 2\nnew_in_that_release = true")
+    before = {each: each.stat().st_mtime_ns for each in path.parent.rglob("*")}
+    assert "newer release" in run(STATION, "--home", path.parent, "run", code=1).stderr
+    assert {each: each.stat().st_mtime_ns for each in path.parent.rglob("*")} == before
+
+
+def test_init_changes_only_what_it_is_given_and_a_new_home_needs_all(path, tmp_path):
+    central = StationHome.initialise(path.parent, address="tcp://127.0.0.1:2").settings.central
+    assert (central.address, central.public_key) == ("tcp://127.0.0.1:2", KEY)
+    with pytest.raises(InputError, match="--central-key"):
+        StationHome.initialise(tmp_path / "new", "Roof", "tcp://127.0.0.1:2")
+    assert not (tmp_path / "new").exists()
