@@ -12,7 +12,7 @@ from common.formats.text import in_fixed_columns, line_at, located, read_text, u
 MAX_FINALS_BYTES = 20_000_000
 
 # A row is its date, the MJD, the pole and UT1. The file ends with dates that have no prediction yet.
-_ROW = re.compile(r"\n[ \d]*? (\d{5}\.\d\d)(?: . (.{9}).{10}(.{9}).{12}(.{10})| *$)", re.MULTILINE)
+_ROW = re.compile(r"\n[ \d]*? (\d{5}\.\d\d)(?: \S (.{9}).{10}(.{9}).{12}(.{10})| *$)", re.MULTILINE)
 _NUMBERED = re.compile(r"\n *+\d")
 
 
