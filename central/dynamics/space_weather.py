@@ -94,7 +94,7 @@ def indices(time_utc_s: Floats) -> Indices:
 
 def last_observed_utc_s() -> float:
     """The end of the last day that was measured, not forecast."""
-    return (_last_observed_day(_history_in_use().table) + 1) * DAY_S
+    return (_last_observed_day(table_in_use()) + 1) * DAY_S
 
 
 def table_version() -> int:
@@ -108,13 +108,22 @@ def use_table(path: Path) -> None:
 
 
 def add_days(table: SpaceWeather) -> None:
+    adopt_table(_combined(table_in_use(), table))
+
+
+def table_in_use() -> SpaceWeather:
+    return _history_in_use().table
+
+
+def adopt_table(table: SpaceWeather) -> None:
+    """Use just this table, as a worker process does that cannot see the home."""
     global _history
-    _history = _History(_combined(_history_in_use().table, table))
+    _history = _History(table)
 
 
 def import_table(source: Path, own: Path) -> bool:
     """Keep a CelesTrak file's days in `own` and use them, unless they add nothing. Says whether it did."""
-    new, old = read_space_weather(source), _history_in_use().table
+    new, old = read_space_weather(source), table_in_use()
     combined = _combined(old, new)
     if np.array_equal(combined.day, old.day) and all(
         np.allclose(getattr(combined, name), getattr(old, name), equal_nan=True)
