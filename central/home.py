@@ -1,27 +1,38 @@
 """The folder that holds a server's settings, keys and data."""
 
+import logging
 import os
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Self
 
 from central.dynamics import space_weather
-from central.settings import (
-    DATABASE_URL_VARIABLE,
-    SETTINGS_TEMPLATE,
-    Settings,
-    load_settings,
-    with_database_url,
-)
+from central.settings import DATABASE_URL_VARIABLE, SETTINGS_TEMPLATE, load_settings, with_database_url
+from central.store.backends.sqlite import moved_note
+from central.store.holds import Hold, holding_folder, lock_path
 from central.store.store import Store
+from central.store.url import parse_url
+from common.constants import DAY_S
+from common.daemons import is_held
 from common.earth_orientation import read_table, table_in_use, use_table
 from common.errors import InputError
-from common.files import write_atomically
+from common.files import sweep_unfinished, write_atomically
+from common.formats.settings_files import read_settings_text
+from common.formats.text import located
 from common.protocol.keys import KeyPair, load_or_create_keys
+
+_log = logging.getLogger(__name__)
 
 SETTINGS_FILE_NAME = "settings.toml"
 DATABASE_FILE_NAME = "orbeacon.sqlite"
 ORIENTATION_FILE_NAME = "finals2000A.all"
+RESTORING_FILE_NAME = "restore-unfinished"
+
+# A server that is told to stop waits for this job, and what is left over is dropped the next time.
+_PRUNING_S = 10.0
 
 
 class Home:
@@ -30,37 +41,73 @@ class Home:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.settings = load_settings(folder / SETTINGS_FILE_NAME)
+        if self.settings.database_url:
+            _make_private(folder / SETTINGS_FILE_NAME)
+        self.database_url = url_in_environment() or self.settings.database_url
+        """Empty for the home's own SQLite file. It may hold a password: `store.label` is for showing."""
         if (folder / ORIENTATION_FILE_NAME).exists():
             use_table(folder / ORIENTATION_FILE_NAME)
         if (folder / space_weather.HOME_FILE_NAME).exists():
             space_weather.use_table(folder / space_weather.HOME_FILE_NAME)
-        self.store = Store(_database_url(self.settings) or folder / DATABASE_FILE_NAME)
+        if self.database_url:
+            _refuse_to_strand_data(folder)
+        self.store = Store(self.database_url or folder / DATABASE_FILE_NAME)
 
     @classmethod
     def create(cls, folder: Path, database_url: str = "") -> Self:
-        """Make whatever is missing, and leave alone what is there."""
+        """Make whatever is missing, and leave alone what is there. A URL is kept in the settings."""
         if folder.exists() and not folder.is_dir():
             raise InputError("is a file, and a home is a folder", folder)
+        _refuse_unfinished(folder)
+        path = folder / SETTINGS_FILE_NAME
+        if database_url:
+            _check_choice(folder, database_url)
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        if not (folder / SETTINGS_FILE_NAME).exists():
-            text = with_database_url(SETTINGS_TEMPLATE, database_url)
-            write_atomically(folder / SETTINGS_FILE_NAME, text, private=True)
+        if not path.exists():
+            write_atomically(path, with_database_url(SETTINGS_TEMPLATE, database_url), private=True)
+        elif database_url:
+            save_database_url(folder, database_url)
         home = cls(folder)
         load_or_create_keys(folder)
         return home
 
     @classmethod
     def open(cls, folder: Path) -> Self:
-        for name in (SETTINGS_FILE_NAME, DATABASE_FILE_NAME):
-            if name == DATABASE_FILE_NAME and _database_url(load_settings(folder / SETTINGS_FILE_NAME)):
-                continue
-            if not (folder / name).is_file():
-                raise InputError(
-                    f"is not an Orbeacon home, as it has no {name}; "
-                    "make it one with `orbeacon init`, or name another with --home",
-                    folder,
-                )
+        _refuse_unfinished(folder)
+        settings_path = folder / SETTINGS_FILE_NAME
+        if not settings_path.is_file():
+            raise not_a_home(folder, SETTINGS_FILE_NAME)
+        has_file = (folder / DATABASE_FILE_NAME).is_file()
+        if not (has_file or url_in_environment() or load_settings(settings_path).database_url):
+            raise not_a_home(folder, f"{DATABASE_FILE_NAME} and no database URL")
         return cls(folder)
+
+    @contextmanager
+    def exclusive(self, work: str) -> Iterator[Hold]:
+        """Be the only process to `serve` or to `update`, here or wherever the database is shared.
+
+        Raises BusyError if another is. The lock is freed however the process ends.
+        """
+        with holding_folder(self.folder, work), self.store.hold(work) as hold:
+            hold.confirm()
+            yield hold
+
+    def is_held(self, work: str) -> bool:
+        return is_held(lock_path(self.folder, work)) or self.store.hold(work).is_taken()
+
+    def prune(self, now_utc_s: float | None = None) -> int:
+        """Let go of what has had its time, and say how many waterfalls that was."""
+        now_utc_s = time.time() if now_utc_s is None else now_utc_s
+        days, dropped, deadline_s = self.settings.waterfall_days, 0, time.monotonic() + _PRUNING_S
+        while days and (count := self.store.retention.drop_waterfalls(now_utc_s - days * DAY_S)):
+            dropped += count
+            if time.monotonic() > deadline_s:
+                break
+        if dropped:
+            _log.info("dropped %d waterfalls older than %g days", dropped, days)
+        self.store.retention.drop_expired(now_utc_s)
+        sweep_unfinished(self.folder)
+        return dropped
 
     @cached_property
     def keys(self) -> KeyPair:
@@ -84,5 +131,53 @@ class Home:
         self.store.close()
 
 
-def _database_url(settings: Settings) -> str:
-    return os.environ.get(DATABASE_URL_VARIABLE) or settings.database_url
+def not_a_home(folder: Path, missing: str) -> InputError:
+    advice = "make it one with `orbeacon init`, or name another with --home"
+    return InputError(f"is not an Orbeacon home, as it has no {missing}; {advice}", folder)
+
+
+def url_in_environment(chosen: str = "") -> str:
+    """It overrides the settings, so it must name the same database as a URL that is `chosen` for them."""
+    if url := os.environ.get(DATABASE_URL_VARIABLE, "").strip():
+        with located(DATABASE_URL_VARIABLE):
+            label = parse_url(url).label
+        if chosen and parse_url(chosen).label != label:
+            raise InputError(f"names another database, {label}; unset it", DATABASE_URL_VARIABLE)
+    return url
+
+
+def save_database_url(folder: Path, url: str) -> None:
+    path = folder / SETTINGS_FILE_NAME
+    if load_settings(path).database_url != url:
+        write_atomically(path, with_database_url(read_settings_text(path), url), private=True)
+
+
+def _check_choice(folder: Path, url: str) -> None:
+    """Nothing is written until the database has proved usable."""
+    label, path = parse_url(url).label, folder / SETTINGS_FILE_NAME
+    url_in_environment(url)
+    if path.exists() and (old := load_settings(path).database_url) and parse_url(old).label != label:
+        raise InputError(f"names {parse_url(old).label} already; edit it to use another database", path)
+    _refuse_to_strand_data(folder)
+    Store(url).close()
+
+
+def _refuse_to_strand_data(folder: Path) -> None:
+    path = folder / DATABASE_FILE_NAME
+    if path.is_file() and not moved_note(path).exists():
+        with closing(Store(path)) as store, store.snapshot() as snapshot:
+            if snapshot.holds_data():
+                advice = "bring it along with `orbeacon database move URL`, or take the file out of the home"
+                raise InputError(f"holds data that PostgreSQL would leave behind; {advice}", path)
+
+
+def _refuse_unfinished(folder: Path) -> None:
+    if (folder / RESTORING_FILE_NAME).exists():
+        raise InputError("is only partly restored; if `backup restore` has stopped, run it again", folder)
+
+
+def _make_private(path: Path) -> None:
+    # A mounted file cannot always be changed.
+    with suppress(OSError):
+        if path.stat().st_mode & 0o077:
+            path.chmod(0o600)

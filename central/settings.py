@@ -2,14 +2,15 @@
 
 import json
 import re
-import tomllib
 from datetime import time
 from pathlib import Path
 from typing import Annotated
 
-from pydantic import BaseModel, ConfigDict, Field, PlainValidator, ValidationError, field_validator
+from pydantic import BaseModel, ConfigDict, Field, PlainValidator, field_validator
 
-from common.errors import InputError, OrbeaconError
+from central.store.url import holds_password, parse_url
+from common.errors import InputError
+from common.formats.settings_files import parse_settings, read_settings_text
 from common.plans import DEFAULT_RADIO_SPAN_HZ
 from common.sites import HorizonMask
 
@@ -64,7 +65,9 @@ version = {SETTINGS_VERSION}
 # database_url = ""
 """
 
-_MAX_SETTINGS_BYTES = 1_000_000
+_URL_SETTING = re.compile(
+    r"""(?im)^[ \t#]*["']?database[_-]url["']?[ \t]*=[ \t]*(?s:("{3}|'{3}).*?\1)?.*\n?"""
+)
 
 
 def parse_mask(text: str) -> HorizonMask:
@@ -114,6 +117,16 @@ class Settings(BaseModel):
     dask_scheduler: str = Field(default="", pattern=r"^[!-~]*$")
     database_url: str = Field(default="", repr=False)
 
+    @field_validator("database_url")
+    @classmethod
+    def _check_database_url(cls, value: str) -> str:
+        try:
+            if value.strip():
+                parse_url(value)
+        except InputError as error:
+            raise ValueError(error.cause) from None
+        return value.strip()
+
     @field_validator("update_time_utc", mode="before")
     @classmethod
     def _read_time_of_day(cls, value: object) -> time:
@@ -125,34 +138,29 @@ class Settings(BaseModel):
 
 
 def load_settings(path: Path) -> Settings:
-    if path.stat().st_size > _MAX_SETTINGS_BYTES:
-        raise InputError("is too large for a settings file", path)
+    return settings_from(read_settings_text(path), path)
+
+
+def settings_from(text: str, path: Path) -> Settings:
     try:
-        text = path.read_text(encoding="utf-8-sig")
-        values = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"is not TOML in UTF-8: {error}", path) from None
-    if isinstance(version := values.get("version"), int) and version > SETTINGS_VERSION:
-        raise OrbeaconError(f"{path}: was written by a newer release of Orbeacon; upgrade this one")
-    try:
-        return Settings.model_validate(values)
-    except ValidationError as error:
-        problem = error.errors()[0]
-        key = str(problem["loc"][0])
-        cause = problem["msg"].removeprefix("Value error, ")
-        if problem["type"] == "extra_forbidden":
-            cause = f"no such setting; there are {', '.join(Settings.model_fields)}"
-        raise InputError(f"{key}: {cause}", path, _line_of(key, text)) from None
+        return parse_settings(text, path, Settings, SETTINGS_VERSION)
+    except InputError as error:
+        # The error may quote the line, and this one may hold a password.
+        if error.line and re.search("(?i)postgres|database.url", text.split("\n")[error.line - 1]):
+            cause = 'write this once, like database_url = "postgresql://USER:PASSWORD@HOST:5432/NAME"'
+            raise InputError(cause, path, error.line) from None
+        raise
 
 
 def with_database_url(text: str, url: str) -> str:
-    """The text of a settings file that names this database, or none if `url` is empty. Comments stay."""
+    """The text of a settings file that names this database, or none if `url` is empty."""
     # Lines that are commented out go too: one may hold an old password.
-    kept = re.sub(r"""(?m)^[ \t#]*["']?database_url["']?[ \t]*=.*\n?""", "", text)
-    line = f"database_url = {json.dumps(url, ensure_ascii=False)}" if url else '# database_url = ""'
-    return f"{kept.rstrip()}\n{line}\n"
-
-
-def _line_of(key: str, text: str) -> int | None:
-    found = re.search(rf"^[ \t\[\"']*{re.escape(key)}\b", text, re.MULTILINE)
-    return None if found is None else text.count("\n", 0, found.start()) + 1
+    lines = [
+        line
+        for line in _URL_SETTING.sub("", text).rstrip().split("\n")
+        if not holds_password(line.encode(errors="replace"))
+    ]
+    setting = (
+        f"database_url = {json.dumps(url.strip(), ensure_ascii=False)}" if url else '# database_url = ""'
+    )
+    return "\n".join([*lines, setting, ""])

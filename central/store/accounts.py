@@ -7,7 +7,8 @@ from typing import Any, Literal
 from sqlalchemy import Select, select
 
 from central.store.console_schema import accounts, sessions
-from central.store.database import Database, from_row, to_row
+from central.store.database import Database
+from central.store.rows import from_row, to_row
 from common.errors import InputError
 
 Role = Literal["viewer", "operator"]

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from sqlalchemy import select
 
 from central.store.console_schema import audit_log
-from central.store.database import Database, from_row, to_row
+from central.store.database import Database
+from central.store.rows import from_row, to_row
 
 
 @dataclass(frozen=True)

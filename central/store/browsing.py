@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Executable, Integer, Select, case, cast, func, select
+from sqlalchemy import ColumnElement, Executable, Select, case, func, select
 
 from central.store.console_schema import audit_log
-from central.store.database import Database, from_row
+from central.store.database import Database
 from central.store.elements import select_fits
 from central.store.records import ON_BOARD, Details, FitRecord, ObservationSummary, PassReport
+from central.store.rows import from_row, satellites_in
 from central.store.schema import (
     element_sets,
     exclusions,
@@ -138,7 +139,7 @@ class Browsing:
 
     def last_fits(self) -> dict[int, FitRecord]:
         """Each satellite's latest."""
-        own, fitted = fits.alias(), select(fits.alias().c.satellite).distinct().subquery()
+        own, fitted = fits.alias(), satellites_in(fits)
         latest = select(own.c.id).where(own.c.satellite == fitted.c.satellite).correlate(fitted)
         latest = latest.order_by(own.c.at_utc_s.desc(), own.c.id.desc()).limit(1)
         query = select_fits(fits.c.id.in_(select(latest.scalar_subquery()).select_from(fitted)))
@@ -147,7 +148,9 @@ class Browsing:
     def manoeuvres(self, since_utc_s: float) -> dict[int, FitRecord]:
         """Each satellite's last fit that found a manoeuvre since then, and has not been rolled back."""
         recent = (fits.c.at_utc_s >= since_utc_s, fits.c.manoeuvre_utc_s >= since_utc_s)
-        query = select_fits(*recent, element_sets.c.withdrawn_utc_s.is_(None)).order_by(fits.c.at_utc_s)
+        query = select_fits(*recent, element_sets.c.withdrawn_utc_s.is_(None)).order_by(
+            fits.c.at_utc_s, fits.c.id
+        )
         return {row.satellite: FitRecord(**row._mapping) for row in self._rows(query)}
 
     def judged_passes(self, fit_id: int, observation_id: str | None = None) -> list[JudgedPass]:
@@ -158,7 +161,7 @@ class Browsing:
             *observations.c["start_utc_s", "end_utc_s"],
             *verdicts.c["used", "reason", "details"],
         ).select_from(verdicts.join(observations).outerjoin(stations))
-        query = query.where(verdicts.c.fit_id == fit_id).order_by(observations.c.start_utc_s)
+        query = query.where(verdicts.c.fit_id == fit_id).order_by(*observations.c["start_utc_s", "id"])
         if observation_id is not None:
             query = query.where(verdicts.c.observation_id == observation_id)
         return [JudgedPass(*row) for row in self._rows(query)]
@@ -197,7 +200,7 @@ class Browsing:
     def hourly_health(self, station: str, since_utc_s: float) -> list[tuple[float, float, float]]:
         """Time, deliveries spooled and bytes of free disk, from each hour's last report."""
         own = health_reports.c
-        last = select(func.max(own.id)).group_by(cast(own.received_utc_s / 3600, Integer)).correlate(None)
+        last = select(func.max(own.id)).group_by(func.floor(own.received_utc_s / 3600)).correlate(None)
         last = last.where(own.station_id == self._station_id(station), own.received_utc_s >= since_utc_s)
         readings = (own.report[key].as_float() for key in ("spooled", "disk_free_bytes"))
         query = select(own.received_utc_s, *readings).where(own.id.in_(last))

@@ -1,39 +1,40 @@
 """The console's tables, and the indexes that keep its pages quick in a large archive."""
 
-from sqlalchemy import Column, Double, ForeignKey, Index, Integer, Table, Text
+from sqlalchemy import Column, Double, ForeignKey, Index, Table
 
 from central.store.schema import fits, metadata, observations
+from central.store.values import Whole, Words
 
 # A user's secret is a password's scrypt hash. A token's is the SHA-256 of the token.
 accounts = Table(
     "accounts",
     metadata,
-    Column("id", Integer, primary_key=True),
-    Column("name_key", Text, nullable=False, unique=True),
-    Column("name", Text, nullable=False),
-    Column("kind", Text, nullable=False),
-    Column("role", Text, nullable=False),
-    Column("secret_hash", Text, nullable=False, index=True),
+    Column("id", Whole, primary_key=True),
+    Column("name_key", Words, nullable=False, unique=True),
+    Column("name", Words, nullable=False),
+    Column("kind", Words, nullable=False),
+    Column("role", Words, nullable=False),
+    Column("secret_hash", Words, nullable=False, index=True),
     Column("created_utc_s", Double, nullable=False),
 )
 
 sessions = Table(
     "sessions",
     metadata,
-    Column("secret_hash", Text, primary_key=True),
-    Column("account_id", Integer, ForeignKey("accounts.id"), nullable=False),
+    Column("secret_hash", Words, primary_key=True),
+    Column("account_id", Whole, ForeignKey("accounts.id"), nullable=False),
     Column("expires_utc_s", Double, nullable=False),
 )
 
 audit_log = Table(
     "audit_log",
     metadata,
-    Column("id", Integer, primary_key=True),
+    Column("id", Whole, primary_key=True),
     Column("time_utc_s", Double, nullable=False),
-    Column("actor", Text, nullable=False),
-    Column("action", Text, nullable=False),
-    Column("detail", Text, nullable=False),
-    Column("error", Text),
+    Column("actor", Words, nullable=False),
+    Column("action", Words, nullable=False),
+    Column("detail", Words, nullable=False),
+    Column("error", Words),
 )
 
 Index(None, observations.c.station_id, observations.c.end_utc_s)

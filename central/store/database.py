@@ -1,186 +1,136 @@
-"""Connections, transactions and the schema's version."""
+"""Connections and transactions."""
 
-import json
-import math
 import threading
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager, nullcontext
-from dataclasses import fields
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import Any, TypeAlias, TypeVar
 
-import numpy as np
-from filelock import FileLock
-from sqlalchemy import URL, Connection, Row, create_engine, event, inspect, make_url, text
+from sqlalchemy import Connection
 from sqlalchemy.exc import DBAPIError
 
-from central.store.schema import REVISION, planning
+from central.store.backends.backend import Backend
+from central.store.backends.sqlite import Sqlite
+from central.store.errors import BusyError, StoreError, SupersededError
+from central.store.revisions import migrate, revision_of, stated_revision
+from central.store.schema import REVISION
+from central.store.url import parse_url
 from common.errors import OrbeaconError
 
-_BUSY_TIMEOUT_S = 60
-# Any number will do, so long as every writer of a PostgreSQL database takes the same advisory lock.
-_WRITER_LOCK = 0x0BEAC0
-_MAX_BOUND_VALUES = 500
-# Alembic keeps its state in globals.
-_migration_lock = threading.Lock()
+__all__ = ["PATIENCE_S", "BusyError", "Database", "StoreError", "SupersededError"]
 
-_Value = TypeVar("_Value")
-# In quotes because SQLAlchemy 2.0 spells the type another way.
-AnyRow: TypeAlias = "Row[*tuple[Any, ...]]"
-
-
-class StoreError(OrbeaconError):
-    """The database is busy, full, damaged or away. The transaction left nothing, and can be tried again."""
+PATIENCE_S = 60.0
+"""How long a writer waits for its turn."""
 
 
 class Database:
     """Writers take turns, across threads and processes, so a check and its write cannot be overtaken."""
 
-    def __init__(self, location: Path | str) -> None:
-        is_file = isinstance(location, Path)
-        url = URL.create("sqlite", database=str(location)) if is_file else make_url(str(location))
-        self._file = url.database if url.get_backend_name() == "sqlite" else None
-        self._label = self._file or url.render_as_string(hide_password=True)
-        self._engine = create_engine(
-            url,
-            connect_args={"timeout": _BUSY_TIMEOUT_S} if self._file else {},
-            json_serializer=_to_json,
-            max_overflow=-1,
-            pool_pre_ping=not self._file,
-        )
-        if self._file:
-            event.listen(self._engine, "connect", _configure_sqlite)
+    def __init__(self, location: Path | str, upgrade: bool = True) -> None:
+        """Open a SQLite file or a PostgreSQL URL. Unless `upgrade`, its tables are left as they are."""
+        self.backend = _backend(location)
+        self.label = self.backend.label
         self._writer = threading.Lock()
         self._thread = threading.local()
+        self._has_tables = False
         try:
-            self._bring_up_to_date()
+            self._prepare(upgrade)
         except BaseException:
             self.close()
             raise
 
     def close(self) -> None:
-        self._engine.dispose()
+        self.backend.engine.dispose()
 
-    def read(self) -> AbstractContextManager[Connection]:
+    @contextmanager
+    def read(self) -> Iterator[Connection]:
         """Never waits for a writer. Inside this thread's `write` it sees what has been written so far."""
-        current: Connection | None = getattr(self._thread, "connection", None)
-        return self._connect() if current is None else nullcontext(current)
-
-    @contextmanager
-    def write(self) -> Iterator[Connection]:
-        """A transaction that is on disk when the block ends. Inside another it is a savepoint."""
-        if (current := getattr(self._thread, "connection", None)) is not None:
-            # SQLite may have undone the transaction, and a savepoint outside one would commit by itself.
-            if self._thread.failure is not None:
-                raise self._thread.failure
-            with self._translating_errors(), current.begin_nested():
+        with self.translating_errors():
+            if (current := self._current()) is not None:
                 yield current
-            return
-        with self._writer, self._connect() as connection:
-            connection.exec_driver_sql(
-                "BEGIN IMMEDIATE" if self._file else f"SELECT pg_advisory_xact_lock({_WRITER_LOCK})"
-            )
-            self._thread.connection, self._thread.failure = connection, None
-            try:
-                yield connection
-                # A full disk can undo the whole transaction, so it fails even if the caller went on.
-                if self._thread.failure is not None:
-                    raise self._thread.failure
-                connection.commit()
-            finally:
-                self._thread.connection = None
+            else:
+                with self.backend.engine.connect() as connection:
+                    yield connection
 
     @contextmanager
-    def _connect(self) -> Iterator[Connection]:
-        with self._translating_errors(), self._engine.connect() as connection:
+    def snapshot(self) -> Iterator[Connection]:
+        """For a long read of one moment's state."""
+        with self.read() as connection, self.backend.unhurried(connection):
+            if self._current() is None:
+                self.backend.begin_snapshot(connection)
             yield connection
 
     @contextmanager
-    def _translating_errors(self) -> Iterator[None]:
+    def write(self, patience_s: float = PATIENCE_S, savepoint: bool = True) -> Iterator[Connection]:
+        """A transaction that is on disk when the block ends. Inside another it is a savepoint.
+
+        A block that raises nothing but StoreError once it has begun to write can spare the `savepoint`.
+        """
+        if (current := self._current()) is not None:
+            with self.translating_errors(), current.begin_nested() if savepoint else nullcontext():
+                yield current
+            return
+        deadline_s = time.monotonic() + patience_s
+        if not self._writer.acquire(timeout=patience_s):
+            raise StoreError(f"{self.label}: database is locked")
+        try:
+            with self.read() as connection:
+                self.backend.begin_write(connection, max(deadline_s - time.monotonic(), 0))
+                # A newer release may have upgraded the tables since they were opened.
+                if self._has_tables:
+                    stated_revision(connection, self.label)
+                self._thread.connection, self._thread.failure = connection, None
+                yield connection
+                self._current()
+                connection.commit()
+        finally:
+            self._thread.connection = None
+            self._writer.release()
+
+    def confirm(self) -> None:
+        """Raise SupersededError if the database has been upgraded or moved since it was opened."""
+        with self.read() as connection:
+            self.backend.check(connection)
+            stated_revision(connection, self.label)
+
+    @contextmanager
+    def translating_errors(self) -> Iterator[None]:
         try:
             yield
-        except DBAPIError as error:
-            self._thread.failure = StoreError(f"{self._label}: {error.orig}")
+        except (DBAPIError, self.backend.driver_error) as error:
+            cause = error.orig if isinstance(error, DBAPIError) and error.orig else error
+            self._thread.failure = StoreError(f"{self.label}: {self.backend.explain(cause)}")
             raise self._thread.failure from error
 
-    def _bring_up_to_date(self) -> None:
+    def _current(self) -> Connection | None:
+        """This thread's transaction. A failure may have undone it, so it fails even if the caller goes on."""
+        connection: Connection | None = getattr(self._thread, "connection", None)
+        if connection is not None and self._thread.failure is not None:
+            raise self._thread.failure
+        return connection
+
+    def _prepare(self, upgrade: bool) -> None:
         with self.read() as connection:
-            is_current = self._revision(connection) == REVISION
-            if is_current and (not self._file or connection.scalar(text("PRAGMA journal_mode")) == "wal"):
-                return
-        with _migration_lock, FileLock(f"{self._file}.lock") if self._file else nullcontext():
-            if self._file:
-                with self.read() as connection:
-                    connection.exec_driver_sql("PRAGMA journal_mode = WAL")
-            with self.write() as connection:
-                if self._revision(connection) != REVISION:
-                    _migrate(connection)
-
-    def _revision(self, connection: Connection) -> str | None:
-        if not inspect(connection).has_table("alembic_version"):
-            return None
-        revision: str | None = connection.scalar(text("SELECT version_num FROM alembic_version"))
-        if revision is not None and not (len(revision) == len(REVISION) and revision <= REVISION):
-            raise OrbeaconError(
-                f"{self._label}: was written by a newer release of Orbeacon (schema {revision}, and this "
-                f"release knows {REVISION}); upgrade this one"
-            )
-        return revision
+            is_ready = self.backend.check(connection)
+            revision = revision_of(connection, self.label)
+        if not is_ready or (upgrade and revision != REVISION):
+            with self.translating_errors(), self.backend.preparing(), self.write() as connection:
+                if upgrade and revision_of(connection, self.label) != REVISION:
+                    with self.backend.unhurried(connection):
+                        migrate(connection)
+        self._has_tables = upgrade or revision is not None
 
 
-def count_planning_change(connection: Connection) -> None:
-    """Tell the planners, in whatever process, to look at their inputs again."""
-    connection.execute(planning.update().values(changes=planning.c.changes + 1))
-
-
-def batches(values: Iterable[_Value]) -> list[list[_Value]]:
-    """Pieces short enough for an IN clause."""
-    whole = list(values)
-    return [whole[first : first + _MAX_BOUND_VALUES] for first in range(0, len(whole), _MAX_BOUND_VALUES)]
-
-
-def from_row(record_type: type[_Value], row: AnyRow) -> _Value:
-    """The dataclass whose fields are the row's columns of the same names."""
-    columns = row._mapping
-    return record_type(**{each.name: columns[each.name] for each in fields(record_type)})  # type: ignore[arg-type]
-
-
-def to_row(record: Any, record_type: type[Any] | None = None) -> dict[str, Any]:
-    """A dataclass's fields by name, with numpy's numbers as Python's, which is all that drivers take."""
-    values = {each.name: getattr(record, each.name) for each in fields(record_type or record)}
-    return {name: value.item() if isinstance(value, np.generic) else value for name, value in values.items()}
-
-
-def _configure_sqlite(connection: Any, _: object) -> None:
-    # The driver would begin late and leave DDL outside the transaction, so `write` begins by itself.
-    connection.isolation_level = None
-    connection.execute("PRAGMA synchronous = FULL")
-    connection.execute("PRAGMA foreign_keys = ON")
-
-
-def _migrate(connection: Connection) -> None:
-    # Imported here since it takes longer than most commands do.
-    from alembic import command
-    from alembic.config import Config
-
-    config = Config(attributes={"connection": connection})
-    config.set_main_option("script_location", str(Path(__file__).parent / "migrations").replace("%", "%%"))
-    command.upgrade(config, "head")
-
-
-def _to_json(value: object) -> str:
+def _backend(location: Path | str) -> Backend:
+    if isinstance(location, Path):
+        return Sqlite(location)
+    if location.startswith("sqlite:///"):
+        return Sqlite(Path(location.removeprefix("sqlite:///")))
+    url = parse_url(location)
     try:
-        return json.dumps(value, allow_nan=False)
-    except (TypeError, ValueError):
-        return json.dumps(_plain(value))
-
-
-def _plain(value: object) -> object:
-    """The value in strict JSON's terms."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+        from central.store.backends.postgres import Postgres
+    except ImportError:
+        raise OrbeaconError(
+            f"{url.label}: needs PostgreSQL's driver; install it with `pip install 'orbeacon[postgres]'`"
+        ) from None
+    return Postgres(url)

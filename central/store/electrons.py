@@ -4,8 +4,9 @@ from collections.abc import Mapping
 
 from sqlalchemy import select
 
-from central.store.database import Database, batches
+from central.store.database import Database
 from central.store.records import Details, ElectronRecord
+from central.store.rows import batches
 from central.store.schema import electron_content, exclusions, observations, stations
 
 
@@ -32,7 +33,9 @@ class Electrons:
         own = electron_content.c
         query = select(own.observation_id, own.fit_id, stations.c.name, observations.c.satellite, own.series)
         query = query.select_from(electron_content.join(observations).join(stations).outerjoin(exclusions))
-        query = query.where(exclusions.c.observation_id.is_(None)).order_by(observations.c.start_utc_s)
+        query = query.where(exclusions.c.observation_id.is_(None)).order_by(
+            *observations.c["start_utc_s", "id"]
+        )
         if satellite is not None:
             query = query.where(observations.c.satellite == satellite)
         if after_utc_s is not None:

@@ -7,15 +7,16 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Select, select
 
-from central.store.database import Database, batches, count_planning_change, from_row, to_row
+from central.store.database import Database
 from central.store.records import ElementImport, ElementRecord, FitRecord
+from central.store.rows import batches, count_planning_change, from_row, listed, satellites_in, to_row
 from central.store.schema import element_sets, fits
 from common.elements import ElementSet
 from common.errors import InputError, OrbeaconError
 
 _STANDING = element_sets.c.withdrawn_utc_s.is_(None)
 _LATEST_FIRST = (element_sets.c.epoch_utc_s.desc(), element_sets.c.id.desc())
-_MAX_ID = 2**31 - 1
+_MAX_ID = 2**63 - 1
 
 
 class Elements:
@@ -64,18 +65,16 @@ class Elements:
 
     def all_in_force(self, satellites: Iterable[int] | None = None) -> dict[int, ElementRecord]:
         """The set in force of each of these satellites that has one; by default, of the whole catalogue."""
-        found = {}
-        for batch in batches(self.satellites() if satellites is None else satellites):
-            column = element_sets.alias().c.satellite
-            wanted = select(column).where(column.in_(batch)).distinct().subquery()
-            latest = select(element_sets.c.id).where(
-                element_sets.c.satellite == wanted.c.satellite, _STANDING
-            )
-            latest = latest.order_by(*_LATEST_FIRST).limit(1).correlate(wanted)
-            ids = select(latest.scalar_subquery()).select_from(wanted)
-            for record in self._records(select(element_sets).where(element_sets.c.id.in_(ids))):
-                found[record.elements.satellite] = record
-        return dict(sorted(found.items()))
+        with self._database.read() as connection:
+            wanted = satellites_in(element_sets) if satellites is None else listed(connection, satellites)
+        latest = select(element_sets.c.id).where(element_sets.c.satellite == wanted.c.satellite, _STANDING)
+        latest = latest.order_by(*_LATEST_FIRST).limit(1).correlate(wanted)
+        ids = select(latest.scalar_subquery()).select_from(wanted)
+        records = self._records(select(element_sets).where(element_sets.c.id.in_(ids)))
+        return {
+            each.elements.satellite: each
+            for each in sorted(records, key=lambda each: each.elements.satellite)
+        }
 
     def get(self, elements_id: int) -> ElementRecord | None:
         return next(iter(self._by_ids([elements_id] if 0 < elements_id <= _MAX_ID else [])), None)
@@ -86,9 +85,8 @@ class Elements:
         return self._records(query.order_by(element_sets.c.epoch_utc_s, element_sets.c.id))
 
     def satellites(self) -> list[int]:
-        query = select(element_sets.c.satellite).distinct().order_by(element_sets.c.satellite)
         with self._database.read() as connection:
-            return list(connection.scalars(query))
+            return sorted(connection.scalars(select(satellites_in(element_sets))))
 
     def roll_back(self, satellite: int, to_id: int | None = None) -> list[ElementRecord]:
         """Withdraw the set in force, or all that outrank a chosen one, and return them. None is deleted.

@@ -7,9 +7,10 @@ from typing import Any
 
 from sqlalchemy import Select, func, select
 
-from central.store.database import Database, count_planning_change, from_row, to_row
+from central.store.database import Database
 from central.store.elements import element_row, select_fits
 from central.store.records import Fit, FitRecord, NumericalRecord, Verdict
+from central.store.rows import count_planning_change, from_row, to_row
 from central.store.schema import element_sets, fits, numerical_orbits, observations, verdicts
 from common.elements import ElementSet
 

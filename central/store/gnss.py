@@ -7,8 +7,9 @@ import msgpack
 import numpy as np
 from sqlalchemy import ColumnElement, Select, select
 
-from central.store.database import Database, count_planning_change, from_row, to_row
+from central.store.database import Database
 from central.store.records import GnssSource
+from central.store.rows import count_planning_change, from_row, to_row
 from central.store.schema import gnss_orbits
 from common.constants import DAY_S
 from common.gnss.accuracy import ALMANAC_REACH_S, GPS_REACH_S
@@ -41,7 +42,10 @@ class GnssArchive:
     def sources(self) -> list[GnssSource]:
         query = select(*(column for column in gnss_orbits.c if column.name != "content"))
         with self._database.read() as connection:
-            return [from_row(GnssSource, row) for row in connection.execute(query.order_by(_START, _KIND))]
+            return [
+                from_row(GnssSource, row)
+                for row in connection.execute(query.order_by(_START, _KIND, gnss_orbits.c.id))
+            ]
 
     def ids_for(self, start_utc_s: float, end_utc_s: float) -> list[int]:
         """All stored parts that touch a span, the last broadcast before it, and the nearest almanacs."""
@@ -51,7 +55,12 @@ class GnssArchive:
         broadcast = _ids(_KIND == "broadcast", _END.between(start_utc_s - GPS_REACH_S, start_utc_s)).limit(3)
         before = _ids(_KIND == "almanac", _END.between(era_utc_s - ALMANAC_REACH_S, era_utc_s)).limit(1)
         after = _ids(_KIND == "almanac", _END.between(era_utc_s, era_utc_s + ALMANAC_REACH_S))
-        queries = [touching, broadcast, before, after.order_by(None).order_by(_END).limit(1)]
+        queries = [
+            touching,
+            broadcast,
+            before,
+            after.order_by(None).order_by(_END, gnss_orbits.c.id).limit(1),
+        ]
         with self._database.read() as connection:
             return sorted({own_id for query in queries for own_id in connection.scalars(query)})
 

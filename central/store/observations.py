@@ -2,31 +2,40 @@
 
 import re
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any
 
-from sqlalchemy import ColumnElement, bindparam, func, select
+from sqlalchemy import ColumnElement, Select, bindparam, exists, func, select
 
-from central.store.database import AnyRow, Database, count_planning_change, from_row
+from central.store.arrivals import Arrival, insert_new
+from central.store.database import Database
 from central.store.records import ON_BOARD, Observation, ObservationSummary
-from central.store.schema import exclusions, fits, observations, stations, verdicts
+from central.store.rows import AnyRow, from_row, satellites_in
+from central.store.schema import exclusions, fits, observations, stations, tracked_satellites, verdicts
 from central.store.stations import station_identity
-from common.elements import MAX_CATALOGUE_NUMBER
 from common.errors import InputError
-from common.observation_kinds import KINDS, ON_BOARD_KINDS, Measured, kind_of
-from common.protocol.codec import decode_pass, encode_pass, observation_id
+from common.observation_kinds import KINDS, Measured
+from common.protocol.codec import decode_pass, encode_pass
 from common.sites import Site
 
 DOPPLER = "doppler"
 
 _IN_TIME_ORDER = (observations.c.start_utc_s, observations.c.id)
-# Built once: the gateway runs these for every pass.
-_BY_ID = select(observations.c.id).where(observations.c.id == bindparam("id"))
-_BY_PAIR = (
-    select(observations.c.id)
-    .where(observations.c.station_id == bindparam("station_id"))
-    .where(observations.c.satellite == bindparam("satellite"))
-    .limit(1)
+
+
+def _last_end(kind: str, satellite: Any, before_utc_s: Any) -> Select[Any]:
+    own, end = observations.c, observations.c.end_utc_s
+    query = select(end).where(own.kind == kind, own.satellite == satellite, end <= before_utc_s)
+    return query.order_by(end.desc()).limit(1)
+
+
+_LAST_ENDS = select(
+    *(
+        _last_end(kind, bindparam("satellite"), bindparam("before"))
+        .where(~exists().where(exclusions.c.observation_id == observations.c.id))
+        .scalar_subquery()
+        for kind in KINDS
+    )
 )
 
 
@@ -39,28 +48,17 @@ class Observations:
 
         What the satellite itself measured belongs to no station, whichever of them passed it on.
         """
-        if not 0 <= satellite <= MAX_CATALOGUE_NUMBER:
-            raise InputError(f"catalogue number {satellite} is not between 0 and {MAX_CATALOGUE_NUMBER}")
-        arrays, kind = encode_pass(measured), kind_of(measured)
-        with self._database.write() as connection:
-            station_id, stored_name = None, ""
-            if kind not in ON_BOARD_KINDS:
-                station_id, stored_name = station_identity(connection, station_name or "")
-            own_id = observation_id(stored_name, satellite, measured)
-            if connection.scalar(_BY_ID, {"id": own_id}):
-                return own_id, False
-            pair = {"station_id": station_id, "satellite": satellite}
-            # From now on this station's plan carries the satellite's elements.
-            if station_id is not None and not connection.scalar(_BY_PAIR, pair):
-                count_planning_change(connection)
-            span = {"start_utc_s": measured.start_utc_s, "end_utc_s": measured.end_utc_s}
-            content = {"id": own_id, "kind": kind, "received_utc_s": time.time(), "arrays": arrays}
-            connection.execute(observations.insert(), pair | span | content | {"points": len(measured)})
-        return own_id, True
+        return self.add_many([(station_name, satellite, measured, encode_pass(measured))])[0]
+
+    def add_many(self, passes: Sequence[Arrival]) -> list[tuple[str, bool]]:
+        """As `add` for each, given with what `encode_pass` makes of it. Stores all of them, or none."""
+        with self._database.write(savepoint=False) as connection:
+            return insert_new(connection, passes)
 
     def satellites(self) -> list[int]:
         """The satellites that have observations, in order."""
-        return list(self.counts())
+        with self._database.read() as connection:
+            return sorted(connection.scalars(select(satellites_in(observations))))
 
     def counts(self) -> dict[int, int]:
         """How many observations each satellite has."""
@@ -71,16 +69,23 @@ class Observations:
 
     def last_ends_by_satellite(self, kinds: Collection[str], before_utc_s: float) -> dict[int, float]:
         """The end of each satellite's last observation of those kinds that ends by then."""
-        satellite, end = observations.c["satellite", "end_utc_s"]
-        query = select(satellite, func.max(end)).where(observations.c.kind.in_(kinds), end <= before_utc_s)
+        found: dict[int, float] = {}
         with self._database.read() as connection:
-            return {
-                row[0]: row[1] for row in connection.execute(query.group_by(satellite).order_by(satellite))
-            }
+            for kind in kinds:
+                satellite = satellites_in(observations, kind=kind).c.satellite
+                query = select(satellite, _last_end(kind, satellite, before_utc_s).scalar_subquery())
+                for number, end_utc_s in connection.execute(query):
+                    if end_utc_s is not None:
+                        found[number] = max(end_utc_s, found.get(number, end_utc_s))
+        return dict(sorted(found.items()))
 
     def satellites_by_station(self) -> dict[str, list[int]]:
-        """The satellites of which each station has observations."""
-        pairs = select(observations.c.station_id, observations.c.satellite).distinct().subquery()
+        """The satellites that are not tracked, and of which each station has observations."""
+        own = satellites_in(observations).c.satellite
+        is_untracked = observations.c.satellite.in_(
+            select(own).where(own.not_in(select(tracked_satellites.c.satellite)))
+        )
+        pairs = select(*observations.c["station_id", "satellite"]).where(is_untracked).distinct().subquery()
         query = select(stations.c.name, pairs.c.satellite).join(pairs, pairs.c.station_id == stations.c.id)
         found: dict[str, list[int]] = {}
         with self._database.read() as connection:
@@ -120,13 +125,9 @@ class Observations:
 
     def last_ends_utc_s(self, satellite: int, before_utc_s: float) -> dict[str, float]:
         """By kind, the end of the last observation that ends by then and is not excluded."""
-        end = observations.c.end_utc_s
-        query = select(observations.c.kind, func.max(end)).outerjoin(exclusions).group_by(observations.c.kind)
-        query = query.where(
-            observations.c.satellite == satellite, exclusions.c.observation_id.is_(None), end <= before_utc_s
-        )
         with self._database.read() as connection:
-            return {row[0]: row[1] for row in connection.execute(query)}
+            ends = connection.execute(_LAST_ENDS, {"satellite": satellite, "before": before_utc_s}).one()
+        return {kind: end_utc_s for kind, end_utc_s in zip(KINDS, ends, strict=True) if end_utc_s is not None}
 
     def summaries(self, satellite: int | None = None, station: str | None = None) -> list[ObservationSummary]:
         """Observations of every kind in time order, without their arrays."""
@@ -157,7 +158,7 @@ class Observations:
         start = prefix.strip().lower()
         if not re.fullmatch(r"[0-9a-f]{4,}", start):
             raise InputError(f"{prefix[:40]!r} is not the first 4 or more characters of an observation's id")
-        query = select(observations.c.id).where(observations.c.id.startswith(start))
+        query = select(observations.c.id).where(observations.c.id >= start, observations.c.id < f"{start}g")
         with self._database.read() as connection:
             found: list[str] = list(connection.scalars(query.limit(2)))
         if len(found) != 1:
@@ -168,7 +169,7 @@ class Observations:
     def exclude(self, observation_id: str, reason: str = "") -> None:
         """Keep it out of later fits."""
         with self._database.write() as connection:
-            if not connection.scalar(_BY_ID, {"id": observation_id}):
+            if not connection.scalar(select(observations.c.id).filter_by(id=observation_id)):
                 raise InputError(f"no observation has the id {observation_id[:40]!r}")
             self.restore(observation_id)
             values = {"observation_id": observation_id, "reason": reason, "since_utc_s": time.time()}

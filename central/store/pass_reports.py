@@ -1,11 +1,14 @@
 """What became of each pass that a station attempted."""
 
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 
-from central.store.database import Database, from_row, to_row
+from central.store.database import Database
 from central.store.records import PassReport
+from central.store.rows import from_row, to_row
 from central.store.schema import pass_reports, stations
 from central.store.stations import station_identity
+
+_KNOWN = select(pass_reports.c.station_id).filter_by(station_id=bindparam("station_id"), id=bindparam("id"))
 
 
 class PassReports:
@@ -16,9 +19,9 @@ class PassReports:
         """Store the report unless its station has sent that id before, and say whether it was new."""
         values = to_row(report) | {"waterfall_png": waterfall_png}
         del values["station"]
-        with self._database.write() as connection:
+        with self._database.write(savepoint=False) as connection:
             station_id = station_identity(connection, report.station)[0]
-            if connection.scalar(select(pass_reports.c.id).filter_by(station_id=station_id, id=report.id)):
+            if connection.scalar(_KNOWN, {"station_id": station_id, "id": report.id}):
                 return False
             connection.execute(pass_reports.insert(), values | {"station_id": station_id})
         return True

@@ -10,14 +10,15 @@ from sqlalchemy import (
     Double,
     ForeignKey,
     Index,
-    Integer,
     LargeBinary,
     MetaData,
     Table,
-    Text,
+    text,
 )
 
-REVISION = "0002"
+from central.store.values import Whole, Words
+
+REVISION = "0003"
 
 metadata = MetaData(
     naming_convention={
@@ -39,17 +40,17 @@ planning = Table("planning", metadata, _required("changes", BigInteger))
 stations = Table(
     "stations",
     metadata,
-    Column("id", Integer, primary_key=True),
+    Column("id", Whole, primary_key=True),
     # The name case-folded in Python, since databases disagree on the case of letters beyond ASCII.
-    Column("name_key", Text, nullable=False, unique=True),
-    _required("name", Text),
+    Column("name_key", Words, nullable=False, unique=True),
+    _required("name", Words),
     _required("latitude_deg", Double),
     _required("longitude_deg", Double),
     _required("height_m", Double),
     Column("number", BigInteger, unique=True),
-    Column("code", Text),
+    Column("code", Words),
     _required("clock_sigma_s", Double),
-    Column("public_key", Text, unique=True),
+    Column("public_key", Words, unique=True),
     _required("revoked", Boolean),
     Column("mask_deg", JSON(none_as_null=True)),
     Column("radio_span_hz", Double),
@@ -59,8 +60,8 @@ stations = Table(
 health_reports = Table(
     "health_reports",
     metadata,
-    Column("id", Integer, primary_key=True),
-    _required("station_id", Integer, ForeignKey("stations.id")),
+    Column("id", Whole, primary_key=True),
+    _required("station_id", Whole, ForeignKey("stations.id")),
     _required("received_utc_s", Double),
     _required("report", JSON),
     Index(None, "station_id", "received_utc_s"),
@@ -69,11 +70,11 @@ health_reports = Table(
 tracked_satellites = Table(
     "tracked_satellites",
     metadata,
-    Column("satellite", Integer, primary_key=True, autoincrement=False),
+    Column("satellite", Whole, primary_key=True, autoincrement=False),
     _required("frequency_hz", Double),
-    _required("priority", Integer),
-    _required("modulation", Text),
-    Column("flag", Text),
+    _required("priority", Whole),
+    _required("modulation", Words),
+    Column("flag", Words),
     _required("relay_bands_hz", JSON),
 )
 
@@ -81,56 +82,60 @@ tracked_satellites = Table(
 observations = Table(
     "observations",
     metadata,
-    Column("id", Text, primary_key=True),
-    _required("kind", Text),
+    Column("id", Words, primary_key=True),
+    _required("kind", Words),
     # Null for what the satellite itself measured.
-    Column("station_id", Integer, ForeignKey("stations.id")),
-    _required("satellite", Integer),
+    Column("station_id", Whole, ForeignKey("stations.id")),
+    _required("satellite", Whole),
     _required("start_utc_s", Double),
     _required("end_utc_s", Double),
-    _required("points", Integer),
+    _required("points", Whole),
     _required("received_utc_s", Double),
     _required("arrays", LargeBinary),
     Index(None, "satellite", "end_utc_s"),
     Index(None, "station_id", "satellite"),
     Index(None, "start_utc_s"),
+    Index(None, "kind", "satellite", "end_utc_s"),
 )
 
 exclusions = Table(
     "exclusions",
     metadata,
-    Column("observation_id", Text, ForeignKey("observations.id"), primary_key=True),
-    _required("reason", Text),
+    Column("observation_id", Words, ForeignKey("observations.id"), primary_key=True),
+    _required("reason", Words),
     _required("since_utc_s", Double),
 )
+
+_PICTURED = text("waterfall_png IS NOT NULL")
 
 pass_reports = Table(
     "pass_reports",
     metadata,
-    Column("station_id", Integer, ForeignKey("stations.id"), primary_key=True),
-    Column("id", Text, primary_key=True),
-    _required("satellite", Integer),
+    Column("station_id", Whole, ForeignKey("stations.id"), primary_key=True),
+    Column("id", Words, primary_key=True),
+    _required("satellite", Whole),
     _required("start_utc_s", Double),
     _required("end_utc_s", Double),
-    _required("outcome", Text),
-    _required("detail", Text),
+    _required("outcome", Words),
+    _required("detail", Words),
     # No foreign key: a report may arrive before its observation.
-    Column("observation_id", Text, index=True),
+    Column("observation_id", Words, index=True),
     Column("waterfall_png", LargeBinary),
     Index(None, "station_id", "start_utc_s"),
     Index(None, "satellite", "start_utc_s"),
+    Index(None, "end_utc_s", sqlite_where=_PICTURED, postgresql_where=_PICTURED),
 )
 
 # A trigger refuses deletion.
 element_sets = Table(
     "element_sets",
     metadata,
-    Column("id", Integer, primary_key=True),
-    Column("digest", Text, nullable=False, index=True),
-    _required("origin", Text),
+    Column("id", Whole, primary_key=True),
+    Column("digest", Words, nullable=False, index=True),
+    _required("origin", Words),
     _required("stored_utc_s", Double),
     Column("withdrawn_utc_s", Double),
-    _required("satellite", Integer),
+    _required("satellite", Whole),
     _required("epoch_utc_s", Double),
     _required("inclination_deg", Double),
     _required("node_deg", Double),
@@ -141,9 +146,9 @@ element_sets = Table(
     _required("bstar_per_earth_radius", Double),
     _required("mean_motion_dot_rev_day2", Double),
     _required("mean_motion_ddot_rev_day3", Double),
-    _required("name", Text),
-    _required("designator", Text),
-    _required("classification", Text),
+    _required("name", Words),
+    _required("designator", Words),
+    _required("classification", Words),
     _required("element_number", BigInteger),
     _required("revolution", BigInteger),
     Index(None, "satellite", "epoch_utc_s", "id"),
@@ -152,26 +157,27 @@ element_sets = Table(
 fits = Table(
     "fits",
     metadata,
-    Column("id", Integer, primary_key=True),
-    _required("satellite", Integer),
+    Column("id", Whole, primary_key=True),
+    _required("satellite", Whole),
     _required("at_utc_s", Double),
     _required("stored_utc_s", Double),
-    _required("status", Text),
-    _required("reason", Text),
+    _required("status", Words),
+    _required("reason", Words),
     Column("sigma_km", Double),
-    Column("base_elements_id", Integer, ForeignKey("element_sets.id")),
-    Column("elements_id", Integer, ForeignKey("element_sets.id"), unique=True),
-    _required("fingerprint", Text),
+    Column("base_elements_id", Whole, ForeignKey("element_sets.id")),
+    Column("elements_id", Whole, ForeignKey("element_sets.id"), unique=True),
+    _required("fingerprint", Words),
     Column("manoeuvre_utc_s", Double),
     _required("details", JSON),
     Index(None, "satellite", "at_utc_s"),
     Index(None, "satellite", "fingerprint"),
+    Index(None, "satellite", "manoeuvre_utc_s"),
 )
 
 numerical_orbits = Table(
     "numerical_orbits",
     metadata,
-    Column("fit_id", Integer, ForeignKey("fits.id"), primary_key=True),
+    Column("fit_id", Whole, ForeignKey("fits.id"), primary_key=True),
     _required("first_utc_s", Double),
     _required("last_utc_s", Double),
     _required("sigma_km", Double),
@@ -181,21 +187,21 @@ numerical_orbits = Table(
 electron_content = Table(
     "electron_content",
     metadata,
-    Column("observation_id", Text, ForeignKey("observations.id"), primary_key=True),
-    _required("fit_id", Integer, ForeignKey("fits.id")),
+    Column("observation_id", Words, ForeignKey("observations.id"), primary_key=True),
+    _required("fit_id", Whole, ForeignKey("fits.id")),
     _required("series", JSON),
 )
 
 gnss_orbits = Table(
     "gnss_orbits",
     metadata,
-    Column("id", Integer, primary_key=True),
-    Column("digest", Text, nullable=False, unique=True),
-    _required("kind", Text),
+    Column("id", Whole, primary_key=True),
+    Column("digest", Words, nullable=False, unique=True),
+    _required("kind", Words),
     _required("start_utc_s", Double),
     _required("end_utc_s", Double),
-    _required("satellites", Integer),
-    _required("file_name", Text),
+    _required("satellites", Whole),
+    _required("file_name", Words),
     _required("stored_utc_s", Double),
     _required("content", LargeBinary),
     Index(None, "kind", "end_utc_s"),
@@ -204,9 +210,9 @@ gnss_orbits = Table(
 verdicts = Table(
     "verdicts",
     metadata,
-    Column("fit_id", Integer, ForeignKey("fits.id"), primary_key=True),
-    Column("observation_id", Text, ForeignKey("observations.id"), primary_key=True, index=True),
+    Column("fit_id", Whole, ForeignKey("fits.id"), primary_key=True),
+    Column("observation_id", Words, ForeignKey("observations.id"), primary_key=True, index=True),
     _required("used", Boolean),
-    _required("reason", Text),
+    _required("reason", Words),
     _required("details", JSON),
 )

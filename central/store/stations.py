@@ -1,9 +1,12 @@
 """Stations, their keys and their health."""
 
-from sqlalchemy import ColumnElement, Connection, select
+from collections.abc import Iterable
 
-from central.store.database import AnyRow, Database, count_planning_change, from_row, to_row
+from sqlalchemy import ColumnElement, Connection, bindparam, select
+
+from central.store.database import Database
 from central.store.records import Details, HealthReport, Station
+from central.store.rows import AnyRow, batches, count_planning_change, from_row, to_row
 from central.store.schema import health_reports, stations
 from common.constants import DAY_S
 from common.errors import InputError
@@ -12,6 +15,15 @@ from common.sites import HorizonMask, Site, find_site
 _MAX_NUMBER = 999_999_999
 
 HEALTH_KEPT_S = 30 * DAY_S
+
+# Built once: the gateway runs these for every batch of messages.
+_IDENTITIES = select(*stations.c["name_key", "id", "name"]).where(
+    stations.c.name_key.in_(bindparam("keys", expanding=True))
+)
+_CONTACT = stations.update().where(stations.c.id.in_(bindparam("ids", expanding=True)))
+_OLD_HEALTH = health_reports.delete().where(
+    health_reports.c.station_id == bindparam("own_id"), health_reports.c.received_utc_s < bindparam("before")
+)
 
 
 class Stations:
@@ -70,16 +82,25 @@ class Stations:
         """Note that the station was heard from, and keep its health report if it sent one."""
         with self._database.write() as connection:
             own_id = station_identity(connection, name)[0]
-            connection.execute(
-                stations.update().where(stations.c.id == own_id), {"last_contact_utc_s": now_utc_s}
-            )
+            connection.execute(_CONTACT, {"ids": [own_id], "last_contact_utc_s": now_utc_s})
             if health is not None:
                 values = {"station_id": own_id, "received_utc_s": now_utc_s, "report": health}
                 connection.execute(health_reports.insert(), values)
-                is_old = health_reports.c.received_utc_s < now_utc_s - HEALTH_KEPT_S
-                connection.execute(
-                    health_reports.delete().where(health_reports.c.station_id == own_id, is_old)
-                )
+                connection.execute(_OLD_HEALTH, {"own_id": own_id, "before": now_utc_s - HEALTH_KEPT_S})
+
+    def record_contacts(self, names: Iterable[str], now_utc_s: float) -> None:
+        with self._database.write(savepoint=False) as connection:
+            for ids in batches(own_id for own_id, _ in station_identities(connection, names).values()):
+                connection.execute(_CONTACT, {"ids": ids, "last_contact_utc_s": now_utc_s})
+
+    def latest_health(self) -> dict[str, HealthReport]:
+        """By name, of the stations that have sent any."""
+        own = health_reports.alias().c
+        latest = select(own.id).where(own.station_id == stations.c.id).correlate(stations)
+        latest = latest.order_by(own.received_utc_s.desc(), own.id.desc()).limit(1).scalar_subquery()
+        query = select(stations.c.name, health_reports).join(health_reports, health_reports.c.id == latest)
+        with self._database.read() as connection:
+            return {row.name: from_row(HealthReport, row) for row in connection.execute(query)}
 
     def health(self, name: str, limit: int | None = None) -> list[HealthReport]:
         """The station's reports, the latest first."""
@@ -101,10 +122,20 @@ def numbered_name(name: str, site: Site) -> str:
 
 def station_identity(connection: Connection, name: str) -> tuple[int, str]:
     """The station's row id, and its name as it is stored."""
-    query = select(stations.c.id, stations.c.name).where(stations.c.name_key == _name_key(name))
-    if (row := connection.execute(query).first()) is None:
-        raise InputError(f"no station is called {name!r}")
-    return row.id, row.name
+    return station_identities(connection, [name])[name]
+
+
+def station_identities(connection: Connection, names: Iterable[str]) -> dict[str, tuple[int, str]]:
+    keys = {name: _name_key(name) for name in names}
+    found = {
+        key: (own_id, stored_name)
+        for batch in batches(keys.values())
+        for key, own_id, stored_name in connection.execute(_IDENTITIES, {"keys": batch})
+    }
+    for name, key in keys.items():
+        if key not in found:
+            raise InputError(f"no station is called {name!r}")
+    return {name: found[key] for name, key in keys.items()}
 
 
 def _name_key(name: str) -> str:

@@ -9,16 +9,20 @@ from sqlalchemy import select
 from central.store.accounts import Accounts
 from central.store.audit_log import AuditLog
 from central.store.browsing import Browsing
-from central.store.database import Database
+from central.store.database import PATIENCE_S, Database
 from central.store.electrons import Electrons
 from central.store.elements import Elements
 from central.store.fits import Fits
 from central.store.gnss import GnssArchive
+from central.store.holds import Hold
 from central.store.observations import Observations
 from central.store.pass_reports import PassReports
+from central.store.retention import Retention
 from central.store.schema import planning
+from central.store.soundness import find_problems
 from central.store.stations import Stations
 from central.store.tracking import Tracking
+from central.store.transfer import Snapshot
 
 
 class Store:
@@ -30,6 +34,8 @@ class Store:
     def __init__(self, location: Path | str) -> None:
         """Open a SQLite file or a database URL, and create or upgrade its tables."""
         self._database = Database(location)
+        self.label = self._database.label
+        self.retention = Retention(self._database)
         self.stations = Stations(self._database)
         self.tracking = Tracking(self._database)
         self.observations = Observations(self._database)
@@ -43,10 +49,26 @@ class Store:
         self.browsing = Browsing(self._database)
 
     @contextmanager
-    def transaction(self) -> Iterator[None]:
-        """Commit this thread's calls in the block together. Other writers wait, so keep it short."""
-        with self._database.write():
+    def transaction(self, patience_s: float = PATIENCE_S) -> Iterator[None]:
+        """Commit this thread's calls in the block together. Other writers wait, so keep it short.
+
+        Raises StoreError if its own turn does not come within `patience_s`.
+        """
+        with self._database.write(patience_s):
             yield
+
+    def hold(self, work: str) -> Hold:
+        return Hold(self._database, work)
+
+    @contextmanager
+    def snapshot(self) -> Iterator[Snapshot]:
+        """Every row as of one moment, while writers go on."""
+        with self._database.snapshot() as connection:
+            yield Snapshot(self._database, connection)
+
+    def problems(self) -> list[str]:
+        """Whatever is damaged or half done. It reads the whole database."""
+        return find_problems(self._database)
 
     def planning_changes(self) -> int:
         """A count that grows whenever any process changes something that a plan is made from."""

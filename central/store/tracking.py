@@ -6,8 +6,9 @@ from typing import get_args
 
 from sqlalchemy import select
 
-from central.store.database import AnyRow, Database, count_planning_change, from_row, to_row
+from central.store.database import Database
 from central.store.records import TrackedSatellite
+from central.store.rows import AnyRow, count_planning_change, from_row, to_row
 from central.store.schema import tracked_satellites
 from common.errors import InputError
 from common.plans import Modulation

@@ -11,8 +11,13 @@ def path(tmp_path):
 
 
 @pytest.fixture
-def store(path):
-    opened = Store(path)
+def location(database_url, path):
+    return database_url or path
+
+
+@pytest.fixture
+def store(location):
+    opened = Store(location)
     opened.stations.save(Station(MINSK, "minsk-key"))
     opened.stations.save(Station(MILKOVO))
     yield opened
