@@ -7,6 +7,9 @@ from common.arrays import Floats
 
 Complexes = NDArray[np.complex64]
 
+# Up to this many multiplications OpenBLAS does not copy its matrices.
+SMALL_PRODUCT = 950_000
+
 
 def power(values: NDArray[np.complexfloating]) -> Floats:
     return np.asarray(values.real**2 + values.imag**2)

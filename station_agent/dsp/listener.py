@@ -59,7 +59,7 @@ class Listener:
         self._in_band = True
         self.painter = self.painter or WaterfallPainter(start_utc_s, *band_hz)
         if isinstance(block, SampleBlock):
-            self.channel = SampleChannel(self.beacon, band_hz, block.rate_hz, block.center_hz, self._take)
+            self.channel = SampleChannel(self.beacon, band_hz, block, self._take)
         else:
             self.channel = SpectrumChannel(self.beacon, band_hz, block, self._take)
 

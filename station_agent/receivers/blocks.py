@@ -19,7 +19,7 @@ SAMPLE_TYPES: dict[str, np.dtype[Any]] = {
     "ci16": np.dtype("<i2"),
     "cf32": np.dtype("<f4"),
 }
-_UNSIGNED_ZERO = np.float32(127.5)
+_UNSIGNED_ZERO = 127.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,9 +85,13 @@ def as_samples(data: bytes | bytearray | memoryview | NDArray[Any], sample_forma
     return np.frombuffer(data, SAMPLE_TYPES[sample_format]).reshape(-1, 2)
 
 
-def widen(samples: NDArray[Any], out: NDArray[np.float32]) -> NDArray[np.float32]:
-    """Copy samples into `out` as floats centred on zero."""
+def zero_of(samples: NDArray[Any]) -> float:
+    return _UNSIGNED_ZERO if samples.dtype == np.uint8 else 0.0
+
+
+def widen(samples: NDArray[Any], out: NDArray[np.float32], zero: float = 0.0) -> NDArray[np.float32]:
+    """Copy samples into `out` as floats centred on `zero`."""
     out[...] = samples
-    if samples.dtype == np.uint8:
-        out -= _UNSIGNED_ZERO
+    if shift := zero - zero_of(samples):
+        out += shift
     return out

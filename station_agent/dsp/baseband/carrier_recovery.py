@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.fft import ifft, next_fast_len
 from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
 
-from station_agent.dsp.baseband.frames import FrameGrid, Framer, overlap_add
+from station_agent.dsp.baseband.frames import FrameGrid, overlap_add
 from station_agent.dsp.complexes import Complexes
 
 _SPUR_BINS = 15
@@ -19,22 +19,21 @@ _EMPTY_BAND_GAIN = 0.03
 
 
 class CarrierRecovery:
-    """Output frequencies are `order` times the input's, and are sampled at `rate_hz`."""
+    """Frames in, samples out. These come at `rate_hz`, and hold `order` times each frequency."""
 
     def __init__(self, grid: FrameGrid, order: int) -> None:
         self._grid = grid
         self._order = order
-        self._framer = Framer(grid)
         self._length = 2 * next_fast_len(-(-order * grid.bins // 2))
         self.rate_hz = self._length * grid.bin_hz
         self._waiting = np.empty((0, grid.bins), np.complex64)
         self._last_piece = np.empty((0, self._length), np.complex64)
 
-    def push(self, samples: Complexes) -> Complexes:
-        return self._recover(self._framer.push(samples), self._grid.hops_per_point)
+    def push(self, frames: Complexes) -> Complexes:
+        return self._recover(frames, self._grid.hops_per_point)
 
     def flush(self) -> Complexes:
-        return self._recover(self._framer.flush(), 1)
+        return self._recover(self._waiting[:0], 1)
 
     def _recover(self, frames: Complexes, fewest: int) -> Complexes:
         self._waiting = np.concatenate([self._waiting, frames])

@@ -1,5 +1,6 @@
 """Short spectra under half-overlapping Hann windows, which add up to the signal again."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy.fft import fft, next_fast_len
 from station_agent.dsp.complexes import Complexes
 
 _MAX_BINS_PER_FRAME = 2.5
+_BATCH_HOPS = 16
 
 
 @dataclass(frozen=True)
@@ -50,29 +52,44 @@ def _rows(rate_hz: float, hop: int) -> int:
 
 
 class Framer:
-    def __init__(self, grid: FrameGrid) -> None:
-        self._grid = grid
+    """Transforms are far faster many at a time, and equal batches make the size of blocks immaterial.
+
+    `clean` may change each batch of samples in place before it is framed.
+    """
+
+    def __init__(self, grid: FrameGrid, clean: Callable[[Complexes], None] | None = None) -> None:
+        self._grid, self._clean = grid, clean
         turns = np.arange(2 * grid.hop) / (2 * grid.hop)
         # The window also turns the first kept bin to bin 0.
         window = np.sin(np.pi * turns) ** 2 * np.exp(-2j * np.pi * grid.first_bin * turns) / grid.hop
         self._window = window.astype(np.complex64)
-        self._waiting = np.zeros(grid.hop, np.complex64)
+        self._stream = np.zeros((_BATCH_HOPS + 2) * grid.hop, np.complex64)
+        self._pieces = sliding_window_view(self._stream, 2 * grid.hop)[:: grid.hop]
+        self._filled = grid.hop
 
-    def push(self, samples: Complexes) -> Complexes:
-        """The frames that these samples complete, a row each."""
-        grid = self._grid
-        stream = np.concatenate([self._waiting, samples])
-        count = max(0, len(stream) // grid.hop - 1)
-        self._waiting = stream[count * grid.hop :]
-        if not count:
-            return np.empty((0, grid.bins), np.complex64)
-        pieces = sliding_window_view(stream, 2 * grid.hop)[:: grid.hop]
-        return np.asarray(fft(pieces * self._window, overwrite_x=True)[:, : grid.bins], np.complex64)
+    def push(self, samples: Complexes) -> Iterator[Complexes]:
+        """The frames of each batch that these samples complete, a row each."""
+        hop = self._grid.hop
+        full = (_BATCH_HOPS + 1) * hop
+        while len(samples):
+            count = min(len(samples), full - self._filled)
+            self._stream[self._filled : self._filled + count] = samples[:count]
+            self._filled, samples = self._filled + count, samples[count:]
+            if self._filled == full:
+                frames = self._transform(_BATCH_HOPS)
+                self._stream[:hop], self._filled = self._stream[full - hop : full], hop
+                yield frames
 
     def flush(self) -> Complexes:
         """The frames that cover the last samples."""
-        hop = self._grid.hop
-        return self.push(np.zeros(hop + -len(self._waiting) % hop, np.complex64))
+        self._stream[self._filled :] = 0
+        return self._transform(-(-self._filled // self._grid.hop))
+
+    def _transform(self, count: int) -> Complexes:
+        if self._clean:
+            self._clean(self._stream[self._grid.hop : self._filled])
+        frames = fft(self._pieces[:count] * self._window, overwrite_x=True)
+        return np.asarray(frames[:, : self._grid.bins], np.complex64)
 
 
 def overlap_add(pieces: Complexes) -> Complexes:

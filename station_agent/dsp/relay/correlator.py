@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from common.arrays import Floats, Ints
 from common.gnss.ca_code import CHIP_M, CHIP_RATE_HZ, PERIOD_S, filtered_code
 from common.gnss.states import SPEED_OF_LIGHT_M_S
-from station_agent.dsp.complexes import Complexes, phasors
+from station_agent.dsp.complexes import SMALL_PRODUCT, Complexes, phasors
 from station_agent.dsp.relay.stretch import Signal, Stretch
 
 WIDE_STEP_M = CHIP_M / 3
@@ -26,8 +26,6 @@ _FRACTIONS = 128
 # Rows that stay in the processor's cache, and rows over which the carrier's frequency counts as steady.
 _SAMPLES_AT_ONCE = 90_000
 _PERIODS_A_CARRIER = 272
-# Up to this many multiplications OpenBLAS does not copy its matrices.
-_SMALL_PRODUCT = 950_000
 _LEAST_BATCH = 6
 # The taps lie close enough for the main lobe, but not for the side lobes.
 _WIDEST_HALF_BAND_HZ = 1.1e6
@@ -83,7 +81,7 @@ def _products(rows: Complexes, first: Ints, replicas: NDArray[np.float32], carri
     taps, length = replicas.shape
     # Against a row's I and Q, the carrier's own pairs give the real part, and a quarter turn the imaginary.
     bank = (replicas[:, None] * np.stack([carrier, 1j * carrier])).view(np.float32).reshape(2 * taps, -1).T
-    batch = _SMALL_PRODUCT // bank.size
+    batch = SMALL_PRODUCT // bank.size
     batch = batch if batch >= _LEAST_BATCH else max(_SAMPLES_AT_ONCE // length, _LEAST_BATCH)
     batches = np.resize(first, (-(-len(first) // batch), batch))
     parts = np.empty((*batches.shape, 2 * taps), np.float32)

@@ -8,7 +8,8 @@ import pytest
 from PIL import Image
 
 from common.observations import FLAG_CLOCK_STEP, FLAG_DROPPED_SAMPLES
-from station_agent.dsp.baseband.decimator import Decimator
+from station_agent.dsp.baseband.decimator import Decimator, choose_factor
+from station_agent.dsp.complexes import phasors
 from station_agent.dsp.extraction import extract
 from station_agent.receivers.blocks import as_samples
 from tests.signals import Capture, Flyby, errors_hz, noise, steady
@@ -113,12 +114,37 @@ def test_the_picture_shows_carrier_and_spur_where_its_extents_say(signal):
     assert len(waterfall.png) < 20_000
 
 
-@pytest.mark.parametrize(("from_centre", "gain"), [(0.0, 1), (0.24, 1), (0.76, 0), (-1.2, 0), (3.0, 0)])
-def test_the_decimator_keeps_its_band_without_delay_and_stops_the_aliases(from_centre, gain):
-    """Frequencies are in units of the output rate. The pieces are shorter and longer than the factor."""
-    tone = np.exp(2j * np.pi * (4.3 + from_centre) / 20 * np.arange(4007)).astype(np.complex64)
-    decimator = Decimator(20.0, 4.3, 20)
-    pieces = np.split(as_samples(tone, "cf32"), [3, 11, 11, 40, 1013])
-    output = np.concatenate([*map(decimator.push, pieces), decimator.flush()])
-    assert len(output) == len(tone[::20])
-    assert np.abs(output - gain * tone[::20])[4:-4].max() < 2e-3
+@pytest.mark.parametrize(
+    ("rate_hz", "band_hz"), [(2.4e6, 251.7e3), (2.4e6, 50.8e3), (250e3, 37.6e3), (20e6, 2e3)]
+)
+@pytest.mark.parametrize("level", [True, False])
+def test_the_decimator_keeps_its_band_without_delay_and_stops_the_aliases(rate_hz, band_hz, level):
+    low_hz = 0.21 * rate_hz
+
+    def gain(frequency_hz):
+        decimator = Decimator(rate_hz, low_hz, low_hz + band_hz, 0.0, level)
+        count = max(70_001, 40 * decimator.factor + 7)
+        tone = phasors(frequency_hz / rate_hz * np.arange(count))
+        pieces = np.split(as_samples(tone, "cf32"), [3, 11, 11, 40, 1013])
+        output = np.concatenate(
+            [*(each for piece in pieces for each in decimator.push(piece)), *decimator.flush()]
+        )
+        return (output / tone[:: decimator.factor])[10:-10]
+
+    output_rate_hz = rate_hz / choose_factor(rate_hz, band_hz)
+    for share in (0, 0.02, 0.1, 0.5, 1):
+        kept = gain(low_hz + share * band_hz)
+        assert (0.93 if level else 0.65) < kept.real.min() <= kept.real.max() < 1.002
+        assert np.abs(kept.imag).max() < 1e-4
+        for turns in (-1, 1, 2):
+            alias = gain(low_hz + share * band_hz + turns * output_rate_hz)
+            assert np.abs(alias).max() < 1e-3 * kept.real.min()
+
+
+def test_unsigned_samples_are_centred_on_127_5_and_silence_among_them_stays_exactly_zero():
+    counts = np.random.default_rng(0).integers(256, size=(100_000, 2), dtype=np.uint8)
+    silence, outputs = np.zeros((100_000, 2), np.int8), []
+    for samples, zero in ((counts, 127.5), (counts - np.float32(127.5), 0.0)):
+        decimator = Decimator(2.4e6, -20e3, 30e3, zero, level=False)
+        outputs.append(np.concatenate([*decimator.push(samples), *decimator.push(silence)]))
+    assert np.abs(outputs[0] - outputs[1]).max() < 1e-3 and not outputs[0][-500:].any()
