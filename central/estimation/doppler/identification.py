@@ -36,6 +36,8 @@ _MAX_CORRELATION = 0.98
 
 @dataclass(frozen=True)
 class Candidate:
+    """An object, and how well it explains the curves."""
+
     elements: ElementSet
     """The object's set nearest the passes."""
     rms_hz: float
@@ -47,6 +49,8 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Identification:
+    """The ranked objects, and whether the curves can tell the best from the others."""
+
     candidates: list[Candidate]
     """Those above the horizon for most of the passes, the best first."""
     ambiguous: bool
