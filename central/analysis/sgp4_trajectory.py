@@ -6,7 +6,7 @@ from central.analysis.orbit_output import OrbitOutput
 from central.estimation.uncertainty import KnownOrbit, state_covariances_itrf
 from common.arrays import Floats
 from common.errors import InputError
-from common.frames import matrix_itrf_to_inertial, rotation_gcrf_to_itrf, state_itrf_to_gcrf
+from common.frames import matrix_itrf_to_gcrf, state_itrf_to_gcrf
 from common.propagation import propagate_itrf
 
 
@@ -25,7 +25,7 @@ class Sgp4Trajectory:
         covariances = state_covariances_itrf(self.known, time_utc_s, self.drag_scale, self.doubt_km)
         if frame == "ITRF":
             return covariances
-        to_gcrf = matrix_itrf_to_inertial(rotation_gcrf_to_itrf(time_utc_s))
+        to_gcrf = matrix_itrf_to_gcrf(time_utc_s)
         return to_gcrf @ covariances @ to_gcrf.swapaxes(1, 2)
 
     def write(self, output: OrbitOutput) -> None:

@@ -19,7 +19,7 @@ from central.dynamics.numerical_orbit import NumericalOrbit
 from common.arrays import Floats, norm
 from common.constants import EARTH_RADIUS_KM
 from common.errors import InputError, OrbeaconError
-from common.frames import rotation_gcrf_to_itrf, state_itrf_to_inertial
+from common.frames import state_itrf_to_gcrf
 
 MAX_CYCLE_DAYS = 100
 USUAL_MAX_ECCENTRICITY = 0.01
@@ -123,12 +123,11 @@ def _linearise(closure: Closure) -> tuple[Floats, Floats]:
     start = elements.state_itrf()
     start_partials = np.array([_moved(elements, nudge).state_itrf() - start for nudge in np.diag(_NUDGES)])
     start_partials /= _NUDGES[:, None]
-    rotation = rotation_gcrf_to_itrf(np.array([orbit.epoch_utc_s]))
     states, transitions = orbit.states_and_partials_itrf(
         orbit.epoch_utc_s + closure.cycle_s + np.array([-1, 0, 1])
     )
     end, rates = states[1], (states[2] - states[0]) / 2
-    end_partials = transitions[1] @ state_itrf_to_inertial(rotation, start_partials).T
+    end_partials = transitions[1] @ state_itrf_to_gcrf(np.array([orbit.epoch_utc_s]), start_partials).T
     # The node comes sooner or later, by as much as keeps z at zero.
     end_partials -= np.outer(rates, end_partials[2] / rates[2])
 

@@ -14,13 +14,7 @@ from common.arrays import Floats, norm
 from common.constants import DAY_S, EARTH_FLATTENING, EARTH_RADIUS_KM
 from common.elements import ElementSet
 from common.errors import InputError, PropagationError
-from common.frames import (
-    matrix_inertial_to_itrf,
-    rotation_gcrf_to_itrf,
-    state_gcrf_to_itrf,
-    state_inertial_to_itrf,
-    state_itrf_to_gcrf,
-)
+from common.frames import matrix_gcrf_to_itrf, rotate, state_gcrf_to_itrf, state_itrf_to_gcrf
 from common.propagation import propagate_itrf
 from common.timescales import format_time, tai_minus_utc_s
 
@@ -92,8 +86,8 @@ class NumericalOrbit:
 
     def states_and_partials_itrf(self, time_utc_s: Floats) -> tuple[Floats, Floats]:
         states, partials = self.states_and_partials_gcrf(time_utc_s)
-        rotation = rotation_gcrf_to_itrf(time_utc_s)
-        return state_inertial_to_itrf(rotation, states), matrix_inertial_to_itrf(rotation) @ partials
+        to_itrf = matrix_gcrf_to_itrf(time_utc_s)
+        return rotate(to_itrf, states), to_itrf @ partials
 
     def to_json(self) -> dict[str, Any]:
         return {

@@ -17,12 +17,7 @@ from common.constants import DAY_S
 from common.doppler import central_gravity_km_s2
 from common.elements import ElementSet
 from common.errors import PropagationError
-from common.frames import (
-    matrix_inertial_to_itrf,
-    rotation_teme_to_itrf,
-    state_inertial_to_itrf,
-    state_teme_to_itrf,
-)
+from common.frames import matrix_teme_to_itrf, rotate, state_teme_to_itrf
 from common.propagation import propagate_teme
 
 ELEMENT_NAMES = (
@@ -75,8 +70,8 @@ class Sgp4Orbit:
 
     def states_and_partials_itrf(self, time_utc_s: Floats) -> tuple[Floats, Floats]:
         states, partials = self.states_and_partials_teme(time_utc_s)
-        rotation = rotation_teme_to_itrf(time_utc_s)
-        return state_inertial_to_itrf(rotation, states), matrix_inertial_to_itrf(rotation) @ partials
+        to_itrf = matrix_teme_to_itrf(time_utc_s)
+        return rotate(to_itrf, states), to_itrf @ partials
 
     def states_and_partials_teme(self, time_utc_s: Floats) -> tuple[Floats, Floats]:
         """SGP4 has no derivatives of its own, so those by the elements are forward differences."""

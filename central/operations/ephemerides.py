@@ -15,11 +15,7 @@ from common.arrays import Floats
 from common.constants import DAY_S
 from common.errors import InputError
 from common.formats.ccsds.oem import OemSegment, covariance_times_utc_s, format_oem, state_times_utc_s
-from common.frames import (
-    matrix_itrf_to_inertial,
-    rotation_gcrf_to_itrf,
-    state_itrf_to_gcrf,
-)
+from common.frames import matrix_itrf_to_gcrf, state_itrf_to_gcrf
 from common.propagation import propagate_itrf
 from common.timescales import format_time
 
@@ -72,7 +68,7 @@ def export_ephemeris(
         source = f"the TLE of {format_time(elements.epoch_utc_s)} by SGP4, as no numerical orbit is better"
         states, covariances = propagate_itrf(elements, time_utc_s), _tle_covariances_itrf(nearest, some_utc_s)
     if frame == "GCRF":
-        to_gcrf = matrix_itrf_to_inertial(rotation_gcrf_to_itrf(some_utc_s))
+        to_gcrf = matrix_itrf_to_gcrf(some_utc_s)
         states, covariances = (
             state_itrf_to_gcrf(time_utc_s, states),
             to_gcrf @ covariances @ to_gcrf.swapaxes(1, 2),

@@ -11,7 +11,13 @@ from common.ephemeris import Ephemeris
 from common.errors import InputError
 from common.formats.tabular.numbers import parse_number
 from common.formats.text import located, quoted
-from common.frames import rotate, rotation_gcrf_to_itrf, rotation_teme_to_itrf, state_inertial_to_itrf
+from common.frames import (
+    rotate,
+    rotation_gcrf_to_itrf,
+    rotation_teme_to_itrf,
+    state_gcrf_to_itrf,
+    state_teme_to_itrf,
+)
 from common.timescales import POSIX_EPOCH_JD, julian_date, scale_to_utc, utc_to_tai
 
 MAX_STATES = 2_000_000
@@ -64,7 +70,7 @@ def states_to_itrf(
     if not is_inertial(frame):
         return states
     if frame == "TEME" and frame_epoch_utc_s is None:
-        return state_inertial_to_itrf(rotation_teme_to_itrf(time_utc_s), states)
+        return state_teme_to_itrf(time_utc_s, states)
     date_utc_s = time_utc_s if frame_epoch_utc_s is None else np.array([frame_epoch_utc_s])
     if frame == "TEME":
         from_gcrf = rotation_teme_to_itrf(date_utc_s).swapaxes(1, 2) @ rotation_gcrf_to_itrf(date_utc_s)
@@ -75,7 +81,7 @@ def states_to_itrf(
         from_gcrf = erfa.bp06(POSIX_EPOCH_JD, 0.0)[0] if frame in _MEAN_OF_2000 else np.eye(3)
     to_gcrf = from_gcrf.swapaxes(-1, -2)
     states_gcrf = np.hstack([rotate(to_gcrf, states[:, :3]), rotate(to_gcrf, states[:, 3:])])
-    return state_inertial_to_itrf(rotation_gcrf_to_itrf(time_utc_s), states_gcrf)
+    return state_gcrf_to_itrf(time_utc_s, states_gcrf)
 
 
 def check_positions(position_km: Floats, lines: Sequence[int]) -> None:

@@ -10,7 +10,16 @@ from skyfield.framelib import itrs
 from common import earth_orientation
 from common.errors import InputError
 from common.formats.tle import format_tle, round_as_tle
-from common.frames import state_gcrf_to_itrf, state_itrf_to_gcrf
+from common.frames import (
+    matrix_gcrf_to_itrf,
+    matrix_itrf_to_gcrf,
+    matrix_teme_to_itrf,
+    rotate,
+    state_gcrf_to_itrf,
+    state_itrf_to_gcrf,
+    state_itrf_to_teme,
+    state_teme_to_itrf,
+)
 from common.propagation import propagate_itrf
 from common.sites import Site
 from tests.central.scenes import COSMOS, day
@@ -38,6 +47,31 @@ def test_states_agree_with_skyfield_in_both_frames(skyfield_track):
     assert ours_itrf[:, 3:] == pytest.approx(velocity.km_per_s.T, abs=3e-6)
     assert ours_gcrf[:, :3] == pytest.approx(theirs.position.km.T, abs=3e-4)
     assert state_gcrf_to_itrf(time_utc_s, ours_gcrf) == pytest.approx(ours_itrf, abs=1e-7)
+
+
+def test_a_point_at_rest_among_the_stars_moves_as_skyfields_positions_of_it_do(skyfield_track):
+    """Skyfield's own Earth-fixed velocities take the spin along z, so its rotation is differenced."""
+    _, times = skyfield_track
+    time_utc_s, point_km = day(0) + ELAPSED_S, np.array([4000.0, -3000.0, 5000.0])
+    before_km, after_km = (
+        np.einsum("ijt,j->ti", itrs.rotation_at(times + seconds / 86400), point_km) for seconds in (-2, 2)
+    )
+    at_rest = np.tile([*point_km, 0, 0, 0], (len(time_utc_s), 1))
+    ours_itrf = state_gcrf_to_itrf(time_utc_s, at_rest)
+    # The spin about z is 0.5 mm/s off. What remains is the rate of precession and nutation.
+    assert ours_itrf[:, 3:] == pytest.approx((after_km - before_km) / 4, abs=5e-8)
+    assert state_itrf_to_teme(time_utc_s, ours_itrf)[:, 3:] == pytest.approx(0, abs=1e-10)
+
+
+def test_the_matrices_are_the_transforms():
+    time_utc_s = day(0) + ELAPSED_S
+    states = propagate_itrf(COSMOS, time_utc_s)
+    for matrix, transform in (
+        (matrix_gcrf_to_itrf, state_gcrf_to_itrf),
+        (matrix_itrf_to_gcrf, state_itrf_to_gcrf),
+        (matrix_teme_to_itrf, state_teme_to_itrf),
+    ):
+        assert rotate(matrix(time_utc_s), states) == pytest.approx(transform(time_utc_s, states), abs=1e-10)
 
 
 def test_a_sites_view_agrees_with_skyfield(skyfield_track):

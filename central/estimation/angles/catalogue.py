@@ -11,7 +11,7 @@ from central.estimation.uncertainty import KnownOrbit, carry
 from central.measurements.observable import Prediction, Term
 from common.arrays import Floats
 from common.elements import ElementSet
-from common.frames import rotation_gcrf_to_itrf, state_itrf_to_inertial
+from common.frames import matrix_itrf_to_gcrf
 
 
 class CatalogueObservable:
@@ -37,7 +37,7 @@ class CatalogueObservable:
         floor = sgp4_floor_km(elements) / elements.semi_major_axis_km
         covariance += np.diag((floor * np.array([self._elements[0] / 10, 1, 1, 1, 1, 1])) ** 2)
         self._whiten = np.linalg.inv(covariance_root(covariance))
-        self._to_gcrf = state_itrf_to_inertial(rotation_gcrf_to_itrf(self._time_utc_s), np.eye(6)).T
+        self._to_gcrf = matrix_itrf_to_gcrf(self._time_utc_s[:1])[0]
 
     def terms(self, pass_number: int) -> list[Term]:
         return []

@@ -19,7 +19,7 @@ from common.arrays import Floats, norm, rms
 from common.constants import DAY_S
 from common.doppler import central_gravity_km_s2
 from common.errors import InputError
-from common.frames import matrix_inertial_to_itrf, rotation_gcrf_to_itrf
+from common.frames import matrix_gcrf_to_itrf
 
 _TIMES_AT_ONCE = 2000
 # The model's own error grows by its size in this share of the arc: radial, along-track, cross-track.
@@ -53,7 +53,7 @@ class OrbitEstimate:
         return (covariances + covariances.swapaxes(1, 2)) / 2
 
     def covariances_itrf(self, time_utc_s: Floats) -> Floats:
-        to_itrf = matrix_inertial_to_itrf(rotation_gcrf_to_itrf(time_utc_s))
+        to_itrf = matrix_gcrf_to_itrf(time_utc_s)
         return to_itrf @ self.covariances_gcrf(time_utc_s) @ to_itrf.swapaxes(1, 2)
 
     def sigmas_km(self, time_utc_s: Floats) -> Floats:

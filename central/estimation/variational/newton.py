@@ -17,7 +17,7 @@ from central.estimation.variational.adjoint import AdjointSystem
 from central.measurements.observable import Observable
 from common.arrays import Floats
 from common.errors import PropagationError
-from common.frames import matrix_inertial_to_itrf, rotation_gcrf_to_itrf
+from common.frames import matrix_gcrf_to_itrf
 
 _MAX_ITERATIONS, _MAX_HALVINGS = 20, 10
 _CONVERGED_SIGMAS = 0.3
@@ -120,7 +120,7 @@ class _Problem:
         at_stop = np.split(
             np.argsort(stop_of, kind="stable"), np.cumsum(np.bincount(stop_of, minlength=len(stops_utc_s)))
         )
-        to_itrf = matrix_inertial_to_itrf(rotation_gcrf_to_itrf(linear.time_utc_s))
+        to_itrf = matrix_gcrf_to_itrf(linear.time_utc_s)
         by_state = np.einsum("nij,ni->nj", to_itrf, linear.by_state_itrf)
         system, size = AdjointSystem(orbit, stops_utc_s), len(orbit.parameters)
 
