@@ -43,7 +43,7 @@ class Console:
         return self.home.store
 
     def upcoming(self, snapshot: Snapshot) -> Upcoming | None:
-        return self.monitor.timetable.current(snapshot.network, snapshot.revision.plans)
+        return self.monitor.timetable.current(snapshot.network)
 
     def satellite(self, snapshot: Snapshot, number: int) -> SatelliteState:
         network = snapshot.network

@@ -1,6 +1,7 @@
 """The state of the network, kept ready so that a page costs the same however large the network is."""
 
 import logging
+import re
 import threading
 import time
 from collections.abc import Callable, Hashable
@@ -11,7 +12,9 @@ from central.console.timetable import Timetable
 from central.console.webhook import Webhook
 from central.home import Home
 from central.operations.alerts import Alert, find_alerts
-from central.operations.overview import NetworkState, read_network
+from central.operations.last_status import take_stamp
+from central.operations.overview import NetworkState, read_network, reread_satellites, reread_stations
+from central.operations.status import publish_status
 from central.store.browsing import Revision
 from common.daemons import QuietLog
 from common.errors import OrbeaconError
@@ -21,12 +24,17 @@ _log = logging.getLogger(__name__)
 _LOOK_S = 2.0
 _FRESH_S = 30.0
 # A state that is made this quickly is made again for the page that finds it out of date.
-_QUICK_S = 0.15
+_QUICK_S = 0.03
 # So is that of this few stations and satellites, though the first is slowed by starting up.
 _FEW = 20
 # The background keeps this many times the cost of a state between two of them.
 _REST_FACTOR = 10
 _MAX_MEMOS = 200
+# What the audit log's actions can change of the state. After any other, all of it is read again.
+_ON_ONE_SATELLITE = ("track", "untrack", "rollback")
+_ON_STATIONS = "station "
+_ON_NOTHING = ("exclude", "restore", "user ", "token ", "sign")
+_MAX_ACTIONS_FOLLOWED = 10
 
 _Value = TypeVar("_Value")
 
@@ -37,6 +45,7 @@ class Snapshot:
     alerts: list[Alert]
     revision: Revision
     cost_s: float
+    stamp: dict[str, Any] | None = None
     _memos: dict[Hashable, Any] = field(default_factory=dict)
 
     @property
@@ -68,14 +77,18 @@ class Monitor:
 
     def __init__(self, home: Home) -> None:
         self._home = home
-        self.timetable = Timetable(home)
+        self.timetable = Timetable(home.settings)
         self._webhook = Webhook(home.settings.alert_webhook, home.folder)
         self._snapshot: Snapshot | None = None
         self._lock = threading.Lock()
+        self._published: Snapshot | None = None
+        self._quiet_log = QuietLog(_log)
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._watch, name="monitor", daemon=True)
 
     def start(self) -> None:
+        """The state is read first, so that no page waits for it."""
+        self._look()
         self._thread.start()
 
     def stop(self) -> None:
@@ -84,8 +97,10 @@ class Monitor:
 
     def current(self) -> Snapshot:
         snapshot, revision = self._snapshot, self._home.store.browsing.revision()
+        if snapshot is not None and snapshot.revision.actions != revision.actions and not snapshot.is_quick:
+            snapshot = self._follow_actions(snapshot, revision.actions or 0)
         if snapshot is None or snapshot.revision.actions != revision.actions:
-            return self._refresh(snapshot)
+            return self._refresh(self._snapshot)
         age_s = abs(time.time() - snapshot.network.at_utc_s)
         is_stale = snapshot.revision != revision or age_s > _FRESH_S
         # If the background has stalled, a slow page is better than a false one.
@@ -102,25 +117,66 @@ class Monitor:
                 if will_do or old.revision == revision:
                     return old
             started_s = time.thread_time()
+            # In a large network deliveries never pause, and show in `status` as late as on the pages.
+            stamp = take_stamp(self._home, with_deliveries=old is None or old.is_quick)
             network = read_network(store, time.time(), old.network.sigmas if old else None)
-            alerts = find_alerts(store, network, self._home.settings)
-            self._snapshot = Snapshot(network, alerts, revision, time.thread_time() - started_s)
+            alerts = find_alerts(network, self._home.settings)
+            self._snapshot = Snapshot(network, alerts, revision, time.thread_time() - started_s, stamp)
             return self._snapshot
 
+    def _follow_actions(self, old: Snapshot, last_action: int) -> Snapshot | None:
+        """The state with only that read again which the latest actions touched, if the log tells."""
+        store, network = self._home.store, old.network
+        count = last_action - (old.revision.actions or 0)
+        if not 0 < count <= _MAX_ACTIONS_FOLLOWED:
+            return None
+        entries = store.audit.latest(count)
+        if store.browsing.revision().actions != last_action:
+            return None
+        for entry in entries:
+            named = re.search(r"\bsatellite=(\d+)", entry.detail)
+            if entry.action in _ON_ONE_SATELLITE and named:
+                network = reread_satellites(store, network, [int(named[1])])
+            elif entry.action.startswith(_ON_STATIONS):
+                network = reread_stations(store, network)
+            elif not entry.action.startswith(_ON_NOTHING):
+                return None
+        alerts, revision = (
+            find_alerts(network, self._home.settings),
+            old.revision._replace(actions=last_action),
+        )
+        new = Snapshot(network, alerts, revision, old.cost_s)
+        # No waiting for a whole state that is being made: it will replace this one.
+        if self._lock.acquire(blocking=False):
+            if self._snapshot is old:
+                self._snapshot = new
+            self._lock.release()
+        return new
+
     def _watch(self) -> None:
-        quiet_log, rest_s = QuietLog(_log), 0.0
+        rest_s = _LOOK_S
         while not self._stop.wait(rest_s):
-            rest_s = _LOOK_S
-            try:
-                snapshot = self._snapshot
-                if (
-                    snapshot is None
-                    or snapshot.revision != self._home.store.browsing.revision()
-                    or abs(time.time() - snapshot.network.at_utc_s) > _FRESH_S - 2 * _LOOK_S
-                ):
-                    snapshot = self._refresh(snapshot)
-                    rest_s = max(_LOOK_S, min(_REST_FACTOR * snapshot.cost_s, _FRESH_S))
+            rest_s = self._look()
+
+    def _look(self) -> float:
+        """Bring the state and all that follows from it up to date, and say how long to rest."""
+        rest_s, home = _LOOK_S, self._home
+        try:
+            snapshot = self._snapshot
+            if (
+                snapshot is None
+                or snapshot.revision != home.store.browsing.revision()
+                or abs(time.time() - snapshot.network.at_utc_s) > _FRESH_S - 2 * _LOOK_S
+            ):
+                snapshot = self._refresh(snapshot)
+                rest_s = max(_LOOK_S, min(_REST_FACTOR * snapshot.cost_s, _FRESH_S))
+            upcoming = self.timetable.keep_up(snapshot.network)
+            if upcoming and snapshot is not self._published:
+                publish_status(home.folder, snapshot.stamp, snapshot.network, snapshot.alerts, upcoming)
+                self._published = snapshot
+            if self._thread.is_alive():
                 self._webhook.report(snapshot.alerts)
-            except Exception as error:
-                is_bug = not isinstance(error, OrbeaconError)
-                quiet_log.warn("monitor", f"the console cannot read the network's state: {error}", is_bug)
+        except Exception as error:
+            is_bug = not isinstance(error, OrbeaconError)
+            self._quiet_log.warn("monitor", f"the console cannot read the network's state: {error}", is_bug)
+        return rest_s

@@ -6,13 +6,17 @@ import socket
 import subprocess
 import sys
 import threading
+import time
 from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
+from common.daemons import tethered_group
+
 _log = logging.getLogger(__name__)
 
 _POLL_S = 0.2
+_START_UNASKED_AFTER_S = 60.0
 _RESTART_AFTER_S = 5.0
 _GRACE_TO_END_S = 10.0
 
@@ -20,11 +24,12 @@ _GRACE_TO_END_S = 10.0
 class ConsoleProcess:
     """Keeps it running inside a `with` block. The socket stays here, so callers wait out a restart.
 
-    Unless `is_eager`, it costs nothing until the first browser connects.
+    Unless `is_eager`, it leaves the first minute to the gateway, or less if a browser connects.
     """
 
     def __init__(self, folder: Path, listener: socket.socket, host: str, is_eager: bool) -> None:
-        self._listener, self._is_eager = listener, is_eager
+        self._listener = listener
+        self._due_s = time.monotonic() + (0 if is_eager else _START_UNASKED_AFTER_S)
         # -P keeps a folder named `central` in the working directory from being imported.
         module = [sys.executable, "-P", "-m", "central.console.serving"]
         self._command = [*module, str(folder.resolve()), str(listener.fileno()), host]
@@ -41,7 +46,7 @@ class ConsoleProcess:
 
     def _supervise(self) -> None:
         while not self._stop.is_set():
-            if self._is_eager or select.select([self._listener], [], [], _POLL_S)[0]:
+            if time.monotonic() >= self._due_s or select.select([self._listener], [], [], _POLL_S)[0]:
                 try:
                     self._run_child()
                 except OSError as error:
@@ -49,10 +54,13 @@ class ConsoleProcess:
                 self._stop.wait(_RESTART_AFTER_S)
 
     def _run_child(self) -> None:
-        # It ends when its standard input closes, which happens however this process ends.
-        with subprocess.Popen(
-            self._command, stdin=subprocess.PIPE, pass_fds=[self._listener.fileno()], process_group=0
-        ) as child:
+        # It ends when its standard input closes. Its updates and uploads share its group, and die with it.
+        with (
+            tethered_group() as group,
+            subprocess.Popen(
+                self._command, stdin=subprocess.PIPE, pass_fds=[self._listener.fileno()], process_group=group
+            ) as child,
+        ):
             while not self._stop.wait(_POLL_S):
                 if child.poll() is not None:
                     _log.error("the console stopped with exit code %d, and starts again", child.returncode)

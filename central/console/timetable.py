@@ -1,64 +1,62 @@
-"""The network's next passes. A large network's take a minute to plan, so a child process does it."""
+"""The network's next passes. A large network's take seconds to plan, so a child process does it."""
 
 import logging
-import os
-import pickle
-import subprocess
-import sys
 import threading
 import time
-from pathlib import Path
 
-from central.home import Home
+from central.network.aside import Aside
 from central.operations.overview import NetworkState
-from central.operations.upcoming import Upcoming, plan_upcoming
+from central.operations.upcoming import HOURS_AHEAD, Outlook, Upcoming
+from central.settings import Settings
+from common.errors import OrbeaconError
+from common.scheduling import planning_cost_s
 
 _log = logging.getLogger(__name__)
 
-_HOUR_S = 3600
-# Up to this many stations times satellites are planned while the page waits.
-_QUICK_PAIRS = 150
+# Work that takes less than this is done while the page waits.
+_QUICK_S = 0.05
+# While the elements keep changing, the child runs for no more than a fifth of the time.
+_REST_FACTOR = 4
 
 
 class Timetable:
-    def __init__(self, home: Home) -> None:
-        self._home = home
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
         self._lock = threading.Lock()
-        self._key: tuple[int, float] | None = None
+        self._aside = Aside()
+        self._network: NetworkState | None = None
+        self._outlook: Outlook | None = None
         self._upcoming: Upcoming | None = None
-        self._child: subprocess.Popen[bytes] | None = None
+        self._busy_until_s = 0.0
 
-    def current(self, network: NetworkState, planning_changes: int) -> Upcoming | None:
+    def current(self, network: NetworkState) -> Upcoming | None:
         """While a large network is being planned, the plan before, or None if there is none yet."""
-        key = planning_changes, time.time() // _HOUR_S
+        if planning_cost_s(len(network.stations), len(network.satellites), 3600 * HOURS_AHEAD) < _QUICK_S:
+            self.keep_up(network)
+        return self._upcoming
+
+    def keep_up(self, network: NetworkState) -> Upcoming | None:
+        """Plan again if anything that matters has changed. Gives the plan only if it is this state's."""
         with self._lock:
-            if key == self._key or self._child is not None:
-                return self._upcoming
-            stations = sum(each.station.enrolled for each in network.stations.values())
-            targets = sum(each.tracking is not None for each in network.satellites.values())
-            if stations * targets <= _QUICK_PAIRS:
-                self._upcoming = plan_upcoming(self._home.store, self._home.settings, time.time())
-            else:
-                command = [sys.executable, "-P", "-m", __name__, str(self._home.folder.resolve())]
-                self._child = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE)
-                threading.Thread(target=self._collect, args=(self._child,), daemon=True).start()
-            self._key = key
-            return self._upcoming
+            if network is not self._network and time.monotonic() >= self._busy_until_s:
+                outlook = Outlook.of(network, self._settings)
+                if outlook != self._outlook:
+                    if outlook.cost_s >= _QUICK_S:
+                        self._busy_until_s = float("inf")
+                        threading.Thread(target=self._plan_aside, args=(outlook,), daemon=True).start()
+                        return None
+                    self._upcoming, self._outlook = outlook.plan(), outlook
+                self._network = network
+            return self._upcoming if network is self._network else None
 
     def close(self) -> None:
-        if child := self._child:
-            child.kill()
+        self._aside.close()
 
-    def _collect(self, child: "subprocess.Popen[bytes]") -> None:
-        output = child.communicate()[0]
-        if child.returncode == 0:
-            self._upcoming = pickle.loads(output)
-        elif child.returncode > 0:
-            _log.error("the console's timetable could not be planned")
-        self._child = None
-
-
-if __name__ == "__main__":
-    os.nice(10)
-    with Home.open(Path(sys.argv[1])) as own_home:
-        sys.stdout.buffer.write(pickle.dumps(plan_upcoming(own_home.store, own_home.settings, time.time())))
+    def _plan_aside(self, outlook: Outlook) -> None:
+        started_s = time.monotonic()
+        try:
+            self._upcoming, self._outlook = outlook.assemble(self._aside.results(outlook.work())), outlook
+        except (OrbeaconError, OSError) as error:
+            _log.error("the console's timetable could not be planned: %s", error)
+        finally:
+            self._busy_until_s = time.monotonic() + _REST_FACTOR * (time.monotonic() - started_s)

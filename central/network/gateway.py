@@ -14,6 +14,7 @@ from central.network.authenticator import Authenticator
 from central.network.connection_guard import ConnectionGuard
 from central.network.intake import Arrival, Intake
 from central.network.plan_feed import PlanFeed
+from central.network.plan_making import PackedPlan
 from central.network.rate_limit import Allowance, Pace
 from common.daemons import QuietLog
 from common.errors import OrbeaconError
@@ -51,7 +52,7 @@ class _Session:
 
     sender: _Sender
     heard_s: float = 0.0
-    plan_sent: bytes | None = None
+    plan_sent: PackedPlan | None = None
 
 
 class Gateway:
@@ -193,8 +194,8 @@ class Gateway:
         # Only the latest plan matters, so none is queued behind another on a slow link.
         if plan is None or plan == session.plan_sent or self.guard.is_backed_up(session.sender.descriptor):
             return
-        if self._send(session.sender, plan):
-            self.guard.note_sent(session.sender.descriptor, len(plan))
+        if self._send(session.sender, message := plan.message):
+            self.guard.note_sent(session.sender.descriptor, len(message))
             session.plan_sent = plan
 
     def _say(self, sender: _Sender, message: Message) -> None:

@@ -47,10 +47,26 @@ def gps_warnings(store: Store, now_utc_s: float) -> list[str]:
                 "there are no GPS orbits for the next 24 hours, so the stations search for relays unaided; "
                 "add an almanac or a recent navigation file with `import gps`"
             )
+    by_day: dict[float, dict[int, float]] = {}
     for satellite, last_utc_s in store.observations.last_ends_by_satellite(NEED_GPS_KINDS, now_utc_s).items():
-        span_utc_s = last_utc_s - _LAST_PASS_S, last_utc_s
-        if not store.gnss.between(*span_utc_s).covers(*span_utc_s, FITTING_SIGMA_M):
-            warnings.append(
-                f"satellite {satellite}'s last pass cannot be fitted: {describe_lack([last_utc_s])}"
-            )
-    return warnings
+        by_day.setdefault(last_utc_s // DAY_S, {})[satellite] = last_utc_s
+    lacking = sorted(each for ends_utc_s in by_day.values() for each in _lacking(store, ends_utc_s))
+    return warnings + [
+        f"satellite {satellite}'s last pass cannot be fitted: {describe_lack([last_utc_s])}"
+        for satellite, last_utc_s in lacking
+    ]
+
+
+def _lacking(store: Store, ends_utc_s: dict[int, float]) -> list[tuple[int, float]]:
+    """Of satellites whose last passes end on one day, those without orbits. The day is read only once."""
+    whole_utc_s = min(ends_utc_s.values()) - _LAST_PASS_S, max(ends_utc_s.values())
+    known = store.gnss.between(*whole_utc_s)
+    if not len(known.satellites):
+        return list(ends_utc_s.items())
+    if known.covers(*whole_utc_s, FITTING_SIGMA_M):
+        return []
+    return [
+        (satellite, end_utc_s)
+        for satellite, end_utc_s in ends_utc_s.items()
+        if not known.covers(end_utc_s - _LAST_PASS_S, end_utc_s, FITTING_SIGMA_M)
+    ]

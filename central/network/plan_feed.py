@@ -1,30 +1,50 @@
-"""The connected stations' plans, made in a job's thread and ready as bytes for the gateway's."""
+"""The connected stations' plans, made for a job's thread and ready as bytes for the gateway's."""
 
 import logging
 import time
-from collections.abc import Callable, Set
+from collections.abc import Set
+from functools import partial
+from typing import NamedTuple
 
+from central.network.aside import Aside
+from central.network.plan_making import Brief, Campaign, PackedPlan
+from central.network.planner import Inputs, Planner
 from common.daemons import QuietLog
 from common.errors import OrbeaconError
 from common.jobs import Jobs
-from common.plans import Plan
-from common.protocol.messages import NewPlan
-from common.protocol.wire import encode_message
+from common.scheduling import block_size
 
 _log = logging.getLogger(__name__)
 
 _REFRESH_S = 1
+# Work that takes less than this is done at once, and in the job's own thread.
+_QUICK_S = 0.5
+# Longer work waits for changes to pause, as those of a daily update come for minutes on end.
+_LONGEST_PAUSE_S = 30.0
+_PATIENCE_FACTOR, _LONGEST_PATIENCE_S = 20, 1800.0
+
+
+class _Entry(NamedTuple):
+    campaign: Campaign
+    brief: Brief
+    plan: PackedPlan | None
+    made_s: float
 
 
 class PlanFeed:
     """No lock is needed: each attribute has one writer, which replaces whole values."""
 
-    def __init__(self, plan_for: Callable[[str, float], Plan], jobs: Jobs) -> None:
-        self._plan_for = plan_for
+    def __init__(self, planner: Planner, jobs: Jobs) -> None:
+        self._planner = planner
         self._followed: Set[str] = frozenset()
-        self._plans: dict[str, tuple[Plan, bytes]] = {}
+        self._entries: dict[str, _Entry] = {}
+        self._inputs: Inputs | None = None
+        self._flagged: Inputs | None = None
+        self._failures: dict[int, str] = {}
+        self._changes, self._first_change_s, self._last_change_s = 0, 0.0, 0.0
+        self._aside = Aside()
         self._quiet_log = QuietLog(_log)
-        self._refresh_soon = jobs.every(_REFRESH_S, self._refresh)
+        self._refresh_soon = jobs.every(_REFRESH_S, self._refresh_guarded)
 
     def follow(self, stations: Set[str]) -> None:
         """Keep the plans of these stations current, and of no others."""
@@ -32,23 +52,69 @@ class PlanFeed:
         if newcomers:
             self._refresh_soon()
 
-    def latest(self, station: str) -> bytes | None:
-        """The station's plan as a message, or None until it is ready. Never waits."""
-        entry = self._plans.get(station)
-        return None if entry is None else entry[1]
+    def latest(self, station: str) -> PackedPlan | None:
+        """The station's plan, or None until it is ready. Never waits."""
+        entry = self._entries.get(station)
+        return entry and entry.plan
 
-    def _refresh(self) -> None:
+    def close(self) -> None:
+        """Cut short any long planning."""
+        self._aside.close()
+
+    def refresh(self, now_utc_s: float, now_s: float) -> int:
+        """Plan for one block of the stations that have waited longest, and say for how many."""
         followed = self._followed
-        self._plans = {station: entry for station, entry in self._plans.items() if station in followed}
-        for station in followed:
-            try:
-                self._refresh_one(station)
-            except Exception as error:
-                # The station keeps its last plan, and the others still get theirs.
-                is_bug = not isinstance(error, OrbeaconError)
-                self._quiet_log.warn(station, f"no new plan for {station}: {error}", with_traceback=is_bug)
+        self._entries = {name: entry for name, entry in self._entries.items() if name in followed}
+        if not followed:
+            return 0
+        inputs = self._inputs = self._settled_inputs(followed, now_utc_s, now_s)
+        stale = [name for name in followed if name in inputs.briefs and not self._is_current(name, inputs)]
+        stale.sort(key=lambda name: self._entries[name].made_s if name in self._entries else float("-inf"))
+        if block := stale[: block_size(len(inputs.campaign.targets), inputs.campaign.window_s)]:
+            self._plan(inputs, block, now_s)
+        if self._flagged is not inputs:
+            self._planner.flag(inputs.without_elements | self._failures)
+            self._flagged = inputs
+        return len(block)
 
-    def _refresh_one(self, station: str) -> None:
-        plan = self._plan_for(station, time.time())
-        if station not in self._plans or plan != self._plans[station][0]:
-            self._plans[station] = plan, encode_message(NewPlan(plan=plan))
+    def _refresh_guarded(self) -> None:
+        try:
+            self.refresh(time.time(), time.monotonic())
+        except Exception as error:
+            # The stations keep their last plans.
+            is_bug = not isinstance(error, OrbeaconError)
+            self._quiet_log.warn(None, f"no new plans: {error}", with_traceback=is_bug)
+
+    def _settled_inputs(self, followed: Set[str], now_utc_s: float, now_s: float) -> Inputs:
+        """The last ones while the store is still changing, if planning again would be costly."""
+        old, planner = self._inputs, self._planner
+        if old is None or not followed <= old.briefs.keys():
+            return planner.inputs(now_utc_s)
+        if (changes := planner.changes()) != old.changes:
+            if self._changes <= old.changes:
+                self._first_change_s = now_s
+            if changes != self._changes:
+                self._changes, self._last_change_s = changes, now_s
+            cost_s = old.campaign.cost_s(len(followed))
+            has_paused = now_s - self._last_change_s >= min(cost_s, _LONGEST_PAUSE_S)
+            is_overdue = now_s - self._first_change_s >= min(_PATIENCE_FACTOR * cost_s, _LONGEST_PATIENCE_S)
+            if not (cost_s < _QUICK_S or has_paused or is_overdue):
+                return old
+        elif old.campaign.window_utc_s == planner.window_utc_s(now_utc_s):
+            return old
+        return planner.inputs(now_utc_s)
+
+    def _is_current(self, name: str, inputs: Inputs) -> bool:
+        entry, brief = self._entries.get(name), inputs.briefs[name]
+        return entry is not None and entry.campaign is inputs.campaign and entry.brief == brief
+
+    def _plan(self, inputs: Inputs, names: list[str], now_s: float) -> None:
+        campaign = inputs.campaign
+        work = partial(campaign.packed_plans, [inputs.briefs[name] for name in names])
+        results = work() if campaign.cost_s(len(names)) < _QUICK_S else self._aside.results(work)
+        for place, (plan, failures) in enumerate(results):
+            name, self._failures = names[place], failures
+            if isinstance(plan, str):
+                self._quiet_log.warn(name, f"no new plan for {name}: {plan}")
+            latest = self.latest(name) if isinstance(plan, str) else plan
+            self._entries[name] = _Entry(campaign, inputs.briefs[name], latest, now_s)

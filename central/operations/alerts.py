@@ -5,10 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from central.network.gps_supply import gps_warnings
 from central.operations.overview import NetworkState, SatelliteState, StationState
 from central.settings import Settings
-from central.store.store import Store
 from common.constants import DAY_S
 from common.timescales import format_time
 
@@ -74,12 +72,12 @@ class Alert:
         return KINDS[self.kind][2]
 
 
-def find_alerts(store: Store, network: NetworkState, settings: Settings) -> list[Alert]:
+def find_alerts(network: NetworkState, settings: Settings) -> list[Alert]:
     found = [alert for each in network.stations.values() for alert in _station_alerts(each)]
     for each in network.satellites.values():
         found += _orbit_alerts(each, network.at_utc_s, settings.alert_sigma_km)
         found += _fit_warnings(each, network)
-    found += _gps_alerts(store, network)
+    found += _gps_alerts(network)
     first_of_each = {alert.id: alert for alert in reversed(found)}
     rank = {kind: place for place, kind in enumerate(KINDS)}
     return sorted(
@@ -137,8 +135,8 @@ def _fit_warnings(state: SatelliteState, network: NetworkState) -> Iterator[Aler
             yield Alert("bad-clock" if "clock" in detail else "station-problem", detail, name, fit_id=fit.id)
 
 
-def _gps_alerts(store: Store, network: NetworkState) -> Iterator[Alert]:
-    for warning in gps_warnings(store, network.at_utc_s):
+def _gps_alerts(network: NetworkState) -> Iterator[Alert]:
+    for warning in network.gps_warnings:
         named = re.match(r"satellite (\d+)'s last pass cannot be fitted: ", warning)
         # The advice that ends each warning names a command, and the alert has its own.
         detail = warning[named.end() if named else 0 :].partition("; add ")[0]

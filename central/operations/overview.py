@@ -1,12 +1,13 @@
 """The state of the whole network at one moment: its stations, its orbits, and what needs attention."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 from central.correlator import archive
+from central.network.gps_supply import gps_warnings
 from central.network.station_health import describe_health
-from central.store.records import ElementRecord, FitRecord, Station, TrackedSatellite
+from central.store.records import ElementRecord, FitRecord, HealthReport, Station, TrackedSatellite
 from central.store.store import Store
 from common.constants import DAY_S
 
@@ -53,6 +54,7 @@ class NetworkState:
     satellites: dict[int, SatelliteState]
     """Those that are tracked or have observations."""
     passes_24h: int
+    gps_warnings: list[str]
     sigmas: Sigmas
 
 
@@ -62,21 +64,44 @@ def read_network(store: Store, now_utc_s: float, known_sigmas: Sigmas | None = N
     counts, fits = store.observations.counts(), store.browsing.last_fits()
     manoeuvres = store.browsing.manoeuvres(now_utc_s - MANOEUVRE_NEWS_S)
     records = store.elements.all_in_force({*tracking, *counts})
-    start_utc_s, known = now_utc_s // _SIGMA_STEP_S * _SIGMA_STEP_S, known_sigmas or {}
-    sigmas: Sigmas = {}
-    satellites = {}
+    known, sigmas, satellites = known_sigmas or {}, Sigmas(), {}
     for number in sorted({*tracking, *counts}):
-        record, fit, sigma_km = records.get(number), fits.get(number), None
-        if record:
-            key = record.id, start_utc_s
-            sigmas[key] = known.get(key) or archive.sigma_km(record, start_utc_s)
-            sigma_km = max(sigmas[key], _doubt_km(record, fit))
+        record, fit = records.get(number), fits.get(number)
+        sigma_km = _sigma_km(record, fit, now_utc_s, known, sigmas)
         satellites[number] = SatelliteState(
             number, record, sigma_km, tracking.get(number), counts.get(number, 0), fit, manoeuvres.get(number)
         )
-    stations = {each.name: station_state(store, each, now_utc_s) for each in store.stations.all()}
+    reports = store.stations.latest_health()
+    stations = {each.name: _station(each, reports.get(each.name), now_utc_s) for each in store.stations.all()}
     passes_24h = store.browsing.count_observations(now_utc_s - DAY_S)
-    return NetworkState(now_utc_s, stations, satellites, passes_24h, sigmas)
+    return NetworkState(now_utc_s, stations, satellites, passes_24h, gps_warnings(store, now_utc_s), sigmas)
+
+
+def reread_satellites(store: Store, network: NetworkState, numbers: Collection[int]) -> NetworkState:
+    """The state with the tracking and elements of these satellites as they are now."""
+    satellites, now_utc_s, warnings = dict(network.satellites), network.at_utc_s, network.gps_warnings
+    for number in numbers:
+        old, tracking = satellites.pop(number, None), store.tracking.get(number)
+        if any(each and each.relay_bands_hz for each in (tracking, old and old.tracking)):
+            warnings = gps_warnings(store, now_utc_s)
+        if (count := old.observations if old else 0) or tracking:
+            record, fit = store.elements.in_force(number), next(iter(store.browsing.fits(number, 1)), None)
+            sigma_km, burn = _sigma_km(record, fit, now_utc_s, network.sigmas, {}), None
+            if fit:
+                burn = store.browsing.manoeuvres(now_utc_s - MANOEUVRE_NEWS_S).get(number)
+            satellites[number] = SatelliteState(number, record, sigma_km, tracking, count, fit, burn)
+    return replace(network, satellites=dict(sorted(satellites.items())), gps_warnings=warnings)
+
+
+def reread_stations(store: Store, network: NetworkState) -> NetworkState:
+    """The state with the stations' enrolment as it is now."""
+    stations = {}
+    for each in store.stations.all():
+        old = network.stations.get(each.name)
+        stations[each.name] = (
+            old if old and old.station == each else station_state(store, each, network.at_utc_s)
+        )
+    return replace(network, stations=stations)
 
 
 def catalogued_state(store: Store, satellite: int, now_utc_s: float) -> SatelliteState | None:
@@ -87,11 +112,24 @@ def catalogued_state(store: Store, satellite: int, now_utc_s: float) -> Satellit
 
 
 def station_state(store: Store, station: Station, now_utc_s: float) -> StationState:
-    report = next(iter(store.stations.health(station.name, 1)), None)
+    return _station(station, next(iter(store.stations.health(station.name, 1)), None), now_utc_s)
+
+
+def _station(station: Station, report: HealthReport | None, now_utc_s: float) -> StationState:
     # Read as of its own time, so that silence is not among its problems.
     health = describe_health(station.name, report, report.received_utc_s if report else now_utc_s)
     is_silent = station.enrolled and now_utc_s - (station.last_contact_utc_s or 0) > SILENT_S
     return StationState(station, health, health["problems"] if report else "", is_silent)
+
+
+def _sigma_km(
+    record: ElementRecord | None, fit: FitRecord | None, now_utc_s: float, known: Sigmas, used: Sigmas
+) -> float | None:
+    if record is None:
+        return None
+    key = record.id, now_utc_s // _SIGMA_STEP_S * _SIGMA_STEP_S
+    used[key] = known.get(key) or archive.sigma_km(record, key[1])
+    return max(used[key], _doubt_km(record, fit))
 
 
 def _doubt_km(record: ElementRecord, fit: FitRecord | None) -> float:

@@ -1,51 +1,94 @@
 """The passes that the stations will take in the next day."""
 
 from bisect import bisect_left
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from operator import attrgetter
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Self
 
-from central.network.planner import Planner, receiver_of
+import numpy as np
+
+from central.network.planner import planning_window_utc_s, receiver_of, targets_of
 from central.operations.descriptions import describe_pass
+from central.operations.overview import NetworkState
 from central.settings import Settings
-from central.store.store import Store
-from common.plans import ScheduledPass
-from common.scheduling import make_plans
+from common.plans import ScheduledPass, Target
+from common.radio_sharing import Stretches
+from common.scheduling import Receiver, Scheduler, planning_cost_s, scheduled_passes
 
 HOURS_AHEAD = 24
 
 Booking = tuple[str, ScheduledPass]
 
 
-@dataclass(frozen=True)
 class Upcoming:
-    by_station: dict[str, Sequence[ScheduledPass]] = field(default_factory=dict)
-    by_end: list[Booking] = field(default_factory=list)
+    """Arrays, since a large network has a million passes a day, and a page shows a few."""
+
+    def __init__(self, by_station: dict[str, Stretches]) -> None:
+        self.by_station = by_station
+        self._names = list(by_station)
+        self._first_rows = np.cumsum([0, *map(len, by_station.values())])
+        self._ends_utc_s = np.concatenate([np.zeros(0), *(each["end_utc_s"] for each in by_station.values())])
+        self._by_end = np.argsort(self._ends_utc_s, kind="stable")
 
     def next_passes(self, now_utc_s: float, count: int) -> list[Booking]:
         """Those that will be over soonest, in the order of their starts."""
-        first = bisect_left(self.by_end, now_utc_s, key=lambda each: each[1].end_utc_s)
-        return sorted(self.by_end[first : first + count], key=lambda each: each[1].start_utc_s)
+        first = bisect_left(self._by_end, now_utc_s, key=lambda row: self._ends_utc_s[row])
+        bookings = []
+        for row in self._by_end[first : first + count]:
+            place = np.searchsorted(self._first_rows, row, "right") - 1
+            name = self._names[place]
+            bookings.append(
+                (name, ScheduledPass(*self.by_station[name][row - self._first_rows[place]].item()))
+            )
+        return sorted(bookings, key=lambda each: each[1].start_utc_s)
 
-    def of_station(self, name: str, start_utc_s: float, end_utc_s: float) -> list[ScheduledPass]:
-        passes = self.by_station.get(name, ())
-        last = bisect_left(passes, end_utc_s, key=attrgetter("start_utc_s"))
-        return [each for each in passes[:last] if each.end_utc_s > start_utc_s]
+    def count(self, names: Iterable[str], start_utc_s: float, end_utc_s: float) -> int:
+        return sum(len(self._between(name, start_utc_s, end_utc_s)) for name in names)
+
+    def of_station(self, name: str, start_utc_s: float, end_utc_s: float) -> tuple[ScheduledPass, ...]:
+        return (
+            scheduled_passes(self._between(name, start_utc_s, end_utc_s)) if name in self.by_station else ()
+        )
+
+    def _between(self, name: str, start_utc_s: float, end_utc_s: float) -> Stretches:
+        own = self.by_station[name]
+        return own[(own["start_utc_s"] < end_utc_s) & (own["end_utc_s"] > start_utc_s)]
 
 
-def plan_upcoming(store: Store, settings: Settings, now_utc_s: float, hours: int = HOURS_AHEAD) -> Upcoming:
-    """By the planner's own rules, for every enrolled station. It holds until the end of the hour."""
-    stations = [each for each in store.stations.all() if each.enrolled]
-    if not stations:
-        return Upcoming()
-    short = settings.model_copy(update={"planning_horizon_hours": hours, "planning_step_hours": 1})
-    first = Planner(store, short, serves_network=False).plan_for(stations[0].name, now_utc_s)
-    others = [receiver_of(each, settings) for each in stations[1:]]
-    plans = [first, *make_plans(others, first.targets, first.start_utc_s, first.end_utc_s)[0]]
-    bookings = [(plan.site.name, each) for plan in plans for each in plan.passes]
-    by_end = sorted(bookings, key=lambda each: each[1].end_utc_s)
-    return Upcoming({plan.site.name: plan.passes for plan in plans}, by_end)
+@dataclass(frozen=True)
+class Outlook:
+    """What `Upcoming` is made from, by the planner's own rules. It holds until the end of the hour."""
+
+    receivers: tuple[Receiver, ...]
+    targets: tuple[Target, ...]
+    window_utc_s: tuple[float, float]
+
+    @classmethod
+    def of(cls, network: NetworkState, settings: Settings, hours: int = HOURS_AHEAD) -> Self:
+        stations = [each.station for each in network.stations.values() if each.station.enrolled]
+        satellites = network.satellites.values()
+        elements = {each.satellite: each.record.elements for each in satellites if each.record}
+        return cls(
+            tuple(receiver_of(each, settings) for each in stations),
+            targets_of((each.tracking for each in satellites if each.tracking), elements) if stations else (),
+            planning_window_utc_s(network.at_utc_s, 1, hours),
+        )
+
+    @property
+    def cost_s(self) -> float:
+        start_utc_s, end_utc_s = self.window_utc_s
+        return planning_cost_s(len(self.receivers), len(self.targets), end_utc_s - start_utc_s)
+
+    def plan(self) -> Upcoming:
+        return self.assemble(self.work()())
+
+    def work(self) -> Callable[[], Iterator[Stretches]]:
+        """The costly part, in a form that a child process can take without importing the store."""
+        return partial(Scheduler(self.targets, *self.window_utc_s).stretches, self.receivers)
+
+    def assemble(self, results: Iterable[Stretches]) -> Upcoming:
+        return Upcoming({self.receivers[place].site.name: each for place, each in enumerate(results)})
 
 
 def describe_booking(booking: Booking) -> dict[str, Any]:

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from common.errors import InputError, PropagationError
-from common.passes import find_network_passes, find_passes
+from common.horizons import Horizons
+from common.passes import Pass, find_network_passes, find_passes
 from common.propagation import propagate_itrf
 from common.sites import HorizonMask
 from common.timescales import parse_time
@@ -94,7 +95,8 @@ def test_a_shaped_mask_agrees_with_trying_every_half_second(elements):
 def test_a_network_gets_what_each_station_would_get_alone():
     views = [(MINSK, SKYLINE), (QUITO, HorizonMask.flat(90)), (MILKOVO, FLAT), (QUITO, SKYLINE)]
     alone = [find_passes(POLAR, site, EPOCH, EPOCH + DAY_S, mask) for site, mask in views]
-    assert find_network_passes(POLAR, views, EPOCH, EPOCH + DAY_S) == alone
+    rows = find_network_passes(POLAR, Horizons(views), EPOCH, EPOCH + DAY_S).tolist()
+    assert [[Pass(*row[1:]) for row in rows if row[0] == station] for station in range(4)] == alone
     assert [bool(passes) for passes in alone] == [True, False, True, True]
 
 

@@ -1,9 +1,11 @@
+import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from common.passes import Pass, find_passes
+from common.passes import PASS_ROW, find_passes
 from common.plans import Target
-from common.scheduling import MIN_LEFTOVER_S, make_plan, share_radio
+from common.radio_sharing import MIN_LEFTOVER_S, RadioRules
+from common.scheduling import make_plan
 from common.sites import HorizonMask
 from tests.common.orbits import DAY_S, DECAYING, EPOCH, MINSK, POLAR
 
@@ -12,11 +14,12 @@ SPAN_HZ = 1.8e6
 
 def share(*requests):
     """Each request is (start, end, MHz, priority, elevation), and its satellite is its place in the list."""
-    candidates = [
-        (Target(type(POLAR)(number, EPOCH, 80, 0, 0, 0, 0, 14), mhz * 1e6, priority), Pass(start, end, high))
-        for number, (start, end, mhz, priority, high) in enumerate(requests)
+    targets = [
+        Target(type(POLAR)(number, EPOCH, 80, 0, 0, 0, 0, 14), mhz * 1e6, priority)
+        for number, (_, _, mhz, priority, _) in enumerate(requests)
     ]
-    return [(each.satellite, each.start_utc_s, each.end_utc_s) for each in share_radio(candidates, SPAN_HZ)]
+    passes = np.array([(0, start, end, high) for start, end, _, _, high in requests], PASS_ROW)
+    return [row[:3] for row in RadioRules(targets).share(np.arange(len(targets)), passes, SPAN_HZ).tolist()]
 
 
 def test_priority_decides_and_the_other_gets_the_rest():

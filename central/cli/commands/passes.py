@@ -8,6 +8,7 @@ import typer
 from central.cli.app import app
 from central.cli.home_options import STATION_HELP, SatelliteOption, open_home, print_entries
 from common.errors import InputError
+from common.progress import working
 from common.terminal import JsonFlag, time_option
 
 _Station = Annotated[str, typer.Option("--station", metavar="NAME", help=STATION_HELP)]
@@ -81,8 +82,8 @@ def schedule(
 
     now_utc_s = time.time() if at is None else time_option(at, "--at")
     home = open_home(context)
-    planner = Planner(home.store, home.settings, serves_network=False)
-    plan = planner.plan_for(home.store.stations.find(station).name, now_utc_s)
+    with working("Planning"):
+        plan = Planner(home.store, home.settings).plan_for(home.store.stations.find(station).name, now_utc_s)
     entries = [
         {"satellite": each.satellite, **describe_pass(each), "frequency_hz": each.frequency_hz}
         for each in plan.passes

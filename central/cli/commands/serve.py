@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from central.cli.app import app, home_folder
-from central.cli.audit import ACTOR_VARIABLE
+from central.operations.actor import ACTOR_VARIABLE
 from common.terminal import log_as_daemon
 
 

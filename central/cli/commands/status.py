@@ -1,14 +1,14 @@
 """`orbeacon status`."""
 
 import time
+from typing import Any
 
 import typer
 
-from central.cli.app import app
+from central.cli.app import app, home_folder
 from central.cli.home_options import open_home, print_entries
 from common.terminal import JsonFlag, print_json
 
-_PASSES_SHOWN = 8
 _ALERTS_SHOWN = 30
 
 
@@ -18,20 +18,14 @@ def status(context: typer.Context, as_json: JsonFlag = False) -> None:
 
     Example: orbeacon status
     """
-    from central.operations.alerts import find_alerts
-    from central.operations.overview import read_network
-    from central.operations.status import describe_status
-    from central.operations.upcoming import plan_upcoming
+    from central.operations.last_status import last_status
     from common.daemons import is_held
 
-    home, now_utc_s = open_home(context), time.time()
-    network = read_network(home.store, now_utc_s)
-    alerts = find_alerts(home.store, network, home.settings)
-    passes = plan_upcoming(
-        home.store, home.settings, now_utc_s, hours=3 if len(network.satellites) > 20 else 24
-    )
-    entry = describe_status(network, alerts, passes.next_passes(now_utc_s, _PASSES_SHOWN))
-    entry["serving"] = is_held(home.folder / "serve.lock")
+    folder = home_folder(context)
+    if entry := last_status(folder, time.time()):
+        entry["serving"] = is_held(folder / "serve.lock")
+    else:
+        entry = _work_out(context)
     if as_json:
         print_json(entry)
         return
@@ -39,11 +33,29 @@ def status(context: typer.Context, as_json: JsonFlag = False) -> None:
     print(f"Stations:  {entry['stations_online']} of {entry['stations_enrolled']} online")
     print(f"Orbits:    {entry['orbits_trusted']} of {entry['satellites']} can be trusted")
     print(f"Passes:    {entry['passes_24h']} in the last 24 hours")
+    alerts = entry["alerts"]
     print(f"\nNeeds attention: {len(alerts) or 'nothing'}")
     for alert in alerts[:_ALERTS_SHOWN]:
-        print(f"  {alert.severity:8}  {alert.subject}: {alert.title}: {alert.detail}.\n{'':12}{alert.advice}")
+        print("  {severity:8}  {subject}: {title}: {detail}.\n{0:12}{advice}".format("", **alert))
     if len(alerts) > _ALERTS_SHOWN:
         print(f"  and {len(alerts) - _ALERTS_SHOWN} more, which --json lists")
     print()
     rows = [each | {key: each[key][:19] + "Z" for key in ("start", "end")} for each in entry["next_passes"]]
     print_entries(rows, "start end station satellite max_elevation_deg", False, "No passes are planned.")
+
+
+def _work_out(context: typer.Context) -> dict[str, Any]:
+    from central.operations.alerts import find_alerts
+    from central.operations.last_status import take_stamp
+    from central.operations.overview import read_network
+    from central.operations.status import publish_status
+    from central.operations.upcoming import Outlook
+    from common.progress import working
+
+    home = open_home(context)
+    stamp = take_stamp(home)
+    with working("Reading the network's state"):
+        network = read_network(home.store, time.time())
+        upcoming = Outlook.of(network, home.settings, hours=3 if len(network.satellites) > 20 else 24).plan()
+    entry = publish_status(home.folder, stamp, network, find_alerts(network, home.settings), upcoming)
+    return entry | {"serving": home.is_held("serve")}

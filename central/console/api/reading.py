@@ -33,7 +33,7 @@ def status(console: TheConsole) -> Response:
         return _encoded(describe_status(snapshot.network, snapshot.alerts, passes))
 
     upcoming = console.upcoming(snapshot)
-    return _json(snapshot.memo(("api status", upcoming is None), make))
+    return _json(snapshot.memo(("api status", upcoming), make))
 
 
 @router.get("/alerts", response_model=list[Entry])

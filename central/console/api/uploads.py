@@ -15,8 +15,8 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Form, HTTPException, UploadFile
 from starlette.responses import JSONResponse
 
-from central.cli.audit import ACTOR_VARIABLE
 from central.console.context import TheConsole, TheVisitor
+from central.operations.actor import ACTOR_VARIABLE
 from common.elements import MAX_CATALOGUE_NUMBER
 from common.errors import InputError
 from common.formats.text import one_line

@@ -40,19 +40,19 @@ def schedule(
         # Unless a span was asked for, the longest that leaves the bars readable.
         for span in [hours] if hours else reversed(SPANS_HOURS):
             end_utc_s = now_utc_s + 3600 * span
-            found = [
-                (name, each)
-                for name in names.rows
-                if upcoming
-                for each in upcoming.of_station(name, now_utc_s, end_utc_s)
-            ]
-            if len(found) <= _MAX_BARS:
+            if not upcoming or upcoming.count(names.rows, now_utc_s, end_utc_s) <= _MAX_BARS:
                 break
+        found = [
+            (name, each)
+            for name in names.rows
+            if upcoming
+            for each in upcoming.of_station(name, now_utc_s, end_utc_s)
+        ]
         timeline = _timeline(snapshot.network, list(names.rows), found, now_utc_s, end_utc_s)
         listed = sorted(found, key=lambda each: each[1].start_utc_s)[:_LISTED]
         return span, listed, htmlsafe_json_dumps(timeline) if timeline else None
 
-    span, passes, timeline = snapshot.memo(("schedule", id(upcoming), hours, page), make)
+    span, passes, timeline = snapshot.memo(("schedule", upcoming, hours, page), make)
     return render(
         request,
         "schedule",

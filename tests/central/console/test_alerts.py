@@ -19,7 +19,7 @@ from tests.references import DAY_S
 
 def alerts_of(home, later_s=0):
     network = read_network(home.store, time.time() + later_s)
-    return [each.id for each in find_alerts(home.store, network, home.settings)]
+    return [each.id for each in find_alerts(network, home.settings)]
 
 
 def keep(home, **values):

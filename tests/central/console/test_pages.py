@@ -139,7 +139,7 @@ def test_pages_hold_every_row_once(client, home):
 
 def test_a_large_network_is_planned_aside_with_the_same_result(connect, home, monkeypatch):
     direct = connect(home).get("/api/v1/schedule?hours=20").json()
-    monkeypatch.setattr(timetable, "_QUICK_PAIRS", 0)
+    monkeypatch.setattr(timetable, "_QUICK_S", 0)
     client = connect(home)
     assert "being planned" in client.get("/schedule").text
     wait_until(lambda: client.get("/api/v1/schedule").status_code == 200, "the plan")

@@ -21,38 +21,41 @@ from common.jobs import Jobs
 from common.protocol.codec import content_id
 from common.protocol.keys import load_or_create_keys
 from common.protocol.messages import Ack, NewPlan, NotEnrolled, Refusal, TryLater
-from common.protocol.wire import MAX_MESSAGE_BYTES, decode_message, encode_message, message_id
+from common.protocol.wire import MAX_MESSAGE_BYTES, encode_message
 from tests import link_samples as samples
+from tests import postgres
 from tests.commands import free_port, wait_until
+from tests.hand_sockets import ask, dial, receive
 
 
 class Network:
     def __init__(self, home, context):
         self.home, self.store, self.context = home, home.store, context
         self.address = f"tcp://127.0.0.1:{free_port()}"
-        self.plan_for = Planner(home.store, home.settings).plan_for
+        self.planner = Planner(home.store, home.settings)
         self.sockets = []
 
     def enrol(self, name, **changes):
         key = load_or_create_keys(self.home.folder / name).public_key
         self.store.stations.save(Station(replace(samples.SITE, name=name), key, **changes))
 
-    def dial(self, name, routing_id=None):
+    def dial(self, name, **options):
         keys = load_or_create_keys(self.home.folder / name)
-        socket = self.context.socket(zmq.DEALER)
-        self.sockets.append(socket)
-        socket.rcvtimeo = 60_000
-        socket.curve_serverkey = self.home.keys.public_key.encode()
-        socket.curve_publickey, socket.curve_secretkey = keys.public_key.encode(), keys.secret_key.encode()
-        if routing_id:
-            socket.routing_id = routing_id
-        socket.connect(self.address)
-        return socket
+        self.sockets.append(dial(self.context, self.address, self.home.keys.public_key, keys, **options))
+        return self.sockets[-1]
+
+    def execute(self, statement):
+        """Behind the store's back."""
+        if url := self.home.settings.database_url:
+            postgres.execute(url, statement)
+        else:
+            with closing(sqlite3.connect(self.home.folder / DATABASE_FILE_NAME, 60)) as other:
+                other.execute(statement)
 
     @contextmanager
     def serving(self):
         jobs, stop = Jobs(), threading.Event()
-        plans = PlanFeed(lambda *arguments: self.plan_for(*arguments), jobs)
+        plans = PlanFeed(self.planner, jobs)
         with Gateway(self.address, self.home.keys, Intake(self.store), plans) as gateway, jobs:
             thread = threading.Thread(target=gateway.run, args=(stop,))
             thread.start()
@@ -72,20 +75,6 @@ def network(tmp_path, database_url):
         with network.serving():
             yield network
         network.context.destroy(linger=0)
-
-
-def receive(socket, wanted):
-    while not wanted(message := decode_message(socket.recv())):
-        pass
-    return message
-
-
-def ask(socket, message):
-    data = message if isinstance(message, bytes) else encode_message(message)
-    socket.send(data)
-    answer = receive(socket, lambda message: not isinstance(message, NewPlan))
-    assert getattr(answer, "message_id", message_id(data)) == message_id(data)
-    return answer
 
 
 def stored(network):
@@ -139,17 +128,21 @@ def test_an_oversized_frame_drops_only_its_sender(network):
 
 def test_a_failing_database_means_try_later_and_never_an_ack(network):
     a = network.dial("A")
-    with closing(
-        sqlite3.connect(network.home.folder / DATABASE_FILE_NAME, 60, isolation_level=None)
-    ) as other:
-        other.execute(
-            "CREATE TRIGGER fail AFTER INSERT ON observations BEGIN SELECT RAISE(ABORT, 'full'); END"
-        )
-        assert isinstance(ask(a, samples.delivery()), TryLater)
-        assert stored(network) == []
-        other.execute("DROP TRIGGER fail")
+    network.execute("ALTER TABLE observations RENAME TO elsewhere")
+    assert isinstance(ask(a, samples.delivery()), TryLater)
+    network.execute("ALTER TABLE elsewhere RENAME TO observations")
+    assert stored(network) == []
     assert isinstance(ask(a, samples.delivery()), Ack)
     assert stored(network) == ["A"]
+
+
+def test_a_message_that_sets_off_a_bug_holds_up_none_of_its_batch(network, monkeypatch, caplog):
+    monkeypatch.setattr(network.store.pass_reports, "add", lambda *_: 1 / 0)
+    intake = Intake(network.store)
+    messages = [samples.delivery(0), samples.delivery(1), samples.pass_report(), samples.delivery(2)]
+    answers = intake.answer([intake.examine("A", encode_message(each)) for each in messages])
+    assert [type(each) for each in answers] == [Ack, Ack, TryLater, Ack]
+    assert stored(network) == ["A"] * 3 and "ZeroDivisionError" in caplog.text
 
 
 def test_an_unknown_key_is_refused_and_logged(network, caplog):
@@ -169,9 +162,9 @@ def test_a_key_revoked_while_connected_is_cut_off(network):
 
 
 def test_a_station_cannot_take_anothers_routing_id(network):
-    a = network.dial("A", b"shared")
+    a = network.dial("A", routing_id=b"shared")
     ask(a, samples.HEALTH)
-    b = network.dial("B", b"shared")
+    b = network.dial("B", routing_id=b"shared")
     with b.get_monitor_socket(zmq.EVENT_HANDSHAKE_SUCCEEDED) as monitor:
         b.send(encode_message(samples.delivery(9)))
         monitor.poll(2000)
@@ -183,9 +176,9 @@ def test_a_station_cannot_take_anothers_routing_id(network):
 
 
 def test_a_plan_comes_on_connecting_and_again_only_when_it_changes(network):
-    frozen_utc_s, planner = time.time(), network.plan_for
+    frozen_utc_s, window_utc_s = time.time(), network.planner.window_utc_s
     calls = []
-    network.plan_for = lambda name, _now: calls.append(name) or planner(name, frozen_utc_s)
+    network.planner.window_utc_s = lambda now: calls.append(now) or window_utc_s(frozen_utc_s)
     a = network.dial("A")
     a.send(encode_message(samples.HEALTH))
     assert receive(a, lambda message: isinstance(message, NewPlan)).plan.site.name == "A"
@@ -204,12 +197,12 @@ def test_planning_that_hangs_or_fails_does_not_stall_delivery(network, caplog):
         release.wait(100)
         raise RuntimeError("broken planner")
 
-    network.plan_for = hang_then_fail
+    network.planner.inputs = hang_then_fail
     a = network.dial("A")
     ask(a, samples.HEALTH)
     assert planning.wait(60)
     assert isinstance(ask(a, samples.delivery()), Ack)
     with caplog.at_level(logging.WARNING):
         release.set()
-        wait_until(lambda: "no new plan for A" in caplog.text, "the log line")
+        wait_until(lambda: "no new plans" in caplog.text, "the log line")
     assert isinstance(ask(a, samples.delivery(1)), Ack)

@@ -3,8 +3,7 @@ from dataclasses import replace
 import pytest
 
 from central.home import Home
-from central.network import planner as planner_module
-from central.network.planner import Planner, unschedulable
+from central.network.planner import Planner
 from central.store.records import Fit, Station, TrackedSatellite
 from common.errors import InputError
 from common.sites import HorizonMask
@@ -32,16 +31,10 @@ def other(planner, tmp_path):
         yield home
 
 
-def test_nothing_is_planned_again_while_nothing_that_matters_changes(planner, other, monkeypatch):
+def test_a_plan_reaches_the_horizon(planner):
     plan = planner.plan_for("Minsk", EPOCH)
     assert plan.passes and plan.start_utc_s <= EPOCH and plan.end_utc_s >= EPOCH + 2 * DAY_S
-    assert Planner(other.store, other.settings, serves_network=False).plan_for("Minsk", EPOCH) == plan
-    monkeypatch.delattr(planner_module, "make_plans")
-    other.store.stations.record_contact("Minsk", EPOCH, {"spooled": 0})
-    other.store.observations.add("Minsk", POLAR.satellite, curve_at(EPOCH))
-    other.store.elements.add_imported([replace(LOW, node_deg=1), replace(POLAR, epoch_utc_s=0)])
     assert planner.plan_for("Minsk", EPOCH + 3600) == plan
-    assert planner.plan_for("Milkovo", EPOCH).site == MILKOVO
 
 
 @pytest.mark.parametrize(
@@ -76,20 +69,6 @@ def test_elements_go_back_to_the_station_that_delivered_an_untracked_satellite(p
         other.store.observations.add("Minsk", satellite, curve_at(EPOCH))
     assert planner.plan_for("Minsk", EPOCH).other_elements == (LOW,)
     assert planner.plan_for("Milkovo", EPOCH).other_elements == ()
-
-
-def test_a_decayed_target_is_flagged_and_still_sent_until_new_elements_clear_it(planner, other):
-    for satellite in (DECAYING.satellite, 5):
-        other.store.tracking.track(TrackedSatellite(satellite, 400e6, priority=5))
-    plan = planner.plan_for("Minsk", EPOCH)
-    assert [target.elements for target in plan.targets] == [POLAR, DECAYING]
-    assert {each.satellite for each in plan.passes} == {POLAR.satellite}
-    flags = {each.satellite: each.flag for each in other.store.tracking.all() if each.flag}
-    assert "no elements" in flags[5] and "give no position" in flags[DECAYING.satellite]
-    assert unschedulable(other.store, other.settings, EPOCH) == flags
-    other.store.elements.add_imported([replace(LOW, satellite=DECAYING.satellite)])
-    planner.plan_for("Minsk", EPOCH)
-    assert other.store.tracking.get(DECAYING.satellite).flag is None
 
 
 def test_an_unknown_station_is_refused(planner):
