@@ -18,9 +18,8 @@ from common.frames import matrix_gcrf_to_itrf, rotate, state_gcrf_to_itrf, state
 from common.propagation import propagate_itrf
 from common.timescales import format_time, tai_minus_utc_s
 
-__all__ = ["MAX_SPAN_DAYS", "STATE_NAMES", "NumericalOrbit", "ReentryError"]
+__all__ = ["MAX_SPAN_DAYS", "NumericalOrbit", "ReentryError"]
 
-STATE_NAMES = ("x_km", "y_km", "z_km", "x_rate_km_s", "y_rate_km_s", "z_rate_km_s")
 MAX_SPAN_DAYS = 400
 """Steps are kept, at up to 3 MB a day with their partials. `at_epoch` goes further."""
 
@@ -63,10 +62,6 @@ class NumericalOrbit:
     @property
     def parameters(self) -> Floats:
         return np.concatenate([self.state_gcrf, [term.value for term in self.forces.fitted_terms]])
-
-    @property
-    def parameter_names(self) -> tuple[str, ...]:
-        return (*STATE_NAMES, *(term.name for term in self.forces.fitted_terms))
 
     def with_parameters(self, parameters: Floats) -> Self:
         return replace(self, state_gcrf=parameters[:6], forces=self.forces.with_fitted_values(parameters[6:]))

@@ -7,10 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from central.measurements.robust import robust_weights
 from common.arrays import Bools, Floats
 
-MAD_TO_SIGMA = 1.4826
-WILD_SIGMAS = 4.0
 # A pass's noise is drawn towards that of the others as if by this many points.
 _POOLED_POINTS = 3.0
 _MAX_CORRELATION = 0.9
@@ -28,21 +27,6 @@ class Noise:
     @property
     def weights(self) -> Floats:
         return np.asarray(self.point_weights / (self.factor**2 * self.redundancy)[:, None])
-
-
-def masked_median(values: Floats, present: Bools) -> Floats:
-    """Medians along the last axis. Each row must have something present."""
-    ordered = np.sort(np.where(present, values, np.inf), axis=-1)
-    count = np.broadcast_to(present, ordered.shape).sum(axis=-1, keepdims=True)
-    middle = np.take_along_axis(ordered, np.concatenate([(count - 1) // 2, count // 2], axis=-1), axis=-1)
-    return np.asarray(middle.mean(axis=-1))
-
-
-def robust_weights(residuals: Floats, present: Bools, least_sigma: Floats | float) -> Floats:
-    """The scale is the residuals' own, so the weights tighten only as the fit comes near."""
-    sigma = np.maximum(MAD_TO_SIGMA * masked_median(np.abs(residuals), present), least_sigma)
-    squared = (residuals / (WILD_SIGMAS * sigma[..., None])) ** 2
-    return np.asarray(present / (1 + squared * squared * squared))
 
 
 def first_noise(residuals: Floats, present: Bools, least_factor: float) -> Noise:

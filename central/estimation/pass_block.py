@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from central.dynamics.orbit import Orbit
-from central.estimation.noise import Noise, first_noise, learn_noise, masked_median
+from central.estimation.noise import Noise, first_noise, learn_noise
 from central.estimation.priors import SpreadLearner, invert
 from central.measurements.observable import Observable, Spread, Term
+from central.measurements.robust import masked_median
 from common.arrays import Bools, Floats, dot, norm
 from common.frames import earth_spin_km_s, orbit_axes
 

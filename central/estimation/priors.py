@@ -8,7 +8,7 @@ from central.measurements.observable import Spread
 from common.arrays import Floats, Ints
 
 # A prior is Gaussian out to this many sigma. Beyond, its pull fades, so one wild unknown drags nothing along.
-_CORE_SIGMAS = 2.5
+CORE_SIGMAS = 2.5
 # Before any data, a spread is believed to be within a factor of e to this power of nominal.
 _LOG_SPREAD_SIGMA = 1.5
 
@@ -36,6 +36,16 @@ def covariance_root(covariance: Floats) -> Floats:
     sigma = np.sqrt(np.diag(covariance))
     variances, directions = np.linalg.eigh(covariance / np.outer(sigma, sigma))
     return np.asarray(sigma[:, None] * directions * np.sqrt(variances.clip(1e-16)))
+
+
+def block_diagonal(*blocks: Floats) -> Floats:
+    """As `scipy.linalg.block_diag`, whose import takes about as long as a TLE fit."""
+    matrix, row, column = np.zeros(np.sum([block.shape for block in blocks], axis=0)), 0, 0
+    for block in blocks:
+        rows, columns = block.shape
+        matrix[row : row + rows, column : column + columns] = block
+        row, column = row + rows, column + columns
+    return matrix
 
 
 def invert(matrix: Floats) -> Floats:
@@ -69,12 +79,12 @@ class SpreadLearner:
 
     def variances(self, families: Ints, values: Floats) -> Floats:
         """Prior variances for the next solve, widened for the unknowns that lie in a tail."""
-        return np.maximum(self.scales[families], np.abs(values) / _CORE_SIGMAS) ** 2
+        return np.maximum(self.scales[families], np.abs(values) / CORE_SIGMAS) ** 2
 
     def learn(self, families: Ints, values: Floats, determined: Floats) -> None:
         """`determined` is the share, 0 to 1, of each unknown's prior variance that the data removed."""
         count = len(self.scales)
-        squares = np.minimum(values**2, (_CORE_SIGMAS * self.scales[families]) ** 2)
+        squares = np.minimum(values**2, (CORE_SIGMAS * self.scales[families]) ** 2)
         sum_of_squares = np.bincount(families, squares, count)
         degrees = np.bincount(families, determined.clip(0, 1), count)
         log_scale = np.log(self.scales)

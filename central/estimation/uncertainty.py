@@ -143,7 +143,7 @@ def expected_error_km(known: KnownOrbit, start_utc_s: float, drag_scale: float =
     """RMS position error over the 24 hours from a time: the covariance, unforeseen drag and SGP4's floor."""
     elements = known.elements
     covariance = outside_covariance(elements) if known.covariance is None else known.covariance
-    time_utc_s = _day_from(start_utc_s)
+    time_utc_s = day_from(start_utc_s)
     try:
         partials = Sgp4Orbit(elements).states_and_partials_teme(time_utc_s)[1][:, :3]
         drag = DragNoise.of(elements, drag_scale)
@@ -166,17 +166,23 @@ def state_covariances_itrf(
     variances_km2 = np.tile(orbit.model_error_km**2, (len(states), 1))
     variances_km2[:, 1] += [drag.lead_covariance(day)[0, 0] + lead_km**2 for day in days]
     axes = orbit_axes(states[:, :3], states[:, 3:] + earth_spin_km_s(states[:, :3]))
-    # A lead along the track turns the velocity towards the Earth, and a change of height changes the speed.
-    turned = axes[:, [1, 0, 2]] * math.tau / elements.period_s
-    unfitted = np.zeros((len(states), 6, 6))
-    unfitted[:, :3, :3] = axes.swapaxes(1, 2) @ (variances_km2[..., None] * axes)
-    unfitted[:, 3:, 3:] = turned.swapaxes(1, 2) @ (variances_km2[..., None] * turned)
+    unfitted = offset_covariances(axes, variances_km2, math.tau / elements.period_s)
     return np.asarray(partials @ covariance @ partials.swapaxes(1, 2) + unfitted)
+
+
+def offset_covariances(axes: Floats, variances_km2: Floats, rate_rad_s: float) -> Floats:
+    """6x6 covariances of lasting radial, along-track and cross-track offsets, on the frame of the `axes`."""
+    # A lead along the track turns the velocity towards the Earth, and a change of height changes the speed.
+    turned = rate_rad_s * axes[:, [1, 0, 2]]
+    covariances = np.zeros((len(axes), 6, 6))
+    covariances[:, :3, :3] = axes.swapaxes(1, 2) @ (variances_km2[..., None] * axes)
+    covariances[:, 3:, 3:] = turned.swapaxes(1, 2) @ (variances_km2[..., None] * turned)
+    return covariances
 
 
 def distance_km(first: ElementSet, second: ElementSet, start_utc_s: float) -> float:
     """RMS distance between two element sets over the 24 hours from a time."""
-    time_utc_s = _day_from(start_utc_s)
+    time_utc_s = day_from(start_utc_s)
     return rms(norm((propagate_teme(first, time_utc_s) - propagate_teme(second, time_utc_s))[:, :3]))
 
 
@@ -199,7 +205,7 @@ def _growth(elements: ElementSet, days: float) -> Floats:
     return np.asarray(to_elements @ lead @ to_elements.T + slow)
 
 
-def _day_from(start_utc_s: float) -> Floats:
+def day_from(start_utc_s: float) -> Floats:
     # A prime count, so that the samples do not fall on the same few points of the orbit.
     return np.asarray(start_utc_s + (np.arange(97) + 0.5) * DAY_S / 97)
 

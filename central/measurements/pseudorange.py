@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from central.estimation.noise import robust_weights
 from central.measurements.observable import Prediction, Spread, Term
 from central.measurements.range_sets import (
     GLONASS_BIAS_M,
@@ -13,6 +12,7 @@ from central.measurements.range_sets import (
     RangeSets,
     Reception,
 )
+from central.measurements.robust import robust_weights
 from common.arrays import Floats, Ints
 from common.gnss.names import GLONASS_BASE, name_of
 from common.pseudoranges import Pseudoranges

@@ -4,32 +4,26 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from central.estimation.doppler.outcomes import PassOutcome
-from central.plots.style import COLOURS, MUTED, new_figure, plain
-from common.timescales import format_time
-
-_MOST_TICKS = 8
+from central.plots.side_by_side import across, add_station_legend, label_passes, shade, station_colours
+from central.plots.style import MUTED, new_figure, plain
 
 
 def plot_doppler_fit(outcomes: Sequence[PassOutcome], title: str) -> Figure:
-    """Each pass gets one unit of the horizontal axis, since on a true time axis it would be a hairline."""
     figure, (before, after) = new_figure(2, (11, 6.5))
-    names = sorted({each.source.site.name for each in outcomes})
-    colours = {name: COLOURS[index % len(COLOURS)] for index, name in enumerate(names)}
+    colours = station_colours(each.source.site.name for each in outcomes)
     reach_hz = np.zeros(2)
     for place, each in enumerate(outcomes):
         if each.rejection:
             for panel in (before, after):
-                panel.axvspan(place, place + 1, color=MUTED, alpha=0.2, linewidth=0)
+                shade(panel, place)
         if (solved := each.solution) is None:
             continue
-        curve = each.source.curve
-        share = (solved.time_utc_s - curve.start_utc_s) / (curve.end_utc_s - curve.start_utc_s)
+        places = across(place, each.source.curve, solved.time_utc_s)
         colour = MUTED if each.rejection else colours[each.source.site.name]
         for panel, residuals_hz in ((before, solved.before_hz), (after, solved.after_hz)):
-            panel.plot(place + 0.08 + 0.84 * share, residuals_hz, ".", color=colour, markersize=3)
+            panel.plot(places, residuals_hz, ".", color=colour, markersize=3)
         if not each.rejection:
             reach_hz = np.maximum(reach_hz, [np.abs(solved.before_hz).max(), np.abs(solved.after_hz).max()])
     # Rejected passes may run off the scale.
@@ -42,18 +36,11 @@ def plot_doppler_fit(outcomes: Sequence[PassOutcome], title: str) -> Figure:
     after.set_title(
         "After: the fitted orbit, less each pass's offset, drift and clock error", loc="left", fontsize=10
     )
-    ticks = range(0, len(outcomes), -(-len(outcomes) // _MOST_TICKS))
-    labels = [
-        format_time(outcomes[place].source.curve.start_utc_s)[:16].replace("T", "\n") for place in ticks
-    ]
-    after.set_xticks(list(ticks), labels)
-    after.set(xlim=(0, len(outcomes)), xlabel="Passes in order, by their start (UTC)")
+    label_passes(after, [each.source.curve for each in outcomes])
     for panel in (before, after):
         panel.set_ylabel("Observed − computed (Hz)")
-    shown = {plain(name): colours[name] for name in names[: 2 * len(COLOURS)]}
-    if any(each.rejection for each in outcomes):
-        shown["rejected"] = MUTED
-    marks = [Line2D([], [], marker="o", linestyle="", color=colour) for colour in shown.values()]
-    figure.legend(marks, list(shown), loc="outside lower center", ncols=6, frameon=False)
+    add_station_legend(
+        figure, colours, ("rejected", "o") if any(each.rejection for each in outcomes) else None
+    )
     figure.suptitle(plain(title))
     return figure

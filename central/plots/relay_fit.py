@@ -6,22 +6,20 @@ from matplotlib.figure import Figure
 
 from central.estimation.relay.fit import RelayFit
 from central.estimation.relay.outcomes import PassOutcome
+from central.plots.side_by_side import across, label_passes, shade
 from central.plots.style import COLOURS, MUTED, new_figure, plain
-from common.arrays import Floats
-from common.timescales import format_time
 
-_MOST_TICKS, _MOST_DOTS = 8, 40_000
+_MOST_DOTS = 40_000
 
 
 def plot_relay_fit(fit: RelayFit, title: str) -> Figure:
-    """Each pass gets one unit of the horizontal axis, since on a true time axis it would be a hairline."""
     has_content = any(each.content for each in fit.passes)
     figure, panels = new_figure(1 + has_content, (11, 4 + 3 * has_content))
     bands_hz = np.unique(np.concatenate([each.source.ranges.frequency_hz for each in fit.passes])).tolist()
     stride = sum(len(each.source.ranges) for each in fit.passes) // _MOST_DOTS + 1
     for place, each in enumerate(fit.passes):
         if each.rejection:
-            panels[0].axvspan(place, place + 1, color=MUTED, alpha=0.2, linewidth=0, label="pass left out")
+            shade(panels[0], place, "pass left out")
         else:
             _plot_residuals(panels[0], each, place, bands_hz, stride)
         _plot_content(panels[-1], each, place)
@@ -41,9 +39,9 @@ def plot_relay_fit(fit: RelayFit, title: str) -> Figure:
             frameon=False,
             markerscale=2,
         )
-    places = range(0, len(fit.passes), -(-len(fit.passes) // _MOST_TICKS))
-    panels[-1].set_xticks([place + 0.5 for place in places], [_label(fit.passes[place]) for place in places])
-    panels[-1].set(xlim=(0, len(fit.passes)), xlabel="Passes in order, each from its start (UTC) to its end")
+    label_passes(
+        panels[-1], [each.source.ranges for each in fit.passes], [_caption(each) for each in fit.passes]
+    )
     figure.suptitle(plain(title))
     return figure
 
@@ -54,17 +52,17 @@ def _plot_residuals(
     if outcome.screened is None or outcome.residuals_m is None:
         return
     ranges, kept = outcome.source.ranges.select(outcome.screened.rows), outcome.screened.edit.kept
-    across = _across(outcome, place, ranges.time_utc_s)
+    places = across(place, outcome.source.ranges, ranges.time_utc_s)
     for index, band_hz in enumerate(bands_hz):
         rows = np.flatnonzero(kept & (ranges.frequency_hz == band_hz))[::stride]
         colour, label = COLOURS[index % len(COLOURS)], f"{band_hz / 1e6:g} MHz"
         panel.plot(
-            across[rows], outcome.residuals_m[rows], ".", color=colour, label=label, markersize=2.5, alpha=0.6
+            places[rows], outcome.residuals_m[rows], ".", color=colour, label=label, markersize=2.5, alpha=0.6
         )
     if not kept.all():
         edge = np.where(outcome.residuals_m[~kept] > 0, 0.98, 0.02)
         panel.plot(
-            across[~kept],
+            places[~kept],
             edge,
             "x",
             color=MUTED,
@@ -77,28 +75,18 @@ def _plot_residuals(
 def _plot_content(panel: Axes, outcome: PassOutcome, place: int) -> None:
     if (content := outcome.content) is None:
         return
-    across = _across(outcome, place, content.time_utc_s)
-    panel.plot(across, content.measured_tecu, ".", color=MUTED, markersize=3, label="slant, each epoch")
+    places = across(place, outcome.source.ranges, content.time_utc_s)
+    panel.plot(places, content.measured_tecu, ".", color=MUTED, markersize=3, label="slant, each epoch")
     for name, values, sigma, colour in (
         ("slant", content.slant_tecu, content.slant_sigma_tecu, COLOURS[2]),
         ("vertical", content.vertical_tecu, content.vertical_sigma_tecu, COLOURS[3]),
     ):
-        panel.plot(across, values, color=colour, label=f"{name} ± 2σ")
+        panel.plot(places, values, color=colour, label=f"{name} ± 2σ")
         panel.fill_between(
-            across, values - 2 * sigma, values + 2 * sigma, color=colour, alpha=0.25, linewidth=0
+            places, values - 2 * sigma, values + 2 * sigma, color=colour, alpha=0.25, linewidth=0
         )
 
 
-def _across(outcome: PassOutcome, place: int, time_utc_s: Floats) -> Floats:
+def _caption(outcome: PassOutcome) -> str:
     ranges = outcome.source.ranges
-    return (
-        place
-        + 0.04
-        + 0.92 * (time_utc_s - ranges.start_utc_s) / max(ranges.end_utc_s - ranges.start_utc_s, 1)
-    )
-
-
-def _label(outcome: PassOutcome) -> str:
-    ranges = outcome.source.ranges
-    start = format_time(ranges.start_utc_s)[:16].replace("T", " ")
-    return f"{plain(outcome.source.site.name[:20])}, {ranges.end_utc_s - ranges.start_utc_s:.0f} s\n{start}"
+    return f"{outcome.source.site.name[:20]}, {ranges.end_utc_s - ranges.start_utc_s:.0f} s"

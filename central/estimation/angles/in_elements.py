@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from central.dynamics.numerical_orbit import NumericalOrbit
 from central.dynamics.oblate_kepler import elements_of_states, two_body_state
@@ -17,7 +16,7 @@ from central.estimation.least_squares import Solution, estimate
 from central.estimation.numerical.estimate import OrbitEstimate
 from central.estimation.numerical.fit import NumericalFit
 from central.estimation.numerical.forces import model_arc
-from central.estimation.priors import OrbitPrior, covariance_root
+from central.estimation.priors import OrbitPrior, block_diagonal, covariance_root
 from central.measurements.observable import Observable
 from common.arrays import Floats
 from common.errors import PropagationError
@@ -35,7 +34,7 @@ def fit_in_elements(start: NumericalOrbit, observables: Sequence[Observable]) ->
     elements = elements_of_states(start.state_gcrf[None])[0, :6]
     prior = OrbitPrior(
         np.concatenate([elements, model.prior.mean[6:]]),
-        np.asarray(block_diag(np.diag(_WIDE_SIGMA * _scales(elements)), model.prior.root[6:, 6:]), float),
+        block_diagonal(np.diag(_WIDE_SIGMA * _scales(elements)), model.prior.root[6:, 6:]),
         model.prior.spreads,
     )
     found = estimate(_InElements(model.orbit, elements), prior, observables)

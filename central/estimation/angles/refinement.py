@@ -11,8 +11,8 @@ from central.estimation.angles.in_elements import fit_in_elements
 from central.estimation.angles.search import FirstOrbit
 from central.estimation.angles.sightings import spread
 from central.estimation.angles.trimming import find_masked_points
-from central.estimation.numerical.fit import NumericalFit, fit_once
-from central.estimation.numerical.start import ROWS_A_REVOLUTION, observe, orbit_from_state, reach_back
+from central.estimation.numerical.fit import NumericalFit
+from central.estimation.numerical.start import ROWS_A_REVOLUTION, follow, orbit_from_state
 from central.measurements.angles import AngleObservable, AnglePass, Doubts
 from central.measurements.observable import Observable
 from common.arrays import Bools, Floats, Ints
@@ -127,8 +127,4 @@ def _numerical_start(first: FirstOrbit, time_utc_s: Floats) -> NumericalOrbit:
         return start
     count = min(round(ROWS_A_REVOLUTION * (1 + span_s / first.period_s)), _MOST_ROWS)
     grid_utc_s = last_utc_s - np.linspace(span_s, 0, count)
-    position_km = first.states_itrf(grid_utc_s)[:, :3]
-    rough = replace(start, model_error_km=np.full(3, _FIRST_MODEL_ERROR_KM))
-    return fit_once(
-        reach_back(rough, grid_utc_s, position_km), [observe(rough, grid_utc_s, position_km)]
-    ).restart(start)
+    return follow(start, grid_utc_s, first.states_itrf(grid_utc_s)[:, :3], _FIRST_MODEL_ERROR_KM)

@@ -10,7 +10,7 @@ import numpy as np
 from central.dynamics.oblate_kepler import J2_KM2, perigee_height_km, positions_km
 from central.estimation.angles.gauss import MOST_ECCENTRICITY
 from central.estimation.angles.sightings import Sightings
-from central.estimation.noise import masked_median
+from central.measurements.robust import masked_median
 from common.arrays import Bools, Floats, Ints, dot, norm, unit
 from common.constants import DAY_S, EARTH_RADIUS_KM
 

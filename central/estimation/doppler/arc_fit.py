@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from central.dynamics.equinoctial import LONGITUDE, MEAN_MOTION
 from central.dynamics.sgp4_orbit import BSTAR, ELEMENT_COUNT, Sgp4Orbit, drag_km_day2_per_bstar
@@ -13,7 +12,7 @@ from central.estimation.doppler.leads import Leads, Trend, find_trend
 from central.estimation.doppler.manoeuvre import Manoeuvre, manoeuvre_covariance
 from central.estimation.doppler.screening import ScreenedPass
 from central.estimation.least_squares import Solution, estimate
-from central.estimation.priors import OrbitPrior, covariance_root
+from central.estimation.priors import OrbitPrior, block_diagonal, covariance_root
 from central.estimation.uncertainty import DragNoise, KnownOrbit, carry, element_covariance
 from central.measurements.doppler import CLOCK, DopplerObservable
 from central.measurements.observable import Spread
@@ -73,7 +72,7 @@ def fit_arc(known: KnownOrbit, passes: Sequence[ScreenedPass], manoeuvre: Manoeu
     start = orbit.with_parameters(orbit.parameters + np.append(correction, np.zeros(days)))
     prior = OrbitPrior(
         orbit.parameters,
-        block_diag(covariance_root(covariance), DragNoise.of(start.elements).daily_root(days)),
+        block_diagonal(covariance_root(covariance), DragNoise.of(start.elements).daily_root(days)),
         (None,) * ELEMENT_COUNT + (_DRAG_SPREAD,) * days,
     )
     # The longitude comes back from the elements within one turn, and the prior must be on that same turn.

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from central.estimation.doppler.search import LOWEST_SINE, robust_scatter, thin
-from central.estimation.noise import robust_weights
 from central.estimation.uncertainty import KnownOrbit, expected_error_km
 from central.measurements.doppler import DopplerPass
+from central.measurements.robust import robust_weights
 from common.arrays import Bools, Floats, dot, rms, unit
 from common.constants import DAY_S
 from common.doppler import doppler_factor

@@ -8,8 +8,8 @@ import numpy as np
 from central.dynamics.equinoctial import LONGITUDE, MEAN_MOTION
 from central.dynamics.sgp4_orbit import daily_push_km, sgp4_floor_km
 from central.estimation.doppler.leads import Leads, Trend
-from central.estimation.noise import MAD_TO_SIGMA
 from central.estimation.uncertainty import DragNoise, element_covariance
+from central.measurements.robust import MAD_TO_SIGMA
 from common.arrays import Bools, Floats
 from common.constants import DAY_S
 from common.elements import ElementSet

@@ -9,7 +9,6 @@ import numpy as np
 from central.dynamics.sgp4_orbit import Sgp4Orbit
 from central.estimation.doppler.search import Match, find_lead, robust_scatter, thin
 from central.estimation.least_squares import estimate
-from central.estimation.noise import MAD_TO_SIGMA, WILD_SIGMAS
 from central.estimation.priors import OrbitPrior
 from central.measurements.doppler import (
     CLOCK,
@@ -19,6 +18,7 @@ from central.measurements.doppler import (
     DopplerPass,
     DopplerTrack,
 )
+from central.measurements.robust import MAD_TO_SIGMA, WILD_SIGMAS
 from common.arrays import Floats
 from common.constants import EARTH_ROTATION_RAD_S
 from common.elements import ElementSet

@@ -7,10 +7,10 @@ import numpy as np
 from central.dynamics.numerical_orbit import NumericalOrbit
 from central.estimation import conditioning
 from central.estimation.gnss.sample import UNKNOWN_FORCES, Sample
-from central.estimation.noise import MAD_TO_SIGMA, robust_weights
 from central.estimation.numerical.geometry import Shape
 from central.estimation.numerical.start import orbit_from_state
 from central.measurements.range_sets import RangeSets
+from central.measurements.robust import MAD_TO_SIGMA, robust_weights
 from common.arrays import Floats
 from common.errors import PropagationError
 from common.frames import earth_spin_km_s

@@ -7,14 +7,14 @@ from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from central.dynamics.force_model import Force, ForceTerm
 from central.dynamics.numerical_orbit import NumericalOrbit, ReentryError
 from central.estimation.numerical.forces import Strength
 from central.estimation.numerical.geometry import Shape, axes_of, axis_sigmas_km
 from central.estimation.numerical.variations import Variation, arc_edges, outward_edges
-from central.estimation.priors import invert
+from central.estimation.priors import block_diagonal, invert
+from central.estimation.uncertainty import day_from, offset_covariances
 from common.arrays import Floats, norm, rms
 from common.constants import DAY_S
 from common.doppler import central_gravity_km_s2
@@ -62,7 +62,7 @@ class OrbitEstimate:
 
     def expected_error_km(self, start_utc_s: float) -> float:
         """RMS position error over the 24 hours from a time."""
-        return rms(norm(self.sigmas_km(start_utc_s + (np.arange(97) + 0.5) * DAY_S / 97)))
+        return rms(norm(self.sigmas_km(day_from(start_utc_s))))
 
     @cached_property
     def next_day_error_km(self) -> float | None:
@@ -145,7 +145,7 @@ class OrbitEstimate:
             unforeseen.append(joint[~inside][:, ~inside] - by_inside @ cross.T)
         gain = np.vstack(gains)
         orbit = replace(self.fitted, forces=replace(forces, terms=tuple(terms)))
-        return orbit, gain @ self.covariance @ gain.T + block_diag(*unforeseen)
+        return orbit, gain @ self.covariance @ gain.T + block_diagonal(*unforeseen)
 
     def _model_covariances(self, time_utc_s: Floats, states: Floats, linear: Floats) -> Floats:
         rate_rad_s = 2 * np.pi / Shape.of(self.fitted.state_gcrf).period_s
@@ -158,11 +158,4 @@ class OrbitEstimate:
         along_km = axis_sigmas_km(states, linear)[:, 1]
         radius_km = norm(states[:, :3])
         variances[:, 0] += 0.75 * np.minimum(along_km**2 / radius_km, radius_km) ** 2
-        axes = axes_of(states)
-        position = axes.swapaxes(1, 2) @ (variances[..., None] * axes)
-        # A lead along the track turns the velocity towards the Earth.
-        turned = axes[:, [1, 0, 2]]
-        covariances = np.zeros_like(linear)
-        covariances[:, :3, :3] = position
-        covariances[:, 3:, 3:] = rate_rad_s**2 * turned.swapaxes(1, 2) @ (variances[..., None] * turned)
-        return covariances
+        return offset_covariances(axes_of(states), variances, rate_rad_s)

@@ -6,14 +6,13 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from central.dynamics.atmosphere import density_kg_m3
 from central.dynamics.force_model import Force, ForceModel, ForceTerm, pieces
 from central.dynamics.numerical_orbit import NumericalOrbit
 from central.estimation.numerical.geometry import Shape
 from central.estimation.numerical.variations import ONCE_A_REVOLUTION, Variation, arc_edges
-from central.estimation.priors import OrbitPrior
+from central.estimation.priors import OrbitPrior, block_diagonal
 from central.measurements.observable import Spread
 from common.arrays import Floats, norm, rms
 from common.constants import DAY_S, EARTH_RADIUS_KM
@@ -136,7 +135,7 @@ def model_arc(
             error_km = np.hypot(error_km, _WITHIN_PIECE * change_m_s2 * piece_s**2 / 1000 * _AXIS_SHARES)
         spreads += [variation_spread(force)] * (len(edges_utc_s) - 1)
     orbit = replace(start, forces=replace(start.forces, terms=tuple(terms)), model_error_km=error_km)
-    prior = OrbitPrior(np.concatenate(means), block_diag(*roots), tuple(spreads))
+    prior = OrbitPrior(np.concatenate(means), block_diagonal(*roots), tuple(spreads))
     return ArcModel(orbit, prior, tuple(variations))
 
 

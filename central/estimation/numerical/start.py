@@ -68,9 +68,16 @@ def orbit_from_elements(
     time_utc_s = last_utc_s - np.linspace(span_s, 0, count)
     states = propagate_itrf(elements, time_utc_s)
     start = orbit_from_state(last_utc_s, states[-1], degree)
-    rough = replace(start, model_error_km=np.full(3, sgp4_floor_km(elements) / 2))
-    positions = observe(rough, time_utc_s, states[:, :3])
-    return fit_once(reach_back(rough, time_utc_s, states[:, :3]), [positions]).restart(start)
+    return follow(start, time_utc_s, states[:, :3], sgp4_floor_km(elements) / 2)
+
+
+def follow(
+    start: NumericalOrbit, time_utc_s: Floats, position_itrf_km: Floats, error_km: float
+) -> NumericalOrbit:
+    """From a state at the last of a rougher model's positions, the orbit that stays nearest all of them."""
+    rough = replace(start, model_error_km=np.full(3, error_km))
+    positions = observe(rough, time_utc_s, position_itrf_km)
+    return fit_once(reach_back(rough, time_utc_s, position_itrf_km), [positions]).restart(start)
 
 
 def reach_back(

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from central.estimation.noise import MAD_TO_SIGMA
 from central.measurements.relay_range import RelayTrack, group_means
+from central.measurements.robust import MAD_TO_SIGMA
 from common.arrays import Bools, Floats, Ints
 from common.ranges import MILLISECOND_M, RelayRanges
 

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import BSpline
 
 from central.estimation.priors import invert
 from central.estimation.relay.screening import ScreenedPass
 from central.measurements.atmosphere import ionosphere_slant_factor
 from central.measurements.relay_range import group_means
+from central.measurements.robust import MAD_TO_SIGMA
 from common.arrays import Floats
 from common.ranges import FLAG_FREE_CLOCK, IONOSPHERE_M_HZ2_PER_TECU
 
@@ -99,7 +99,7 @@ def _smooth(time_utc_s: Floats, values: Floats, sigma: Floats) -> tuple[Floats, 
     span_s = float(np.ptp(time_utc_s))
     pieces = int(np.clip(span_s / _KNOT_S, 1, _MOST_KNOTS))
     place = ((time_utc_s - time_utc_s.min()) / span_s * pieces).clip(0, pieces)
-    basis = BSpline.design_matrix(place, np.arange(-3.0, pieces + 4), 3).toarray()
+    basis = _cubic_b_spline(place[:, None] - np.arange(-1, pieces + 2))
     bends = np.diff(np.eye(pieces + 3), 2, axis=0)
     weights = sigma**-2
     for _ in range(3):
@@ -115,7 +115,9 @@ def _smooth(time_utc_s: Floats, values: Floats, sigma: Floats) -> tuple[Floats, 
         _, found, whole = next(each for each in fits if each[0] < least + 2)
         smooth = basis @ found
         # What is too quick for the spline is an error of it.
-        missed = max((1.4826 * np.median(np.abs(values - smooth))) ** 2 - 1.5 * np.median(sigma) ** 2, 0)
+        missed = max(
+            (MAD_TO_SIGMA * np.median(np.abs(values - smooth))) ** 2 - 1.5 * np.median(sigma) ** 2, 0
+        )
         variance = sigma**2 + missed
         before, weights = (
             weights,
@@ -124,3 +126,9 @@ def _smooth(time_utc_s: Floats, values: Floats, sigma: Floats) -> tuple[Floats, 
         if np.allclose(weights, before, rtol=0.3):
             break
     return smooth, np.sqrt(np.einsum("ni,ni->n", basis @ invert(whole), basis) + missed)
+
+
+def _cubic_b_spline(knots_away: Floats) -> Floats:
+    """On even knots. It spares each relay fit the slow import of `scipy.interpolate`."""
+    away = np.abs(knots_away)
+    return np.asarray(((2 - away).clip(0) ** 3 - 4 * (1 - away).clip(0) ** 3) / 6)

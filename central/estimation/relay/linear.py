@@ -4,11 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from central.estimation.priors import invert
+from central.estimation.priors import CORE_SIGMAS, invert
 from common.arrays import Floats
 
-# As in the estimator, a prior's pull fades beyond this many sigma.
-_CORE_SIGMAS = 2.5
 _REWEIGHTINGS = 6
 
 
@@ -34,11 +32,11 @@ class LinearProblem:
             pulls = scale * np.linalg.solve(
                 whole * np.outer(scale, scale), scale * prior_sigmas * self._right
             )
-            widened = np.maximum(1, np.abs(pulls) / _CORE_SIGMAS) ** 2
+            widened = np.maximum(1, np.abs(pulls) / CORE_SIGMAS) ** 2
             if np.allclose(widened, variance, rtol=0.05):
                 break
             variance = widened
         values = pulls * prior_sigmas
-        penalty = np.sum(pulls**2 / widened + (_CORE_SIGMAS**2 + 1) * np.log(widened))
+        penalty = np.sum(pulls**2 / widened + (CORE_SIGMAS**2 + 1) * np.log(widened))
         cost = np.sum((self._target - self._design @ values) ** 2) + penalty + np.linalg.slogdet(whole)[1]
         return LinearFit(values, invert(whole) * np.outer(prior_sigmas, prior_sigmas), float(cost))

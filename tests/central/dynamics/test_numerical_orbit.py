@@ -44,7 +44,7 @@ def test_partials_match_finite_differences(name, allowed):
         expected = (ahead - behind) / (2 * step[index])
         for rows in np.s_[:, :3], np.s_[:, 3:]:
             error = np.abs(partials[..., index] - expected)[rows].max()
-            assert error < allowed * np.abs(expected[rows]).max(), orbit.parameter_names[index]
+            assert error < allowed * np.abs(expected[rows]).max(), f"parameter {index}"
 
 
 def test_a_force_of_no_strength_still_has_partials():
