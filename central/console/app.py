@@ -18,12 +18,12 @@ from central.console.language import language_of
 from central.console.monitor import Monitor
 from central.console.pages import fits, observations, overview, satellites, schedule, stations, visitors
 from central.console.rendering import render
-from central.console.update_job import BusyError, UpdateJob
+from central.console.update_job import UpdateJob
 from central.home import Home
 from central.store.database import StoreError
 from common.errors import InputError, OrbeaconError
 
-_STATUS_OF_ERROR = ((InputError, 400), (BusyError, 409), (StoreError, 503), (OrbeaconError, 409))
+_STATUS_OF_ERROR = ((InputError, 400), (StoreError, 503), (OrbeaconError, 409))
 _DESCRIPTION = (
     'Times are ISO 8601 in UTC. An error is `{"detail": TEXT}`. Once the console has a login, '
     "send a token from `orbeacon token add`. A viewer's token may only read."

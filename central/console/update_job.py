@@ -12,14 +12,10 @@ from typing import Any
 from central.home import Home
 from central.operations.audit import record_action
 from central.operations.descriptions import describe_update
-from common.errors import OrbeaconError
+from central.store.errors import BusyError
 from common.timescales import format_time
 
 _NICENESS = 10
-
-
-class BusyError(OrbeaconError):
-    """An update is already under way."""
 
 
 class UpdateJob:
@@ -39,14 +35,8 @@ class UpdateJob:
 
     def start(self, actor: str, satellite: int | None) -> None:
         satellites = self._home.store.observations.satellites() if satellite is None else [satellite]
-        command = [
-            sys.executable,
-            "-P",
-            "-m",
-            __name__,
-            str(self._home.folder.resolve()),
-            *map(str, satellites),
-        ]
+        command = [sys.executable, "-P", "-m", __name__, str(self._home.folder.resolve())]
+        command += [] if satellite is None else [str(satellite)]
         with self._lock:
             if self.progress["state"] == "running":
                 raise BusyError("an update is already running")
@@ -84,15 +74,13 @@ class UpdateJob:
             self.progress = self.progress | {"state": "failed" if error else "done"}
 
 
-def _update(folder: str, *satellites: str) -> None:
-    from central.correlator.update import run_updates
+def _update(folder: str, satellite: str | None = None) -> None:
+    from central.correlator.daily import update_home
 
     os.nice(_NICENESS)
-    now_utc_s = time.time()
     with Home.open(Path(folder)) as home:
-        for satellite in satellites:
-            for update in run_updates(home.store, [now_utc_s], int(satellite)):
-                print(json.dumps(describe_update(update) | {"failed": update.failed}), flush=True)
+        for update in update_home(home, [time.time()], int(satellite) if satellite else None):
+            print(json.dumps(describe_update(update) | {"failed": update.failed}), flush=True)
 
 
 if __name__ == "__main__":

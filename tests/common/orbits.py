@@ -8,7 +8,7 @@ from sgp4.api import WGS72, Satrec
 from skyfield.api import EarthSatellite, load, wgs84
 
 from common.elements import ElementSet
-from common.sites import Site
+from common.sites import HorizonMask, Site
 from common.timescales import parse_time
 
 DAY_S = 86_400.0
@@ -16,6 +16,8 @@ EPOCH = parse_time("2019-12-31T06:00")
 MINSK = Site("Minsk", 53.84, 27.47, 230)
 MILKOVO = Site("Milkovo", 54.70, 158.62, 150)
 QUITO = Site("Quito", -0.2, -78.5, 2850)
+# A ridge to the north, and a mast two degrees wide to the east.
+SKYLINE = HorizonMask(((0, 25), (60, 3), (89, 3), (89.1, 70), (91, 70), (91.1, 3), (200, 1), (320, 10)))
 
 POLAR = ElementSet(28521, EPOCH, 82.95, 40.0, 0.004, 100.0, 260.0, 13.9, 5e-5)
 LOW = ElementSet(25544, EPOCH, 51.64, 110.0, 0.0005, 80.0, 20.0, 15.9, 2e-5)

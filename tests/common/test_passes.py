@@ -7,12 +7,11 @@ from common.passes import Pass, find_network_passes, find_passes
 from common.propagation import propagate_itrf
 from common.sites import HorizonMask
 from common.timescales import parse_time
+from tests.common import catalogue_passes as real
 from tests.common import orbits
-from tests.common.orbits import DAY_S, EPOCH, LOW, MILKOVO, MINSK, POLAR, QUITO
+from tests.common.orbits import DAY_S, EPOCH, LOW, MILKOVO, MINSK, POLAR, QUITO, SKYLINE
 
 FLAT = HorizonMask()
-# A ridge to the north, and a mast two degrees wide to the east.
-SKYLINE = HorizonMask(((0, 25), (60, 3), (89, 3), (89.1, 70), (91, 70), (91.1, 3), (200, 1), (320, 10)))
 
 
 def edges(passes):
@@ -35,6 +34,19 @@ def test_rise_and_set_agree_with_skyfield(elements, site, mask_deg):
         inside = peaks[(peaks > each.start_utc_s) & (peaks < each.end_utc_s)]
         highest = orbits.skyfield_direction_deg(elements, site, [*inside, each.start_utc_s, each.end_utc_s])
         assert each.max_elevation_deg == pytest.approx(highest[1].max(), abs=0.01)
+
+
+@pytest.mark.parametrize("kind", real.KINDS)
+def test_a_network_agrees_with_skyfield_on_real_elements(data, kind):
+    random, comparison = np.random.default_rng(1), real.Comparison()
+    sets = real.catalogue(data)
+    masks = [FLAT, HorizonMask.flat(10), HorizonMask.flat(-1), HorizonMask.flat(35)]
+    for number, elements in enumerate(real.draw(random, [*filter(real.KINDS[kind], sets)], 6)):
+        views = list(zip(real.random_sites(random, 5), [*masks, FLAT if number else SKYLINE], strict=True))
+        rows = find_network_passes(elements, Horizons(views), real.START_UTC_S, real.END_UTC_S).tolist()
+        for station, view in enumerate(views):
+            comparison.add(elements, *view, [Pass(*row[1:]) for row in rows if row[0] == station])
+    assert comparison.faults == [] and comparison.counts["agree"] > 0
 
 
 def test_a_pass_that_grazes_the_mask_for_seconds_is_found():
@@ -90,6 +102,21 @@ def test_a_shaped_mask_agrees_with_trying_every_half_second(elements):
     assert edges(passes) == pytest.approx(EPOCH + 0.5 * expected, abs=0.51, rel=0)
     highest_deg = [elevation_deg[first:last].max() for first, last in expected]
     assert [each.max_elevation_deg for each in passes] == pytest.approx(highest_deg, abs=0.3)
+
+
+def test_a_masks_bounds_hold_over_any_sweep_of_azimuth():
+    random = np.random.default_rng(2)
+    jagged = [
+        HorizonMask(tuple(map(tuple, random.uniform((0, -10), (360, 90), (n, 2))))) for n in (2, 9, 200)
+    ]
+    masks = [SKYLINE, *jagged]
+    horizons, station = Horizons([(MINSK, mask) for mask in masks]), np.arange(4000) % 4
+    from_deg, sweep_deg = random.uniform(0, 360, 4000), 179 * random.uniform(-1, 1, 4000) ** 5
+    floor, ceiling = horizons.mask_sine_bounds(station, from_deg, (from_deg + sweep_deg) % 360)
+    way_deg = (from_deg + np.linspace(0, 1, 20)[:, None] * sweep_deg) % 360
+    sine = np.sin(np.radians(np.choose(station, [mask.elevation_deg(way_deg) for mask in masks])))
+    assert horizons.mask_sine(station, way_deg) == pytest.approx(sine, abs=1e-6)
+    assert np.all(floor - 1e-6 <= sine) and np.all(sine <= ceiling + 1e-6)
 
 
 def test_a_network_gets_what_each_station_would_get_alone():

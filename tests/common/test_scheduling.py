@@ -2,12 +2,13 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from common import scheduling
 from common.passes import PASS_ROW, find_passes
 from common.plans import Target
 from common.radio_sharing import MIN_LEFTOVER_S, RadioRules
-from common.scheduling import make_plan
+from common.scheduling import Receiver, Scheduler, make_plan
 from common.sites import HorizonMask
-from tests.common.orbits import DAY_S, DECAYING, EPOCH, MINSK, POLAR
+from tests.common.orbits import DAY_S, DECAYING, EPOCH, LOW, MINSK, POLAR, QUITO, SKYLINE
 
 SPAN_HZ = 1.8e6
 
@@ -69,6 +70,14 @@ def test_overlapping_stretches_fit_one_tuning_and_the_radio_never_idles_in_a_pas
     for start, end, *_ in requests:
         for moment in range(int(start) + 1, int(end), int(tick)):
             assert any(first < moment < last for _, first, last in stretches)
+
+
+def test_stations_get_the_same_plans_in_blocks_as_alone(monkeypatch):
+    monkeypatch.setattr(scheduling, "_BLOCK_STATIONS", 2)
+    targets = (Target(LOW, 150e6), Target(POLAR, 400e6))
+    views = [(MINSK, SKYLINE), (QUITO, HorizonMask.flat(90)), (QUITO, HorizonMask())]
+    together = Scheduler(targets, EPOCH, EPOCH + DAY_S).plans([Receiver(*view) for view in views])
+    assert list(together) == [make_plan(*view, targets, EPOCH, EPOCH + DAY_S) for view in views]
 
 
 def test_a_decayed_object_is_flagged_and_the_others_are_scheduled(caplog):

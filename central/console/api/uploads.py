@@ -64,6 +64,8 @@ def upload(
         raise HTTPException(504, "reading the files took too long; use `orbeacon import`") from None
     finally:
         _imports.release()
+    # So that the next page need not wait for the state to be read again.
+    console.monitor.current()
     lines = done.stderr.splitlines()
     problems = [line.removeprefix("orbeacon: ") for line in lines if line.startswith("orbeacon: ")]
     answer = {"added": 0, "known": 0} | json.loads(done.stdout or "{}") | {"problems": problems}
