@@ -8,8 +8,7 @@ import numpy as np
 
 from common.errors import InputError
 from common.formats.tabular.numbers import parse_number
-from common.formats.tabular.tables import ROW
-from common.formats.text import located, numbered_lines, quoted, refuse_excess
+from common.formats.text import ROW, located, numbered_lines, quoted, refuse_excess
 from common.gnss.orbits import GnssOrbits
 from common.gnss.records import GPS_EPOCH_S, GPS_RECORD, WEEK_S
 from common.gnss.screening import is_possible

@@ -12,7 +12,10 @@ from common.formats.text import in_fixed_columns, line_at, located, read_text, u
 MAX_FINALS_BYTES = 20_000_000
 
 # A row is its date, the MJD, the pole and UT1. The file ends with dates that have no prediction yet.
-_ROW = re.compile(r"\n[ \d]*? (\d{5}\.\d\d)(?: \S (.{9}).{10}(.{9}).{12}(.{10})| *$)", re.MULTILINE)
+_ROW = re.compile(r"\n[ \d]*+(?<= \d{5})(?:\.\d\d \S .{50}|\.\d\d *+$)", re.MULTILINE)
+_FIELDS = np.dtype(
+    {"names": ["mjd", "x", "y", "ut1"], "formats": ["S8", "S9", "S9", "S10"], "offsets": [0, 11, 30, 51]}
+)
 _NUMBERED = re.compile(r"\n *+\d")
 
 
@@ -34,9 +37,12 @@ def read_finals(path: Path) -> Floats:
     return table
 
 
-def _numbers(found: list[tuple[str, ...]]) -> Floats | None:
+def _numbers(found: list[str]) -> Floats | None:
+    width = _FIELDS.itemsize
+    packed = "".join([row[-width:] for row in found if row.count(".") > 1])
     try:
-        table = np.array([float(cell) for row in found if row[1] for cell in row]).reshape(-1, 4)
+        rows = np.frombuffer(packed.encode("ascii", "replace"), _FIELDS)
+        table = np.column_stack([rows[name].astype(float) for name in _FIELDS.names or ()])
     except ValueError:
         return None
     return table if (np.abs(table[:, 1:]) < 1.5).all() else None
@@ -44,6 +50,6 @@ def _numbers(found: list[tuple[str, ...]]) -> Floats | None:
 
 def _first_bad_line(text: str, start: int) -> int | None:
     for line in _NUMBERED.finditer(text, start):
-        if not (row := _ROW.match(text, line.start())) or _numbers([row.groups("")]) is None:
+        if not (row := _ROW.match(text, line.start())) or _numbers([row[0]]) is None:
             return line_at(text, line.start())
     return None

@@ -10,9 +10,10 @@ from pydantic import BaseModel, ValidationError
 
 from common.errors import InputError, OrbeaconError
 from common.formats.tabular.numbers import plain_number, reads_either_way
-from common.formats.text import line_at, located, one_line, quoted, read_text
+from common.formats.text import ROW, line_at, located, one_line, quoted, read_text, refuse_excess
 
 MAX_SETTINGS_BYTES = 1_000_000
+MAX_SETTINGS_LINES = 2000
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -62,6 +63,7 @@ def line_of(name: str, text: str) -> int | None:
 
 def _parse_toml(text: str) -> dict[str, Any]:
     """Only a line that TOML refuses is respelled, so a valid file means what it always did."""
+    refuse_excess(text, ROW, MAX_SETTINGS_LINES, "lines")
     if deep := _DEEP_KEY.search(text):
         raise InputError("nests a key more than 100 deep", line=line_at(text, deep.start()))
     lines = text.split("\n")

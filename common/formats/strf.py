@@ -77,7 +77,9 @@ def format_strf_sites(sites: Sequence[Site]) -> str:
     for site, number in zip(sites, strf_numbers(sites), strict=True):
         code = site.code[:2] if site.code and re.match(r"[^\W_]{2}", site.code) else _NO_CODE
         place = f"{site.latitude_deg:11.7f} {site.longitude_deg:12.7f} {site.height_m:8.2f}"
-        rows.append(f"{number:04d} {code} {place} {site.name}\n")
+        # A `#` that stands alone would begin a comment.
+        name = re.sub(r"(?<!\S)# ", "#", site.name)
+        rows.append(f"{number:04d} {code} {place} {name}\n")
     return "".join(rows)
 
 

@@ -14,6 +14,8 @@ from common.formats.unpacking import read_unpacked
 MAX_FILE_BYTES = 500_000_000
 MAX_LINES = 20_000_000
 HTML_START = re.compile(r"\s*(<\?xml[^>]*>\s*)?<(!doctype html|html|head|body|title|h1)\b", re.IGNORECASE)
+# A line that is neither blank nor a comment.
+ROW = re.compile(r"\n[^\S\n]*+[^\s#]")
 
 _CHUNK = 1 << 20
 _NOT_TEXT = (

@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date, timedelta
+from functools import lru_cache
+from operator import itemgetter
 
 from common.constants import DAY_S
 from common.elements import ElementSet
@@ -38,7 +40,7 @@ _SQUEEZED = {
         "2 {:>5} {:>8} {:>8} {} {:>8} {:>8} {:>11}{:>6}",
     ),
 }
-_POINT_COLUMNS = {"1": (23, 34), "2": (11, 20, 37, 46, 54)}
+_POINTS = {"1": itemgetter(23, 34), "2": itemgetter(11, 20, 37, 46, 54)}
 
 
 def parse_tle(line1: str, line2: str, name: str = "") -> ElementSet:
@@ -132,7 +134,9 @@ def scan_tles(text: str) -> Iterator[ElementSet | InputError]:
                 yield InputError("an HTML page begins here, perhaps a server's error message", line=number)
             name = ""
         else:
-            name = "" if line.startswith("/*") else object_name(re.sub(r"^0(\s|$)", "", line))
+            name = (
+                "" if line.startswith("/*") else object_name(line[1:] if line[:2].rstrip() == "0" else line)
+            )
     if first:
         yield InputError("line 1 of a TLE has no line 2 after it", line=first_number)
 
@@ -181,7 +185,7 @@ def _checked(line: str, kind: str) -> str:
 
 
 def _is_aligned(line: str, kind: str) -> bool:
-    return all(line[column : column + 1] == "." for column in _POINT_COLUMNS[kind])
+    return len(line) > 54 and not "".join(_POINTS[kind](line)).strip(".")
 
 
 def _checksum(columns: str) -> int:
@@ -207,6 +211,7 @@ def _parse_epoch(field: str) -> float:
     return (days * _STEPS_A_DAY + _parse_count(field[6:].replace(" ", "0"), "epoch")) * _STEP_US / 1_000_000
 
 
+@lru_cache(maxsize=256)
 def _parse_power_field(field: str) -> float:
     """`-12345-4` is -0.12345e-4."""
     if not field.strip(" 0+-"):

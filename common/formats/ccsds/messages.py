@@ -18,6 +18,8 @@ RECORD = re.compile(
 _HEAD_LENGTH = 20_000
 _CHUNK = 1 << 16
 _MAX_XML_DEPTH = 50
+# The parser reads an unfinished tag again with each chunk.
+_MAX_XML_TOKEN = 1_000_000
 _XML_START = re.compile(r"\s*<[?!A-Za-z]")
 _KIND = re.compile(r"CCSDS_([A-Z]{3})_VERS|<(?:\w{1,20}:)?(omm|tdm|oem|opm)[\s>]", re.IGNORECASE)
 _XML_BLOCKS = {"METADATA": "META", "DATA": "DATA", "COVARIANCEMATRIX": "COVARIANCE"}
@@ -97,6 +99,8 @@ def _xml_entries(text: str) -> Iterator[Entry]:
             raise InputError(cause, line=error.lineno + reader.lines_skipped) from None
         yield from reader.entries
         reader.entries.clear()
+        if reader.parser.CurrentByteIndex < start - _MAX_XML_TOKEN:
+            raise InputError("has an XML tag or comment longer than the limit of 1 MB", line=reader.line())
 
 
 class _XmlReader:
@@ -121,23 +125,23 @@ class _XmlReader:
         self._in_leaf = True
         self._depth += 1
         if self._depth > _MAX_XML_DEPTH:
-            raise InputError(f"nests XML more than {_MAX_XML_DEPTH} deep", line=self._line())
+            raise InputError(f"nests XML more than {_MAX_XML_DEPTH} deep", line=self.line())
         if name in _XML_MESSAGES:
-            self.entries.append(Entry(f"CCSDS_{name}_VERS", attributes.get("version", ""), self._line()))
+            self.entries.append(Entry(f"CCSDS_{name}_VERS", attributes.get("version", ""), self.line()))
         elif name in _XML_BLOCKS:
-            self.entries.append(Entry(f"{_XML_BLOCKS[name]}_START", "", self._line()))
+            self.entries.append(Entry(f"{_XML_BLOCKS[name]}_START", "", self.line()))
 
     def _end(self, tag: str) -> None:
         name = tag.rpartition(":")[2].upper()
         if name in _XML_BLOCKS:
-            self.entries.append(Entry(f"{_XML_BLOCKS[name]}_STOP", "", self._line()))
+            self.entries.append(Entry(f"{_XML_BLOCKS[name]}_STOP", "", self.line()))
         elif self._in_leaf and name != "COMMENT":
-            self.entries.append(Entry(name, "".join(self._text).strip(), self._line()))
+            self.entries.append(Entry(name, "".join(self._text).strip(), self.line()))
         self._in_leaf = False
         self._depth -= 1
 
     def _refuse_entity(self, name: str, *_: object) -> None:
-        raise InputError(f"declares the XML entity {quoted(name)}, which is not allowed", line=self._line())
+        raise InputError(f"declares the XML entity {quoted(name)}, which is not allowed", line=self.line())
 
-    def _line(self) -> int:
+    def line(self) -> int:
         return self.parser.CurrentLineNumber + self.lines_skipped

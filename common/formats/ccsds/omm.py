@@ -12,6 +12,7 @@ from common.formats.ccsds.messages import ORIGINATOR, Entry, format_kvn, format_
 from common.formats.tabular.dates import parse_date_time
 from common.formats.tabular.headings import Vocabulary
 from common.formats.tabular.numbers import parse_whole
+from common.formats.tabular.rows import MAX_ROW_LENGTH
 from common.formats.tabular.tables import Table
 from common.formats.text import located, quoted
 from common.formats.tle import UNKNOWN, long_designator, object_name, parse_catalogue_number
@@ -72,9 +73,16 @@ def scan_omm_json(text: str, position: int) -> Iterator[ElementSet | InputError]
     while (gap := _BETWEEN_RECORDS.match(text, position)) and gap.end() < len(text):
         line, counted = line + text.count("\n", counted, gap.end()), gap.end()
         try:
-            fields, position = decoder.raw_decode(text, gap.end())
+            fields, length = decoder.raw_decode(text[gap.end() : gap.end() + MAX_ROW_LENGTH])
+            position = gap.end() + length
         except json.JSONDecodeError as error:
-            yield InputError(f"is damaged or unfinished JSON: {error.msg}", line=error.lineno)
+            ran_out = error.pos > MAX_ROW_LENGTH - 10 or error.msg.startswith("Unterminated")
+            if ran_out and len(text) > gap.end() + MAX_ROW_LENGTH:
+                yield InputError(
+                    f"has a record longer than the limit of {MAX_ROW_LENGTH:,} characters", line=line
+                )
+            else:
+                yield InputError(f"is damaged or unfinished JSON: {error.msg}", line=line + error.lineno - 1)
             return
         except RecursionError:
             fields = None

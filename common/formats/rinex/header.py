@@ -22,7 +22,7 @@ _TIME_SYSTEMS = {
     "BDT": ("GPS", 14.0),
 }
 VERSION_LINE = re.compile(
-    r"^[ \t]*(\d(?:[.,]\d+)?)[ \t]+(\S).*RINEX VERSION / TYPE", re.MULTILINE | re.IGNORECASE
+    r"^[ \t]*(\d(?:[.,]\d+)?)[ \t]+([A-Z]).*RINEX VERSION / TYPE", re.MULTILINE | re.IGNORECASE
 )
 _INDENT = re.compile(r"^( +) {60}END OF HEADER", re.MULTILINE | re.IGNORECASE)
 _FREE_TEXT = re.compile(r"^(.{20,100})(COMMENT|MARKER NAME) *$", re.MULTILINE)

@@ -12,6 +12,8 @@ SPREADSHEET_ADVICE = "as when a spreadsheet saves them; export them again"
 _MAX_LENGTH = 60
 _MISSING = re.compile(r"|--?|—|[+-]?(nan|inf|infinity)|n/?a|null|none|#[\w/]{2,8}[!?]?", re.IGNORECASE)
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
+# Nearly every number is such, and can take the short way.
+_SHORT = re.compile(r"-?[0-9]{0,20}+\.[0-9]{1,30}+")
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([ ',.])\d{3}(?:\2\d{3})*)(?!\2)([.,]\d*)?", re.ASCII)
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _FORTRAN_AND_TYPOGRAPHY = str.maketrans("Dd–’０１２３４５６７８９．－", "ee-'0123456789.-")
@@ -44,6 +46,8 @@ def plain_number(text: str, decimal_mark: str | None = None) -> str | None:
 
 def parse_number(text: str, what: str, power_of_ten: int = 0, decimal_mark: str | None = None) -> float:
     """A finite number. It is scaled before it is rounded, so MHz and Hz give the very same float."""
+    if not power_of_ten and decimal_mark != "," and _SHORT.fullmatch(text):
+        return float(text)
     plain = plain_number(text, decimal_mark)
     if plain is not None and power_of_ten:
         digits, _, exponent = plain.lower().partition("e")

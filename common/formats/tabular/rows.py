@@ -10,7 +10,9 @@ from common.errors import InputError
 
 MAX_ROW_LENGTH = 20_000
 
-_FORMULA_STARTS = ("=", "+", "-", "@")
+# A spreadsheet set to another separator starts a new cell there, quoted or not.
+_FORMULA = re.compile(r"(?:^|(?<=[;\t\r\n]))(?='*+[-=+@\t\r])")
+_GUARD = re.compile(r"(?:^|(?<=[;\t\r\n]))'(?='*+[-=+@\t\r])")
 _SUMMARY_LABELS = frozenset(("total", "totals", "grand total", "sum", "average", "итого", "всего"))
 # Between blanks, a quoted text, a unit in brackets and the clock time after a date do not start a new cell.
 _WORD = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^)\]]{0,20}[)\]])?)')
@@ -71,11 +73,11 @@ def format_rows(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 def guard_formula(text: str) -> str:
     """Text that a spreadsheet will not run as a formula."""
-    return f"'{text}" if text.startswith(_FORMULA_STARTS) else text
+    return _FORMULA.sub("'", text)
 
 
 def unguard_formula(cell: str) -> str:
-    return cell[1:] if cell[:1] == "'" and cell.startswith(_FORMULA_STARTS, 1) else cell
+    return _GUARD.sub("", cell)
 
 
 def _split_quoted(line: str, separator: str) -> list[str]:

@@ -20,7 +20,7 @@ from common.formats.tabular.numbers import (
     reads_either_way,
 )
 from common.formats.tabular.rows import split_row, split_rows, unguard_formula, unwrap_rows
-from common.formats.text import numbered_lines, one_line, quoted, refuse_excess
+from common.formats.text import ROW, numbered_lines, one_line, quoted, refuse_excess
 
 MAX_ROWS = 2_000_000
 MAX_COLUMNS = 200
@@ -34,7 +34,6 @@ _NUMBER_AND_UNIT = re.compile(
 )
 _SPREADSHEET_ROUNDED = re.compile(r"\d([.,]\d{1,5})?E\+\d\d", re.IGNORECASE)
 _RESPELLED_WHOLE = re.compile(r"(\d+|\d{1,3}(?: \d{3})+)(?:[.,]00?)?")
-ROW = re.compile(r"\n[^\S\n]*+[^\s#]")
 # Between blanks a date and its clock time are one cell, so their headings must be one too.
 _LETTER = re.compile(r"[^\W\d]")
 _DATE_BEFORE_TIME = re.compile(r"\b(date|дата)\s{1,40}(?=time|время)", re.IGNORECASE)

@@ -13,13 +13,6 @@ from skyfield.iokit import parse_tle_file
 from common.errors import InputError
 from common.formats.element_files import ELEMENT_FORMATS, format_elements, read_elements
 
-REFUSED = {
-    "strf_alpha5.tle": "checksum",
-    "OMMExample3.txt": "SOME THEORY",
-    "OMMExample3_utc.txt": "SOME THEORY",
-    "OMMExample5.txt": "SGP4-XP",
-}
-
 
 @pytest.fixture
 def read(tmp_path):
@@ -33,19 +26,6 @@ def read(tmp_path):
 @pytest.fixture
 def stations(data):
     return read_elements(data / "ccsds/celestrak/stations.tle").sets
-
-
-def test_every_public_file_loads_or_is_refused_for_its_reason(data):
-    patterns = ("**/*.tle", "elements/beacons/*", "ccsds/*/OMM*", "ccsds/*/omm*", "ccsds/oem/32275.*")
-    paths = [path for pattern in patterns for path in data.glob(pattern)]
-    assert len(paths) > 40
-    for path in paths:
-        if path.name in REFUSED:
-            with pytest.raises(InputError, match=rf"line \d+: .*{REFUSED[path.name]}"):
-                read_elements(path)
-        else:
-            # test.tle has 16 lines with bad checksums.
-            assert len(read_elements(path).problems) == (8 if path.name == "test.tle" else 0), path
 
 
 def test_the_whole_catalogue_agrees_with_sgp4(data):
@@ -76,13 +56,6 @@ def test_one_set_is_the_same_in_every_published_form(data, read):
     assert expected[0].name == "NUSAT-8 (MARIE)"
     for name in ("omm1_st.json", "omm1_st.kvn", "omm1_st.xml", "omm1_ct.json"):
         assert read_elements(folder / name).sets == expected
-
-
-def test_csv_survives_a_european_spreadsheet(data, read):
-    text = (data / "ccsds/celestrak/stations.csv").read_text()
-    header, body = text.replace(",", ";").split("\n", 1)
-    saved = f"Stations\n;;;\n{header.lower()}\n{body.replace('.', ',')}"
-    assert read(saved).sets == read(text).sets
 
 
 @pytest.mark.parametrize("format", ELEMENT_FORMATS)

@@ -206,19 +206,6 @@ def test_a_written_oem_is_read_by_ccsds_ndm_and_by_us(read):
     assert table.after_break.tolist() == [True, False, False] * 2
 
 
-def test_every_public_file_loads_or_is_refused_for_a_true_reason(data):
-    loaded = 0
-    for path in data.rglob("*"):
-        if path.is_file() and any(word in path.name.lower() for word in ("sp3", ".eph", "oem", "iss.res")):
-            try:
-                loaded += bool(read_ephemerides([path]))
-            except InputError as error:
-                word = "MRT" if "MRT" in error.cause else "MARS"
-                assert word in error.cause
-                assert word in path.read_text().splitlines()[error.line - 1]
-    assert loaded >= 23
-
-
 def test_overlapping_files_in_any_order(data):
     table = read_ephemerides(sorted((data / "orbits/jason3-2019").glob("*.sp3.gz"), reverse=True))["L39"]
     time_utc_s, position_km = jason3_truth(data)

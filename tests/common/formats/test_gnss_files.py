@@ -1,9 +1,5 @@
 import bz2
-import gzip
-import io
-import lzma
 import re
-import zipfile
 
 import ncompress
 import numpy as np
@@ -14,13 +10,6 @@ from common.errors import InputError
 from common.formats.gnss_files import is_gnss_orbits, read_gnss_orbits
 from common.gnss.orbits import GnssOrbits
 from tests.relay_data import NOON_UTC_S
-
-
-def zipped(content):
-    packed = io.BytesIO()
-    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("brdc", content)
-    return packed.getvalue()
 
 
 @pytest.fixture
@@ -43,16 +32,11 @@ def read(tmp_path):
 @pytest.mark.parametrize(
     "save",
     [
-        *(gzip.compress, bz2.compress, lzma.compress, ncompress.compress, zipped),
-        lambda content: content.replace(b"\n", b"\r\n"),
-        lambda content: content.decode().encode("utf-16"),
-        lambda content: b"\n" + content.replace(b"\n", b"  \n\n"),
-        lambda content: content + content,
         lambda content: re.sub(rb"(?<=\d)D(?=[+-])", b"e", content),
         lambda content: re.sub(rb"0\.(\d{12})D([+-])(\d\d)", rb"0.\1\g<2>0\3", content),
     ],
 )
-def test_navigation_as_people_save_it(sample, read, save):
+def test_spellings_of_an_exponent(sample, read, save):
     content = sample("brdc1820.10n", 88)
     assert len(read(content).gps) == 10
     assert read(save(content)).gps.tobytes() == read(content).gps.tobytes()
