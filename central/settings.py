@@ -146,7 +146,7 @@ def settings_from(text: str, path: Path) -> Settings:
         return parse_settings(text, path, Settings, SETTINGS_VERSION)
     except InputError as error:
         # The error may quote the line, and this one may hold a password.
-        if error.line and re.search("(?i)postgres|database.url", text.split("\n")[error.line - 1]):
+        if error.line and re.search("(?i)postgres|database.url|://.*:.*@", text.split("\n")[error.line - 1]):
             cause = 'write this once, like database_url = "postgresql://USER:PASSWORD@HOST:5432/NAME"'
             raise InputError(cause, path, error.line) from None
         raise

@@ -6,9 +6,22 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import msgpack
-from sqlalchemy import JSON, Connection, MetaData, Table, Text, cast, func, select
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    ColumnElement,
+    Connection,
+    Integer,
+    MetaData,
+    Table,
+    Text,
+    cast,
+    func,
+    select,
+)
 
 from central.store.backends.backend import Values
 from central.store.database import Database
@@ -53,7 +66,7 @@ class Snapshot:
     def rows(self, name: str, what: str = "Copying") -> Iterator[Values]:
         columns = self.tables[name].c
         mends = {place: mend for place, column in enumerate(columns) if (mend := _mend_for(column.type))}
-        query = select(*(cast(each, Text) if isinstance(each.type, JSON) else each for each in columns))
+        query = select(*map(_in_plain_type, columns))
         total = self.count(name)
         with closing(self._backend.stream(self._connection, query)) as stream:
             for row in progress(stream, f"{what} {name}", total):
@@ -135,6 +148,12 @@ def _tables(connection: Connection) -> dict[str, Table]:
     found = MetaData()
     found.reflect(connection, only=lambda name, _: name in metadata.tables)
     return {table.name: table for table in found.sorted_tables}
+
+
+def _in_plain_type(column: ColumnElement[Any]) -> ColumnElement[Any]:
+    if isinstance(column.type, Integer):
+        return cast(column, BigInteger)
+    return cast(column, Text) if isinstance(column.type, JSON) else column
 
 
 def _mend_for(column_type: object) -> Callable[[str], str] | None:

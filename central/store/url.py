@@ -8,10 +8,10 @@ from common.errors import InputError
 
 _URL = re.compile(
     r"(?i:postgres(?:ql)?(?:\+psycopg2?)?)://"
-    # People paste passwords unescaped, so the last @ that a host follows ends one.
-    r"(?:(?P<user>[^:/?]*)(?::(?P<password>(?![0-9]+/[^/?@]*\?[a-z_]+=).*))?@)?"
+    # People paste passwords unescaped, so one runs on to the first @ that the rest of a URL follows.
+    r"(?:(?P<user>[^:/?]*)(?::(?P<password>(?![0-9]+/[^/?@]*\?[a-z_]+=).*?))?@)?"
     r"(?P<host>\[[0-9A-Fa-f:.]+\]|[\w.%-]*)(?::(?P<port>[0-9]{1,5}))?"
-    r"(?:/(?P<dbname>[^/?@]*))?(?:\?(?P<query>.*))?"
+    r"(?:/(?P<dbname>[^/?@]*))?(?:\?(?P<query>[a-z_]+=.*))?"
 )
 _MAX_LENGTH = 2000
 _WITH_PASSWORD = re.compile(rb"(?i)postgres[\w+]{0,12}://(?:[^\s:/]{0,99}:\S{1,999}@|\S{0,999}password=)")

@@ -1,0 +1,1 @@
+"""Moving, backing up and restoring a home."""

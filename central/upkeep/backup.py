@@ -1,0 +1,127 @@
+"""Backing up a home while it is in use."""
+
+import logging
+import os
+import re
+import time
+import zipfile
+from collections.abc import Iterable, Iterator
+from functools import partial
+from itertools import chain
+from pathlib import Path
+
+import msgpack
+
+from central.home import SETTINGS_FILE_NAME, Home
+from central.settings import with_database_url
+from central.store.transfer import Snapshot
+from central.store.url import holds_password
+from central.upkeep.archive import (
+    MANIFEST_NAME,
+    PIECE_BYTES,
+    Backup,
+    Manifest,
+    SavedFile,
+    SavedTable,
+    belongs_in_backup,
+    file_member,
+    is_backup,
+    table_member,
+    write_member,
+)
+from central.upkeep.streaming import replacing
+from common.errors import InputError, OrbeaconError
+from common.files import sweep_unfinished
+from common.formats.settings_files import read_settings_text
+from common.protocol.keys import load_or_create_keys
+from common.timescales import format_time
+
+_log = logging.getLogger(__name__)
+
+_DATED_NAME = re.compile(r"orbeacon-\d{8}T\d{6}\.\d{3}Z\.zip")
+
+
+def create_backup(home: Home, path: Path) -> Manifest:
+    """The file appears whole or not at all. Only an earlier backup is ever replaced."""
+    if path.exists() and not (path.is_file() and (path.stat().st_size == 0 or is_backup(path))):
+        raise InputError("exists and is not a backup, so it is left alone; name another file", path)
+    load_or_create_keys(home.folder)
+    try:
+        with (
+            replacing(path.resolve(), private=True) as file,
+            zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+        ):
+            # Files first: they note what has been imported and updated, and the rows must hold all that.
+            files = dict(_write_files(archive, home.folder))
+            created = format_time(time.time())
+            with home.store.snapshot() as snapshot:
+                tables = {name: _write_table(archive, snapshot, name) for name in snapshot.tables}
+            manifest = Manifest(
+                version=1, created=created, revision=snapshot.revision, files=files, tables=tables
+            )
+            archive.writestr(MANIFEST_NAME, manifest.model_dump_json(indent=1))
+    except OSError as error:
+        cause = f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+        raise OrbeaconError(f"{path}: no backup was made: {cause}") from error
+    return manifest
+
+
+def create_dated_backup(home: Home, folder: Path, keep: int | None = None) -> tuple[Path, Manifest]:
+    """Add a backup to the folder and then, if it reads back well, delete all but the last `keep`."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError("is a file, and --keep needs a folder", folder)
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    sweep_unfinished(folder)
+    path = folder / f"orbeacon-{re.sub('[-:]', '', format_time(time.time(), 3))}.zip"
+    manifest = create_backup(home, path)
+    if keep is not None:
+        with Backup(path):
+            others = [each for each in folder.iterdir() if _DATED_NAME.fullmatch(each.name) and each != path]
+        for old in sorted(others, reverse=True)[keep - 1 :]:
+            old.unlink(missing_ok=True)
+    return path, manifest
+
+
+def _write_files(archive: zipfile.ZipFile, folder: Path) -> Iterator[tuple[str, SavedFile]]:
+    for name, path in _own_files(folder):
+        try:
+            file = path.open("rb")
+        except FileNotFoundError:
+            continue
+        with file:
+            pieces: Iterable[bytes]
+            if name == SETTINGS_FILE_NAME:
+                pieces = [with_database_url(read_settings_text(path), "").encode()]
+            elif holds_password(first := file.read(PIECE_BYTES)):
+                _log.warning("Left out of the backup, as it holds a database password: %s", path)
+                continue
+            else:
+                pieces = chain([first], iter(partial(file.read, PIECE_BYTES), b""))
+            member = write_member(archive, file_member(name), pieces)
+            yield name, SavedFile(**member, modified_ns=os.fstat(file.fileno()).st_mtime_ns)
+
+
+def _own_files(folder: Path) -> Iterator[tuple[str, Path]]:
+    """A link to a file counts as the file. A link to a folder is not followed."""
+    for path in sorted(folder.rglob("*")):
+        name = path.relative_to(folder).as_posix()
+        if belongs_in_backup(name) and path.is_file() and not is_backup(path):
+            yield name, path
+
+
+def _write_table(archive: zipfile.ZipFile, snapshot: Snapshot, name: str) -> SavedTable:
+    count = 0
+
+    def pieces() -> Iterator[bytes]:
+        nonlocal count
+        packer = msgpack.Packer(autoreset=False)
+        for row in snapshot.rows(name, "Backing up"):
+            count += 1
+            packer.pack(row)
+            if len(packer.getbuffer()) > PIECE_BYTES:
+                yield packer.bytes()
+                packer.reset()
+        yield packer.bytes()
+
+    member = write_member(archive, table_member(name), pieces())
+    return SavedTable(**member, columns=snapshot.columns[name], rows=count)
