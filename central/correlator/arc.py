@@ -2,9 +2,10 @@
 
 import hashlib
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from central.correlator.job import Curves
 from central.store.observations import DOPPLER
 from central.store.records import Observation
 from central.store.store import Store
@@ -17,19 +18,25 @@ _SHORTEST_DAYS, _USUAL_DAYS, _LONGEST_DAYS = 3.0, 10.0, 30.0
 _FEWEST_PASSES, _ENOUGH_PASSES, _MOST_PASSES_FOR_CLOCKS = 6, 40, 130
 # Poor clocks take more passes to average down to this, which is about SGP4's own error.
 _WANTED_TIMING_S = 0.045
+# A pass that begins before another may end this long after it.
+_OVERLAP_S = 3600.0
 
 
 @dataclass(frozen=True)
 class Arc:
     observations: list[Observation[DopplerCurve]]
     """In time order."""
-    at_utc_s: float
+    recent: list[Observation[DopplerCurve]]
+    """All that was read, of which `observations` are the last."""
     end_utc_s: float
+    earliest_utc_s: float
     fingerprint: str
     """The same for as long as the recent observations and what is known of their stations stay the same."""
 
 
-def select_arc(store: Store, satellite: int, at_utc_s: float, clock_scatter_s: float) -> Arc | None:
+def select_arc(
+    store: Store, satellite: int, at_utc_s: float, clock_scatter_s: float, cut_utc_s: float = -math.inf
+) -> Arc | None:
     """The last days of what was observed by then and since the last manoeuvre, or None if nothing was.
 
     `clock_scatter_s` is the RMS clock error of the passes in the last fit.
@@ -48,21 +55,29 @@ def select_arc(store: Store, satellite: int, at_utc_s: float, clock_scatter_s: f
     first_utc_s = end_utc_s - _SHORTEST_DAYS * DAY_S
     for_clocks = round(min((clock_scatter_s / _WANTED_TIMING_S) ** 2, _MOST_PASSES_FOR_CLOCKS))
     count = max(sum(each.curve.start_utc_s >= first_utc_s for each in recent), _ENOUGH_PASSES, for_clocks)
-    burn_utc_s = store.fits.last_manoeuvre_utc_s(satellite, at_utc_s)
-    chosen = [each for each in recent[-count:] if burn_utc_s is None or each.curve.start_utc_s > burn_utc_s]
-    return Arc(chosen, at_utc_s, end_utc_s, fingerprint_of({each.id: each.site for each in recent}))
+    since_utc_s = earliest_utc_s(store, satellite, at_utc_s, cut_utc_s)
+    chosen = [each for each in recent[-count:] if each.curve.start_utc_s >= since_utc_s]
+    return Arc(
+        chosen, recent, end_utc_s, since_utc_s, fingerprint_of({each.id: each.site for each in recent})
+    )
 
 
-def longer_arcs(store: Store, satellite: int, arc: Arc) -> Iterator[list[Observation[DopplerCurve]]]:
-    """Each with up to twice the passes of the one before, back to the last manoeuvre or for 30 days."""
-    burn_utc_s = store.fits.last_manoeuvre_utc_s(satellite, arc.at_utc_s) or -math.inf
-    first_utc_s = max(arc.end_utc_s - _LONGEST_DAYS * DAY_S, burn_utc_s)
-    found = store.observations.of_satellite(satellite, arc.at_utc_s, first_utc_s)
-    found = [each for each in found if not each.excluded][-_MOST_PASSES_FOR_CLOCKS:]
-    count = len(arc.observations)
-    while count < len(found):
-        count *= 2
-        yield found[-count:]
+def read_curves(store: Store, satellite: int, at_utc_s: float, arc: Arc) -> Curves:
+    """The arc, and what it may grow to: back to the last manoeuvre, or for 30 days."""
+    first_utc_s = max(arc.end_utc_s - _LONGEST_DAYS * DAY_S, arc.earliest_utc_s)
+    found, oldest = arc.recent, arc.recent[0].curve
+    if len(found) < _MOST_PASSES_FOR_CLOCKS and first_utc_s < oldest.start_utc_s:
+        last_utc_s = min(oldest.end_utc_s + _OVERLAP_S, at_utc_s)
+        ids = {each.id for each in found}
+        older = store.observations.of_satellite(satellite, last_utc_s, first_utc_s)
+        found = [each for each in older if not each.excluded and each.id not in ids] + found
+    longest = [each for each in found if each.curve.start_utc_s >= first_utc_s][-_MOST_PASSES_FOR_CLOCKS:]
+    return Curves(arc.observations, longest, arc.end_utc_s, arc.earliest_utc_s)
+
+
+def earliest_utc_s(store: Store, satellite: int, at_utc_s: float, cut_utc_s: float) -> float:
+    """No arc reaches back across a manoeuvre, or to passes that an earlier update had to cut off."""
+    return max(store.fits.last_manoeuvre_utc_s(satellite, at_utc_s) or -math.inf, cut_utc_s)
 
 
 def fingerprint_of(sites_by_id: Mapping[str, Site], others: Sequence[int] = ()) -> str:

@@ -1,5 +1,6 @@
 """A correction as the store keeps it, and the orbit that a stored set stands for."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -42,6 +43,11 @@ def expected_km(elements: ElementSet, details: Details, start_utc_s: float) -> f
 
 def clock_scatter_s(record: ElementRecord) -> float:
     return float(record.fit.details.get("clock_scatter_s", 0)) if record.fit else 0.0
+
+
+def cut_utc_s(record: ElementRecord | None) -> float:
+    """The passes before this were cut off by the set's fit, or by one that it builds on."""
+    return float((record and record.fit and record.fit.details.get("earliest_utc_s")) or -math.inf)
 
 
 def fit_details(correction: Correction) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from central.correlator import archive
-from central.correlator.arc import Arc, longer_arcs
+from central.correlator.job import Curves, Job
 from central.correlator.numerical import refine
 from central.correlator.outcome import Outcome
 from central.dynamics.sgp4_orbit import Sgp4Orbit, sgp4_floor_km
@@ -13,7 +13,6 @@ from central.estimation.conditioning import is_enough
 from central.estimation.doppler.correction import Correction, correct_elements
 from central.measurements.doppler import DopplerPass
 from central.store.records import ElementRecord, NumericalRecord, Observation
-from central.store.store import Store
 from common.constants import DAY_S
 from common.errors import PropagationError
 from common.observations import DopplerCurve
@@ -23,9 +22,11 @@ _ENOUGH_FLOORS = 3.0
 _WORTHWHILE_SHARE = 0.95
 
 
-def attempt_doppler(store: Store, arc: Arc, base: ElementRecord, numerical: bool) -> Outcome:
-    correction = _correct(store, arc, base)
-    refined = refine(store, base, correction) if numerical and correction.published else None
+def attempt_doppler(job: Job) -> Outcome:
+    base, curves = job.heading.base, job.curves
+    assert base and curves
+    correction = _correct(curves, base)
+    refined = refine(correction, job.earlier) if job.numerical and correction.published else None
     return Outcome(
         correction.reason,
         archive.verdicts(correction.passes),
@@ -35,22 +36,34 @@ def attempt_doppler(store: Store, arc: Arc, base: ElementRecord, numerical: bool
         correction.doubt_km,
         correction.warnings,
         archive.fit_details(correction)
-        | {"no_numerical_orbit": refined if isinstance(refined, str) else None},
+        | {
+            "no_numerical_orbit": refined if isinstance(refined, str) else None,
+            "earliest_utc_s": _earliest_utc_s(curves, correction),
+        },
     )
 
 
-def _correct(store: Store, arc: Arc, base: ElementRecord) -> Correction:
+def _earliest_utc_s(curves: Curves, correction: Correction) -> float:
+    """Where later arcs may begin. A burn's time is only estimated, so the passes at its kink stay out."""
+    if (burn := correction.manoeuvre) is None:
+        return curves.earliest_utc_s
+    after = [each.source for each in correction.passes if each.source.middle_utc_s >= burn.surely_over_utc_s]
+    return min((each.curve.start_utc_s for each in after), default=burn.surely_over_utc_s)
+
+
+def _correct(curves: Curves, base: ElementRecord) -> Correction:
     """The usual arc, lengthened while the data is not enough and more of it helps."""
 
     def fit(observations: Sequence[Observation[DopplerCurve]]) -> Correction:
         passes = [DopplerPass(each.curve, each.site, each.id) for each in observations]
         return correct_elements(archive.known_orbit(base), passes)
 
-    best, arcs = fit(arc.observations), longer_arcs(store, base.elements.satellite, arc)
-    while _wants_more(best) and (observations := next(arcs, None)):
-        longer = fit(observations)
-        goal_km = _WORTHWHILE_SHARE * best.sigma_km(arc.end_utc_s)
-        if not longer.published or longer.manoeuvre or longer.sigma_km(arc.end_utc_s) > goal_km:
+    best, count = fit(curves.usual), len(curves.usual)
+    while count < len(curves.longest) and _wants_more(best):
+        count *= 2
+        longer = fit(curves.longest[-count:])
+        goal_km = _WORTHWHILE_SHARE * best.sigma_km(curves.end_utc_s)
+        if not longer.published or longer.manoeuvre or longer.sigma_km(curves.end_utc_s) > goal_km:
             break
         best = longer
     return best

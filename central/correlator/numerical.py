@@ -17,15 +17,18 @@ _WORTHWHILE_FLOORS = 3.0
 
 def stored_estimate(store: Store, record: ElementRecord) -> "OrbitEstimate | None":
     """The numerical orbit kept beside this set, if there is one."""
-    stored = record.fit and store.fits.numerical_orbit(record.fit.id)
-    if not stored:
+    return estimate_of(store.fits.numerical_orbit(record.fit.id) if record.fit else None)
+
+
+def estimate_of(stored: NumericalRecord | None) -> "OrbitEstimate | None":
+    if stored is None:
         return None
     from central.estimation.numerical.estimate import OrbitEstimate
 
     return OrbitEstimate.from_json(stored.estimate)
 
 
-def refine(store: Store, base: ElementRecord, correction: Correction) -> NumericalRecord | str:
+def refine(correction: Correction, earlier: NumericalRecord | None) -> NumericalRecord | str:
     """The orbit to keep beside a published correction, or why there is none."""
     elements = correction.orbit.elements
     tle_sigma_km = correction.sigma_km(elements.epoch_utc_s)
@@ -36,7 +39,7 @@ def refine(store: Store, base: ElementRecord, correction: Correction) -> Numeric
     # Importing numba takes a second, which most updates need not spend.
     from central.estimation.doppler.numerical_fit import fit_numerical
 
-    refined = fit_numerical(correction, stored_estimate(store, base))
+    refined = fit_numerical(correction, estimate_of(earlier))
     if (estimate := refined.estimate) is None:
         return refined.objection or ""
     sigma_km = estimate.expected_error_km(estimate.last_utc_s)

@@ -1,7 +1,8 @@
-"""What an update's fit came to, whichever way it was made."""
+"""What an update's fit came to, whichever way it was made, and what the update then reports."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Literal
 
 from central.store.records import Details, NumericalRecord, Verdict
 from common.elements import ElementSet
@@ -21,3 +22,37 @@ class Outcome:
     details: Details = field(default_factory=dict)
     electrons: Mapping[str, Details | None] = field(default_factory=dict)
     """By observation."""
+    sigma_km: float | None = None
+    """Of the set in force afterwards, as `Update` has it."""
+
+
+@dataclass(frozen=True)
+class Failure:
+    """An error stopped a satellite's fit."""
+
+    cause: str
+
+    @classmethod
+    def of(cls, error: Exception) -> "Failure":
+        return cls(f"{type(error).__name__}: {error}")
+
+
+@dataclass(frozen=True)
+class Update:
+    """What one update did for one satellite."""
+
+    satellite: int
+    at_utc_s: float
+    status: Literal["published", "kept"]
+    reason: str
+    elements: ElementSet | None = None
+    """In force afterwards, as of `at_utc_s`."""
+    sigma_km: float | None = None
+    """Their expected RMS position error over the 24 hours from `at_utc_s`."""
+    warnings: tuple[str, ...] = ()
+    manoeuvre_utc_s: float | None = None
+    fit_id: int | None = None
+    numerical_sigma_km: float | None = None
+    """Of the numerical orbit kept beside a new TLE, over the day after its last observation."""
+    failed: bool = False
+    """An error stopped the update, as opposed to the data not supporting one."""

@@ -2,6 +2,7 @@
 
 import math
 import time
+from contextlib import closing
 from typing import Annotated
 
 import typer
@@ -11,6 +12,7 @@ from central.cli.audit import open_audited_home
 from central.cli.home_options import SatelliteOption, print_entries
 from common.constants import DAY_S
 from common.errors import InputError, OrbeaconError
+from common.progress import progress
 from common.terminal import JsonFlag, note, time_option
 
 _MOST_DAYS = 3660
@@ -25,6 +27,22 @@ def update(
     ] = None,
     first: Annotated[str | None, typer.Option("--from", metavar="DATE", help="Replay from this day.")] = None,
     last: Annotated[str | None, typer.Option("--to", metavar="DATE", help="Replay up to this day.")] = None,
+    workers: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            min=0,
+            max=1024,
+            help="Fits at once on this machine; 0 is one a core. Default: the setting update_workers.",
+        ),
+    ] = None,
+    scheduler: Annotated[
+        str | None,
+        typer.Option(
+            metavar="tcp://HOST:PORT",
+            help="Have this Dask scheduler's workers make the fits. Default: the setting dask_scheduler.",
+        ),
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Correct the orbit of every satellite that has observations, or replay that for 00:00 of past days.
@@ -33,20 +51,24 @@ def update(
     """
     times_utc_s = _update_times_utc_s(at, first, last)
 
-    from central.correlator.update import run_updates
+    from central.correlator.daily import update_home
+    from central.correlator.workers.cluster import check_address
     from central.network.gps_folder import scan_gps_folder
     from central.operations.descriptions import describe_update
 
+    if scheduler is not None:
+        check_address(scheduler, "--scheduler")
     home = open_audited_home(context)
     store = home.store
     scan_gps_folder(home.folder, store)
-    if (
-        satellite is not None
-        and not store.elements.in_force(satellite)
-        and satellite not in store.observations.satellites()
-    ):
+    observed = store.observations.satellites()
+    if satellite is not None and not store.elements.in_force(satellite) and satellite not in observed:
         raise InputError(f"the home holds neither elements nor observations of satellite {satellite}")
-    updates = list(run_updates(store, times_utc_s, satellite))
+    total = len(times_utc_s) * (len(observed) if satellite is None else 1)
+    with closing(update_home(home, times_utc_s, satellite, workers, scheduler)) as running:
+        updates = sorted(
+            progress(running, "Updating", total), key=lambda each: (each.at_utc_s, each.satellite)
+        )
     entries = [describe_update(each) for each in updates]
     print_entries(entries, "satellite at status sigma_km reason", as_json, "No satellite has observations.")
     for number, warnings in {each.satellite: each.warnings for each in updates}.items():

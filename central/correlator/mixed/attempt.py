@@ -1,4 +1,4 @@
-"""A mixed update from the store's observations to what it will record."""
+"""A mixed update from its job to what it will record."""
 
 import math
 from collections import Counter
@@ -9,19 +9,19 @@ from itertools import chain
 import numpy as np
 
 from central.correlator import archive
+from central.correlator.job import Heading, Job
 from central.correlator.mixed import gate
 from central.correlator.mixed.decision import Decision, decide
 from central.correlator.mixed.joint import Trial, fit_together
 from central.correlator.mixed.kinds import Knowledge
 from central.correlator.mixed.part import Observations
 from central.correlator.mixed.publication import error_details, published_elements
-from central.correlator.mixed_arc import ARC_DAYS, MixedArc
-from central.correlator.numerical import stored_estimate
+from central.correlator.mixed_arc import ARC_DAYS, gps_for, last_days
+from central.correlator.numerical import estimate_of
 from central.correlator.outcome import Outcome
 from central.estimation.doppler.arc_fit import NEWER_ELEMENTS_S
 from central.network.gps_supply import describe_lack
 from central.store.records import ElementRecord, NumericalRecord
-from central.store.store import Store
 from common.arrays import rms
 from common.constants import DAY_S
 from common.timescales import format_time
@@ -33,18 +33,20 @@ _LEAST_SIDEWAYS_M_S = 0.1
 _NAMES = {"doppler": "Doppler", "ranges": "ranges", "angles": "angles", "gnss": "pseudoranges"}
 
 
-def attempt_mixed(store: Store, arc: MixedArc, base: ElementRecord | None) -> Outcome:
+def attempt_mixed(job: Job) -> Outcome:
+    base, mixture = job.heading.base, job.mixture
+    assert mixture is not None
     lacking: dict[str, float] = {}
-    previous = stored_estimate(store, base) if base else None
+    previous = estimate_of(job.earlier)
     known = archive.known_orbit(base) if base else None
 
     def fit(observations: Observations) -> Trial:
-        return fit_together(observations, Knowledge(arc.gps_for(store, observations), known), previous)
+        return fit_together(observations, Knowledge(gps_for(mixture, observations), known), previous)
 
     def arcs() -> Iterator[Observations]:
         count = 0
         for days in ARC_DAYS:
-            usable, without_gps = arc.last_days(store, days)
+            usable, without_gps = last_days(mixture, days)
             lacking.update({each.id: each.measured.start_utc_s for each in without_gps})
             # Passes that wait for GPS orbits are no reason to fit the old ones again.
             is_stale = (
@@ -59,7 +61,9 @@ def attempt_mixed(store: Store, arc: MixedArc, base: ElementRecord | None) -> Ou
     outcome = (
         Outcome("")
         if first is None
-        else _outcome(decide(chain([first], offered), fit, base, previous), arc, base)
+        else _outcome(
+            decide(chain([first], offered), fit, base, previous), job.heading, mixture.earliest_utc_s
+        )
     )
     if not lacking:
         return outcome if first else Outcome("nothing was observed since the last manoeuvre")
@@ -78,8 +82,8 @@ def _news_after_utc_s(base: ElementRecord) -> float:
     return base.elements.epoch_utc_s + (_EPOCH_SLACK_S if base.fit else -NEWER_ELEMENTS_S)
 
 
-def _outcome(decision: Decision, arc: MixedArc, base: ElementRecord | None) -> Outcome:
-    trial = decision.trial
+def _outcome(decision: Decision, heading: Heading, earliest_utc_s: float) -> Outcome:
+    trial, base = decision.trial, heading.base
     kept = Outcome(
         decision.objection or "",
         list(trial.verdicts.values()),
@@ -89,8 +93,9 @@ def _outcome(decision: Decision, arc: MixedArc, base: ElementRecord | None) -> O
     )
     if decision.objection is not None or (estimate := trial.estimate) is None:
         return kept
-    earliest_utc_s = trial.observations[0].measured.start_utc_s if decision.is_cut else arc.earliest_utc_s
-    elements = published_elements(estimate, arc.satellite, base)
+    if decision.is_cut:
+        earliest_utc_s = trial.observations[0].measured.start_utc_s
+    elements = published_elements(estimate, heading.satellite, base)
     return replace(
         kept,
         reason=_describe(decision, base),
@@ -124,10 +129,11 @@ def _describe(decision: Decision, base: ElementRecord | None) -> str:
     for kind, name in _NAMES.items():
         if own := [trial.verdicts[each.id].details for each in trial.used if each.kind == kind]:
             scatter = rms(np.array([each.get("rms", each.get("rms_hz")) for each in own]))
-            fits.append(f"{len(own)} of {name} to {scatter:.3g} {own[0]['unit']}")
+            fits.append(f"{scatter:.3g} {own[0]['unit']} in {name}")
     days = (trial.estimate.last_utc_s - trial.estimate.first_utc_s) / DAY_S
     span = f"{days:.1f} days" if days >= 0.1 else f"{1440 * days:.0f} minutes"
-    text = f"{len(trial.used)} of {len(trial.observations)} passes over {span} fit ({', '.join(fits)} RMS); "
+    text = f"{len(trial.used)} of {len(trial.observations)} passes over {span} fit, "
+    text += f"with an RMS of {', '.join(fits)}; "
     text += (
         f"the orbit moved {gate.moved_km(trial.estimate, base):.1f} km" if base else "it is the first orbit"
     )

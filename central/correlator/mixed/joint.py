@@ -54,10 +54,11 @@ def fit_together(observations: Observations, knowledge: Knowledge, earlier: Orbi
     except (PropagationError, np.linalg.LinAlgError) as error:
         problem = f"no fit was possible: {error}" if any(part.start for part in parts) else problem
     results = dict(zip(fitted, fit.solution.passes, strict=False)) if fit else {}
+    old = knowledge.known.elements if knowledge.known else None
     verdicts = [
         each
         for part in parts
-        for each in part.verdicts(results.get(part), "there was no orbit to judge it by")
+        for each in part.verdicts(results.get(part), old, "there was no orbit to judge it by")
     ]
     trial = Trial(
         observations,

@@ -11,6 +11,9 @@ from central.estimation.pass_block import PassResults
 from central.measurements.observable import Observable
 from central.store.records import Details, Observation, Verdict
 from common.arrays import Bools, Floats, Ints, rms
+from common.elements import ElementSet
+from common.errors import PropagationError
+from common.propagation import propagate_itrf
 
 _MOST_RESIDUALS = 200
 _LEAST_WEIGHT = 0.1
@@ -41,6 +44,14 @@ class Points:
         index = self.observable.pass_index
         return np.asarray(np.bincount(index, self.time_utc_s) / np.bincount(index))
 
+    def residuals_before(self, elements: ElementSet, results: PassResults) -> Floats | None:
+        """From the old elements with the biases that the fit found, so they show those elements' error."""
+        try:
+            states = propagate_itrf(elements, self.observable.true_time_utc_s(results.effects))
+        except PropagationError:
+            return None
+        return self.observable.observed - self.observable.predict(states, results.effects).value
+
 
 @dataclass(frozen=True, eq=False)
 class Part:
@@ -56,7 +67,7 @@ class Part:
     alone: NumericalFit | None = None
     """The kind's own fit, where that cannot be bettered without another kind."""
 
-    def verdicts(self, results: PassResults | None, otherwise: str = "") -> list[Verdict]:
+    def verdicts(self, results: PassResults | None, old: ElementSet | None, otherwise: str) -> list[Verdict]:
         """With no results, those that reached the fit are rejected for the reason `otherwise`."""
         verdicts = [Verdict(own_id, False, reason) for own_id, reason in self.rejected.items()]
         if (points := self.points) is None:
@@ -66,15 +77,19 @@ class Part:
                 Verdict(each.id, False, otherwise) for group in points.groups for each in group
             ]
         time_utc_s, used = points.time_utc_s, results.used[points.observable.pass_index]
+        stages = {"": results.residuals}
+        if old and (before := points.residuals_before(old, results)) is not None:
+            stages["_before"] = before
         is_tame = results.point_weights > _LEAST_WEIGHT
         for number, group in enumerate(points.groups):
             rows = np.flatnonzero(points.group_of_point == number)
             is_used = bool(len(rows) and used[rows].mean() >= 0.5)
             rows = rows[used[rows] & is_tame[rows]] if is_used else rows
             reason = "" if is_used else _DISAGREES if len(rows) else "none of its points can be used"
+            own = {stage: residuals[rows] for stage, residuals in stages.items()}
             for each in group:
                 elapsed_s = time_utc_s[rows] - each.measured.start_utc_s
-                details = _details(elapsed_s, results.residuals[rows], points.unit) if len(rows) else {}
+                details = _details(elapsed_s, own, points.unit) if len(rows) else {}
                 verdicts.append(Verdict(each.id, is_used, reason, details))
         return verdicts
 
@@ -83,11 +98,12 @@ def refused(observations: Observations, reason: str) -> Part:
     return Part(problem=reason, rejected={each.id: reason for each in observations})
 
 
-def _details(elapsed_s: Floats, residuals: Floats, unit: str) -> Details:
-    shown = np.argsort(elapsed_s, kind="stable")[:: -(-len(residuals) // _MOST_RESIDUALS)]
-    values = [float(f"{each:.4g}") for each in residuals[shown]]
+def _details(elapsed_s: Floats, stages: dict[str, Floats], unit: str) -> Details:
+    shown = np.argsort(elapsed_s, kind="stable")[:: -(-len(elapsed_s) // _MOST_RESIDUALS)]
     details = {"elapsed_s": elapsed_s[shown].round(1).tolist(), "unit": unit}
-    if unit == "Hz":
-        # As the verdicts of a TLE fit have them.
-        return details | {"residuals_hz": values, "rms_hz": rms(residuals)}
-    return details | {"residuals": values, "rms": rms(residuals)}
+    # As the verdicts of a TLE fit have them.
+    suffix = "_hz" if unit == "Hz" else ""
+    for stage, residuals in stages.items():
+        details[f"residuals{stage}{suffix}"] = [float(f"{each:.4g}") for each in residuals[shown]]
+        details[f"rms{stage}{suffix}"] = rms(residuals)
+    return details

@@ -1,0 +1,76 @@
+"""From an outcome to the store: a satellite's fit, verdicts and orbits go in together or not at all."""
+
+from dataclasses import replace
+
+from central.correlator import archive
+from central.correlator.job import Heading
+from central.correlator.outcome import Failure, Outcome, Update
+from central.store.records import ElementRecord, Fit
+from central.store.store import Store
+
+
+def publish(store: Store, heading: Heading, outcome: Outcome) -> Update:
+    satellite, at_utc_s, base = heading.satellite, heading.at_utc_s, heading.base
+    numerical_sigma_km = outcome.numerical.sigma_km if outcome.numerical else None
+    fit = Fit(
+        satellite=satellite,
+        at_utc_s=at_utc_s,
+        status="published" if outcome.elements else "kept",
+        reason=outcome.reason,
+        sigma_km=outcome.sigma_km,
+        base_elements_id=base.id if base else None,
+        fingerprint=heading.fingerprint,
+        manoeuvre_utc_s=outcome.manoeuvre_utc_s,
+        details={
+            **outcome.details,
+            "warnings": list(outcome.warnings),
+            "doubt_km": outcome.doubt_km,
+            "seed_elements_id": heading.seed_elements_id,
+            "numerical_sigma_km": numerical_sigma_km,
+        },
+    )
+    with store.transaction():
+        current = store.elements.as_of(satellite, at_utc_s)
+        if current and current.id != fit.base_elements_id:
+            return kept(satellite, current, at_utc_s, "another command changed its elements during the fit")
+        if store.fits.by_fingerprint(satellite, fit.fingerprint):
+            return kept(satellite, current, at_utc_s, "another update has fitted the same passes")
+        record = store.fits.record(fit, outcome.verdicts, outcome.elements, outcome.numerical)
+        if outcome.electrons:
+            store.electrons.replace(record.id, outcome.electrons)
+    return Update(
+        satellite,
+        at_utc_s,
+        fit.status,
+        fit.reason,
+        outcome.elements or (base.elements if base else None),
+        fit.sigma_km,
+        tuple(outcome.warnings),
+        fit.manoeuvre_utc_s,
+        record.id,
+        numerical_sigma_km,
+    )
+
+
+def record_failure(store: Store, satellite: int, at_utc_s: float, failure: Failure) -> Update:
+    """It is stored with no fingerprint, so the next update tries again."""
+    base = store.elements.as_of(satellite, at_utc_s)
+    update = kept(satellite, base, at_utc_s, f"the update failed: {failure.cause}")
+    fit = Fit(
+        satellite=satellite,
+        at_utc_s=at_utc_s,
+        status="kept",
+        reason=update.reason,
+        sigma_km=update.sigma_km,
+        base_elements_id=base.id if base else None,
+    )
+    return replace(update, failed=True, fit_id=store.fits.record(fit).id)
+
+
+def kept(
+    satellite: int, base: ElementRecord | None, at_utc_s: float, reason: str, doubt_km: float = 0.0
+) -> Update:
+    if base is None:
+        return Update(satellite, at_utc_s, "kept", reason)
+    sigma_km = max(archive.sigma_km(base, at_utc_s), doubt_km)
+    return Update(satellite, at_utc_s, "kept", reason, base.elements, sigma_km)
