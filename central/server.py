@@ -3,7 +3,9 @@
 import logging
 import sys
 import threading
+from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial, wraps
 
 from central.console.address import Address, listen
 from central.console.process import ConsoleProcess
@@ -14,7 +16,8 @@ from central.network.gateway import Gateway
 from central.network.intake import Intake
 from central.network.plan_feed import PlanFeed
 from central.network.planner import Planner
-from common.daemons import allow_many_connections, sole_daemon
+from central.store.errors import StoreError, SupersededError
+from common.daemons import QuietLog, allow_many_connections
 from common.errors import InputError, OrbeaconError
 from common.jobs import Jobs
 from common.protocol.keys import KEY_FILE_NAME
@@ -25,20 +28,49 @@ _log = logging.getLogger(__name__)
 UPDATE_RECORD_NAME = "last-update.json"
 DEFAULT_CONSOLE = Address("127.0.0.1", 8600)
 
+_CONFIRM_PERIOD_S = 10
+_PRUNE_PERIOD_S = 3600
+
+
+class _Upkeep:
+    """Timed jobs that outlast a database that is away, and stop a server that has been superseded."""
+
+    def __init__(self, jobs: Jobs, stop: threading.Event) -> None:
+        self._jobs, self._stop = jobs, stop
+        self._quiet_log = QuietLog(_log)
+        self.superseded: SupersededError | None = None
+
+    def every(self, period_s: int, what: str, job: Callable[[], object]) -> None:
+        @wraps(job)
+        def run() -> None:
+            try:
+                job()
+            except SupersededError as error:
+                self.superseded = error
+                self._stop.set()
+            except StoreError as error:
+                self._quiet_log.warn(what, f"cannot {what} now: {error}")
+
+        self._jobs.every(period_s, run)
+
 
 def run_server(home: Home, address: str, stop: threading.Event, console: Address | None = None) -> None:
     """The console runs beside it. At `DEFAULT_CONSOLE` itself, a port that is taken is only warned of."""
     allow_many_connections()
     jobs = Jobs()
     watchdog = Watchdog()
-    with sole_daemon(home.folder / "serve.lock", "server"), ExitStack() as children:
+    with home.exclusive("serve") as hold, ExitStack() as children:
         if console is not None:
             _start_console(home, console, children)
         keys = home.keys
-        plans = PlanFeed(Planner(home.store, home.settings).plan_for, jobs)
+        plans = PlanFeed(Planner(home.store, home.settings), jobs)
         update = _daily_update(home)
         jobs.every(RETRY_PERIOD_S, update.run_if_due, update.time_of_day_s, may_last=True)
-        jobs.every(gps_folder.SCAN_INTERVAL_S, lambda: gps_folder.scan_gps_folder(home.folder, home.store))
+        upkeep = _Upkeep(jobs, stop)
+        upkeep.every(_CONFIRM_PERIOD_S, "confirm that this is the only server", hold.confirm)
+        upkeep.every(_PRUNE_PERIOD_S, "drop old waterfalls", home.prune)
+        scan = partial(gps_folder.scan_gps_folder, home.folder, home.store)
+        upkeep.every(gps_folder.SCAN_INTERVAL_S, "take in GPS orbits", scan)
         with Gateway(address, keys, Intake(home.store), plans) as gateway, jobs:
             _log.info("listening on %s with public key '%s'", address, keys.public_key)
             _log.info("the daily update runs at %s UTC", home.settings.update_time_utc)
@@ -48,6 +80,9 @@ def run_server(home: Home, address: str, stop: threading.Event, console: Address
             finally:
                 watchdog.stopping()
                 update.cancel()
+                plans.close()
+        if upkeep.superseded:
+            raise upkeep.superseded
         _log.info("stopped")
 
 

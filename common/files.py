@@ -3,8 +3,10 @@
 import os
 import secrets
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from common.errors import OrbeaconError
 
@@ -22,7 +24,8 @@ def write_atomically(path: Path, content: bytes | str, private: bool = False) ->
             # Renaming onto /dev/stdout or a pipe would replace it.
             path.write_bytes(data)
         else:
-            _replace(path.resolve(), data, 0o600 if private else 0o666)
+            with replacing(path, private) as file:
+                file.write(data)
     except OSError as error:
         raise OrbeaconError(f"{path}: cannot be written: {error.strerror}") from error
 
@@ -44,11 +47,14 @@ def sweep_unfinished(folder: Path) -> None:
                 path.unlink()
 
 
-def _replace(path: Path, data: bytes, mode: int) -> None:
+@contextmanager
+def replacing(path: Path, private: bool = False) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` when the block ends well, and vanishes otherwise."""
+    path, mode = path.resolve(), 0o600 if private else 0o666
     unfinished = path.with_name(f".{secrets.token_hex(_TOKEN_BYTES)}{UNFINISHED_SUFFIX}")
     try:
         with os.fdopen(os.open(unfinished, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "wb") as file:
-            file.write(data)
+            yield file
             file.flush()
             os.fsync(file.fileno())
         unfinished.replace(path)

@@ -8,6 +8,7 @@ from common.daemons import sole_daemon
 from common.files import sweep_unfinished
 from common.jobs import Jobs
 from common.watchdog import Watchdog
+from station_agent.capture.keepsakes import Keepsakes
 from station_agent.health import Vitals
 from station_agent.home import StationHome
 from station_agent.rotator.pointing import Pointer
@@ -31,6 +32,8 @@ def run_agent(home: StationHome, stop: threading.Event) -> None:
         jobs.every(3600, partial(sweep_unfinished, home.folder))
         if settings.radio.driver == "none":
             _log.info("no radio is set up, so no pass is recorded")
+            # Samples that were kept earlier still give way to the spool.
+            jobs.every(60, Keepsakes(home).tidy)
         else:
             _add_radio(jobs, vitals, schedule, stop)
         if settings.rotator.address is not None:

@@ -29,6 +29,8 @@ _TICK_S = 0.1
 # Messages held for each station. Past the first, TCP slows the sender; past the second, it is not reading.
 _RECEIVE_QUEUE = 4
 _SEND_QUEUE = 1000
+# Left alone, the system would hold megabytes more for each peer that is not reading.
+_SEND_BUFFER_BYTES = 128 * 1024
 # Messages that are waiting share a commit, so a slow disk limits commits a second and not passes.
 _BATCH_MESSAGES = 256
 _BATCH_BYTES = 8 * 1024 * 1024
@@ -109,6 +111,7 @@ class Gateway:
         self._router.router_mandatory = True
         self._router.rcvhwm = _RECEIVE_QUEUE
         self._router.sndhwm = _SEND_QUEUE
+        self._router.sndbuf = _SEND_BUFFER_BYTES
         self._router.backlog = 1024
         try:
             self._router.bind(bindable(self._address))

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from central.store import records
-from central.store.database import StoreError
+from central.store.errors import StoreError
 from central.store.store import Store
 from common.daemons import QuietLog
 from common.protocol.codec import stored_id
@@ -25,6 +25,9 @@ from common.protocol.messages import (
 from common.protocol.wire import FROM_STATION, NewerProtocolError, ProtocolError, decode_message, message_id
 
 _log = logging.getLogger(__name__)
+
+# The gateway stands still for this long behind another writer, and then has the stations try later.
+COMMIT_PATIENCE_S = 2.0
 
 
 @dataclass(frozen=True)
@@ -110,9 +113,9 @@ class Intake:
         return [TryLater(message_id=each.id, reason=reason) for each in batch]
 
     def _store_together(self, batch: Sequence[Arrival]) -> None:
-        with self._store.transaction():
-            for station in {each.station for each in batch}:
-                self._store.stations.record_contact(station, time.time())
+        passes = []
+        with self._store.transaction(COMMIT_PATIENCE_S):
+            self._store.stations.record_contacts({each.station for each in batch}, time.time())
             for arrival in batch:
                 station, message = arrival.station, arrival.content
                 if isinstance(message, Health):
@@ -120,7 +123,8 @@ class Intake:
                 elif isinstance(message, PassReport):
                     self._store.pass_reports.add(_report_record(arrival, message), message.waterfall_png)
                 elif isinstance(message, ObservationDelivery):
-                    self._store.observations.add(station, message.satellite, message.measured)
+                    passes.append((station, message.satellite, message.measured, message.encoded_pass))
+            self._store.observations.add_many(passes)
 
 
 def _report_record(arrival: Arrival, report: PassReport) -> records.PassReport:

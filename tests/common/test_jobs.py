@@ -61,3 +61,23 @@ def test_a_job_that_fails_runs_again():
     jobs.every(1, fail)
     with jobs:
         assert twice.acquire(timeout=60) and twice.acquire(timeout=60)
+
+
+def test_a_job_that_hangs_counts_as_stuck_unless_it_may_last(monkeypatch):
+    monkeypatch.setattr("common.jobs.LONGEST_JOB_S", 0.2)
+    release = threading.Event()
+
+    def capture():
+        release.wait(100)
+
+    def plan():
+        release.wait(100)
+
+    jobs = Jobs()
+    jobs.every(1, capture, may_last=True)
+    jobs.every(1, plan)
+    with jobs:
+        stuck = wait_until(jobs.stuck, "a stuck job")
+        release.set()
+        wait_until(lambda: not jobs.stuck(), "its end")
+    assert stuck.endswith(".plan")

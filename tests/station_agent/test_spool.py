@@ -1,9 +1,11 @@
+import os
 import resource
 from contextlib import contextmanager
 
 import pytest
 
 from common.errors import OrbeaconError
+from common.files import sweep_unfinished
 from common.protocol.messages import Ack, Refusal, TryLater
 from common.protocol.wire import decode_message, message_id
 from station_agent.outbox import ANSWER_TIMEOUT_S, RETRY_DELAY_S, WINDOW_MESSAGES, Outbox
@@ -105,3 +107,15 @@ def test_a_lost_answer_makes_the_connection_overdue(spool):
     send(outbox, 1000)
     assert not outbox.is_overdue(1001)
     assert outbox.is_overdue(1001 + ANSWER_TIMEOUT_S)
+
+
+def test_old_unfinished_files_are_swept_and_no_others(tmp_path):
+    abandoned, recording, fresh = (
+        tmp_path / f"{name}.part" for name in ("." + "a" * 16, "pass", "." + "b" * 16)
+    )
+    for path in (abandoned, recording, fresh):
+        path.touch()
+    for path in (abandoned, recording):
+        os.utime(path, (0, 0))
+    sweep_unfinished(tmp_path)
+    assert set(tmp_path.iterdir()) == {recording, fresh}

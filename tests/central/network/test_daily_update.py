@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from central.network.daily_update import DailyUpdate
+from central.network.daily_update import MAX_TRIES, DailyUpdate
 from common.daemons import is_held
 from common.timescales import parse_time
 from tests.commands import wait_until
@@ -52,6 +52,13 @@ def test_a_failure_is_logged_with_its_output(tmp_path, caplog):
     update_running("raise SystemExit('no disk')", tmp_path).run_if_due()
     assert "update: no disk" in caplog.text
     assert "failed with exit code 1" in caplog.text
+
+
+def test_a_failed_update_is_tried_again_but_not_for_ever(tmp_path, caplog):
+    update = update_running("raise SystemExit('the database is away')", tmp_path)
+    for _ in range(MAX_TRIES + 2):
+        update.run_if_due()
+    assert caplog.text.count("failed with exit code 1") == MAX_TRIES
 
 
 def test_shutdown_ends_the_update_and_its_workers_and_leaves_it_owed(tmp_path):

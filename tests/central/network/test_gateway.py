@@ -1,10 +1,9 @@
 """The real gateway and store in a thread, and stations' sockets driven by hand over loopback."""
 
 import logging
-import sqlite3
 import threading
 import time
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from dataclasses import replace
 
 import msgpack
@@ -23,7 +22,7 @@ from common.protocol.keys import load_or_create_keys
 from common.protocol.messages import Ack, NewPlan, NotEnrolled, Refusal, TryLater
 from common.protocol.wire import MAX_MESSAGE_BYTES, encode_message
 from tests import link_samples as samples
-from tests import postgres
+from tests.central.store import backdoor
 from tests.commands import free_port, wait_until
 from tests.hand_sockets import ask, dial, receive
 
@@ -45,12 +44,7 @@ class Network:
         return self.sockets[-1]
 
     def execute(self, statement):
-        """Behind the store's back."""
-        if url := self.home.settings.database_url:
-            postgres.execute(url, statement)
-        else:
-            with closing(sqlite3.connect(self.home.folder / DATABASE_FILE_NAME, 60)) as other:
-                other.execute(statement)
+        backdoor.execute(self.home.database_url or self.home.folder / DATABASE_FILE_NAME, statement)
 
     @contextmanager
     def serving(self):

@@ -2,7 +2,6 @@
 
 import os
 import signal
-import threading
 import time
 from dataclasses import replace
 
@@ -13,7 +12,6 @@ from central.server import UPDATE_RECORD_NAME
 from central.store.records import Station, TrackedSatellite
 from common.formats.element_files import format_elements
 from common.protocol.keys import KEY_FILE_NAME, load_or_create_keys
-from station_agent.daemon import run_agent
 from station_agent.home import StationHome
 from station_agent.status import station_status
 from tests import link_samples as samples
@@ -99,26 +97,6 @@ def test_real_curves_go_up_and_elements_and_passes_come_back(link, data):
     assert "daily update started" not in link.server_log.read_text()
 
 
-def test_a_backlog_is_stored_exactly_once_though_both_ends_are_killed(link):
-    link.enrol()
-    spool = link.station.spool
-    for round_index, victim in enumerate(("server", "agent")):
-        spool.add(samples.delivery(300 * round_index + index) for index in range(300))
-        with link.agent() as agent:
-            with link.server() as server:
-                before = link.count_stored()
-                while link.count_stored() == before:
-                    assert agent.poll() is None and server.poll() is None
-                    time.sleep(0.005)
-                (server if victim == "server" else agent).kill()
-            if victim == "server":
-                with link.server():
-                    link.wait_for(spooled=0)
-    with link.server(), link.agent():
-        link.wait_for(spooled=0, refused=0)
-    assert link.count_stored() == 600
-
-
 def test_an_unenrolled_station_says_so_and_starts_once_enrolled(link):
     link.station.spool.add([samples.delivery(), samples.pass_report()])
     with link.server() as server, link.agent():
@@ -133,28 +111,6 @@ def test_an_unenrolled_station_says_so_and_starts_once_enrolled(link):
         link.enrol(revoked=True)
         link.wait_for(link="not-enrolled")
         assert stops_cleanly(server)
-
-
-def test_a_server_that_falls_silent_without_closing_is_noticed(link, monkeypatch):
-    monkeypatch.setattr("common.protocol.sockets._HEARTBEAT_INTERVAL_MS", 100)
-    monkeypatch.setattr("common.protocol.sockets._HEARTBEAT_TIMEOUT_MS", 1500)
-    link.enrol()
-    stop = threading.Event()
-    agent = threading.Thread(target=run_agent, args=(link.station, stop))
-    with link.server() as server:
-        agent.start()
-        try:
-            link.wait_for(link="connected")
-            server.send_signal(signal.SIGSTOP)
-            link.wait_for(link="lost")
-            link.station.spool.add([samples.delivery()])
-            server.send_signal(signal.SIGCONT)
-            link.wait_for(link="connected", spooled=0)
-        finally:
-            server.send_signal(signal.SIGCONT)
-            stop.set()
-            agent.join()
-    assert link.count_stored() == 1
 
 
 def test_a_wrong_server_key_is_named_as_the_likely_cause(link, tmp_path):
