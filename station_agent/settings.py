@@ -9,11 +9,11 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, field_validator
 
+from common.addresses import split_address
 from common.errors import InputError
 from common.protocol.keys import check_public_key
 from common.protocol.sockets import check_address
 from common.sites import MAX_NAME_LENGTH
-from station_agent.receivers.drivers.link import split_address
 from station_agent.receivers.drivers.rtl2832 import takes_rate
 
 SETTINGS_VERSION = 1
@@ -192,6 +192,12 @@ class RecordingsSection(Section):
         ge=0,
         le=1e9,
         description="Keep this many megabytes of the latest passes' samples, as SigMF in recordings/.",
+    )
+    waterfalls_kept: int = Field(
+        default=200,
+        ge=0,
+        le=100_000,
+        description="Keep this many of the latest passes' pictures in waterfalls/.",
     )
 
 

@@ -10,7 +10,7 @@ from filelock import FileLock, Timeout
 from common.observations import FLAG_CLOCK_STEP, FLAG_DROPPED_SAMPLES
 from station_agent.capture.tuning import Tuning
 from station_agent.receivers.blocks import SampleBlock
-from station_agent.receivers.drivers.link import steady_s
+from station_agent.receivers.drivers.link import Request, steady_s
 from station_agent.receivers.live import LiveReceiver, utc_less_steady_s
 from station_agent.receivers.radio_process import RadioError
 from station_agent.settings import RadioSection
@@ -22,6 +22,19 @@ _LEAST_STEP_S = 0.25
 # The least delay between a sample and its arrival cannot be seen from here. These are allowances for it.
 _USB_LATENCY_SIGMA_S = 0.005
 _OTHER_LATENCY_SIGMA_S = 0.02
+
+
+def open_receiver(settings: RadioSection, tuning: Tuning) -> LiveReceiver:
+    request = Request(
+        settings.driver,
+        settings.device,
+        tuning.center_hz,
+        tuning.rate_hz,
+        settings.gain_db,
+        settings.bias_tee,
+        settings.antenna,
+    )
+    return LiveReceiver(request, settings.ppm, settings.latency_s)
 
 
 def second_lock_path(first: Path) -> Path:
@@ -86,7 +99,7 @@ class GuardedRadio:
             self._lock.acquire(timeout=0)
         except Timeout:
             return False
-        self._receiver = LiveReceiver(self._settings, self._tuning.center_hz, self._tuning.rate_hz)
+        self._receiver = open_receiver(self._settings, self._tuning)
         self.openings += 1
         return True
 

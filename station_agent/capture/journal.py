@@ -19,6 +19,8 @@ MEMORY_S = 3 * DAY_S
 
 # An entry written further ahead than this was made under a wrong clock, and must not block the real pass.
 _AHEAD_S = 60.0
+# Such entries do not age, so there is also a limit to their number. It is far above three days of passes.
+_MAX_ENTRIES = 10_000
 
 
 class Entry(BaseModel, frozen=True):
@@ -58,7 +60,8 @@ class Journal:
 
     def add(self, reports: Iterable[PassReport], now_utc_s: float) -> None:
         new = [Entry(**report.model_dump(), written_utc_s=now_utc_s) for report in reports]
-        self.entries = [each for each in self.entries if each.end_utc_s > now_utc_s - MEMORY_S] + new
+        recent = [each for each in self.entries if each.end_utc_s > now_utc_s - MEMORY_S]
+        self.entries = (recent + new)[-_MAX_ENTRIES:]
         try:
             write_atomically(self._path, _ENTRIES.dump_json(self.entries))
         except OrbeaconError as error:

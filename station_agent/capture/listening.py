@@ -11,8 +11,8 @@ from station_agent.capture.agenda import LEAST_USEFUL_S, planned_end_utc_s
 from station_agent.clock.watch import ClockWatch
 from station_agent.dsp.beacon import Beacon
 from station_agent.dsp.extraction import Extraction, Extractor
-from station_agent.findings import deliveries_of, report_of
 from station_agent.receivers.blocks import SampleBlock
+from station_agent.reports.doppler import deliveries_of, report_of
 
 
 @dataclass

@@ -5,6 +5,7 @@ a new plan and a step of the clock all leave nothing stale behind.
 """
 
 import logging
+import math
 import threading
 import time
 from collections import deque
@@ -17,11 +18,11 @@ from common.errors import OrbeaconError
 from common.plans import Plan, ScheduledPass
 from common.protocol.messages import MAX_TEXT_LENGTH, Delivery, PassOutcome, PassReport
 from station_agent.capture import agenda
+from station_agent.capture.beacon_session import BeaconSession
 from station_agent.capture.journal import MEMORY_S, Journal
-from station_agent.capture.keepsakes import keep_waterfall
-from station_agent.capture.radio_state import RadioState
+from station_agent.capture.keepsakes import Keepsakes
 from station_agent.capture.relay_session import RelaySession
-from station_agent.capture.session import Session
+from station_agent.capture.session import RadioState, Station
 from station_agent.clock.watch import ClockWatch
 from station_agent.home import StationHome
 from station_agent.reports.relay import relay_in
@@ -31,6 +32,7 @@ _log = logging.getLogger(__name__)
 
 # About 20 MB of curves and waterfalls wait in memory while the disk is full.
 _MAX_UNSPOOLED = 400
+_TIDY_PERIOD_S = 60.0
 
 
 class Observer:
@@ -39,7 +41,10 @@ class Observer:
     ) -> None:
         self.radio = RadioState()
         self.journal = Journal(home.journal_path)
-        self._home, self._schedule, self._clock, self._stop = home, schedule, clock, stop
+        self._home, self._schedule, self._stop = home, schedule, stop
+        self._keepsakes = Keepsakes(home)
+        self._station = Station(home, clock, self.radio, self.journal, self._keepsakes, self._deliver)
+        self._tidy_at_s = -math.inf
         self._quiet_log = QuietLog(_log)
         self._unspooled: deque[Delivery] = deque(maxlen=_MAX_UNSPOOLED)
         # A plan reaches into the past, and a pass that was over before the plan came was not missed.
@@ -49,6 +54,9 @@ class Observer:
 
     def keep_up(self) -> None:
         """Returns when no pass is due."""
+        if time.monotonic() >= self._tidy_at_s:
+            self._tidy_at_s = time.monotonic() + _TIDY_PERIOD_S
+            self._keepsakes.tidy()
         self._spool()
         while not self._stop.is_set() and (plan := self._schedule.plan) is not None:
             now_utc_s = time.time()
@@ -68,10 +76,10 @@ class Observer:
             _log.error("the pass of %d failed: %s", due[0].satellite, error, exc_info=is_bug)
             self._deliver([_bare_report(due[0], "failed", f"the agent failed: {error}")])
 
-    def _session(self, plan: Plan, due: Sequence[ScheduledPass]) -> Session | RelaySession:
+    def _session(self, plan: Plan, due: Sequence[ScheduledPass]) -> BeaconSession | RelaySession:
         if relay := relay_in(plan, due[0].satellite):
-            return RelaySession(self._home, plan, relay, due[0], self._clock, self.radio, self._deliver)
-        return Session(self._home, plan, due, self.journal, self._clock, self.radio, self._deliver)
+            return RelaySession(self._station, plan, relay, due[0])
+        return BeaconSession(self._station, plan, due)
 
     def _report_missed(self, plan: Plan, now_utc_s: float) -> None:
         if self._known_plan is not None:
@@ -84,17 +92,20 @@ class Observer:
     def _deliver(self, deliveries: list[Delivery]) -> None:
         if not deliveries:
             return
+        if len(self._unspooled) + len(deliveries) > _MAX_UNSPOOLED:
+            self._quiet_log.warn("lost", "too many passes wait in memory, so the oldest are lost")
         self._unspooled.extend(deliveries)
         self._spool()
         reports = [each for each in deliveries if isinstance(each, PassReport)]
         self.journal.add(reports, time.time())
         for report in reports:
             _log.info("pass of %d: %s: %s", report.satellite, report.outcome, report.detail)
-            keep_waterfall(self._home.waterfalls_folder, report)
+            self._keepsakes.keep_waterfall(report)
 
     def _spool(self) -> None:
         try:
             while self._unspooled:
+                self._keepsakes.give_way()
                 self._home.spool.add([self._unspooled[0]])
                 self._unspooled.popleft()
         except OrbeaconError as error:

@@ -5,12 +5,12 @@ from contextlib import closing
 import numpy as np
 
 from common.plans import Plan
+from station_agent.capture.guarded_radio import open_receiver
 from station_agent.capture.tuning import choose_tuning
 from station_agent.dsp.beacon import Beacon
 from station_agent.receivers.blocks import SampleBlock
 from station_agent.receivers.drivers.link import steady_s
 from station_agent.receivers.drivers.rtl2832 import EXACT_RATES_HZ
-from station_agent.receivers.live import LiveReceiver
 from station_agent.receivers.radio_process import OPEN_PATIENCE_S, RadioError
 from station_agent.settings import RadioSection
 
@@ -32,7 +32,7 @@ def try_radio(settings: RadioSection, plan: Plan | None) -> tuple[str, list[str]
     )
     blocks: list[SampleBlock] = []
     until_s = steady_s() + 2 * OPEN_PATIENCE_S
-    with closing(LiveReceiver(settings, tuning.center_hz, tuning.rate_hz)) as receiver:
+    with closing(open_receiver(settings, tuning)) as receiver:
         while not blocks or blocks[-1].end_utc_s - blocks[0].start_utc_s < _TRIAL_S:
             if steady_s() > until_s:
                 raise RadioError("samples come far too slowly; lower radio.sample_rate_hz")

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
+from common.addresses import split_address
 from station_agent.clock.quality import ClockQuality, ClockSourceError
-from station_agent.receivers.drivers.link import split_address
 
 _WATCH = b'?WATCH={"enable":true,"json":true,"pps":true}\n'
 _LISTEN_S = 2.5

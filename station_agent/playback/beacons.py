@@ -12,10 +12,10 @@ from common.plans import Plan, Target
 from common.protocol.messages import Delivery
 from station_agent.dsp.beacon import Beacon
 from station_agent.dsp.extraction import extract
-from station_agent.findings import beacon_of, deliveries_of, report_of
 from station_agent.receivers.formats import raw_iq, sigmf_iq, strf_spectra, wav_iq
 from station_agent.receivers.formats.sample_files import open_binary
 from station_agent.receivers.recordings import Recording, open_recording
+from station_agent.reports.doppler import beacon_of, deliveries_of, report_of
 from station_agent.schedule import held_elements
 
 _log = logging.getLogger(__name__)

@@ -1,12 +1,12 @@
 """A live radio as a source of time-stamped blocks."""
 
 import time
+from dataclasses import replace
 
 from station_agent.receivers.blocks import SampleBlock, as_samples
 from station_agent.receivers.drivers.link import Opened, Request, steady_s
 from station_agent.receivers.radio_process import RadioError, RadioProcess
 from station_agent.receivers.sample_clock import SampleClock
-from station_agent.settings import RadioSection
 
 _MAX_READING_S = 1e-4
 
@@ -25,21 +25,11 @@ def utc_less_steady_s() -> float:
 class LiveReceiver:
     """One tuning of the radio. Its blocks state their true centre and rate, after the ppm correction."""
 
-    def __init__(self, settings: RadioSection, center_hz: float, rate_hz: float) -> None:
-        self._scale = 1 + 1e-6 * settings.ppm
-        self._latency_s = settings.latency_s
+    def __init__(self, request: Request, ppm: float, latency_s: float) -> None:
+        self._scale = 1 + 1e-6 * ppm
+        self._latency_s = latency_s
         self._clock: SampleClock | None = None
-        self._process = RadioProcess(
-            Request(
-                settings.driver,
-                settings.device,
-                center_hz / self._scale,
-                rate_hz,
-                settings.gain_db,
-                settings.bias_tee,
-                settings.antenna,
-            )
-        )
+        self._process = RadioProcess(replace(request, center_hz=request.center_hz / self._scale))
 
     @property
     def radio(self) -> Opened | None:

@@ -11,7 +11,7 @@ from central.twin.iq import synthesise
 from central.twin.rtl_tcp_server import RtlTcpServer
 from station_agent.capture.journal import Journal
 from station_agent.dsp.extraction import Extractor
-from station_agent.findings import beacon_of
+from station_agent.reports.doppler import beacon_of
 from station_agent.receivers.blocks import SampleBlock
 from station_agent.schedule import Schedule
 from tests.commands import STATION, daemon, wait_until

@@ -27,7 +27,9 @@ class FrameGrid:
         """Frames as long as the fastest chirp allows, and if possible a whole number to the second."""
         longest_s = min(0.2, np.sqrt(_MAX_BINS_PER_FRAME / max_rate_hz_s))
         longest = max(4, round(1.05 * longest_s * rate_hz / 2))
-        hops = {next_fast_len(hop) for hop in range(round(0.7 * longest), longest, 1 + longest // 500)}
+        hops = [next_fast_len(round(0.7 * longest))]
+        while hops[-1] < longest - 1:
+            hops.append(next_fast_len(hops[-1] + 1))
         hop = min(hops, key=lambda hop: (round(abs(_rows(rate_hz, hop) * 2 * hop / rate_hz - 1), 6), -hop))
         bin_hz = rate_hz / (2 * hop)
         first_bin = int(np.ceil(low_hz / bin_hz))

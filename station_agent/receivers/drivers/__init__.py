@@ -1,4 +1,4 @@
 """What runs in the radio's child process.
 
-Only the standard library is imported here, so that the system's Python can run it for SoapySDR.
+Nothing here needs more than the standard library, so that the system's Python can run it for SoapySDR.
 """

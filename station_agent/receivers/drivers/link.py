@@ -58,11 +58,3 @@ class Sink(Protocol):
 def steady_s() -> float:
     """The same in every process, and neither stepped nor slewed by a time daemon."""
     return time.clock_gettime(_STEADY_CLOCK)
-
-
-def split_address(text: str) -> tuple[str, int]:
-    """HOST:PORT, with an IPv6 host in square brackets. Raises ValueError."""
-    host, _, port = text.strip().removeprefix("tcp://").rpartition(":")
-    if not (host and port.isdecimal() and 0 < int(port) < 65536) or any(each in host for each in " /"):
-        raise ValueError(f"{text[:80]!r} is not HOST:PORT")
-    return host.strip("[]"), int(port)

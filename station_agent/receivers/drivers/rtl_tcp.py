@@ -4,7 +4,8 @@ import socket
 import struct
 from contextlib import suppress
 
-from station_agent.receivers.drivers.link import DriverError, Opened, Request, Sink, split_address, steady_s
+from common.addresses import split_address
+from station_agent.receivers.drivers.link import DriverError, Opened, Request, Sink, steady_s
 from station_agent.receivers.drivers.rtl2832 import true_rate_hz
 
 _GREETING = struct.Struct(">4sII")

@@ -1,7 +1,9 @@
 """Keeping a pass's samples as SigMF while they come in."""
 
+import errno
 import json
 import logging
+import shutil
 from contextlib import suppress
 from io import FileIO
 from pathlib import Path
@@ -23,18 +25,20 @@ _log = logging.getLogger(__name__)
 class SigmfWriter:
     """Writes `stem.sigmf-data` and `stem.sigmf-meta`. Neither has its name until `close`.
 
-    The samples are a by-product of a pass. So at `max_bytes`, on a full disk, or when the rate or format
-    changes, writing stops with a warning and what was written is kept.
+    The samples are a by-product of a pass. So at `max_bytes`, with only `reserve_bytes` of the disk left, or
+    when the rate or format changes, writing stops with a warning and what was written is kept.
     """
 
-    def __init__(self, stem: Path, description: str = "", max_bytes: int | None = None) -> None:
+    def __init__(
+        self, stem: Path, description: str = "", max_bytes: int | None = None, reserve_bytes: int = 0
+    ) -> None:
         self.meta_path = stem.with_name(stem.name + META_SUFFIX)
         self.data_path = stem.with_name(stem.name + DATA_SUFFIX)
         self.bytes_written = 0
         self.stopped = False
         self._unfinished = stem.with_name(self.data_path.name + UNFINISHED_SUFFIX)
         self._description = description
-        self._max_bytes = max_bytes
+        self._max_bytes, self._reserve_bytes = max_bytes, reserve_bytes
         self._file: FileIO | None = None
         self._kind: tuple[str, float] | None = None
         self._captures: list[dict[str, object]] = []
@@ -61,6 +65,13 @@ class SigmfWriter:
             except OSError as error:
                 self._stop(str(error.strerror))
 
+    def discard(self) -> None:
+        """Give the room back, if it is still open."""
+        if self._file:
+            self._stop("the disk is nearly full, and those of this pass were deleted")
+            self._samples = self.bytes_written = 0
+            self.close()
+
     def close(self) -> Path | None:
         """The metadata's path, or None if nothing was kept."""
         file, self._file, self.stopped = self._file, None, True
@@ -79,6 +90,8 @@ class SigmfWriter:
         return self.meta_path if self._samples else None
 
     def _append(self, block: SampleBlock) -> None:
+        if shutil.disk_usage(self.data_path.parent).free - block.samples.nbytes < self._reserve_bytes:
+            raise OSError(errno.ENOSPC, "the rest of the disk is for the spool")
         self._file = self._file or FileIO(self._unfinished, "w")
         data = memoryview(block.samples.tobytes())
         while data:

@@ -11,9 +11,10 @@ import pytest
 
 from central.twin.iq_scene import Scene, Transmitter
 from central.twin.rtl_tcp_server import RtlTcpServer
+from station_agent.capture.guarded_radio import open_receiver
 from station_agent.capture.trial import try_radio
+from station_agent.capture.tuning import Tuning
 from station_agent.receivers.drivers.rtl2832 import EXACT_RATES_HZ, true_rate_hz
-from station_agent.receivers.live import LiveReceiver
 from station_agent.receivers.radio_process import RadioError
 from station_agent.settings import RadioSection
 from tests.commands import free_port, wait_until
@@ -25,7 +26,7 @@ TUNING_ERROR_HZ = 120
 
 def take(seconds, center_hz=CENTER_HZ, **settings):
     blocks = []
-    with closing(LiveReceiver(RadioSection(**settings), center_hz, RATE_HZ)) as receiver:
+    with closing(open_receiver(RadioSection(**settings), Tuning(center_hz, RATE_HZ))) as receiver:
         while sum(map(len, blocks)) <= seconds * RATE_HZ:
             blocks += receiver.read(0.1)
     return blocks
