@@ -14,7 +14,11 @@ from common.formats.gnss_files import read_gnss_orbits
 from common.formats.observation_files import LabelledPass, read_observations
 from common.formats.text import located
 from common.observation_kinds import ON_BOARD_KINDS
+from common.progress import progress, working
 from common.timescales import format_time
+
+# A catalogue is stored in parts, so that memory stays low and a running server gets its turns to write.
+SETS_A_TRANSACTION = 5000
 
 log = logging.getLogger(__name__)
 
@@ -31,29 +35,31 @@ def import_elements(store: Store, paths: Iterable[Path], reinstate: bool = False
     outcome = ImportOutcome()
     for path in paths:
         try:
-            content = read_elements(path)
+            with working(f"Reading {path.name}"):
+                content = read_elements(path)
         except InputError as error:
             outcome.problems.append(error)
             continue
-        stored = store.elements.add_imported(content.sets, reinstate)
-        outcome.added += stored.added
-        outcome.duplicates += stored.duplicates
         outcome.problems += content.problems
-        for record in stored.withdrawn:
-            log.warning(
-                "%s: the set of %d from %s had been rolled back, and %s.",
-                path,
-                record.elements.satellite,
-                format_time(record.elements.epoch_utc_s),
-                "is reinstated" if reinstate else "stays withdrawn; --reinstate brings it back",
-            )
+        for start in progress(range(0, len(content.sets), SETS_A_TRANSACTION), f"Storing {path.name}"):
+            stored = store.elements.add_imported(content.sets[start : start + SETS_A_TRANSACTION], reinstate)
+            outcome.added += stored.added
+            outcome.duplicates += stored.duplicates
+            for record in stored.withdrawn:
+                log.warning(
+                    "%s: the set of %d from %s had been rolled back, and %s.",
+                    path,
+                    record.elements.satellite,
+                    format_time(record.elements.epoch_utc_s),
+                    "is reinstated" if reinstate else "stays withdrawn; --reinstate brings it back",
+                )
     return outcome
 
 
 def import_gps(store: Store, paths: Iterable[Path]) -> ImportOutcome:
     """Archive the GPS and GLONASS orbits of each good file."""
     outcome = ImportOutcome()
-    for path in paths:
+    for path in progress(paths, "Importing files"):
         try:
             orbits = read_gnss_orbits([path])
         except InputError as error:
@@ -75,7 +81,7 @@ def import_observations(
         return store.stations.find(label).name if label and chosen is None else label
 
     outcome = ImportOutcome()
-    for path in paths:
+    for path in progress(paths, "Importing files"):
         try:
             with located(path):
                 passes = read_observations(path, kind, satellite, name_station)

@@ -201,8 +201,9 @@ def _passes(
 
 
 def _span_utc_s(start: str | None, end: str | None) -> tuple[float | None, float | None]:
-    return None if start is None else time_option(start, "--from"), None if end is None else time_option(
-        end, "--to"
+    return (
+        None if start is None else time_option(start, "--from"),
+        None if end is None else time_option(end, "--to"),
     )
 
 

@@ -76,6 +76,10 @@ def _epochs(text: str, header: Header) -> Iterator[tuple[int, list[str]]]:
     lines: list[str] = []
     first, in_header = 0, True
     for number, line in enumerate(text.removesuffix("\n").split("\n"), 1):
+        # Nearly every line is a record, which shows by its first number's point.
+        if lines and "." in line[10:14:3] and line[60:61] < "A":
+            lines.append(line)
+            continue
         is_label = bool(_LABEL.match(line, 60))
         begins = line.startswith(">") if header.version > 2 else _EPOCH_2.match(line)
         if is_label and line[60:67].upper() == "COMMENT":
@@ -143,8 +147,9 @@ def _records_2(lines: list[str], count: int, type_count: int) -> list[tuple[int,
     if len(lines) < needed - fold + 1 or any(line.strip() for line in lines[needed:]):
         raise InputError(f"an epoch of {count} satellites needs {needed} lines, and has {len(lines)}")
     names = "".join(line[32:68].ljust(36) for line in lines[:head])
+    padded = "".join([line[:80].ljust(80) for line in lines])
     return [
-        (at, names[3 * index : 3 * index + 3], "".join(each[:80].ljust(80) for each in lines[at : at + fold]))
+        (at, names[3 * index : 3 * index + 3], padded[80 * at : 80 * (at + fold)])
         for index, at in enumerate(range(head, needed, fold))
     ]
 
@@ -158,7 +163,7 @@ def _parse_record(time_utc_s: float, satellite: int, record: str, header: Header
             # An unknown channel leaves the ratio of the bands right, but not the Doppler shift's scale.
             frequency_hz = band.carrier_hz + band.channel_step_hz * header.channels.get(satellite, 0)
             found += [frequency_hz, range_m]
-            if not rate_m_s and (not is_glonass or satellite in header.channels):
+            if band.dopplers and not rate_m_s and (not is_glonass or satellite in header.channels):
                 rate_m_s = -SPEED_OF_LIGHT_M_S * _first_value(record, band.dopplers) / frequency_hz
     rate_m_s = rate_m_s if abs(rate_m_s) < LIMITS["rate_m_s"][1] else 0.0
     return [time_utc_s, satellite, *[*found, 0.0, 0.0][:4], rate_m_s] if found else []
