@@ -11,8 +11,8 @@ if TYPE_CHECKING:
     from central.estimation.numerical.estimate import OrbitEstimate
 
 _LEAST_PASSES = 6
-# With a TLE this many times worse than SGP4 itself, the data is the limit and a better model gains nothing.
-_WORTHWHILE_FLOORS = 3.0
+# With a TLE this many times worse than SGP4 itself, the data is the limit: a perfect model would gain 13 %.
+_WORTHWHILE_FLOORS = 2.0
 
 
 def stored_estimate(store: Store, record: ElementRecord) -> "OrbitEstimate | None":

@@ -1,5 +1,6 @@
 """The whole daily update, database included, against a plain scipy fit of six elements to the same arcs."""
 
+import os
 import tempfile
 import time
 from dataclasses import replace
@@ -51,24 +52,37 @@ def plain_fit(elements, observations):
     )
 
 
-def main():
+def replay(numerical):
+    """CPU seconds and TLE errors of each day: ours, and the plain fit's."""
+    cpu_s, errors_km, kept = [], [], 0
     with tempfile.TemporaryDirectory() as folder, Home.create(Path(folder)) as home:
         plain = moved(COSMOS, 20)
         fill(home.store, plain, observe(COSMOS, day(0), day(DAYS[-1]), step_s=1, clock_sigma_s=0.02))
-        cpu_s, errors_km = np.zeros(2), []
         for at_utc_s in map(day, DAYS):
             observations = select_arc(home.store, COSMOS.satellite, at_utc_s, 0.0).observations
             marks_s = [time.process_time()]
-            ours = update_satellite(home.store, COSMOS.satellite, at_utc_s, numerical=False).elements
+            ours = update_satellite(home.store, COSMOS.satellite, at_utc_s, numerical)
             marks_s.append(time.process_time())
             plain = plain_fit(plain, observations)
-            cpu_s += np.diff([*marks_s, time.process_time()])
-            errors_km.append([distance_km(each, COSMOS, at_utc_s) for each in (ours, plain)])
-    ours_km, plain_km = np.median(errors_km, axis=0)
-    print(f"TLE update on simulated 1 Hz curves: {cpu_s[0] / len(DAYS):.2f} s of CPU, database included,")
+            cpu_s.append(np.diff([*marks_s, time.process_time()]))
+            errors_km.append([distance_km(each, COSMOS, at_utc_s) for each in (ours.elements, plain)])
+            kept += ours.numerical_sigma_km is not None
+    return np.array(cpu_s), np.median(errors_km, axis=0), kept
+
+
+def main():
+    os.environ.pop("ORBEACON_DATABASE_URL", None)
+    cpu_s, (ours_km, plain_km), _ = replay(numerical=False)
+    ours_s, plain_s = cpu_s.mean(axis=0)
+    print("A daily update on simulated 1 Hz curves, database included, against a plain scipy fit:")
+    print(f"  the TLE alone: {ours_s:.2f} s of CPU, {plain_s / ours_s:.1f} times as fast (>= 2)")
+    print(f"    errors {ours_km:.2f} km and, for the plain fit, {plain_km:.2f} km")
+    cpu_s, _, kept = replay(numerical=True)
+    ours_s, plain_s = cpu_s[1:].mean(axis=0)
+    print(f"  as `orbeacon update` runs it, with a numerical orbit kept on {kept} of {len(DAYS)} days:")
+    print(f"    {ours_s:.2f} s of CPU, {plain_s / ours_s:.2f} times as fast (>= 2)")
     print(
-        f"  {cpu_s[1] / cpu_s[0]:.1f} times as fast as a plain scipy fit;"
-        f" errors {ours_km:.2f} and {plain_km:.2f} km"
+        f"    the first day, which loads the integrator and has no orbit to start from: {cpu_s[0, 0]:.1f} s"
     )
 
 

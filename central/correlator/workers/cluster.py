@@ -38,8 +38,8 @@ def check_address(address: str, source: str) -> None:
 class Cluster:
     """Connected and checked once it is made. Threads may share it."""
 
-    def __init__(self, address: str, tables: bytes) -> None:
-        self._address, self._run, self._release = address, uuid.uuid4().hex, release()
+    def __init__(self, address: str, tables: bytes, own_release: str) -> None:
+        self._address, self._run, self._release = address, uuid.uuid4().hex, own_release
         self._client = self._connect()
         try:
             self.threads = self._check()

@@ -11,6 +11,7 @@ from central.correlator.outcome import Failure, Outcome
 from central.correlator.workers.child import pack_tables
 from central.correlator.workers.cluster import Cluster, ClusterError
 from central.correlator.workers.pool import Pool, WorkerError
+from central.correlator.workers.release import release
 
 _log = logging.getLogger(__name__)
 
@@ -24,7 +25,7 @@ class Crew:
     def __init__(self, workers: int, scheduler: str = "") -> None:
         self._tables, self._pool = pack_tables(), Pool()
         self._seats = threading.Semaphore(workers)
-        self._cluster = Cluster(scheduler, self._tables) if scheduler else None
+        self._cluster = Cluster(scheduler, self._tables, release()) if scheduler else None
         # One job at each worker, and one ready for it.
         self.capacity = min(2 * (self._cluster.threads if self._cluster else workers), _MOST_IN_FLIGHT)
         self._threads = ThreadPoolExecutor(self.capacity if self._cluster else workers)
