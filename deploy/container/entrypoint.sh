@@ -1,6 +1,6 @@
 #!/bin/sh
 # With no argument, serves the home, which it makes if need be. `health` asks that server whether it works.
-# Other arguments go to `orbeacon`.
+# `restore` fills an empty home from a backup on standard input. Other arguments go to `orbeacon`.
 set -eu
 : "${LISTEN:?}" "${CONSOLE_HOST:?}" "${CONSOLE_PORT:?}"
 umask 077
@@ -10,6 +10,13 @@ if [ "$*" = health ]; then
 console = http.client.HTTPConnection("127.0.0.1", int(sys.argv[1]), timeout=25)
 console.request("GET", "/healthz")
 sys.exit(console.getresponse().status != 200)' "$CONSOLE_PORT"
+fi
+if [ "$*" = restore ]; then
+    backup=$(mktemp -p "$XDG_CACHE_HOME")
+    trap 'rm "$backup"' EXIT
+    cat >"$backup"
+    orbeacon backup restore "$backup"
+    exit
 fi
 [ $# = 0 ] || exec orbeacon "$@"
 

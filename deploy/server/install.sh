@@ -58,8 +58,8 @@ if [ -n "$has_home" ] && old=$(readlink "$prefix/current") && [ "$old" != "$rele
 fi
 install_units "$here"/*.service "$here"/*.timer
 use_release
-live systemctl enable "$service.service"
-live systemctl enable --now "$service-backup.timer"
+live systemctl enable "$service.service" "$service-backup.timer"
+live systemctl start "$service-backup.timer"
 restart_if_changed
 
 if [ -n "$has_home" ]; then

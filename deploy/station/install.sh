@@ -31,9 +31,14 @@ fill_release() {
 set_up_radio() {
     put /etc/udev/rules.d/60-orbeacon-rtl-sdr.rules <"$here/rtl-sdr.rules"
     put /etc/modprobe.d/orbeacon-rtl-sdr.conf <"$here/dvb-blacklist.conf"
-    live udevadm control --reload
-    live udevadm trigger --subsystem-match=usb --attr-match=idVendor=0bda
-    live modprobe --quiet --remove dvb_usb_rtl28xxu || say "If doctor finds the radio busy, reboot."
+    # These fail where no udev runs, as in a disk image that is being made, or while the module is in use.
+    if ! {
+        live udevadm control --reload &&
+            live udevadm trigger --subsystem-match=usb --attr-match=idVendor=0bda &&
+            live modprobe --remove dvb_usb_rtl28xxu
+    }; then
+        say "If doctor cannot open the radio, reboot."
+    fi
 }
 
 # The keeper tunes these files, so they are written only if they are missing or an option asks for it.

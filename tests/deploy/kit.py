@@ -3,11 +3,23 @@
 import os
 import shutil
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 
+from station_agent.cli import main
+from tests.central.homes import Operator
+
 ROOT = Path(__file__).resolve().parents[2]
 DEPLOY = ROOT / "deploy"
+
+
+class Keeper(Operator):
+    """Runs `orbeacon-station` in the same way."""
+
+    def __call__(self, *arguments, code=0):
+        with patch("tests.central.homes.main", main):
+            return super().__call__(*arguments, code=code)
 
 
 def tool(name):

@@ -8,6 +8,8 @@ import sys
 from fnmatch import fnmatch
 from pathlib import Path
 
+from common.protocol.keys import load_or_create_keys
+from tests.central.homes import Operator
 from tests.commands import daemon, free_port, run, wait_until
 from tests.deploy.kit import DEPLOY, ROOT, tool
 
@@ -33,23 +35,27 @@ def test_the_image_copies_what_the_builder_is_sent():
     assert not any(fnmatch("deploy/container/.env", f"{name}*") for name in sent)
 
 
-def test_the_entry_point_makes_a_home_on_postgresql_and_serves_it(tmp_path, postgres_url):
+def entry_point(tmp_path, database_url):
+    (tmp_path / "cache").mkdir()
     variables = dict(each.split("=") for each in re.search("(?m)^ENV (.*)", DOCKERFILE)[1].split())
     variables |= {
         "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}",
         "ORBEACON_HOME": tmp_path / "home",
         "XDG_CACHE_HOME": tmp_path / "cache",
-        "ORBEACON_DATABASE_URL": postgres_url,
+        "ORBEACON_DATABASE_URL": database_url,
         "LISTEN": f"tcp://127.0.0.1:{free_port()}",
         "CONSOLE_PORT": free_port(),
     }
-    entry = (
+    return (
         "env",
         *(f"{name}={value}" for name, value in variables.items()),
         "sh",
         CONTAINER / "entrypoint.sh",
     )
-    log = tmp_path / "log"
+
+
+def test_the_entry_point_makes_a_home_on_postgresql_and_serves_it(tmp_path, postgres_url):
+    entry, log = entry_point(tmp_path, postgres_url), tmp_path / "log"
 
     def is_healthy():
         return subprocess.run([*entry, "health"], capture_output=True).returncode == 0
@@ -61,4 +67,14 @@ def test_the_entry_point_makes_a_home_on_postgresql_and_serves_it(tmp_path, post
         assert is_healthy()
     assert server.returncode == 0
     assert not list((tmp_path / "home").glob("*.sqlite"))
-    assert run(entry, "key", "show").stdout.strip() in log.read_text()
+    assert load_or_create_keys(tmp_path / "home").public_key in log.read_text()
+
+
+def test_the_entry_point_restores_from_standard_input(tmp_path, postgres_url):
+    operator = Operator(tmp_path / "old")
+    key = operator.json("init")["public_key"]
+    operator("backup", "create", tmp_path / "backup.zip")
+    with (tmp_path / "backup.zip").open("rb") as backup:
+        assert "postgresql" in run(entry_point(tmp_path, postgres_url), "restore", stdin=backup).stderr
+    assert load_or_create_keys(tmp_path / "home").public_key == key
+    assert not [path for path in (tmp_path / "cache").iterdir() if path.is_file()]

@@ -190,7 +190,7 @@ def test_a_wrong_option_installs_nothing(machine, options, cause):
 
 
 def test_the_server_is_backed_up_before_an_upgrade(machine):
-    assert "enable --now orbeacon-backup.timer" in machine.install("server").stdout
+    assert "start orbeacon-backup.timer" in machine.install("server").stdout
     assert "[postgres,dask]" in machine.pip_log.read_text()
     operator = Operator(machine.root / "var/lib/orbeacon")
     key = operator.json("init")["public_key"]

@@ -10,8 +10,8 @@ from central.twin.network import BEACON_HZ, STATIONS, cosmos_2414
 from common.formats.element_files import read_elements
 from station_agent.home import StationHome
 from tests.central.homes import Operator, new_key
-from tests.commands import STATION, run
-from tests.deploy.kit import DEPLOY
+from tests.commands import run
+from tests.deploy.kit import DEPLOY, Keeper
 
 NETWORK = DEPLOY / "network"
 LINK = ("--central=tcp://127.0.0.1:5600", f"--central-key={new_key()}")
@@ -32,7 +32,7 @@ def test_the_sites_are_the_twins(operator):
 
 def test_each_site_has_settings_that_init_takes(operator, tmp_path):
     for path in (NETWORK / "stations").iterdir():
-        key = run(STATION, "--home", tmp_path / path.stem, "init", "--settings", path, *LINK).stdout.strip()
+        key = Keeper(tmp_path / path.stem)("init", "--settings", path, *LINK).stdout.strip()
         settings = StationHome.open(tmp_path / path.stem).settings
         assert settings.radio.driver == "rtlsdr"
         operator("station", "set", settings.station.name, f"--key={key}")
@@ -43,7 +43,7 @@ def test_each_site_has_settings_that_init_takes(operator, tmp_path):
 
 def test_ready_settings_never_replace_a_homes(tmp_path):
     home = StationHome.initialise(tmp_path, "Roof", "tcp://127.0.0.1:1", new_key())
-    done = run(STATION, "--home", tmp_path, "init", "--settings", NETWORK / "stations/milkovo.toml")
+    done = Keeper(tmp_path)("init", "--settings", NETWORK / "stations/milkovo.toml")
     assert "is not used" in done.stderr
     assert StationHome.open(tmp_path).settings == home.settings
 

@@ -14,7 +14,7 @@ from station_agent.home import StationHome
 from station_agent.status import station_status
 from tests.central.homes import Operator, curve_at
 from tests.commands import SERVER, STATION, daemon, free_port, run, wait_until
-from tests.deploy.kit import ROOT
+from tests.deploy.kit import ROOT, Keeper
 
 
 def lines_of(heading):
@@ -40,7 +40,7 @@ class Network:
             elif program == "orbeacon":
                 self._note(self.operator(*arguments), "SERVER KEY")
             elif program == "orbeacon-station":
-                self._note(run(STATION, "--home", self.station_folder, *arguments), "STATION KEY")
+                self._note(Keeper(self.station_folder)(*arguments), "STATION KEY")
             else:
                 # Here the test's own user owns everything.
                 run((program,), *(word for word in arguments if word not in ("-o", "-g", "orbeacon")))
