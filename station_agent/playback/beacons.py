@@ -9,18 +9,15 @@ from threadpoolctl import threadpool_limits
 
 from common.errors import InputError
 from common.plans import Plan, Target
+from common.progress import progress
 from common.protocol.messages import Delivery
 from station_agent.dsp.beacon import Beacon
 from station_agent.dsp.extraction import extract
-from station_agent.receivers.formats import raw_iq, sigmf_iq, strf_spectra, wav_iq
-from station_agent.receivers.formats.sample_files import open_binary
-from station_agent.receivers.recordings import Recording, open_recording
+from station_agent.receivers.recordings import Recording, group_files, open_recording
 from station_agent.reports.doppler import beacon_of, deliveries_of, report_of
 from station_agent.schedule import held_elements
 
 _log = logging.getLogger(__name__)
-
-_RAW_SUFFIXES = {".cu8", ".ci8", ".cs8", ".ci16", ".cs16", ".cf32", ".fc32", ".cfile", ".iq", ".raw"}
 
 
 @dataclass(frozen=True)
@@ -34,17 +31,6 @@ class RecordingOptions:
     start_utc_s: float | None = None
 
 
-def is_recording(path: Path) -> bool:
-    """By content, but for bare samples, which only their name can give away."""
-    head = _head(path)
-    return (
-        path.is_dir()
-        or path.suffix.lower() in {sigmf_iq.META_SUFFIX, sigmf_iq.DATA_SUFFIX, *_RAW_SUFFIXES}
-        or raw_iq.describe_name(path.name).number_type is not None
-        or any(test(head) for test in (wav_iq.is_wav, sigmf_iq.is_archive, strf_spectra.is_strf))
-    )
-
-
 def extract_recordings(
     paths: Sequence[Path], plan: Plan | None, satellite: int, options: RecordingOptions
 ) -> list[Delivery]:
@@ -55,7 +41,9 @@ def extract_recordings(
     for recording in recordings:
         path = recording.runs[0].path
         with threadpool_limits(1):
-            (found,) = extract(recording, [beacon])
+            (found,) = extract(
+                progress(recording, f"Extracting {path.name}", recording.count_blocks()), [beacon]
+            )
         if not found.in_band:
             raise InputError("; ".join(found.remarks), path)
         if not found.curves:
@@ -65,20 +53,10 @@ def extract_recordings(
     return deliveries
 
 
-def _head(path: Path) -> bytes:
-    if not path.is_file():
-        return b""
-    with open_binary(path) as file:
-        return file.read(512)
-
-
 def _open_all(paths: Sequence[Path], options: RecordingOptions) -> list[Recording]:
-    """STRF's files are pieces of one spectrogram, and a shell pattern names both files of a SigMF pair."""
-    files = [file for path in paths for file in sorted(path.glob("*" + sigmf_iq.META_SUFFIX)) or [path]]
-    spectra = [file for file in files if strf_spectra.is_strf(_head(file))]
-    groups = [[file] for file in files if file not in spectra] + ([spectra] if spectra else [])
+    """A shell pattern names both files of a SigMF pair, which are one recording."""
     given = (options.sample_format, options.rate_hz, options.center_hz, options.start_utc_s)
-    opened = [open_recording(group, *given) for group in groups]
+    opened = [open_recording(group, *given) for group in group_files(paths)]
     recordings = list({recording.runs[0].path.resolve(): recording for recording in opened}.values())
     if len(recordings) > 1 and options.start_utc_s is not None:
         raise InputError("fits one recording only; submit them one at a time", "--start")

@@ -1,22 +1,17 @@
 """Recordings of a relay, sorted into its bands for ranging."""
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from common.errors import InputError
 from common.formats.text import located
-from common.timescales import parse_time
 from station_agent.dsp.relay.ranging import check_holds_band, holds_band
 from station_agent.receivers.blocks import SampleBlock
 from station_agent.receivers.formats.sample_files import SampleRun
-from station_agent.receivers.formats.sigmf_iq import metadata_beside
 from station_agent.receivers.recordings import Recording
 
 USUAL_BANDS_HZ = (150e6, 400e6)
-
-_FINE_STAMP = re.compile(r'"core:datetime"\s*:\s*"([-0-9T:]+\.[0-9]{6})([0-9]{1,9})([-+0-9:Z]*)"')
 
 
 def by_band(
@@ -55,15 +50,5 @@ def _in_order(runs: list[SampleRun]) -> list[SampleRun]:
 
 def _blocks(runs: list[SampleRun], swap_iq: bool) -> Iterator[SampleBlock]:
     for run in runs:
-        rest_s = _beyond_microseconds_s(run.path).get(run.start_utc_s, 0.0)
         for block in run.blocks():
-            yield replace(
-                block, samples=block.samples[:, ::-1] if swap_iq else block.samples, start_rest_s=rest_s
-            )
-
-
-def _beyond_microseconds_s(data_path: Path) -> dict[float, float]:
-    """By start time, the digits of SigMF's stamps that a POSIX time drops: up to 300 m of a range."""
-    meta_path = metadata_beside(data_path)
-    stamps = _FINE_STAMP.findall(meta_path.read_text("utf-8", "replace")) if meta_path else []
-    return {parse_time(whole + zone): 1e-6 * float(f"0.{rest}") for whole, rest, zone in stamps}
+            yield replace(block, samples=block.samples[:, ::-1]) if swap_iq else block

@@ -31,7 +31,7 @@ class SnapshotOptions:
 
 def read_snapshot(path: Path, options: SnapshotOptions) -> Stretch:
     """As much of the start as acquisition uses."""
-    sample_format = options.sample_format
+    sample_format = options.sample_format and options.sample_format.lower()
     if sample_format not in (None, *SAMPLE_TYPES, *_REAL_FORMATS):
         known = ", ".join((*SAMPLE_TYPES, *_REAL_FORMATS))
         raise InputError(f"{quoted(str(sample_format))} is not one of {known}", "--format")

@@ -21,6 +21,10 @@ class Recording:
     def start_utc_s(self) -> float:
         return self.runs[0].start_utc_s
 
+    def count_blocks(self) -> int:
+        """About how many it will give, or 0 if that is not known."""
+        return sum(run.count_blocks() for run in self.runs)
+
     def sample_runs(self) -> list[SampleRun]:
         """For work that a spectrogram cannot serve."""
         if not (runs := [run for run in self.runs if isinstance(run, SampleRun)]):
@@ -42,6 +46,7 @@ def open_recording(
     start_utc_s: float | None = None,
 ) -> Recording:
     """One IQ recording, or STRF spectrograms as files or folders. What is given overrides the file."""
+    sample_format = sample_format and sample_format.lower()
     if sample_format is not None and sample_format not in SAMPLE_TYPES:
         raise InputError(f"{sample_format[:20]!r} is not one of {', '.join(SAMPLE_TYPES)}", "--format")
     given = Description(SAMPLE_TYPES.get(sample_format or ""), rate_hz, center_hz, start_utc_s)
@@ -52,6 +57,24 @@ def open_recording(
     if len({file.with_suffix("") if ".sigmf-" in file.suffix else file for file in files}) != 1:
         raise InputError("give one IQ recording at a time; only STRF spectrograms come in several files")
     return Recording(_open_samples(files[0], given))
+
+
+def is_recording(path: Path) -> bool:
+    """By content, but for bare samples, which only their name can give away."""
+    head = _head(path)
+    return (
+        path.is_dir()
+        or path.suffix.lower() in (sigmf_iq.META_SUFFIX, sigmf_iq.DATA_SUFFIX)
+        or raw_iq.is_raw(path)
+        or any(test(head) for test in (wav_iq.is_wav, sigmf_iq.is_archive, strf_spectra.is_strf))
+    )
+
+
+def group_files(paths: Sequence[Path]) -> list[list[Path]]:
+    """The files of each recording. STRF's are pieces of one spectrogram, and a folder may hold others."""
+    files = [file for path in paths for file in sorted(path.glob("*" + sigmf_iq.META_SUFFIX)) or [path]]
+    spectra = [file for file in files if strf_spectra.is_strf(_head(file))]
+    return [[file] for file in files if file not in spectra] + ([spectra] if spectra else [])
 
 
 def _files_of(path: Path) -> list[Path]:

@@ -10,6 +10,7 @@ from common.errors import OrbeaconError
 
 _PATIENCE_S = 3.0
 _MAX_LINE = 200
+_MAX_ANGLE_DEG = 1080.0
 
 
 class RotatorError(OrbeaconError):
@@ -31,14 +32,13 @@ class Rotctld:
         self._address = address
 
     def limits(self) -> Limits:
-        """After a version and a model come four lines, as `min_az=0.0` or, before Hamlib 4, bare numbers."""
         with self._talking():
-            return Limits(*(float(line.rpartition("=")[2]) for line in self._ask("\\dump_state", 6)[2:]))
+            return _parse_limits(self._ask("\\dump_state", 6))
 
     def position_deg(self) -> tuple[float, float]:
         with self._talking():
             azimuth, elevation = self._ask("p", 2)
-            return float(azimuth), float(elevation)
+            return _angle_deg(azimuth), _angle_deg(elevation)
 
     def point(self, azimuth_deg: float, elevation_deg: float) -> None:
         with self._talking():
@@ -66,3 +66,17 @@ class Rotctld:
             raise RotatorError(f"rotctld at {self._address}: {error.strerror or error}") from None
         except ValueError:
             raise RotatorError(f"what answers at {self._address} is not rotctld") from None
+
+
+def _parse_limits(lines: list[str]) -> Limits:
+    """After a version and a model come four lines, as `min_az=0.0` or, before Hamlib 4, bare numbers."""
+    limits = Limits(*(_angle_deg(line.rpartition("=")[2]) for line in lines[2:]))
+    if limits.min_azimuth_deg > limits.max_azimuth_deg or limits.min_elevation_deg > limits.max_elevation_deg:
+        raise OSError("its limits are the wrong way round; check min_az, max_az, min_el and max_el")
+    return limits
+
+
+def _angle_deg(text: str) -> float:
+    if not abs(angle_deg := float(text)) <= _MAX_ANGLE_DEG:
+        raise ValueError
+    return angle_deg

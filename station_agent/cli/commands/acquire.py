@@ -5,11 +5,15 @@ from typing import Annotated
 
 import typer
 
-from common.errors import InputError
-from common.terminal import JsonFlag, note, print_json, print_table, time_option
+from common.progress import working
+from common.terminal import JsonFlag, note, print_json, print_table
 from station_agent.cli.app import app
-
-_MOST_SPAN_HZ = 250e3
+from station_agent.cli.inputs import (
+    CenterOption,
+    RateOption,
+    SwapFlag,
+    parse_start,
+)
 
 
 @app.command()
@@ -23,7 +27,7 @@ def acquire(
             help="I and Q as cu8, ci8, ci16 or cf32. Real as ru8, ri8, ri16 or rf32.",
         ),
     ] = None,
-    rate: Annotated[float | None, typer.Option(metavar="HZ", help="Sample rate.")] = None,
+    rate: RateOption = None,
     doppler_span: Annotated[
         float | None,
         typer.Option(metavar="HZ", help="Search this far to each side. Default: 60000, for a relay."),
@@ -31,14 +35,12 @@ def acquire(
     if_hz: Annotated[
         float | None, typer.Option("--if", metavar="HZ", help="Where zero Doppler lies in the samples.")
     ] = None,
-    swap_iq: Annotated[
-        bool, typer.Option("--swap-iq", help="The spectrum is mirrored, as by I - jQ.")
-    ] = False,
+    swap_iq: SwapFlag = False,
     frequency: Annotated[
         float | None,
         typer.Option(metavar="HZ", help="The nominal carrier, if the radio was tuned beside it."),
     ] = None,
-    center: Annotated[float | None, typer.Option(metavar="HZ", help="Where the radio was tuned.")] = None,
+    center: CenterOption = None,
     start: Annotated[
         str | None, typer.Option(metavar="TIME", help="As for extract. It is not needed.")
     ] = None,
@@ -52,18 +54,18 @@ def acquire(
       orbeacon-station acquire l1.bin --format ci8 --rate 4e6 --swap-iq --doppler-span 5000
       orbeacon-station acquire l1.bin --format ri8 --rate 12e6 --if 3e6 --doppler-span 5000
     """
+    from common.formats.text import located
     from station_agent.dsp.relay import acquisition
     from station_agent.playback.snapshot import SnapshotOptions, read_snapshot
 
     span_hz = acquisition.BLIND_SPAN_HZ if doppler_span is None else doppler_span
-    if not 0 <= span_hz <= _MOST_SPAN_HZ:
-        raise InputError(f"must be between 0 and {_MOST_SPAN_HZ:.0f}, not {span_hz:g}", "--doppler-span")
-    if start is not None:
-        time_option(start, "--start")
-    options = SnapshotOptions(
-        sample_format and sample_format.lower(), rate, center, frequency, if_hz, swap_iq
-    )
+    with located("--doppler-span"):
+        acquisition.check_span(span_hz)
+    parse_start(start)
+    options = SnapshotOptions(sample_format, rate, center, frequency, if_hz, swap_iq)
     stretch = read_snapshot(recording, options)
+    with working("Searching"):
+        satellites = acquisition.acquire(stretch, span_hz)
     a_period = round(stretch.rate_hz / 1000)
     found = [
         {
@@ -73,7 +75,7 @@ def acquire(
             "cn0_dbhz": round(each.cn0_dbhz, 1),
             "code_start_ms": round(1e3 * each.code_start_s, 6),
         }
-        for each in acquisition.acquire(stretch, span_hz)
+        for each in satellites
     ]
     if as_json:
         print_json(found)

@@ -6,13 +6,23 @@ from typing import TYPE_CHECKING, Annotated, cast
 import typer
 
 from common.errors import InputError, OrbeaconError
-from common.terminal import JsonFlag, note, print_json, time_option
+from common.progress import progress
+from common.terminal import JsonFlag, note, print_json
 from station_agent.cli.app import app
+from station_agent.cli.inputs import (
+    CenterOption,
+    FormatOption,
+    RateOption,
+    SiteOption,
+    StartOption,
+    check_outputs,
+    choose_elements,
+    parse_site,
+    parse_start,
+)
 
 if TYPE_CHECKING:
-    from common.elements import ElementSet
     from common.plans import Modulation
-    from common.sites import Site
     from station_agent.dsp.extraction import Extraction
 
 _FORMATS_BY_SUFFIX = {".csv": "csv", ".tdm": "tdm"}
@@ -29,14 +39,12 @@ def extract(
     frequency: Annotated[float, typer.Option(metavar="HZ", help="The beacon's nominal frequency.")],
     out: Annotated[Path, typer.Option(metavar="FILE", help="STRF curve; CSV or TDM if named .csv or .tdm.")],
     elements: Annotated[Path | None, typer.Option(metavar="FILE", help="TLE or OMM. Needs --site.")] = None,
-    site: Annotated[str | None, typer.Option(metavar="LAT,LON,HEIGHT_M", help="Longitude is east.")] = None,
+    site: SiteOption = None,
     sat: Annotated[int | None, typer.Option(metavar="N", min=0, help="Which object of --elements.")] = None,
-    sample_format: Annotated[
-        str | None, typer.Option("--format", metavar="cu8|ci8|ci16|cf32", help="Type of raw samples.")
-    ] = None,
-    rate: Annotated[float | None, typer.Option(metavar="HZ", help="Sample rate.")] = None,
-    center: Annotated[float | None, typer.Option(metavar="HZ", help="Where the radio was tuned.")] = None,
-    start: Annotated[str | None, typer.Option(metavar="TIME", help="Time of the first sample.")] = None,
+    sample_format: FormatOption = None,
+    rate: RateOption = None,
+    center: CenterOption = None,
+    start: StartOption = None,
     modulation: Annotated[str, typer.Option(metavar="cw|bpsk|qpsk", help="cw is any plain carrier.")] = "cw",
     max_offset: Annotated[
         float | None,
@@ -71,14 +79,14 @@ def extract(
     if elements and not site:
         raise InputError("--elements needs --site=LAT,LON,HEIGHT_M to predict the pass")
     place = parse_site(site or "0,0,0", site_number)
-    start_utc_s = None if start is None else time_option(start, "--start")
-    source = open_recording(recording, sample_format and sample_format.lower(), rate, center, start_utc_s)
+    start_utc_s = parse_start(start)
+    source = open_recording(recording, sample_format, rate, center, start_utc_s)
     check_outputs([out, waterfall], [*recording, *(run.path for run in source.runs), elements])
     orbit = choose_elements(elements, sat, source.start_utc_s) if elements else None
     prediction = prediction_from_elements(orbit, place, frequency) if orbit else None
     beacon = Beacon(frequency, prediction, cast("Modulation", modulation.lower()), max_offset, steady)
 
-    (found,) = extraction.extract(source, [beacon])
+    (found,) = extraction.extract(progress(source, "Extracting", source.count_blocks()), [beacon])
     if not found.in_band:
         raise InputError("; ".join(found.remarks), recording[0])
     if waterfall:
@@ -90,47 +98,6 @@ def extract(
     file_format = _FORMATS_BY_SUFFIX.get(out.suffix.lower(), "strf")
     write_atomically(out, format_curves([(curve, place) for curve in found.curves], satellite, file_format))
     _report(found, out, as_json)
-
-
-def parse_site(text: str, number: int) -> "Site":
-    from common.formats.tabular.numbers import parse_number
-    from common.formats.text import located, quoted
-    from common.sites import Site
-
-    with located("--site"):
-        if len(cells := text.split(",")) != 3:
-            raise InputError(f"{quoted(text)} is not LAT,LON,HEIGHT_M, such as 52.83,6.38,10")
-        latitude_deg, longitude_deg, height_m = map(parse_number, cells, ("latitude", "longitude", "height"))
-        return Site(f"{number:04d}", latitude_deg, longitude_deg, height_m, number)
-
-
-def check_outputs(outputs: list[Path | None], inputs: list[Path | None]) -> None:
-    """Refuse before the work, which can be long."""
-    taken = {path.resolve() for path in inputs if path}
-    for path in filter(None, outputs):
-        if path.resolve() in taken:
-            raise InputError("is named twice; writing there would overwrite it", path)
-        if path.is_dir() or not path.parent.is_dir():
-            raise InputError("is not a file in a folder that exists", path)
-        taken.add(path.resolve())
-
-
-def choose_elements(path: Path, satellite: int | None, start_utc_s: float) -> "ElementSet | None":
-    import numpy as np
-
-    from common.elements import select_elements
-    from common.errors import PropagationError
-    from common.formats.element_files import read_elements
-    from common.formats.text import located
-    from common.propagation import propagate_teme
-
-    with located(path):
-        elements = select_elements(read_elements(path).sets, satellite, start_utc_s)
-    try:
-        propagate_teme(elements, np.array([start_utc_s]))
-    except PropagationError as error:
-        note(f"{error}; searching without them")
-    return elements
 
 
 def _report(found: "Extraction", out: Path, as_json: bool) -> None:

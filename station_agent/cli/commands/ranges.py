@@ -6,8 +6,20 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from common.errors import InputError, OrbeaconError
-from common.terminal import JsonFlag, note, print_json, time_option
+from common.progress import progress
+from common.terminal import JsonFlag, note, print_json
 from station_agent.cli.app import app, home_folder
+from station_agent.cli.inputs import (
+    FormatOption,
+    RateOption,
+    SiteOption,
+    StartOption,
+    SwapFlag,
+    check_outputs,
+    choose_elements,
+    parse_site,
+    parse_start,
+)
 
 if TYPE_CHECKING:
     from station_agent.dsp.relay.forecast import Forecast
@@ -31,7 +43,7 @@ def range_(
     ] = None,
     elements: Annotated[Path | None, typer.Option(metavar="FILE", help="The relay's TLE or OMM.")] = None,
     gps: Annotated[list[Path] | None, typer.Option(metavar="FILE", help="SP3, RINEX or an almanac.")] = None,
-    site: Annotated[str | None, typer.Option(metavar="LAT,LON,HEIGHT_M", help="Longitude is east.")] = None,
+    site: SiteOption = None,
     locked_clock: Annotated[
         bool, typer.Option("--locked-clock", help="One GPS-disciplined clock timed all the samples.")
     ] = False,
@@ -39,18 +51,14 @@ def range_(
         list[float] | None,
         typer.Option(metavar="HZ", help="A band's nominal carrier. Default: 150e6 and 400e6."),
     ] = None,
-    sample_format: Annotated[
-        str | None, typer.Option("--format", metavar="cu8|ci8|ci16|cf32", help="Type of raw samples.")
-    ] = None,
-    rate: Annotated[float | None, typer.Option(metavar="HZ", help="Sample rate.")] = None,
+    sample_format: FormatOption = None,
+    rate: RateOption = None,
     center: Annotated[
         list[float] | None,
         typer.Option(metavar="HZ", help="Where the radio was tuned: one for each recording."),
     ] = None,
-    start: Annotated[str | None, typer.Option(metavar="TIME", help="Time of the first sample.")] = None,
-    swap_iq: Annotated[
-        bool, typer.Option("--swap-iq", help="The spectrum is mirrored, as by I - jQ.")
-    ] = False,
+    start: StartOption = None,
+    swap_iq: SwapFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Measure the summed ranges in recordings of a GPS relay. With no range it exits with 1.
@@ -68,8 +76,7 @@ def range_(
     from common.files import write_atomically
     from common.formats.range_files import format_ranges
     from common.formats.text import located
-    from station_agent.cli.commands.extract import check_outputs
-    from station_agent.dsp.relay.ranging import range_sources
+    from station_agent.dsp.relay.ranging import abreast
     from station_agent.playback.relay import USUAL_BANDS_HZ, by_band
     from station_agent.receivers.recordings import open_recording
     from station_agent.reports import relay as relay_reports
@@ -90,11 +97,11 @@ def range_(
     satellite = target.satellite if target else sat
     if spool and satellite is None:
         raise InputError("a recording has no catalogue number; give the relay's with --sat", recordings[0])
-    start_utc_s = None if start is None else time_option(start, "--start")
+    start_utc_s = parse_start(start)
     opened = [
         open_recording(
             path,
-            sample_format and sample_format.lower(),
+            sample_format,
             rate,
             center[index] if center else None,
             start_utc_s,
@@ -106,14 +113,20 @@ def range_(
     )
     sources = by_band(opened, frequency or (target.relay_bands_hz if target else USUAL_BANDS_HZ), swap_iq)
     if elements or gps or site:
-        forecast = _forecast(elements, gps, site, sat, opened[0].start_utc_s)
+        forecast: Forecast | None = _forecast(elements, gps, site, sat, opened[0].start_utc_s)
     else:
         forecast = relay_reports.forecast_in(plan, target)
     settings = home.settings.relay if home else RelaySection()
     if locked_clock:
         settings = settings.model_copy(update={"locked_clock": True})
 
-    found = range_sources(relay_reports.ranger_for(settings, list(sources), forecast), sources)
+    ranger = relay_reports.ranger_for(settings, list(sources), forecast)
+    total = sum(
+        each.count_blocks() for each in {each.runs[0].path.resolve(): each for each in opened}.values()
+    )
+    for band_hz, block in progress(abreast(sources), "Ranging", total):
+        ranger.feed(band_hz, block)
+    found = ranger.finish()
     if not found.passes:
         raise OrbeaconError(f"{recordings[0]}: no range: {'; '.join(found.remarks)}")
     for remark in found.remarks:
@@ -141,9 +154,8 @@ def _open_home(folder: Path, is_needed: bool) -> "StationHome | None":
 
 def _forecast(
     elements: Path | None, gps: list[Path] | None, site: str | None, sat: int | None, start_utc_s: float
-) -> "Forecast | None":
+) -> "Forecast":
     from common.formats.gnss_files import read_gnss_orbits
-    from station_agent.cli.commands.extract import choose_elements, parse_site
     from station_agent.dsp.relay.forecast import forecast_from
 
     if not (elements and gps and site):
@@ -151,5 +163,4 @@ def _forecast(
     place, orbits = parse_site(site, 9999), read_gnss_orbits(gps)
     if not orbits.covers(start_utc_s, start_utc_s):
         note(f"{gps[0]}: has no GPS orbits for the time of the recording; searching without them")
-    relay = choose_elements(elements, sat, start_utc_s)
-    return forecast_from(relay, orbits, place) if relay else None
+    return forecast_from(choose_elements(elements, sat, start_utc_s), orbits, place)

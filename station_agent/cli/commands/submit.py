@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
-from common.terminal import JsonFlag, note, print_json, time_option
+from common.terminal import JsonFlag, note, print_json
 from station_agent.cli.app import app, home_folder
+from station_agent.cli.inputs import CenterOption, FormatOption, RateOption, StartOption, parse_start
 
 
 @app.command()
@@ -24,12 +25,10 @@ def submit(
     frequency: Annotated[
         float | None, typer.Option(metavar="HZ", help="The beacon in the recordings. Default: as tracked.")
     ] = None,
-    sample_format: Annotated[
-        str | None, typer.Option("--format", metavar="cu8|ci8|ci16|cf32", help="Type of raw samples.")
-    ] = None,
-    rate: Annotated[float | None, typer.Option(metavar="HZ", help="Sample rate of raw samples.")] = None,
-    center: Annotated[float | None, typer.Option(metavar="HZ", help="Where the radio was tuned.")] = None,
-    start: Annotated[str | None, typer.Option(metavar="TIME", help="Time of the first sample.")] = None,
+    sample_format: FormatOption = None,
+    rate: RateOption = None,
+    center: CenterOption = None,
+    start: StartOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Spool observations of any kind, or the curves in recordings. If one file is bad, nothing is spooled.
@@ -46,8 +45,8 @@ def submit(
     from station_agent.submission import submit_files
 
     home = StationHome.open(home_folder(context))
-    start_utc_s = None if start is None else time_option(start, "--start")
-    options = RecordingOptions(frequency, sample_format and sample_format.lower(), rate, center, start_utc_s)
+    start_utc_s = parse_start(start)
+    options = RecordingOptions(frequency, sample_format, rate, center, start_utc_s)
     submitted = submit_files(home, files, sat, options)
     ids, empty = submitted.ids, submitted.empty_recordings
     if as_json:

@@ -19,6 +19,8 @@ from station_agent.receivers.blocks import widen
 _OVERSAMPLING = 1.5
 # Sparks are blanked best at the radio's own rate, which is kept where that costs little.
 _LEAST_FACTOR = 4
+# The matrix grows with the factor, to 2 MB here.
+_MOST_FACTOR = 1000
 # Kaiser's rule for aliases 60 dB down: the window, and the taps times the transition in cycles a sample.
 _KAISER_BETA, _LENGTH_BY_TRANSITION = 6.0, 3.9
 # The band reaches this far into the transition. Its edges lose 0.5 or 3.5 dB, signal and noise alike.
@@ -31,7 +33,7 @@ _CHUNK_SAMPLES = 1 << 17
 
 def choose_factor(rate_hz: float, band_hz: float) -> int:
     """The largest decimation that keeps the band, preferring one that leaves a rate of small factors."""
-    most = int(rate_hz / (_OVERSAMPLING * band_hz))
+    most = min(int(rate_hz / (_OVERSAMPLING * band_hz)), _MOST_FACTOR)
     if most < _LEAST_FACTOR:
         return 1
     for factor in range(most, most // 2, -1):

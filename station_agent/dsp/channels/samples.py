@@ -16,7 +16,7 @@ from station_agent.dsp.meters.coherent import CoherentMeter
 from station_agent.dsp.paths.segment import MIN_POINTS, SEGMENT_S, Cells, Powers, Segment
 from station_agent.receivers.blocks import SampleBlock, zero_of
 
-# Over so many rows a pass is still a cubic to well within a bin.
+# Over about so many rows a pass is still a cubic to well within a bin.
 _SEGMENT_ROWS = 160
 _BLOCK_ROWS = 16
 _CACHED_CELLS = 1 << 15
@@ -48,7 +48,7 @@ class SampleChannel:
             grid = FrameGrid.covering(recovery.rate_hz, order * low_hz, order * high_hz, fastest_hz_s)
             self._recovery = recovery, Framer(grid)
         self._grid = grid
-        points = int(np.clip(2 * _SEGMENT_ROWS // grid.hops_per_point, MIN_POINTS + 1, SEGMENT_S))
+        points = int(np.clip(np.ceil(2 * _SEGMENT_ROWS / grid.hops_per_point), MIN_POINTS + 1, SEGMENT_S))
         self._segment_hops = points * grid.hops_per_point
         # Frames are held back so that the stream's last segment is never too short to measure.
         held_hops = MIN_POINTS * grid.hops_per_point

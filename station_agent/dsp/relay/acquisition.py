@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from common.errors import InputError
 from common.gnss.ca_code import PERIOD_S, PRNS
 from common.ranges import MILLISECOND_M
 from station_agent.dsp.relay.pull_in import PULL_IN_S, pull_in
@@ -18,6 +19,7 @@ USED_S = PULL_IN_S + SEARCH_S
 # Below what the search can find but by luck, and above the traces of tones in real recordings.
 _LEAST_CN0_DBHZ = 28.0
 _MOST_SPAN_TRIED_TWICE_HZ = 20e3
+_MOST_SPAN_HZ = 250e3
 
 
 @dataclass(frozen=True)
@@ -30,8 +32,14 @@ class Acquired:
     code_speed_m_s: float
 
 
+def check_span(span_hz: float) -> None:
+    if not 0 <= span_hz <= _MOST_SPAN_HZ:
+        raise InputError(f"the span must be between 0 and {_MOST_SPAN_HZ:.0f} Hz, not {span_hz:g}")
+
+
 def acquire(stretch: Stretch, span_hz: float = BLIND_SPAN_HZ) -> list[Acquired]:
     """As at the first sample. Only the first `USED_S` count."""
+    check_span(span_hz)
     stretch = without_tones(stretch.part(0, USED_S))
     tracks: dict[int, Track] = {}
     # Where it is cheap, a signal that noise or flips hid in the first 40 ms has a second chance.

@@ -1,7 +1,7 @@
 """A relay's bands to summed ranges. Only the ranges take more memory as time goes on."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from heapq import merge
 
@@ -127,13 +127,17 @@ def check_holds_band(band_hz: float, rate_hz: float, center_hz: float) -> None:
         )
 
 
-def range_sources(ranger: Ranger, sources: Mapping[float, Iterable[SampleBlock]]) -> Ranging:
-    """Read each band's source, all abreast."""
+def abreast(sources: Mapping[float, Iterable[SampleBlock]]) -> Iterator[tuple[float, SampleBlock]]:
+    """Each band's blocks with the band, in the order in which to feed them."""
 
     def tagged(order: int, band_hz: float) -> Iterable[tuple[float, float, SampleBlock]]:
         return ((block.start_utc_s + order * _LEAD_S, band_hz, block) for block in sources[band_hz])
 
     streams = [tagged(order, band_hz) for order, band_hz in enumerate(sorted(sources))]
-    for _, band_hz, block in merge(*streams, key=lambda each: each[0]):
+    return ((band_hz, block) for _, band_hz, block in merge(*streams, key=lambda each: each[0]))
+
+
+def range_sources(ranger: Ranger, sources: Mapping[float, Iterable[SampleBlock]]) -> Ranging:
+    for band_hz, block in abreast(sources):
         ranger.feed(band_hz, block)
     return ranger.finish()

@@ -20,6 +20,10 @@ _UTC_STAMP = re.compile(r"(?<!\d)(\d{8})[_T](\d{6})Z")
 _FREQUENCY = re.compile(r"(?<![^_])(\d+)(k?)Hz")
 
 
+def is_raw(path: Path) -> bool:
+    return path.suffix[1:].lower() in (*_SUFFIX_FORMATS, "iq", "raw") or bool(_GQRX.match(path.name))
+
+
 def open_raw(path: Path, given: Description) -> list[SampleRun]:
     by_suffix = Description(SAMPLE_TYPES.get(_SUFFIX_FORMATS.get(path.suffix[1:].lower(), "")))
     return [describe_run(path, given.over(by_suffix).over(describe_name(path.name)))]

@@ -15,13 +15,15 @@ from station_agent.receivers.blocks import SAMPLE_TYPES, SampleBlock
 # Three bytes a number have no numpy type.
 INT24 = np.dtype("V3")
 
+FIRST_UTC_S, LAST_UTC_S = -4.1e8, 4.1e9
+
 _BLOCK_SAMPLES = 1 << 17
 _OPTIONS = {"number_type": "--format", "rate_hz": "--rate", "center_hz": "--center", "start_utc_s": "--start"}
 # Name, lowest, highest, and those in words.
 _LIMITS = (
     ("rate_hz", 2e3, 1e9, "sample rate must be between 2000 and 1e9 a second"),
     ("center_hz", 1e6, 1e11, "centre frequency must be between 1e6 and 1e11 Hz"),
-    ("start_utc_s", -4.1e8, 4.1e9, "start must be between 1957 and 2099"),
+    ("start_utc_s", FIRST_UTC_S, LAST_UTC_S, "start must be between 1957 and 2099"),
 )
 
 _log = logging.getLogger(__name__)
@@ -55,6 +57,13 @@ class SampleRun:
     byte_count: int | None = None
     """None is up to the end of the file."""
     breaks: tuple[str, ...] = ()
+    start_rest_s: float = 0.0
+    """As in `SampleBlock`."""
+
+    def count_blocks(self) -> int:
+        """0 for a pipe, whose length is not known."""
+        size = self.path.stat().st_size - self.first_byte if self.path.is_file() else 0
+        return -(-min(size, self.byte_count or size) // (2 * self.number_type.itemsize * _BLOCK_SAMPLES))
 
     def blocks(self) -> Iterator[SampleBlock]:
         sample_bytes = 2 * self.number_type.itemsize
@@ -68,8 +77,9 @@ class SampleRun:
                 if whole := len(data) // sample_bytes * sample_bytes:
                     start_utc_s = self.start_utc_s + done // sample_bytes / self.rate_hz
                     samples = _native(np.frombuffer(data, self.number_type, 2 * whole // sample_bytes))
+                    breaks = () if done else self.breaks
                     yield SampleBlock(
-                        start_utc_s, self.rate_hz, self.center_hz, samples, () if done else self.breaks
+                        start_utc_s, self.rate_hz, self.center_hz, samples, breaks, self.start_rest_s
                     )
                 done += len(data)
                 if len(data) < wanted:
@@ -87,10 +97,16 @@ def describe_run(path: Path, description: Description, source: Path | None = Non
         raise InputError(
             f"the recording does not say enough about itself; give {', '.join(missing)}", source or path
         )
-    for name, lowest, highest, rule in _LIMITS:
-        if not lowest <= (value := getattr(description, name)) <= highest:
-            raise InputError(f"the {rule}, not {value:g}; set it with {_OPTIONS[name]}", source or path)
+    check_limits(description, source or path)
     return SampleRun(path, kind, rate_hz, center_hz, start_utc_s)
+
+
+def check_limits(description: Description, source: Path | None = None) -> None:
+    """Of what it states. For a file, the error also names the option that overrides it."""
+    for name, lowest, highest, rule in _LIMITS:
+        if (value := getattr(description, name)) is not None and not lowest <= value <= highest:
+            cure = f"; set it with {_OPTIONS[name]}" if source else ""
+            raise InputError(f"the {rule}, not {value:g}{cure}", source)
 
 
 def open_binary(path: Path) -> BinaryIO:

@@ -2,10 +2,11 @@
 
 import json
 import math
+import os
 import re
 import tarfile
 from dataclasses import replace
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,9 @@ META_SUFFIX, DATA_SUFFIX = ".sigmf-meta", ".sigmf-data"
 BREAKS_KEY = "orbeacon:breaks"
 
 _DATATYPE = re.compile(r"c(f32|f64|[iu](?:8|16|32))(?:_([lb])e)?")
+_BEYOND_MICROSECONDS = re.compile(r"[.,][0-9]{6}([0-9]+)")
 _MAX_META_BYTES = 20_000_000
+_MAX_CAPTURES = 50_000
 
 _Fields = dict[str, Any]
 
@@ -42,21 +45,21 @@ def metadata_beside(path: Path) -> Path | None:
 def open_sigmf(meta_path: Path, given: Description, data_path: Path | None = None) -> list[SampleRun]:
     with open_binary(meta_path) as file:
         settings, captures = _parse(file.read(_MAX_META_BYTES + 1), meta_path)
-    name = Path(str(settings.get("core:dataset", meta_path.stem + DATA_SUFFIX))).name
+    name = PureWindowsPath(str(settings.get("core:dataset", ""))).name or meta_path.stem + DATA_SUFFIX
     data_path = data_path or meta_path.parent / name
-    if not data_path.is_file():
-        raise InputError(f"its samples should be in {name}, which is missing", meta_path)
+    if not os.path.isfile(data_path):  # noqa: PTH113 (pathlib raises on a name that is too long)
+        raise InputError(f"its samples should be in {name[:255]}, which is missing", meta_path)
     return _runs(settings, captures, given, meta_path, data_path, range(data_path.stat().st_size))
 
 
 def open_archive(path: Path, given: Description) -> list[SampleRun]:
     try:
         with tarfile.open(path, "r:") as archive:
-            members = {member.name: member for member in archive if member.isfile()}
+            members = {member.name: member for member in archive if member.isfile() and member.size >= 0}
             names = [name.removesuffix(META_SUFFIX) for name in members if name.endswith(META_SUFFIX)]
             if len(names) != 1 or names[0] + DATA_SUFFIX not in members:
                 raise InputError("the archive must hold exactly one SigMF recording; unpack it", path)
-    except tarfile.TarError as error:
+    except (tarfile.TarError, ValueError, OverflowError, OSError) as error:
         raise InputError(f"the archive is damaged: {error}", path) from None
     meta, data = members[names[0] + META_SUFFIX], members[names[0] + DATA_SUFFIX]
     with open_binary(path) as file:
@@ -70,7 +73,7 @@ def _parse(text: bytes, source: Path) -> tuple[_Fields, list[_Fields]]:
         raise InputError(f"SigMF metadata may be {_MAX_META_BYTES // 10**6} MB at most", source)
     try:
         with located(source):
-            meta = json.loads(decode_text(text, str(source)))
+            meta = json.loads(decode_text(text, str(source)), object_hook=_tidy_keys)
     except json.JSONDecodeError as error:
         raise InputError(f"the SigMF metadata is not JSON: {error.msg}", source, error.lineno) from None
     except (RecursionError, ValueError):
@@ -80,9 +83,16 @@ def _parse(text: bytes, source: Path) -> tuple[_Fields, list[_Fields]]:
     captures = meta.get("captures") or [{}]
     if not isinstance(captures, list) or not all(isinstance(capture, dict) for capture in captures):
         raise InputError('the SigMF "captures" must be a list of objects', source)
-    if meta["global"].get("core:num_channels", 1) != 1:
+    if len(captures) > _MAX_CAPTURES:
+        raise InputError(f"SigMF metadata may have {_MAX_CAPTURES:,} captures at most", source)
+    if _count(meta["global"], "core:num_channels", source) > 1:
         raise InputError("only SigMF recordings of one channel can be read", source)
     return meta["global"], sorted(captures, key=lambda capture: _count(capture, "core:sample_start", source))
+
+
+def _tidy_keys(fields: _Fields) -> _Fields:
+    """Case and blanks in a key do not count, and a value that is null or blank is not there."""
+    return {key.strip().lower(): value for key, value in fields.items() if value not in (None, "")}
 
 
 def _runs(
@@ -91,6 +101,9 @@ def _runs(
     """A run for each capture. A given start or centre is the first one's, and moves the others alike."""
     number_type = given.number_type or _number_type(settings.get("core:datatype"), source)
     common = Description(number_type, _number(settings, "core:sample_rate", source))
+    # Some recorders put the first capture's tuning and time among the global fields.
+    first_fields = {key: settings[key] for key in ("core:frequency", "core:datetime") if key in settings}
+    captures = [first_fields | captures[0], *captures[1:]]
     stated = [_describe_capture(capture, source) for capture in captures]
     first = describe_run(path, given.over(common).over(stated[0]), source)
     time_moved_s = first.start_utc_s - (stated[0].start_utc_s or first.start_utc_s)
@@ -120,7 +133,8 @@ def _runs(
             flag for flag in (FLAG_DROPPED_SAMPLES, FLAG_CLOCK_STEP) if flag in str(capture.get(BREAKS_KEY))
         )
         if size > 0 and position < end_byte:
-            runs.append(replace(run, first_byte=position, byte_count=size, breaks=flags))
+            rest_s = _beyond_microseconds_s(capture) if given.start_utc_s is None else 0.0
+            runs.append(replace(run, first_byte=position, byte_count=size, breaks=flags, start_rest_s=rest_s))
         position += size
     if not runs:
         raise InputError("holds no samples", path)
@@ -143,10 +157,16 @@ def _describe_capture(capture: _Fields, source: Path) -> Description:
     return Description(center_hz=_number(capture, "core:frequency", source), start_utc_s=start_utc_s)
 
 
+def _beyond_microseconds_s(capture: _Fields) -> float:
+    """The digits of a stamp that a POSIX time drops: up to 300 m of a range."""
+    rest = _BEYOND_MICROSECONDS.search(str(capture.get("core:datetime")))
+    return 1e-6 * float(f"0.{rest[1]}") if rest else 0.0
+
+
 def _number_type(datatype: object, source: Path) -> np.dtype[Any] | None:
     if datatype is None:
         return None
-    if not (match := _DATATYPE.fullmatch(str(datatype))):
+    if not (match := _DATATYPE.fullmatch(str(datatype).strip().lower())):
         raise InputError(
             f"core:datatype {str(datatype)[:20]!r} is not a complex type such as ci16_le", source
         )

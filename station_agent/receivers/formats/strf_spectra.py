@@ -1,7 +1,6 @@
 """STRF `.bin` spectrograms: each spectrum is a 256-byte text header and its channels."""
 
 import logging
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,10 +10,18 @@ import numpy as np
 from common.errors import InputError
 from common.timescales import parse_time
 from station_agent.receivers.blocks import SpectrumBlock
-from station_agent.receivers.formats.sample_files import Description, open_binary
+from station_agent.receivers.formats.sample_files import (
+    FIRST_UTC_S,
+    LAST_UTC_S,
+    Description,
+    check_limits,
+    open_binary,
+)
 
 _HEADER_BYTES = 256
 _MAX_CHANNELS = 1 << 22
+# Headers have six decimals.
+_LEAST_LENGTH_S = 1e-6
 # In the 8-bit form, 256 steps span six times the spectrum's RMS.
 _RMS_PER_STEP = 6 / 256
 
@@ -43,6 +50,10 @@ class SpectrumRun:
     start_utc_s: float
     time_moved_s: float
     center_moved_hz: float
+    spectrum_bytes: int
+
+    def count_blocks(self) -> int:
+        return self.path.stat().st_size // self.spectrum_bytes
 
     def blocks(self) -> Iterator[SpectrumBlock]:
         with open_binary(self.path) as file:
@@ -56,7 +67,7 @@ class SpectrumRun:
                     )
                     return
                 # The recorder ends a file with a spectrum of no length when its input ends.
-                if header.length_s > 0:
+                if header.length_s >= _LEAST_LENGTH_S:
                     yield self._block(header, data)
 
     def _block(self, header: _Header, data: bytes) -> SpectrumBlock:
@@ -86,10 +97,17 @@ def open_spectra(paths: Sequence[Path], given: Description) -> list[SpectrumRun]
             headers[path.resolve()] = (path, _parse(file.read(_HEADER_BYTES), path, 1))
     ordered = sorted(headers.values(), key=lambda entry: entry[1].start_utc_s)
     first = ordered[0][1]
+    check_limits(given, ordered[0][0])
     time_moved_s = 0.0 if given.start_utc_s is None else given.start_utc_s - first.start_utc_s
     center_moved_hz = 0.0 if given.center_hz is None else given.center_hz - first.center_hz
     return [
-        SpectrumRun(path, header.start_utc_s + time_moved_s, time_moved_s, center_moved_hz)
+        SpectrumRun(
+            path,
+            header.start_utc_s + time_moved_s,
+            time_moved_s,
+            center_moved_hz,
+            _HEADER_BYTES + header.data_bytes,
+        )
         for path, header in ordered
     ]
 
@@ -110,7 +128,9 @@ def _parse(head: bytes, path: Path, number: int) -> _Header:
         raise InputError(f"the header of spectrum {number} has no {error.args[0]}", path) from None
     except (ValueError, InputError) as error:
         raise InputError(f"the header of spectrum {number} is damaged: {error}", path) from None
-    sound = 0 < header.bandwidth_hz < 1e10 and math.isfinite(header.center_hz) and 0 <= header.length_s <= 600
+    sound = 1e-3 < header.bandwidth_hz < 1e10 and abs(header.center_hz) < 1e12 and 0 <= header.length_s <= 600
     if not (sound and 1 <= header.channels <= _MAX_CHANNELS):
         raise InputError(f"spectrum {number} has an impossible FREQ, BW, LENGTH or NCHAN", path)
+    if not FIRST_UTC_S <= header.start_utc_s <= LAST_UTC_S:
+        raise InputError(f"the UTC_START of spectrum {number} is not between 1957 and 2099", path)
     return header

@@ -115,7 +115,7 @@ def test_the_picture_shows_carrier_and_spur_where_its_extents_say(signal):
 
 
 @pytest.mark.parametrize(
-    ("rate_hz", "band_hz"), [(2.4e6, 251.7e3), (2.4e6, 50.8e3), (250e3, 37.6e3), (20e6, 2e3)]
+    ("rate_hz", "band_hz"), [(2.4e6, 251.7e3), (2.4e6, 50.8e3), (250e3, 37.6e3), (20e6, 12e3)]
 )
 @pytest.mark.parametrize("level", [True, False])
 def test_the_decimator_keeps_its_band_without_delay_and_stops_the_aliases(rate_hz, band_hz, level):

@@ -87,13 +87,6 @@ def test_sigmf_by_any_of_its_names(tmp_path, reference, name):
     assert_same_curve(open_recording(tmp_path / name), reference)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
-def test_sigmf_metadata_saved_by_an_editor(tmp_path, reference, encoding):
-    meta = write_with_sigmf(tmp_path, NUMBERS["ci16"], "ci16_le")
-    meta.write_text(meta.read_text(), encoding, newline="\r\n")
-    assert_same_curve(open_recording(meta), reference)
-
-
 @pytest.mark.parametrize("sample_format", ["cu8", "ci16", "cf32"])
 def test_wav(tmp_path, reference, sample_format):
     wavfile.write(tmp_path / "pass.iq", 8000, NUMBERS[sample_format])

@@ -1,42 +1,16 @@
 """A recording that is cut short gives what it holds. A malformed one gives one clear error."""
 
 import gzip
-import io
-import json
 from contextlib import suppress
 
 import numpy as np
 import pytest
-from scipy.io import wavfile
 
 from common.errors import InputError
 from station_agent.dsp.beacon import Beacon
 from station_agent.dsp.extraction import extract
 from station_agent.receivers.recordings import open_recording
-
-PLACE = {"center_hz": 400e6, "start_utc_s": 1.6e9}
-SAMPLES = np.arange(2000, dtype="<i2").reshape(-1, 2)
-SETTINGS = {"core:datatype": "ci16_le", "core:sample_rate": 8000}
-CAPTURE = {"core:sample_start": 0, "core:frequency": 400e6, "core:datetime": "2020-09-13T12:26:40Z"}
-
-
-def wav(samples=SAMPLES):
-    wavfile.write(file := io.BytesIO(), 8000, samples)
-    return file.getvalue()
-
-
-def meta(settings=None, capture=None):
-    content = {"global": SETTINGS | (settings or {}), "captures": [CAPTURE | (capture or {})]}
-    return json.dumps(content, indent=1).encode()
-
-
-def spectrum(second=0, channels=200):
-    header = (
-        f"HEADER\nUTC_START    2020-09-13T12:26:{second:02d}.000\nFREQ         400000000.000000 Hz\n"
-        f"BW           4000.000000 Hz\nLENGTH       1.000000 s\nNCHAN        {channels}\n"
-        "NSUB         60\nEND\n"
-    )
-    return header.encode().ljust(256, b"\0") + np.ones(200, "<f4").tobytes()
+from tests.station_agent.receivers.small_files import PLACE, SAMPLES, meta, spectrum, wav
 
 
 def test_strf_channels_and_times(tmp_path):
@@ -84,6 +58,7 @@ def test_spectra_cut_short(tmp_path, caplog, lost_bytes):
         ("pass.sigmf-meta", meta(capture={"core:datetime": "noon"}), "core:datetime"),
         ("pass.sigmf-meta", meta(capture={"core:sample_start": 5000}), "no samples"),
         ("x.bin", spectrum().replace(b"NCHAN", b"WIDTH"), "no NCHAN"),
+        ("x.bin", spectrum().replace(b"2020", b"0020"), "not between 1957 and 2099"),
         ("x.bin", spectrum(channels=10**12), "impossible"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
