@@ -51,7 +51,8 @@ class Horizons:
         return np.asarray(np.degrees(np.arctan2(-east_km, -north_km)) + 180)
 
     def mask_sine(self, station: Ints, azimuth_deg: Floats) -> Floats:
-        return np.sin(np.radians(np.interp(station * _TABLE_STRIDE_DEG + azimuth_deg, *self._corners_deg)))
+        elevation_deg = np.interp(station * _TABLE_STRIDE_DEG + azimuth_deg, *self._corners_deg)
+        return np.asarray(np.sin(np.radians(elevation_deg)))
 
     def mask_sine_bounds(self, station: Ints, from_deg: Floats, to_deg: Floats) -> Floats:
         """A floor and a ceiling of the mask along the short way between two azimuths, and a little beyond."""

@@ -89,6 +89,8 @@ class _Sky:
 
     def passes(self, stations: Ints, start_utc_s: float, end_utc_s: float) -> PassTable:
         samples = self._near_samples(stations)
+        if not len(samples.station):
+            return np.zeros(0, PASS_ROW)
         self._move_onto_turning_points(samples)
         if self.is_shaped:
             samples = self._split_near_masks(self._split_near_masks(samples))
@@ -157,12 +159,14 @@ class _Sky:
         azimuth_deg = self.horizons.azimuth_deg(station, self.orbit.interpolate_km(time_utc_s))
         floor, ceiling = self.horizons.mask_sine_bounds(station[1:], azimuth_deg[:-1], azimuth_deg[1:])
         may_meet = (np.maximum(sine[1:], sine[:-1]) >= floor) & (np.minimum(sine[1:], sine[:-1]) <= ceiling)
-        early = np.flatnonzero(may_meet & (is_inner[1:] | is_inner[:-1]))
-        shares = np.arange(1, _MASK_SPLIT) / _MASK_SPLIT
-        new_utc_s = (time_utc_s[early, None] + np.diff(time_utc_s)[early, None] * shares).ravel()
-        places = np.repeat(early + 1, len(shares))
-        added = station[places], new_utc_s, self._sine(station[places], new_utc_s), np.True_
-        return _Samples(*(np.insert(old, places, new) for old, new in zip(samples, added, strict=True)))
+        counts = np.append(np.where(may_meet & (is_inner[1:] | is_inner[:-1]), _MASK_SPLIT, 1), 1)
+        early = np.repeat(np.arange(len(counts)), counts)
+        share = (np.arange(len(early)) - (counts.cumsum() - counts)[early]) / _MASK_SPLIT
+        split = _Samples(station[early], time_utc_s[early], sine[early], is_inner[early] | (share > 0))
+        new = np.flatnonzero(share)
+        split.time_utc_s[new] += share[new] * np.diff(time_utc_s)[early[new]]
+        split.sine[new] = self._sine(split.station[new], split.time_utc_s[new])
+        return split
 
     def _crossings(self, station: Ints, early_utc_s: Floats, late_utc_s: Floats) -> Floats:
         """Where the clearance is zero in brackets that alternate rise and set: bisection, then a secant."""

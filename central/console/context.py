@@ -5,7 +5,8 @@ from typing import Annotated
 
 from fastapi import Depends, HTTPException, Path, Query, Request
 
-from central.console.monitor import Monitor, Snapshot
+from central.console.monitor import Monitor
+from central.console.snapshot import Snapshot
 from central.console.update_job import UpdateJob
 from central.home import Home
 from central.operations.overview import SatelliteState, StationState, catalogued_state, station_state

@@ -13,7 +13,8 @@ from typing import TypeVar
 from common.earth_orientation import adopt_table, table_in_use
 from common.errors import OrbeaconError
 
-_NICENESS = 10
+# It yields to the gateway, but on a busy machine must still end well within the watchdog's patience.
+_NICENESS = 5
 
 _Result = TypeVar("_Result")
 

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from central.home import Home
 
 FILE_NAME = ".last-status.json"
+PASSES_SHOWN = 8
 
 
 def take_stamp(home: "Home", with_deliveries: bool = True) -> dict[str, Any] | None:
@@ -28,23 +29,31 @@ def take_stamp(home: "Home", with_deliveries: bool = True) -> dict[str, Any] | N
     return None if values is None else {"sources": sources, "values": values}
 
 
-def keep_status(folder: Path, stamp: dict[str, Any], span_utc_s: tuple[float, float], entry: object) -> None:
+def keep_status(folder: Path, kept: dict[str, Any]) -> None:
     """A home that is full or read-only just goes without."""
     from common.files import write_atomically
 
     with suppress(OrbeaconError):
-        write_atomically(folder / FILE_NAME, json.dumps(stamp | {"span_utc_s": span_utc_s, "status": entry}))
+        write_atomically(folder / FILE_NAME, json.dumps(kept))
+
+
+def status_at(kept: dict[str, Any], now_utc_s: float) -> dict[str, Any]:
+    """With only the passes that will be over soonest."""
+    status: dict[str, Any] = kept["status"]
+    coming = sorted((end, place) for place, end in enumerate(kept["ends_utc_s"]) if end >= now_utc_s)
+    places = sorted(place for _, place in coming[:PASSES_SHOWN])
+    return status | {"next_passes": [status["next_passes"][place] for place in places]}
 
 
 def last_status(folder: Path, now_utc_s: float) -> dict[str, Any] | None:
     """None if there is none, its time is over, or the database or the settings have changed since."""
-    with suppress(OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
+    with suppress(OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError):
         kept = json.loads((folder / FILE_NAME).read_bytes())
         from_utc_s, until_utc_s = kept["span_utc_s"]
         if from_utc_s <= now_utc_s < until_utc_s:
             values = _values(folder, *kept["sources"])
             if values and kept["values"].items() <= values.items():
-                return dict(kept["status"])
+                return status_at(kept, now_utc_s)
     return None
 
 

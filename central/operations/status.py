@@ -6,14 +6,13 @@ from typing import Any
 
 from central.operations.alerts import Alert, describe_alert
 from central.operations.descriptions import Entry, describe_fit, describe_station
-from central.operations.last_status import keep_status
+from central.operations.last_status import PASSES_SHOWN, keep_status, status_at
 from central.operations.overview import SILENT_S, NetworkState, SatelliteState, StationState
 from central.operations.upcoming import Booking, Upcoming, describe_booking
 from common.constants import DAY_S
 from common.formats.element_files import describe_tle
 from common.timescales import format_time
 
-_PASSES_SHOWN = 8
 # Ages and counts over the last day creep with the clock, but not visibly in this time.
 _HOLDS_S = 60.0
 _ORBIT_TROUBLES = ("no-elements", "ageing-orbit", "kept-tle", "update-failed")
@@ -48,18 +47,20 @@ def describe_status(network: NetworkState, alerts: Sequence[Alert], passes: Sequ
 def publish_status(
     folder: Path, stamp: Entry | None, network: NetworkState, alerts: Sequence[Alert], upcoming: Upcoming
 ) -> Entry:
-    """What `status` prints. It is also kept, until a pass in it ends or a station would fall silent."""
+    """What `status` prints. It is also kept, for a minute or until a station would fall silent."""
     at_utc_s = network.at_utc_s
-    passes = upcoming.next_passes(at_utc_s, _PASSES_SHOWN)
-    entry = describe_status(network, alerts, passes)
+    stations = (each for each in network.stations.values() if each.station.enrolled and not each.is_silent)
+    silences_utc_s = [(each.station.last_contact_utc_s or 0) + SILENT_S for each in stations]
+    until_utc_s = min([at_utc_s + _HOLDS_S, *silences_utc_s])
+    passes = upcoming.next_passes(at_utc_s, PASSES_SHOWN, until_utc_s)
+    kept = {
+        "span_utc_s": (at_utc_s, until_utc_s),
+        "status": describe_status(network, alerts, passes),
+        "ends_utc_s": [each.end_utc_s for _, each in passes],
+    }
     if stamp is not None:
-        online = (
-            each.station for each in network.stations.values() if each.station.enrolled and not each.is_silent
-        )
-        silences_utc_s = [(each.last_contact_utc_s or 0) + SILENT_S for each in online]
-        until_utc_s = min([at_utc_s + _HOLDS_S, *silences_utc_s, *(each.end_utc_s for _, each in passes)])
-        keep_status(folder, stamp, (at_utc_s, until_utc_s), entry)
-    return entry
+        keep_status(folder, kept | stamp)
+    return status_at(kept, at_utc_s)
 
 
 def describe_station_state(state: StationState) -> Entry:

@@ -1,25 +1,54 @@
-"""How quickly the commands start."""
+"""How quickly the commands start, on the demo's homes. An argument names a demo's folder to reuse."""
 
 import resource
 import sys
+import time
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
+from central.operations.last_status import FILE_NAME
+from central.twin.demo import run_demo
 from tests.commands import SERVER, STATION, run
 
+TARGET = 3
+ROUNDS = 7
 
-def least_cpu_s(program, *arguments):
-    def once_s():
-        before = resource.getrusage(resource.RUSAGE_CHILDREN)
-        run(program, *arguments)
-        after = resource.getrusage(resource.RUSAGE_CHILDREN)
-        return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
-    return min(once_s() for _ in range(7))
+def cpu_s(program, *arguments):
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    run(program, *arguments)
+    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - sum(before[:2])
+
+
+def compare(folder):
+    status = SERVER, "--home", folder / "server", "status"
+
+    def afresh_s():
+        (folder / "server" / FILE_NAME).unlink(missing_ok=True)
+        return cpu_s(*status)
+
+    commands = {
+        "import numpy": lambda: cpu_s((sys.executable,), "-c", "import numpy"),
+        "orbeacon --help": lambda: cpu_s(SERVER, "--help"),
+        "orbeacon status, worked out afresh": afresh_s,
+        "orbeacon status, kept by the server or a call before": lambda: cpu_s(*status),
+        "orbeacon-station --help": lambda: cpu_s(STATION, "--help"),
+        "orbeacon-station status": lambda: cpu_s(STATION, "--home", folder / "Milkovo", "status"),
+    }
+    rounds = [[once_s() for once_s in commands.values()] for _ in range(ROUNDS)]
+    least_s = dict(zip(commands, map(min, zip(*rounds, strict=True)), strict=True))
+    baseline_s = least_s.pop("import numpy")
+    for name, own_s in least_s.items():
+        print(f"{name}: {own_s:.2f} s, {own_s / baseline_s:.1f} times importing numpy (target {TARGET})")
 
 
 def main():
-    baseline_s = least_cpu_s((sys.executable,), "-c", "import numpy")
-    for name, program in (("orbeacon", SERVER), ("orbeacon-station", STATION)):
-        print(f"{name} --help: {least_cpu_s(program, '--help') / baseline_s:.1f} times importing numpy")
+    if len(sys.argv) > 1:
+        compare(Path(sys.argv[1]))
+        return
+    with TemporaryDirectory() as name:
+        run_demo(Path(name), time.time(), lambda _: None)
+        compare(Path(name))
 
 
 if __name__ == "__main__":

@@ -1,10 +1,12 @@
 """Each page of a large network against the demo's. An argument names a demo's home to reuse."""
 
+import os
 import shutil
 import sqlite3
 import sys
 import time
-from contextlib import closing
+from collections import defaultdict
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from statistics import median
@@ -27,7 +29,7 @@ from tests.references import DAY_S
 STATIONS, SATELLITES, PASSES_EACH = 100, 1000, 100
 FITS_EACH, PASSES_A_FIT, HEALTH_REPORTS_EACH = 5, 40, 720
 TARGET = 3.0
-ROUNDS = 41
+ROUNDS, ACTION_ROUNDS = 41, 9
 FIRST = 50_000
 
 
@@ -150,24 +152,70 @@ def seconds(client, path):
     return time.process_time() - started_s
 
 
+def report(name, pairs):
+    small_s, large_s = map(median, zip(*pairs, strict=True))
+    print(f"{name:28} {1000 * small_s:6.1f} ms {1000 * large_s:6.1f} ms  {large_s / small_s:.1f} times")
+    return large_s / small_s
+
+
+@contextmanager
+def console(home):
+    """A client of a console that has just started, and the CPU seconds that starting took."""
+    started_s = time.process_time()
+    with TestClient(create_app(home), "http://localhost") as client:
+        yield client, time.process_time() - started_s
+
+
+def first_page_s(home):
+    with console(home) as (client, start_s):
+        return start_s, seconds(client, "/")
+
+
+def after_action_s(client, method, path, body, page):
+    client.request(method, path, json=body).raise_for_status()
+    return seconds(client, page)
+
+
+def actions(store, satellite, station):
+    """Each with the page that the operator lands on."""
+    pass_id = store.browsing.observations(satellite)[0].id
+    tracking = {"satellite": satellite, "frequencies_hz": [400e6], "priority": 7}
+    in_force = {"to_id": store.elements.in_force(satellite).id}
+    return {
+        "track": ("POST", "/api/v1/tracking", tracking, "/satellites"),
+        "rollback": (
+            "POST",
+            f"/api/v1/satellites/{satellite}/rollback",
+            in_force,
+            f"/satellites/{satellite}",
+        ),
+        "exclude": ("POST", f"/api/v1/observations/{pass_id}/exclude", None, "/"),
+        "revoke": ("POST", "/api/v1/stations/revoke", {"name": station}, "/stations"),
+    }
+
+
 def compare(demo, large):
-    with (
-        TestClient(create_app(demo), "http://localhost") as small_client,
-        TestClient(create_app(large), "http://localhost") as large_client,
-    ):
-        print(f"first page after a start: {seconds(large_client, '/'):.1f} s")
-        started_s = time.perf_counter()
+    print(f"{'CPU time':28} {'demo':>9} {'large':>9}")
+    first_page_s(demo)
+    starts = [(first_page_s(demo), first_page_s(large)) for _ in range(3)]
+    report("starting, which is no page", [(small[0], big[0]) for small, big in starts])
+    ratios = [report("first page after a start", [(small[1], big[1]) for small, big in starts])]
+    children_s = sum(os.times()[2:4])
+    with console(demo) as (small_client, _), console(large) as (large_client, _):
         wait_until(lambda: "being planned" not in large_client.get("/schedule").text, "the timetable", 1800)
-        print(f"the timetable, planned aside: {time.perf_counter() - started_s:.0f} s of wall time")
-        ratios = []
+        timetable_s = sum(os.times()[2:4]) - children_s
         for name, (small_path, large_paths) in pages(large.store).items():
             pairs = [(seconds(small_client, small_path), seconds(large_client, each)) for each in large_paths]
-            small_s, large_s = map(median, zip(*pairs, strict=True))
-            ratios.append(large_s / small_s)
-            print(f"{name:20} {1000 * small_s:5.1f} ms {1000 * large_s:6.1f} ms  {ratios[-1]:.1f} times")
-        print(f"the worst is {max(ratios):.1f} times the demo's (target {TARGET:g})")
-        large_client.delete("/api/v1/tracking/1")
-        print(f"first page after an action: {seconds(large_client, '/satellites'):.1f} s")
+            ratios.append(report(name, pairs))
+        after = defaultdict(list)
+        for number in range(1, ACTION_ROUNDS + 1):
+            large_actions = actions(large.store, FIRST + number, f"Station {number}")
+            for name, small_action in actions(demo.store, SATELLITE, "Milkovo").items():
+                small_s = after_action_s(small_client, *small_action)
+                after[name].append((small_s, after_action_s(large_client, *large_actions[name])))
+        ratios += [report(f"first page after {name}", pairs) for name, pairs in after.items()]
+    print(f"the worst is {max(ratios):.1f} times the demo's (target {TARGET:g})")
+    print(f"the timetable, planned in a child process: {timetable_s:.0f} s of CPU")
 
 
 def main():

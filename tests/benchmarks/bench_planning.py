@@ -95,7 +95,7 @@ def agreement(random, sets, receivers):
 
 
 def replan(feed, store):
-    """CPU seconds here and in the child, and how often meanwhile a thread like the gateway's gets a query in."""
+    """CPU seconds here and in the child, and meanwhile the queries a second of another thread."""
 
     def cpu_s():
         own, children = (resource.getrusage(who) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
@@ -149,16 +149,13 @@ def serving(home, random, targets):
         largest = decode_message(plans[np.argmax(sizes_kb)].message).plan
         hours = (largest.end_utc_s - largest.start_utc_s) / 3600
         print(f"{len(targets)} satellites in {what}, {hours:.0f} hours, {count} stations:")
-        print(
-            f"  a plan: {np.mean(sizes_kb):.0f} kB sent, {np.mean([len(each.packed) for each in plans]) / 1000:.0f} kB kept"
-        )
-        print(
-            f"  the largest: {max(sizes_kb):.0f} kB of {MAX_MESSAGE_BYTES // 1000}, {len(largest.passes)} passes of {FROM_SERVER.list_length}"
-        )
+        kept_kb = np.mean([len(each.packed) for each in plans]) / 1000
+        print(f"  a plan: {np.mean(sizes_kb):.0f} kB sent, {kept_kb:.0f} kB kept")
+        print(f"  the largest: {max(sizes_kb):.0f} kB of {MAX_MESSAGE_BYTES // 1000},", end=" ")
+        print(f"{len(largest.passes)} passes of {FROM_SERVER.list_length}")
         if frequency_hz is None:
-            print(
-                f"  CPU a station: {1000 * child_s / count:.0f} ms in the child, {1000 * own_s / count:.1f} ms in the server"
-            )
+            child_ms, own_ms = 1000 * child_s / count, 1000 * own_s / count
+            print(f"  CPU a station: {child_ms:.0f} ms in the child, {own_ms:.1f} ms in the server")
             print(f"  meanwhile another thread's queries run at {rate / idle_rate:.0%} of their idle rate")
     print(f"the child's memory: at most {resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss // 1024} MB")
 

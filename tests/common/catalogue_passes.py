@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 from astropy_iers_data import IERS_A_FILE
@@ -45,7 +46,7 @@ def random_sites(random, count):
 def _timescale():
     """With polar motion: its 10 m move the rising of a geostationary object by seconds."""
     timescale = load.timescale(builtin=True)
-    with open(IERS_A_FILE, "rb") as table:
+    with Path(IERS_A_FILE).open("rb") as table:
         iers.install_polar_motion_table(timescale, iers.parse_x_y_dut1_from_finals_all(table))
     return timescale
 

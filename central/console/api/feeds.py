@@ -12,7 +12,7 @@ from starlette.responses import PlainTextResponse, Response
 
 from central.console.context import TheConsole
 from central.console.guard import TLE_FEED_PATH
-from central.console.monitor import Snapshot
+from central.console.snapshot import Snapshot
 from central.operations.alerts import KINDS
 from common.formats.text import one_line
 from common.formats.tle import MAX_TLE_NUMBER, format_tle

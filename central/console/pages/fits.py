@@ -51,9 +51,13 @@ def fit(request: Request, console: TheConsole, fit_id: RecordId, page: PageNumbe
             for number, each in numbered
             if (each.kind, each.details.get("unit")) == (kind, unit)
         ]
-        charts.append(
-            (f"{_('Residuals after the fit')}: {_(kind)}", _residual_chart(_, own, "residuals", _(unit)))
-        )
+        charts += [
+            (f"{title}: {_(kind)}", _residual_chart(_, own, key, _(unit)))
+            for title, key in (
+                (_("Residuals before the fit"), "residuals_before"),
+                (_("Residuals after the fit"), "residuals"),
+            )
+        ]
     return render(
         request,
         "fit",

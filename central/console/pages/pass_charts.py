@@ -105,6 +105,7 @@ def _residuals(_: Language, store: Store, row: ObservationRow) -> Titled:
         for title, key, unit, tone in (
             (_("Residuals before the fit"), "residuals_before_hz", "Hz", "muted"),
             (_("Residuals after the fit"), "residuals_hz", "Hz", 0),
+            (_("Residuals before the fit"), "residuals_before", details.get("unit", ""), "muted"),
             (_("Residuals after the fit"), "residuals", details.get("unit", ""), 0),
         ):
             if details.get(key):

@@ -80,3 +80,15 @@ def test_the_watched_folder_takes_each_file_once_and_names_a_bad_one_once(home, 
     good.with_suffix(".part").replace(good)
     scan_gps_folder(home.folder, home.store)
     assert len(home.store.gnss.sources()) == 2
+
+
+def test_each_satellite_is_warned_of_for_its_own_last_pass_and_a_day_is_read_once(home, data, monkeypatch):
+    home.store.gnss.add(read_gnss_orbits([data / "gnss/navigation/brdc1820.10n"]), "brdc1820.10n")
+    ends = ["2010-07-01T03:00", "2010-07-01T20:00", "2010-07-02T00:10", "2010-07-02T22:00", "2011-01-01"]
+    last_ends_utc_s = dict(enumerate(map(parse_time, ends)))
+    monkeypatch.setattr(home.store.observations, "last_ends_by_satellite", lambda *_: last_ends_utc_s)
+    home.store.tracking.untrack(1)
+    reads, between = [], home.store.gnss.between
+    monkeypatch.setattr(home.store.gnss, "between", lambda *span: reads.append(span) or between(*span))
+    warnings = gps_warnings(home.store, parse_time("2012-01-01"))
+    assert [each.split("'")[0] for each in warnings] == ["satellite 3", "satellite 4"] and len(reads) == 3
