@@ -87,7 +87,10 @@ def print_choices(
 
 def print_closure(design: RepeatOrbit, history: Sequence["Closure"], as_json: bool) -> None:
     closed, iterations = history[-1], [_closure_json(each) for each in history]
-    state_itrf, epoch = closed.elements.state_itrf(), format_time(closed.orbit.epoch_utc_s)
+    state_itrf, epoch = (
+        closed.elements.state_itrf(closed.orbit.epoch_utc_s),
+        format_time(closed.orbit.epoch_utc_s),
+    )
     if as_json:
         print_json(
             {"revolutions": design.revolutions, "days": design.days, "epoch": epoch}

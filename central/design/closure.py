@@ -108,7 +108,7 @@ def _fly_cycle(
 ) -> Closure:
     orbit = elements.orbit(epoch_utc_s, forces)
     end_utc_s = later_node_utc_s(orbit, design.revolutions, design.nodal_period_s)
-    miss = orbit.states_itrf(np.array([end_utc_s]))[0] - elements.state_itrf()
+    miss = orbit.states_itrf(np.array([end_utc_s]))[0] - elements.state_itrf(epoch_utc_s)
     return Closure(
         elements, orbit, end_utc_s - epoch_utc_s, local_axes(math.radians(elements.longitude_deg)) @ miss
     )
@@ -120,8 +120,10 @@ def _linearise(closure: Closure) -> tuple[Floats, Floats]:
     Each node is taken on its own axes, so that a miss in longitude does not leak into the others.
     """
     elements, orbit = closure.elements, closure.orbit
-    start = elements.state_itrf()
-    start_partials = np.array([_moved(elements, nudge).state_itrf() - start for nudge in np.diag(_NUDGES)])
+    start = elements.state_itrf(orbit.epoch_utc_s)
+    start_partials = np.array(
+        [_moved(elements, nudge).state_itrf(orbit.epoch_utc_s) - start for nudge in np.diag(_NUDGES)]
+    )
     start_partials /= _NUDGES[:, None]
     states, transitions = orbit.states_and_partials_itrf(
         orbit.epoch_utc_s + closure.cycle_s + np.array([-1, 0, 1])

@@ -8,8 +8,9 @@ import numpy as np
 from central.dynamics.force_model import ForceModel
 from central.dynamics.numerical_orbit import NumericalOrbit
 from common.arrays import Floats
-from common.constants import EARTH_GM_KM3_S2, EARTH_ROTATION_RAD_S
+from common.constants import EARTH_GM_KM3_S2
 from common.errors import OrbeaconError
+from common.frames import matrix_gcrf_to_itrf, rotation_gcrf_to_itrf
 
 
 @dataclass(frozen=True)
@@ -30,26 +31,29 @@ class NodeElements:
     def perigee_deg(self) -> float:
         return math.degrees(math.atan2(self.eccentricity_y, self.eccentricity_x)) % 360
 
-    def state_itrf(self) -> Floats:
+    def state_gcrf(self, epoch_utc_s: float) -> Floats:
         parameter_km = self.semi_major_axis_km * (1 - self.eccentricity**2)
         radius_km, speed_km_s = (
             parameter_km / (1 + self.eccentricity_x),
             math.sqrt(EARTH_GM_KM3_S2 / parameter_km),
         )
         level_km_s, tilt_rad = speed_km_s * (1 + self.eccentricity_x), math.radians(self.inclination_deg)
-        east_km_s = level_km_s * math.cos(tilt_rad) - EARTH_ROTATION_RAD_S * radius_km
-        local = [
-            radius_km,
-            0,
-            0,
+        velocity_km_s = [
             -speed_km_s * self.eccentricity_y,
-            east_km_s,
+            level_km_s * math.cos(tilt_rad),
             level_km_s * math.sin(tilt_rad),
         ]
-        return np.asarray(local_axes(math.radians(self.longitude_deg)).T @ local)
+        # The velocity is inertial already, so both vectors are only turned.
+        on_itrf_axes = local_axes(math.radians(self.longitude_deg)).T @ [radius_km, 0, 0, *velocity_km_s]
+        return np.asarray(
+            on_itrf_axes.reshape(2, 3) @ rotation_gcrf_to_itrf(np.array([epoch_utc_s]))[0]
+        ).ravel()
+
+    def state_itrf(self, epoch_utc_s: float) -> Floats:
+        return np.asarray(matrix_gcrf_to_itrf(np.array([epoch_utc_s]))[0] @ self.state_gcrf(epoch_utc_s))
 
     def orbit(self, epoch_utc_s: float, forces: ForceModel) -> NumericalOrbit:
-        return NumericalOrbit.from_itrf(epoch_utc_s, self.state_itrf(), forces)
+        return NumericalOrbit(epoch_utc_s, self.state_gcrf(epoch_utc_s), forces)
 
 
 def local_axes(longitude_rad: float) -> Floats:

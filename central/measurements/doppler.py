@@ -122,13 +122,16 @@ def clock_bias_name(site: Site) -> str:
     return f"clock of {site.name}"
 
 
+def lasting_clock_sigma_s(source: DopplerPass) -> float:
+    """Of the error that a pass shares with its station's others: 0 if the station vouched for it."""
+    is_vouched = source.clock_sigma_s < source.site.clock_sigma_s / 10
+    return 0.0 if is_vouched else _LASTING_CLOCK_SHARE * source.site.clock_sigma_s
+
+
 def _clock_terms(source: DopplerPass) -> list[Term]:
-    sigma_s = source.clock_sigma_s
-    own = Term(CLOCK, sigma_s, Spread(f"clock scatter of {source.site.name}", most=4))
-    if source.curve.clock_sigma_s is not None and sigma_s < source.site.clock_sigma_s / 10:
-        # The station vouched for this pass, so its usual doubt does not apply.
+    own = Term(CLOCK, source.clock_sigma_s, Spread(f"clock scatter of {source.site.name}", most=4))
+    if not (lasting_s := lasting_clock_sigma_s(source)):
         return [own]
-    lasting_s = _LASTING_CLOCK_SHARE * source.site.clock_sigma_s
     # One wrong clock must stand out from the others, not widen the prior of them all.
     return [own, Term(CLOCK, lasting_s, Spread("clock biases", most=1), clock_bias_name(source.site))]
 

@@ -20,6 +20,7 @@ CONTENT_CHANGES = Spread("changes of electron content under the relay", least=0.
 _GPS_ERRORS = Spread("GPS orbits and clocks", least=0.05, most=10)
 _LAYER_CONTENT = Spread("electron content round the relay", least=0.02, most=5)
 LIMB_CONTENT = Spread("electron content at the limb", least=0.005, most=5)
+DENSE_LIMB_CONTENT = Spread("electron content at the limb of a dense ionosphere", least=1, most=5)
 _DELAY_M = 1e4
 # A station may or may not have taken the troposphere out, so its share is a half, give or take a half.
 _TROPOSPHERE_SHARE = 0.5

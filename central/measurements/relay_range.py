@@ -7,7 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from central.measurements.observable import Prediction, Term
-from central.measurements.relay_effects import DELAY, LIMB_CONTENT, TAG, Effects, relay_effects
+from central.measurements.relay_effects import (
+    DELAY,
+    DENSE_LIMB_CONTENT,
+    LIMB_CONTENT,
+    TAG,
+    Effects,
+    relay_effects,
+)
 from common.arrays import Bools, Floats, Ints
 from common.gnss.relay_path import RelayPaths, relay_paths
 from common.gnss.states import SatelliteStates
@@ -45,6 +52,8 @@ class RelayTrack:
     """Of an error in the time tags that the ranges do not share."""
     limb_share: float = 1.0
     """How dense the ionosphere at the limb is, as a share of the usual by day."""
+    is_dense: bool = False
+    """The downlink has shown a dense ionosphere, so the fit may not learn a smaller share."""
 
     def __len__(self) -> int:
         return len(self.time_utc_s)
@@ -100,8 +109,11 @@ class RelayObservable:
 
     def terms(self, pass_number: int) -> list[Term]:
         track = self.tracks[pass_number]
+        spread = DENSE_LIMB_CONTENT if track.is_dense else LIMB_CONTENT
         terms = [
-            replace(each, sigma=track.limb_share * each.sigma) if each.spread == LIMB_CONTENT else each
+            replace(each, sigma=track.limb_share * each.sigma, spread=spread)
+            if each.spread == LIMB_CONTENT
+            else each
             for each in track.effects.terms
         ]
         terms[TAG] = replace(terms[TAG], sigma=track.tag_sigma_s)

@@ -1,5 +1,8 @@
 """The daily update against Orekit's batch estimator, on one of `bench_update`'s 3-day arcs.
 
+Orekit solves the plain scipy fit's problem: six elements and an offset a pass. We also fit each pass's drift
+and clock, and drag, which is why our error is the smaller.
+
 It needs the extra `orekit` and Java 11 or later. For a short trial, give the seconds between points.
 """
 
@@ -19,6 +22,20 @@ from tests.central.scenes import COSMOS, day, fill, moved, observe
 TARGET = 200
 
 
+def our_update(step_s):
+    """The TLE to start from, the arc, our result and its CPU time."""
+    with tempfile.TemporaryDirectory() as folder, Home.create(Path(folder)) as home:
+        fill(
+            home.store, moved(COSMOS, 20), observe(COSMOS, day(0), day(5), step_s=step_s, clock_sigma_s=0.02)
+        )
+        # The day before warms our side up, and gives both the TLE to start from.
+        start = update_satellite(home.store, COSMOS.satellite, day(4), numerical=False).elements
+        passes = select_arc(home.store, COSMOS.satellite, day(5), 0.0).observations
+        began_s = time.process_time()
+        ours = update_satellite(home.store, COSMOS.satellite, day(5), numerical=False).elements
+        return start, passes, ours, time.process_time() - began_s
+
+
 def main(step_s=1.0):
     if importlib.util.find_spec("orekit_jpype") is None:
         return print(
@@ -28,25 +45,14 @@ def main(step_s=1.0):
 
     from tests.benchmarks.orekit_fit import prepare_fit, start_orekit
 
-    with tempfile.TemporaryDirectory() as tables, tempfile.TemporaryDirectory() as folder:
+    # Before Java starts, whose threads would count in our time. The median of three short runs.
+    start, passes, ours, our_s = sorted((our_update(step_s) for _ in range(3)), key=lambda run: run[-1])[1]
+    assert ours != start, "the update kept the old elements"
+    with tempfile.TemporaryDirectory() as tables:
         try:
             start_orekit(Path(tables))
         except JVMNotFoundException:
             return print("Not run: Orekit needs Java 11 or later, and none was found.")
-        with Home.create(Path(folder)) as home:
-            fill(
-                home.store,
-                moved(COSMOS, 20),
-                observe(COSMOS, day(0), day(5), step_s=step_s, clock_sigma_s=0.02),
-            )
-            # The day before warms our side up, and gives both the TLE to start from.
-            start = update_satellite(home.store, COSMOS.satellite, day(4), numerical=False).elements
-            passes = select_arc(home.store, COSMOS.satellite, day(5), 0.0).observations
-            began_s = time.process_time()
-            ours = update_satellite(home.store, COSMOS.satellite, day(5), numerical=False).elements
-            our_s = time.process_time() - began_s
-        assert ours != start, "the update kept the old elements"
-
         prepare_fit(start, observe(COSMOS, day(3), day(5), step_s=30, clock_sigma_s=0.02), BEACON_HZ)()
         run = prepare_fit(start, passes, BEACON_HZ)
         # Only the thread that fits, after a warm-up: Java's compiler and collector are not held against it.

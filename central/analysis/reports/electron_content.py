@@ -13,12 +13,13 @@ from common.timescales import format_time
 def format_contents(contents: Sequence[tuple[str, ElectronContent]]) -> str:
     """CSV of each station's label and pass."""
     names = [each.name for each in fields(ElectronContent)][1:]
+    # One spelling in a file, or other programs take the column for text.
+    decimals = 6 * any((content.time_utc_s.round(6) % 1).any() for _, content in contents)
 
     def rows() -> Iterator[list[str]]:
         for label, content in contents:
             values = np.column_stack([getattr(content, name) for name in names])
             for utc_s, row in zip(content.time_utc_s.tolist(), values, strict=True):
-                time = format_time(utc_s, 0 if round(utc_s, 6).is_integer() else 6)
-                yield [time, guard_formula(label), *(f"{each:.3f}" for each in row)]
+                yield [format_time(utc_s, decimals), guard_formula(label), *(f"{each:.3f}" for each in row)]
 
     return format_rows(["time", "station", *names], rows())

@@ -11,9 +11,6 @@ if TYPE_CHECKING:
     from central.estimation.numerical.best_tle import BestTle
     from central.estimation.numerical.estimate import OrbitEstimate
 
-# Navigation satellites' orbits that are worse than this are an almanac's, or another day's.
-ROUGH_GPS_M = 30.0
-
 _FORCE_LABELS = {
     "drag_m2_kg": ("Drag, Cd·A/m", "m²/kg"),
     "solar_pressure_m2_kg": ("Solar pressure, Cr·A/m", "m²/kg"),

@@ -6,24 +6,20 @@ from typing import Any
 import numpy as np
 
 from central.analysis.reports.estimate import (
-    ROUGH_GPS_M,
     describe_estimate,
     estimate_remarks,
     format_distance,
     tle_remarks,
 )
+from central.estimation.gnss.cautions import cautions
 from central.estimation.gnss.fit import GnssFit
 from central.estimation.gnss.place_fit import place_errors_km
 from central.estimation.numerical.best_tle import BestTle
-from central.measurements.pseudorange import GLONASS_BIAS, PASSING
+from central.measurements.pseudorange import GLONASS_BIAS
 from common.arrays import norm, rms
 from common.formats.element_files import describe_tle
-from common.gnss.names import name_of
 from common.pseudoranges import Pseudoranges
 from common.timescales import format_time
-
-_UNCOVERED_S = 600.0
-_STRAINED = 4.0
 
 
 def remarks(fit: GnssFit, ranges: Pseudoranges, tle: BestTle | None) -> Iterator[str]:
@@ -39,7 +35,7 @@ def remarks(fit: GnssFit, ranges: Pseudoranges, tle: BestTle | None) -> Iterator
         )
     )
     yield f"Receiver's clock: {1000 * clock['offset_s']:+.6f} ms at the end, drift {clock['drift']:+.1e} s/s."
-    for warning in _warnings(fit, ranges):
+    for warning in cautions(fit, ranges):
         yield f"Warning: {warning}."
     yield f"Expected error within the arc: {format_distance(_arc_sigma_km(fit))} RMS."
     yield from estimate_remarks(fit.estimate)
@@ -72,7 +68,7 @@ def describe(
                 places, *place_errors_km(places, fit.solution.orbit), strict=True
             )
         ],
-        "warnings": _warnings(fit, ranges),
+        "warnings": cautions(fit, ranges),
     }
 
 
@@ -93,40 +89,3 @@ def _arc_sigma_km(fit: GnssFit) -> float:
     return rms(
         norm(fit.estimate.sigmas_km(np.linspace(fit.estimate.first_utc_s, fit.estimate.last_utc_s, 200)))
     )
-
-
-def _warnings(fit: GnssFit, ranges: Pseudoranges) -> list[str]:
-    warnings, (results,), sets = [], fit.solution.passes, fit.sets
-    if len(unknown := np.setdiff1d(ranges.satellite, sets.satellite)):
-        names = ", ".join(map(name_of, unknown.tolist()))
-        warnings.append(f"left out {names}, for want of orbits and clocks or of enough ranges")
-    if max(sets.time_utc_s[0] - ranges.start_utc_s, ranges.end_utc_s - sets.time_utc_s[-1]) > _UNCOVERED_S:
-        span = f"{format_time(sets.time_utc_s[0])} to {format_time(sets.time_utc_s[-1])}"
-        warnings.append(
-            f"the navigation files serve only the ranges from {span}; the rest of the orbit is predicted"
-        )
-    if (source_m := float(np.median(sets.gnss.sigma_m))) > ROUGH_GPS_M:
-        warnings.append(
-            f"the navigation satellites' orbits are good to only {source_m:.0f} m; use that day's file"
-        )
-    if fit.observable.true_tags:
-        warnings.append(
-            "against the RINEX rule, the time tags lack the clock's error, so they are taken as true"
-        )
-    if not results.used.all():
-        left_utc_s = fit.observable.sets.time_utc_s[fit.observable.rows][
-            ~results.used[fit.observable.pass_index]
-        ]
-        warnings.append(
-            f"{(~results.used).sum()} of {len(results.used)} stretches, from "
-            f"{format_time(left_utc_s.min())} to {format_time(left_utc_s.max())}, do not fit and were "
-            "left out; if the satellite manoeuvred, fit before and after apart with --from and --to"
-        )
-    elif max(fit.solution.spreads[name] for name in (PASSING.name, "along-track model error")) > _STRAINED:
-        warnings.append(
-            "the ranges fit far worse than their errors explain, so the sigmas may be too small; "
-            "if the satellite manoeuvred, fit before and after apart with --from and --to"
-        )
-    if not fit.solution.converged:
-        warnings.append("the fit had not settled when it stopped, so its sigmas may be too small")
-    return warnings

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from central.analysis.reports.estimate import (
-    ROUGH_GPS_M,
     describe_estimate,
     estimate_remarks,
     format_distance,
     tle_remarks,
 )
+from central.estimation.gnss.cautions import ROUGH_GPS_M
 from central.estimation.numerical.best_tle import BestTle
 from central.estimation.relay.fit import RelayFit
 from central.estimation.relay.outcomes import PassOutcome

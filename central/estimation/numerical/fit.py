@@ -11,6 +11,7 @@ from central.dynamics.numerical_orbit import NumericalOrbit
 from central.estimation.least_squares import Solution, estimate
 from central.estimation.numerical.estimate import OrbitEstimate
 from central.estimation.numerical.forces import USUAL_STRENGTHS, Strength, model_arc, variation_spread
+from central.estimation.numerical.nearby import NearbyOrbit
 from central.measurements.observable import Observable
 from common.arrays import Bools
 
@@ -18,6 +19,7 @@ from common.arrays import Bools
 _DRAG_PER_SOLAR_PRESSURE, _DRAG_DOUBT = 1.4, 0.5
 _WELL_KNOWN_SHARE = 0.3
 _LEAST_SIZE_M2_KG = 1e-4
+_PROBES = 31
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +27,8 @@ class NumericalFit:
     estimate: OrbitEstimate
     solution: Solution[NumericalOrbit]
     """Residuals, rejected passes, and whether it converged."""
+    nearby: NearbyOrbit | None = None
+    """What a fit with a reach has integrated, for the next one of the same arc."""
 
     def restart(self, start: NumericalOrbit) -> NumericalOrbit:
         """The orbit as the start of another fit, which learns the model's error afresh."""
@@ -37,11 +41,13 @@ def fit_orbit(
     trusted: Sequence[Bools] | None = None,
     earlier: OrbitEstimate | None = None,
     priors: Mapping[Force, Strength] = USUAL_STRENGTHS,
+    reach_km: float = 0.0,
 ) -> NumericalFit:
     """Fit the state, and whichever of drag, solar pressure and along-track push the arc can determine.
 
     The start gives the epoch, the gravity field and the model error, and must be within some km of the truth.
-    An `earlier` estimate of the same satellite lends what it knows of the forces.
+    An `earlier` estimate of the same satellite lends what it knows of the forces. Steps within `reach_km`
+    are taken without integrating again, which errs by about its square over the orbit's radius.
     """
     known = earlier.strengths() if earlier else {}
     lent = {
@@ -51,16 +57,15 @@ def fit_orbit(
         if force in USUAL_STRENGTHS and _is_well_known(Strength(value, sigma))
     }
     first_priors, first_sizes = _refine({**priors, **lent}, known)
-    first = fit_once(start, observables, trusted, first_priors, first_sizes if known else None)
+    first = fit_once(start, observables, trusted, first_priors, first_sizes if known else None, reach_km)
     # The priors on the changes are shares of strengths that only a fit can tell.
     found = first.estimate.strengths()
     priors, sizes = _refine({**priors, **lent}, found)
     is_settled = known and all(abs(sizes[f] / first_sizes[f] - 1) < _WELL_KNOWN_SHARE for f in sizes)
     if is_settled or not found:
         return first
-    return fit_once(
-        first.restart(start), observables, [each.used for each in first.solution.passes], priors, sizes
-    )
+    used = [each.used for each in first.solution.passes]
+    return fit_once(first.restart(start), observables, used, priors, sizes, reach_km, first.nearby)
 
 
 def fit_once(
@@ -69,12 +74,21 @@ def fit_once(
     trusted: Sequence[Bools] | None = None,
     priors: Mapping[Force, Strength] = USUAL_STRENGTHS,
     sizes: Mapping[Force, float] | None = None,
+    reach_km: float = 0.0,
+    nearby: NearbyOrbit | None = None,
 ) -> NumericalFit:
     """One run of the estimator, which is enough for a start."""
     time_utc_s = np.concatenate([each.true_time_utc_s(0 * each.start_effects) for each in observables])
     first_utc_s, last_utc_s = float(time_utc_s.min()), float(time_utc_s.max())
     model = model_arc(start, first_utc_s, last_utc_s, priors, sizes)
-    solution = estimate(model.orbit, model.prior, observables, trusted)
+    if reach_km:
+        if nearby is None or not nearby.has_unknowns_of(model.orbit):
+            nearby = NearbyOrbit.around(model.orbit, np.linspace(first_utc_s, last_utc_s, _PROBES), reach_km)
+        nearby = replace(nearby, model_error_km=model.orbit.model_error_km)
+        found = estimate(nearby, model.prior, observables, trusted)
+        nearby, solution = found.orbit, Solution(**vars(found) | {"orbit": found.orbit.exact})
+    else:
+        solution = estimate(model.orbit, model.prior, observables, trusted)
     # A calm arc is no promise of a calm future, so the changes are never taken as smaller than usual.
     variations = tuple(
         replace(each, size=each.size * max(solution.spreads.get(variation_spread(each.force).name, 1), 1))
@@ -83,7 +97,7 @@ def fit_once(
     scales = [solution.spreads[f"{axis} model error"] for axis in ("radial", "along-track", "cross-track")]
     fitted = replace(solution.orbit, model_error_km=model.orbit.model_error_km * np.maximum(scales, 1))
     return NumericalFit(
-        OrbitEstimate(fitted, solution.covariance, first_utc_s, last_utc_s, variations), solution
+        OrbitEstimate(fitted, solution.covariance, first_utc_s, last_utc_s, variations), solution, nearby
     )
 
 

@@ -1,6 +1,7 @@
 """Starting orbits for a numerical fit."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from central.dynamics.force_model import Force
 from central.dynamics.numerical_orbit import NumericalOrbit
 from central.dynamics.sgp4_orbit import sgp4_floor_km
+from central.estimation.numerical.estimate import OrbitEstimate
 from central.estimation.numerical.fit import fit_once
 from central.estimation.numerical.forces import (
     USUAL_STRENGTHS,
@@ -19,9 +21,10 @@ from central.estimation.numerical.forces import (
 from central.estimation.numerical.geometry import Shape
 from central.measurements.position import PositionObservable
 from common.arrays import Floats, norm
-from common.constants import EARTH_GM_KM3_S2
+from common.constants import DAY_S, EARTH_GM_KM3_S2
 from common.elements import ElementSet
 from common.ephemeris import Ephemeris
+from common.errors import PropagationError
 from common.frames import state_itrf_to_gcrf
 from common.propagation import propagate_itrf
 
@@ -31,6 +34,10 @@ PASSES_A_REVOLUTION = 2
 _FIRST_REVOLUTIONS, _LEAST_ROWS, _GROWTH = 2, 4, 6
 _MOST_ROWS = 1500
 _CANDIDATE_ROWS = 21
+# A start may be off by the 60 m that a straight step of this length costs.
+_START_REACH_KM = 20.0
+# An earlier orbit is a start if it is this recent, and this near the elements that were fitted since.
+_RECENT_S, _NEAR_KM = 3 * DAY_S, 3.0
 
 
 def orbit_from_state(epoch_utc_s: float, state_itrf: Floats, degree: int | None = None) -> NumericalOrbit:
@@ -71,13 +78,28 @@ def orbit_from_elements(
     return follow(start, time_utc_s, states[:, :3], sgp4_floor_km(elements) / 2)
 
 
+def orbit_for_refit(
+    elements: ElementSet, first_utc_s: float, last_utc_s: float, earlier: OrbitEstimate | None
+) -> NumericalOrbit:
+    """As `orbit_from_elements`, but far quicker where an earlier estimate still holds for most of the arc."""
+    if earlier and 0 <= last_utc_s - earlier.last_utc_s < _RECENT_S and earlier.first_utc_s <= first_utc_s:
+        time_utc_s = np.linspace(earlier.last_utc_s, last_utc_s, _CANDIDATE_ROWS)
+        with suppress(PropagationError):
+            states = earlier.orbit.states_itrf(time_utc_s)
+            if norm((states - propagate_itrf(elements, time_utc_s))[:, :3]).max() < _NEAR_KM:
+                start = orbit_from_state(last_utc_s, states[-1])
+                return replace(start, forces=replace(start.forces, terms=earlier.orbit.forces.terms))
+    return orbit_from_elements(elements, first_utc_s, last_utc_s)
+
+
 def follow(
     start: NumericalOrbit, time_utc_s: Floats, position_itrf_km: Floats, error_km: float
 ) -> NumericalOrbit:
     """From a state at the last of a rougher model's positions, the orbit that stays nearest all of them."""
     rough = replace(start, model_error_km=np.full(3, error_km))
     positions = observe(rough, time_utc_s, position_itrf_km)
-    return fit_once(reach_back(rough, time_utc_s, position_itrf_km), [positions]).restart(start)
+    near = reach_back(rough, time_utc_s, position_itrf_km, reach_km=_START_REACH_KM)
+    return fit_once(near, [positions], reach_km=_START_REACH_KM).restart(start)
 
 
 def reach_back(
@@ -85,6 +107,7 @@ def reach_back(
     time_utc_s: Floats,
     position_itrf_km: Floats,
     priors: Mapping[Force, Strength] = USUAL_STRENGTHS,
+    reach_km: float = 0.0,
 ) -> NumericalOrbit:
     """From a state at the last position, fit ever longer arcs, stopping one step short of the whole."""
     span_s, done = _FIRST_REVOLUTIONS * Shape.of(orbit.state_gcrf).period_s, 0
@@ -92,7 +115,7 @@ def reach_back(
         if recent.sum() >= max(_LEAST_ROWS, done + 1):
             done = int(recent.sum())
             positions = observe(orbit, time_utc_s[recent], position_itrf_km[recent])
-            orbit = fit_once(orbit, [positions], priors=priors).restart(orbit)
+            orbit = fit_once(orbit, [positions], priors=priors, reach_km=reach_km).restart(orbit)
         span_s *= _GROWTH
     return orbit
 

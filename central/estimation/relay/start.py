@@ -8,10 +8,11 @@ import numpy as np
 from central.dynamics.force_model import ForceModel
 from central.dynamics.numerical_orbit import NumericalOrbit
 from central.estimation.numerical.start import orbit_from_elements
+from central.estimation.relay.electron_content import ElectronContent
 from central.estimation.relay.linking import link_passes
 from central.estimation.relay.outcomes import PassOutcome
 from central.estimation.relay.screening import PASS_FORCES, ScreenedPass, UnusablePassError, screen_pass
-from central.measurements.relay_range import RelayObservable, RelayPass
+from central.measurements.relay_range import RelayObservable, RelayPass, RelayTrack
 from common.constants import DAY_S
 from common.elements import ElementSet
 from common.errors import InputError, OrbeaconError, PropagationError
@@ -23,6 +24,8 @@ MAX_ARC_DAYS = 60
 # A pass whose own velocity is less sure than this cannot lead the way to another.
 _WEAK_KM_S = 0.03
 _MOST_REASONS = 3
+# The vertical content under the relay that the usual limb goes with, and the shares of it that are dense.
+_USUAL_TECU, _DENSE_SHARE, _DENSEST_SHARE = 15.0, 2.0, 12.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +38,10 @@ class RelayStart:
 
     def observable(self) -> RelayObservable:
         """The used passes, in that order."""
-        screened = (self.outcomes[number].screened for number in self.used)
-        return RelayObservable([each.normal for each in screened if each])
+        outcomes = (self.outcomes[number] for number in self.used)
+        return RelayObservable(
+            [_at_least_as_dense(each.screened.normal, each.content) for each in outcomes if each.screened]
+        )
 
 
 def screen_passes(
@@ -107,3 +112,10 @@ def unusable(outcomes: Sequence[PassOutcome], gps: GnssOrbits | None = None) -> 
 
 def _leads(screened: ScreenedPass) -> bool:
     return bool(np.sqrt(np.trace(screened.own.covariance[3:, 3:])) < _WEAK_KM_S)
+
+
+def _at_least_as_dense(track: RelayTrack, content: ElectronContent | None) -> RelayTrack:
+    """With few satellites, the delay at the limb passes for a shift of the orbit. The downlink's does not."""
+    if content is None or (share := content.mean_vertical_tecu[0] / _USUAL_TECU) < _DENSE_SHARE:
+        return track
+    return replace(track, limb_share=max(track.limb_share, min(share, _DENSEST_SHARE)), is_dense=True)

@@ -19,7 +19,7 @@ from tests.angle_data import (
     kislovodsk_orbit,
     kislovodsk_pass,
 )
-from tests.commands import SERVER, run, run_json
+from tests.central.homes import Operator
 
 SITES = "name,latitude,longitude,height\nKislovodsk,43.91,42.72,0\n"
 
@@ -43,7 +43,7 @@ def test_kislovodsk_from_the_papers_start_by_the_variational_method(tmp_path, si
     )
     options = "--method", "variational", "--no-refraction", "--frame", "ITRF", "--step", 10
     options += "--out", oem, "--plot", plot
-    result = run_json(SERVER, "fit", "angles", angles, "--sites", sites, "--elements", tle, *options)
+    result = Operator(tmp_path).json("fit", "angles", angles, "--sites", sites, "--elements", tle, *options)
 
     assert (result["method"], result["satellite"], result["points"]) == ("variational", 7, 378)
     assert result["sigmas_from_least_squares"] < 0.1
@@ -67,17 +67,17 @@ def test_the_real_iss_pass_is_refused_alone_and_fitted_with_elements(data, tmp_p
         "--sites",
         folder / "sat_tracking_observatories.txt",
     )
-    refused = run(SERVER, *command, "--out", oem, code=1)
+    refused = Operator(tmp_path)(*command, "--out", oem, code=1)
     assert "too short to fix an orbit" in refused.stderr
     assert not refused.stdout
     assert not oem.exists()
-    lines = run(SERVER, *command, "--elements", folder / "iss_catalog20160714.tle").stdout.splitlines()
+    lines = Operator(tmp_path)(*command, "--elements", folder / "iss_catalog20160714.tle").stdout.splitlines()
     assert lines[-1].startswith("2 25544  51.6")
 
 
-def test_an_unknown_station_is_named_with_its_line(data, sites):
-    message = run(
-        SERVER, "fit", "angles", data / "angles/iod/23908_20200316.txt", "--sites", sites, code=2
+def test_an_unknown_station_is_named_with_its_line(data, tmp_path, sites):
+    message = Operator(tmp_path)(
+        "fit", "angles", data / "angles/iod/23908_20200316.txt", "--sites", sites, code=2
     ).stderr
     assert "23908_20200316.txt, line 1: no station is called '4171'" in message
 
@@ -92,14 +92,14 @@ def test_hourly_points_join_into_few_passes_and_a_file_given_twice_counts_once(t
 
 
 def test_visible_passes_are_parts_of_all_passes(data, tmp_path):
-    home, folder = (*SERVER, "--home", str(tmp_path)), data / "angles/iod"
-    run(home, "init")
-    run(home, "import", "sites", folder / "sat_tracking_observatories.txt")
-    run(home, "import", "elements", folder / "iss_catalog20160714.tle")
+    home, folder = Operator(tmp_path), data / "angles/iod"
+    home("init")
+    home("import", "sites", folder / "sat_tracking_observatories.txt")
+    home("import", "elements", folder / "iss_catalog20160714.tle")
     window = ("--station", 4353, "--from", "2016-07-20", "--to", "2016-07-21")
-    visible = run_json(home, "passes", *window, "--visible")
+    visible = home.json("passes", *window, "--visible")
     # The observer reported the station from 01:31:32 to 01:33:42. Its later passes came after dawn.
     assert any(
         each["start"] < "2016-07-20T01:31:32" and each["end"] > "2016-07-20T01:33:42" for each in visible
     )
-    assert len(visible) < len(run_json(home, "passes", *window))
+    assert len(visible) < len(home.json("passes", *window))

@@ -8,19 +8,20 @@ from PIL import Image
 from common.arrays import norm, rms
 from common.formats.ephemeris_files import read_ephemerides
 from common.timescales import parse_time
-from tests.commands import SERVER, run
+from tests.central.homes import Operator
 from tests.relay_data import grace_tecu, grace_truth
 
 
 @pytest.fixture
-def fit(data, tmp_path):
+def fit(data, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     folder = data / "relay/grace-b-simulated"
 
     def command(*options, lines=None, gps="gnss/grace-b/COD15942.EPH", edit=str, code=0):
         text = "".join((folder / "ranges.csv").read_text().splitlines(True)[:lines])
         (tmp_path / "ranges.csv").write_text(edit(text))
         inputs = "ranges.csv", "--gps", data / gps, "--sites", folder / "sites.txt"
-        return run(SERVER, "--home", tmp_path, "fit", "relay", *inputs, *options, code=code, cwd=tmp_path)
+        return Operator(tmp_path)("fit", "relay", *inputs, *options, code=code)
 
     return command
 

@@ -5,11 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from central.dynamics.force_model import Force, ForceTerm
+from central.estimation.gnss.cautions import cautions
 from central.estimation.gnss.fit import fit_gnss, observe_pseudoranges, start_from_pseudoranges
 from central.estimation.numerical.fit import fit_orbit
 from central.estimation.numerical.start import orbit_from_state
 from central.measurements.pseudorange import GLONASS_BIAS
-from central.twin.constellation import glonass_constellation
+from central.twin.constellation import glonass_constellation, gps_constellation
 from central.twin.receivers import Receiver, geostationary
 from common.constants import DAY_S
 from common.errors import InputError, OrbeaconError
@@ -96,3 +98,25 @@ def test_a_geostationary_orbit_from_glonass_alone_with_no_start():
     ranges = Receiver(truth, orbits).pseudoranges(START, START + DAY_S, 20)
     error_m, sigma_m = scenes.error_and_sigma_m(fit_gnss(ranges, orbits).estimate, truth)
     assert error_m < min(80, 3 * sigma_m)
+
+
+@pytest.mark.parametrize(
+    ("burn_m_s", "minute", "message"),
+    [
+        (0, 45, None),
+        (0.1, 77, "do not fit and were left out"),
+        (0.1, 13, "far worse than their errors explain"),
+    ],
+)
+def test_a_manoeuvre_in_the_arc_is_warned_of(burn_m_s, minute, message):
+    truth = orbit_from_state(START, np.array([6900.0, 0, 0, 0, 1.0, 7.45]))
+    burn = ForceTerm(Force.ALONG, burn_m_s / 10, False, START + 60 * minute, START + 60 * minute + 10)
+    truth, orbits = (
+        replace(truth, forces=replace(truth.forces, terms=(burn,))),
+        gps_constellation(START, START + 7200),
+    )
+    ranges = Receiver(truth, orbits, two_bands=True).pseudoranges(START, START + 5400, 40)
+    warnings = cautions(fit_gnss(ranges, orbits), ranges)
+    assert [message in each and "if the satellite manoeuvred" in each for each in warnings] == [True] * bool(
+        message
+    )

@@ -256,3 +256,12 @@ def test_the_three_steps_state_their_own_noise(bands_hz):
         error = estimate.fitted.state_gcrf - orbit.states_gcrf(np.array([estimate.last_utc_s]))[0]
         squares.append(error @ np.linalg.solve(estimate.covariance, error))
     assert 2 < np.mean(squares) < 14
+
+
+def test_a_dense_ionosphere_on_the_downlink_widens_the_sigma_of_four_satellites_at_the_limb():
+    """Judged by the limb's rays alone, this pass is three sigma off."""
+    dense = twin_scene(900, 354.15, -497.25, ionosphere=Ionosphere(60), gps_mask_deg=None)
+    source = twin_pass(dense, 300, seed=40)
+    fit = fit_relay([chosen(source, np.isin(source.ranges.prn, [2, 12, 18, 31]))], dense.gps)
+    error_m, sigma_m = errors_m(fit.estimate, dense.orbit)
+    assert error_m < 2 * sigma_m < 400
