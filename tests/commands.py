@@ -1,11 +1,17 @@
 """Running the two commands as a user would, in processes of their own."""
 
+import io
 import json
+import logging
 import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from types import SimpleNamespace
+from unittest.mock import patch
+
+import pytest
 
 SERVER = (sys.executable, "-m", "central")
 STATION = (sys.executable, "-m", "station_agent")
@@ -17,6 +23,21 @@ def run(program, *arguments, code=0, **options):
     assert done.returncode == code, done.stderr
     assert "Traceback" not in done.stderr, done.stderr
     return done
+
+
+def run_inside(main, *arguments, code=0):
+    """The same without the cost of a new process, given a command's `main`."""
+    out, err = io.StringIO(), io.StringIO()
+    with (
+        patch("sys.argv", ["command", *map(str, arguments)]),
+        patch.object(logging.root, "handlers", []),
+        redirect_stdout(out),
+        redirect_stderr(err),
+        pytest.raises(SystemExit) as ended,
+    ):
+        main()
+    assert ended.value.code == code, err.getvalue()
+    return SimpleNamespace(stdout=out.getvalue(), stderr=err.getvalue())
 
 
 def run_json(program, *arguments):

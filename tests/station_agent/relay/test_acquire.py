@@ -1,6 +1,7 @@
 """`acquire` on real recordings of L1, on noise, and on what users get wrong."""
 
 import csv
+import json
 
 import numpy as np
 import pytest
@@ -9,14 +10,15 @@ from typer.testing import CliRunner
 from central.twin.iq import Synthesiser
 from central.twin.iq_scene import Scene, Spur
 from central.twin.relay_iq import Receiver, Relayed, RelaySynthesiser
-from common.constants import SPEED_OF_LIGHT_M_S
 from common.errors import InputError
+from common.gnss.states import SPEED_OF_LIGHT_M_S
+from station_agent.cli import main
 from station_agent.cli.app import app
 from station_agent.cli.commands import acquire as command
 from station_agent.dsp.relay.acquisition import acquire
 from station_agent.dsp.relay.stretch import Stretch
 from station_agent.playback.snapshot import SnapshotOptions, read_snapshot
-from tests.commands import STATION, run_json
+from tests.commands import run_inside
 
 COMPLEX, REAL = "L1_20211202_084700_4MHz_IQ", "L1_20211125_004000_12MHz_I"
 
@@ -27,7 +29,9 @@ COMPLEX, REAL = "L1_20211202_084700_4MHz_IQ", "L1_20211125_004000_12MHz_I"
 )
 def test_every_expected_satellite_of_a_real_recording_is_found(data, name, options):
     path = data / "gnss" / "iq" / f"{name}.bin"
-    found = run_json(STATION, "acquire", path, *options.split(), "--doppler-span", 5000)
+    found = json.loads(
+        run_inside(main, "acquire", path, *options.split(), "--doppler-span", 5000, "--json").stdout
+    )
     by_prn = {each["prn"]: each for each in found}
     with path.with_suffix(".expected.csv").open() as file:
         for row in csv.DictReader(file):
