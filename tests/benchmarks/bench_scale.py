@@ -109,9 +109,8 @@ def main(count=1000):
         one = update(large, cores[:1], "one")
 
         print(f"{count} simulated satellites, 20 passes each with a point every 5 s, clocks good to 0.5 s:")
-        print(
-            f"  {one.wall_s:.0f} s on one core and {two.wall_s:.0f} s on {len(cores)}: {one.wall_s / two.wall_s:.2f}x (>= 1.7)"
-        )
+        print(f"  {one.wall_s:.0f} s on one core and {two.wall_s:.0f} s on {len(cores)}", end=": ")
+        print(f"{one.wall_s / two.wall_s:.2f}x (>= 1.7)")
         print(f"  the same results on both: {one.entries == two.entries}")
         print(f"  time {two.wall_s / few.wall_s:.1f}x that of {tenth} satellites (<= 11)")
         print(f"  memory {two.peak_mb:.0f} MB with the workers, {two.peak_mb / few.peak_mb:.2f}x (<= 11)")

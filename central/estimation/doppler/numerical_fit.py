@@ -9,7 +9,7 @@ from central.estimation.doppler.correction import Correction
 from central.estimation.doppler.outcomes import PassOutcome, solved_pass
 from central.estimation.numerical.estimate import OrbitEstimate
 from central.estimation.numerical.fit import fit_orbit
-from central.estimation.numerical.start import orbit_from_elements
+from central.estimation.numerical.start import orbit_for_refit
 from central.measurements.refracted_doppler import RefractedDopplerObservable
 from common.arrays import norm, rms
 from common.constants import DAY_S
@@ -19,6 +19,8 @@ from common.propagation import propagate_itrf
 # The two models see the same passes, so they must agree to within this many of their joint sigmas.
 _AGREEMENT_SIGMAS = 4.0
 _LEAST_SHARE_USED = 0.7
+# A straight step of this length errs by a metre, and curves fix an orbit to tens of metres at best.
+_REACH_KM = 2.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +46,9 @@ def _refine(correction: Correction, arc: ArcFit, earlier: OrbitEstimate | None) 
     chosen = np.flatnonzero(before.used).tolist()
     tracks = [replace(arc.passes[index].track, effects=before.effects[index]) for index in chosen]
     observable = RefractedDopplerObservable(tracks)
-    start = orbit_from_elements(arc.orbit.elements, observable.time_utc_s.min(), observable.time_utc_s.max())
-    fit = fit_orbit(start, [observable], earlier=earlier)
+    span_utc_s = float(observable.time_utc_s.min()), float(observable.time_utc_s.max())
+    start = orbit_for_refit(arc.orbit.elements, *span_utc_s, earlier)
+    fit = fit_orbit(start, [observable], earlier=earlier, reach_km=_REACH_KM)
 
     (results,) = fit.solution.passes
     outcomes = list(correction.passes)
