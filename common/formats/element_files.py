@@ -8,9 +8,9 @@ from pathlib import Path
 from common.elements import ElementSet
 from common.errors import InputError
 from common.formats import tle
-from common.formats.ccsds import omm
+from common.formats.ccsds import omm, omm_writer
 from common.formats.ccsds.messages import message_kind
-from common.formats.tabular.tables import find_table
+from common.formats.tabular.sniffing import find_table
 from common.formats.text import located, one_line, quoted, read_text, unrecognised
 
 MAX_PROBLEMS = 100_000
@@ -93,8 +93,8 @@ def _format_three_lines(sets: Sequence[ElementSet]) -> str:
 _WRITERS: dict[str, Callable[[Sequence[ElementSet]], str]] = {
     "tle": _format_two_lines,
     "3le": _format_three_lines,
-    "omm-kvn": omm.format_omm_kvn,
-    "omm-xml": omm.format_omm_xml,
-    "omm-json": omm.format_omm_json,
+    "omm-kvn": omm_writer.format_omm_kvn,
+    "omm-xml": omm_writer.format_omm_xml,
+    "omm-json": omm_writer.format_omm_json,
 }
 ELEMENT_FORMATS = tuple(_WRITERS)

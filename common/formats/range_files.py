@@ -14,7 +14,8 @@ from common.formats.tabular.dates import check_resolution
 from common.formats.tabular.headings import HERTZ, TIME_AND_STATION, Vocabulary
 from common.formats.tabular.numbers import SPREADSHEET_ADVICE, is_missing, parse_whole
 from common.formats.tabular.rows import format_rows, guard_formula
-from common.formats.tabular.tables import MAX_TITLE_ROWS, Table, find_table
+from common.formats.tabular.sniffing import MAX_TITLE_ROWS, find_table
+from common.formats.tabular.tables import Table
 from common.formats.text import located, quoted, read_text, unrecognised
 from common.ranges import LIMITS, RelayRanges
 from common.series import PASS_GAP_S

@@ -9,7 +9,8 @@ from common.errors import InputError
 from common.formats import strf
 from common.formats.tabular.headings import Vocabulary
 from common.formats.tabular.numbers import parse_number, parse_whole, plain_number
-from common.formats.tabular.tables import SEPARATORS, Table, find_bare_table, find_table
+from common.formats.tabular.sniffing import SEPARATORS, find_bare_table, find_table
+from common.formats.tabular.tables import Table
 from common.formats.text import located, quoted, read_text, unrecognised
 from common.sites import DEFAULT_CLOCK_SIGMA_S, Site
 

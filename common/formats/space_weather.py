@@ -13,7 +13,8 @@ from common.errors import InputError
 from common.formats.tabular.dates import parse_times
 from common.formats.tabular.headings import Vocabulary
 from common.formats.tabular.numbers import parse_number
-from common.formats.tabular.tables import Table, find_table
+from common.formats.tabular.sniffing import find_table
+from common.formats.tabular.tables import Table
 from common.formats.text import located, numbered_lines, quoted, read_text, unrecognised
 from common.timescales import parse_time
 

@@ -10,8 +10,8 @@ import numpy as np
 from common.errors import InputError, OrbeaconError
 from common.formats.doppler.points import Points
 from common.formats.tabular.numbers import SPREADSHEET_ADVICE, parse_number, plain_number
-from common.formats.tabular.rows import split_row
-from common.formats.tabular.tables import find_bare_table
+from common.formats.tabular.rows import split_row, unwrap_rows
+from common.formats.tabular.sniffing import find_bare_table
 from common.formats.text import located, numbered_lines, one_line, quoted
 from common.observations import DopplerCurve
 from common.sites import Site
@@ -102,7 +102,7 @@ def _is_curve_row(cells: list[str]) -> bool:
 
 
 def _site_cells(line: str) -> list[str] | None:
-    line = _TRAILING_COMMENT.sub("", line)
+    line = _TRAILING_COMMENT.sub("", unwrap_rows(line)).rstrip(";")
     for cells in (line.split(maxsplit=5), *(split_row(line, mark) for mark in ";,")):
         has_labels = len(cells) >= 5 and re.fullmatch(r"\d{1,9}", cells[0]) and len(cells[1]) <= 4
         if has_labels and all(map(plain_number, cells[2:5])) and not re.search(r"\d[.,]\d|[,;]", cells[1]):

@@ -14,7 +14,8 @@ from common.formats.tabular.dates import check_resolution
 from common.formats.tabular.headings import SATELLITE, TIME_AND_STATION, Vocabulary
 from common.formats.tabular.numbers import is_missing, parse_number
 from common.formats.tabular.rows import format_rows, guard_formula
-from common.formats.tabular.tables import Table, find_table
+from common.formats.tabular.sniffing import find_table
+from common.formats.tabular.tables import Table
 from common.formats.text import located, quoted
 from common.timescales import format_time
 
@@ -124,6 +125,8 @@ def _angles_deg(table: Table, column: str) -> Floats:
         if table.headings[column].spelling.startswith("rah"):
             return 15 * table.numbers(column)
         return table.numbers(column) * table.factor(column, _DEGREES | _HOURS if column == "ra" else _DEGREES)
+    # The heading may name another equinox.
+    table.factor(column, _DEGREES | _HOURS)
     angles_deg = np.full(len(cells), np.nan)
     for row, cell in enumerate(cells):
         if is_missing(cell):

@@ -2,23 +2,22 @@
 
 import json
 import re
-import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
 
 from common.elements import ElementSet
 from common.errors import InputError
-from common.formats.ccsds.messages import ORIGINATOR, Entry, format_kvn, format_xml, read_entries
+from common.formats.ccsds.messages import Entry, read_entries
 from common.formats.tabular.dates import parse_date_time
 from common.formats.tabular.headings import Vocabulary
 from common.formats.tabular.numbers import parse_whole
 from common.formats.tabular.rows import MAX_ROW_LENGTH
 from common.formats.tabular.tables import Table
 from common.formats.text import located, quoted
-from common.formats.tle import UNKNOWN, long_designator, object_name, parse_catalogue_number
+from common.formats.tle import long_designator, object_name, parse_catalogue_number
 from common.timescales import format_time, scale_to_utc
 
-_MEAN_ELEMENTS = {
+MEAN_ELEMENTS = {
     "MEAN_MOTION": "mean_motion_rev_day",
     "ECCENTRICITY": "eccentricity",
     "INCLINATION": "inclination_deg",
@@ -26,7 +25,7 @@ _MEAN_ELEMENTS = {
     "ARG_OF_PERICENTER": "perigee_deg",
     "MEAN_ANOMALY": "mean_anomaly_deg",
 }
-_DRAG_TERMS = {
+DRAG_TERMS = {
     "BSTAR": "bstar_per_earth_radius",
     "MEAN_MOTION_DOT": "mean_motion_dot_rev_day2",
     "MEAN_MOTION_DDOT": "mean_motion_ddot_rev_day3",
@@ -36,9 +35,9 @@ _ALLOWED = {
     "CENTER_NAME": ("EARTH",),
     "REF_FRAME": ("TEME", "TEME OF DATE"),
 }
-_REQUIRED = ("NORAD_CAT_ID", "EPOCH", *_MEAN_ELEMENTS)
+_REQUIRED = ("NORAD_CAT_ID", "EPOCH", *MEAN_ELEMENTS)
 _LABELS = ("OBJECT_NAME", "OBJECT_ID", "TIME_SYSTEM", "EPHEMERIS_TYPE", "CLASSIFICATION_TYPE")
-_KEYWORDS = frozenset((*_REQUIRED, *_DRAG_TERMS, *_ALLOWED, *_LABELS, "ELEMENT_SET_NO", "REV_AT_EPOCH"))
+_KEYWORDS = frozenset((*_REQUIRED, *DRAG_TERMS, *_ALLOWED, *_LABELS, "ELEMENT_SET_NO", "REV_AT_EPOCH"))
 _BETWEEN_RECORDS = re.compile(r"[\s,\[\]]*")
 
 OMM_COLUMNS = Vocabulary({keyword: keyword.replace("_", "").lower() for keyword in sorted(_KEYWORDS)})
@@ -58,7 +57,7 @@ def scan_omm_messages(text: str) -> Iterator[ElementSet | InputError]:
                 record[entry.keyword] = entry
     except InputError as error:
         # The break may have cost the last record its drag terms.
-        if all(keyword in record for keyword in _DRAG_TERMS):
+        if all(keyword in record for keyword in DRAG_TERMS):
             yield _set_or_problem(record)
         yield error
     else:
@@ -106,36 +105,6 @@ def scan_omm_table(table: Table) -> Iterator[ElementSet | InputError]:
         yield _set_or_problem({key: Entry(key, cells[row], line) for key, cells in columns.items()})
 
 
-def format_omm_kvn(sets: Sequence[ElementSet]) -> str:
-    """One message a set, one after another."""
-    return "\n".join(
-        format_kvn([("CCSDS_OMM_VERS", "2.0")])
-        + "\n".join(format_kvn(_as_text(block)) for block in _blocks(elements).values())
-        for elements in sets
-    )
-
-
-def format_omm_xml(sets: Sequence[ElementSet]) -> str:
-    """One set is an `omm` document, and several are wrapped in `ndm`."""
-    messages = "".join(map(_format_xml_message, sets))
-    document = messages if len(sets) == 1 else f"<ndm>\n{messages}</ndm>\n"
-    return f'<?xml version="1.0" encoding="UTF-8"?>\n{document}'
-
-
-def format_omm_json(sets: Sequence[ElementSet]) -> str:
-    """A list of flat records, as CelesTrak serves."""
-    records = [
-        {
-            key: value
-            for name, block in _blocks(elements).items()
-            if name != "header"
-            for key, value in block.items()
-        }
-        for elements in sets
-    ]
-    return json.dumps(records, indent=2) + "\n"
-
-
 def _set_or_problem(record: _Record, line: int | None = None) -> ElementSet | InputError:
     line = line or next(iter(record.values())).line
     try:
@@ -158,7 +127,7 @@ def _parse_record(record: _Record) -> ElementSet:
         )
     numbers = {
         field: record[keyword].number()
-        for keyword, field in (_MEAN_ELEMENTS | _DRAG_TERMS).items()
+        for keyword, field in (MEAN_ELEMENTS | DRAG_TERMS).items()
         if keyword in record
     }
     designator, classification = object_name(text("OBJECT_ID")), text("CLASSIFICATION_TYPE", "U")[0].upper()
@@ -183,46 +152,3 @@ def _check_is_sgp4(record: _Record) -> None:
         raise InputError("EPHEMERIS_TYPE 4 is SGP4-XP, whose elements do not work in SGP4", line=entry.line)
     if missing := [keyword for keyword in (*_REQUIRED, "BSTAR") if keyword not in record]:
         raise InputError(f"the OMM lacks {', '.join(missing)}")
-
-
-def _blocks(elements: ElementSet) -> dict[str, dict[str, object]]:
-    """The message's keywords in the standard's order, under their XML elements."""
-    return {
-        "header": {"CREATION_DATE": format_time(time.time(), suffix=""), "ORIGINATOR": ORIGINATOR},
-        "metadata": {
-            "OBJECT_NAME": elements.name or UNKNOWN,
-            "OBJECT_ID": elements.designator or UNKNOWN,
-            "CENTER_NAME": "EARTH",
-            "REF_FRAME": "TEME",
-            "TIME_SYSTEM": "UTC",
-            "MEAN_ELEMENT_THEORY": "SGP4",
-        },
-        "meanElements": {
-            "EPOCH": format_time(elements.epoch_utc_s, 6, suffix=""),
-            **{keyword: float(getattr(elements, field)) for keyword, field in _MEAN_ELEMENTS.items()},
-        },
-        "tleParameters": {
-            "EPHEMERIS_TYPE": 0,
-            "CLASSIFICATION_TYPE": elements.classification,
-            "NORAD_CAT_ID": int(elements.satellite),
-            "ELEMENT_SET_NO": int(elements.element_number),
-            "REV_AT_EPOCH": int(elements.revolution),
-            **{keyword: float(getattr(elements, field)) for keyword, field in _DRAG_TERMS.items()},
-        },
-    }
-
-
-def _as_text(block: Mapping[str, object]) -> list[tuple[str, str]]:
-    return [(keyword, str(value)) for keyword, value in block.items()]
-
-
-def _format_xml_message(elements: ElementSet) -> str:
-    blocks = {name: _as_text(block) for name, block in _blocks(elements).items()}
-    return (
-        '<omm id="CCSDS_OMM_VERS" version="2.0">\n'
-        f"{format_xml('header', blocks['header'], 1)}  <body>\n    <segment>\n"
-        f"{format_xml('metadata', blocks['metadata'], 3)}      <data>\n"
-        f"{format_xml('meanElements', blocks['meanElements'], 4)}"
-        f"{format_xml('tleParameters', blocks['tleParameters'], 4)}"
-        "      </data>\n    </segment>\n  </body>\n</omm>\n"
-    )

@@ -10,7 +10,7 @@ from common.errors import InputError
 from common.formats.ccsds.messages import RECORD, Entry, read_entries
 from common.formats.tabular.dates import parse_times
 from common.formats.tabular.numbers import is_missing
-from common.formats.tabular.tables import MAX_ROWS
+from common.formats.tabular.sniffing import MAX_ROWS
 from common.formats.text import located, quoted, refuse_excess
 from common.timescales import scale_to_utc
 

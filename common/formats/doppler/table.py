@@ -19,7 +19,8 @@ from common.formats.doppler.points import (
 from common.formats.tabular.headings import HERTZ, SATELLITE, TIME_AND_STATION, Vocabulary
 from common.formats.tabular.numbers import parse_number, plain_number
 from common.formats.tabular.rows import format_rows, guard_formula
-from common.formats.tabular.tables import Table, find_bare_table, find_table
+from common.formats.tabular.sniffing import find_bare_table, find_table
+from common.formats.tabular.tables import Table
 from common.observations import DopplerCurve
 from common.sites import Site
 from common.timescales import format_time
@@ -50,6 +51,7 @@ _STATED_CARRIER = re.compile(
     re.IGNORECASE,
 )
 _ESCAPE_SPEED_KM_S = 12.0
+_LEAST_CARRIER_HZ = 20e6
 _SIDE_COLUMNS = {"cn0": "cn0_dbhz", "strength": "strength"}
 _NO_CARRIER = "has Doppler offsets but no carrier; add a column carrier_hz or a line '# carrier: 145.88 MHz'"
 
@@ -122,8 +124,13 @@ def _frequency_and_carrier_hz(table: Table, velocity: str) -> tuple[Floats | Non
             return carrier_hz + frequency_hz, carrier_hz
         else:
             return frequency_hz, carrier_hz
-    if "offset" in table and velocity != "offset" and carrier_hz is not None:
-        return carrier_hz + table.numbers("offset", HERTZ), carrier_hz
+    if "offset" in table and velocity != "offset":
+        offset_hz = table.numbers("offset", HERTZ)
+        # A column headed "Doppler frequency" may hold all of it.
+        if np.nanmedian(offset_hz) > _LEAST_CARRIER_HZ:
+            return offset_hz, carrier_hz
+        if carrier_hz is not None:
+            return carrier_hz + offset_hz, carrier_hz
     return None, carrier_hz
 
 

@@ -15,7 +15,7 @@ _UNIT_SPELLINGS = {
     "ft": "ft feet",
     "m/s": "ms1 mps msec mpers m/s m/sec м/с",
     "km/s": "kms kms1 kmps kmsec kmpers km/s km/sec км/с",
-    "deg": "deg degree degrees dd град градусы degn dege degnorth degeast n e north east wgs84 "
+    "deg": "deg degree degrees dd гр град градусы degn dege degnorth degeast n e north east wgs84 "
     "сш вд degсш degвд",
     "degw": "degw degwest w west зд degзд",
     "degs": "degs degsouth south юш degюш",
@@ -41,12 +41,19 @@ _UNIT_SPELLINGS = {
     "excel": "excel",
 }
 _UNITS = {spelling: unit for unit, spellings in _UNIT_SPELLINGS.items() for spelling in spellings.split()}
+# Words beside a unit that change nothing: what is assumed anyway, or how the values are spelled.
+_IDLE_WORDS = re.compile(
+    r"\b(?:above|the|ellipsoid|(?:mean )?sea level|a?msl|wgs ?84|decimal|dms|hms|from north|j2000|icr[sf]"
+    r"|iso ?8601|in(?= \w)|y{2,4}|m{2,3}(?=[-./:])|(?<=[-./:])mm|dd|hh|s{2,6}|f{3,6}"
+    r"|над|эллипсоидом|уровнем моря|гггг|дд|чч|сс|мм(?=[-./:]))\b"
+)
 
 # The columns that every table of observations may have.
 TIME_AND_STATION = {
     "time": "timestamp datetime receptiontime utctime utc isotime mjd jd unixtime unix posixtime exceltime "
     "epoch time gpstime tai t датаивремя датавремя время",
     "date": "date дата",
+    "zone": "timezone tz utcoffset часовойпояс",
     "station": "station stationid stationname site siteid siteno sitenumber groundstation observer "
     "observatory sensor станция",
 }
@@ -88,8 +95,7 @@ class Vocabulary:
         for count in range(len(words), 0, -1):
             spelling = "".join(word[0] for word in words[:count])
             suffix = name[words[count - 1].end() :]
-            unit = known_unit(suffix)
-            if spelling in self._columns and unit is not None:
+            if spelling in self._columns and (unit := known_unit(suffix)) is not None:
                 for remark in bracketed:
                     remark_unit = known_unit(remark)
                     unit = remark.strip(" )]") if remark_unit is None else remark_unit or unit
@@ -106,4 +112,8 @@ def known_unit(text: str) -> str | None:
     if re.fullmatch(r"m[ _]s", lowered):
         return "m/s"
     squeezed = re.sub(r"[^\w/]|_", "", lowered).strip("/")
-    return _UNITS.get(squeezed) if squeezed else ""
+    if squeezed in _UNITS or not squeezed:
+        return _UNITS.get(squeezed, "")
+    spaced = lowered.replace("_", " ")
+    rest = _IDLE_WORDS.sub("", spaced).strip(" ,-./:")
+    return known_unit(rest) if _IDLE_WORDS.search(spaced) else None

@@ -16,8 +16,8 @@ from tests.common.formats.samples import READERS, SAMPLES, sample_text
 
 COUNTS = [
     ("text.MAX_LINES", "curve.dat"),
-    ("tabular.tables.MAX_ROWS", "curve.dat"),
-    ("tabular.tables.MAX_ROWS", "ranges.csv"),
+    ("tabular.sniffing.MAX_ROWS", "curve.dat"),
+    ("tabular.sniffing.MAX_ROWS", "ranges.csv"),
     ("ccsds.tdm.MAX_ROWS", "curve.tdm"),
     ("ccsds.tdm.MAX_ROWS", "curve.xml"),
     ("ccsds.oem.MAX_STATES", "orbit.oem"),

@@ -26,6 +26,23 @@ def test_western_accents_are_not_taken_for_cyrillic():
     assert decode_text("São Paulo, Björn".encode("cp1252")) == "São Paulo, Björn"
 
 
+@pytest.mark.parametrize(
+    ("code_page", "names"),
+    [
+        ("cp1251", "Минск ОМСК Уфа Южно-Сахалинск Ёлкино Київ №4"),
+        ("cp1252", "Évora Tromsø ESTÉVEZ O’Higgins 53°54"),
+        ("cp866", "Минск Хабаровск Дата"),
+        ("koi8-r", "Минск Хабаровск"),
+        ("gbk", "北京 上海 乌鲁木齐 喀什"),
+        ("cp932", "東京 つくば 内之浦"),
+        ("cp949", "서울 대전 제주"),
+    ],
+)
+def test_one_name_shows_its_code_page(code_page, names, caplog):
+    assert [decode_text(f"1,{name},2".encode(code_page))[2:-2] for name in names.split()] == names.split()
+    assert "save it as UTF-8" in caplog.text
+
+
 def test_utf8_with_a_line_added_in_a_code_page(caplog):
     assert decode_text("Хабаровск\n".encode() + "Минск".encode("cp1251")) == "Хабаровск\nМинск"
     assert "Windows-1251" in caplog.text

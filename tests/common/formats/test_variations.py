@@ -61,3 +61,42 @@ def test_what_a_spreadsheet_lost_is_named(data, tmp_path, name):
     for label, (pattern, replacement, cause) in LOSSES.items():
         said = outcome(SAMPLES[name], tmp_path / "input", re.sub(pattern, replacement, text))
         assert isinstance(said, str) and re.match(rf"line \d+: .*({cause})", said), (label, str(said)[:200])
+
+
+CLOCK = "2020-04-13 21:44:03"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"time,freq,timezone\n{CLOCK},145880000,+03:00",
+        f"Time;Time zone;Frequency\n{CLOCK};3;145880000",
+        "time,freq,timezone\n2020-04-13T18:44:03Z,145880000,+03:00",
+        f"Время: МСК\ntime,freq\n{CLOCK},145880000",
+        "Station's time zone: UTC+3\nutc,freq\n2020-04-13 18:44:03,145880000",
+        "The time is +2 s fast\ntime,freq\n2020-04-13 18:44:03,145880000",
+        "date,time,freq\n2020-04-13 00:00:00,18:44:03,145880000",
+        "# carrier: 145.87 MHz\ntime,Doppler frequency (Hz)\n2020-04-13 18:44:03,145880000",
+    ],
+)
+def test_what_stands_beside_a_value_is_heeded(tmp_path, text):
+    sample, path = SAMPLES["curve.csv"], tmp_path / "input"
+    assert outcome(sample, path, text) == outcome(sample, path, "time,freq\n2020-04-13T18:44:03Z,145880000")
+    assert not isinstance(outcome(sample, path, text), str)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "cause"),
+    [
+        ("curve.csv", f"Times are local\ntime,freq\n{CLOCK},145880000", "line 3: time zone 'LOCAL'"),
+        ("curve.csv", "time,freq\n1.5868E+09,145880000", "line 2: .*lost their digits"),
+        ("curve.dat", "58952.36393 1.45883E+08 1 4\n" * 3, "line 1: .*lost their digits"),
+        ("angles.csv", f"time;RA (B1950);Dec (B1950)\n{CLOCK};12:30:00;-00:30:00", "line 1: .*B1950"),
+        ("station.toml", "[radio]\nppm = 1,500", "line 2: .*decimals or thousands"),
+        ("station.toml", "[radio]\nppm = 1\nPPM = 2", "line 3: .*set twice"),
+        ("station.toml", "[radio]\ndriver = rtlsdr", "line 2: .*quotation marks"),
+        ("settings.toml", "\ndefault_musk = 5", "line 2: .*is it default_mask"),
+    ],
+)
+def test_what_is_doubtful_is_named(tmp_path, name, text, cause):
+    assert re.match(cause, outcome(SAMPLES[name], tmp_path / "input", text))

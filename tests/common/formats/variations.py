@@ -21,6 +21,12 @@ _RUSSIAN = {
     "sigma_m": "СКО, м", "ra_deg": "Прямое восхождение, °", "dec_deg": "Склонение, град.",
     "sigma_deg": "СКО, °", "DATE": "Дата",
 }  # fmt: skip
+_REMARKED = {
+    "latitude": "Lat (decimal degrees, WGS84)", "longitude": "Lon (deg, +E)",
+    "height_m": "Height above ellipsoid (m)", "time": "Time (YYYY-MM-DD hh:mm:ss.sss, UTC)",
+    "timestamp": "Time (ISO 8601, UTC)", "ra_deg": "RA (J2000)",
+    "dec_deg": "Dec (deg, ICRS)", "measured_freq": "Frequency in Hz",
+}  # fmt: skip
 _UNIT = re.compile(r"(.*)_(m|hz|deg|s)")
 
 
@@ -182,6 +188,7 @@ VARIATIONS = {
     "units in brackets": ("table", _table(heading=lambda name: _UNIT.sub(r"\1 [\2]", name))),
     "units in a row": ("table", _table(rows=_units_in_a_row)),
     "units in the cells": ("table", _table(rows=_units_in_cells)),
+    "remarks in the headings": ("table", _table(heading=lambda name: _REMARKED.get(name, name))),
     "header commented": ("table", _sub(r"\A", "# ")),
     "columns reversed": ("table", _table(rows=lambda rows: [row[::-1] for row in rows])),
     "an index column": ("table", _table(rows=lambda rows: [[n or "", *row] for n, row in enumerate(rows)])),
@@ -191,8 +198,8 @@ VARIATIONS = {
     ),
     "rows unsorted": ("table", _table(rows=lambda rows: [rows[0], *rows[2::2], *rows[-1:0:-1]])),
     "a total": ("table", _table(rows=lambda rows: [*rows, ["Итого:", "", "12"]])),
-    "rows left unsplit": ("table", _in_one_cell),
-    "rows left unsplit, with empty cells": ("table", _sub(r"(?<=.)$", ";;")),
+    "rows left unsplit": ("table words", _in_one_cell),
+    "rows left unsplit, with empty cells": ("table words", _sub(r"(?<=.)$", ";;")),
     "dates with a blank": ("table", _table(_dated("%Y-%m-%d |%H:%M:%S.%f"))),
     "dates with slashes": ("table", _table(_dated("%Y/%m/%d |%H:%M:%S.%f UTC"))),
     "dates with month names": ("table", _table(_dated("%b %d, %Y |%I:%M:%S.%f %p"))),
@@ -200,6 +207,11 @@ VARIATIONS = {
     "dates by day of the year": ("table", _table(_dated("%Y-%jT|%H:%M:%S.%f"))),
     "times with an offset": ("table", _table(_dated("%Y-%m-%dT|%H:%M:%S.%f+03:00", hours=3))),
     "times in Moscow's zone": ("table", _table(_dated("%d.%m.%Y |%H:%M:%S.%f МСК", hours=3))),
+    "the zone in the title": (
+        "table",
+        _then(_table(_dated("%Y-%m-%d |%H:%M:%S.%f", hours=3)), _sub(r"\A", "# Time zone: UTC+3\n")),
+    ),
+    "a time of export in the title": ("table", _sub(r"\A", "Exported 2024-05-05 12:00 UTC+3\n")),
     "Russian Excel's CSV": ("table", _then(_russian_sheet, _title, _crlf, _encoded("cp1251"))),
     "Russian Excel's MS-DOS CSV": ("table", _then(_russian_sheet, _crlf, _encoded("cp866"))),
     "Russian Excel's Unicode text": (
