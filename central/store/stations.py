@@ -97,9 +97,9 @@ class Stations:
         """By name, of the stations that have sent any."""
         own = health_reports.alias().c
         latest = select(own.id).where(own.station_id == stations.c.id).correlate(stations)
-        latest = latest.order_by(own.received_utc_s.desc(), own.id.desc()).limit(1).scalar_subquery()
+        last_id = latest.order_by(own.received_utc_s.desc(), own.id.desc()).limit(1).scalar_subquery()
         query = select(stations.c.name, health_reports).select_from(stations)
-        query = query.join(health_reports, health_reports.c.id == latest)
+        query = query.join(health_reports, health_reports.c.id == last_id)
         with self._database.read() as connection:
             return {row.name: from_row(HealthReport, row) for row in connection.execute(query)}
 

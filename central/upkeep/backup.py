@@ -29,9 +29,8 @@ from central.upkeep.archive import (
     table_member,
     write_member,
 )
-from central.upkeep.streaming import replacing
 from common.errors import InputError, OrbeaconError
-from common.files import sweep_unfinished
+from common.files import replacing, sweep_unfinished
 from common.formats.settings_files import read_settings_text
 from common.protocol.keys import load_or_create_keys
 from common.timescales import format_time

@@ -10,9 +10,8 @@ from central.settings import settings_from, with_database_url
 from central.store.holds import holding_folder, lock_path
 from central.store.transfer import load
 from central.upkeep.archive import Backup, Manifest, file_member
-from central.upkeep.streaming import replacing
 from common.errors import InputError, OrbeaconError
-from common.files import sync_folder, write_atomically
+from common.files import replacing, sync_folder, write_atomically
 from common.formats.settings_files import MAX_SETTINGS_BYTES
 from common.protocol.keys import KEY_FILE_NAME, read_keys
 
