@@ -13,7 +13,9 @@ from tests.commands import run
 ROOT = Path(__file__).resolve().parents[1]
 
 
-def test_the_demo_runs_from_a_built_wheel(tmp_path):
+def test_the_demo_runs_from_a_built_wheel(tmp_path, monkeypatch):
+    # Any of its processes would fail if it looked at this.
+    monkeypatch.setenv("ORBEACON_DATABASE_URL", "not for the demo")
     run((sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d"), tmp_path, cwd=ROOT)
     run((sys.executable, "-m", "venv", "--without-pip"), tmp_path / "venv")
     python = str(tmp_path / "venv/bin/python")

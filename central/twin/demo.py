@@ -13,6 +13,7 @@ import numpy as np
 from central.correlator.update import Update, update_satellite
 from central.home import Home
 from central.operations.stations import enrol_station
+from central.settings import DATABASE_URL_VARIABLE
 from central.store.records import Station, TrackedSatellite
 from central.twin.demo_relay import RELAY, RelayDemo, RelayResult
 from central.twin.hearing import Truth, record_pass
@@ -71,7 +72,7 @@ def running_demo(
     progress(f"Computing the true orbit of Cosmos 2414, and a TLE of it that is {STALE_DAYS} days old.")
     truth, stale = stale_satellite(now_utc_s, STALE_DAYS)
     agents = {site: Program("station_agent", folder / site.name) for site in STATIONS}
-    with Home.create(folder / "server") as home, ExitStack() as daemons:
+    with _without_database_url(), Home.create(folder / "server") as home, ExitStack() as daemons:
         with ThreadPoolExecutor(os.cpu_count()) as pool:
             progress(f"Starting the server and {len(agents)} station agents on loopback.")
             options = [
@@ -112,6 +113,17 @@ def running_demo(
             for elements in (stale, update.elements)
         )
         yield DemoResult(counts, update, time_utc_s, stale_km, corrected_km, schedules, relay_result), checks
+
+
+@contextmanager
+def _without_database_url() -> Iterator[None]:
+    """The demo's made-up stations and orbits must not reach a real database that the shell names."""
+    url = os.environ.pop(DATABASE_URL_VARIABLE, None)
+    try:
+        yield
+    finally:
+        if url is not None:
+            os.environ[DATABASE_URL_VARIABLE] = url
 
 
 def _enrol(home: Home, agents: dict[Site, Program], stale: ElementSet, pool: ThreadPoolExecutor) -> str:

@@ -12,6 +12,8 @@ ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "NUMBA_NUM_TH
 
 if __name__ == "__main__":
     word = sys.argv[1] if len(sys.argv) > 1 else ""
+    # Scratch homes must not fill a real database.
+    os.environ.pop("ORBEACON_DATABASE_URL", None)
     codes = []
     for path in sorted(Path(__file__).parent.glob(f"bench_*{word}*.py")):
         print(f"\n== {path.stem.removeprefix('bench_')}", flush=True)
