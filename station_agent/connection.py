@@ -4,7 +4,6 @@ import secrets
 from enum import StrEnum
 
 import zmq
-from zmq.utils.monitor import recv_monitor_message
 
 from common.protocol.keys import KeyPair
 from common.protocol.sockets import Socket, new_socket
@@ -59,6 +58,9 @@ class Connection:
 
     def receive(self, timeout_s: float) -> list[bytes]:
         """Wait for messages or for a change of `state`."""
+        # It imports asyncio, which `status` has no time for.
+        from zmq.utils.monitor import recv_monitor_message
+
         self._poller.poll(round(timeout_s * 1000))
         while not self.has_failed and self._monitor.poll(0):
             self.state = _STATE_AFTER[recv_monitor_message(self._monitor)["event"]]

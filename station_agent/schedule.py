@@ -13,7 +13,6 @@ from common.files import write_atomically
 from common.plans import Plan, ScheduledPass
 from common.protocol.messages import NewPlan
 from common.protocol.wire import NewerProtocolError, ProtocolError, decode_message, encode_message
-from common.scheduling import make_plan
 from common.timescales import format_time
 
 _log = logging.getLogger(__name__)
@@ -41,6 +40,8 @@ def plan_in_force(plan: Plan, now_utc_s: float) -> Plan:
     """The same plan while enough of it is left, or else a new one for its site and targets."""
     if plan.end_utc_s - now_utc_s >= _LEAST_LEFT_S:
         return plan
+    from common.scheduling import make_plan
+
     # Starting earlier keeps a pass that is under way whole.
     start_utc_s = (now_utc_s // _HOUR_S - 1) * _HOUR_S
     own = make_plan(

@@ -49,10 +49,14 @@ class Upcoming:
     def count(self, names: Iterable[str], start_utc_s: float, end_utc_s: float) -> int:
         return sum(len(self._between(name, start_utc_s, end_utc_s)) for name in names)
 
-    def of_station(self, name: str, start_utc_s: float, end_utc_s: float) -> tuple[ScheduledPass, ...]:
-        return (
-            scheduled_passes(self._between(name, start_utc_s, end_utc_s)) if name in self.by_station else ()
-        )
+    def of_station(
+        self, name: str, start_utc_s: float, end_utc_s: float, most: int | None = None
+    ) -> tuple[ScheduledPass, ...]:
+        """In time order. With `most`, only that many of the highest."""
+        if name not in self.by_station:
+            return ()
+        own = self._between(name, start_utc_s, end_utc_s)
+        return scheduled_passes(own[np.sort(np.argsort(-own["max_elevation_deg"], kind="stable")[:most])])
 
     def _between(self, name: str, start_utc_s: float, end_utc_s: float) -> Stretches:
         own = self.by_station[name]

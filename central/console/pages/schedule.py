@@ -11,13 +11,13 @@ from central.console.charts import Chart, Series, chart, line, plain, times
 from central.console.context import TheConsole
 from central.console.rendering import PageNumber, page_of, render
 from central.operations.overview import NetworkState
-from central.operations.upcoming import HOURS_AHEAD, Booking
+from central.operations.upcoming import HOURS_AHEAD, Booking, Upcoming
 
 router = APIRouter()
 
 SPANS_HOURS = (1, 3, 6, 12, HOURS_AHEAD)
 _STATIONS_A_PAGE = 20
-_MAX_BARS = 500
+_READABLE_BARS, _MAX_BARS = 500, 1000
 _MAX_NAMED = 6
 _MAX_LANES = 6
 _ROW_PIXELS = 24
@@ -36,23 +36,23 @@ def schedule(
     upcoming, now_utc_s = console.upcoming(snapshot), time.time()
     names = page_of(list(upcoming.by_station) if upcoming else [], page, _STATIONS_A_PAGE)
 
-    def make() -> tuple[int, list[Booking], str | None]:
+    def make(upcoming: Upcoming) -> tuple[int, str | None, int | None]:
         # Unless a span was asked for, the longest that leaves the bars readable.
         for span in [hours] if hours else reversed(SPANS_HOURS):
-            end_utc_s = now_utc_s + 3600 * span
-            if not upcoming or upcoming.count(names.rows, now_utc_s, end_utc_s) <= _MAX_BARS:
+            window_utc_s = now_utc_s, now_utc_s + 3600 * span
+            if (count := upcoming.count(names.rows, *window_utc_s)) <= _READABLE_BARS:
                 break
+        most = _MAX_BARS // len(names.rows) if count > _MAX_BARS else None
         found = [
-            (name, each)
-            for name in names.rows
-            if upcoming
-            for each in upcoming.of_station(name, now_utc_s, end_utc_s)
+            (name, each) for name in names.rows for each in upcoming.of_station(name, *window_utc_s, most)
         ]
-        timeline = _timeline(snapshot.network, list(names.rows), found, now_utc_s, end_utc_s)
-        listed = sorted(found, key=lambda each: each[1].start_utc_s)[:_LISTED]
-        return span, listed, htmlsafe_json_dumps(timeline) if timeline else None
+        timeline = _timeline(snapshot.network, list(names.rows), found, *window_utc_s)
+        return span, htmlsafe_json_dumps(timeline) if timeline else None, most
 
-    span, passes, timeline = snapshot.memo(("schedule", upcoming, hours, page), make)
+    span, timeline, most, passes = hours or HOURS_AHEAD, None, None, []
+    if upcoming:
+        span, timeline, most = snapshot.memo(("schedule", upcoming, hours, page), lambda: make(upcoming))
+        passes = upcoming.next_passes(now_utc_s, _LISTED)
     return render(
         request,
         "schedule",
@@ -62,6 +62,7 @@ def schedule(
         spans=SPANS_HOURS,
         passes=passes,
         timeline=timeline,
+        most=most,
         is_planning=upcoming is None,
     )
 

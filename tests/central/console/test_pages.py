@@ -8,6 +8,7 @@ import pytest
 
 from central.console import timetable
 from central.console.language import language
+from central.console.pages import schedule
 from central.estimation.doppler.gate import too_few
 from central.store.records import Fit, Station
 from common.angles import AZEL, AngleTrack
@@ -145,6 +146,17 @@ def test_a_large_network_is_planned_aside_with_the_same_result(connect, home, mo
     wait_until(lambda: client.get("/api/v1/schedule").status_code == 200, "the plan")
     aside = client.get("/api/v1/schedule?hours=24").json()
     assert sum(each in aside for each in direct) >= len(direct) - 3 > 0
+
+
+def test_a_crowded_schedule_draws_only_the_highest_passes_and_says_so(connect, home, monkeypatch):
+    whole = connect(home).get("/schedule?hours=24").text
+    monkeypatch.setattr(schedule, "_MAX_BARS", 3)
+    client = connect(home)
+    crowded = client.get("/schedule?hours=24").text
+    assert "highest passes" in crowded and "highest passes" not in whole
+    passes = client.get("/api/v1/schedule?hours=24&station=Milkovo").json()
+    assert f"UTC, {max(each['max_elevation_deg'] for each in passes):.0f}" in crowded
+    assert crowded.count(" UTC, ") == 2 * 3 < whole.count(" UTC, ")
 
 
 def test_russian_is_complete(client, home):
