@@ -4,14 +4,12 @@ A source is any iterable of blocks, in the order taken. Blocks may be of any len
 """
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from common.arrays import Floats
-
-SampleFormat = Literal["cu8", "ci8", "ci16", "cf32"]
 
 SAMPLE_TYPES: dict[str, np.dtype[Any]] = {
     "cu8": np.dtype(np.uint8),

@@ -1,18 +1,13 @@
 """Filling a home for a test, and running `orbeacon` on it without the cost of a new process."""
 
-import io
 import json
-import logging
-from contextlib import redirect_stderr, redirect_stdout
-from types import SimpleNamespace
-from unittest.mock import patch
 
 import numpy as np
-import pytest
 import zmq
 
 from central.cli.main import main
 from common.observations import DopplerCurve
+from tests.commands import run_inside
 
 
 def curve_at(start_utc_s, points=10):
@@ -30,18 +25,7 @@ class Operator:
         self.folder = folder
 
     def __call__(self, *arguments, code=0):
-        out, err = io.StringIO(), io.StringIO()
-        argv = ["orbeacon", "--home", str(self.folder), *map(str, arguments)]
-        with (
-            patch("sys.argv", argv),
-            patch.object(logging.root, "handlers", []),
-            redirect_stdout(out),
-            redirect_stderr(err),
-            pytest.raises(SystemExit) as ended,
-        ):
-            main()
-        assert ended.value.code == code, err.getvalue()
-        return SimpleNamespace(stdout=out.getvalue(), stderr=err.getvalue())
+        return run_inside(main, "--home", self.folder, *arguments, code=code)
 
     def json(self, *arguments):
         return json.loads(self(*arguments, "--json").stdout)

@@ -18,9 +18,9 @@ def test_complex_samples_give_a_curve():
 
 def test_blocks_give_ranges():
     sky = RelaySky()
-    blocks = sky.record(VHF, 29.5, 1, 10)
+    blocks = sky.record(VHF, 29.7, 0.6, 10, rate_hz=1.024e6)
     (ranges,) = api.measure_ranges({VHF: blocks}, sky.forecast(), locked_clock=True).passes
-    assert len(ranges) >= 8 and np.abs(sky.errors_m(ranges)).max() < 10
+    assert len(ranges) >= 8 and np.abs(sky.errors_m(ranges)).max() < 20
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,8 @@ from station_agent.dsp.baseband.frames import FrameGrid, Framer
 from station_agent.dsp.beacon import Beacon
 from station_agent.dsp.complexes import Complexes
 from station_agent.dsp.meters.coherent import CoherentMeter
-from station_agent.dsp.paths.segment import MIN_POINTS, SEGMENT_S, Cells, Powers, Segment
+from station_agent.dsp.paths.cells import Cells, Powers
+from station_agent.dsp.paths.segment import MIN_POINTS, SEGMENT_S, Segment
 from station_agent.receivers.blocks import SampleBlock, zero_of
 
 # Over about so many rows a pass is still a cubic to well within a bin.

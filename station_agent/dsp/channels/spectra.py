@@ -6,7 +6,8 @@ import numpy as np
 
 from station_agent.dsp.beacon import Beacon
 from station_agent.dsp.meters.centroids import CentroidMeter
-from station_agent.dsp.paths.segment import MIN_POINTS, SEGMENT_S, Cells, Powers, Segment
+from station_agent.dsp.paths.cells import Cells, Powers
+from station_agent.dsp.paths.segment import MIN_POINTS, SEGMENT_S, Segment
 from station_agent.receivers.blocks import SpectrumBlock
 
 _MAX_SWEEP_BINS = 32

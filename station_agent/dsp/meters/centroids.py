@@ -5,8 +5,9 @@ from scipy.special import log_ndtr
 
 from common.arrays import Floats
 from station_agent.dsp.meters.smoothing import smooth, supported
+from station_agent.dsp.paths.cells import Cells
 from station_agent.dsp.paths.search import cells_along
-from station_agent.dsp.paths.segment import Cells, Points, basis
+from station_agent.dsp.paths.segment import Points, basis
 
 # The width of a steady tone in a windowed transform, as a standard deviation in bins.
 _TONE_WIDTH_BINS = 0.7

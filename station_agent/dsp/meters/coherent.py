@@ -16,8 +16,9 @@ from station_agent.dsp.complexes import Complexes, phasors
 from station_agent.dsp.meters.humps import measure_humps
 from station_agent.dsp.meters.smoothing import smooth
 from station_agent.dsp.meters.tones import measure_tones, peaks, periodogram
+from station_agent.dsp.paths.cells import compress, median
 from station_agent.dsp.paths.search import best_correction, corrections
-from station_agent.dsp.paths.segment import Points, basis, compress, median, middles
+from station_agent.dsp.paths.segment import Points, basis, middles
 
 _NARROW_BINS = 20
 _FLAT_BINS = 4.5

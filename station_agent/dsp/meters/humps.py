@@ -12,7 +12,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from common.arrays import Bools, Floats
 from station_agent.dsp.complexes import Complexes
 from station_agent.dsp.meters.tones import peaks, periodogram
-from station_agent.dsp.paths.segment import median, middles
+from station_agent.dsp.paths.cells import median
+from station_agent.dsp.paths.segment import middles
 
 _PADDING = 4
 _MIN_SNR = 7.0

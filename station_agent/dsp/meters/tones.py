@@ -12,7 +12,8 @@ from scipy.fft import fft
 from common.arrays import Bools, Floats
 from station_agent.dsp.complexes import Complexes, phasors
 from station_agent.dsp.meters.smoothing import supported
-from station_agent.dsp.paths.segment import median, middles, parabola_top
+from station_agent.dsp.paths.cells import median, parabola_top
+from station_agent.dsp.paths.segment import middles
 
 _PADDING = 4
 _NEAR_CYCLES = 1.5

@@ -4,8 +4,9 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from common.arrays import Bools, Floats
+from station_agent.dsp.paths.cells import Powers, median
 from station_agent.dsp.paths.search import corrections, polish, strongest_path
-from station_agent.dsp.paths.segment import Points, Powers, Segment, basis, median
+from station_agent.dsp.paths.segment import Points, Segment, basis
 
 # A search tries some ten million paths, and following some thousands.
 SURPRISE_OF_NEW, SURPRISE_OF_FOLLOWED = 32.0, 16.0

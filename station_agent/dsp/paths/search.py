@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from common.arrays import Floats, Ints
 from station_agent.dsp.beacon import MAX_TIME_SHIFT_S, Beacon
-from station_agent.dsp.paths.segment import PATH_TERMS, Powers, Segment, basis
+from station_agent.dsp.paths.cells import Powers
+from station_agent.dsp.paths.segment import PATH_TERMS, Segment, basis
 
 _Sums = NDArray[np.int16]
 

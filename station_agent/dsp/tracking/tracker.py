@@ -5,9 +5,10 @@ from numpy.polynomial.legendre import Legendre
 
 from common.arrays import Floats
 from station_agent.dsp.beacon import Beacon, is_centre_spike
+from station_agent.dsp.paths.cells import median
 from station_agent.dsp.paths.scene import SURPRISE_OF_FOLLOWED, SURPRISE_OF_NEW, Scene
 from station_agent.dsp.paths.search import candidate_shapes, corrections
-from station_agent.dsp.paths.segment import PATH_TERMS, Points, Segment, basis, median
+from station_agent.dsp.paths.segment import PATH_TERMS, Points, Segment, basis
 from station_agent.dsp.tracking.tracks import FREQUENCY, MAX_FADE_S, SIGMA, Track, continued_track
 
 _MAX_FOLLOWED = 10

@@ -1,6 +1,8 @@
 """`orbeacon-station extract` as a user types it."""
 
 import json
+import sys
+from contextlib import chdir
 
 import numpy as np
 import pytest
@@ -8,7 +10,9 @@ from PIL import Image
 
 from common.formats.curve_files import read_curves
 from common.formats.tle import format_tle
-from tests.commands import STATION, run
+from station_agent.cli import main
+from station_agent.dsp.extraction import Extractor
+from tests.commands import run_inside, wait_until
 from tests.signals import Capture, Flyby, rms, steady
 
 FLYBY, CAPTURE = Flyby(), Capture(30, middle_s=0.25)
@@ -20,7 +24,8 @@ SITE = f"--site={FLYBY.site.latitude_deg},{FLYBY.site.longitude_deg},100"
 def extract(folder, signal, *arguments, code=0):
     (signal + CAPTURE.noise()).astype(np.complex64).tofile(folder / "pass.iq")
     (folder / "sat.tle").write_text("\n".join(format_tle(FLYBY.elements)))
-    return run(STATION, "extract", "pass.iq", "--frequency", "400e6", *RAW, *arguments, code=code, cwd=folder)
+    with chdir(folder):
+        return run_inside(main, "extract", "pass.iq", "--frequency", "400e6", *RAW, *arguments, code=code)
 
 
 def test_the_strf_file_holds_the_curve(tmp_path):
@@ -57,3 +62,16 @@ def test_no_signal_exits_with_1_and_leaves_only_the_picture(tmp_path):
 def test_bad_usage_exits_with_2(tmp_path, arguments, cause):
     assert cause in extract(tmp_path, 0, *arguments, code=2).stderr
     assert not (tmp_path / "pass.dat").exists()
+
+
+def test_a_long_recording_shows_its_progress_apart_from_the_result(tmp_path, monkeypatch):
+    monkeypatch.setattr("common.progress.LOG_PERIOD_S", 0.001)
+    feed = Extractor.feed
+
+    def feed_once_progress_shows(extractor, block):
+        wait_until(sys.stderr.getvalue, "progress")
+        feed(extractor, block)
+
+    monkeypatch.setattr(Extractor, "feed", feed_once_progress_shows)
+    done = extract(tmp_path, CAPTURE.carrier(TRUTH, 40), "--out", "pass.dat", "--json")
+    assert done.stderr.startswith("Extracting: 0 of 2, ") and json.loads(done.stdout)["points"] == 30

@@ -1,6 +1,7 @@
 """Random trials that the tests run short and the benchmark runs at full length."""
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from central.twin.iq import synthesise
 from central.twin.iq_scene import Scene, Spur, Transmitter
@@ -64,4 +65,6 @@ def real_spectrogram(data, with_elements=True):
     (found,) = extract(open_recording(folder), [Beacon(2247.5e6, prediction if with_elements else None)])
     (curve,) = found.curves
     shifts_s = np.arange(-3, 3, 0.01)
-    return found, min(np.std(curve.frequency_hz - prediction(curve.time_utc_s + shift)) for shift in shifts_s)
+    knots_utc_s = np.arange(curve.start_utc_s - 10, curve.end_utc_s + 10)
+    shifted_hz = CubicSpline(knots_utc_s, prediction(knots_utc_s))(curve.time_utc_s + shifts_s[:, None])
+    return found, np.std(curve.frequency_hz - shifted_hz, axis=1).min()

@@ -111,6 +111,7 @@ int rtlsdr_cancel_async(void *device) {
 int rtlsdr_read_async(void *device, void (*take)(uint8_t *, uint32_t, void *), void *context, uint32_t count,
                       uint32_t length) {
     if (dongle.streaming) return -2;
+    note("buffer", length);
     if (!length || length % 512) length = 262144;
     const double scale = 1 + 1e-6 * setting("FAKE_RTL_PPM"), rate = dongle.rate * scale;
     const double turn = 2 * M_PI * (setting("FAKE_RTL_HZ") - dongle.hz * scale - TUNING_ERROR_HZ) / rate;

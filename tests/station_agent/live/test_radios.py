@@ -14,6 +14,7 @@ from central.twin.rtl_tcp_server import RtlTcpServer
 from station_agent.capture.guarded_radio import open_receiver
 from station_agent.capture.trial import try_radio
 from station_agent.capture.tuning import Tuning
+from station_agent.receivers.drivers import child, link
 from station_agent.receivers.drivers.rtl2832 import EXACT_RATES_HZ, true_rate_hz
 from station_agent.receivers.radio_process import RadioError
 from station_agent.settings import RadioSection
@@ -58,6 +59,32 @@ def test_pyrtlsdr_gives_the_carrier_with_ppm_corrected_in_software(dongle):
     assert blocks[0].center_hz == pytest.approx(CENTER_HZ, abs=1)
     assert (dongle.calls("ppm"), dongle.calls("gain"), dongle.calls("bias")) == ([], [197], [1, 0])
     assert dongle.calls("close") == [0]
+    # The library takes only such lengths, and fills the one buffer again and again.
+    (length,) = dongle.calls("buffer")
+    buffers = np.concatenate([block.samples for block in blocks]).reshape(-1, length)
+    assert length % 512 == 0 and len(set(map(bytes, buffers))) == len(buffers) > 5
+
+
+def test_samples_that_a_busy_agent_had_no_room_for_are_never_dropped_silently(monkeypatch):
+    monkeypatch.setattr(child, "_MAX_QUEUED_BYTES", 300_000)
+    monkeypatch.setattr(child, "_LEAST_FRAME_S", 0)
+    reading, writing = os.pipe()
+    pipe, frames = child._Pipe(writing), []
+    with os.fdopen(reading, "rb") as agent:
+
+        def take_frame():
+            kind, length, _ = link.HEADER.unpack(agent.read(link.HEADER.size))
+            frames.append((kind, agent.read(length)[0]))
+
+        for number in range(10):
+            pipe.samples(bytes([number]) * 200_000)
+        take_frame()
+        take_frame()
+        wait_until(lambda: pipe._bytes_in == pipe._bytes_out, "the queue to empty")
+        pipe.samples(bytes(2))
+        take_frame()
+        pipe.close()
+    assert frames == [(link.SAMPLES, 0), (link.SAMPLES, 1), (link.SAMPLES_AFTER_LOSS, 9)]
 
 
 def test_soapysdr_gives_the_carrier_from_a_virtual_environment(soapy_dongle):

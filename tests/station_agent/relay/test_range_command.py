@@ -15,7 +15,6 @@ from common.formats.tle import format_tle
 from station_agent.cli.app import app
 from station_agent.cli.commands import ranges as _  # noqa: F401
 from station_agent.schedule import Schedule
-from tests.commands import STATION, run_json
 from tests.station_agent.relay.relay_sky import OVERHEAD_UTC_S, UHF, VHF, RelaySky, spooled_ranges
 from tests.station_agent.skies import make_home
 
@@ -37,8 +36,8 @@ def test_bursts_on_both_bands_are_spooled_and_written(recordings, tmp_path):
     home = make_home(tmp_path, relay="locked_clock = true")
     Schedule(home.plan_path).take(SKY.plan((7, VHF, 0, 60)))
     both_files = sorted(recordings[0].parent.iterdir())
-    summary = run_json(
-        STATION, "--home", tmp_path, "range", *both_files, "--spool", "--out", tmp_path / "r.csv"
+    summary = json.loads(
+        invoke(tmp_path, *both_files, "--spool", "--out", tmp_path / "r.csv", "--json").stdout
     )
     ((station, ranges),), (delivery,) = read_ranges([tmp_path / "r.csv"]), spooled_ranges(home)
     assert (station, delivery.satellite, summary["ranges"]) == ("Roof", 7, len(ranges))
