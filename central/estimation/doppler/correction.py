@@ -9,6 +9,7 @@ import numpy as np
 
 from central.estimation.doppler import gate
 from central.estimation.doppler.arc_fit import ArcFit, fit_arc
+from central.estimation.doppler.dissent import Dissent, Misses, aside_dissent, aside_suspects, clock_dissent
 from central.estimation.doppler.leads import Leads, find_trend
 from central.estimation.doppler.manoeuvre import (
     LEAST_REVOLUTIONS,
@@ -52,10 +53,16 @@ class Correction:
 def correct_elements(known: KnownOrbit, passes: Sequence[DopplerPass]) -> Correction:
     """Fit the passes, starting from the known orbit, and judge the result."""
     rejected: dict[int, str] = {}
+    dissents: list[Dissent] = []
     try:
         screening = screen(known.elements, passes)
         rejected = screening.rejected
         fit, objection = _best_fit(known, passes, screening)
+        while fit and (dissent := _next_dissent(known, fit, {each.station for each in dissents})):
+            dissents.append(dissent)
+            screening = _without(screening, dissent)
+            rejected = screening.rejected
+            fit, objection = _best_fit(known, passes, screening)
     except PropagationError as error:
         fit, objection = None, f"no fit was possible: {error}"
         rejected = dict.fromkeys(range(len(passes)), "the orbit cannot be computed") | rejected
@@ -67,9 +74,9 @@ def correct_elements(known: KnownOrbit, passes: Sequence[DopplerPass]) -> Correc
     if fit is None or objection is not None:
         doubt_km = _doubt_km(known, fit) if fit else 0.0
         return Correction(
-            False, objection or "", known, outcomes, station_warnings(current, None), fit, doubt_km
+            False, objection or "", known, outcomes, station_warnings(current, None, dissents), fit, doubt_km
         )
-    warnings = station_warnings(current, fit)
+    warnings = station_warnings(current, fit, dissents)
     drift_km = possible_drift_km(fit.leads, fit.trend, fit.solution.passes[0].used, known.elements)
     if drift_km > _NOTABLE_SIGMAS * expected_error_km(fit.orbit, fit.leads.epoch_utc_s, fit.drag_scale):
         warnings.append("the last passes drift away from the orbit: a manoeuvre may have begun")
@@ -108,6 +115,28 @@ def _best_fit(
         if its_objection is None:
             return after_burn, None
     return fit, objection
+
+
+def _next_dissent(known: KnownOrbit, fit: ArcFit, outvoted: set[str]) -> Dissent | None:
+    misses = Misses.of(fit, fit.passes)
+    if (dissent := clock_dissent(misses)) and dissent.station not in outvoted:
+        return dissent
+    for name in sorted(set(aside_suspects(misses)) - outvoted):
+        others = [each for each in fit.passes if each.track.source.site.name != name]
+        if dissent := aside_dissent(Misses.of(fit_arc(known, others, fit.manoeuvre), fit.passes), name):
+            return dissent
+    return None
+
+
+def _without(screening: Screening, dissent: Dissent) -> Screening:
+    left_out = {
+        each.number: f"the other stations outvote this one; {dissent.cause.partition(';')[0]}"
+        for each in screening.passes
+        if each.track.source.site.name == dissent.station
+        and each.track.source.middle_utc_s < dissent.until_utc_s
+    }
+    passes = [each for each in screening.passes if each.number not in left_out]
+    return Screening(passes, screening.rejected | left_out)
 
 
 def _sideways_burn(fit: ArcFit) -> Manoeuvre | None:

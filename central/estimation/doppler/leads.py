@@ -67,6 +67,9 @@ class Trend:
     def lead_s(self, days: Floats) -> Floats:
         return np.asarray(polynomial.polyval(days, self.coefficients))
 
+    def misses_s(self, leads: Leads, period_s: float) -> Floats:
+        return _wrap(leads.lead_s - self.lead_s(leads.days), period_s)
+
 
 def revolution_numbers(time_utc_s: Floats, period_s: float) -> Ints:
     """Label times in order, so that passes heard together by several stations count as one look."""

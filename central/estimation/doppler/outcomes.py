@@ -10,6 +10,7 @@ import numpy as np
 from central.dynamics.sgp4_orbit import Sgp4Orbit
 from central.estimation.doppler.arc_fit import ArcFit
 from central.estimation.doppler.diagnosis import likely_mistake
+from central.estimation.doppler.dissent import Dissent, clock_error_text
 from central.estimation.doppler.screening import ScreenedPass, residuals_by_track_hz
 from central.measurements.doppler import (
     CLOCK,
@@ -98,9 +99,11 @@ def overall_rms_hz(outcomes: Sequence[PassOutcome]) -> tuple[float, float] | Non
     return rms(before_hz), rms(after_hz)
 
 
-def station_warnings(outcomes: Sequence[PassOutcome], fit: ArcFit | None) -> list[str]:
+def station_warnings(
+    outcomes: Sequence[PassOutcome], fit: ArcFit | None, dissents: Sequence[Dissent] = ()
+) -> list[str]:
     """What is wrong with a station as a whole. Give a fit only if it can be trusted."""
-    warnings = []
+    warnings, outvoted = [], {each.station: each for each in dissents}
     for name in sorted({outcome.source.site.name for outcome in outcomes}):
         own = [outcome for outcome in outcomes if outcome.source.site.name == name]
         site, rejected = own[0].source.site, sum(outcome.rejection is not None for outcome in own)
@@ -110,12 +113,14 @@ def station_warnings(outcomes: Sequence[PassOutcome], fit: ArcFit | None) -> lis
             warnings.append(
                 f"{name}: {rejected} of {len(own)} passes rejected, likely because {mistakes[0][0]}"
             )
+        elif dissent := outvoted.get(name):
+            warnings += [f"{name}: {dissent.cause}"] if dissent.until_utc_s == np.inf else []
         elif fit and rejected > max(len(own) / 2, 2):
             warnings.append(
                 f"{name}: {rejected} of {len(own)} passes rejected; check its clock and coordinates"
             )
         elif abs(bias_s) > max(2 * site.clock_sigma_s, 3 * bias_sigma_s):
-            warnings.append(f"{name}: its clock is {abs(bias_s):.2f} s {'fast' if bias_s > 0 else 'slow'}")
+            warnings.append(f"{name}: {clock_error_text(bias_s)}")
     return warnings
 
 
