@@ -17,9 +17,10 @@ from central.store.store import Store
 from central.store.url import parse_url
 from common.constants import DAY_S
 from common.daemons import is_held
-from common.earth_orientation import read_table, table_in_use, use_table
+from common.earth_orientation import table_in_use, use_table
 from common.errors import InputError
 from common.files import sweep_unfinished, write_atomically
+from common.formats.finals import read_finals_rows, read_orientation
 from common.formats.settings_files import read_settings_text
 from common.formats.text import located
 from common.protocol.keys import KeyPair, load_or_create_keys
@@ -46,7 +47,7 @@ class Home:
         self.database_url = url_in_environment() or self.settings.database_url
         """Empty for the home's own SQLite file. It may hold a password: `store.label` is for showing."""
         if (folder / ORIENTATION_FILE_NAME).exists():
-            use_table(folder / ORIENTATION_FILE_NAME)
+            use_table(read_orientation(folder / ORIENTATION_FILE_NAME))
         if (folder / space_weather.HOME_FILE_NAME).exists():
             space_weather.use_table(folder / space_weather.HOME_FILE_NAME)
         if self.database_url:
@@ -115,14 +116,13 @@ class Home:
 
     def import_earth_orientation(self, path: Path) -> bool:
         """Keep and use an IERS table if it reaches further than the one in use, and say whether it did."""
-        if read_table(path).time_utc_s[-1] <= table_in_use().time_utc_s[-1]:
+        if read_orientation(path).time_utc_s[-1] <= table_in_use().time_utc_s[-1]:
             return False
         own = self.folder / ORIENTATION_FILE_NAME
         # A daily file holds only the last months, so earlier imports keep their older rows.
-        lines = [line for each in (own, path) if each.exists() for line in each.read_bytes().splitlines()]
-        by_mjd = {float(line[7:15]): line for line in lines if line[58:68].strip()}
-        write_atomically(own, b"".join(by_mjd[mjd] + b"\n" for mjd in sorted(by_mjd)))
-        return use_table(own)
+        rows = read_finals_rows([each for each in (own, path) if each.exists()])
+        write_atomically(own, "".join(f"{row}\n" for row in rows))
+        return use_table(read_orientation(own))
 
     def __enter__(self) -> Self:
         return self

@@ -1,6 +1,7 @@
 """UT1 and polar motion, from the bundled IERS table or a newer one."""
 
 import logging
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,7 +9,6 @@ import numpy as np
 from astropy_iers_data import IERS_A_FILE
 
 from common.arrays import Floats
-from common.formats.finals import read_finals
 from common.timescales import format_time, mjd_to_utc, tai_minus_utc_s
 
 _ARCSEC_RAD = np.pi / 648_000
@@ -59,7 +59,7 @@ def earth_orientation(time_utc_s: Floats) -> EarthOrientation:
 def table_in_use() -> OrientationTable:
     global _table
     if _table is None:
-        _table = read_table(Path(IERS_A_FILE))
+        _table = table_of(Path(IERS_A_FILE).read_text("ascii").split("\n"))
     return _table
 
 
@@ -69,10 +69,10 @@ def adopt_table(table: OrientationTable) -> None:
     _table = table
 
 
-def use_table(path: Path) -> bool:
+def use_table(new: OrientationTable) -> bool:
     """Take this table from now on if it reaches further than the one in use, and say whether it did."""
     global _table
-    old, new = table_in_use(), read_table(path)
+    old = table_in_use()
     if new.time_utc_s[-1] <= old.time_utc_s[-1]:
         return False
     # finals2000A.daily holds only the last months, so the older rows stay.
@@ -86,9 +86,15 @@ def use_table(path: Path) -> bool:
     return True
 
 
-def read_table(path: Path) -> OrientationTable:
-    """Read the Bulletin A columns of an IERS `finals2000A` file."""
-    mjd, x_arcsec, y_arcsec, ut1_minus_utc_s = read_finals(path).T
+def parse_row(row: str) -> tuple[float, float, float, float]:
+    """The MJD, and Bulletin A's pole in arcseconds and UT1 − UTC, from a row of `finals2000A`."""
+    return float(row[7:15]), float(row[18:27]), float(row[37:46]), float(row[58:68])
+
+
+def table_of(rows: Iterable[str]) -> OrientationTable:
+    """From sound rows in order. The IERS ends its file with dates that have no prediction yet."""
+    values = [parse_row(row) for row in rows if row[58:68].strip()]
+    mjd, x_arcsec, y_arcsec, ut1_minus_utc_s = np.array(values).T
     time_utc_s = mjd_to_utc(mjd)
     return OrientationTable(
         time_utc_s,

@@ -74,7 +74,7 @@ def test_imported_earth_orientation_tables_add_up_and_are_used_on_opening(tmp_pa
         rows = [
             f"{'':7}{last_mjd + day:8.2f} I {0.1:9.6f}{'':10}{0.3:9.6f}{'':12}{ut1_s:10.7f}" for day in days
         ]
-        file.write_text("\n".join(rows))
+        file.write_text("\n".join(rows), encoding="utf-16")
         assert said in orbeacon("import", "earth-orientation", file).stdout
     monkeypatch.setattr(earth_orientation, "_table", bundled)
     with Home.open(orbeacon.folder):

@@ -9,6 +9,7 @@ from skyfield.framelib import itrs
 
 from common import earth_orientation
 from common.errors import InputError
+from common.formats.finals import read_orientation
 from common.formats.tle import format_tle, round_as_tle
 from common.frames import (
     matrix_gcrf_to_itrf,
@@ -106,4 +107,4 @@ def test_past_the_table_its_last_values_hold_with_one_warning(fresh_table, caplo
 def test_a_file_that_is_no_table_is_refused_by_line(tmp_path):
     (tmp_path / "finals").write_text("\n" + "x" * 80)
     with pytest.raises(InputError, match="finals, line 2"):
-        earth_orientation.read_table(tmp_path / "finals")
+        read_orientation(tmp_path / "finals")

@@ -13,11 +13,11 @@ from astropy_iers_data import IERS_A_FILE
 from pydantic import BaseModel
 
 from central.settings import SETTINGS_TEMPLATE, load_settings
-from common.earth_orientation import read_table
 from common.formats.angle_files import format_angles, read_angles
 from common.formats.curve_files import read_curves
 from common.formats.element_files import read_elements
 from common.formats.ephemeris_files import read_ephemerides
+from common.formats.finals import read_orientation
 from common.formats.gnss_files import read_gnss_orbits
 from common.formats.range_files import read_ranges
 from common.formats.rinex.observations import parse_observations, read_pseudoranges
@@ -36,7 +36,7 @@ READERS = {
     "pseudoranges": lambda path: read_pseudoranges([path]),
     "gps": lambda path: read_gnss_orbits([path]),
     "ephemerides": lambda path: read_ephemerides([path]),
-    "orientation": read_table,
+    "orientation": read_orientation,
     "weather": read_space_weather,
     "server settings": load_settings,
     "station settings": lambda path: parse_settings(read_settings_text(path), path),
