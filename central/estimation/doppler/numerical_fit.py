@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from central.dynamics.gravity import SHIPPED_DEGREE
 from central.estimation.doppler.arc_fit import COMMON_CLOCK_SHARE, ArcFit
 from central.estimation.doppler.correction import Correction
 from central.estimation.doppler.outcomes import PassOutcome, solved_pass
@@ -12,7 +13,7 @@ from central.estimation.numerical.fit import fit_orbit
 from central.estimation.numerical.start import orbit_for_refit
 from central.measurements.refracted_doppler import RefractedDopplerObservable
 from common.arrays import norm, rms
-from common.constants import DAY_S
+from common.constants import DAY_S, EARTH_RADIUS_KM
 from common.errors import PropagationError
 from common.propagation import propagate_itrf
 
@@ -21,6 +22,8 @@ _AGREEMENT_SIGMAS = 4.0
 _LEAST_SHARE_USED = 0.7
 # A straight step of this length errs by a metre, and curves fix an orbit to tens of metres at best.
 _REACH_KM = 2.5
+# Above this height a finer field takes twice as long, and changes the next day by a few metres.
+_HIGH_KM, _DEGREE_WHEN_HIGH = 800.0, 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +50,9 @@ def _refine(correction: Correction, arc: ArcFit, earlier: OrbitEstimate | None) 
     tracks = [replace(arc.passes[index].track, effects=before.effects[index]) for index in chosen]
     observable = RefractedDopplerObservable(tracks)
     span_utc_s = float(observable.time_utc_s.min()), float(observable.time_utc_s.max())
-    start = orbit_for_refit(arc.orbit.elements, *span_utc_s, earlier)
+    elements = arc.orbit.elements
+    is_high = elements.semi_major_axis_km * (1 - elements.eccentricity) > EARTH_RADIUS_KM + _HIGH_KM
+    start = orbit_for_refit(elements, *span_utc_s, earlier, _DEGREE_WHEN_HIGH if is_high else SHIPPED_DEGREE)
     fit = fit_orbit(start, [observable], earlier=earlier, reach_km=_REACH_KM)
 
     (results,) = fit.solution.passes

@@ -79,17 +79,23 @@ def orbit_from_elements(
 
 
 def orbit_for_refit(
-    elements: ElementSet, first_utc_s: float, last_utc_s: float, earlier: OrbitEstimate | None
+    elements: ElementSet,
+    first_utc_s: float,
+    last_utc_s: float,
+    earlier: OrbitEstimate | None,
+    most_degree: int,
 ) -> NumericalOrbit:
     """As `orbit_from_elements`, but far quicker where an earlier estimate still holds for most of the arc."""
+    usual = orbit_from_state(last_utc_s, propagate_itrf(elements, np.array([last_utc_s]))[0])
+    degree = min(usual.forces.gravity_degree, most_degree)
     if earlier and 0 <= last_utc_s - earlier.last_utc_s < _RECENT_S and earlier.first_utc_s <= first_utc_s:
         time_utc_s = np.linspace(earlier.last_utc_s, last_utc_s, _CANDIDATE_ROWS)
         with suppress(PropagationError):
             states = earlier.orbit.states_itrf(time_utc_s)
             if norm((states - propagate_itrf(elements, time_utc_s))[:, :3]).max() < _NEAR_KM:
-                start = orbit_from_state(last_utc_s, states[-1])
+                start = orbit_from_state(last_utc_s, states[-1], degree)
                 return replace(start, forces=replace(start.forces, terms=earlier.orbit.forces.terms))
-    return orbit_from_elements(elements, first_utc_s, last_utc_s)
+    return orbit_from_elements(elements, first_utc_s, last_utc_s, degree)
 
 
 def follow(

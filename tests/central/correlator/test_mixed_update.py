@@ -114,6 +114,10 @@ def test_a_burn_first_raises_doubt_and_is_then_followed(store, orbit):
     assert abs(followed.manoeuvre_utc_s - burn_utc_s) < 1800
     assert "+0.20" in followed.reason or "+0.19" in followed.reason
     assert next_day_errors_km(store, followed, truth)[0] < 2 * followed.sigma_km < 3
+    assert " m in ranges; " in followed.reason
+    last = store.fits.verdicts(followed.fit_id)[-1].details
+    assert last["rms_before"] > 1000 > 20 > last["rms"]
+    assert len(last["residuals_before"]) == len(last["residuals"])
 
 
 def test_another_relays_pass_is_rejected_and_changes_nothing(store, orbit):

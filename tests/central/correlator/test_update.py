@@ -162,3 +162,16 @@ def test_wrong_use_is_one_message(filled, tmp_path, arguments):
     done = Operator(tmp_path)("update", *arguments, code=2)
     assert done.stderr.count("\n") == 1
     assert not filled.fits.latest()
+
+
+def test_later_arcs_leave_out_the_passes_that_may_be_from_before_a_burn(store):
+    truth = after_burn(COSMOS, day(4.3), (0, 0.1, 0))
+    fill(store, COSMOS, observe(COSMOS, day(0), day(4.3)) + observe(truth, day(4.3), day(8)))
+    _, report, *updates = (update_satellite(store, SATELLITE, day(n), numerical=False) for n in (4, 6, 7, 8))
+    cut_off = {
+        each.observation_id for each in store.fits.verdicts(report.fit_id) if "before the man" in each.reason
+    }
+    assert max(store.observations.get(each).curve.start_utc_s for each in cut_off) > report.manoeuvre_utc_s
+    for later in updates:
+        assert later.status == "published"
+        assert not cut_off & {each.observation_id for each in store.fits.verdicts(later.fit_id)}
