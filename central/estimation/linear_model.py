@@ -7,7 +7,7 @@ import numpy as np
 
 from central.dynamics.orbit import Orbit
 from central.estimation.least_squares import OrbitT, Solution
-from central.estimation.pass_block import model_error_partials
+from central.estimation.model_error import model_error_partials
 from central.measurements.observable import Observable
 from common.arrays import Floats, dot
 from common.errors import OrbeaconError

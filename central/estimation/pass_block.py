@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from central.dynamics.orbit import Orbit
+from central.estimation.model_error import model_error_partials
 from central.estimation.noise import Noise, first_noise, learn_noise
 from central.estimation.priors import SpreadLearner, invert
 from central.measurements.observable import Observable, Spread, Term
 from central.measurements.robust import masked_median
-from common.arrays import Bools, Floats, dot, norm
-from common.frames import earth_spin_km_s, orbit_axes
+from common.arrays import Bools, Floats, dot
 
 # Chi-squared of a pass's own unknowns. About four are determined, so chance gives this once in a million.
 _REJECT_SURPRISE = 33.0
@@ -124,10 +124,12 @@ class PassBlock:
         own_normal += np.eye(self._sigma.shape[1]) / self._prior_variance[:, None, :]
         self._own_covariance = invert(own_normal)
         own_gain = self._own_covariance @ coupling
-        expand = self._columns_by_joint()
-        self._gain = own_gain @ expand
-        reduced = (gram - coupling.swapaxes(1, 2) @ own_gain)[self.used]
-        return np.asarray((expand[self.used].swapaxes(1, 2) @ reduced @ expand[self.used]).sum(axis=0)[:-1])
+        self._gain = self._by_joint(own_gain)
+        reduced = self._by_joint(gram[:, :-1] - coupling[..., :-1].swapaxes(1, 2) @ own_gain)[self.used]
+        by_shared = np.tensordot(
+            self._effect_by_shared[self.used], reduced[:, self._orbit_count :], ((0, 1), (0, 1))
+        )
+        return np.vstack([reduced[:, : self._orbit_count].sum(axis=0), by_shared])
 
     def back_substitute(self, joint: Floats, joint_covariance: Floats) -> None:
         by_joint = self._gain[..., :-1]
@@ -180,28 +182,12 @@ class PassBlock:
     def _model_error_km(self) -> Floats:
         return (self.own * self._sigma)[:, self._effect_count :]
 
-    def _columns_by_joint(self) -> Floats:
-        """For each pass, the map from [joint unknowns, target] to the columns of its system."""
-        passes, own_count, shared_count = self._effect_by_shared.shape
-        orbit = self._orbit_count
-        expand = np.zeros((passes, orbit + own_count + 1, orbit + shared_count + 1))
-        expand[:, :orbit, :orbit] = np.eye(orbit)
-        expand[:, orbit:-1, orbit:-1] = self._effect_by_shared
-        expand[:, -1, -1] = 1
-        return expand
+    def _by_joint(self, rows: Floats) -> Floats:
+        """Rows in the columns of each pass's system, as rows in [joint unknowns, target]."""
+        by_shared = rows[..., self._orbit_count : -1] @ self._effect_by_shared
+        return np.concatenate([rows[..., : self._orbit_count], by_shared, rows[..., -1:]], axis=-1)
 
     def _by_pass(self, flat: Floats) -> Floats:
         padded = np.zeros((*self._present.shape, *flat.shape[1:]))
         padded[self._present] = flat
         return padded
-
-
-def model_error_partials(states_itrf: Floats, by_state_itrf: Floats) -> Floats:
-    """Partials by a radial, an along-track and a cross-track displacement that lasts through the pass."""
-    position_km = states_itrf[:, :3]
-    velocity_km_s = states_itrf[:, 3:] + earth_spin_km_s(position_km)
-    axes = orbit_axes(position_km, velocity_km_s)
-    velocity_by_axis = -earth_spin_km_s(axes)
-    # A satellite that is further along has also turned further.
-    velocity_by_axis[:, 1] -= axes[:, 0] * (norm(velocity_km_s) / norm(position_km))[:, None]
-    return dot(axes, by_state_itrf[:, None, :3]) + dot(velocity_by_axis, by_state_itrf[:, None, 3:])

@@ -149,14 +149,22 @@ def _fly(states: Floats, since_s: Floats) -> Floats:
     axis_km = 1 / (2 / radius_km - dot(velocity_km_s, velocity_km_s) / EARTH_GM_KM3_S2)
     motion_rad_s = np.sqrt(EARTH_GM_KM3_S2 / axis_km**3)
     e_cos, e_sin = 1 - radius_km / axis_km, dot(position_km, velocity_km_s) / (motion_rad_s * axis_km**2)
-    mean_rad = motion_rad_s * since_s
-    turn_rad = mean_rad.copy()
-    for _ in range(12):
-        sin, cos = np.sin(turn_rad), np.cos(turn_rad)
-        step_rad = (mean_rad - turn_rad + e_cos * sin - e_sin * (1 - cos)) / (1 - e_cos * cos + e_sin * sin)
-        turn_rad += step_rad.clip(-0.7, 0.7)
-        if not np.any(np.abs(step_rad) > 1e-7):
-            break
+    turn_rad = _turn_rad(motion_rad_s * since_s, e_cos, e_sin)
     f = 1 - axis_km / radius_km * (1 - np.cos(turn_rad))
     g = since_s - (turn_rad - np.sin(turn_rad)) / motion_rad_s
     return np.asarray(f[..., None] * position_km + g[..., None] * velocity_km_s)
+
+
+def _turn_rad(mean_rad: Floats, e_cos: Floats, e_sin: Floats) -> Floats:
+    """Kepler's equation in changes of anomaly, a row an orbit. The few nearly open ones go on alone."""
+    turn_rad, rows = mean_rad.copy(), np.arange(len(mean_rad))
+    for _ in range(12):
+        now_rad, along, aside = turn_rad[rows], e_cos[rows], e_sin[rows]
+        sin, cos = np.sin(now_rad), np.cos(now_rad)
+        step_rad = (mean_rad[rows] - now_rad + along * sin - aside * (1 - cos)) / (
+            1 - along * cos + aside * sin
+        )
+        turn_rad[rows] = now_rad + step_rad.clip(-0.7, 0.7)
+        if not len(rows := rows[(np.abs(step_rad) > 1e-7).any(axis=1)]):
+            break
+    return turn_rad

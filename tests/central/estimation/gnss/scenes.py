@@ -1,6 +1,7 @@
 """GRACE-B's flight data, and ways to spoil pseudoranges."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -13,7 +14,10 @@ from common.timescales import parse_time, scale_to_utc
 START = parse_time("2024-03-01")
 
 
+@cache
 class Grace:
+    """Read once in a process."""
+
     def __init__(self, data):
         self.folder = data / "gnss" / "grace-b"
         ((_, self.ranges),) = read_pseudoranges([self.folder / "GRCB2080.10O.gz"])
