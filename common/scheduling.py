@@ -19,7 +19,7 @@ from common.sites import HorizonMask, Site
 _BLOCK_PAIR_DAYS = 250_000
 # More stations than this in a block gain nothing from sharing the propagation.
 _BLOCK_STATIONS = 250
-_ORBIT_DAY_COST_S, _PAIR_DAY_COST_S = 2e-3, 5e-5
+_ORBIT_DAY_COST_S, _PAIR_DAY_COST_S = 2e-3, 8e-5
 
 log = logging.getLogger(__name__)
 

@@ -19,7 +19,7 @@ from common.progress import erase_progress
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON value.")]
 
-_START_S, _OBJECTS_BETWEEN_COLLECTIONS = 3.0, 100_000
+_START_S, _OBJECTS_BETWEEN_COLLECTIONS = 3.0, 1_000_000
 _USUAL_THRESHOLDS = gc.get_threshold()
 
 

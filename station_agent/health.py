@@ -6,6 +6,7 @@ import time
 from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
@@ -21,7 +22,8 @@ if TYPE_CHECKING:
     from station_agent.clock.watch import ClockWatch
     from station_agent.rotator.pointing import Pointer
 
-_SOFTWARE_VERSION = version("orbeacon")
+# Looked up at the first report, which `status` never makes, and kept: an upgrade changes what is installed.
+_version_of = cache(version)
 
 
 def read_condition(path: Path) -> dict[str, Any]:
@@ -54,7 +56,7 @@ class Vitals:
             counts = Counter(each.outcome for each in recent)
             readings |= {f"passes_24h.{outcome}": counts[outcome] for outcome in get_args(PassOutcome)}
         return Health(
-            software_version=_SOFTWARE_VERSION,
+            software_version=_version_of("orbeacon"),
             spooled=self.home.spool.count_waiting(),
             refused=self.home.spool.count_refused(),
             disk_free_bytes=shutil.disk_usage(self.home.folder).free,

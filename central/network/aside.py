@@ -1,5 +1,6 @@
 """Long planning in a child process. In a thread it would hold Python's lock against the gateway or a page."""
 
+import gc
 import os
 import pickle
 import signal
@@ -63,6 +64,8 @@ if __name__ == "__main__":
     for number in (signal.SIGPIPE, signal.SIGINT):
         signal.signal(number, signal.SIG_DFL)
     os.nice(_NICENESS)
+    # A plan is thousands of objects and no cycles, and this process is short-lived.
+    gc.disable()
     table, own_work = pickle.load(sys.stdin.buffer)
     adopt_table(table)
     for result in own_work():
