@@ -5,6 +5,7 @@ file gives itself away. Files appear only by renaming, so any process may add to
 """
 
 import logging
+import os
 import shutil
 import tempfile
 from collections.abc import Iterable
@@ -55,12 +56,15 @@ class Spool:
             ):
                 staged = [Path(staging, name + _MESSAGE) for name in encoded]
                 for path, data in zip(staged, encoded.values(), strict=True):
-                    write_atomically(path, data)
+                    with path.open("wb") as file:
+                        file.write(data)
+                        file.flush()
+                        os.fsync(file.fileno())
                 for path in staged:
                     path.replace(self._waiting / path.name)
             sync_folder(self._waiting)
-        except (OSError, OrbeaconError) as error:
-            cause = getattr(error.__cause__ or error, "strerror", None) or error
+        except OSError as error:
+            cause = error.strerror or error
             raise OrbeaconError(f"{self._folder}: the spool cannot be written: {cause}") from error
         return list(encoded)
 

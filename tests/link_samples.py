@@ -1,11 +1,13 @@
 """Small curves, plans and messages for the tests of the link."""
 
+import msgpack
 import numpy as np
 
 from common.elements import ElementSet
 from common.observations import DopplerCurve
 from common.plans import Target
 from common.protocol.messages import DopplerDelivery, Health, PassReport
+from common.protocol.wire import encode_message
 from common.scheduling import make_plan
 from common.sites import HorizonMask, Site
 
@@ -31,6 +33,11 @@ def delivery(index=0, points=20):
 def pass_report(**changes):
     fields = {"start_utc_s": START_UTC_S, "end_utc_s": START_UTC_S + 600, "outcome": "heard"}
     return PassReport(satellite=SATELLITE, **fields | changes)
+
+
+def changed(message, **changes):
+    """The message's bytes with other fields, past all checks."""
+    return msgpack.packb(msgpack.unpackb(encode_message(message)) | changes)
 
 
 def elements(epoch_utc_s, satellite=SATELLITE):

@@ -91,7 +91,8 @@ class ConnectionGuard:
             while self._monitor.poll(0):
                 event = recv_monitor_message(self._monitor)
                 descriptor = int(event["value"])
-                self._connections.pop(descriptor, None)
+                if (closed := self._connections.pop(descriptor, None)) and closed.station:
+                    _log.info("%s disconnected", closed.station)
                 if event["event"] == zmq.EVENT_ACCEPTED:
                     with suppress(OSError):
                         self._connections[descriptor] = _Connection(TcpPeer(descriptor), time.monotonic())

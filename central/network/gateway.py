@@ -21,7 +21,7 @@ from common.errors import OrbeaconError
 from common.protocol.keys import KeyPair
 from common.protocol.messages import Message, NotEnrolled, TryLater
 from common.protocol.sockets import Socket, bindable, new_socket
-from common.protocol.wire import encode_message, message_id
+from common.protocol.wire import MAX_MESSAGE_BYTES, encode_message, message_id
 
 _log = logging.getLogger(__name__)
 
@@ -112,6 +112,8 @@ class Gateway:
         self._router.rcvhwm = _RECEIVE_QUEUE
         self._router.sndhwm = _SEND_QUEUE
         self._router.sndbuf = _SEND_BUFFER_BYTES
+        # ZeroMQ drops the sender of a larger frame and tells nobody why. Up to this size, the log does.
+        self._router.maxmsgsize = 2 * MAX_MESSAGE_BYTES
         self._router.backlog = 1024
         try:
             self._router.bind(bindable(self._address))

@@ -30,8 +30,8 @@ class Orbits:
             passes = observe(COSMOS, day(number), day(number + 1), [agent.site])
             self._rig.give(agent, [DopplerDelivery.of(n, each.curve) for n in _SATELLITES for each in passes])
 
-    def count_fits(self):
-        return len(self._rig.store.fits.latest())
+    def last_fit_id(self):
+        return [each.id for each in self._rig.store.fits.latest(limit=1)]
 
     def count_published(self):
         return sum(each.status == "published" for each in self._rig.store.fits.latest())
@@ -81,6 +81,6 @@ def _start_update(rig, orbits):
     rig.proxy.bytes_a_second = _LINK_BYTES_S
     rig.server.stop()
     rig.owe_update()
-    fits = orbits.count_fits()
+    before = orbits.last_fit_id()
     rig.server.start()
-    wait_until(lambda: orbits.count_fits() > fits, "the first fit", 240, step_s=0.02)
+    rig.wait_for_update(lambda: orbits.last_fit_id() != before)

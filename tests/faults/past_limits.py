@@ -20,16 +20,12 @@ from common.protocol.wire import (
     MAX_MESSAGE_BYTES,
     ProtocolError,
     decode_message,
-    encode_message,
 )
 from tests import link_samples as samples
+from tests.link_samples import changed
 
 MEMORY_CAP_BYTES = 250_000_000
 CPU_CAP_S = 30
-
-
-def changed(message, **changes):
-    return msgpack.packb(msgpack.unpackb(encode_message(message)) | changes)
 
 
 def with_pass(**fields):
@@ -48,6 +44,8 @@ def past_limits(limits):
     header = b"\xdc" + length.to_bytes(2, "big")
     wide = header + b"\xa2ab" * (length - 1)
     column = np.full(MAX_CURVE_POINTS + 1, 4e8).tobytes()
+    padding_bytes = MAX_MESSAGE_BYTES + 1 - len(changed(samples.HEALTH, padding=bytes(1 << 16))) + (1 << 16)
+    yield "size", changed(samples.HEALTH, padding=bytes(padding_bytes))
     yield "points", with_pass(time_utc_s=column, frequency_hz=column)
     yield "inflated size", changed(samples.delivery(), packed_pass=zlib.compress(bytes(MAX_PASS_BYTES + 1)))
     yield "gigabytes deflated", changed(samples.delivery(), packed_pass=_deflated_zeros(gigabytes=4))
@@ -83,7 +81,7 @@ def main():
     cap(os.getpid())
     outcomes = {}
     for sender, limits in (("station", FROM_STATION), ("server", FROM_SERVER)):
-        for name, data in (*past_limits(limits), ("size", with_padding(bytes(MAX_MESSAGE_BYTES)))):
+        for name, data in past_limits(limits):
             started_s = time.process_time()
             try:
                 outcome = type(decode_message(data, limits)).__name__

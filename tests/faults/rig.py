@@ -165,9 +165,19 @@ class Rig(ExitStack):
     def forgive_update(self):
         (self.home.folder / UPDATE_RECORD_NAME).unlink()
 
-    def wait_for_update(self):
-        record = self.home.folder / UPDATE_RECORD_NAME
-        wait_until(lambda: _LONG_AGO not in record.read_text(), "the update", 240)
+    def wait_for_update(self, is_far_enough=None):
+        """Until it has ended well, or has got that far."""
+
+        def is_over():
+            assert "daily update failed" not in self.server.log, self.server.log
+            has_ended = _LONG_AGO not in (self.home.folder / UPDATE_RECORD_NAME).read_text()
+            if is_far_enough is None:
+                return has_ended
+            is_there = is_far_enough()
+            assert is_there or not has_ended, self.server.log
+            return is_there
+
+        wait_until(is_over, "the update", 300, step_s=0.03)
 
     def count_stored(self):
         return sum(self.store.observations.counts().values())

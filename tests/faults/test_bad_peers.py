@@ -3,6 +3,7 @@
 import json
 import socket
 import sys
+import time
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
@@ -16,7 +17,7 @@ from common.protocol.wire import FROM_STATION, MAX_MESSAGE_BYTES, encode_message
 from station_agent.home import StationHome
 from tests import link_samples as samples
 from tests.commands import run, wait_until
-from tests.faults.past_limits import cap, changed, past_limits
+from tests.faults.past_limits import cap, past_limits
 from tests.hand_sockets import ask, next_answer
 
 GUARD = "central.network.connection_guard"
@@ -77,12 +78,14 @@ def test_malformed_and_oversized_messages(rig, bad):
             assert isinstance(ask(peer, data), Refusal), name
         peer.send_multipart([encode_message(samples.delivery()), b"a second frame"])
         assert "one frame" in next_answer(peer).reason
-        assert isinstance(ask(peer, changed(samples.delivery(), version=2)), TryLater)
-        with peer.get_monitor_socket(zmq.EVENT_DISCONNECTED) as monitor:
-            peer.send(bytes(MAX_MESSAGE_BYTES + 100))
-            assert monitor.poll(60_000)
-            peer.disable_monitor()
-    assert "refused a message from Bad" in rig.server.log and "Bad needs a newer server" in rig.server.log
+        assert isinstance(ask(peer, samples.changed(samples.delivery(), version=2)), TryLater)
+        peer.send(bytes(3 * MAX_MESSAGE_BYTES))
+        rig.server.wait_for_log("Bad disconnected")
+        peer.close()
+    assert (
+        "refused a message from Bad: a message has 8388609 bytes" in rig.server.log
+        and "Bad needs a newer server" in rig.server.log
+    )
 
 
 def test_unknown_and_revoked_keys_and_a_borrowed_name(rig):
@@ -169,6 +172,8 @@ def test_connections_that_never_finish_the_handshake(rig):
         rig.server.wait_for_log("over 60 connections have sent no message")
         # Together these would take more than the server's cap.
         for _ in range(40):
+            # The guard looks ten times a second, and loopback is faster than any real link.
+            time.sleep(0.03)
             strangers.append(connect())
             with suppress(ConnectionError):
                 strangers[-1].sendall(GREETING + LARGE_COMMAND + bytes(MAX_MESSAGE_BYTES - 1))

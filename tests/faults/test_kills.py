@@ -3,7 +3,7 @@ import socket
 import psycopg
 
 from tests import postgres
-from tests.commands import free_port, wait_until
+from tests.commands import free_port
 from tests.faults.kills import Orbits, kill_at_random
 
 
@@ -26,11 +26,11 @@ def test_a_server_killed_in_the_middle_of_publishing_leaves_no_orbit_and_no_chil
         rig.owe_update()
         rig.server.start("--console", f"127.0.0.1:{console_port}")
         waiting = "SELECT 1 FROM pg_locks WHERE NOT granted AND relation = 'verdicts'::regclass"
-        wait_until(lambda: postgres.execute(postgres_url, waiting), "the update to publish", 240)
+        rig.wait_for_update(lambda: other.execute(waiting).fetchall())
         rig.server.kill()
     assert postgres.execute(postgres_url, "SELECT count(*) FROM element_sets") == imported
     socket.create_server(("127.0.0.1", console_port)).close()
     rig.server.start()
     rig.wait_for_update()
-    assert orbits.count_published() == orbits.count_fits() > 0
+    assert orbits.count_published() == len(rig.store.fits.latest()) > 0
     rig.check()

@@ -112,9 +112,9 @@ def test_malformed_messages_are_refused_and_harm_nothing(network):
 
 def test_an_oversized_frame_drops_only_its_sender(network):
     a, b = network.dial("A"), network.dial("B")
-    assert isinstance(ask(b, bytes(MAX_MESSAGE_BYTES)), Refusal)
+    assert "the limit is" in ask(b, bytes(MAX_MESSAGE_BYTES + 1)).reason
     with a.get_monitor_socket(zmq.EVENT_DISCONNECTED) as monitor:
-        a.send(bytes(MAX_MESSAGE_BYTES + 1000))
+        a.send(bytes(2 * MAX_MESSAGE_BYTES + 1))
         assert monitor.poll(60_000)
         a.disable_monitor()
     assert isinstance(ask(b, samples.delivery()), Ack)

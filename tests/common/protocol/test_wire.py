@@ -10,13 +10,13 @@ from hypothesis import strategies as st
 from common.observations import MAX_CURVE_POINTS
 from common.protocol.messages import Ack, DopplerDelivery, Message, NewPlan, NotEnrolled, Refusal, TryLater
 from common.protocol.wire import (
-    MAX_MESSAGE_BYTES,
     NewerProtocolError,
     ProtocolError,
     decode_message,
     encode_message,
 )
 from tests import link_samples as samples
+from tests.link_samples import changed
 
 ID = "0" * 32
 PLAN = replace(samples.plan(samples.START_UTC_S, 12), other_elements=(samples.elements(1.5e9, 999_999_999),))
@@ -39,10 +39,6 @@ VALUES = st.recursive(
 
 def fields_of(message):
     return msgpack.unpackb(encode_message(message))
-
-
-def changed(message, **changes):
-    return msgpack.packb(fields_of(message) | changes)
 
 
 def gives_a_message_or_our_error(data):
@@ -89,23 +85,34 @@ def test_any_byte_changed(message):
         gives_a_message_or_our_error(bytes(data))
 
 
+@settings(max_examples=300)
+@given(
+    st.sampled_from(MESSAGES),
+    st.sampled_from(MESSAGES),
+    st.binary(max_size=9),
+    st.floats(0, 1),
+    st.floats(0, 1),
+)
+def test_any_two_messages_cut_and_joined(first, second, joint, first_share, second_share):
+    head, tail = encode_message(first), encode_message(second)
+    gives_a_message_or_our_error(
+        head[: round(first_share * len(head))] + joint + tail[round(second_share * len(tail)) :]
+    )
+
+
 @pytest.mark.parametrize(
     "data",
     [
-        bytes(MAX_MESSAGE_BYTES + 1),
-        b"\x91" * 100_000,
         b"\xdd\xff\xff\xff\xff",
-        changed(samples.HEALTH, padding=[[[]] * 50_000] * 20),
         changed(samples.HEALTH, readings={"clock.sigma_s": float("nan")}),
         changed(samples.delivery(), satellite=-1),
         changed(samples.delivery(), packed_pass=b"no curve"),
         changed(samples.pass_report(), end_utc_s=0.0),
         changed(samples.pass_report(), waterfall_png=b"<script>"),
-        changed(samples.pass_report(), waterfall_png=samples.PNG + bytes(512 * 1024)),
     ],
-    ids=range(10),
+    ids=range(6),
 )
-def test_what_is_past_a_limit_is_refused_for_good(data):
+def test_what_is_malformed_is_refused_for_good(data):
     with pytest.raises(ProtocolError) as raised:
         decode_message(data)
     assert not isinstance(raised.value, NewerProtocolError)
@@ -118,7 +125,6 @@ def test_the_largest_curve_fits_in_a_message():
 
 
 def test_what_a_later_release_sends_is_told_apart_from_rubbish():
-
     for changes in ({"version": 2}, {"kind": "relay-range"}):
         with pytest.raises(NewerProtocolError):
             decode_message(changed(samples.delivery(), **changes))
