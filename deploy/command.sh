@@ -3,7 +3,11 @@
 set -eu
 home=@ROOT@/var/lib/@SERVICE@
 program=@ROOT@/opt/@SERVICE@/current/bin/@PROGRAM@
-export HOME_VARIABLE="${HOME_VARIABLE:-$home}"
+if [ -r "$home" ]; then
+    export HOME_VARIABLE="${HOME_VARIABLE:-$home}"
+elif [ -t 2 ]; then
+    echo "Without sudo, this does not act on the service's home." >&2
+fi
 if [ "$(id -u)" = 0 ] && owner=$(stat -c %U "$home") && [ "$owner" != root ]; then
     export XDG_CACHE_HOME=@ROOT@/var/cache/@SERVICE@ ORBEACON_ACTOR="${SUDO_USER:-root} (command line)"
     # Worker processes cannot start in a folder that is closed to them.

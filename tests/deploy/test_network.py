@@ -2,6 +2,7 @@
 
 import shlex
 import time
+from dataclasses import replace
 
 import pytest
 
@@ -14,6 +15,8 @@ from tests.commands import run
 from tests.deploy.kit import DEPLOY, Keeper
 
 NETWORK = DEPLOY / "network"
+# The twin numbers its sites, and those numbers belong to others in real lists.
+SITES = {replace(site, number=None) for site in STATIONS}
 LINK = ("--central=tcp://127.0.0.1:5600", f"--central-key={new_key()}")
 
 
@@ -27,7 +30,7 @@ def operator(tmp_path):
 
 def test_the_sites_are_the_twins(operator):
     with Home.open(operator.folder) as home:
-        assert {station.site for station in home.store.stations.all()} == set(STATIONS)
+        assert {station.site for station in home.store.stations.all()} == SITES
 
 
 def test_each_site_has_settings_that_init_takes(operator, tmp_path):
@@ -38,7 +41,7 @@ def test_each_site_has_settings_that_init_takes(operator, tmp_path):
         operator("station", "set", settings.station.name, f"--key={key}")
     with Home.open(operator.folder) as home:
         enrolled = {home.store.stations.by_key(each.public_key).site for each in home.store.stations.all()}
-    assert enrolled == set(STATIONS)
+    assert enrolled == SITES
 
 
 def test_ready_settings_never_replace_a_homes(tmp_path):

@@ -106,6 +106,9 @@ def network(tmp_path):
 def test_enrol_rotate_both_keys_back_up_and_restore_with_nothing_lost(network, tmp_path):
     network.follow("systemctl start orbeacon", *lines_of("Enrol a station"))
     network.check_all_arrived()
+    # The machine's own chrony is none of the test's business.
+    path = network.station.settings_path
+    path.write_text(path.read_text().replace('#source = "auto"', 'source = "none"'))
     old_station_key, old_server_key = network.words["STATION KEY"], network.words["SERVER KEY"]
 
     network.follow(*lines_of("Rotate a station's key"))
@@ -136,6 +139,14 @@ def test_enrol_rotate_both_keys_back_up_and_restore_with_nothing_lost(network, t
     network.words = {"FILE": backup.name} | network.words
     network.follow(*lines_of("Restore"))
     network.check_all_arrived()
+
+    # With the agent stopped, doctor tries the expected key too, until that is withdrawn.
+    keeper = Keeper(network.station_folder)
+    network.services["orbeacon-station"].close()
+    keeper("init", f"--central-key={old_server_key}")
+    for key, words in ((network.words["SERVER KEY"], "takes this"), (old_server_key, "breaks off")):
+        keeper("key", "expect", f"--central-key={key}")
+        assert words in next(each.detail for each in examine(network.station) if each.check == "link")
 
     said = [*network.printed, *(path.read_text() for path in tmp_path.glob("*.log"))]
     said += [network.operator("list", "audit", "--json").stdout, repr(network.station)]

@@ -25,7 +25,7 @@ def doctor(context: typer.Context, as_json: JsonFlag = False) -> None:
     for finding in examine(StationHome.open(home_folder(context))):
         findings.append(finding)
         if not as_json:
-            print(f"{finding.check:<10}{finding.verdict:<9}{finding.detail}", flush=True)
+            print(f"{finding.check:<14}{finding.verdict:<9}{finding.detail}", flush=True)
     is_sound = all(finding.verdict != "fault" for finding in findings)
     if as_json:
         print_json({"ok": is_sound, "checks": [asdict(finding) for finding in findings]})
