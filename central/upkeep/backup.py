@@ -44,6 +44,8 @@ def create_backup(home: Home, path: Path) -> Manifest:
     """The file appears whole or not at all. Only an earlier backup is ever replaced."""
     if path.exists() and not (path.is_file() and (path.stat().st_size == 0 or is_backup(path))):
         raise InputError("exists and is not a backup, so it is left alone; name another file", path)
+    if not path.parent.is_dir():
+        raise InputError("is not a folder; make it first", path.parent)
     load_or_create_keys(home.folder)
     try:
         with (

@@ -132,6 +132,7 @@ def test_a_folder_keeps_the_last_backups_and_all_other_files(orbeacon, tmp_path,
     (folder / "notes.zip").write_text("mine")
     made.append(orbeacon.json("backup", "create", folder, "--keep", 2)["file"])
     assert "not a backup" in orbeacon("backup", "create", folder / "notes.zip", code=2).stderr
+    assert "not a folder" in orbeacon("backup", "create", folder / "missing/1.zip", code=2).stderr
 
     def full_disk(*_):
         raise OSError(28, "No space left on device")
