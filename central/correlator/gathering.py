@@ -29,14 +29,14 @@ def gather(store: Store, satellite: int, at_utc_s: float, numerical: bool) -> Jo
         reason = f"its elements are newer than the last observation, of {format_time(arc.end_utc_s)}"
         return kept(satellite, base, at_utc_s, reason)
     # Fitting the same passes again would count them twice. A newly imported set is a reason to.
-    seed = base and (base.id if base.fit is None else base.fit.details.get("seed_elements_id"))
+    seed = None if base is None else base.fit.details.get("seed_elements_id") if base.fit else base.id
     fingerprint = f"{arc.fingerprint}:{seed}"
     if earlier := store.fits.by_fingerprint(satellite, fingerprint):
         return _repeated(base, at_utc_s, arc.end_utc_s, earlier)
     return Job(
         Heading(satellite, at_utc_s, base, fingerprint, seed),
-        curves and read_curves(store, satellite, at_utc_s, curves),
-        mixed and read_mixture(store, satellite, at_utc_s, mixed),
+        read_curves(store, satellite, at_utc_s, curves) if curves else None,
+        read_mixture(store, satellite, at_utc_s, mixed) if mixed else None,
         store.fits.numerical_orbit(base.fit.id) if base and base.fit and (numerical or mixed) else None,
         numerical,
     )

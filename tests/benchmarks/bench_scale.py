@@ -7,6 +7,7 @@ import json
 import os
 import resource
 import shutil
+import subprocess
 import sys
 import tempfile
 import time
@@ -46,15 +47,16 @@ def update(original, cores, name):
     confine = partial(os.sched_setaffinity, 0, cores)
     with (
         (folder / "out.json").open("w") as out,
-        psutil.Popen(command, stdout=out, preexec_fn=confine) as child,
+        subprocess.Popen(command, stdout=out, preexec_fn=confine) as child,
     ):
+        parent = psutil.Process(child.pid)
         while child.poll() is None:
-            with suppress(psutil.Error):
-                family = [child, *child.children(recursive=True)]
+            with suppress(psutil.Error, subprocess.TimeoutExpired):
+                family = [parent, *parent.children(recursive=True)]
                 peak_bytes = max(peak_bytes, sum(each.memory_info().rss for each in family))
-                parent_cpu_s = sum(child.cpu_times()[:2])
-            time.sleep(0.2)
-    assert child.returncode == 0
+                parent_cpu_s = sum(parent.cpu_times()[:2])
+                child.wait(0.5)
+    assert child.wait() == 0
     wall_s, entries = time.monotonic() - started_s, json.loads((folder / "out.json").read_text())
     return Run(folder, entries, wall_s, children_cpu_s() - before, parent_cpu_s, peak_bytes / 1e6)
 
@@ -114,8 +116,9 @@ def main(count=1000):
         print(f"  the same results on both: {one.entries == two.entries}")
         print(f"  time {two.wall_s / few.wall_s:.1f}x that of {tenth} satellites (<= 11)")
         print(f"  memory {two.peak_mb:.0f} MB with the workers, {two.peak_mb / few.peak_mb:.2f}x (<= 11)")
-        each_ms = 1000 * (two.parent_cpu_s - few.parent_cpu_s) / (count - tenth)
-        print(f"  the command's own process: {each_ms:.0f} ms of CPU for each further satellite")
+        print(
+            f"  reading and publishing, which no worker shares: {two.parent_cpu_s / two.cpu_s:.0%} of the CPU"
+        )
         describe(large, two)
         print(f"{PRECISE_SATELLITES} such satellites with clocks on GPS time, start-up included:")
         describe(precise, gps_time)

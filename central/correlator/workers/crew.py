@@ -44,11 +44,11 @@ class Crew:
         self._threads.shutdown()
 
     def _fit(self, job: bytes) -> Outcome | Failure:
-        result: Outcome | Failure
         try:
-            result, warnings = pickle.loads(self._answer(job))
+            answer: tuple[Outcome | Failure, list[str]] = pickle.loads(self._answer(job))
         except WorkerError as error:
             return Failure(str(error))
+        result, warnings = answer
         with self._lock:
             for warning in warnings:
                 if warning not in self._said:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -86,7 +87,8 @@ def fit_once(
             nearby = NearbyOrbit.around(model.orbit, np.linspace(first_utc_s, last_utc_s, _PROBES), reach_km)
         nearby = replace(nearby, model_error_km=model.orbit.model_error_km)
         found = estimate(nearby, model.prior, observables, trusted)
-        nearby, solution = found.orbit, Solution(**vars(found) | {"orbit": found.orbit.exact})
+        fields: dict[str, Any] = vars(found) | {"orbit": found.orbit.exact}
+        nearby, solution = found.orbit, Solution[NumericalOrbit](**fields)
     else:
         solution = estimate(model.orbit, model.prior, observables, trusted)
     # A calm arc is no promise of a calm future, so the changes are never taken as smaller than usual.

@@ -1,11 +1,15 @@
 """The update from ranges, angles and pseudoranges, on the twin."""
 
+import pickle
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from central.correlator import archive
+from central.correlator.fitting import fit_job
+from central.correlator.gathering import gather
+from central.correlator.publishing import publish
 from central.correlator.update import update_satellite
 from central.estimation.numerical.best_tle import best_tle
 from central.operations.ephemerides import export_ephemeris
@@ -46,7 +50,10 @@ def passes_of(orbit, first_day, last_day):
 
 
 def update(store, days):
-    return update_satellite(store, RELAY, START_UTC_S + days * DAY_S)
+    """As with a worker: the job and its outcome travel."""
+    job = gather(store, RELAY, START_UTC_S + days * DAY_S, numerical=True)
+    outcome = fit_job(pickle.loads(pickle.dumps(job)))
+    return publish(store, job.heading, pickle.loads(pickle.dumps(outcome)))
 
 
 def verdicts(store):
