@@ -7,9 +7,9 @@ from central.analysis.inputs.angles import choose_elements, load_tracks, place_t
 from central.analysis.inputs.arguments import (
     Files,
     check_range,
-    check_satellite,
     choice_of,
     name_of_all,
+    number_of,
     paths_of,
 )
 from central.analysis.inputs.elements import Elements, load_elements
@@ -46,7 +46,7 @@ def fit_tracks(
     bias_sigma_arcsec: float | None,
 ) -> OrbitFit:
     paths, method = paths_of(files), choice_of(method, METHODS, "--method")
-    check_satellite(satellite)
+    satellite = number_of(satellite)
     check_range(clock_sigma_s, MAX_CLOCK_SIGMA_S, "--clock-sigma")
     check_range(bias_sigma_arcsec, _MAX_BIAS_ARCSEC, "--bias-sigma")
     tracks = load_tracks(paths)

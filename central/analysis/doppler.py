@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
-from central.analysis.inputs.arguments import check_satellite, choice_of
+from central.analysis.inputs.arguments import choice_of, number_of
 from central.analysis.inputs.doppler import Curves, load_passes
 from central.analysis.inputs.elements import Elements, load_elements
 from central.analysis.inputs.sites import Sites
@@ -32,7 +32,7 @@ def fit_curves(
     model: str,
     output: OrbitOutput,
 ) -> OrbitFit:
-    check_satellite(satellite)
+    satellite = number_of(satellite)
     if (model := choice_of(model, MODELS, "--model")) == "sgp4":
         refuse_oem_of_tle(output)
     catalogue = load_elements(elements)

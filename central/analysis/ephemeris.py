@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 from central.analysis.inputs.arguments import (
     Files,
     Time,
-    check_satellite,
     name_of_all,
+    number_of,
     paths_of,
     window_utc_s,
 )
@@ -43,7 +43,7 @@ def fit_positions(
     paths, window = paths_of(files), window_utc_s(start, end)
     if degree is not None and not 0 <= degree <= SHIPPED_DEGREE:
         raise InputError(f"{degree} is not a degree from 0 to {SHIPPED_DEGREE}", "--gravity")
-    check_satellite(satellite)
+    satellite = number_of(satellite)
     tables = read_ephemerides(paths)
     with located(name_of_all(paths)):
         table = select_ephemeris(tables, name)

@@ -3,7 +3,7 @@
 from functools import partial
 from typing import TYPE_CHECKING
 
-from central.analysis.inputs.arguments import Files, Time, check_satellite, paths_of, window_utc_s
+from central.analysis.inputs.arguments import Files, Time, number_of, paths_of, window_utc_s
 from central.analysis.inputs.elements import Elements, load_elements
 from central.analysis.inputs.gnss import load_ranges
 from central.analysis.naming import Identity
@@ -27,7 +27,7 @@ def fit_pseudoranges(
     end: Time | None,
     output: OrbitOutput,
 ) -> OrbitFit:
-    check_satellite(satellite)
+    satellite = number_of(satellite)
     marker, ranges = load_ranges(paths_of(files), *window_utc_s(start, end))
     output.end_utc_s(ranges.start_utc_s, ranges.end_utc_s)
     guide = None if elements is None else load_elements(elements).nearest(satellite, ranges.start_utc_s)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from central.analysis.inputs.arguments import Time, choice_of, frame_of, instants_of, utc_s_of
+from central.analysis.inputs.elements import Elements, load_elements
 from central.design.reference import full_model
 from central.dynamics.numerical_orbit import NumericalOrbit
 from common import doppler, passes
@@ -17,10 +18,12 @@ from common.propagation import propagate_itrf, propagate_teme
 from common.sites import HorizonMask, Site
 
 
-def propagate(elements: ElementSet, time_utc_s: ArrayLike, frame: str = "GCRF") -> Floats:
+def propagate(elements: Elements, time_utc_s: ArrayLike, frame: str = "GCRF") -> Floats:
     """SGP4's position in km and velocity in km/s, in GCRF, ITRF or TEME, on a last axis of six."""
     instants, frame = instants_of(time_utc_s), choice_of(frame, ("GCRF", "ITRF", "TEME"), "frame")
-    states = (propagate_teme if frame == "TEME" else propagate_itrf)(elements, instants.ravel())
+    states = (propagate_teme if frame == "TEME" else propagate_itrf)(
+        _nearest(elements, instants), instants.ravel()
+    )
     states = state_itrf_to_gcrf(instants.ravel(), states) if frame == "GCRF" else states
     return states.reshape(*instants.shape, 6)
 
@@ -50,16 +53,21 @@ def propagate_state(
 
 
 def find_passes(
-    elements: ElementSet, site: Site, start: Time, end: Time, *, mask_deg: float = 0.0
+    elements: Elements, site: Site, start: Time, end: Time, *, mask_deg: float = 0.0
 ) -> list[passes.Pass]:
     """The times above a geometric elevation of `mask_deg`, in order and clipped to the window."""
     window_utc_s = utc_s_of(start, "start"), utc_s_of(end, "end")
-    return passes.find_passes(elements, site, *window_utc_s, HorizonMask.flat(mask_deg))
+    return passes.find_passes(
+        _nearest(elements, np.array(window_utc_s)), site, *window_utc_s, HorizonMask.flat(mask_deg)
+    )
 
 
-def predict_frequency_hz(
-    elements: ElementSet, site: Site, time_utc_s: ArrayLike, carrier_hz: float
-) -> Floats:
+def predict_frequency_hz(elements: Elements, site: Site, time_utc_s: ArrayLike, carrier_hz: float) -> Floats:
     """What the site receives from a beacon on `carrier_hz`, with light time and without the atmosphere."""
     instants = instants_of(time_utc_s)
-    return doppler.predict_frequency_hz(elements, site, instants.ravel(), carrier_hz).reshape(instants.shape)
+    nearest = _nearest(elements, instants)
+    return doppler.predict_frequency_hz(nearest, site, instants.ravel(), carrier_hz).reshape(instants.shape)
+
+
+def _nearest(elements: Elements, time_utc_s: Floats) -> ElementSet:
+    return load_elements(elements).nearest(None, float(time_utc_s.mean()) if time_utc_s.size else 0.0)

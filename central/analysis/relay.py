@@ -3,7 +3,7 @@
 from functools import partial
 from typing import TYPE_CHECKING
 
-from central.analysis.inputs.arguments import Files, check_satellite, choice_of, paths_of
+from central.analysis.inputs.arguments import Files, choice_of, number_of, paths_of
 from central.analysis.inputs.doppler import Curves, load_passes
 from central.analysis.inputs.elements import Elements, load_elements
 from central.analysis.inputs.relay import load_relay_passes
@@ -36,7 +36,7 @@ def fit_ranges(
     doppler: Curves | None,
     output: OrbitOutput,
 ) -> RelayOrbitFit:
-    check_satellite(satellite)
+    satellite = number_of(satellite)
     if (method := choice_of(method, METHODS, "--method")) != "joint" and doppler:
         raise InputError("Doppler curves join only the joint fit", "--doppler")
     network = load_sites(sites, station)

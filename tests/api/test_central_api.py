@@ -85,6 +85,12 @@ def test_curves_are_read_back_as_written(passes, tmp_path):
         assert new.curve.frequency_hz == pytest.approx(old.curve.frequency_hz, abs=0.01, rel=0)
 
 
+def test_of_several_sets_the_nearest_in_time_predicts(data):
+    path = data / "doppler/delfi-c3/reference.tle"
+    last = max(api.read_elements(path), key=lambda each: each.epoch_utc_s)
+    assert np.array_equal(api.propagate(path, last.epoch_utc_s), api.propagate(last, last.epoch_utc_s))
+
+
 def test_teme_is_sgp4s_own():
     record = Satrec.twoline2rv(*api.format_elements(COSMOS).splitlines())
     assert api.propagate(COSMOS, COSMOS.epoch_utc_s + 600, "TEME") == pytest.approx(
@@ -113,6 +119,8 @@ def test_mistakes_and_refusals_are_our_own_errors(passes, fit, tmp_path):
         (lambda: api.fit_gnss(tmp_path.glob("*.rnx"), gps="a.sp3"), "no files"),
         (lambda: api.read_sites(tmp_path / "none.txt"), "none.txt"),
         (lambda: api.propagate(COSMOS, np.datetime64("2024-03-01")), "POSIX seconds"),
+        (lambda: api.propagate(COSMOS, 1000 * day(0)), "POSIX seconds"),
+        (lambda: api.fit_doppler(passes, elements=COSMOS, satellite="28521"), "not a catalogue number"),
         (lambda: api.propagate_state([7000, 0, 0], 0, 0), "six numbers"),
         (lambda: fit.states(day(2), "TEME"), "is not GCRF or ITRF"),
         (lambda: fit.write_oem(tmp_path / "a.oem"), "numerical"),

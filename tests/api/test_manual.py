@@ -10,16 +10,26 @@ from central import api
 from common.arrays import norm, rms
 from tests.relay_data import grace_truth
 
-MANUAL = Path(__file__).parents[2] / "docs" / "python.md"
+ORBITS, SIGNALS = (Path(__file__).parents[2] / "docs" / "python.md").read_text().split("## Signals")
+
+
+def run_examples(text):
+    made = {}
+    for example in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
+        exec(example, made)
+    return made
+
+
+def test_the_stations_example_prints_what_it_says(capsys):
+    run_examples(SIGNALS)
+    assert f"It prints `{capsys.readouterr().out.strip()}`" in SIGNALS
 
 
 def test_the_examples_run_and_give_right_answers(data, tmp_path, monkeypatch):
     for folder in (*data.glob("doppler/*"), *data.glob("gnss/*"), *data.glob("relay/*"), data / "angles/iod"):
         (tmp_path / folder.name).symlink_to(folder.resolve())
     monkeypatch.chdir(tmp_path)
-    made = {}
-    for example in re.findall(r"```python\n(.*?)```", MANUAL.read_text(), re.DOTALL):
-        exec(example, made)
+    made = run_examples(ORBITS)
 
     catalogue, time_utc_s = api.read_elements("delfi-c3/reference.tle")[-1], made["time_utc_s"]
     assert norm(made["states"] - api.propagate(catalogue, time_utc_s, "ITRF")).max() < 10

@@ -21,6 +21,9 @@ Time = float | str | datetime
 
 FRAMES = ("GCRF", "ITRF")
 
+# The year 2286. Milliseconds given by mistake lie far beyond it.
+_LATEST_UTC_S = 1e10
+
 
 def paths_of(files: Files) -> list[Path]:
     paths = [Path(files)] if isinstance(files, str | os.PathLike) else [Path(each) for each in files]
@@ -48,8 +51,8 @@ def utc_s_of(time: Time, option: str | None = None) -> float:
 def instants_of(time_utc_s: ArrayLike, option: str | None = None) -> Floats:
     """Texts and numpy's own dates are refused: as floats, they would be other instants."""
     instants = np.asarray(time_utc_s)
-    if instants.dtype.kind not in "fiu" or not np.isfinite(instants).all():
-        raise InputError("times must be finite POSIX seconds, as parse_time gives them", option)
+    if instants.dtype.kind not in "fiu" or not (np.abs(instants) < _LATEST_UTC_S).all():
+        raise InputError("times must be POSIX seconds, as parse_time gives them", option)
     return instants.astype(float)
 
 
@@ -74,9 +77,13 @@ def frame_of(given: str) -> str:
     return choice_of(given, FRAMES, "--frame")
 
 
-def check_satellite(satellite: int | None) -> None:
-    if satellite is not None and not 0 <= satellite <= MAX_CATALOGUE_NUMBER:
-        raise InputError(f"{satellite} is not a catalogue number", "--sat")
+def number_of(satellite: int | None) -> int | None:
+    """As a plain int, which numpy's are not."""
+    if satellite is None:
+        return None
+    if not (isinstance(satellite, int | np.integer) and 0 <= satellite <= MAX_CATALOGUE_NUMBER):
+        raise InputError(f"{satellite!r} is not a catalogue number", "--sat")
+    return int(satellite)
 
 
 def check_range(value: float | None, most: float, option: str) -> None:
