@@ -80,7 +80,7 @@ def _unpack(data: bytes, limits: Limits) -> dict[str, Any]:
         return container
 
     try:
-        # A list's room is taken on the word of its header: 3 kB of nested headers would take 400 MB.
+        # A list's room is taken on the word of its header: 3 kB of nested headers would take 80 MB.
         # Skipping takes none, and fails unless every promised item is there.
         walker = msgpack.Unpacker(read_size=len(data) + 1, max_buffer_size=len(data) + 1)
         walker.feed(data)

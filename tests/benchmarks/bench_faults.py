@@ -22,7 +22,7 @@ def main(kills=200, seed=2026):
                 lost, repeated = len(rig.expected - set(stored)), len(stored) - len(set(stored))
                 unsound = len(rig.store.problems())
             print(f"{name}: {kills // 2} kills in {time.monotonic() - started_s:.0f} s (simulated passes)")
-            print("  " + ", ".join(f"{count} {what}" for what, count in tally.items()))
+            print("  " + ", ".join(f"{count} {what}" for what, count in sorted(tally.items())))
             print(
                 f"  {lost} lost, {repeated} stored twice, {unsound} half published (target: none)", flush=True
             )

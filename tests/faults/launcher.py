@@ -27,6 +27,8 @@ class Launcher:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             text=True,
+            # A signal to this process's group must leave it alive to clear up.
+            start_new_session=True,
         )
         return self
 
