@@ -41,7 +41,7 @@ def import_elements(store: Store, paths: Iterable[Path], reinstate: bool = False
             outcome.problems.append(error)
             continue
         outcome.problems += content.problems
-        for start in progress(range(0, len(content.sets), SETS_A_TRANSACTION), f"Storing {path.name}"):
+        for start in progress(range(0, len(content.sets), SETS_A_TRANSACTION), f"Storing {path.name}, part"):
             stored = store.elements.add_imported(content.sets[start : start + SETS_A_TRANSACTION], reinstate)
             outcome.added += stored.added
             outcome.duplicates += stored.duplicates

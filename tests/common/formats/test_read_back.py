@@ -75,7 +75,7 @@ def test_pandas_reads_each_table(sample):
     assert_table(format_ranges([("A", ranges)]), ranges, **{name: getattr(ranges, name) for name in names})
     assert_table(format_angles([("A", track)]), track, ra_deg=track.angle_1_deg, dec_deg=track.angle_2_deg)
     content = ElectronContent(
-        NOON_UTC_S + np.array([0.0, 10]), *[np.array([54.25, 3])] * (len(fields(ElectronContent)) - 1)
+        NOON_UTC_S + np.array([0, 0.5]), *[np.array([54.25, 3])] * (len(fields(ElectronContent)) - 1)
     )
     assert_table(format_contents([("A", content)]), content, slant_tecu=[54.25, 3])
 
