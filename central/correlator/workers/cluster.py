@@ -87,12 +87,11 @@ class Cluster:
             raise ClusterError(self._address, "it has no workers")
         releases = self._ask(lambda: self._client.run(release, on_error="return"))
         for worker, own in releases.items():
-            if isinstance(own, ImportError):
-                raise ClusterError(self._address, f"worker {worker} has not this release of Orbeacon: {own}")
-            # Any other error is that of a worker that has just left.
-            if isinstance(own, str) and own != self._release:
-                cause = f"worker {worker} runs Orbeacon {own}, and this is {self._release}"
-                raise ClusterError(self._address, cause)
+            # An OSError is that of a worker that has just left.
+            if own == self._release or isinstance(own, OSError):
+                continue
+            runs = f"runs Orbeacon {own}" if isinstance(own, str) else "has no Orbeacon or an older one"
+            raise ClusterError(self._address, f"worker {worker} {runs}, and this is {self._release}")
         self._ask(lambda: self._client.run_on_scheduler(release))
         return int(threads)
 

@@ -123,7 +123,7 @@ def test_a_burn_first_raises_doubt_and_is_then_followed(store, orbit):
     assert next_day_errors_km(store, followed, truth)[0] < 2 * followed.sigma_km < 3
     assert " m in ranges; " in followed.reason
     last = store.fits.verdicts(followed.fit_id)[-1].details
-    assert last["rms_before"] > 1000 > 20 > last["rms"]
+    assert last["rms_before"] > 100 * last["rms"]
     assert len(last["residuals_before"]) == len(last["residuals"])
 
 

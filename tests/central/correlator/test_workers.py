@@ -7,6 +7,7 @@ import sys
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
+from importlib import import_module
 
 import psutil
 import pytest
@@ -212,6 +213,11 @@ def test_a_cluster_gives_the_same_results_whatever_dies(
         with monkeypatch.context() as older:
             older.setattr(crew, "release", lambda: "0.0.1")
             assert "and this is 0.0.1" in operator("update", "--scheduler", address, code=1).stderr
+            # As on a machine without Orbeacon, the workers cannot import what they are asked to run.
+            (tmp_path / "only_here.py").write_text("def release(): pass")
+            older.syspath_prepend(tmp_path)
+            older.setattr(cluster, "release", import_module("only_here").release)
+            assert "has no Orbeacon" in operator("update", "--scheduler", address, code=1).stderr
         assert not home.store.fits.latest()
 
         with closing(update_home(home, NOW, scheduler=address)) as updating:
