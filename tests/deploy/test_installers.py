@@ -26,6 +26,13 @@ printf '#!/bin/sh\\n[ "$1" = --help ] || exec {python} -m central "$@"\\n' >orbe
 printf '#!/bin/sh\\nexec {python} -m station_agent "$@"\\n' >orbeacon-station
 chmod +x *
 """
+# A real environment, spared the seconds of installing a pip of its own.
+_LENDING_PIP = """#!/bin/sh
+[ "$1 $2" = "-m venv" ] || exec {python} "$@"
+{python} -m venv --without-pip "$3"
+printf '#!/bin/sh\\nexec {python} -m pip --python %s "$@"\\n' "$3/bin/python" >"$3/bin/pip"
+chmod +x "$3/bin/pip"
+"""
 
 
 class Machine:
@@ -86,7 +93,9 @@ def test_the_stations_requirements_are_what_it_imports():
 
 def test_an_installed_station_extracts_and_delivers_without_the_servers_packages(tmp_path):
     root, address = tmp_path / "root", f"tcp://127.0.0.1:{free_port()}"
-    environment = os.environ | {"PYTHON": sys.executable, "PIP_COMPILE": "false"}
+    (python := tmp_path / "python").write_text(_LENDING_PIP.format(python=sys.executable))
+    python.chmod(0o755)
+    environment = os.environ | {"PYTHON": str(python), "PIP_COMPILE": "false"}
     run((DEPLOY / "station/install.sh", "--root", root), env=environment)
     release, station = root / "opt/orbeacon-station/current", (root / "usr/local/bin/orbeacon-station",)
     installed = {path.name.lower() for path in release.glob("lib/*/site-packages/*")}
@@ -117,7 +126,8 @@ def test_an_installed_station_extracts_and_delivers_without_the_servers_packages
         daemon(SERVER, *serve, log=tmp_path / "server.log"),
         daemon(station, "run", log=tmp_path / "agent.log"),
     ):
-        (stored,) = wait_until(lambda: operator.json("list", "observations"), "the delivery")
+        wait_until(lambda: not any(path.parent.glob("spool/waiting/*")), "the delivery")
+    (stored,) = operator.json("list", "observations")
     assert (stored["station"], stored["satellite"]) == ("Milkovo", 28521) and stored["points"] >= 25
     assert "Traceback" not in (tmp_path / "agent.log").read_text()
     shutil.rmtree(root)
