@@ -10,9 +10,10 @@ import sys
 import threading
 import time
 from collections.abc import Iterable, Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from common.errors import InputError, OrbeaconError
 from common.progress import erase_progress
@@ -23,9 +24,15 @@ _START_S, _OBJECTS_BETWEEN_COLLECTIONS = 3.0, 1_000_000
 _USUAL_THRESHOLDS = gc.get_threshold()
 
 
-def new_app(help_text: str) -> typer.Typer:
+class _SortedGroup(TyperGroup):
+    def list_commands(self, ctx: Any) -> list[str]:
+        return sorted(self.commands)
+
+
+def new_app(help_text: str, example: str) -> typer.Typer:
     return typer.Typer(
-        help=help_text,
+        cls=_SortedGroup,
+        help=f"{help_text}\n\nExample: {example}",
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,

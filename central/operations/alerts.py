@@ -120,7 +120,9 @@ def _orbit_alerts(state: SatelliteState, now_utc_s: float, limit_km: float) -> I
         yield Alert(kind, fit.reason, satellite=number, fit_id=fit.id)
     age_s = now_utc_s - record.elements.epoch_utc_s
     if age_s > _OLD_S or state.sigma_km > limit_km:
-        detail = f"its elements are {age_s / DAY_S:.1f} days old, and may be {state.sigma_km:.1f} km off"
+        detail = (
+            f"its elements are {max(age_s, 0) / DAY_S:.1f} days old, and may be {state.sigma_km:.1f} km off"
+        )
         yield Alert("ageing-orbit", detail, satellite=number)
 
 

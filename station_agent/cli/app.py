@@ -8,7 +8,10 @@ from platformdirs import user_data_path
 
 from common.terminal import new_app
 
-app = new_app("Run a ground station: record passes, deliver their curves, and receive schedule and elements.")
+app = new_app(
+    "Run a ground station: record passes, deliver their curves, and receive schedule and elements.",
+    "orbeacon-station doctor",
+)
 
 
 @app.callback()

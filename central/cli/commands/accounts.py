@@ -10,8 +10,8 @@ from central.cli.audit import open_audited_home
 from central.cli.home_options import open_home, print_entries
 from common.terminal import JsonFlag, new_app, note
 
-user_app = new_app("Manage the console's logins.")
-token_app = new_app("Manage tokens for the console's API.")
+user_app = new_app("Manage the console's logins.", "orbeacon user add operator")
+token_app = new_app("Manage tokens for the console's API.", "orbeacon token list")
 app.add_typer(user_app, name="user")
 app.add_typer(token_app, name="token")
 

@@ -13,7 +13,9 @@ from common.terminal import JsonFlag, new_app, note, print_json
 if TYPE_CHECKING:
     from central.upkeep.archive import Manifest
 
-backup_app = new_app("Back up the home to one file, or make a home from one.")
+backup_app = new_app(
+    "Back up the home to one file, or make a home from one.", "orbeacon backup create backups --keep 14"
+)
 app.add_typer(backup_app, name="backup")
 
 BackupArgument = Annotated[Path, typer.Argument(metavar="FILE", help="A file from `backup create`.")]

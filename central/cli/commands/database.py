@@ -10,7 +10,7 @@ from central.cli.home_options import open_home
 from common.errors import InputError, OrbeaconError
 from common.terminal import JsonFlag, new_app, note, print_json
 
-database_app = new_app("Check the home's database, or move it into PostgreSQL.")
+database_app = new_app("Check the home's database, or move it into PostgreSQL.", "orbeacon database check")
 app.add_typer(database_app, name="database")
 
 

@@ -14,7 +14,10 @@ from common.errors import InputError, OrbeaconError
 from common.progress import working
 from common.terminal import JsonFlag, new_app, note, time_option
 
-design_app = new_app("Design orbits whose ground track repeats. Needs no home.")
+design_app = new_app(
+    "Design orbits whose ground track repeats. Needs no home.",
+    "orbeacon design repeat --altitude-km 500 --tolerance-km 4 --inclination-deg 88",
+)
 app.add_typer(design_app, name="design")
 
 _ALTITUDE_HELP = "Semi-major axis at the ascending node, less 6371 km."

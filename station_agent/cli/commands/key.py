@@ -7,7 +7,7 @@ import typer
 from common.terminal import JsonFlag, new_app, note, print_json
 from station_agent.cli.app import app, home_folder
 
-key_app = new_app("Show or change keys.\n\nExample: orbeacon-station key show")
+key_app = new_app("Show or change keys.", "orbeacon-station key show")
 app.add_typer(key_app, name="key")
 
 
