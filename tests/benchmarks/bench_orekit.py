@@ -1,4 +1,4 @@
-"""The daily update against Orekit's batch estimator, on one of `bench_update`'s 3-day arcs.
+"""Our TLE fit against Orekit's batch estimator, on one of `bench_update`'s 3-day arcs.
 
 Orekit solves the plain scipy fit's problem: six elements and an offset a pass. We also fit each pass's drift
 and clock, and drag, which is why our error is the smaller.
@@ -14,8 +14,10 @@ from pathlib import Path
 
 from central.correlator.arc import select_arc
 from central.correlator.update import update_satellite
-from central.estimation.uncertainty import distance_km
+from central.estimation.doppler.correction import correct_elements
+from central.estimation.uncertainty import KnownOrbit, distance_km
 from central.home import Home
+from central.measurements.doppler import DopplerPass
 from central.twin.network import BEACON_HZ
 from tests.central.scenes import COSMOS, day, fill, moved, observe
 
@@ -23,7 +25,7 @@ TARGET = 200
 
 
 def our_update(step_s):
-    """The TLE to start from, the arc, our result and its CPU time."""
+    """The start, the arc, our fit of it, and the CPU time of that fit and of the whole update."""
     with tempfile.TemporaryDirectory() as folder, Home.create(Path(folder)) as home:
         fill(
             home.store, moved(COSMOS, 20), observe(COSMOS, day(0), day(5), step_s=step_s, clock_sigma_s=0.02)
@@ -33,7 +35,11 @@ def our_update(step_s):
         passes = select_arc(home.store, COSMOS.satellite, day(5), 0.0).observations
         began_s = time.process_time()
         ours = update_satellite(home.store, COSMOS.satellite, day(5), numerical=False).elements
-        return start, passes, ours, time.process_time() - began_s
+        update_s = time.process_time() - began_s
+    curves, began_s = [DopplerPass(each.curve, each.site) for each in passes], time.process_time()
+    correction = correct_elements(KnownOrbit(start), curves)
+    assert correction.published and ours != start, correction.reason
+    return start, passes, correction.orbit.elements, time.process_time() - began_s, update_s
 
 
 def main(step_s=1.0):
@@ -46,8 +52,9 @@ def main(step_s=1.0):
     from tests.benchmarks.orekit_fit import prepare_fit, start_orekit
 
     # Before Java starts, whose threads would count in our time. The median of three short runs.
-    start, passes, ours, our_s = sorted((our_update(step_s) for _ in range(3)), key=lambda run: run[-1])[1]
-    assert ours != start, "the update kept the old elements"
+    start, passes, ours, our_s, update_s = sorted(
+        (our_update(step_s) for _ in range(3)), key=lambda run: run[-2]
+    )[1]
     with tempfile.TemporaryDirectory() as tables:
         try:
             start_orekit(Path(tables))
@@ -64,9 +71,10 @@ def main(step_s=1.0):
     points = sum(len(each.curve) for each in passes)
     print(f"TLE from {len(passes)} simulated passes, {points:,} points; RMS error over the next day:")
     print(f"  Start:    {start_km:.2f} km")
-    print(f"  Orbeacon: {our_km:.2f} km in {our_s:.3f} s of CPU, database included")
+    print(f"  Orbeacon: {our_km:.2f} km in {our_s:.3f} s of CPU")
     print(f"  Orekit:   {their_km:.2f} km in {their_s:.1f} s, converged in {evaluations} evaluations")
     print(f"  {their_s / our_s:.0f} times as fast (target {TARGET})")
+    print(f"  The whole update, database included: {update_s:.3f} s, {their_s / update_s:.0f} times")
     return None
 
 
