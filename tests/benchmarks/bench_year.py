@@ -6,6 +6,7 @@ The true orbit is integrated with the real space weather of 2024, a year of sola
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -33,7 +34,7 @@ START_UTC_S = utc(2024, 1, 1)
 FORCES = ForceModel(
     20, terms=(ForceTerm(Force.DRAG, 0.02, False), ForceTerm(Force.SOLAR_PRESSURE, 0.01, False))
 )
-CLOCK_SIGMA_S = 0.3
+CLOCK_SIGMA_S = 0.05
 NUMERICAL_EVERY_DAYS = 10
 # Arcs and caches are still filling.
 SETTLING_DAYS = 15
@@ -67,7 +68,7 @@ def live(rig, days):
     elements = best_tle(truth, rough.satellite).elements
     rig.store.elements.add_imported([elements])
     rig.store.tracking.track(TrackedSatellite(elements.satellite, BEACON_HZ))
-    rig.start(*[rig.add_station(site) for site in STATIONS])
+    rig.start(*[rig.add_station(replace(site, clock_sigma_s=CLOCK_SIGMA_S)) for site in STATIONS])
     hear_day(rig, truth, elements, START_UTC_S, random)
     for day in progress(range(1, days + 1), "Days"):
         at_utc_s, numerical = START_UTC_S + day * DAY_S, day % NUMERICAL_EVERY_DAYS == 0
@@ -82,6 +83,8 @@ def live(rig, days):
         error_km = rms(
             norm((propagate_itrf(elements, next_day_utc_s) - truth.states_itrf(next_day_utc_s))[:, :3])
         )
+        for warning in update.warnings:
+            print(f"Day {day}, {error_km:.2f} km off: {warning}", flush=True)
         yield {
             "orbit error over the next day, km": error_km,
             "error / sigma": error_km / update.sigma_km,

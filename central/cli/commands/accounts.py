@@ -30,7 +30,7 @@ def add_user(
 
     Once there is a login, the console asks everyone to sign in.
 
-    Example: orbeacon user add anna --role operator
+    Example: orbeacon user add duty --role operator
     """
     from central.operations.accounts import set_user
 
@@ -47,7 +47,7 @@ def add_user(
 def remove_user(context: typer.Context, name: _Name) -> None:
     """Remove a login, and end its sessions.
 
-    Example: orbeacon user remove anna
+    Example: orbeacon user remove duty
     """
     from central.operations.accounts import remove_account
 

@@ -112,7 +112,7 @@ def revoke(context: typer.Context, label: _Label) -> None:
 def list_stations(context: typer.Context, as_json: JsonFlag = False) -> None:
     """Show the stations.
 
-    Example: orbeacon station list --json
+    Example: orbeacon station list --json; orbeacon list stations
     """
     from central.operations.descriptions import describe_station
 

@@ -25,7 +25,7 @@ GPS = "gnss/navigation/igs15904.sp3"
 @pytest.fixture
 def fit(tmp_path):
     """The command in this process, which spares the start-up."""
-    app = new_app("")
+    app = new_app("", "")
     app.command()(ephemeris)
     return lambda *words: CliRunner().invoke(app, list(map(str, words)), obj=tmp_path, catch_exceptions=False)
 
