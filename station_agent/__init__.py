@@ -1,1 +1,1 @@
-"""The headless agent that runs at a ground station."""
+"""The headless agent that runs at a ground station. Only `station_agent.api` is public."""

@@ -4,31 +4,30 @@ What `__all__` names is public. Every other module of `station_agent` is private
 Times are POSIX seconds in UTC. Bad input raises `InputError`.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from common.elements import ElementSet
 from common.errors import InputError, OrbeaconError
+from common.formats import element_files
+from common.formats.gnss_files import read_gnss_orbits
 from common.observations import DopplerCurve
 from common.plans import Modulation
 from common.ranges import RelayRanges
 from common.sites import Site
 from station_agent.dsp.beacon import Beacon, prediction_from_elements
 from station_agent.dsp.extraction import Extraction, Extractor, extract
-from station_agent.dsp.relay.acquisition import Acquired, acquire
-from station_agent.dsp.relay.forecast import Forecast, forecast_from
+from station_agent.dsp.relay.forecast import forecast_from
 from station_agent.dsp.relay.ranging import Band, Ranger, Ranging, range_sources
-from station_agent.playback.relay import USUAL_BANDS_HZ, by_band
-from station_agent.playback.snapshot import SnapshotOptions, read_snapshot
+from station_agent.playback.relay import by_band
 from station_agent.receivers.blocks import Block, SampleBlock, as_samples
 from station_agent.receivers.formats.sample_files import Description, check_limits
 from station_agent.receivers.recordings import Recording, open_recording
 
 __all__ = [
-    "USUAL_BANDS_HZ",
-    "Acquired",
     "Beacon",
     "DopplerCurve",
     "Extraction",
@@ -40,20 +39,21 @@ __all__ = [
     "RelayRanges",
     "SampleBlock",
     "Site",
-    "SnapshotOptions",
-    "acquire",
-    "by_band",
     "extract",
     "extract_beacon",
-    "forecast_from",
     "from_samples",
     "measure_ranges",
     "open_recording",
     "prediction_from_elements",
-    "read_snapshot",
+    "read_elements",
 ]
 
 _BLOCK_SAMPLES = 1 << 17
+
+
+def read_elements(path: Path | str) -> list[ElementSet]:
+    """The good sets in a TLE, 3LE or OMM file."""
+    return element_files.read_elements(Path(path)).sets
 
 
 def from_samples(
@@ -91,15 +91,26 @@ def extract_beacon(
 
 
 def measure_ranges(
-    sources: Mapping[float, Iterable[SampleBlock]],
-    forecast: Forecast | None = None,
+    sources: Mapping[float, Recording | Iterable[SampleBlock]],
+    elements: ElementSet | None = None,
+    site: Site | None = None,
+    gps: Sequence[Path | str] = (),
     locked_clock: bool = False,
 ) -> Ranging:
     """The summed ranges through a GPS relay, as `orbeacon-station range` finds them.
 
-    `sources` has the samples of each band by its nominal carrier, as `by_band` gives them. With no forecast
-    from `forecast_from` the search is blind, which is slower.
+    `sources` has each band's samples by its nominal carrier. The relay's elements, the site and files of GPS
+    orbits together give a prediction. Without them the search is blind, which is slower.
     """
     if not sources:
         raise InputError("there are no samples of any band")
-    return range_sources(Ranger([Band(hz) for hz in sources], forecast, locked_clock), sources)
+    forecast = None
+    if elements or site or gps:
+        if not (elements and site and gps):
+            raise InputError("a prediction needs all of elements, site and gps")
+        forecast = forecast_from(elements, read_gnss_orbits([Path(each) for each in gps]), site)
+    blocks = {
+        hz: by_band([source], [hz])[hz] if isinstance(source, Recording) else source
+        for hz, source in sources.items()
+    }
+    return range_sources(Ranger([Band(hz) for hz in sources], forecast, locked_clock), blocks)

@@ -84,4 +84,5 @@ def is_centre_spike(line_hz: float, center_hz: float) -> bool:
 def prediction_from_elements(
     elements: ElementSet, site: Site, carrier_hz: float
 ) -> Callable[[Floats], Floats]:
+    """The frequency that the site should receive, as a function of UTC times."""
     return partial(predict_frequency_hz, elements, site, carrier_hz=carrier_hz)

@@ -15,6 +15,8 @@ _COMPRESSED = (b"\x1f\x8b\x08", b"PK\x03\x04", b"\x28\xb5\x2f\xfd", b"\xfd7zXZ")
 
 @dataclass(frozen=True)
 class Recording:
+    """Iterating over it reads its blocks, one at a time."""
+
     runs: Sequence[SampleRun | strf_spectra.SpectrumRun]
 
     @property
@@ -39,7 +41,7 @@ class Recording:
 
 
 def open_recording(
-    paths: Path | Sequence[Path],
+    paths: Path | str | Sequence[Path | str],
     sample_format: str | None = None,
     rate_hz: float | None = None,
     center_hz: float | None = None,
@@ -50,7 +52,8 @@ def open_recording(
     if sample_format is not None and sample_format not in SAMPLE_TYPES:
         raise InputError(f"{sample_format[:20]!r} is not one of {', '.join(SAMPLE_TYPES)}", "--format")
     given = Description(SAMPLE_TYPES.get(sample_format or ""), rate_hz, center_hz, start_utc_s)
-    files = [file for path in ([paths] if isinstance(paths, Path) else paths) for file in _files_of(path)]
+    named = [paths] if isinstance(paths, Path | str) else paths
+    files = [file for path in named for file in _files_of(Path(path))]
     if any(strf_spectra.is_strf(_head(file)) for file in files):
         # The recorder opens each file before it has anything to write.
         return Recording(strf_spectra.open_spectra([file for file in files if _head(file)], given))

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-MODULES = ("central.api",)
+MODULES = ("central.api", "station_agent.api")
 PROMISED = (Path(__file__).parent / "promised.txt").read_text().splitlines()
 MANUAL = Path(__file__).parents[2] / "docs" / "python.md"
 

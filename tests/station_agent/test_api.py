@@ -1,7 +1,10 @@
 import numpy as np
 import pytest
 
+from common.formats.element_files import format_elements
+from common.formats.gnss_writers import format_navigation
 from station_agent import api
+from station_agent.receivers.formats.sigmf_writer import SigmfWriter
 from tests.signals import Capture, Flyby, errors_hz, rms
 from tests.station_agent.relay.relay_sky import VHF, RelaySky
 
@@ -16,10 +19,18 @@ def test_complex_samples_give_a_curve():
     assert found.offset_hz == pytest.approx(600, abs=30)
 
 
-def test_blocks_give_ranges():
+def test_a_recording_and_files_of_orbits_give_ranges(tmp_path):
     sky = RelaySky()
-    blocks = sky.record(VHF, 29.7, 0.6, 10, rate_hz=1.024e6)
-    (ranges,) = api.measure_ranges({VHF: blocks}, sky.forecast(), locked_clock=True).passes
+    with SigmfWriter(tmp_path / "vhf") as writer:
+        for block in sky.record(VHF, 29.7, 0.6, 10, rate_hz=1.024e6):
+            writer.write(block)
+    (tmp_path / "relay.tle").write_text(format_elements([sky.stale_elements()], "tle"))
+    (tmp_path / "gps.nav").write_text(format_navigation(sky.gps))
+    (elements,) = api.read_elements(f"{tmp_path}/relay.tle")
+    sources = {VHF: api.open_recording(f"{tmp_path}/vhf")}
+    (ranges,) = api.measure_ranges(
+        sources, elements, sky.site, [tmp_path / "gps.nav"], locked_clock=True
+    ).passes
     assert len(ranges) >= 8 and np.abs(sky.errors_m(ranges)).max() < 20
 
 
@@ -30,8 +41,9 @@ def test_blocks_give_ranges():
         (lambda: api.from_samples([1j], 2.4, 400e6, 1.6e9), "sample rate must be"),
         (lambda: api.extract_beacon([], 400e6, Flyby().elements), "need a site"),
         (lambda: api.measure_ranges({}), "no samples"),
+        (lambda: api.measure_ranges({VHF: []}, Flyby().elements), "needs all of"),
     ],
-    ids=["real samples", "rate in MHz", "no site", "no band"],
+    ids=["real samples", "rate in MHz", "no site", "no band", "no GPS orbits"],
 )
 def test_misuse_is_named(call, cause):
     with pytest.raises(api.InputError, match=cause):

@@ -33,6 +33,8 @@ class Band:
 
 @dataclass(frozen=True)
 class Ranging:
+    """The ranges of each pass, and what to doubt in them or why there are none."""
+
     passes: tuple[RelayRanges, ...]
     remarks: tuple[str, ...]
 

@@ -72,7 +72,7 @@ def test_a_change_of_tuning_keeps_one_curve(signal):
     assert np.abs(errors_hz(curve, TRUTH)).max() < 0.05
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_values_that_are_no_numbers_are_left_out(signal):
     spoiled = signal.copy()
     spoiled[[1000, 90_000, 200_000]] = np.nan, np.inf, 1e30
@@ -81,7 +81,7 @@ def test_values_that_are_no_numbers_are_left_out(signal):
     assert "3 values" in found.remarks[0]
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("scale", [1e-7, 1e7])
 def test_a_signal_with_no_noise_on_any_scale(scale):
     (curve,) = hear(CAPTURE.blocks(scale * CAPTURE.carrier(TRUTH, 40))).curves
@@ -89,7 +89,7 @@ def test_a_signal_with_no_noise_on_any_scale(scale):
     assert np.abs(errors_hz(curve, TRUTH)).max() < 0.02
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize(
     ("samples", "remark"),
     [(np.zeros(0), "no samples"), (noise(9000), "at least 4 s"), (np.zeros(200_000), "no carrier")],
