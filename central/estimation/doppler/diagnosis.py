@@ -24,9 +24,9 @@ def likely_mistake(elements: ElementSet, source: DopplerPass, slack_s: float) ->
         return None
     curve, leads_s = thin(source.curve, 24), np.linspace(-slack_s, slack_s, 9)
     try:
-        as_given = Matcher(elements, curve, source.site).best(leads_s).mismatch
+        as_given = Matcher(elements, [(curve, source.site)]).best(leads_s)[0].mismatch
         trials = [
-            (Matcher(elements, mended, site).best(leads_s).mismatch, mistake)
+            (Matcher(elements, [(mended, site)]).best(leads_s)[0].mismatch, mistake)
             for mistake, mended, site in _mendings(elements, curve, source.site)
         ]
     except PropagationError:
@@ -52,7 +52,11 @@ def _mendings(
         curve, frequency_hz=curve.frequency_hz.max() + curve.frequency_hz.min() - curve.frequency_hz
     )
     yield "the spectrum is mirrored (I and Q swapped)", mirrored, site
-    seen = in_view(propagate_itrf(elements, thin(curve, 5).time_utc_s - _ZONES_S[:, None]), site)
+    seen = in_view(
+        propagate_itrf(elements, thin(curve, 5).time_utc_s - _ZONES_S[:, None]),
+        site.position_itrf_km,
+        site.axes_enu[2],
+    )
     for zone_s in _ZONES_S[seen]:
         hours, minutes = divmod(round(abs(zone_s) / 60), 60)
         zone = f"UTC{'+' if zone_s > 0 else '-'}{hours:02d}:{minutes:02d}"

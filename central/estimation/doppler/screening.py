@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from central.dynamics.sgp4_orbit import Sgp4Orbit
-from central.estimation.doppler.search import Match, find_lead, robust_scatter, thin
+from central.estimation.doppler.search import Match, find_leads, robust_scatter, thin
 from central.estimation.least_squares import estimate
 from central.estimation.priors import OrbitPrior
 from central.measurements.doppler import (
@@ -31,6 +31,7 @@ _FREE_CLOCK_S = 30.0
 # How far the old orbit may be off in height and plane. Its along-track error is what is being measured.
 _OLD_ORBIT_ERROR_KM = np.array([5.0, 0.0, 5.0])
 _NORMAL_POINTS = 40
+_TRACKS_AT_ONCE = 8
 _LEAST_BIN_S = 15.0
 # No point is trusted beyond this share of the carrier: the ionosphere alone does more.
 _LEAST_SIGMA_SHARE = 1e-10
@@ -63,11 +64,16 @@ def screen(elements: ElementSet, passes: Sequence[DopplerPass]) -> Screening:
     """The passes that could be of this satellite, in time order, and why each other one cannot."""
     rejected: dict[int, str] = {}
     matches: dict[int, Match] = {}
+    numbers = []
     for number in sorted(range(len(passes)), key=lambda number: passes[number].middle_utc_s):
         curve = passes[number].curve
         if len(curve) < _LEAST_POINTS or curve.end_utc_s - curve.start_utc_s < _LEAST_DURATION_S:
             rejected[number] = f"it is under {_LEAST_POINTS} points or {_LEAST_DURATION_S:.0f} s long"
-        elif (match := find_lead(elements, curve, passes[number].site)).mismatch == np.inf:
+        else:
+            numbers.append(number)
+    found = find_leads(elements, [(passes[number].curve, passes[number].site) for number in numbers])
+    for number, match in zip(numbers, found, strict=True):
+        if match.mismatch == np.inf:
             rejected[number] = "no part of the orbit was above the station's horizon"
         elif match.mismatch > _WORST_MISMATCH:
             rejected[number] = "it matches no part of the orbit"
@@ -90,15 +96,17 @@ def screen(elements: ElementSet, passes: Sequence[DopplerPass]) -> Screening:
     prior = OrbitPrior.fixed(orbit.parameters)
     (timed,) = estimate(orbit, prior, [observable], model_error_km=_OLD_ORBIT_ERROR_KM).passes
 
+    # The timing fit's own curves, with what it put down to the old orbit's height and plane.
+    tracks = [replace(track, effects=effects) for track, effects in zip(tracks, timed.effects, strict=True)]
+    fitted_hz = _by_track(observable, observable.observed - timed.residuals)
     screened = []
-    for index, number in enumerate(matches):
+    for index, (number, (normal, wild_points)) in enumerate(
+        zip(matches, _normal_points(orbit, tracks, fitted_hz), strict=True)
+    ):
         mine = observable.pass_index == index
         if robust_scatter(timed.residuals[mine]) > _WORST_SHAPE * robust_scatter(tracks[index].frequency_hz):
             rejected[number] = "it is too noisy or too flat to be a Doppler curve of this orbit"
             continue
-        # The timing fit's own curve, with what it put down to the old orbit's height and plane.
-        track = replace(tracks[index], effects=timed.effects[index])
-        normal, wild_points = _normal_points(orbit, track, track.frequency_hz - timed.residuals[mine])
         curve = passes[number].curve
         if np.ptp(normal.time_utc_s) < _LEAST_FITTING_SPAN * (curve.end_utc_s - curve.start_utc_s):
             rejected[number] = (
@@ -117,7 +125,11 @@ def residuals_by_track_hz(orbit: Sgp4Orbit, tracks: Sequence[DopplerTrack]) -> l
     observable = DopplerObservable(tracks)
     effects = observable.start_effects
     computed_hz = observable.frequency_hz(orbit.states_itrf(observable.true_time_utc_s(effects)), effects)
-    return np.split(observable.observed - computed_hz, np.flatnonzero(np.diff(observable.pass_index)) + 1)
+    return _by_track(observable, observable.observed - computed_hz)
+
+
+def _by_track(observable: DopplerObservable, values: Floats) -> list[Floats]:
+    return np.split(values, np.flatnonzero(np.diff(observable.pass_index)) + 1)
 
 
 def _band_carriers_hz(carriers_hz: Floats) -> list[float]:
@@ -151,18 +163,40 @@ def _white_noise_hz(residuals_hz: Floats, carrier_hz: float) -> float:
     )
 
 
-def _normal_points(orbit: Sgp4Orbit, timing: DopplerTrack, fitted_hz: Floats) -> tuple[DopplerTrack, int]:
-    """Average the whole curve's residuals in bins, leaving out wild points, and count those."""
+def _normal_points(
+    orbit: Sgp4Orbit, timings: Sequence[DopplerTrack], fitted_hz: Sequence[Floats]
+) -> list[tuple[DopplerTrack, int]]:
+    """Each whole curve averaged in bins, and the count of its wild points."""
+
+    def references_hz(times_utc_s: Sequence[Floats]) -> list[Floats]:
+        probes = [
+            replace(timing, time_utc_s=times, frequency_hz=0 * times, sigma_hz=0 * times)
+            for timing, times in zip(timings, times_utc_s, strict=True)
+        ]
+        # Several at a time spare numpy's overhead, and all at once would not stay in the cache.
+        batches = (
+            probes[first : first + _TRACKS_AT_ONCE] for first in range(0, len(probes), _TRACKS_AT_ONCE)
+        )
+        return [-each for batch in batches for each in residuals_by_track_hz(orbit, batch)]
+
+    whole_hz = references_hz([each.source.curve.time_utc_s for each in timings])
+    binned = list(map(_binned_residuals, timings, fitted_hz, whole_hz))
+    return [
+        (replace(track, frequency_hz=reference_hz + track.frequency_hz), wild_points)
+        for (track, wild_points), reference_hz in zip(
+            binned, references_hz([each.time_utc_s for each, _ in binned]), strict=True
+        )
+    ]
+
+
+def _binned_residuals(
+    timing: DopplerTrack, fitted_hz: Floats, reference_hz: Floats
+) -> tuple[DopplerTrack, int]:
+    """A track of the curve's mean residuals in bins, without the wild points, and how many those are."""
     curve = timing.source.curve
-
-    def reference_hz(time_utc_s: Floats) -> Floats:
-        zeros = np.zeros(len(time_utc_s))
-        probe = replace(timing, time_utc_s=time_utc_s, frequency_hz=zeros, sigma_hz=zeros)
-        return -residuals_by_track_hz(orbit, [probe])[0]
-
-    residuals_hz = curve.frequency_hz - reference_hz(curve.time_utc_s)
+    residuals_hz = curve.frequency_hz - reference_hz
     chosen = np.searchsorted(curve.time_utc_s, timing.time_utc_s)
-    smooth_hz = fitted_hz - (curve.frequency_hz - residuals_hz)[chosen]
+    smooth_hz = fitted_hz - reference_hz[chosen]
     relative_sigma = (
         np.ones(len(curve)) if curve.sigma_hz is None else curve.sigma_hz / np.median(curve.sigma_hz)
     )
@@ -176,7 +210,7 @@ def _normal_points(orbit: Sgp4Orbit, timing: DopplerTrack, fitted_hz: Floats) ->
     bins = np.unique(elapsed_s // bin_s, return_inverse=True)[1]
     total = np.bincount(bins, weights)
     time_utc_s = curve.start_utc_s + np.bincount(bins, weights * elapsed_s) / total
-    frequency_hz = reference_hz(time_utc_s) + np.bincount(bins, weights * residuals_hz[good]) / total
+    frequency_hz = np.bincount(bins, weights * residuals_hz[good]) / total
     sigma_hz = np.maximum(noise_hz / np.sqrt(total), _LEAST_SIGMA_SHARE * timing.carrier_hz)
     normal = replace(timing, time_utc_s=time_utc_s, frequency_hz=frequency_hz, sigma_hz=sigma_hz)
     return normal, int((~good).sum())

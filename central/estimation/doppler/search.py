@@ -3,6 +3,8 @@
 A lead is how far the satellite is ahead of its elements, in seconds along the track.
 """
 
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,49 +40,75 @@ def thin(curve: DopplerCurve, count: int) -> DopplerCurve:
     return curve.select(np.linspace(0, len(curve) - 1, count).round().astype(np.int64))
 
 
-def find_lead(elements: ElementSet, curve: DopplerCurve, site: Site) -> Match:
-    """The best match anywhere on the orbit. One within half a minute is preferred, and is quicker."""
-    matcher = Matcher(elements, curve, site)
-    near = matcher.best(_NEAR_LEADS_S)
-    if near.mismatch < CLOSE_MISMATCH and abs(near.lead_s) < _NEAR_LEADS_S[-1]:
-        return near
-    anywhere = matcher.best(elements.period_s * np.linspace(-0.5, 0.5, _WHOLE_ORBIT_STEPS + 1))
-    return anywhere if anywhere.mismatch < 0.8 * near.mismatch else near
+def find_leads(elements: ElementSet, heard: Sequence[tuple[DopplerCurve, Site]]) -> list[Match]:
+    """Each curve's best match anywhere on the orbit. One within half a minute is preferred, and quicker."""
+    by_length: defaultdict[int, list[int]] = defaultdict(list)
+    for number, (curve, _) in enumerate(heard):
+        by_length[min(len(curve), _SEARCH_POINTS)].append(number)
+    matches: dict[int, Match] = {}
+    for numbers in by_length.values():
+        matches.update(
+            zip(
+                numbers,
+                Matcher(elements, [heard[each] for each in numbers]).best(_NEAR_LEADS_S),
+                strict=True,
+            )
+        )
+    whole_orbit_s = elements.period_s * np.linspace(-0.5, 0.5, _WHOLE_ORBIT_STEPS + 1)
+    for number, near in matches.items():
+        if not (near.mismatch < CLOSE_MISMATCH and abs(near.lead_s) < _NEAR_LEADS_S[-1]):
+            (anywhere,) = Matcher(elements, [heard[number]]).best(whole_orbit_s)
+            matches[number] = anywhere if anywhere.mismatch < 0.8 * near.mismatch else near
+    return [matches[number] for number in range(len(heard))]
 
 
 class Matcher:
-    """Compares a few points of one curve with the orbit moved along its track."""
+    """Compares equally many points of each curve with the orbit moved along its track.
 
-    def __init__(self, elements: ElementSet, curve: DopplerCurve, site: Site) -> None:
-        self._elements, self._site = elements, site
-        self._curve = thin(curve, _SEARCH_POINTS)
-        self._rotation = rotation_teme_to_itrf(self._curve.time_utc_s)
-        self._swing_hz = max(float(robust_scatter(self._curve.frequency_hz)), 1e-9)
+    The axes of its arrays are curve, lead and point.
+    """
 
-    def best(self, leads_s: Floats) -> Match:
+    def __init__(self, elements: ElementSet, heard: Sequence[tuple[DopplerCurve, Site]]) -> None:
+        curves = [thin(curve, _SEARCH_POINTS) for curve, _ in heard]
+        self._elements = elements
+        self._time_utc_s = np.array([each.time_utc_s for each in curves])[:, None]
+        self._frequency_hz = np.array([each.frequency_hz for each in curves])[:, None]
+        self._site_km = np.array([site.position_itrf_km for _, site in heard])[:, None, None]
+        self._up = np.array([site.axes_enu[2] for _, site in heard])[:, None, None]
+        self._rotation = rotation_teme_to_itrf(self._time_utc_s)
+        self._swing_hz = np.maximum(robust_scatter(self._frequency_hz), 1e-9)
+
+    def best(self, grid_s: Floats) -> list[Match]:
         """The best of these evenly spaced leads, refined to a second."""
-        step_s = leads_s[1] - leads_s[0]
+        step_s, rows = grid_s[1] - grid_s[0], np.arange(len(self._time_utc_s))
+        leads_s, is_seen = np.tile(grid_s, (len(rows), 1)), np.ones(len(rows), bool)
         while True:
-            # The Earth stays where it is while the satellite moves.
-            states_teme = propagate_teme(self._elements, self._curve.time_utc_s + leads_s[:, None])
-            match = self.best_of(leads_s, state_inertial_to_itrf(self._rotation, states_teme))
-            if step_s <= _FINEST_STEP_S or match.mismatch == np.inf:
-                return match
+            carriers_hz, mismatch = self._compare(leads_s)
+            best = rows, np.lexsort((np.abs(leads_s), mismatch))[:, 0]
+            is_seen &= mismatch[best] < np.inf
+            if step_s <= _FINEST_STEP_S or not is_seen.any():
+                found = (
+                    leads_s[best],
+                    np.median(carriers_hz[best], axis=-1),
+                    np.where(is_seen, mismatch[best], np.inf),
+                )
+                return [Match(*each) for each in np.transpose(found).tolist()]
             step_s /= 3
-            leads_s = match.lead_s + step_s * np.arange(-2, 3)
+            leads_s = leads_s[best][:, None] + step_s * np.arange(-2, 3)
 
-    def best_of(self, leads_s: Floats, states_itrf: Floats) -> Match:
-        carriers_hz = self._curve.frequency_hz / doppler_factor(states_itrf, self._site.position_itrf_km)
-        mismatch = np.where(
-            in_view(states_itrf, self._site), robust_scatter(carriers_hz) / self._swing_hz, np.inf
-        )
-        best = int(np.lexsort((np.abs(leads_s), mismatch))[0])
-        return Match(float(leads_s[best]), float(np.median(carriers_hz[best])), float(mismatch[best]))
+    def _compare(self, leads_s: Floats) -> tuple[Floats, Floats]:
+        """The carrier that each point implies, and each lead's mismatch."""
+        # The Earth stays where it is while the satellite moves.
+        states_teme = propagate_teme(self._elements, self._time_utc_s + leads_s[..., None])
+        states_itrf = state_inertial_to_itrf(self._rotation, states_teme)
+        carriers_hz = self._frequency_hz / doppler_factor(states_itrf, self._site_km)
+        mismatch = robust_scatter(carriers_hz) / self._swing_hz
+        return carriers_hz, np.where(in_view(states_itrf, self._site_km, self._up), mismatch, np.inf)
 
 
-def in_view(states_itrf: Floats, site: Site) -> Bools:
+def in_view(states_itrf: Floats, site_itrf_km: Floats, up: Floats) -> Bools:
     """Whether the satellite is up for most of the points, which run along the last axis but one."""
-    sines = dot(unit(states_itrf[..., :3] - site.position_itrf_km), site.axes_enu[2])
+    sines = dot(unit(states_itrf[..., :3] - site_itrf_km), up)
     return np.asarray((sines > LOWEST_SINE).mean(axis=-1) > 0.6)
 
 
