@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from common.arrays import Bools, Floats, dot, unit
+from common.arrays import Bools, Floats, Ints, dot, unit
 from common.doppler import doppler_factor
 from common.elements import ElementSet
 from common.frames import rotation_teme_to_itrf, state_inertial_to_itrf
@@ -35,9 +35,12 @@ class Match:
 
 
 def thin(curve: DopplerCurve, count: int) -> DopplerCurve:
-    if len(curve) <= count:
-        return curve
-    return curve.select(np.linspace(0, len(curve) - 1, count).round().astype(np.int64))
+    return curve if len(curve) <= count else curve.select(even_rows(curve, count))
+
+
+def even_rows(curve: DopplerCurve, count: int) -> Ints:
+    """The points that `thin` keeps, for callers that need no checked curve of them."""
+    return np.linspace(0, len(curve) - 1, min(count, len(curve))).round().astype(np.int64)
 
 
 def find_leads(elements: ElementSet, heard: Sequence[tuple[DopplerCurve, Site]]) -> list[Match]:
@@ -69,10 +72,10 @@ class Matcher:
     """
 
     def __init__(self, elements: ElementSet, heard: Sequence[tuple[DopplerCurve, Site]]) -> None:
-        curves = [thin(curve, _SEARCH_POINTS) for curve, _ in heard]
+        chosen = [(curve, even_rows(curve, _SEARCH_POINTS)) for curve, _ in heard]
         self._elements = elements
-        self._time_utc_s = np.array([each.time_utc_s for each in curves])[:, None]
-        self._frequency_hz = np.array([each.frequency_hz for each in curves])[:, None]
+        self._time_utc_s = np.array([curve.time_utc_s[rows] for curve, rows in chosen])[:, None]
+        self._frequency_hz = np.array([curve.frequency_hz[rows] for curve, rows in chosen])[:, None]
         self._site_km = np.array([site.position_itrf_km for _, site in heard])[:, None, None]
         self._up = np.array([site.axes_enu[2] for _, site in heard])[:, None, None]
         self._rotation = rotation_teme_to_itrf(self._time_utc_s)
