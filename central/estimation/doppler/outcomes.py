@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from central.dynamics.sgp4_orbit import Sgp4Orbit
+from central.dynamics.sgp4_orbit import Sgp4Orbit, sgp4_floor_km
 from central.estimation.doppler.arc_fit import ArcFit
 from central.estimation.doppler.diagnosis import likely_mistake
 from central.estimation.doppler.dissent import Dissent, clock_error_text
@@ -104,6 +104,9 @@ def station_warnings(
 ) -> list[str]:
     """What is wrong with a station as a whole. Give a fit only if it can be trusted."""
     warnings, outvoted = [], {each.station: each for each in dissents}
+    # SGP4's error differs from place to place, and a station's clock takes that up.
+    elements = fit.orbit.elements if fit else None
+    unseen_s = 3 * sgp4_floor_km(elements) / elements.mean_speed_km_s if elements else 0.0
     for name in sorted({outcome.source.site.name for outcome in outcomes}):
         own = [outcome for outcome in outcomes if outcome.source.site.name == name]
         site, rejected = own[0].source.site, sum(outcome.rejection is not None for outcome in own)
@@ -119,7 +122,7 @@ def station_warnings(
             warnings.append(
                 f"{name}: {rejected} of {len(own)} passes rejected; check its clock and coordinates"
             )
-        elif abs(bias_s) > max(2 * site.clock_sigma_s, 3 * bias_sigma_s):
+        elif abs(bias_s) > max(2 * site.clock_sigma_s, 3 * bias_sigma_s, unseen_s):
             warnings.append(f"{name}: {clock_error_text(bias_s)}")
     return warnings
 
