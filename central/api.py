@@ -41,8 +41,8 @@ from common import timescales
 from common.elements import ElementSet
 from common.ephemeris import Ephemeris
 from common.errors import InputError, OrbeaconError, PropagationError
-from common.observations import DopplerCurve
-from common.passes import Pass
+from common.observations.doppler import DopplerCurve
+from common.planning.passes import Pass
 from common.sites import Site
 
 __all__ = [

@@ -16,14 +16,14 @@ from central.store.holds import Hold, holding_folder, lock_path
 from central.store.store import Store
 from central.store.url import parse_url
 from common.constants import DAY_S
-from common.daemons import is_held
 from common.earth_orientation import table_in_use, use_table
 from common.errors import InputError
-from common.files import sweep_unfinished, write_atomically
 from common.formats.finals import read_finals_rows, read_orientation
 from common.formats.settings_files import read_settings_text
 from common.formats.text import located
 from common.protocol.keys import KeyPair, load_or_create_keys
+from common.runtime.daemons import is_held
+from common.runtime.files import sweep_unfinished, write_atomically
 
 _log = logging.getLogger(__name__)
 

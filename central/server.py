@@ -17,11 +17,11 @@ from central.network.intake import Intake
 from central.network.plan_feed import PlanFeed
 from central.network.planner import Planner
 from central.store.errors import StoreError, SupersededError
-from common.daemons import QuietLog, allow_many_connections
 from common.errors import InputError, OrbeaconError
-from common.jobs import Jobs
 from common.protocol.keys import KEY_FILE_NAME
-from common.watchdog import Watchdog
+from common.runtime.daemons import QuietLog, allow_many_connections
+from common.runtime.jobs import Jobs
+from common.runtime.watchdog import Watchdog
 
 _log = logging.getLogger(__name__)
 

@@ -14,9 +14,9 @@ from common.elements import ElementSet
 from common.errors import InputError, OrbeaconError
 from common.formats import element_files
 from common.formats.gnss_files import read_gnss_orbits
-from common.observations import DopplerCurve
-from common.plans import Modulation
-from common.ranges import RelayRanges
+from common.observations.doppler import DopplerCurve
+from common.observations.ranges import RelayRanges
+from common.planning.plans import Modulation
 from common.sites import Site
 from station_agent.dsp.beacon import Beacon, prediction_from_elements
 from station_agent.dsp.extraction import Extraction, Extractor, extract

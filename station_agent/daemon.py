@@ -4,16 +4,16 @@ import logging
 import threading
 from functools import partial
 
-from common.daemons import sole_daemon
-from common.files import sweep_unfinished
-from common.jobs import Jobs
-from common.watchdog import Watchdog
+from common.runtime.daemons import sole_daemon
+from common.runtime.files import sweep_unfinished
+from common.runtime.jobs import Jobs
+from common.runtime.watchdog import Watchdog
 from station_agent.capture.keepsakes import Keepsakes
 from station_agent.health import Vitals
-from station_agent.home import StationHome
+from station_agent.home.folder import StationHome
+from station_agent.home.schedule import Schedule
+from station_agent.link.uplink import Uplink
 from station_agent.rotator.pointing import Pointer
-from station_agent.schedule import Schedule
-from station_agent.uplink import Uplink
 
 _log = logging.getLogger(__name__)
 

@@ -11,24 +11,24 @@ from typing import Literal
 import zmq
 from filelock import FileLock, Timeout
 
-from common.daemons import is_held
 from common.errors import OrbeaconError
-from common.files import write_atomically
-from common.plans import Plan
+from common.planning.plans import Plan
+from common.runtime.daemons import is_held
+from common.runtime.files import write_atomically
 from common.timescales import format_time, parse_time
 from station_agent.capture.guarded_radio import second_lock_path
 from station_agent.capture.keepsakes import RESERVE_BYTES
 from station_agent.capture.trial import try_radio
 from station_agent.clock.watch import read_clock
-from station_agent.connection import Connection, LinkState
 from station_agent.health import read_condition
-from station_agent.home import StationHome
-from station_agent.link_record import read_link_record
+from station_agent.home.folder import StationHome
+from station_agent.home.schedule import passes_to_come, plan_in_force, read_plan
+from station_agent.home.settings import CentralSection, RadioSection
+from station_agent.link.connection import Connection, LinkState
+from station_agent.link.record import read_link_record
+from station_agent.link.server_keys import read_next_server_key
+from station_agent.link.uplink import explain_link
 from station_agent.rotator.rotctld import Rotctld
-from station_agent.schedule import passes_to_come, plan_in_force, read_plan
-from station_agent.server_keys import read_next_server_key
-from station_agent.settings import CentralSection, RadioSection
-from station_agent.uplink import explain_link
 
 Verdict = Literal["ok", "warning", "fault"]
 _Result = tuple[Verdict, str]

@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING, Any, get_args
 
 from common.constants import DAY_S
 from common.errors import OrbeaconError
-from common.files import write_atomically
 from common.protocol.messages import MAX_TEXT_LENGTH, Health, PassOutcome, Reading
-from station_agent.home import StationHome
+from common.runtime.files import write_atomically
+from station_agent.home.folder import StationHome
 
 if TYPE_CHECKING:
     from station_agent.capture.observer import Observer

@@ -3,19 +3,19 @@
 import shutil
 from typing import Any
 
-from common.daemons import is_held
 from common.errors import InputError
-from common.plans import Plan, ScheduledPass
+from common.planning.plans import Plan, ScheduledPass
 from common.protocol.messages import Delivery, PassReport
 from common.protocol.wire import decode_message
+from common.runtime.daemons import is_held
 from common.timescales import format_time
 from station_agent.capture.journal import Journal
-from station_agent.connection import LinkState
 from station_agent.health import read_condition
-from station_agent.home import StationHome
-from station_agent.link_record import read_link_record
-from station_agent.schedule import passes_to_come, plan_in_force, read_plan
-from station_agent.spool import RefusedMessage
+from station_agent.home.folder import StationHome
+from station_agent.home.schedule import passes_to_come, plan_in_force, read_plan
+from station_agent.home.spool import RefusedMessage
+from station_agent.link.connection import LinkState
+from station_agent.link.record import read_link_record
 
 _DISK_FULL_BYTES = 1_000_000
 _DISK_FULL = "the disk is full, so nothing can be spooled and this status may be stale"

@@ -11,10 +11,10 @@ from common.formats.observation_files import LabelledPass, read_any_observations
 from common.formats.text import located
 from common.protocol.messages import Delivery, ObservationDelivery, PassReport, deliveries_for
 from common.protocol.wire import encode_message, message_id
-from station_agent.home import StationHome
+from station_agent.home.folder import StationHome
+from station_agent.home.schedule import held_elements, read_plan
 from station_agent.playback.beacons import RecordingOptions, extract_recordings
 from station_agent.receivers.recordings import is_recording
-from station_agent.schedule import held_elements, read_plan
 
 _log = logging.getLogger(__name__)
 

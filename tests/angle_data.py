@@ -14,7 +14,13 @@ from central.estimation.numerical.forces import choose_gravity
 from central.estimation.numerical.start import orbit_from_state
 from central.estimation.priors import OrbitPrior
 from central.measurements.angles import CLOCK, AngleObservable, AnglePass, Doubts
-from common.angles import (
+from common.arrays import rms
+from common.constants import EARTH_GM_KM3_S2, EARTH_RADIUS_KM, SPEED_OF_LIGHT_KM_S
+from common.formats.angle_files import read_angles
+from common.formats.ephemeris_files import read_ephemerides
+from common.formats.site_files import read_sites
+from common.frames import earth_spin_km_s, rotate, rotation_gcrf_to_itrf
+from common.observations.angles import (
     AZEL,
     FLAG_NO_ABERRATION,
     FLAG_NO_REFRACTION,
@@ -22,12 +28,6 @@ from common.angles import (
     AngleTrack,
     direction_to_angles_deg,
 )
-from common.arrays import rms
-from common.constants import EARTH_GM_KM3_S2, EARTH_RADIUS_KM, SPEED_OF_LIGHT_KM_S
-from common.formats.angle_files import read_angles
-from common.formats.ephemeris_files import read_ephemerides
-from common.formats.site_files import read_sites
-from common.frames import earth_spin_km_s, rotate, rotation_gcrf_to_itrf
 from common.sites import Site, find_site
 from common.timescales import julian_date, parse_time
 

@@ -4,11 +4,11 @@ import msgpack
 import numpy as np
 
 from common.elements import ElementSet
-from common.observations import DopplerCurve
-from common.plans import Target
+from common.observations.doppler import DopplerCurve
+from common.planning.plans import Target
+from common.planning.scheduling import make_plan
 from common.protocol.messages import DopplerDelivery, Health, PassReport
 from common.protocol.wire import encode_message
-from common.scheduling import make_plan
 from common.sites import HorizonMask, Site
 
 SATELLITE = 28521

@@ -17,7 +17,7 @@ from common.formats.range_files import read_ranges
 from common.formats.rinex.observations import read_pseudoranges
 from common.formats.site_files import read_sites
 from common.frames import rotate, rotation_gcrf_to_itrf
-from common.ranges import RelayRanges
+from common.observations.ranges import RelayRanges
 from common.sites import Site
 from common.timescales import parse_time
 

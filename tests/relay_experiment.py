@@ -11,7 +11,7 @@ from central.estimation.relay.three_step import TWO_BODY, KeplerOrbit, solve_fix
 from central.twin.relay import MINSK, Ionosphere, RelayScene, state_over
 from common.arrays import norm
 from common.constants import DAY_S
-from common.ranges import IONOSPHERE_M_HZ2_PER_TECU
+from common.observations.ranges import IONOSPHERE_M_HZ2_PER_TECU
 from tests.relay_data import NOON_UTC_S, changed, twin_gps, twin_pass
 
 QUANTITIES = ("i (deg)", "node (deg)", "a (m)", "e", "day (km)")

@@ -20,9 +20,9 @@ from central.analysis.orbit_output import OrbitOutput
 from central.analysis.reports import angles as report
 from central.analysis.result import OrbitFit, Report
 from central.estimation.angles.fit import AngleFit, fit_angles
-from common.angles import FLAG_NO_ABERRATION, FLAG_NO_REFRACTION
 from common.formats.angle_files import tracks_of_satellite
 from common.formats.text import located
+from common.observations.angles import FLAG_NO_ABERRATION, FLAG_NO_REFRACTION
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

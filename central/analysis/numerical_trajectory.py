@@ -11,8 +11,8 @@ from central.dynamics.numerical_orbit import ReentryError
 from central.estimation.numerical.estimate import OrbitEstimate
 from common.arrays import Floats
 from common.errors import OrbeaconError
-from common.files import write_atomically
 from common.formats.ccsds.oem import OemSegment, covariance_times_utc_s, format_oem, state_times_utc_s
+from common.runtime.files import write_atomically
 from common.timescales import format_time
 
 

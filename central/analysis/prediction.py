@@ -9,11 +9,12 @@ from central.analysis.inputs.arguments import Time, choice_of, frame_of, instant
 from central.analysis.inputs.elements import Elements, load_elements
 from central.design.reference import full_model
 from central.dynamics.numerical_orbit import NumericalOrbit
-from common import doppler, passes
+from common import doppler
 from common.arrays import Floats
 from common.elements import ElementSet
 from common.errors import InputError
 from common.frames import state_itrf_to_gcrf
+from common.planning import passes
 from common.propagation import propagate_itrf, propagate_teme
 from common.sites import HorizonMask, Site
 

@@ -14,7 +14,7 @@ from central.plots.files import save_figure
 from common.arrays import Floats
 from common.elements import ElementSet
 from common.errors import OrbeaconError
-from common.files import write_atomically
+from common.runtime.files import write_atomically
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

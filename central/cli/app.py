@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 from platformdirs import user_data_path
 
-from common.terminal import new_app
+from common.runtime.terminal import new_app
 
 app = new_app(
     "Keep satellite orbits from a ground-station network's own measurements.", "orbeacon demo --keep"

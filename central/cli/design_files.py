@@ -8,7 +8,7 @@ import numpy as np
 
 from central.design.repeat import RepeatOrbit
 from common.arrays import Floats
-from common.files import write_atomically
+from common.runtime.files import write_atomically
 
 if TYPE_CHECKING:
     from central.design.closure import Closure

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from central.design.constellation import Constellation
 from central.design.repeat import RepeatOrbit
-from common.terminal import note, print_json, print_table
+from common.runtime.terminal import note, print_json, print_table
 from common.timescales import format_time
 
 if TYPE_CHECKING:

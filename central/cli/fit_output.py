@@ -10,8 +10,8 @@ from central.analysis.result import OrbitFit, RefusedFitError, write_orbit
 from central.plots.files import figure_format, save_figure
 from common.errors import InputError
 from common.formats.element_files import format_tle_or_omm
-from common.progress import working
-from common.terminal import note, print_json
+from common.runtime.progress import working
+from common.runtime.terminal import note, print_json
 
 FitT = TypeVar("FitT", bound=OrbitFit)
 

@@ -7,7 +7,7 @@ import typer
 
 from central.cli.app import home_folder
 from common.elements import MAX_CATALOGUE_NUMBER
-from common.terminal import note, print_json, print_table
+from common.runtime.terminal import note, print_json, print_table
 
 if TYPE_CHECKING:
     from central.home import Home

@@ -5,7 +5,7 @@ import pkgutil
 
 from central.cli import commands
 from central.cli.app import app
-from common.terminal import run_app
+from common.runtime.terminal import run_app
 
 
 def main() -> None:

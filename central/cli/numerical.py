@@ -3,7 +3,7 @@
 import typer
 
 from central.cli.app import home_folder
-from common.terminal import note
+from common.runtime.terminal import note
 
 
 def prepare_dynamics(context: typer.Context) -> None:

@@ -12,8 +12,8 @@ from central.operations.alerts import find_alerts
 from central.operations.last_status import take_stamp
 from central.operations.overview import read_network
 from central.operations.status import publish_status
-from common.daemons import QuietLog
 from common.errors import OrbeaconError
+from common.runtime.daemons import QuietLog
 
 _log = logging.getLogger(__name__)
 

@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
-from common.daemons import tethered_group
+from common.runtime.daemons import tethered_group
 
 _log = logging.getLogger(__name__)
 

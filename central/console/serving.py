@@ -13,7 +13,7 @@ from central.console.address import is_loopback
 from central.console.app import create_app
 from central.home import Home
 from common.errors import OrbeaconError
-from common.terminal import log_as_daemon
+from common.runtime.terminal import log_as_daemon
 
 _GRACE_TO_END_S = 3
 

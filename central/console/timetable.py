@@ -9,7 +9,7 @@ from central.operations.overview import NetworkState
 from central.operations.upcoming import HOURS_AHEAD, Outlook, Upcoming
 from central.settings import Settings
 from common.errors import OrbeaconError
-from common.scheduling import planning_cost_s
+from common.planning.scheduling import planning_cost_s
 
 _log = logging.getLogger(__name__)
 

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from central.operations.alerts import Alert, describe_alert
-from common.daemons import QuietLog
-from common.files import write_atomically
+from common.runtime.daemons import QuietLog
+from common.runtime.files import write_atomically
 from common.timescales import format_time
 
 _log = logging.getLogger(__name__)

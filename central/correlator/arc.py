@@ -10,7 +10,7 @@ from central.store.observations import DOPPLER
 from central.store.records import Observation
 from central.store.store import Store
 from common.constants import DAY_S
-from common.observations import DopplerCurve
+from common.observations.doppler import DopplerCurve
 from common.sites import Site
 
 # Three stations fill an arc in three days. One station needs a week, and a rarely heard satellite a month.

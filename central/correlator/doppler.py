@@ -15,7 +15,7 @@ from central.measurements.doppler import DopplerPass
 from central.store.records import ElementRecord, NumericalRecord, Observation
 from common.constants import DAY_S
 from common.errors import PropagationError
-from common.observations import DopplerCurve
+from common.observations.doppler import DopplerCurve
 
 # The data is enough once its share of the next day's error is within this many times SGP4's own.
 _ENOUGH_FLOORS = 3.0

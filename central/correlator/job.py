@@ -6,7 +6,7 @@ from typing import Any
 
 from central.store.records import ElementRecord, NumericalRecord, Observation
 from common.gnss.orbits import GnssOrbits
-from common.observations import DopplerCurve
+from common.observations.doppler import DopplerCurve
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from central.store.records import Observation
 from central.store.store import Store
 from common.constants import DAY_S
 from common.gnss.orbits import GnssOrbits
-from common.observation_kinds import NEED_GPS_KINDS
+from common.observations.kinds import NEED_GPS_KINDS
 
 # Two days tell drag from the size of the orbit. A telescope's nights may lie weeks apart.
 ARC_DAYS = (2.0, 4.0, 10.0, 30.0)

@@ -14,8 +14,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from common.arrays import Floats, Ints
 from common.constants import DAY_S
 from common.errors import InputError
-from common.files import write_atomically
 from common.formats.space_weather import AP_A_DAY, SpaceWeather, Standing, merge_days, read_space_weather
+from common.runtime.files import write_atomically
 from common.timescales import format_time
 
 SHIPPED_TABLE = Path(__file__).parent / "data" / "space_weather.npz"

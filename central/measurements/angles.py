@@ -9,11 +9,17 @@ import numpy as np
 
 from central.measurements.observable import Prediction, Term
 from central.measurements.refraction import nearness_share, refraction_arcsec
-from common.angles import AZEL, FLAG_NO_ABERRATION, FLAG_NO_REFRACTION, AngleTrack, angles_to_direction
 from common.arrays import Floats, dot, norm, unit
 from common.constants import EARTH_ROTATION_RAD_S, SPEED_OF_LIGHT_KM_S
 from common.doppler import central_gravity_km_s2
 from common.frames import earth_spin_km_s, rotate, rotation_gcrf_to_itrf
+from common.observations.angles import (
+    AZEL,
+    FLAG_NO_ABERRATION,
+    FLAG_NO_REFRACTION,
+    AngleTrack,
+    angles_to_direction,
+)
 from common.sites import Site
 from common.timescales import julian_date
 

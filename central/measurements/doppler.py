@@ -10,7 +10,7 @@ from common.arrays import Floats, dot, norm
 from common.constants import EARTH_ROTATION_RAD_S, SPEED_OF_LIGHT_KM_S
 from common.doppler import central_gravity_km_s2, doppler_factor
 from common.frames import earth_spin_km_s
-from common.observations import DopplerCurve
+from common.observations.doppler import DopplerCurve
 from common.sites import Site
 
 CLOCK, OFFSET, DRIFT, BEND, TWIST = range(5)

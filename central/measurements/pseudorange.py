@@ -15,7 +15,7 @@ from central.measurements.range_sets import (
 from central.measurements.robust import robust_weights
 from common.arrays import Floats, Ints
 from common.gnss.names import GLONASS_BASE, name_of
-from common.pseudoranges import Pseudoranges
+from common.observations.pseudoranges import Pseudoranges
 
 STRETCH_S = 1200.0
 GLONASS_BIAS, ONE_BAND_BIAS = "GLONASS bias (m)", "one-band bias (m)"

@@ -8,10 +8,10 @@ import numpy as np
 from central.measurements.atmosphere import ionosphere_slant_factor, troposphere_km
 from central.measurements.observable import Spread, Term
 from common.arrays import Floats, Ints, norm
-from common.constants import EARTH_RADIUS_KM
+from common.constants import EARTH_RADIUS_KM, L1_HZ
 from common.gnss.relay_path import RelayPaths
 from common.gnss.states import SatelliteStates
-from common.ranges import IONOSPHERE_M_HZ2_PER_TECU, L1_HZ
+from common.observations.ranges import IONOSPHERE_M_HZ2_PER_TECU
 from common.sites import Site
 
 TAG, DELAY, TROPOSPHERE = range(3)

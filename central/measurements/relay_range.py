@@ -18,7 +18,7 @@ from central.measurements.relay_effects import (
 from common.arrays import Bools, Floats, Ints
 from common.gnss.relay_path import RelayPaths, relay_paths
 from common.gnss.states import SatelliteStates
-from common.ranges import RelayRanges
+from common.observations.ranges import RelayRanges
 from common.sites import Site
 
 

@@ -11,9 +11,9 @@ from collections.abc import Callable
 import zmq
 from zmq.utils import z85
 
-from common.daemons import QuietLog
 from common.errors import OrbeaconError
 from common.protocol.sockets import Socket
+from common.runtime.daemons import QuietLog
 
 _log = logging.getLogger(__name__)
 

@@ -18,9 +18,9 @@ import zmq
 from zmq.utils.monitor import recv_monitor_message
 
 from central.network.tcp_peer import TcpPeer
-from common.daemons import QuietLog
 from common.protocol.sockets import Socket
 from common.protocol.wire import MAX_MESSAGE_BYTES
+from common.runtime.daemons import QuietLog
 
 _log = logging.getLogger(__name__)
 

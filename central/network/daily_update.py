@@ -12,10 +12,10 @@ from contextlib import suppress
 from pathlib import Path
 
 from common.constants import DAY_S
-from common.daemons import tethered_group
 from common.errors import OrbeaconError
-from common.files import write_atomically
-from common.jobs import latest_tick_utc_s
+from common.runtime.daemons import tethered_group
+from common.runtime.files import write_atomically
+from common.runtime.jobs import latest_tick_utc_s
 from common.timescales import format_time, parse_time
 
 _log = logging.getLogger(__name__)

@@ -16,12 +16,12 @@ from central.network.intake import Arrival, Intake
 from central.network.plan_feed import PlanFeed
 from central.network.plan_making import PackedPlan
 from central.network.rate_limit import Allowance, Pace
-from common.daemons import QuietLog
 from common.errors import OrbeaconError
 from common.protocol.keys import KeyPair
 from common.protocol.messages import Message, NotEnrolled, TryLater
 from common.protocol.sockets import Socket, bindable, new_socket
 from common.protocol.wire import MAX_MESSAGE_BYTES, encode_message, message_id
+from common.runtime.daemons import QuietLog
 
 _log = logging.getLogger(__name__)
 
@@ -37,24 +37,6 @@ _BATCH_BYTES = 8 * 1024 * 1024
 # Stations report their health at least hourly.
 _SESSION_LIFE_S = 2 * 3600.0
 _TOO_FAST = "this station is over its rate limit"
-
-
-@dataclass(frozen=True)
-class _Sender:
-    """One connection of a station."""
-
-    station: str
-    route: bytes
-    descriptor: int
-
-
-@dataclass
-class _Session:
-    """The connection on which a key spoke last."""
-
-    sender: _Sender
-    heard_s: float = 0.0
-    plan_sent: PackedPlan | None = None
 
 
 class Gateway:
@@ -123,7 +105,7 @@ class Gateway:
             ) from None
 
     def _take_batch(self) -> None:
-        batch: list[tuple[_Sender, Arrival]] = []
+        batch: list[tuple[Sender, Arrival]] = []
         batch_bytes = 0
         for _ in range(_BATCH_MESSAGES):
             try:
@@ -138,7 +120,7 @@ class Gateway:
         for (sender, _arrival), answer in zip(batch, answers, strict=True):
             self._say(sender, answer)
 
-    def _take_message(self, route: bytes) -> tuple[_Sender, Arrival] | None:
+    def _take_message(self, route: bytes) -> tuple[Sender, Arrival] | None:
         """The message that follows this routing id, decoded, unless its key or its pace rules it out."""
         frame = self._router.recv(copy=False)
         key, data, now_s = str(frame.get("User-Id")), frame.bytes, time.monotonic()
@@ -146,7 +128,7 @@ class Gateway:
         while self._router.get(zmq.RCVMORE):
             frames, size_bytes = frames + 1, size_bytes + len(self._router.recv())
         station = self._authenticator.station_of(key)
-        sender = _Sender(station or f"key '{key}'", route, int(frame.get(zmq.SRCFD)))
+        sender = Sender(station or f"key '{key}'", route, int(frame.get(zmq.SRCFD)))
         self.guard.note_message(sender.descriptor, sender.station, frames, size_bytes)
         allowance = self._allowance(key)
         pace = allowance.admit(now_s, frames, size_bytes)
@@ -155,11 +137,11 @@ class Gateway:
         elif station is None:
             self._say(sender, NotEnrolled())
         elif pace is Pace.TOO_FAST:
-            self._note_session(key, sender, now_s)
+            self._sessions.note(key, sender, now_s)
             self._quiet_log.warn(key, f"{station} is over its rate limit, and is told to try later")
             self._say(sender, TryLater(message_id=message_id(data), reason=_TOO_FAST))
         else:
-            self._note_session(key, sender, now_s)
+            self._sessions.note(key, sender, now_s)
             started_s = time.thread_time()
             arrival = self._intake.examine(station, data, frames)
             allowance.charge(arrival.size_bytes, time.thread_time() - started_s)
@@ -171,42 +153,10 @@ class Gateway:
             self._allowances[key] = Allowance(time.monotonic())
         return self._allowances[key]
 
-    def _note_session(self, key: str, sender: _Sender, now_s: float) -> None:
-        if key not in self._sessions or self._sessions[key].sender != sender:
-            # Whoever had this routing id before has gone, and their plans must not follow it.
-            for other in [
-                other for other, each in self._sessions.items() if each.sender.route == sender.route
-            ]:
-                del self._sessions[other]
-            self._sessions[key] = _Session(sender)
-            _log.info("%s connected", sender.station)
-        self._sessions[key].heard_s = now_s
-
-    def _tend_sessions(self) -> None:
-        for key, session in list(self._sessions.items()):
-            if self._authenticator.station_of(key) != session.sender.station:
-                _log.warning("%s is cut off: its key is no longer enrolled", session.sender.station)
-                self._say(session.sender, NotEnrolled())
-                del self._sessions[key]
-            elif time.monotonic() - session.heard_s > _SESSION_LIFE_S:
-                del self._sessions[key]
-            else:
-                self._push_plan(session)
-        self._plans.follow({session.sender.station for session in self._sessions.values()})
-
-    def _push_plan(self, session: _Session) -> None:
-        plan = self._plans.latest(session.sender.station)
-        # Only the latest plan matters, so none is queued behind another on a slow link.
-        if plan is None or plan == session.plan_sent or self.guard.is_backed_up(session.sender.descriptor):
-            return
-        if self._send(session.sender, message := plan.message):
-            self.guard.note_sent(session.sender.descriptor, len(message))
-            session.plan_sent = plan
-
-    def _say(self, sender: _Sender, message: Message) -> None:
+    def _say(self, sender: Sender, message: Message) -> None:
         self._send(sender, encode_message(message))
 
-    def _send(self, sender: _Sender, data: bytes) -> bool:
+    def _send(self, sender: Sender, data: bytes) -> bool:
         """False if the station has gone or is not reading. It sends again whatever it has no answer to."""
         try:
             self._router.send(sender.route, zmq.NOBLOCK | zmq.SNDMORE)

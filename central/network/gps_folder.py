@@ -8,8 +8,8 @@ from pathlib import Path
 
 from central.store.store import Store
 from common.errors import InputError, OrbeaconError
-from common.files import write_atomically
 from common.formats.gnss_files import read_gnss_orbits
+from common.runtime.files import write_atomically
 
 FOLDER_NAME = "gps"
 SCAN_INTERVAL_S = 10

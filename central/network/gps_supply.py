@@ -6,7 +6,7 @@ from central.store.store import Store
 from common.constants import DAY_S
 from common.gnss.names import GLONASS_BASE
 from common.gnss.orbits import GnssOrbits
-from common.observation_kinds import NEED_GPS_KINDS
+from common.observations.kinds import NEED_GPS_KINDS
 from common.timescales import format_time
 
 # The search for a signal is narrowed even by an almanac a month old. A fit wants the day's own records.

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from central.store import records
 from central.store.errors import StoreError
 from central.store.store import Store
-from common.daemons import QuietLog
 from common.protocol.codec import stored_id
 from common.protocol.messages import (
     MAX_TEXT_LENGTH,
@@ -23,6 +22,7 @@ from common.protocol.messages import (
     TryLater,
 )
 from common.protocol.wire import FROM_STATION, NewerProtocolError, ProtocolError, decode_message, message_id
+from common.runtime.daemons import QuietLog
 
 _log = logging.getLogger(__name__)
 

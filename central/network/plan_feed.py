@@ -9,10 +9,10 @@ from typing import NamedTuple
 from central.network.aside import Aside
 from central.network.plan_making import Brief, Campaign, PackedPlan
 from central.network.planner import Inputs, Planner
-from common.daemons import QuietLog
 from common.errors import OrbeaconError
-from common.jobs import Jobs
-from common.scheduling import block_size
+from common.planning.scheduling import block_size
+from common.runtime.daemons import QuietLog
+from common.runtime.jobs import Jobs
 
 _log = logging.getLogger(__name__)
 

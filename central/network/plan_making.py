@@ -6,10 +6,10 @@ from dataclasses import dataclass, field, replace
 
 from common.elements import ElementSet
 from common.gnss.orbits import GnssOrbits
-from common.plans import Plan, Target
+from common.planning.plans import Plan, Target
+from common.planning.scheduling import Receiver, Scheduler, planning_cost_s
 from common.protocol.messages import NewPlan
 from common.protocol.wire import FROM_SERVER, ProtocolError, encode_message
-from common.scheduling import Receiver, Scheduler, planning_cost_s
 
 Failures = dict[int, str]
 

@@ -14,8 +14,8 @@ from central.store.store import Store
 from common.elements import ElementSet
 from common.errors import InputError
 from common.gnss.orbits import GnssOrbits
-from common.plans import Plan, Target
-from common.scheduling import Receiver
+from common.planning.plans import Plan, Target
+from common.planning.scheduling import Receiver
 
 _HOUR_S = 3600.0
 # The window opens this much early, so that a pass under way keeps its start when the window moves on.

@@ -15,8 +15,8 @@ from central.store.records import (
 from central.store.store import Store
 from common.formats.element_files import describe_tle
 from common.gnss.records import ERA_S
-from common.passes import Pass
-from common.plans import ScheduledPass
+from common.planning.passes import Pass
+from common.planning.plans import ScheduledPass
 from common.timescales import format_time
 
 if TYPE_CHECKING:

@@ -13,8 +13,8 @@ from common.formats.element_files import read_elements
 from common.formats.gnss_files import read_gnss_orbits
 from common.formats.observation_files import LabelledPass, read_observations
 from common.formats.text import located
-from common.observation_kinds import ON_BOARD_KINDS
-from common.progress import progress, working
+from common.observations.kinds import ON_BOARD_KINDS
+from common.runtime.progress import progress, working
 from common.timescales import format_time
 
 # A catalogue is stored in parts, so that memory stays low and a running server gets its turns to write.

@@ -31,7 +31,7 @@ def take_stamp(home: "Home", with_deliveries: bool = True) -> dict[str, Any] | N
 
 def keep_status(folder: Path, kept: dict[str, Any]) -> None:
     """A home that is full or read-only just goes without."""
-    from common.files import write_atomically
+    from common.runtime.files import write_atomically
 
     with suppress(OrbeaconError):
         write_atomically(folder / FILE_NAME, json.dumps(kept))

@@ -12,9 +12,9 @@ from central.network.planner import planning_window_utc_s, receiver_of, targets_
 from central.operations.descriptions import describe_pass
 from central.operations.overview import NetworkState
 from central.settings import Settings
-from common.plans import ScheduledPass, Target
-from common.radio_sharing import Stretches
-from common.scheduling import Receiver, Scheduler, planning_cost_s, scheduled_passes
+from common.planning.plans import ScheduledPass, Target
+from common.planning.radio_sharing import Stretches
+from common.planning.scheduling import Receiver, Scheduler, planning_cost_s, scheduled_passes
 
 HOURS_AHEAD = 24
 

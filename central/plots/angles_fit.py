@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from central.estimation.angles.fit import AngleFit
 from central.plots.side_by_side import across, add_station_legend, label_passes, station_colours
 from central.plots.style import MUTED, new_figure, plain
-from common.angles import AZEL, RADEC
+from common.observations.angles import AZEL, RADEC
 
 _AXES = {AZEL: ("Azimuth × cos elevation", "Elevation"), RADEC: ("RA × cos Dec", "Dec")}
 

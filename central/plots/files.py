@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from common.errors import InputError
-from common.files import write_atomically
+from common.runtime.files import write_atomically
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 
 from central.plots.style import COLOURS, MUTED, plain
 from common.arrays import Floats
-from common.series import TimeSeries
+from common.observations.series import TimeSeries
 from common.timescales import format_time
 
 _MOST_TICKS = 8

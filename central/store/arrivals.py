@@ -11,7 +11,7 @@ from central.store.schema import observations, tracked_satellites
 from central.store.stations import station_identities
 from common.elements import MAX_CATALOGUE_NUMBER
 from common.errors import InputError
-from common.observation_kinds import ON_BOARD_KINDS, Measured, kind_of
+from common.observations.kinds import ON_BOARD_KINDS, Measured, kind_of
 from common.protocol.codec import digest, stored_id
 
 Arrival = tuple[str | None, int, Measured, bytes]

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from central.store.database import Database
 from central.store.errors import BusyError, SupersededError
-from common.daemons import sole_daemon
 from common.errors import OrbeaconError
+from common.runtime.daemons import sole_daemon
 
 SOLE_WORK = ("serve", "update")
 _DOERS = {"serve": "server"}

@@ -14,7 +14,7 @@ from central.store.rows import AnyRow, from_row, satellites_in
 from central.store.schema import exclusions, fits, observations, stations, tracked_satellites, verdicts
 from central.store.stations import station_identity
 from common.errors import InputError
-from common.observation_kinds import KINDS, Measured
+from common.observations.kinds import KINDS, Measured
 from common.protocol.codec import decode_pass, encode_pass
 from common.sites import Site
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any, Generic, Literal
 
 from common.elements import ElementSet
-from common.observation_kinds import MeasuredT, kind_of
-from common.observations import DopplerCurve
-from common.plans import Modulation
+from common.observations.doppler import DopplerCurve
+from common.observations.kinds import MeasuredT, kind_of
+from common.planning.plans import Modulation
 from common.sites import HorizonMask, Site
 
 Details = Mapping[str, Any]

@@ -17,7 +17,7 @@ from central.store.schema import (
     stations,
     verdicts,
 )
-from common.progress import progress
+from common.runtime.progress import progress
 
 _MAX_NAMED = 10
 

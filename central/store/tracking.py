@@ -11,7 +11,7 @@ from central.store.records import TrackedSatellite
 from central.store.rows import AnyRow, count_planning_change, from_row, to_row
 from central.store.schema import tracked_satellites
 from common.errors import InputError
-from common.plans import Modulation
+from common.planning.plans import Modulation
 
 _FREQUENCY_RANGE_HZ = (1e6, 1e12)
 _MAX_PRIORITY = 1_000_000

@@ -14,6 +14,7 @@ from sqlalchemy import (
     BigInteger,
     ColumnElement,
     Connection,
+    Float,
     Integer,
     MetaData,
     Table,
@@ -31,7 +32,7 @@ from central.store.revisions import migrate, revision_of
 from central.store.schema import REVISION, metadata, planning
 from central.store.values import has_odd_escapes, storable, to_json
 from common.errors import InputError
-from common.progress import progress
+from common.runtime.progress import progress
 
 _BATCH_BYTES = 2**21
 
@@ -72,7 +73,7 @@ class Snapshot:
             for row in progress(stream, f"{what} {name}", total):
                 values = list(row)
                 for place, mend in mends.items():
-                    values[place] = values[place] and mend(values[place])
+                    values[place] = None if row[place] is None else mend(row[place])
                 yield values
 
     def tally(self, name: str) -> Tally:
@@ -156,8 +157,10 @@ def _in_plain_type(column: ColumnElement[Any]) -> ColumnElement[Any]:
     return cast(column, Text) if isinstance(column.type, JSON) else column
 
 
-def _mend_for(column_type: object) -> Callable[[str], str] | None:
-    """Earlier releases let SQLite keep text that PostgreSQL refuses."""
+def _mend_for(column_type: object) -> Callable[[Any], Any] | None:
+    """Earlier releases let SQLite keep text that PostgreSQL refuses, and only PostgreSQL keeps -0.0."""
+    if isinstance(column_type, Float):
+        return lambda number: number + 0.0
     if isinstance(column_type, JSON):
         return lambda text: to_json(json.loads(text)) if has_odd_escapes(text) else text
     return storable if isinstance(column_type, Text) else None

@@ -6,7 +6,6 @@ import numpy as np
 
 from common.arrays import Floats
 from common.constants import EARTH_GM_KM3_S2
-from common.files import write_atomically
 from common.formats.gnss_writers import format_navigation, format_sp3
 from common.frames import earth_spin_km_s
 from common.gnss.motion import coast
@@ -22,6 +21,7 @@ from common.gnss.records import (
     in_order,
     utc_to_gps,
 )
+from common.runtime.files import write_atomically
 
 _GPS_COUNT, _GPS_PLANES, _GPS_RECORD_STEP_S = 31, 6, 7200.0
 _GPS_ROOT_A, _GPS_INCLINATION_DEG, _GPS_NODE_RATE_RAD_S = 5153.65, 55.0, -8e-9

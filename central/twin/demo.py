@@ -25,7 +25,7 @@ from common.constants import DAY_S
 from common.elements import ElementSet
 from common.errors import OrbeaconError
 from common.formats.tle import format_tle
-from common.passes import Pass, find_passes
+from common.planning.passes import Pass, find_passes
 from common.propagation import propagate_itrf
 from common.sites import HorizonMask, Site
 

@@ -9,8 +9,8 @@ from central.twin.iq_files import write_sigmf
 from central.twin.iq_scene import Fading, Scene, Spur, Transmitter
 from common.arrays import Floats, norm
 from common.doppler import doppler_factor
-from common.observations import DopplerCurve
-from common.passes import Pass
+from common.observations.doppler import DopplerCurve
+from common.planning.passes import Pass
 from common.sites import Site
 
 Truth = Callable[[Floats], Floats]

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from central.twin.iq import synthesise
 from central.twin.iq_scene import Scene
-from common.files import write_atomically
+from common.runtime.files import write_atomically
 from common.timescales import format_time
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from common.arrays import Floats
-from common.plans import Modulation
+from common.planning.plans import Modulation
 
 
 @dataclass(frozen=True)

@@ -11,13 +11,13 @@ from central.dynamics.orbit import Orbit
 from central.estimation.numerical.forces import choose_gravity
 from central.twin.ionosphere import Ionosphere
 from common.arrays import Bools, Floats, Ints, dot, norm, unit
-from common.constants import EARTH_GM_KM3_S2, EARTH_RADIUS_KM
+from common.constants import EARTH_GM_KM3_S2, EARTH_RADIUS_KM, L1_HZ
 from common.formats.rinex.header import BANDS_HZ
 from common.gnss.names import GLONASS_BASE
 from common.gnss.orbits import GnssOrbits
 from common.gnss.states import SPEED_OF_LIGHT_M_S
-from common.pseudoranges import Pseudoranges
-from common.ranges import IONOSPHERE_M_HZ2_PER_TECU, L1_HZ
+from common.observations.pseudoranges import Pseudoranges
+from common.observations.ranges import IONOSPHERE_M_HZ2_PER_TECU
 
 # Half-widths of the main lobes, of which the Earth hides 13.9° and 14.5°. Side lobes are not heard.
 GPS_BEAM_DEG, GLONASS_BEAM_DEG = 23.5, 20.0

@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 from central.measurements.atmosphere import troposphere_km
 from central.twin.ionosphere import Ionosphere
 from common.arrays import Bools, Floats, Ints, unit
-from common.constants import EARTH_GM_KM3_S2, EARTH_RADIUS_KM
+from common.constants import EARTH_GM_KM3_S2, EARTH_RADIUS_KM, L1_HZ
 from common.frames import earth_spin_km_s
 from common.gnss.names import GLONASS_BASE
 from common.gnss.orbits import GnssOrbits
 from common.gnss.relay_path import RelayPaths, relay_paths
-from common.ranges import IONOSPHERE_M_HZ2_PER_TECU, L1_HZ, RelayRanges
+from common.observations.ranges import IONOSPHERE_M_HZ2_PER_TECU, RelayRanges
 from common.sites import Site
 
 __all__ = ["BANDS_HZ", "MINSK", "Ionosphere", "RelayScene", "state_over"]

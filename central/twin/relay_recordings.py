@@ -11,7 +11,7 @@ import numpy as np
 from central.twin.relay import RelayScene
 from central.twin.relay_iq import Receiver, Relayed, synthesise_relay
 from common.arrays import Floats
-from common.files import write_atomically
+from common.runtime.files import write_atomically
 from common.sites import Site
 from common.timescales import format_time
 

@@ -15,8 +15,8 @@ from pydantic import BaseModel, Field
 from central.home import DATABASE_FILE_NAME, RESTORING_FILE_NAME, SETTINGS_FILE_NAME
 from central.store.revisions import check_known
 from common.errors import InputError, OrbeaconError
-from common.progress import progress
 from common.protocol.keys import KEY_FILE_NAME
+from common.runtime.progress import progress
 
 VERSION = 1
 MANIFEST_NAME = "orbeacon-backup.json"

@@ -30,9 +30,9 @@ from central.upkeep.archive import (
     write_member,
 )
 from common.errors import InputError, OrbeaconError
-from common.files import replacing, sweep_unfinished
 from common.formats.settings_files import read_settings_text
 from common.protocol.keys import load_or_create_keys
+from common.runtime.files import replacing, sweep_unfinished
 from common.timescales import format_time
 
 _log = logging.getLogger(__name__)

@@ -17,7 +17,7 @@ from central.store.holds import SOLE_WORK, holding_folder
 from central.store.transfer import Snapshot, load
 from central.store.url import parse_url
 from common.errors import InputError
-from common.files import write_atomically
+from common.runtime.files import write_atomically
 
 _NOTE = """\
 The data of {name} was moved into {label}.

@@ -11,9 +11,9 @@ from central.store.holds import holding_folder, lock_path
 from central.store.transfer import load
 from central.upkeep.archive import Backup, Manifest, file_member
 from common.errors import InputError, OrbeaconError
-from common.files import replacing, sync_folder, write_atomically
 from common.formats.settings_files import MAX_SETTINGS_BYTES
 from common.protocol.keys import KEY_FILE_NAME, read_keys
+from common.runtime.files import replacing, sync_folder, write_atomically
 
 _WORK = "restore"
 _DATABASE_FILES = [DATABASE_FILE_NAME + ending for ending in ("", "-wal", "-shm", "-journal", ".lock")]

@@ -13,7 +13,7 @@ from common.formats.doppler.table import format_doppler_table, read_bare_points,
 from common.formats.doppler.tdm import format_doppler_tdm, read_tdm_points
 from common.formats.strf import format_strf_curve, read_strf_points, strf_numbers
 from common.formats.text import located, quoted, read_text, unrecognised
-from common.observations import DopplerCurve
+from common.observations.doppler import DopplerCurve
 from common.sites import Site
 
 __all__ = ["CURVE_FORMATS", "LabelledCurve", "curves_of_satellite", "format_curves", "read_curves"]

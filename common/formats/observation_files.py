@@ -14,7 +14,7 @@ from common.formats.gnss_files import is_gnss_orbits
 from common.formats.range_files import is_range_table, read_ranges
 from common.formats.rinex.observations import is_rinex_observations, read_pseudoranges
 from common.formats.text import located, read_text
-from common.observation_kinds import Measured
+from common.observations.kinds import Measured
 from common.protocol.codec import pieces
 
 _DOPPLER_KEYWORD = re.compile(r"(?im)(^[ \t]*|[<:])(DOPPLER_(INSTANTANEOUS|INTEGRATED)|RECEIVE_FREQ)")

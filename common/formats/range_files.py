@@ -17,8 +17,8 @@ from common.formats.tabular.rows import format_rows, guard_formula
 from common.formats.tabular.sniffing import MAX_TITLE_ROWS, find_table
 from common.formats.tabular.tables import Table
 from common.formats.text import located, quoted, read_text, unrecognised
-from common.ranges import LIMITS, RelayRanges
-from common.series import PASS_GAP_S
+from common.observations.ranges import LIMITS, RelayRanges
+from common.observations.series import PASS_GAP_S
 from common.timescales import format_time
 
 # Where a table states none. The fit learns the true noise.

@@ -13,7 +13,7 @@ from common.formats.tabular.numbers import SPREADSHEET_ADVICE, parse_number, pla
 from common.formats.tabular.rows import split_row, unwrap_rows
 from common.formats.tabular.sniffing import find_bare_table
 from common.formats.text import located, numbered_lines, one_line, quoted
-from common.observations import DopplerCurve
+from common.observations.doppler import DopplerCurve
 from common.sites import Site
 from common.timescales import POSIX_EPOCH_MJD
 

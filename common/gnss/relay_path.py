@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from common.arrays import Floats, dot, norm
-from common.constants import EARTH_RADIUS_KM, SPEED_OF_LIGHT_KM_S
+from common.constants import EARTH_RADIUS_KM, L1_HZ, SPEED_OF_LIGHT_KM_S
 from common.gnss.motion import turned
 from common.gnss.states import SPEED_OF_LIGHT_M_S, SatelliteStates
-from common.ranges import L1_HZ
 from common.sites import Site
 
 

@@ -20,8 +20,8 @@ import numpy as np
 
 from common.arrays import Floats, Ints
 from common.errors import InputError
-from common.observation_kinds import KIND_OF_TYPE, KINDS, Measured, MeasuredT, kind_of
-from common.observations import MAX_CURVE_POINTS, DopplerCurve
+from common.observations.doppler import MAX_CURVE_POINTS, DopplerCurve
+from common.observations.kinds import KIND_OF_TYPE, KINDS, Measured, MeasuredT, kind_of
 
 ENCODING_VERSION = 1
 # The longest Doppler curve fits, and a message keeps room for its envelope.

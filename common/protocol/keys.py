@@ -13,7 +13,7 @@ from filelock import FileLock
 from zmq.utils import z85
 
 from common.errors import InputError, OrbeaconError
-from common.files import sync_folder, write_atomically
+from common.runtime.files import sync_folder, write_atomically
 
 _log = logging.getLogger(__name__)
 

@@ -6,9 +6,9 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from common.elements import MAX_CATALOGUE_NUMBER
-from common.observation_kinds import KINDS, Measured, kind_of
-from common.observations import DopplerCurve
-from common.plans import Plan, ScheduledPass
+from common.observations.doppler import DopplerCurve
+from common.observations.kinds import KINDS, Measured, kind_of
+from common.planning.plans import Plan, ScheduledPass
 from common.protocol.codec import decode_pass, deflate, encode_pass, inflate, pieces
 
 MAX_TEXT_LENGTH = 2000

@@ -8,9 +8,12 @@ import zmq
 from common.errors import InputError
 from common.protocol.wire import MAX_MESSAGE_BYTES
 
+SLOWEST_LINK_BYTES_S = 1000.0
+LONGEST_MESSAGE_S = 120
+"""A heartbeat waits behind the message being sent, so a link must carry each one in this time."""
+
 _HEARTBEAT_INTERVAL_MS = 15_000
-# A heartbeat waits behind the message being sent, so this also bounds how slow a link may be.
-_HEARTBEAT_TIMEOUT_MS = 120_000
+_HEARTBEAT_TIMEOUT_MS = 1000 * LONGEST_MESSAGE_S
 # MAXMSGSIZE counts a frame as CURVE has wrapped it.
 _CURVE_OVERHEAD_BYTES = 64
 _ADDRESS = re.compile(r"tcp://(\*|\[[0-9A-Fa-f:.]+\]|[A-Za-z0-9][A-Za-z0-9._-]{0,252}):([0-9]{1,5})")

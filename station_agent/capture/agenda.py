@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from common.plans import Plan, ScheduledPass
+from common.planning.plans import Plan, ScheduledPass
 from station_agent.capture.journal import Journal
 
 # Starting the radio takes about this long.

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from common.errors import InputError
-from common.plans import Plan, ScheduledPass
+from common.planning.plans import Plan, ScheduledPass
 from station_agent.capture import agenda
 from station_agent.capture.guarded_radio import GuardedRadio
 from station_agent.capture.listening import Listening

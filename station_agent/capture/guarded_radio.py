@@ -7,13 +7,13 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from common.observations import FLAG_CLOCK_STEP, FLAG_DROPPED_SAMPLES
+from common.observations.doppler import FLAG_CLOCK_STEP, FLAG_DROPPED_SAMPLES
 from station_agent.capture.tuning import Tuning
+from station_agent.home.settings import RadioSection
 from station_agent.receivers.blocks import SampleBlock
 from station_agent.receivers.drivers.link import Request, steady_s
 from station_agent.receivers.live import LiveReceiver, utc_less_steady_s
 from station_agent.receivers.radio_process import RadioError
-from station_agent.settings import RadioSection
 
 _FIRST_RETRY_S = 1.0
 _LONGEST_RETRY_S = 16.0

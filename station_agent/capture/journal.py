@@ -7,11 +7,11 @@ from pathlib import Path
 from pydantic import BaseModel, Field, TypeAdapter, ValidationError
 
 from common.constants import DAY_S
-from common.daemons import QuietLog
 from common.errors import OrbeaconError
-from common.files import write_atomically
-from common.plans import ScheduledPass
+from common.planning.plans import ScheduledPass
 from common.protocol.messages import PassOutcome, PassReport
+from common.runtime.daemons import QuietLog
+from common.runtime.files import write_atomically
 
 _log = logging.getLogger(__name__)
 

@@ -11,12 +11,12 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from common.constants import DAY_S
-from common.daemons import QuietLog
 from common.errors import OrbeaconError
-from common.files import UNFINISHED_SUFFIX, sweep_unfinished, write_atomically
 from common.protocol.messages import PassReport
+from common.runtime.daemons import QuietLog
+from common.runtime.files import UNFINISHED_SUFFIX, sweep_unfinished, write_atomically
 from common.timescales import utc_to_datetime
-from station_agent.home import StationHome
+from station_agent.home.folder import StationHome
 from station_agent.receivers.formats.sigmf_iq import DATA_SUFFIX, META_SUFFIX
 from station_agent.receivers.formats.sigmf_writer import SigmfWriter
 

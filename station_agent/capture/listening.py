@@ -4,8 +4,8 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from common.observations import FLAG_CLOCK_STEP, FLAG_DROPPED_SAMPLES
-from common.plans import Plan, ScheduledPass
+from common.observations.doppler import FLAG_CLOCK_STEP, FLAG_DROPPED_SAMPLES
+from common.planning.plans import Plan, ScheduledPass
 from common.protocol.messages import Delivery
 from station_agent.capture.agenda import LEAST_USEFUL_S, planned_end_utc_s
 from station_agent.clock.watch import ClockWatch

@@ -13,10 +13,10 @@ from collections.abc import Sequence
 
 from threadpoolctl import threadpool_limits
 
-from common.daemons import QuietLog
 from common.errors import OrbeaconError
-from common.plans import Plan, ScheduledPass
+from common.planning.plans import Plan, ScheduledPass
 from common.protocol.messages import MAX_TEXT_LENGTH, Delivery, PassOutcome, PassReport
+from common.runtime.daemons import QuietLog
 from station_agent.capture import agenda
 from station_agent.capture.beacon_session import BeaconSession
 from station_agent.capture.journal import MEMORY_S, Journal
@@ -24,9 +24,9 @@ from station_agent.capture.keepsakes import Keepsakes
 from station_agent.capture.relay_session import RelaySession
 from station_agent.capture.session import RadioState, Station
 from station_agent.clock.watch import ClockWatch
-from station_agent.home import StationHome
+from station_agent.home.folder import StationHome
+from station_agent.home.schedule import Schedule
 from station_agent.reports.relay import relay_in
-from station_agent.schedule import Schedule
 
 _log = logging.getLogger(__name__)
 

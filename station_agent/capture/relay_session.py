@@ -6,8 +6,8 @@ import time
 from dataclasses import dataclass, replace
 from functools import partial
 
-from common.plans import Plan, ScheduledPass, Target
-from common.ranges import FLAG_FREE_CLOCK
+from common.observations.ranges import FLAG_FREE_CLOCK
+from common.planning.plans import Plan, ScheduledPass, Target
 from station_agent.capture.agenda import LEAST_USEFUL_S, planned_end_utc_s
 from station_agent.capture.guarded_radio import GuardedRadio, second_lock_path
 from station_agent.capture.pulse import PulseClock

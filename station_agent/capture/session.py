@@ -7,12 +7,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-from common.plans import Plan
+from common.planning.plans import Plan
 from common.protocol.messages import Delivery
 from station_agent.capture.journal import Journal
 from station_agent.capture.keepsakes import Keepsakes
 from station_agent.clock.watch import ClockWatch
-from station_agent.home import StationHome
+from station_agent.home.folder import StationHome
 from station_agent.receivers.blocks import SampleBlock
 from station_agent.receivers.live import utc_less_steady_s
 

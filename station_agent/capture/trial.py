@@ -4,15 +4,15 @@ from contextlib import closing
 
 import numpy as np
 
-from common.plans import Plan
+from common.planning.plans import Plan
 from station_agent.capture.guarded_radio import open_receiver
 from station_agent.capture.tuning import choose_tuning
 from station_agent.dsp.beacon import Beacon
+from station_agent.home.settings import RadioSection
 from station_agent.receivers.blocks import SampleBlock
 from station_agent.receivers.drivers.link import steady_s
 from station_agent.receivers.drivers.rtl2832 import EXACT_RATES_HZ
 from station_agent.receivers.radio_process import OPEN_PATIENCE_S, RadioError
-from station_agent.settings import RadioSection
 
 _TRIAL_S = 3.0
 _DEFAULT_FREQUENCY_HZ = 400e6

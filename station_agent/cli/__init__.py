@@ -3,7 +3,7 @@
 import importlib
 import pkgutil
 
-from common.terminal import run_app
+from common.runtime.terminal import run_app
 from station_agent.cli import commands
 from station_agent.cli.app import app
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from common.errors import InputError
-from common.terminal import note, time_option
+from common.runtime.terminal import note, time_option
 
 if TYPE_CHECKING:
     from common.elements import ElementSet

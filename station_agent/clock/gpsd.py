@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
-from common.addresses import split_address
+from common.runtime.addresses import split_address
 from station_agent.clock.quality import ClockQuality, ClockSourceError
 
 _WATCH = b'?WATCH={"enable":true,"json":true,"pps":true}\n'

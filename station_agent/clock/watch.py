@@ -8,14 +8,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
-from common.observations import FLAG_CLOCK_STEP, FLAG_CLOCK_UNSYNCHRONISED, DopplerCurve
-from common.ranges import RelayRanges
+from common.observations.doppler import FLAG_CLOCK_STEP, FLAG_CLOCK_UNSYNCHRONISED, DopplerCurve
+from common.observations.ranges import RelayRanges
 from common.sites import Site
 from station_agent.clock.chrony import ask_chrony
 from station_agent.clock.gpsd import ask_gpsd
 from station_agent.clock.kernel import ask_kernel
 from station_agent.clock.quality import ClockQuality, ClockSourceError
-from station_agent.settings import ClockSection
+from station_agent.home.settings import ClockSection
 
 _log = logging.getLogger(__name__)
 

@@ -10,7 +10,7 @@ from common.arrays import Floats
 from common.doppler import predict_frequency_hz
 from common.elements import ElementSet
 from common.errors import InputError, PropagationError
-from common.plans import Modulation
+from common.planning.plans import Modulation
 from common.sites import Site
 
 # As fractions of the carrier: 7.8 km/s along the line of sight, and a pass overhead at 300 km.

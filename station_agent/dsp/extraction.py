@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from common.observations import FLAG_CLOCK_STEP, FLAG_DROPPED_SAMPLES
+from common.observations.doppler import FLAG_CLOCK_STEP, FLAG_DROPPED_SAMPLES
 from station_agent.dsp.beacon import Beacon
 from station_agent.dsp.channels.samples import SampleChannel
 from station_agent.dsp.channels.spectra import SpectrumChannel

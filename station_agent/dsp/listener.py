@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from common.observations import DopplerCurve
+from common.observations.doppler import DopplerCurve
 from station_agent.dsp.beacon import Beacon, is_centre_spike
 from station_agent.dsp.channels.samples import SampleChannel
 from station_agent.dsp.channels.spectra import SpectrumChannel

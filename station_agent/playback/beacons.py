@@ -8,14 +8,14 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from common.errors import InputError
-from common.plans import Plan, Target
-from common.progress import progress
+from common.planning.plans import Plan, Target
 from common.protocol.messages import Delivery
+from common.runtime.progress import progress
 from station_agent.dsp.beacon import Beacon
 from station_agent.dsp.extraction import extract
+from station_agent.home.schedule import held_elements
 from station_agent.receivers.recordings import Recording, group_files, open_recording
 from station_agent.reports.doppler import beacon_of, deliveries_of, report_of
-from station_agent.schedule import held_elements
 
 _log = logging.getLogger(__name__)
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from common.constants import L1_HZ
 from common.errors import InputError
 from common.formats.text import located, quoted
-from common.ranges import L1_HZ
 from station_agent.dsp.relay.acquisition import LEAST_S, USED_S
 from station_agent.dsp.relay.ranging import check_holds_band
 from station_agent.dsp.relay.seconds import to_baseband

@@ -11,7 +11,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from common.observations import FLAG_CLOCK_STEP, FLAG_DROPPED_SAMPLES
+from common.observations.doppler import FLAG_CLOCK_STEP, FLAG_DROPPED_SAMPLES
 from station_agent.receivers.blocks import SampleBlock
 from station_agent.receivers.radio_process import RadioError
 

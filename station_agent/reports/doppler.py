@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from common.observations import DopplerCurve
-from common.plans import Target
+from common.observations.doppler import DopplerCurve
+from common.planning.plans import Target
 from common.protocol.codec import content_id
 from common.protocol.messages import MAX_TEXT_LENGTH, Delivery, DopplerDelivery, PassOutcome, PassReport
 from common.sites import Site

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from common.plans import Plan, Target
+from common.observations.ranges import RelayRanges
+from common.planning.plans import Plan, Target
 from common.protocol.codec import content_id
 from common.protocol.messages import MAX_TEXT_LENGTH, Delivery, PassOutcome, PassReport, deliveries_for
-from common.ranges import RelayRanges
 from common.timescales import format_time
 from station_agent.dsp.relay.forecast import Forecast, forecast_from
 from station_agent.dsp.relay.ranging import Band, Ranger
-from station_agent.settings import RelaySection
+from station_agent.home.settings import RelaySection
 
 _UHF_HZ = 300e6
 

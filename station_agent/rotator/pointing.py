@@ -8,11 +8,11 @@ import numpy as np
 
 from common.arrays import Floats
 from common.errors import OrbeaconError
-from common.plans import Plan, ScheduledPass
+from common.planning.plans import Plan, ScheduledPass
 from common.propagation import propagate_itrf
+from station_agent.home.schedule import Schedule
+from station_agent.home.settings import RotatorSection
 from station_agent.rotator.rotctld import Limits, Rotctld
-from station_agent.schedule import Schedule
-from station_agent.settings import RotatorSection
 
 _log = logging.getLogger(__name__)
 

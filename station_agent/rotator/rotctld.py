@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from common.addresses import split_address
 from common.errors import OrbeaconError
+from common.runtime.addresses import split_address
 
 _PATIENCE_S = 3.0
 _MAX_LINE = 200

@@ -9,9 +9,9 @@ from central.estimation.angles.fit import ShortArcError, fit_angles
 from central.estimation.least_squares import estimate
 from central.estimation.numerical.best_tle import best_tle
 from central.estimation.variational.newton import check_solution, solve_variational
-from common.angles import AZEL, FLAG_NO_ABERRATION, RADEC
 from common.arrays import norm, rms
 from common.errors import OrbeaconError
+from common.observations.angles import AZEL, FLAG_NO_ABERRATION, RADEC
 from tests import angle_data as cases
 from tests.conftest import DATA
 

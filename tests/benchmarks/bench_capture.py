@@ -11,9 +11,9 @@ from central.twin.iq import synthesise
 from central.twin.rtl_tcp_server import RtlTcpServer
 from station_agent.capture.journal import Journal
 from station_agent.dsp.extraction import Extractor
-from station_agent.reports.doppler import beacon_of
+from station_agent.home.schedule import Schedule
 from station_agent.receivers.blocks import SampleBlock
-from station_agent.schedule import Schedule
+from station_agent.reports.doppler import beacon_of
 from tests.commands import STATION, daemon, wait_until
 from tests.station_agent.skies import CARRIER_HZ, Sky, make_home, spooled
 

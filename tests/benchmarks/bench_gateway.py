@@ -19,15 +19,15 @@ import zmq
 
 from central.home import DATABASE_FILE_NAME
 from central.store.records import Station, TrackedSatellite
-from common.daemons import allow_many_connections
 from common.doppler import predict_frequency_hz
-from common.observations import DopplerCurve
+from common.observations.doppler import DopplerCurve
 from common.protocol.codec import observation_id
 from common.protocol.keys import KeyPair
 from common.protocol.messages import DopplerDelivery
 from common.protocol.wire import encode_message, message_id
+from common.runtime.daemons import allow_many_connections
 from common.sites import Site
-from station_agent.outbox import WINDOW_MESSAGES
+from station_agent.link.outbox import WINDOW_MESSAGES
 from tests import link_samples as samples
 from tests.central.store.backdoor import execute
 from tests.faults.launcher import Launcher

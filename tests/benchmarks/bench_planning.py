@@ -21,11 +21,11 @@ from central.network.plan_making import Brief, Campaign
 from central.network.planner import Planner
 from central.store.records import Station, TrackedSatellite
 from common.errors import PropagationError
-from common.horizons import Horizons
-from common.passes import Pass, find_network_passes, find_passes
-from common.plans import Target
+from common.planning.horizons import Horizons
+from common.planning.passes import Pass, find_network_passes, find_passes
+from common.planning.plans import Target
+from common.planning.scheduling import Receiver
 from common.protocol.wire import FROM_SERVER, MAX_MESSAGE_BYTES, decode_message
-from common.scheduling import Receiver
 from common.sites import HorizonMask
 from tests.common import orbits
 from tests.common.catalogue_passes import (

@@ -11,7 +11,7 @@ from scipy import fft
 
 from central.twin.relay_recordings import write_relay_recordings
 from common.arrays import rms
-from common.ranges import MILLISECOND_M
+from common.observations.ranges import MILLISECOND_M
 from station_agent.playback.relay import by_band
 from station_agent.receivers.recordings import open_recording
 from tests.station_agent.relay.relay_sky import UHF, VHF, RelaySky, ranged

@@ -20,10 +20,10 @@ from central.store.records import TrackedSatellite
 from central.twin.hearing import simulate_curve
 from central.twin.network import BEACON_HZ, STATIONS, cosmos_2414
 from common.arrays import norm, rms
-from common.passes import find_passes
-from common.progress import progress
+from common.planning.passes import find_passes
 from common.propagation import propagate_itrf
 from common.protocol.messages import deliveries_for
+from common.runtime.progress import progress
 from common.sites import HorizonMask
 from tests.commands import wait_until
 from tests.faults.launcher import Launcher

@@ -6,7 +6,7 @@ import numpy as np
 import zmq
 
 from central.cli.main import main
-from common.observations import DopplerCurve
+from common.observations.doppler import DopplerCurve
 from tests.commands import run_inside
 
 

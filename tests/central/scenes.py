@@ -10,7 +10,7 @@ from central.store.records import Station
 from central.twin.hearing import simulate_curve
 from central.twin.network import BEACON_HZ, STATIONS, cosmos_2414
 from common.frames import orbit_axes
-from common.passes import find_passes
+from common.planning.passes import find_passes
 from common.propagation import propagate_itrf, propagate_teme
 from common.sites import HorizonMask
 from tests.references import DAY_S, utc

@@ -9,7 +9,7 @@ import pytest
 from central.home import Home
 from central.twin.network import BEACON_HZ, STATIONS, cosmos_2414
 from common.formats.element_files import read_elements
-from station_agent.home import StationHome
+from station_agent.home.folder import StationHome
 from tests.central.homes import Operator, new_key
 from tests.commands import run
 from tests.deploy.kit import DEPLOY, Keeper

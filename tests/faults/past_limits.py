@@ -10,7 +10,7 @@ from pathlib import Path
 import msgpack
 import numpy as np
 
-from common.observations import MAX_CURVE_POINTS
+from common.observations.doppler import MAX_CURVE_POINTS
 from common.protocol.codec import MAX_PASS_BYTES, MAX_WORDS, deflate, encode_pass
 from common.protocol.messages import MAX_READINGS, MAX_TEXT_LENGTH, MAX_WATERFALL_BYTES
 from common.protocol.wire import (

@@ -17,7 +17,7 @@ from central.store.records import Station
 from common.protocol.codec import observation_id
 from common.protocol.messages import PassReport
 from common.protocol.wire import decode_message, encode_message, message_id
-from station_agent.link_record import read_link_record
+from station_agent.link.record import read_link_record
 from tests import hand_sockets
 from tests import link_samples as samples
 from tests.commands import free_port, wait_until
@@ -25,7 +25,10 @@ from tests.faults.proxy import Proxy
 from tests.station_agent.skies import make_home
 
 _LONG_AGO = "2025-01-02"
-_HURRIED_AGENT = {"station_agent.outbox.RETRY_DELAY_S": 0.3, "station_agent.uplink._LONGEST_REDIAL_S": 0.4}
+_HURRIED_AGENT = {
+    "station_agent.link.outbox.RETRY_DELAY_S": 0.3,
+    "station_agent.link.uplink._LONGEST_REDIAL_S": 0.4,
+}
 
 
 class Daemon:

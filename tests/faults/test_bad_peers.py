@@ -11,10 +11,10 @@ import numpy as np
 import pytest
 import zmq
 
-from common.observations import MAX_CURVE_POINTS, DopplerCurve
+from common.observations.doppler import MAX_CURVE_POINTS, DopplerCurve
 from common.protocol.messages import Ack, DopplerDelivery, Refusal, TryLater
 from common.protocol.wire import FROM_STATION, MAX_MESSAGE_BYTES, encode_message
-from station_agent.home import StationHome
+from station_agent.home.folder import StationHome
 from tests import link_samples as samples
 from tests.commands import run, wait_until
 from tests.faults.past_limits import cap, past_limits

@@ -37,8 +37,8 @@ def test_the_link_is_cut_between_the_commit_and_its_acknowledgement(rig):
 def test_the_link_falls_silent_with_passes_in_flight(rig):
     agent = rig.add_station("A")
     agent.constants |= {
-        "station_agent.outbox.ANSWER_TIMEOUT_S": 1,
-        "station_agent.outbox._SLOWEST_LINK_BYTES_S": 1e6,
+        "station_agent.link.outbox.ANSWER_TIMEOUT_S": 1,
+        "station_agent.link.outbox.SLOWEST_LINK_BYTES_S": 1e6,
     }
     rig.start(agent)
     assert rig.proxy.fall_silent()

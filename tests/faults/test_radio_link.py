@@ -5,10 +5,10 @@ from contextlib import closing
 
 from central.twin.iq_scene import Scene
 from central.twin.rtl_tcp_server import RtlTcpServer
-from common.observations import FLAG_DROPPED_SAMPLES
+from common.observations.doppler import FLAG_DROPPED_SAMPLES
 from station_agent.capture.guarded_radio import GuardedRadio
 from station_agent.capture.tuning import Tuning
-from station_agent.settings import RadioSection
+from station_agent.home.settings import RadioSection
 from tests.commands import wait_until
 
 # Below a dongle's rates, which spares the simulation.

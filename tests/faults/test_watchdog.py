@@ -9,7 +9,7 @@ from contextlib import closing, suppress
 import pytest
 
 from central.home import DATABASE_FILE_NAME
-from common.watchdog import Watchdog
+from common.runtime.watchdog import Watchdog
 from tests.commands import wait_until
 
 PERIOD_S = 0.4
@@ -67,7 +67,7 @@ def test_the_pings_stop_while_the_servers_main_loop_is_stuck(rig, systemd):
 @pytest.mark.parametrize("end", ["server", "agent"])
 def test_no_ping_comes_while_the_scheduler_counts_as_stuck(rig, systemd, end):
     daemon = rig.server if end == "server" else rig.add_station("A")
-    daemon.constants["common.jobs._LONGEST_PULSE_GAP_S"] = 0
+    daemon.constants["common.runtime.jobs._LONGEST_PULSE_GAP_S"] = 0
     daemon.start(**systemd.environment)
     daemon.wait_for_log("the job scheduler is stuck")
     daemon.stop()

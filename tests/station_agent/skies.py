@@ -4,12 +4,12 @@ import numpy as np
 
 from central.twin.iq_scene import Scene, Spur, Transmitter
 from common.doppler import predict_frequency_hz
-from common.plans import Plan, ScheduledPass, Target
+from common.planning.plans import Plan, ScheduledPass, Target
 from common.propagation import propagate_itrf
 from common.protocol.messages import DopplerDelivery, PassReport
 from common.protocol.wire import decode_message
 from common.sites import HorizonMask, Site
-from station_agent.home import SETTINGS_FILE_NAME, StationHome
+from station_agent.home.folder import SETTINGS_FILE_NAME, StationHome
 from tests import link_samples as samples
 from tests.commands import free_port
 

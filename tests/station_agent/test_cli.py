@@ -8,8 +8,8 @@ from common.errors import InputError
 from common.formats.curve_files import format_curves
 from common.protocol.wire import decode_message
 from common.timescales import parse_time
-from station_agent.home import StationHome
-from station_agent.schedule import Schedule
+from station_agent.home.folder import StationHome
+from station_agent.home.schedule import Schedule
 from station_agent.submission import submit_files
 from tests import link_samples as samples
 from tests.commands import STATION, run, run_json

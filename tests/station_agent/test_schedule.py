@@ -1,6 +1,6 @@
 import time
 
-from station_agent.schedule import Schedule, passes_to_come, plan_in_force, read_plan
+from station_agent.home.schedule import Schedule, passes_to_come, plan_in_force, read_plan
 from tests import link_samples as samples
 
 DAY_S = 86400

@@ -1,7 +1,7 @@
 import pytest
 
 from common.errors import InputError, OrbeaconError
-from station_agent.home import SETTINGS_FILE_NAME, StationHome
+from station_agent.home.folder import SETTINGS_FILE_NAME, StationHome
 from tests.commands import STATION, run
 
 KEY = "-" + "0" * 39

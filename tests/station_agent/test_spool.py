@@ -5,11 +5,11 @@ from contextlib import contextmanager
 import pytest
 
 from common.errors import OrbeaconError
-from common.files import sweep_unfinished
 from common.protocol.messages import Ack, Refusal, TryLater
 from common.protocol.wire import decode_message, message_id
-from station_agent.outbox import ANSWER_TIMEOUT_S, RETRY_DELAY_S, WINDOW_MESSAGES, Outbox
-from station_agent.spool import Spool
+from common.runtime.files import sweep_unfinished
+from station_agent.home.spool import Spool
+from station_agent.link.outbox import ANSWER_TIMEOUT_S, RETRY_DELAY_S, WINDOW_MESSAGES, Outbox
 from tests.link_samples import delivery
 
 

@@ -4,8 +4,8 @@ import pytest
 from central.twin.iq_files import write_raw, write_sigmf
 from common.errors import InputError
 from common.protocol.codec import content_id
+from station_agent.home.schedule import Schedule
 from station_agent.playback.beacons import RecordingOptions
-from station_agent.schedule import Schedule
 from station_agent.submission import submit_files
 from tests.commands import STATION, run_json
 from tests.link_samples import SATELLITE, START_UTC_S

@@ -11,8 +11,8 @@ from common.protocol.keys import load_or_create_keys
 from common.protocol.messages import Ack, Health, Refusal, TryLater
 from common.protocol.wire import decode_message, encode_message, message_id
 from station_agent.daemon import run_agent
-from station_agent.home import StationHome
-from station_agent.link_record import read_link_record
+from station_agent.home.folder import StationHome
+from station_agent.link.record import read_link_record
 from tests.commands import wait_until
 from tests.link_samples import delivery
 
@@ -53,7 +53,7 @@ def server(tmp_path):
 
 
 def test_a_lost_ack_brings_the_message_again_on_a_new_connection(server, monkeypatch):
-    monkeypatch.setattr("station_agent.outbox.ANSWER_TIMEOUT_S", 0.0)
+    monkeypatch.setattr("station_agent.link.outbox.ANSWER_TIMEOUT_S", 0.0)
     (name,) = server.home.spool.add([delivery()])
     first = server.next_delivery(), server.route
     second = server.next_delivery(), server.route
@@ -62,7 +62,7 @@ def test_a_lost_ack_brings_the_message_again_on_a_new_connection(server, monkeyp
 
 
 def test_try_later_shows_in_status_and_a_refusal_blocks_nothing(server, monkeypatch):
-    monkeypatch.setattr("station_agent.outbox.RETRY_DELAY_S", 0.1)
+    monkeypatch.setattr("station_agent.link.outbox.RETRY_DELAY_S", 0.1)
     spool = server.home.spool
     (name,) = spool.add([delivery()])
     server.say(TryLater(message_id=server.next_delivery(), reason="disk full"))
@@ -88,7 +88,7 @@ def test_a_station_with_a_full_disk_still_empties_its_spool(server, monkeypatch)
     def fail(path, *_):
         raise OrbeaconError(f"{path}: cannot be written: No space left on device")
 
-    monkeypatch.setattr("station_agent.link_record.write_atomically", fail)
+    monkeypatch.setattr("station_agent.link.record.write_atomically", fail)
     server.home.spool.add([delivery()])
     server.say(Ack(message_id=server.next_delivery()))
     wait_until(lambda: server.home.spool.count_waiting() == 0, "an empty spool")

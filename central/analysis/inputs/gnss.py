@@ -7,7 +7,7 @@ from central.analysis.inputs.arguments import name_of_all
 from common.errors import InputError
 from common.formats.rinex.observations import read_pseudoranges
 from common.formats.text import quoted
-from common.pseudoranges import Pseudoranges
+from common.observations.pseudoranges import Pseudoranges
 from common.timescales import format_time
 
 

@@ -18,7 +18,7 @@ from central.estimation.numerical.best_tle import BestTle
 from central.measurements.pseudorange import GLONASS_BIAS
 from common.arrays import norm, rms
 from common.formats.element_files import describe_tle
-from common.pseudoranges import Pseudoranges
+from common.observations.pseudoranges import Pseudoranges
 from common.timescales import format_time
 
 

@@ -8,7 +8,7 @@ import typer
 from central.cli.app import app
 from central.cli.audit import open_audited_home
 from central.cli.home_options import open_home, print_entries
-from common.terminal import JsonFlag, new_app, note
+from common.runtime.terminal import JsonFlag, new_app, note
 
 user_app = new_app("Manage the console's logins.", "orbeacon user add operator")
 token_app = new_app("Manage tokens for the console's API.", "orbeacon token list")

@@ -6,7 +6,7 @@ import typer
 
 from central.cli.app import list_app
 from central.cli.home_options import open_home, print_entries
-from common.terminal import JsonFlag
+from common.runtime.terminal import JsonFlag
 
 
 @list_app.command()

@@ -8,7 +8,7 @@ import typer
 from central.cli.app import app, home_folder
 from central.cli.audit import open_audited_home
 from central.cli.home_options import open_home
-from common.terminal import JsonFlag, new_app, note, print_json
+from common.runtime.terminal import JsonFlag, new_app, note, print_json
 
 if TYPE_CHECKING:
     from central.upkeep.archive import Manifest

@@ -8,7 +8,7 @@ from central.cli.app import app, home_folder
 from central.cli.audit import open_audited_home
 from central.cli.home_options import open_home
 from common.errors import InputError, OrbeaconError
-from common.terminal import JsonFlag, new_app, note, print_json
+from common.runtime.terminal import JsonFlag, new_app, note, print_json
 
 database_app = new_app("Check the home's database, or move it into PostgreSQL.", "orbeacon database check")
 app.add_typer(database_app, name="database")
@@ -52,7 +52,7 @@ def check(context: typer.Context, as_json: JsonFlag = False) -> None:
 
     Example: orbeacon database check
     """
-    from common.progress import working
+    from common.runtime.progress import working
 
     store = open_home(context).store
     with working("Checking"):

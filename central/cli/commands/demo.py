@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from central.cli.app import app
-from common.terminal import JsonFlag, note, print_json, print_table
+from common.runtime.terminal import JsonFlag, note, print_json, print_table
 
 if TYPE_CHECKING:
     from central.twin.demo import DemoResult

@@ -11,8 +11,8 @@ from central.cli.app import app
 from central.cli.numerical import prepare_dynamics
 from common.constants import DAY_S
 from common.errors import InputError, OrbeaconError
-from common.progress import working
-from common.terminal import JsonFlag, new_app, note, time_option
+from common.runtime.progress import working
+from common.runtime.terminal import JsonFlag, new_app, note, time_option
 
 design_app = new_app(
     "Design orbits whose ground track repeats. Needs no home.",

@@ -14,7 +14,7 @@ from central.cli.fit_options import (
     StepOption,
 )
 from central.cli.home_options import SatelliteOption, open_home
-from common.terminal import note
+from common.runtime.terminal import note
 
 
 @export_app.command()
@@ -36,7 +36,7 @@ def ephemeris(
     from central.analysis.orbit_output import OrbitOutput
     from central.analysis.reports.estimate import format_distance
     from central.operations.ephemerides import export_ephemeris
-    from common.files import write_atomically
+    from common.runtime.files import write_atomically
 
     output = OrbitOutput.parse(out, predict_to, step_s, frame)
     start_utc_s, end_utc_s = window_utc_s(start, end)

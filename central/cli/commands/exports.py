@@ -9,7 +9,7 @@ import typer
 from central.cli.app import export_app
 from central.cli.home_options import SatelliteOption, StationOption, open_home
 from common.errors import OrbeaconError
-from common.terminal import time_option
+from common.runtime.terminal import time_option
 
 if TYPE_CHECKING:
     from central.store.records import Observation
@@ -128,7 +128,7 @@ def gnss(
     Example: orbeacon export gnss --sat 27392 --from 2010-07-27 --to 2010-07-28 --out grace.rnx
     """
     from common.formats.rinex.writer import format_rinex
-    from common.pseudoranges import Pseudoranges
+    from common.observations.pseudoranges import Pseudoranges
 
     passes = _passes(context, "gnss", satellite, None, start, end, excluded)
     _write(format_rinex(Pseudoranges.join([each.measured for each in passes]), str(passes[0].satellite)), out)
@@ -208,7 +208,7 @@ def _span_utc_s(start: str | None, end: str | None) -> tuple[float | None, float
 
 
 def _write(text: str, out: Path | None) -> None:
-    from common.files import write_atomically
+    from common.runtime.files import write_atomically
 
     if out is None:
         sys.stdout.write(text)

@@ -20,7 +20,7 @@ from central.cli.fit_options import (
 )
 from central.cli.home_options import SatelliteOption, StationOption
 from central.cli.numerical import prepare_dynamics
-from common.terminal import JsonFlag
+from common.runtime.terminal import JsonFlag
 
 
 class Model(StrEnum):

@@ -19,7 +19,7 @@ from central.cli.fit_options import (
     ToOption,
 )
 from central.cli.numerical import prepare_dynamics
-from common.terminal import JsonFlag
+from common.runtime.terminal import JsonFlag
 
 
 @fit_app.command()

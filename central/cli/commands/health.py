@@ -9,7 +9,7 @@ import typer
 from central.cli.app import export_app, list_app
 from central.cli.home_options import SatelliteOption, StationOption, open_home, print_entries
 from common.errors import OrbeaconError
-from common.terminal import JsonFlag, note
+from common.runtime.terminal import JsonFlag, note
 
 
 @list_app.command()
@@ -49,7 +49,7 @@ def waterfall(
 
     Example: orbeacon export waterfall --station Milkovo --out pass.png
     """
-    from common.files import write_atomically
+    from common.runtime.files import write_atomically
     from common.timescales import format_time
 
     store = open_home(context).store

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from central.cli.app import app, home_folder
-from common.terminal import JsonFlag, note, print_json
+from common.runtime.terminal import JsonFlag, note, print_json
 
 
 @app.command()

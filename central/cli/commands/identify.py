@@ -8,8 +8,8 @@ from central.cli.fit_options import (
     SitesOption,
 )
 from central.cli.home_options import StationOption
-from common.progress import working
-from common.terminal import JsonFlag, print_json, print_table
+from common.runtime.progress import working
+from common.runtime.terminal import JsonFlag, print_json, print_table
 
 _ROWS_SHOWN = 10
 

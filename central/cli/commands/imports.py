@@ -9,7 +9,7 @@ from central.cli.app import import_app
 from central.cli.audit import open_audited_home
 from central.cli.home_options import ClockSigmaOption, SatelliteOption, StationOption
 from common.errors import InputError
-from common.terminal import JsonFlag, note, print_json
+from common.runtime.terminal import JsonFlag, note, print_json
 
 if TYPE_CHECKING:
     from central.operations.imports import ImportOutcome

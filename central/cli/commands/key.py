@@ -6,7 +6,7 @@ from central.cli.app import app
 from central.cli.audit import open_audited_home
 from central.cli.home_options import open_home
 from common.errors import InputError
-from common.terminal import JsonFlag, new_app, note, print_json
+from common.runtime.terminal import JsonFlag, new_app, note, print_json
 
 key_app = new_app("Show or change the server's key.", "orbeacon key show")
 app.add_typer(key_app, name="key")

@@ -7,7 +7,7 @@ import typer
 
 from central.cli.app import list_app
 from central.cli.home_options import SatelliteOption, StationOption, open_home, print_entries
-from common.terminal import JsonFlag, note
+from common.runtime.terminal import JsonFlag, note
 
 
 @list_app.command()

@@ -8,8 +8,8 @@ import typer
 from central.cli.app import app
 from central.cli.home_options import STATION_HELP, SatelliteOption, open_home, print_entries
 from common.errors import InputError
-from common.progress import working
-from common.terminal import JsonFlag, time_option
+from common.runtime.progress import working
+from common.runtime.terminal import JsonFlag, time_option
 
 _Station = Annotated[str, typer.Option("--station", metavar="NAME", help=STATION_HELP)]
 
@@ -46,9 +46,9 @@ def passes(
     from central.network.planner import receiver_of
     from central.operations.descriptions import describe_pass
     from central.operations.satellites import elements_nearest
-    from common.passes import find_passes
+    from common.planning.passes import find_passes
+    from common.planning.visibility import DARK_SUN_DEG, visible_parts
     from common.sites import HorizonMask
-    from common.visibility import DARK_SUN_DEG, visible_parts
 
     start_utc_s, end_utc_s = time_option(start, "--from"), time_option(end, "--to")
     if end_utc_s < start_utc_s:

@@ -7,7 +7,7 @@ import typer
 
 from central.cli.app import app, home_folder
 from central.operations.actor import ACTOR_VARIABLE
-from common.terminal import log_as_daemon
+from common.runtime.terminal import log_as_daemon
 
 
 @app.command()
@@ -27,7 +27,7 @@ def serve(
     Example:
       orbeacon serve --listen tcp://0.0.0.0:5600 --console 127.0.0.1:8600
     """
-    from common.daemons import stop_on_signals
+    from common.runtime.daemons import stop_on_signals
 
     # Before the slow imports, so that an early signal is a clean stop too.
     stop = stop_on_signals()

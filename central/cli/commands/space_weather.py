@@ -7,7 +7,7 @@ import typer
 
 from central.cli.app import import_app
 from central.cli.home_options import open_home
-from common.terminal import JsonFlag, print_json
+from common.runtime.terminal import JsonFlag, print_json
 
 
 @import_app.command("space-weather")

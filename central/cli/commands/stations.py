@@ -9,7 +9,7 @@ from central.cli.app import list_app, station_app
 from central.cli.audit import open_audited_home
 from central.cli.home_options import STATION_HELP, ClockSigmaOption, open_home, print_entries
 from common.errors import InputError
-from common.terminal import JsonFlag, note
+from common.runtime.terminal import JsonFlag, note
 
 if TYPE_CHECKING:
     from central.home import Home

@@ -7,7 +7,7 @@ import typer
 
 from central.cli.app import app, home_folder
 from central.cli.home_options import open_home, print_entries
-from common.terminal import JsonFlag, print_json
+from common.runtime.terminal import JsonFlag, print_json
 
 _ALERTS_SHOWN = 30
 
@@ -19,7 +19,7 @@ def status(context: typer.Context, as_json: JsonFlag = False) -> None:
     Example: orbeacon status
     """
     from central.operations.last_status import last_status
-    from common.daemons import is_held
+    from common.runtime.daemons import is_held
 
     folder = home_folder(context)
     if entry := last_status(folder, time.time()):
@@ -50,7 +50,7 @@ def _work_out(context: typer.Context) -> dict[str, Any]:
     from central.operations.overview import read_network
     from central.operations.status import publish_status
     from central.operations.upcoming import Outlook
-    from common.progress import working
+    from common.runtime.progress import working
 
     home = open_home(context)
     stamp = take_stamp(home)

@@ -9,7 +9,7 @@ from central.cli.app import app
 from central.cli.audit import open_audited_home
 from central.cli.home_options import SatelliteArgument
 from common.errors import InputError
-from common.terminal import note
+from common.runtime.terminal import note
 
 
 @app.command()

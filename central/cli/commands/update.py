@@ -12,8 +12,8 @@ from central.cli.audit import open_audited_home
 from central.cli.home_options import SatelliteOption, print_entries
 from common.constants import DAY_S
 from common.errors import InputError, OrbeaconError
-from common.progress import progress
-from common.terminal import JsonFlag, note, time_option
+from common.runtime.progress import progress
+from common.runtime.terminal import JsonFlag, note, time_option
 
 _MOST_DAYS = 3660
 

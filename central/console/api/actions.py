@@ -16,7 +16,7 @@ from central.settings import parse_mask
 from central.store.records import Station
 from common.elements import MAX_CATALOGUE_NUMBER
 from common.formats.text import one_line
-from common.plans import Modulation
+from common.planning.plans import Modulation
 from common.protocol.keys import check_public_key
 from common.sites import DEFAULT_CLOCK_SIGMA_S, Site
 

@@ -11,7 +11,7 @@ from central.store.browsing import ObservationRow
 from central.store.store import Store
 from common.arrays import Floats
 from common.errors import OrbeaconError
-from common.observations import DopplerCurve
+from common.observations.doppler import DopplerCurve
 from common.timescales import parse_time
 
 

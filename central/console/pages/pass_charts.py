@@ -8,16 +8,16 @@ from central.console.pages.doppler_charts import doppler_charts
 from central.store.browsing import ObservationRow
 from central.store.records import ON_BOARD
 from central.store.store import Store
-from common.angles import AZEL, AngleTrack
 from common.arrays import Floats, Ints
 from common.doppler import doppler_factor
 from common.elements import ElementSet
 from common.errors import PropagationError
 from common.gnss.names import name_of
-from common.observations import DopplerCurve
+from common.observations.angles import AZEL, AngleTrack
+from common.observations.doppler import DopplerCurve
+from common.observations.pseudoranges import Pseudoranges
+from common.observations.ranges import RelayRanges
 from common.propagation import propagate_itrf
-from common.pseudoranges import Pseudoranges
-from common.ranges import RelayRanges
 from common.sites import Site
 
 _TRACK_POINTS = 120

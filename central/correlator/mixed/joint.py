@@ -16,7 +16,7 @@ from central.estimation.numerical.start import orbit_from_elements
 from central.store.records import Details, Verdict
 from common.arrays import Bools, norm
 from common.errors import OrbeaconError, PropagationError
-from common.observation_kinds import NEED_GPS_KINDS
+from common.observations.kinds import NEED_GPS_KINDS
 
 # Passes join the fit together where the orbit is known this well, so that it stays within linear reach.
 _SURE_KM, _GROWTH = 15.0, 3.0

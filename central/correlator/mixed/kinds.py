@@ -21,10 +21,10 @@ from central.measurements.doppler import CLOCK, DopplerPass
 from central.measurements.refracted_doppler import RefractedDopplerObservable
 from central.measurements.relay_range import RelayPass
 from central.store.records import Details, Observation
-from common.angles import AngleTrack
 from common.errors import OrbeaconError
 from common.gnss.orbits import GnssOrbits
-from common.ranges import RelayRanges
+from common.observations.angles import AngleTrack
+from common.observations.ranges import RelayRanges
 from common.sites import DEFAULT_CLOCK_SIGMA_S
 
 # Pieces of one pass follow each other this closely. After a longer break the clock may have been set anew.

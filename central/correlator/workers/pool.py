@@ -12,8 +12,8 @@ from contextlib import ExitStack
 from multiprocessing.connection import Pipe
 
 from central.correlator.workers.release import ROOT
-from common.daemons import tethered_group
 from common.errors import OrbeaconError
+from common.runtime.daemons import tethered_group
 
 LONGEST_FIT_S = 1800.0
 

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from central.measurements.angles import DEFAULT_SIGMA_ARCSEC, AnglePass
-from common.angles import AZEL
 from common.arrays import Bools, Floats, dot, norm
+from common.observations.angles import AZEL
 
 # Chance takes a good point this far once in 25,000.
 WILD_SIGMAS = 4.5

@@ -11,12 +11,12 @@ from central.estimation.angles.search import FirstOrbit
 from central.estimation.numerical.fit import NumericalFit
 from central.estimation.numerical.geometry import Shape
 from central.measurements.angles import BIAS_1, BIAS_2, CLOCK, REFRACTION, AngleObservable, AnglePass
-from common.angles import AZEL, RADEC
 from common.arrays import Floats, norm
 from common.constants import DAY_S, EARTH_RADIUS_KM
 from common.elements import ElementSet
 from common.errors import OrbeaconError
 from common.frames import orbit_axes
+from common.observations.angles import AZEL, RADEC
 from common.propagation import propagate_teme
 
 # Past these shares of the period and of the radius, a covariance no longer describes the error.

@@ -9,7 +9,7 @@ from central.estimation.doppler.search import CLOSE_MISMATCH, Matcher, in_view, 
 from central.measurements.doppler import DopplerPass
 from common.elements import ElementSet
 from common.errors import PropagationError
-from common.observations import DopplerCurve
+from common.observations.doppler import DopplerCurve
 from common.propagation import propagate_itrf
 from common.sites import Site
 

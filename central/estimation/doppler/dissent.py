@@ -24,7 +24,7 @@ _LEAST_STATIONS, _LEAST_REVOLUTIONS = 3, 3
 # A fault may be new, so the newest passes are also judged by themselves.
 _WINDOWS_DAYS = (1.0, 3.0, math.inf)
 # Chi-squared that leaving a station out must save. A clock that is vouched for is believed for longer.
-_EVIDENCE, _EVIDENCE_AGAINST_VOUCHED = 9.0, 30.0
+_EVIDENCE, _EVIDENCE_AGAINST_VOUCHED = 9.0, 20.0
 # A station's passes share this much of SGP4's error, however many they are.
 _LASTING_FLOORS = 0.7
 # Passes lie aside when their median distance is this many times the others', and SGP4's own error.
@@ -167,7 +167,8 @@ def _odd_clock(misses: Misses, voters: dict[int, Bools]) -> tuple[float, int, fl
     evidence -= np.where(is_vouched, _EVIDENCE_AGAINST_VOUCHED, _EVIDENCE) + 2 * math.log(len(voters) / 3)
     odd = int(evidence.argmax())
     station, error_s = list(voters)[odd], float(late_s[odd] - others_s[odd])
-    if evidence[odd] < 0 or np.median(np.abs(np.delete(late_s, odd) - others_s[odd])) > abs(error_s) / 4:
+    agree = np.abs(late_s - others_s[odd]) < np.maximum(abs(error_s) / 4, 1.5 * sigma_s)
+    if evidence[odd] < 0 or np.delete(agree, odd).mean() <= 0.5:
         return None
     # After a burn the stations differ too, by having heard the satellite at different times.
     near_s = _against_neighbours_s(misses, voters[station], misses.leads.station != station)

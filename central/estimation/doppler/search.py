@@ -13,7 +13,7 @@ from common.arrays import Bools, Floats, Ints, dot, unit
 from common.doppler import doppler_factor
 from common.elements import ElementSet
 from common.frames import rotation_teme_to_itrf, state_inertial_to_itrf
-from common.observations import DopplerCurve
+from common.observations.doppler import DopplerCurve
 from common.propagation import propagate_teme
 from common.sites import Site
 

@@ -5,7 +5,7 @@ import numpy as np
 from central.estimation.gnss.fit import GnssFit
 from central.measurements.pseudorange import PASSING
 from common.gnss.names import name_of
-from common.pseudoranges import Pseudoranges
+from common.observations.pseudoranges import Pseudoranges
 from common.timescales import format_time
 
 # Navigation satellites' orbits that are worse than this are an almanac's, or another day's.

@@ -25,8 +25,8 @@ from common.elements import ElementSet
 from common.errors import InputError, OrbeaconError, PropagationError
 from common.gnss.orbits import GnssOrbits, MissingOrbitsError
 from common.gnss.states import SPEED_OF_LIGHT_M_S
+from common.observations.pseudoranges import Pseudoranges
 from common.propagation import propagate_itrf
-from common.pseudoranges import Pseudoranges
 from common.timescales import format_time
 
 MAX_ARC_DAYS = 31

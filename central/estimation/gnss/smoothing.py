@@ -4,9 +4,9 @@ import numpy as np
 
 from central.measurements.range_sets import COLUMNS, RangeSets
 from common.arrays import Bools, Floats, Ints, dot
+from common.constants import L1_HZ
 from common.gnss.orbits import GnssOrbits
-from common.pseudoranges import Pseudoranges
-from common.ranges import L1_HZ
+from common.observations.pseudoranges import Pseudoranges
 
 WINDOW_S = 20.0
 

@@ -17,7 +17,7 @@ from central.measurements.range_sets import RangeSets
 from common.constants import DAY_S
 from common.errors import InputError, PropagationError
 from common.gnss.orbits import GnssOrbits
-from common.pseudoranges import Pseudoranges
+from common.observations.pseudoranges import Pseudoranges
 
 # Good enough to start from, or to stand for data that never gives better.
 ROUGH_GATE = AccuracyGate(accuracy=1e-3, least_span_s=0.0)

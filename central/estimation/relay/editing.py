@@ -7,7 +7,7 @@ import numpy as np
 from central.measurements.relay_range import RelayTrack, group_means
 from central.measurements.robust import MAD_TO_SIGMA
 from common.arrays import Bools, Floats, Ints
-from common.ranges import MILLISECOND_M, RelayRanges
+from common.observations.ranges import MILLISECOND_M, RelayRanges
 
 # Delays and the ionosphere keep two bands of one clock within this of each other.
 SAME_CLOCK_M = 20_000.0

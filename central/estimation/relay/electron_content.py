@@ -10,7 +10,7 @@ from central.measurements.atmosphere import ionosphere_slant_factor
 from central.measurements.relay_range import group_means
 from central.measurements.robust import MAD_TO_SIGMA
 from common.arrays import Floats
-from common.ranges import FLAG_FREE_CLOCK, IONOSPHERE_M_HZ2_PER_TECU
+from common.observations.ranges import FLAG_FREE_CLOCK, IONOSPHERE_M_HZ2_PER_TECU
 
 _LEAST_BAND_RATIO = 1.05
 # No ionosphere has more, so the bands must have had different clocks.

@@ -22,7 +22,7 @@ from central.measurements.relay_range import RelayObservable, RelayPass, group_m
 from common.arrays import Floats, norm
 from common.errors import OrbeaconError, PropagationError
 from common.gnss.orbits import GnssOrbits
-from common.ranges import MILLISECOND_M
+from common.observations.ranges import MILLISECOND_M
 
 # Beyond these the ranges say little more than the estimator's own loose prior, and errors are not linear.
 _WORST_SIGMA_KM, _WORST_SIGMA_KM_S = 20.0, 0.03

@@ -8,7 +8,7 @@ from central.estimation.relay.screening import ScreenedPass
 from central.measurements.relay_range import group_means
 from common.arrays import Floats, norm
 from common.constants import EARTH_RADIUS_KM
-from common.ranges import MILLISECOND_M
+from common.observations.ranges import MILLISECOND_M
 
 # Under this height, rays from low GPS satellites cross much of the ionosphere.
 _LOW_RELAY_KM, _LOW_GPS_DEG = 800.0, 5.0

@@ -23,7 +23,7 @@ from common.errors import OrbeaconError, PropagationError
 from common.frames import state_itrf_to_gcrf
 from common.gnss.orbits import GnssOrbits
 from common.gnss.states import SPEED_OF_LIGHT_M_S
-from common.ranges import FLAG_FREE_CLOCK, MILLISECOND_M
+from common.observations.ranges import FLAG_FREE_CLOCK, MILLISECOND_M
 
 PASS_FORCES = ForceModel(gravity_degree=40)
 

@@ -11,7 +11,7 @@ from central.measurements.relay_range import RelayTrack, group_means
 from common.arrays import Floats, Ints, dot, norm, unit
 from common.constants import EARTH_RADIUS_KM, SPEED_OF_LIGHT_KM_S
 from common.gnss.motion import coast, turned
-from common.ranges import MILLISECOND_M
+from common.observations.ranges import MILLISECOND_M
 
 WINDOW_S = 900.0
 

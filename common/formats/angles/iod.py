@@ -6,11 +6,11 @@ import re
 
 import numpy as np
 
-from common.angles import AZEL, RADEC
 from common.errors import InputError
 from common.formats.angles.points import AnglePoints, rows_on_gcrf
 from common.formats.tabular.sniffing import MAX_ROWS
 from common.formats.text import ROW, located, numbered_lines, quoted, refuse_excess
+from common.observations.angles import AZEL, RADEC
 from common.timescales import parse_time
 
 _LINE = re.compile(

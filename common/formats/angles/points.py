@@ -7,13 +7,18 @@ from dataclasses import dataclass
 import erfa
 import numpy as np
 
-from common.angles import SIGMA_RANGE_DEG, AngleTrack, angles_to_direction, direction_to_angles_deg
 from common.arrays import Floats
 from common.errors import InputError
 from common.formats.labels import Labelled, plain_label
 from common.formats.text import located, quoted
 from common.frames import rotate, rotation_gcrf_to_itrf, rotation_teme_to_itrf
-from common.series import PASS_GAP_S
+from common.observations.angles import (
+    SIGMA_RANGE_DEG,
+    AngleTrack,
+    angles_to_direction,
+    direction_to_angles_deg,
+)
+from common.observations.series import PASS_GAP_S
 from common.timescales import julian_date
 
 MAX_TRACKS = 50_000

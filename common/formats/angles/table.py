@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from common.angles import AZEL, FLAG_NO_ABERRATION, FLAG_NO_REFRACTION, RADEC, AngleTrack
 from common.arrays import Floats
 from common.errors import InputError
 from common.formats.angles.points import AnglePoints, check_angles
@@ -17,6 +16,7 @@ from common.formats.tabular.rows import format_rows, guard_formula
 from common.formats.tabular.sniffing import find_table
 from common.formats.tabular.tables import Table
 from common.formats.text import located, quoted
+from common.observations.angles import AZEL, FLAG_NO_ABERRATION, FLAG_NO_REFRACTION, RADEC, AngleTrack
 from common.timescales import format_time
 
 _COLUMNS = Vocabulary(

@@ -5,11 +5,11 @@ import re
 
 import numpy as np
 
-from common.angles import AZEL, FLAG_NO_ABERRATION, RADEC
 from common.errors import InputError
 from common.formats.angles.points import AnglePoints, check_angles, rows_on_gcrf
 from common.formats.ccsds.tdm import Segment, read_segments
 from common.formats.text import located, one_line, quoted
+from common.observations.angles import AZEL, FLAG_NO_ABERRATION, RADEC
 
 _KINDS = {"AZEL": AZEL, "RADEC": RADEC}
 _KEYWORDS = ("ANGLE_1", "ANGLE_2")

@@ -12,14 +12,14 @@ from common.errors import InputError
 from common.formats.labels import Labelled, plain_label
 from common.formats.tabular.dates import check_resolution
 from common.formats.text import located
-from common.observations import (
+from common.observations.doppler import (
     FLAG_FROM_VELOCITY,
     FREQUENCY_RANGE_HZ,
     MAX_CURVE_POINTS,
     VELOCITY_CARRIER_HZ,
     DopplerCurve,
 )
-from common.series import PASS_GAP_S
+from common.observations.series import PASS_GAP_S
 from common.sites import Site
 
 MAX_PASSES = 50_000

@@ -21,7 +21,7 @@ from common.formats.tabular.numbers import parse_number, plain_number
 from common.formats.tabular.rows import format_rows, guard_formula
 from common.formats.tabular.sniffing import find_bare_table, find_table
 from common.formats.tabular.tables import Table
-from common.observations import DopplerCurve
+from common.observations.doppler import DopplerCurve
 from common.sites import Site
 from common.timescales import format_time
 

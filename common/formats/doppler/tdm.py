@@ -14,7 +14,7 @@ from common.formats.ccsds.messages import ORIGINATOR, format_kvn
 from common.formats.ccsds.tdm import Segment, read_segments
 from common.formats.doppler.points import Points, as_range_rate, station_label, velocity_as_frequency
 from common.formats.text import one_line, quoted
-from common.observations import FLAG_FROM_VELOCITY, VELOCITY_CARRIER_HZ, DopplerCurve
+from common.observations.doppler import FLAG_FROM_VELOCITY, VELOCITY_CARRIER_HZ, DopplerCurve
 from common.sites import Site
 from common.timescales import format_time
 

@@ -17,7 +17,7 @@ from common.formats.rinex.header import Column, Header, in_rinex_columns, rinex_
 from common.formats.text import located, one_line, quoted, read_text, unrecognised
 from common.gnss.names import GLONASS_BASE, number_of
 from common.gnss.states import SPEED_OF_LIGHT_M_S
-from common.pseudoranges import LIMITS, MAX_RANGES, Pseudoranges
+from common.observations.pseudoranges import LIMITS, MAX_RANGES, Pseudoranges
 from common.timescales import scale_to_utc
 
 _DATE = r" ([ \d]\d) ([ \d]\d) ([ \d]\d) ([ \d]\d) ([ \d]?\d\.\d+) +([0-6]) *(\d+)"

@@ -6,7 +6,7 @@ from common.formats.rinex.header import BANDS_HZ
 from common.gnss.names import GLONASS_BASE, name_of
 from common.gnss.records import utc_to_gps
 from common.gnss.states import SPEED_OF_LIGHT_M_S
-from common.pseudoranges import Pseudoranges
+from common.observations.pseudoranges import Pseudoranges
 from common.timescales import utc_to_datetime
 
 _CHANNELS_A_LINE = 8

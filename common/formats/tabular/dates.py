@@ -10,7 +10,7 @@ from common.arrays import Floats
 from common.errors import InputError
 from common.formats.tabular.numbers import SPREADSHEET_ADVICE, plain_number
 from common.formats.text import quoted
-from common.series import TIME_RANGE_UTC_S
+from common.observations.series import TIME_RANGE_UTC_S
 from common.timescales import POSIX_EPOCH_JD, POSIX_EPOCH_MJD, parse_time, scale_to_utc
 
 _MAX_LENGTH = 80

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from common.progress import working
-from common.terminal import JsonFlag, note, print_json, print_table
+from common.runtime.progress import working
+from common.runtime.terminal import JsonFlag, note, print_json, print_table
 from station_agent.cli.app import app
 from station_agent.cli.inputs import (
     CenterOption,

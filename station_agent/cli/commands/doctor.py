@@ -4,7 +4,7 @@ from dataclasses import asdict
 
 import typer
 
-from common.terminal import JsonFlag, print_json
+from common.runtime.terminal import JsonFlag, print_json
 from station_agent.cli.app import app, home_folder
 
 
@@ -19,7 +19,7 @@ def doctor(context: typer.Context, as_json: JsonFlag = False) -> None:
       orbeacon-station doctor
     """
     from station_agent.doctor import examine
-    from station_agent.home import StationHome
+    from station_agent.home.folder import StationHome
 
     findings = []
     for finding in examine(StationHome.open(home_folder(context))):

@@ -23,8 +23,8 @@ def elements(
       orbeacon-station elements --sat 32789 > delfi-c3.tle
     """
     from common.formats.element_files import format_elements
-    from station_agent.home import StationHome
-    from station_agent.schedule import held_elements, read_plan
+    from station_agent.home.folder import StationHome
+    from station_agent.home.schedule import held_elements, read_plan
 
     plan = read_plan(StationHome.open(home_folder(context)).plan_path)
     if plan is None:

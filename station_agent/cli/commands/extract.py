@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, cast
 import typer
 
 from common.errors import InputError, OrbeaconError
-from common.progress import progress
-from common.terminal import JsonFlag, note, print_json
+from common.runtime.progress import progress
+from common.runtime.terminal import JsonFlag, note, print_json
 from station_agent.cli.app import app
 from station_agent.cli.inputs import (
     CenterOption,
@@ -22,7 +22,7 @@ from station_agent.cli.inputs import (
 )
 
 if TYPE_CHECKING:
-    from common.plans import Modulation
+    from common.planning.plans import Modulation
     from station_agent.dsp.extraction import Extraction
 
 _FORMATS_BY_SUFFIX = {".csv": "csv", ".tdm": "tdm"}
@@ -70,8 +70,8 @@ def extract(
       orbeacon-station extract pass.cu8 --frequency 437.15e6 --out pass.csv \\
           --format cu8 --rate 240e3 --center 437.1e6 --start 2019-12-07T08:13:20Z
     """
-    from common.files import write_atomically
     from common.formats.curve_files import format_curves
+    from common.runtime.files import write_atomically
     from station_agent.dsp import extraction
     from station_agent.dsp.beacon import Beacon, prediction_from_elements
     from station_agent.receivers.recordings import open_recording

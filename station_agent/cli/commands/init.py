@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from common.errors import InputError
-from common.terminal import JsonFlag, note, print_json
+from common.runtime.terminal import JsonFlag, note, print_json
 from station_agent.cli.app import app, home_folder
 
 
@@ -38,8 +38,8 @@ def init(
     """
     from common.protocol.keys import check_public_key
     from common.protocol.sockets import check_address
-    from station_agent.home import SETTINGS_FILE_NAME, StationHome
-    from station_agent.settings import check_name
+    from station_agent.home.folder import SETTINGS_FILE_NAME, StationHome
+    from station_agent.home.settings import check_name
 
     folder = home_folder(context)
     if settings and (folder / SETTINGS_FILE_NAME).exists():

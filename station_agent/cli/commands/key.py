@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from common.terminal import JsonFlag, new_app, note, print_json
+from common.runtime.terminal import JsonFlag, new_app, note, print_json
 from station_agent.cli.app import app, home_folder
 
 key_app = new_app("Show or change keys.", "orbeacon-station key show")
@@ -17,8 +17,8 @@ def show(context: typer.Context, as_json: JsonFlag = False) -> None:
 
     Example: orbeacon-station key show
     """
-    from station_agent.home import StationHome
-    from station_agent.server_keys import read_next_server_key
+    from station_agent.home.folder import StationHome
+    from station_agent.link.server_keys import read_next_server_key
 
     home = StationHome.open(home_folder(context))
     if as_json:
@@ -40,7 +40,7 @@ def rotate(context: typer.Context, as_json: JsonFlag = False) -> None:
     Example: orbeacon-station key rotate
     """
     from common.protocol.keys import rotate_keys
-    from station_agent.home import StationHome
+    from station_agent.home.folder import StationHome
 
     public_key = rotate_keys(StationHome.open(home_folder(context)).folder).public_key
     if as_json:
@@ -63,8 +63,8 @@ def expect(
     """
     from common.formats.text import located
     from common.protocol.keys import check_public_key
-    from station_agent.home import StationHome
-    from station_agent.server_keys import expect_server_key
+    from station_agent.home.folder import StationHome
+    from station_agent.link.server_keys import expect_server_key
 
     home = StationHome.open(home_folder(context))
     with located("--central-key"):

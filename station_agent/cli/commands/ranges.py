@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from common.errors import InputError, OrbeaconError
-from common.progress import progress
-from common.terminal import JsonFlag, note, print_json
+from common.runtime.progress import progress
+from common.runtime.terminal import JsonFlag, note, print_json
 from station_agent.cli.app import app, home_folder
 from station_agent.cli.inputs import (
     FormatOption,
@@ -23,7 +23,7 @@ from station_agent.cli.inputs import (
 
 if TYPE_CHECKING:
     from station_agent.dsp.relay.forecast import Forecast
-    from station_agent.home import StationHome
+    from station_agent.home.folder import StationHome
 
 
 @app.command("range")
@@ -73,15 +73,15 @@ def range_(
           --elements relay.tle --gps brdc0010.26n --site=53.90,27.57,220
       orbeacon-station range recordings/*.sigmf-meta --sat 99001 --spool
     """
-    from common.files import write_atomically
     from common.formats.range_files import format_ranges
     from common.formats.text import located
+    from common.runtime.files import write_atomically
     from station_agent.dsp.relay.ranging import abreast
+    from station_agent.home.schedule import read_plan
+    from station_agent.home.settings import RelaySection, check_name
     from station_agent.playback.relay import USUAL_BANDS_HZ, by_band
     from station_agent.receivers.recordings import open_recording
     from station_agent.reports import relay as relay_reports
-    from station_agent.schedule import read_plan
-    from station_agent.settings import RelaySection, check_name
 
     if center and len(center) != len(recordings):
         raise InputError(f"is needed once for each of the {len(recordings)} recordings", "--center")
@@ -147,7 +147,7 @@ def range_(
 
 
 def _open_home(folder: Path, is_needed: bool) -> "StationHome | None":
-    from station_agent.home import SETTINGS_FILE_NAME, StationHome
+    from station_agent.home.folder import SETTINGS_FILE_NAME, StationHome
 
     return StationHome.open(folder) if is_needed or (folder / SETTINGS_FILE_NAME).exists() else None
 

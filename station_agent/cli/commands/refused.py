@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from common.errors import InputError
-from common.terminal import JsonFlag, note, print_json, print_table
+from common.runtime.terminal import JsonFlag, note, print_json, print_table
 from station_agent.cli.app import app, home_folder
 
 
@@ -22,7 +22,7 @@ def refused(
     Example:
       orbeacon-station refused --retry
     """
-    from station_agent.home import StationHome
+    from station_agent.home.folder import StationHome
     from station_agent.status import describe_refused
 
     spool = StationHome.open(home_folder(context)).spool

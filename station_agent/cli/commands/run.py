@@ -2,7 +2,7 @@
 
 import typer
 
-from common.terminal import log_as_daemon
+from common.runtime.terminal import log_as_daemon
 from station_agent.cli.app import app, home_folder
 
 
@@ -14,13 +14,13 @@ def run(context: typer.Context) -> None:
     Example:
       orbeacon-station run
     """
-    from common.daemons import stop_on_signals
+    from common.runtime.daemons import stop_on_signals
 
     # Before the slow imports, so that an early signal is a clean stop too.
     stop = stop_on_signals()
 
     from station_agent.daemon import run_agent
-    from station_agent.home import StationHome
+    from station_agent.home.folder import StationHome
 
     log_as_daemon()
     run_agent(StationHome.open(home_folder(context)), stop)

@@ -4,7 +4,7 @@ import time
 
 import typer
 
-from common.terminal import JsonFlag, print_json, print_table
+from common.runtime.terminal import JsonFlag, print_json, print_table
 from station_agent.cli.app import app, home_folder
 
 _PASSES_SHOWN = 12
@@ -19,7 +19,7 @@ def status(context: typer.Context, as_json: JsonFlag = False) -> None:
     Example:
       orbeacon-station status --json
     """
-    from station_agent.home import StationHome
+    from station_agent.home.folder import StationHome
     from station_agent.status import station_status
 
     facts = station_status(StationHome.open(home_folder(context)), time.time())

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from common.terminal import JsonFlag, note, print_json
+from common.runtime.terminal import JsonFlag, note, print_json
 from station_agent.cli.app import app, home_folder
 from station_agent.cli.inputs import CenterOption, FormatOption, RateOption, StartOption, parse_start
 
@@ -39,8 +39,8 @@ def submit(
       orbeacon-station submit ranges.csv --sat 27392
       orbeacon-station submit recordings/*.sigmf-meta --sat 28521
     """
-    from common.daemons import is_held
-    from station_agent.home import StationHome
+    from common.runtime.daemons import is_held
+    from station_agent.home.folder import StationHome
     from station_agent.playback.beacons import RecordingOptions
     from station_agent.submission import submit_files
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from common.errors import InputError
 from common.gnss.ca_code import PERIOD_S, PRNS
-from common.ranges import MILLISECOND_M
+from common.observations.ranges import MILLISECOND_M
 from station_agent.dsp.relay.pull_in import PULL_IN_S, pull_in
 from station_agent.dsp.relay.search import SEARCH_S, Searcher
 from station_agent.dsp.relay.stretch import Stretch

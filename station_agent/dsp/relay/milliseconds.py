@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from common.gnss.ca_code import PERIOD_S, PERIODS_PER_BIT
 from common.gnss.handover import WEEK_S, gps_week_second
-from common.ranges import MILLISECOND_M
+from common.observations.ranges import MILLISECOND_M
 from station_agent.dsp.relay.forecast import Expectation
 from station_agent.dsp.relay.tracking import Delay, Track
 

@@ -10,7 +10,7 @@ import numpy as np
 from common.errors import InputError
 from common.gnss.ca_code import CHIP_RATE_HZ
 from common.gnss.states import SPEED_OF_LIGHT_M_S
-from common.ranges import FLAG_FREE_CLOCK, RelayRanges
+from common.observations.ranges import FLAG_FREE_CLOCK, RelayRanges
 from station_agent.dsp.relay.band import BandRanger, Tally
 from station_agent.dsp.relay.finder import DEFAULT_MAX_OFFSET_HZ, Finder
 from station_agent.dsp.relay.forecast import Expectation, Forecast

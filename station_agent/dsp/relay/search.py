@@ -11,9 +11,10 @@ import numpy as np
 from scipy import fft
 from scipy.special import gammainccinv
 
+from common.constants import L1_HZ
 from common.gnss.ca_code import PERIOD_S, harmonics
 from common.gnss.states import SPEED_OF_LIGHT_M_S
-from common.ranges import L1_HZ, MILLISECOND_M
+from common.observations.ranges import MILLISECOND_M
 from station_agent.dsp.complexes import Complexes, phasors, power
 from station_agent.dsp.relay.stretch import Signal, Stretch
 

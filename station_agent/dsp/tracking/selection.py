@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from common.arrays import Floats
-from common.series import PASS_GAP_S
+from common.observations.series import PASS_GAP_S
 from station_agent.dsp.beacon import MAX_TIME_SHIFT_S, Beacon, is_centre_spike
 from station_agent.dsp.paths.search import interpolate_cubic
 from station_agent.dsp.tracking.tracks import FREQUENCY, SIGMA, TIME, Track

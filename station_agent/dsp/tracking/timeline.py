@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from common.arrays import Floats
-from common.observations import FLAG_CLOCK_STEP, FLAG_DROPPED_SAMPLES, MAX_CURVE_POINTS, DopplerCurve
+from common.observations.doppler import FLAG_CLOCK_STEP, FLAG_DROPPED_SAMPLES, MAX_CURVE_POINTS, DopplerCurve
 from station_agent.dsp.tracking.tracks import CN0, FREQUENCY, SIGMA, TIME
 
 _HALF_POINT_S = 0.55

@@ -4,7 +4,7 @@ import socket
 import struct
 from contextlib import suppress
 
-from common.addresses import split_address
+from common.runtime.addresses import split_address
 from station_agent.receivers.drivers.link import DriverError, Opened, Request, Sink, steady_s
 from station_agent.receivers.drivers.rtl2832 import true_rate_hz
 

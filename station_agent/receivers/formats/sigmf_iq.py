@@ -13,7 +13,7 @@ import numpy as np
 
 from common.errors import InputError
 from common.formats.text import decode_text, located
-from common.observations import FLAG_CLOCK_STEP, FLAG_DROPPED_SAMPLES
+from common.observations.doppler import FLAG_CLOCK_STEP, FLAG_DROPPED_SAMPLES
 from common.timescales import parse_time
 from station_agent.receivers.formats.sample_files import Description, SampleRun, describe_run, open_binary
 

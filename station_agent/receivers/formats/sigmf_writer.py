@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Self
 
 from common.errors import OrbeaconError
-from common.files import UNFINISHED_SUFFIX, write_atomically
+from common.runtime.files import UNFINISHED_SUFFIX, write_atomically
 from common.timescales import format_time
 from station_agent.receivers.blocks import SampleBlock
 from station_agent.receivers.formats.sigmf_iq import BREAKS_KEY, DATA_SUFFIX, META_SUFFIX

@@ -6,12 +6,12 @@ import pytest
 from central.analysis.inputs.angles import load_tracks, place_tracks
 from central.analysis.inputs.sites import load_sites
 from central.dynamics.sgp4_orbit import elements_through_state
-from common.angles import AZEL, AngleTrack
 from common.elements import ElementSet
 from common.formats.angle_files import format_angles
 from common.formats.element_files import format_elements
 from common.formats.ephemeris_files import read_ephemerides
 from common.frames import state_itrf_to_teme
+from common.observations.angles import AZEL, AngleTrack
 from tests.angle_data import (
     KISLOVODSK_OFFSET,
     KISLOVODSK_STATE_ITRF,

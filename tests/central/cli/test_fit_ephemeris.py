@@ -12,7 +12,7 @@ from common.errors import InputError, OrbeaconError
 from common.formats.ccsds.oem import OemSegment, format_oem
 from common.formats.ephemeris_files import read_ephemerides
 from common.formats.tle import parse_tle
-from common.terminal import new_app
+from common.runtime.terminal import new_app
 from common.timescales import parse_time
 from tests.central.estimation.numerical.simulation import DAY_S, QUIET_UTC_S, true_orbit
 from tests.commands import SERVER, run

@@ -8,7 +8,7 @@ from central.network.intake import Intake
 from central.store.store import Store
 from common.formats.observation_files import read_any_observations
 from common.protocol.messages import Ack
-from station_agent.home import StationHome
+from station_agent.home.folder import StationHome
 from tests.central.homes import Operator, new_key
 from tests.commands import STATION, run, run_json
 

@@ -11,9 +11,9 @@ from central.console.language import language
 from central.console.pages import schedule
 from central.estimation.doppler.gate import too_few
 from central.store.records import Fit, Station
-from common.angles import AZEL, AngleTrack
-from common.pseudoranges import Pseudoranges
-from common.ranges import RelayRanges
+from common.observations.angles import AZEL, AngleTrack
+from common.observations.pseudoranges import Pseudoranges
+from common.observations.ranges import RelayRanges
 from common.sites import Site
 from tests.central import scenes
 from tests.central.console.networks import MARKUP, SATELLITE, page_paths

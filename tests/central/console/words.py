@@ -9,7 +9,7 @@ from jinja2 import Environment, nodes
 import central.console
 from central.operations.alerts import KINDS
 from central.store.accounts import Role
-from common import observation_kinds
+from common.observations import kinds as observation_kinds
 from common.protocol.messages import PassOutcome
 
 FOLDER = Path(central.console.__file__).parent

@@ -18,9 +18,9 @@ from central.twin.hearing import simulate_curve
 from central.twin.network import BEACON_HZ, STATIONS
 from central.twin.receivers import Receiver
 from central.twin.relay import MINSK
-from common.angles import RADEC
 from common.constants import DAY_S
-from common.passes import find_passes
+from common.observations.angles import RADEC
+from common.planning.passes import find_passes
 from common.sites import HorizonMask
 from tests.angle_data import simulate
 from tests.central.correlator.mixed_scenes import RELAY, Burnt, add, next_day_errors_km, relay_passes

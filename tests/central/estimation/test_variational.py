@@ -12,9 +12,9 @@ from central.estimation.variational.newton import check_solution, solve_variatio
 from central.measurements.angles import AngleObservable
 from central.measurements.doppler import DopplerObservable, DopplerPass, DopplerTrack
 from central.measurements.position import PositionObservable
-from common.angles import RADEC
 from common.doppler import doppler_factor
-from common.observations import DopplerCurve
+from common.observations.angles import RADEC
+from common.observations.doppler import DopplerCurve
 from tests.angle_data import (
     EPOCH_UTC_S,
     kislovodsk_bound,

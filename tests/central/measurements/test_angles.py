@@ -6,7 +6,7 @@ import pytest
 
 from central.measurements.angles import AngleObservable
 from central.measurements.refraction import nearness_share, refraction_arcsec
-from common.angles import AZEL, RADEC
+from common.observations.angles import AZEL, RADEC
 from tests.angle_data import KISLOVODSK, KISLOVODSK_UTC_S, against_sp3, kislovodsk_orbit, simulate
 
 TIMES = KISLOVODSK_UTC_S + np.arange(0, 378.0, 20)

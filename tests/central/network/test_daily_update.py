@@ -6,7 +6,7 @@ import time
 import pytest
 
 from central.network.daily_update import MAX_TRIES, DailyUpdate
-from common.daemons import is_held
+from common.runtime.daemons import is_held
 from common.timescales import parse_time
 from tests.commands import wait_until
 

@@ -16,7 +16,7 @@ from common.formats.gnss_files import read_gnss_orbits
 from common.protocol.messages import NewPlan
 from common.protocol.wire import decode_message, encode_message
 from common.timescales import parse_time
-from station_agent.schedule import plan_in_force
+from station_agent.home.schedule import plan_in_force
 from tests.link_samples import SITE, elements
 
 NOW_UTC_S = parse_time("2010-07-02T03:00")

@@ -14,7 +14,7 @@ from central.network.plan_making import Campaign, fitted_message
 from central.network.planner import Planner, unschedulable
 from central.store.records import Station, TrackedSatellite
 from common.errors import OrbeaconError
-from common.plans import Plan, ScheduledPass, Target
+from common.planning.plans import Plan, ScheduledPass, Target
 from common.protocol import wire
 from common.protocol.wire import FROM_SERVER, decode_message
 from common.sites import HorizonMask

@@ -5,7 +5,7 @@ import pytest
 from central.network.rate_limit import BURST_MESSAGES, BYTES_A_SECOND, MESSAGES_A_SECOND, Allowance, Pace
 from common.protocol.messages import Ack, TryLater
 from common.protocol.wire import MAX_MESSAGE_BYTES
-from station_agent.outbox import Outbox
+from station_agent.link.outbox import Outbox
 
 
 class Message:

@@ -24,7 +24,7 @@ WRITER = """
 import pathlib, sys
 from central.store.records import Station
 from central.store.store import Store
-from common.observations import DopplerCurve
+from common.observations.doppler import DopplerCurve
 from common.sites import Site
 import numpy as np
 sys.stdin.read()

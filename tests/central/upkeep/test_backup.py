@@ -4,6 +4,7 @@ import random
 import tracemalloc
 import zipfile
 from contextlib import closing
+from dataclasses import replace
 
 import pytest
 
@@ -210,3 +211,11 @@ def test_a_backup_of_an_older_schema_is_upgraded(backup, new, tmp_path, postgres
     )
     assert rows_of(postgres_url) == rows_of(backup.parent / "home/orbeacon.sqlite")
     assert execute(postgres_url, "SELECT version_num FROM alembic_version") > [("0002",)]
+
+
+def test_a_negative_zero_in_postgresql_restores_into_sqlite(postgres_url, tmp_path, new):
+    """Catalogues write a small decay as -.00000000, and SQLite keeps no sign on a zero."""
+    with Home.create(tmp_path / "home", postgres_url) as home:
+        home.store.elements.add_imported([replace(samples.elements(0), mean_motion_dot_rev_day2=-0.0)])
+        create_backup(home, tmp_path / "zero.zip")
+    assert "1 element sets" in new("backup", "restore", tmp_path / "zero.zip").stdout

@@ -24,7 +24,7 @@ from common.formats.rinex.observations import parse_observations, read_pseudoran
 from common.formats.rinex.writer import format_rinex
 from common.formats.site_files import read_sites
 from common.formats.space_weather import read_space_weather
-from station_agent.settings_file import parse_settings, read_settings_text
+from station_agent.home.settings_file import parse_settings, read_settings_text
 from tests.central.dynamics import weather_files
 
 READERS = {

@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 from skyfield.api import load
 from skyfield.positionlib import position_of_radec
 
-from common.angles import AZEL, FLAG_NO_ABERRATION, RADEC, AngleTrack
 from common.errors import InputError
 from common.formats.angle_files import format_angles, is_angle_file, read_angles, tracks_of_satellite
+from common.observations.angles import AZEL, FLAG_NO_ABERRATION, RADEC, AngleTrack
 from common.timescales import parse_time
 
 IOD = "23908 96 029C   4171 E 20200316192205771 17 25 1216076+260652 37 S"

@@ -9,7 +9,7 @@ import pytest
 from common.constants import SPEED_OF_LIGHT_KM_S
 from common.errors import InputError
 from common.formats.curve_files import CURVE_FORMATS, format_curves, read_curves
-from common.observations import FLAG_FROM_VELOCITY, VELOCITY_CARRIER_HZ, DopplerCurve
+from common.observations.doppler import FLAG_FROM_VELOCITY, VELOCITY_CARRIER_HZ, DopplerCurve
 from common.protocol.codec import encode_pass
 from common.sites import Site, find_site
 from common.timescales import format_time, parse_time

@@ -7,10 +7,10 @@ import ncompress
 import numpy as np
 import pytest
 
-from common import pseudoranges
 from common.errors import InputError
 from common.formats.rinex.observations import parse_observations, read_pseudoranges
-from common.pseudoranges import LIMITS, Pseudoranges
+from common.observations import pseudoranges
+from common.observations.pseudoranges import LIMITS, Pseudoranges
 from common.timescales import parse_time
 
 

@@ -6,15 +6,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from common.angles import RADEC, AngleTrack
 from common.errors import InputError
-from common.observation_kinds import KINDS
-from common.observations import MAX_CURVE_POINTS, DopplerCurve
+from common.observations.angles import RADEC, AngleTrack
+from common.observations.doppler import MAX_CURVE_POINTS, DopplerCurve
+from common.observations.kinds import KINDS
+from common.observations.pseudoranges import Pseudoranges
+from common.observations.ranges import RelayRanges
 from common.protocol.codec import MAX_PASS_BYTES, decode_pass, deflate, encode_pass, inflate, observation_id
 from common.protocol.messages import deliveries_for
 from common.protocol.wire import decode_message, encode_message
-from common.pseudoranges import Pseudoranges
-from common.ranges import RelayRanges
 from tests.link_samples import curve
 
 

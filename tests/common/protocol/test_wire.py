@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from common.observations import MAX_CURVE_POINTS
+from common.observations.doppler import MAX_CURVE_POINTS
 from common.protocol.messages import Ack, DopplerDelivery, Message, NewPlan, NotEnrolled, Refusal, TryLater
 from common.protocol.wire import (
     NewerProtocolError,

@@ -65,7 +65,7 @@ def test_bad_usage_exits_with_2(tmp_path, arguments, cause):
 
 
 def test_a_long_recording_shows_its_progress_apart_from_the_result(tmp_path, monkeypatch):
-    monkeypatch.setattr("common.progress.LOG_PERIOD_S", 0.001)
+    monkeypatch.setattr("common.runtime.progress.LOG_PERIOD_S", 0.001)
     feed = Extractor.feed
 
     def feed_once_progress_shows(extractor, block):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from common.observations import FLAG_CLOCK_STEP, FLAG_DROPPED_SAMPLES
+from common.observations.doppler import FLAG_CLOCK_STEP, FLAG_DROPPED_SAMPLES
 from station_agent.dsp.baseband.decimator import Decimator, choose_factor
 from station_agent.dsp.complexes import phasors
 from station_agent.dsp.extraction import extract

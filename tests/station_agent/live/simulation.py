@@ -7,9 +7,9 @@ import time
 from central.twin.iq import Synthesiser, digitise
 from station_agent.capture.observer import Observer
 from station_agent.clock.watch import ClockWatch
+from station_agent.home.schedule import Schedule
 from station_agent.receivers.drivers.link import Opened
 from station_agent.receivers.radio_process import Chunk, RadioError
-from station_agent.schedule import Schedule
 
 _CHUNK_S = 0.25
 

@@ -3,10 +3,10 @@ import time
 
 import pytest
 
-from common.observations import FLAG_CLOCK_STEP, FLAG_CLOCK_UNSYNCHRONISED
+from common.observations.doppler import FLAG_CLOCK_STEP, FLAG_CLOCK_UNSYNCHRONISED
 from station_agent.clock.quality import ClockQuality
 from station_agent.clock.watch import ClockWatch, read_clock
-from station_agent.settings import ClockSection
+from station_agent.home.settings import ClockSection
 from tests import link_samples as samples
 from tests.commands import free_port
 from tests.station_agent.skies import tracking

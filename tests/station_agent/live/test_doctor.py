@@ -3,7 +3,7 @@ import time
 import pytest
 
 from station_agent.doctor import examine
-from station_agent.schedule import Schedule
+from station_agent.home.schedule import Schedule
 from tests import link_samples as samples
 from tests.central.homes import Operator
 from tests.commands import SERVER, daemon, free_port, wait_until

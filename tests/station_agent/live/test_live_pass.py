@@ -9,11 +9,11 @@ from central.home import Home
 from central.twin.iq_scene import Scene
 from central.twin.rtl_tcp_server import RtlTcpServer
 from common.formats.element_files import format_elements, read_elements
-from common.observations import DopplerCurve
-from common.passes import find_passes
+from common.observations.doppler import DopplerCurve
+from common.planning.passes import find_passes
 from common.propagation import propagate_itrf
 from common.sites import HorizonMask
-from station_agent.schedule import Schedule
+from station_agent.home.schedule import Schedule
 from station_agent.status import station_status
 from tests.central.homes import Operator
 from tests.commands import SERVER, STATION, daemon, free_port, run, run_json, wait_until

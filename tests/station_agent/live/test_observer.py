@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from common.errors import OrbeaconError
-from common.observations import FLAG_CLOCK_STEP, FLAG_DROPPED_SAMPLES
+from common.observations.doppler import FLAG_CLOCK_STEP, FLAG_DROPPED_SAMPLES
 from station_agent.dsp.beacon import Beacon
 from station_agent.dsp.extraction import extract
+from station_agent.home.spool import Spool
 from station_agent.receivers.recordings import open_recording
-from station_agent.spool import Spool
 from tests.link_samples import START_UTC_S
 from tests.station_agent.live.simulation import Simulation
 from tests.station_agent.skies import CARRIER_HZ, Sky, make_home, spooled

@@ -14,10 +14,10 @@ from central.twin.rtl_tcp_server import RtlTcpServer
 from station_agent.capture.guarded_radio import open_receiver
 from station_agent.capture.trial import try_radio
 from station_agent.capture.tuning import Tuning
+from station_agent.home.settings import RadioSection
 from station_agent.receivers.drivers import child, link
 from station_agent.receivers.drivers.rtl2832 import EXACT_RATES_HZ, true_rate_hz
 from station_agent.receivers.radio_process import RadioError
-from station_agent.settings import RadioSection
 from tests.commands import free_port, wait_until
 from tests.station_agent.skies import Sky
 

@@ -10,10 +10,10 @@ import pytest
 
 from common.propagation import propagate_itrf
 from station_agent.doctor import examine
+from station_agent.home.schedule import Schedule
+from station_agent.home.settings import RotatorSection
 from station_agent.rotator.pointing import Pointer, fit_to_limits
 from station_agent.rotator.rotctld import Limits, RotatorError, Rotctld
-from station_agent.schedule import Schedule
-from station_agent.settings import RotatorSection
 from tests.commands import free_port, wait_until
 from tests.link_samples import SATELLITE
 from tests.station_agent.skies import CARRIER_HZ, Sky, make_home

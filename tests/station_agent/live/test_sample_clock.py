@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from common.observations import FLAG_CLOCK_STEP, FLAG_DROPPED_SAMPLES
+from common.observations.doppler import FLAG_CLOCK_STEP, FLAG_DROPPED_SAMPLES
 from station_agent.receivers.radio_process import RadioError
 from station_agent.receivers.sample_clock import SampleClock
 

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from common.plans import DEFAULT_RADIO_SPAN_HZ
+from common.planning.plans import DEFAULT_RADIO_SPAN_HZ
 from station_agent.capture.tuning import choose_tuning
 from station_agent.dsp.beacon import Beacon
 

@@ -10,7 +10,7 @@ import pytest
 import sigmf
 from scipy.io import wavfile
 
-from common.observations import FLAG_CLOCK_STEP
+from common.observations.doppler import FLAG_CLOCK_STEP
 from station_agent.dsp.extraction import extract
 from station_agent.receivers.blocks import SampleBlock
 from station_agent.receivers.formats.sigmf_writer import SigmfWriter

@@ -9,10 +9,10 @@ from central.twin.constellation import gps_constellation
 from central.twin.relay import RelayScene
 from central.twin.relay_iq import Receiver, synthesise_relay
 from central.twin.relay_recordings import PAPER_CN0_DBHZ, relayed_signals
+from common.observations.ranges import MILLISECOND_M
 from common.propagation import propagate_itrf
 from common.protocol.messages import RangeDelivery
 from common.protocol.wire import decode_message
-from common.ranges import MILLISECOND_M
 from station_agent.dsp.relay.forecast import forecast_from
 from station_agent.dsp.relay.ranging import Band, Ranger, range_sources
 from station_agent.receivers.blocks import SampleBlock

@@ -14,7 +14,7 @@ from common.formats.range_files import read_ranges
 from common.formats.tle import format_tle
 from station_agent.cli.app import app
 from station_agent.cli.commands import ranges as _  # noqa: F401
-from station_agent.schedule import Schedule
+from station_agent.home.schedule import Schedule
 from tests.station_agent.relay.relay_sky import OVERHEAD_UTC_S, UHF, VHF, RelaySky, spooled_ranges
 from tests.station_agent.skies import make_home
 

@@ -10,7 +10,7 @@ from central.twin.relay_iq import Receiver
 from common.arrays import rms
 from common.gnss.ca_code import CHIP_RATE_HZ, ca_code
 from common.gnss.states import SPEED_OF_LIGHT_M_S
-from common.ranges import FLAG_FREE_CLOCK
+from common.observations.ranges import FLAG_FREE_CLOCK
 from station_agent.dsp.relay.forecast import Expectation
 from station_agent.dsp.relay.ranging import Band, Ranger, range_sources
 from station_agent.receivers.blocks import SampleBlock, as_samples

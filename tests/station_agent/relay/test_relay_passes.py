@@ -10,7 +10,7 @@ import pytest
 from central.twin.iq import digitise
 from central.twin.relay_iq import Receiver, RelaySynthesiser
 from common.errors import InputError
-from common.ranges import FLAG_FREE_CLOCK, MILLISECOND_M
+from common.observations.ranges import FLAG_FREE_CLOCK, MILLISECOND_M
 from station_agent.receivers.drivers.link import Opened
 from station_agent.receivers.radio_process import Chunk, RadioError
 from station_agent.receivers.recordings import open_recording

@@ -7,10 +7,10 @@ from central.estimation.angles.fit import ShortArcError, fit_angles
 from central.estimation.numerical.best_tle import best_tle
 from central.estimation.numerical.geometry import Shape
 from central.measurements.angles import CLOCK
-from common.angles import AZEL, FLAG_NO_ABERRATION, RADEC
 from common.arrays import norm, rms
 from common.errors import InputError, OrbeaconError
 from common.formats.element_files import read_elements
+from common.observations.angles import AZEL, FLAG_NO_ABERRATION, RADEC
 from tests.angle_data import (
     EPOCH_UTC_S,
     astrianet_pass,

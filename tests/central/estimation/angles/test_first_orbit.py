@@ -6,8 +6,8 @@ from central.dynamics.oblate_kepler import J2_KM2, elements_of_states, positions
 from central.estimation.angles.gauss import gauss_states
 from central.estimation.angles.search import find_first_orbits
 from central.estimation.angles.sightings import Sightings
-from common.angles import RADEC
 from common.frames import state_itrf_to_teme
+from common.observations.angles import RADEC
 from common.propagation import propagate_teme
 from tests.angle_data import KISLOVODSK, KISLOVODSK_UTC_S, campaign, kislovodsk_orbit, simulate
 from tests.central.scenes import COSMOS

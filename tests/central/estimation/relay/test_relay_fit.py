@@ -17,7 +17,7 @@ from common.errors import OrbeaconError
 from common.gnss.orbits import GnssOrbits, MissingOrbitsError
 from common.gnss.records import ERA_S
 from common.gnss.states import SPEED_OF_LIGHT_M_S
-from common.ranges import MILLISECOND_M, RelayRanges
+from common.observations.ranges import MILLISECOND_M, RelayRanges
 from common.sites import Site
 from tests.relay_data import NOON_UTC_S, changed, chosen, errors_m, twin_pass, twin_scene
 

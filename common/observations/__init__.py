@@ -1,0 +1,1 @@
+"""The kinds of observation, each a pass at a time."""

@@ -1,0 +1,1 @@
+"""Passes, their sharing of one radio, and the plan that a station gets."""

@@ -1,0 +1,1 @@
+"""What a command or a daemon needs of its machine."""

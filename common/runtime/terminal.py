@@ -1,0 +1,121 @@
+"""What both commands share: results on standard output, logs and errors on standard error, exit codes."""
+
+import atexit
+import gc
+import json
+import logging
+import os
+import shutil
+import sys
+import threading
+import time
+from collections.abc import Iterable, Sequence
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperGroup
+
+from common.errors import InputError, OrbeaconError
+from common.runtime.progress import erase_progress
+
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON value.")]
+
+_START_S, _OBJECTS_BETWEEN_COLLECTIONS = 3.0, 1_000_000
+_USUAL_THRESHOLDS = gc.get_threshold()
+
+
+class _SortedGroup(TyperGroup):
+    def list_commands(self, ctx: Any) -> list[str]:
+        return sorted(self.commands)
+
+
+def new_app(help_text: str, example: str) -> typer.Typer:
+    return typer.Typer(
+        cls=_SortedGroup,
+        help=f"{help_text}\n\nExample: {example}",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+
+
+def run_app(app: typer.Typer, name: str) -> None:
+    """Run a command line, and turn Orbeacon's own errors into one message and their exit code."""
+    # The matrices here are small: BLAS threads only fight the worker processes for the cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many lasting objects. Searching them for garbage, then and at exit, slows a command.
+    back_to_normal = threading.Timer(_START_S, gc.set_threshold, _USUAL_THRESHOLDS)
+    back_to_normal.daemon = True
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    back_to_normal.start()
+    atexit.register(gc.freeze)
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
+    logging.basicConfig(level=logging.WARNING, format="%(message)s")
+    try:
+        app(prog_name=name)
+    except OrbeaconError as error:
+        note(f"{name}: {error}")
+        sys.exit(error.exit_code)
+    except OSError as error:
+        note(f"{name}: {error}")
+        sys.exit(OrbeaconError.exit_code)
+
+
+def log_as_daemon() -> None:
+    """Log routine events too, each with its UTC time."""
+    logging.Formatter.converter = time.gmtime
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%FT%TZ", force=True)
+    for package in ("central", "common", "station_agent"):
+        logging.getLogger(package).setLevel(logging.INFO)
+
+
+def time_option(text: str, option: str) -> float:
+    """The UTC instant that an option's value spells."""
+    from common.timescales import parse_time
+
+    try:
+        return parse_time(text)
+    except InputError as error:
+        raise InputError(error.cause, option) from None
+
+
+def note(message: str) -> None:
+    """Progress or a remark, kept apart from the result."""
+    erase_progress()
+    print(message, file=sys.stderr, flush=True)
+
+
+def print_json(value: object) -> None:
+    print(json.dumps(value, indent=2, allow_nan=False))
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]], title: str | None = None) -> None:
+    """Cells are shown as plain text, whatever markup they seem to hold."""
+    cells = [list(headings), *([str(cell) for cell in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    lines = ["   ".join(map(str.ljust, row, widths)) for row in cells]
+    if title:
+        print(title)
+    # Piped output is read by line, so rows must not wrap.
+    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else 10_000
+    is_simple = all(line.isascii() and line.isprintable() for line in lines)
+    if is_simple and len(lines[0]) <= width and sys.stdout.encoding == "utf-8":
+        print(lines[0], "─" * len(lines[0]), *lines[1:], sep="\n")
+    else:
+        _print_folded(cells, width)
+
+
+def _print_folded(cells: Sequence[Sequence[str]], width: int) -> None:
+    """Rich knows wide letters and narrow screens, but is slow to import and to lay out."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for heading in cells[0]:
+        table.add_column(Text(heading), overflow="fold")
+    for row in cells[1:]:
+        table.add_row(*map(Text, row))
+    Console(width=width).print(table)

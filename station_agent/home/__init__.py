@@ -1,0 +1,1 @@
+"""What a station holds on disk: settings, key, plan and spool."""

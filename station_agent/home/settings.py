@@ -1,0 +1,225 @@
+"""The station's settings.
+
+To add a section, subclass `Section`, describe each field, and give `Settings` a field of that type with a
+default.
+"""
+
+from collections.abc import Callable
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, field_validator
+
+from common.errors import InputError
+from common.protocol.keys import check_public_key
+from common.protocol.sockets import check_address
+from common.runtime.addresses import split_address
+from common.sites import MAX_NAME_LENGTH
+from station_agent.receivers.drivers.rtl2832 import takes_rate
+
+SETTINGS_VERSION = 1
+
+
+def _host_and_port(text: str) -> str:
+    split_address(text)
+    return text
+
+
+def check_name(text: str) -> str:
+    if not (text.strip() and text.isprintable() and len(text) <= MAX_NAME_LENGTH):
+        raise InputError(f"a station's name must be 1 to {MAX_NAME_LENGTH} printable characters")
+    return text.strip()
+
+
+def _checked_by(check: Callable[[str], str]) -> AfterValidator:
+    def validate(text: str) -> str:
+        try:
+            return check(text)
+        except InputError as error:
+            raise ValueError(error.cause) from None
+
+    return AfterValidator(validate)
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class StationSection(Section):
+    name: Annotated[str, _checked_by(check_name)] = Field(
+        description="Shown in logs and by `status`. The server knows the station by its key, not by this."
+    )
+
+
+class CentralSection(Section):
+    address: Annotated[str, _checked_by(check_address)] = Field(
+        description="Where `orbeacon serve` listens, as tcp://HOST:PORT."
+    )
+    public_key: Annotated[str, _checked_by(check_public_key)] = Field(
+        description="The server's public key, as `orbeacon init` prints it."
+    )
+    health_interval_s: float = Field(
+        default=300.0, ge=1, le=3600, description="Seconds between health reports to the server."
+    )
+
+
+class RadioSection(Section):
+    driver: Literal["none", "rtlsdr", "rtl_tcp", "soapysdr"] = Field(
+        default="none",
+        description='"rtlsdr", "rtl_tcp" or "soapysdr". With "none" no pass is recorded.',
+    )
+    device: str = Field(
+        default="",
+        validate_default=True,
+        description="rtlsdr: a serial number, or empty for the first dongle. rtl_tcp: HOST:PORT. "
+        'soapysdr: its device arguments, such as "driver=airspy".',
+    )
+    sample_rate_hz: float | None = Field(
+        default=None,
+        ge=8e3,
+        le=10e6,
+        description="Unset: the lowest of an RTL-SDR's exact rates that holds the pass's beacons.",
+    )
+    gain_db: float | None = Field(default=None, ge=-20, le=120, description="Unset: automatic gain.")
+    ppm: float = Field(
+        default=0.0,
+        ge=-200,
+        le=200,
+        description="How fast the radio's oscillator runs. Positive if signals show below their frequency.",
+    )
+    bias_tee: bool = Field(default=False, description="Power an amplifier through the cable during passes.")
+    antenna: str | None = Field(default=None, description="soapysdr only: the name of the input.")
+    latency_s: float = Field(
+        default=0.0,
+        ge=0,
+        le=2,
+        description="The least delay from antenna to host, taken off the time stamps.",
+    )
+    max_offset_hz: float | None = Field(
+        default=None,
+        ge=0,
+        le=500e3,
+        description="How far from nominal to search for a carrier, Doppler aside. Unset: 15 kHz or 30 ppm.",
+    )
+
+    @field_validator("device")
+    @classmethod
+    def _check_device(cls, device: str, others: ValidationInfo) -> str:
+        if others.data.get("driver") == "rtl_tcp":
+            split_address(device)
+        # Without it SoapySDR searches the network, and may settle on the sound card.
+        if others.data.get("driver") == "soapysdr" and "driver=" not in device.replace(" ", ""):
+            raise ValueError('it must name the SoapySDR module, as in "driver=airspy"')
+        return device
+
+    @field_validator("sample_rate_hz")
+    @classmethod
+    def _check_rate(cls, rate_hz: float | None, others: ValidationInfo) -> float | None:
+        if rate_hz and others.data.get("driver") in ("rtlsdr", "rtl_tcp") and not takes_rate(rate_hz):
+            raise ValueError("an RTL-SDR gives 225001 to 300000, or 900001 to 2400000, without loss")
+        return rate_hz
+
+
+class RelaySection(Section):
+    radio_band_hz: float | None = Field(
+        default=None,
+        ge=1e6,
+        le=1e11,
+        description="The band of a GPS relay that the radio takes. A second radio takes the other. "
+        "Unset: the relay's first.",
+    )
+    vhf_delay_ns: float = Field(
+        default=0.0,
+        ge=-1e6,
+        le=1e6,
+        description="The delay of antenna, cable and receiver below 300 MHz, taken off the ranges.",
+    )
+    uhf_delay_ns: float = Field(
+        default=0.0,
+        ge=-1e6,
+        le=1e6,
+        description="The same above 300 MHz. An error of 51 ns between the two is 1 TECU.",
+    )
+    locked_clock: bool = Field(
+        default=False,
+        description="The receivers sample by one GPS-disciplined clock, and start on its pulse of a whole "
+        "second. Electron content needs it. Leave it off for ordinary dongles.",
+    )
+    max_offset_hz: float | None = Field(
+        default=None,
+        ge=0,
+        le=200e3,
+        description="How far the relay's oscillator and the radio's may move the carriers. Unset: 15 kHz.",
+    )
+
+
+class ClockSection(Section):
+    gpsd: Annotated[str, AfterValidator(_host_and_port)] | None = Field(
+        default=None, description='Where gpsd listens on this host, usually "localhost:2947".'
+    )
+    source: Literal["auto", "chrony", "gpsd", "kernel", "none"] = Field(
+        default="auto",
+        description='Who tells how good the clock is: "chrony", "gpsd", "kernel", "none" or "auto".',
+    )
+    unsynchronised_sigma_s: float = Field(
+        default=2.0,
+        ge=0,
+        le=600,
+        description="The clock error that curves state while nothing keeps the clock.",
+    )
+
+    @field_validator("source")
+    @classmethod
+    def _check_source(cls, source: str, others: ValidationInfo) -> str:
+        if source == "gpsd" and others.data.get("gpsd") is None:
+            raise ValueError('it needs clock.gpsd, such as "localhost:2947"')
+        return source
+
+
+class RotatorSection(Section):
+    address: Annotated[str, AfterValidator(_host_and_port)] | None = Field(
+        default=None,
+        description='Where Hamlib\'s rotctld listens, usually "localhost:4533". Unset: no rotator.',
+    )
+    step_deg: float = Field(default=2.0, gt=0, le=45, description="The smallest move that is sent.")
+    park_deg: tuple[float, float] | None = Field(
+        default=None, description="[azimuth, elevation] between passes. Unset: it stays where it is."
+    )
+
+
+class RecordingsSection(Section):
+    quota_mb: float = Field(
+        default=0.0,
+        ge=0,
+        le=1e9,
+        description="Keep this many megabytes of the latest passes' samples, as SigMF in recordings/.",
+    )
+    waterfalls_kept: int = Field(
+        default=200,
+        ge=0,
+        le=100_000,
+        description="Keep this many of the latest passes' pictures in waterfalls/.",
+    )
+
+
+class Settings(Section):
+    version: int = Field(default=SETTINGS_VERSION, ge=1)
+    station: StationSection
+    central: CentralSection
+    radio: RadioSection = RadioSection()
+    second_radio: RadioSection = RadioSection()
+    relay: RelaySection = RelaySection()
+    clock: ClockSection = ClockSection()
+    rotator: RotatorSection = RotatorSection()
+    recordings: RecordingsSection = RecordingsSection()
+
+    @field_validator("second_radio")
+    @classmethod
+    def _check_second_radio(cls, second: RadioSection, others: ValidationInfo) -> RadioSection:
+        first = others.data.get("radio")
+        if first and second.driver != "none":
+            if first.driver == "none":
+                raise ValueError("it only serves a relay's other band; set up [radio] first")
+            is_unnamed = first.driver == "rtlsdr" and not (first.device and second.device)
+            if first.driver == second.driver and (first.device == second.device or is_unnamed):
+                raise ValueError("the two radios must each name a device of their own")
+        return second
