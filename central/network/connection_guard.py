@@ -38,7 +38,6 @@ _ROUND_S = 0.1
 _FRAME_OVERHEAD_BYTES = 42
 # Heartbeats are received, and never handed to the gateway.
 _HEARTBEAT_BYTES_S = 10.0
-_BACKED_UP_BYTES = 64 * 1024
 
 
 @dataclass
@@ -107,14 +106,15 @@ class ConnectionGuard:
                 for oldest in self._of(station)[:-MAX_CONNECTIONS_A_STATION]:
                     self._drop(oldest, f"it has more than {MAX_CONNECTIONS_A_STATION} connections")
 
-    def note_sent(self, descriptor: int, size_bytes: int) -> None:
+    def note_unsent(self, descriptor: int, size_bytes: int) -> None:
         with self._lock:
             if connection := self._connections.get(descriptor):
                 connection.unsent_bytes += size_bytes
 
-    def is_backed_up(self, descriptor: int) -> bool:
+    def unsent_bytes(self, descriptor: int, station: str) -> int | None:
+        """None once the station's connection has closed."""
         connection = self._connections.get(descriptor)
-        return connection is not None and connection.unsent_bytes > _BACKED_UP_BYTES
+        return connection.unsent_bytes if connection and connection.station == station else None
 
     def drop_station(self, station: str, cause: str) -> None:
         with self._lock:

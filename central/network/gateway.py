@@ -5,7 +5,6 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass
 from typing import Self
 
 import zmq
@@ -14,8 +13,8 @@ from central.network.authenticator import Authenticator
 from central.network.connection_guard import ConnectionGuard
 from central.network.intake import Arrival, Intake
 from central.network.plan_feed import PlanFeed
-from central.network.plan_making import PackedPlan
 from central.network.rate_limit import Allowance, Pace
+from central.network.sessions import Sender, Sessions
 from common.errors import OrbeaconError
 from common.protocol.keys import KeyPair
 from common.protocol.messages import Message, NotEnrolled, TryLater
@@ -34,8 +33,6 @@ _SEND_BUFFER_BYTES = 128 * 1024
 # Messages that are waiting share a commit, so a slow disk limits commits a second and not passes.
 _BATCH_MESSAGES = 256
 _BATCH_BYTES = 8 * 1024 * 1024
-# Stations report their health at least hourly.
-_SESSION_LIFE_S = 2 * 3600.0
 _TOO_FAST = "this station is over its rate limit"
 
 
@@ -47,7 +44,6 @@ class Gateway:
         self._keys = keys
         self._intake = intake
         self._plans = plans
-        self._sessions: dict[str, _Session] = {}
         self._allowances: dict[str, Allowance] = {}
         self._quiet_log = QuietLog(_log)
 
@@ -62,6 +58,7 @@ class Gateway:
             resources.enter_context(self._authenticator.socket)
             self._router = resources.enter_context(new_socket(context, zmq.ROUTER, self._address))
             self.guard = resources.enter_context(ConnectionGuard(self._router))
+            self._sessions = Sessions(self._plans, self.guard, self._authenticator.station_of, self._send)
             self._listen()
             self._resources = resources.pop_all()
         return self
@@ -80,7 +77,7 @@ class Gateway:
             self.guard.catch_up()
             self._take_batch()
             if time.monotonic() >= next_round_s:
-                self._tend_sessions()
+                self._sessions.tend(time.monotonic())
                 next_round_s = time.monotonic() + _TICK_S
             on_turn()
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from central.network.connection_guard import ConnectionGuard
 from central.network.plan_feed import PlanFeed
 from central.network.plan_making import PackedPlan
-from common.daemons import QuietLog
 from common.protocol.messages import NotEnrolled
 from common.protocol.sockets import SLOWEST_LINK_BYTES_S
 from common.protocol.wire import encode_message
+from common.runtime.daemons import QuietLog
 
 _log = logging.getLogger(__name__)
 
@@ -83,7 +83,7 @@ class Sessions:
             self._next_plan_s.pop(station, None)
         if (plan := self._plans.latest(station)) is None or plan == session.plan_sent:
             return True
-        # Answers wait behind a plan. Sent anew on each connection, one that never arrives would stop them all.
+        # Answers wait behind a plan. One that never arrives, sent on each connection, would stop them all.
         if now_s < self._next_plan_s.get(station, 0.0):
             self._quiet_log.warn(station, f"the link to {station} failed under its plan, so the next waits")
             return True
