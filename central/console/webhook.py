@@ -1,5 +1,6 @@
 """Telling another program when alerts are raised and cleared."""
 
+import base64
 import http.client
 import json
 import logging
@@ -8,6 +9,7 @@ import urllib.request
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote_to_bytes, urlsplit
 
 from central.operations.alerts import Alert, describe_alert
 from common.runtime.daemons import QuietLog
@@ -28,6 +30,15 @@ class _NoRedirects(urllib.request.HTTPRedirectHandler):
 
     def redirect_request(self, *_: Any, **__: Any) -> None:
         return None
+
+
+def _request(url: str, body: object) -> urllib.request.Request:
+    """urllib takes a login in the URL for part of the host, and quotes it in its error."""
+    parts, headers = urlsplit(url), {"Content-Type": "application/json"}
+    login, _, host = parts.netloc.rpartition("@")
+    if login:
+        headers["Authorization"] = f"Basic {base64.b64encode(unquote_to_bytes(login)).decode()}"
+    return urllib.request.Request(parts._replace(netloc=host).geturl(), json.dumps(body).encode(), headers)
 
 
 class Webhook:
@@ -57,8 +68,7 @@ class Webhook:
         )
         body = {"at": format_time(time.time()), "text": text, "raised": raised, "cleared": cleared}
         try:
-            request = urllib.request.Request(self._url, json.dumps(body).encode())
-            request.add_header("Content-Type", "application/json")
+            request = _request(self._url, body)
             urllib.request.build_opener(_NoRedirects).open(request, timeout=_TIMEOUT_S).close()
         except (OSError, ValueError, http.client.HTTPException) as error:
             # The URL is often a secret, so the log does not hold it.

@@ -77,7 +77,7 @@ def listener():
         def do_POST(self):
             body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
             if server.status == 200:
-                server.taken.append(body)
+                server.taken.append(body | {"login": self.headers["Authorization"]})
             self.send_response(server.status)
             self.end_headers()
 
@@ -103,6 +103,14 @@ def test_the_webhook_sends_each_change_once_through_failures_and_restarts(listen
     restarted.report([])
     assert [(len(each["raised"]), len(each["cleared"])) for each in listener.taken] == [(1, 0), (0, 1)]
     assert listener.taken[0]["text"] == "Milkovo: Station is silent: since noon"
+
+
+def test_a_login_in_the_webhooks_url_is_sent_and_never_logged(listener, tmp_path, caplog):
+    webhook = Webhook(listener.url.replace("//", "//duty:open%20sesame@"), tmp_path, retry_s=0)
+    for listener.status in (500, 200):
+        webhook.report([Alert("silent-station", "since noon", "Milkovo")])
+    assert "webhook failed" in caplog.text and "sesame" not in caplog.text
+    assert [each["login"] for each in listener.taken] == ["Basic ZHV0eTpvcGVuIHNlc2FtZQ=="]
 
 
 def test_the_console_calls_the_webhook_with_nobody_looking(listener, connect, home):
