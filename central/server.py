@@ -1,7 +1,6 @@
 """`orbeacon serve`: the gateway in the main thread, with planning and the daily update as timed jobs."""
 
 import logging
-import sys
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -19,7 +18,7 @@ from central.network.planner import Planner
 from central.store.errors import StoreError, SupersededError
 from common.errors import InputError, OrbeaconError
 from common.protocol.keys import KEY_FILE_NAME
-from common.runtime.daemons import QuietLog, allow_many_connections
+from common.runtime.daemons import QuietLog, allow_many_connections, module_command
 from common.runtime.jobs import Jobs
 from common.runtime.watchdog import Watchdog
 
@@ -69,7 +68,8 @@ def run_server(home: Home, address: str, stop: threading.Event, console: Address
         upkeep = _Upkeep(jobs, stop)
         upkeep.every(_CONFIRM_PERIOD_S, "confirm that this is the only server", hold.confirm)
         upkeep.every(_PRUNE_PERIOD_S, "drop old waterfalls", home.prune)
-        scan = partial(gps_folder.scan_gps_folder, home.folder, home.store)
+        # Read in one go, years of files would outlast the watchdog, and begin again at each start.
+        scan = partial(gps_folder.scan_gps_folder, home.folder, home.store, gps_folder.SCAN_INTERVAL_S / 2)
         upkeep.every(gps_folder.SCAN_INTERVAL_S, "take in GPS orbits", scan)
         with Gateway(address, keys, Intake(home.store), plans) as gateway, jobs:
             _log.info("listening on %s with public key '%s'", address, keys.public_key)
@@ -106,8 +106,7 @@ def _start_console(home: Home, address: Address, children: ExitStack) -> None:
 def _daily_update(home: Home) -> DailyUpdate:
     at = home.settings.update_time_utc
     return DailyUpdate(
-        # -P keeps a folder named `central` in the working directory from being imported.
-        command=[sys.executable, "-P", "-m", "central", "--home", str(home.folder.resolve()), "update"],
+        command=module_command("central", "--home", home.folder.resolve(), "update", "--daily"),
         time_of_day_s=3600 * at.hour + 60 * at.minute + at.second,
         record_path=home.folder / UPDATE_RECORD_NAME,
         # The key is as old as the home, which missed no update before it existed.

@@ -27,6 +27,8 @@ _LONGEST_UPDATE_S = 20 * 3600.0
 
 RETRY_PERIOD_S = 600
 MAX_TRIES = 6
+SOME_FITS_FAILED = 3
+"""The exit code of an update that did every satellite but some. Another try would only refit the rest."""
 
 
 class DailyUpdate:
@@ -73,7 +75,7 @@ class DailyUpdate:
         self._cancelled.set()
 
     def _run_command(self) -> bool:
-        """Whether it ran to a good end."""
+        """Whether it got through all the satellites."""
         started_s = time.monotonic()
         # In a group of its own, so that ending it ends its workers too.
         with (
@@ -96,6 +98,8 @@ class DailyUpdate:
             relay.join()
         if child.returncode == 0:
             _log.info("daily update finished in %.0f s", time.monotonic() - started_s)
+        elif child.returncode == SOME_FITS_FAILED:
+            _log.error("daily update failed for some satellites, which the next one tries again")
         elif self._cancelled.is_set():
             _log.warning("daily update was cut short, and runs again at the next start")
         else:
@@ -105,7 +109,7 @@ class DailyUpdate:
                 self._tries,
                 MAX_TRIES,
             )
-        return child.returncode == 0
+        return child.returncode in (0, SOME_FITS_FAILED)
 
 
 def _log_lines(output: Iterable[str]) -> None:

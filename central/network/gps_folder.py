@@ -2,6 +2,7 @@
 
 import json
 import logging
+import math
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -22,22 +23,28 @@ _SETTLE_S = 5.0
 _log = logging.getLogger(__name__)
 
 
-def scan_gps_folder(home_folder: Path, store: Store) -> None:
-    """Import the files that are new or changed. They stay where they are, and a bad one is named once."""
+def scan_gps_folder(home_folder: Path, store: Store, limit_s: float = math.inf) -> None:
+    """Import the files that are new or changed. They stay where they are, and a bad one is named once.
+
+    Those that it has not reached after `limit_s` wait for the next scan.
+    """
     folder, record_path = home_folder / FOLDER_NAME, home_folder / _RECORD_NAME
     with suppress(OSError):
         folder.mkdir(exist_ok=True)
-    before, seen = _read_record(record_path), {}
+    before, seen, deadline_s = _read_record(record_path), {}, time.monotonic() + limit_s
     for path in sorted(folder.rglob("*")):
         if path.name.startswith(".") or path.name.endswith(_UNFINISHED) or not path.is_file():
             continue
         with suppress(FileNotFoundError):
             name, status = str(path.relative_to(folder)), path.stat()
             stamp = [status.st_size, status.st_mtime_ns]
-            if before.get(name) == stamp or _import(
-                path, store, abs(time.time() - status.st_mtime) > _SETTLE_S
-            ):
+            if before.get(name) == stamp:
                 seen[name] = stamp
+            elif _import(path, store, abs(time.time() - status.st_mtime) > _SETTLE_S):
+                seen[name] = stamp
+                if time.monotonic() >= deadline_s:
+                    seen = before | seen
+                    break
     if seen != before:
         # Without the record the files are only read again.
         with suppress(OrbeaconError):

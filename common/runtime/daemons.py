@@ -66,6 +66,11 @@ def is_held(lock_path: Path) -> bool:
         return True
 
 
+def module_command(module: str, *arguments: object) -> list[str]:
+    """-P keeps whatever is in the working directory, such as an uploaded file, from being imported."""
+    return [sys.executable, "-P", "-m", module, *map(str, arguments)]
+
+
 @contextmanager
 def tethered_group() -> Iterator[int]:
     """A process group for children. It is killed when the block ends, or this process dies in any way."""

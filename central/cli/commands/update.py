@@ -43,6 +43,7 @@ def update(
             help="Have this Dask scheduler's workers make the fits. Default: the setting dask_scheduler.",
         ),
     ] = None,
+    daily: Annotated[bool, typer.Option("--daily", hidden=True, help="`serve` runs this update.")] = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Correct the orbit of every satellite that has observations, or replay that for 00:00 of past days.
@@ -53,6 +54,7 @@ def update(
 
     from central.correlator.daily import update_home
     from central.correlator.workers.cluster import check_address
+    from central.network.daily_update import SOME_FITS_FAILED
     from central.network.gps_folder import scan_gps_folder
     from central.operations.descriptions import describe_update
 
@@ -75,7 +77,10 @@ def update(
         for warning in warnings:
             note(f"Warning, from satellite {number}: {warning}")
     if failed := sorted({each.satellite for each in updates if each.failed}):
-        raise OrbeaconError(f"the update failed for {', '.join(map(str, failed))}; the others were done")
+        error = OrbeaconError(f"the update failed for {', '.join(map(str, failed))}; the others were done")
+        if daily:
+            error.exit_code = SOME_FITS_FAILED
+        raise error
 
 
 def _update_times_utc_s(at: str | None, first: str | None, last: str | None) -> list[float]:

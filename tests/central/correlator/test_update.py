@@ -9,6 +9,7 @@ from central.correlator.update import run_updates, update_satellite
 from central.dynamics.sgp4_orbit import move_epoch
 from central.estimation.uncertainty import distance_km
 from central.home import Home
+from central.network.daily_update import SOME_FITS_FAILED
 from common.timescales import format_time
 from tests.central.homes import Operator
 from tests.central.scenes import COSMOS, FAR_EAST, after_burn, day, fill, moved, observe
@@ -145,6 +146,7 @@ def test_one_satellites_failure_stops_no_other(filled, tmp_path, monkeypatch):
     assert "no elements" in entries[3]["reason"]
     assert entries[799_500_001]["line1"] is None
     assert "failed for 1;" in done.stderr
+    Operator(tmp_path)("update", "--at", format_time(day(4)), "--sat", 1, "--daily", code=SOME_FITS_FAILED)
 
 
 @pytest.mark.parametrize(

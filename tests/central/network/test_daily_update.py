@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from central.network.daily_update import MAX_TRIES, DailyUpdate
+from central.network.daily_update import MAX_TRIES, SOME_FITS_FAILED, DailyUpdate
 from common.runtime.daemons import is_held
 from common.timescales import parse_time
 from tests.commands import wait_until
@@ -59,6 +59,12 @@ def test_a_failed_update_is_tried_again_but_not_for_ever(tmp_path, caplog):
     for _ in range(MAX_TRIES + 2):
         update.run_if_due()
     assert caplog.text.count("failed with exit code 1") == MAX_TRIES
+
+
+def test_one_satellites_failure_does_not_have_all_the_others_fitted_again(tmp_path, caplog):
+    update = update_running(f"raise SystemExit({SOME_FITS_FAILED})", tmp_path)
+    update.run_if_due()
+    assert "some satellites" in caplog.text and not update.is_due(time.time())
 
 
 def test_shutdown_ends_the_update_and_its_workers_and_leaves_it_owed(tmp_path):

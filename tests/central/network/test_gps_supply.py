@@ -82,6 +82,15 @@ def test_the_watched_folder_takes_each_file_once_and_names_a_bad_one_once(home, 
     assert len(home.store.gnss.sources()) == 2
 
 
+def test_a_scan_that_runs_out_of_time_keeps_its_place(home, data):
+    (home.folder / "gps").mkdir()
+    for name, imported in (("current.al3", "b"), ("20160331.alm", "c"), ("brdc1820.10n", "d")):
+        shutil.copy(data / "gnss/navigation" / name, home.folder / "gps" / imported)
+    for count in (1, 2, 3):
+        scan_gps_folder(home.folder, home.store, limit_s=0)
+        assert len(home.store.gnss.sources()) == count
+
+
 def test_each_satellite_is_warned_of_for_its_own_last_pass_and_a_day_is_read_once(home, data, monkeypatch):
     home.store.gnss.add(read_gnss_orbits([data / "gnss/navigation/brdc1820.10n"]), "brdc1820.10n")
     ends = ["2010-07-01T03:00", "2010-07-01T20:00", "2010-07-02T00:10", "2010-07-02T22:00", "2011-01-01"]
