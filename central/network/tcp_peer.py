@@ -40,7 +40,8 @@ class TcpPeer:
     @contextmanager
     def _borrowed(self) -> Iterator[socket.socket]:
         # Never a duplicate: were the number reused for the database's file, closing one would drop its locks.
-        connection = socket.socket(socket.AF_INET, socket.SOCK_STREAM, 0, self._descriptor)
+        # The family only sets the room for an address, and IPv6 has enough for either kind.
+        connection = socket.socket(socket.AF_INET6, socket.SOCK_STREAM, 0, self._descriptor)
         try:
             yield connection
         finally:
