@@ -23,5 +23,9 @@ class InputError(OrbeaconError):
         return f"{place}: {self.cause}" if place else self.cause
 
 
+def from_newer_release(source: object) -> OrbeaconError:
+    return OrbeaconError(f"{source}: was written by a newer release of Orbeacon; upgrade this one")
+
+
 class PropagationError(OrbeaconError):
     """An orbit model gives no believable position at the time asked for."""

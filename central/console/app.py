@@ -20,7 +20,7 @@ from central.console.pages import fits, observations, overview, satellites, sche
 from central.console.rendering import render
 from central.console.update_job import UpdateJob
 from central.home import Home
-from central.store.database import StoreError
+from central.store.errors import StoreError
 from common.errors import InputError, OrbeaconError
 
 _STATUS_OF_ERROR = ((InputError, 400), (StoreError, 503), (OrbeaconError, 409))

@@ -15,7 +15,7 @@ from central.console.address import is_loopback
 from central.console.context import Visitor
 from central.home import Home
 from central.operations.accounts import secret_hash
-from central.store.database import StoreError
+from central.store.errors import StoreError
 
 SESSION_COOKIE = "orbeacon_session"
 UPLOAD_PATH = "/api/v1/uploads"

@@ -4,14 +4,13 @@ import logging
 import select
 import socket
 import subprocess
-import sys
 import threading
 import time
 from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
-from common.runtime.daemons import tethered_group
+from common.runtime.daemons import module_command, tethered_group
 
 _log = logging.getLogger(__name__)
 
@@ -30,9 +29,7 @@ class ConsoleProcess:
     def __init__(self, folder: Path, listener: socket.socket, host: str, is_eager: bool) -> None:
         self._listener = listener
         self._due_s = time.monotonic() + (0 if is_eager else _START_UNASKED_AFTER_S)
-        # -P keeps a folder named `central` in the working directory from being imported.
-        module = [sys.executable, "-P", "-m", "central.console.serving"]
-        self._command = [*module, str(folder.resolve()), str(listener.fileno()), host]
+        self._command = module_command("central.console.serving", folder.resolve(), listener.fileno(), host)
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._supervise, name="console")
 

@@ -13,6 +13,7 @@ from central.home import Home
 from central.operations.audit import record_action
 from central.operations.descriptions import describe_update
 from central.store.errors import BusyError
+from common.runtime.daemons import module_command
 from common.timescales import format_time
 
 _NICENESS = 10
@@ -35,7 +36,7 @@ class UpdateJob:
 
     def start(self, actor: str, satellite: int | None) -> None:
         satellites = self._home.store.observations.satellites() if satellite is None else [satellite]
-        command = [sys.executable, "-P", "-m", __name__, str(self._home.folder.resolve())]
+        command = module_command(__name__, self._home.folder.resolve())
         command += [] if satellite is None else [str(satellite)]
         with self._lock:
             if self.progress["state"] == "running":

@@ -13,6 +13,7 @@ from typing import TypeVar
 
 from common.earth_orientation import adopt_table, table_in_use
 from common.errors import OrbeaconError
+from common.runtime.daemons import module_command
 
 # It yields to the gateway, but on a busy machine must still end well within the watchdog's patience.
 _NICENESS = 5
@@ -30,8 +31,7 @@ class Aside:
 
     def results(self, work: Callable[[], Iterable[_Result]]) -> Iterator[_Result]:
         """What `work` yields, as it comes. Both must pickle. It stops short, in silence, once closed."""
-        # -P keeps a folder named `central` in the working directory from being imported.
-        command = [sys.executable, "-P", "-m", __name__]
+        command = module_command(__name__)
         with self._lock:
             if self.is_closed:
                 return

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from central.network.gps_supply import orbits_for_stations
 from central.network.plan_making import Brief, Campaign
 from central.settings import Settings
-from central.store.database import StoreError
+from central.store.errors import StoreError
 from central.store.records import Station, TrackedSatellite
 from central.store.store import Store
 from common.elements import ElementSet

@@ -8,7 +8,7 @@ from common.protocol.messages import PassOutcome
 from common.timescales import format_time
 
 # Stations report at least hourly.
-_SILENT_S = 3900.0
+SILENT_S = 3900.0
 _LOW_DISK_BYTES = 200e6
 # A report can wait behind deliveries, so only a gross error of the clock shows from here.
 _GROSS_CLOCK_ERROR_S = 60.0
@@ -51,7 +51,7 @@ def describe_health(station: str, health: HealthReport | None, now_utc_s: float)
 def _problems(report: Mapping[str, Any], received_utc_s: float, now_utc_s: float) -> list[str]:
     readings = report["readings"]
     problems = [str(text) for name, text in readings.items() if name.endswith(".problem") and text]
-    if now_utc_s - received_utc_s > _SILENT_S:
+    if now_utc_s - received_utc_s > SILENT_S:
         problems.insert(0, f"silent for {(now_utc_s - received_utc_s) / 3600:.0f} h")
     clock_utc_s = readings.get("clock.utc_s")
     if isinstance(clock_utc_s, float) and abs(ahead_s := clock_utc_s - received_utc_s) > _GROSS_CLOCK_ERROR_S:

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from central.store.audit_log import AuditEntry
-from central.store.database import StoreError
+from central.store.errors import StoreError
 from central.store.store import Store
 from common.errors import OrbeaconError
 from common.formats.text import one_line

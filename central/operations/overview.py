@@ -6,13 +6,11 @@ from typing import Any
 
 from central.correlator import archive
 from central.network.gps_supply import gps_warnings
-from central.network.station_health import describe_health
+from central.network.station_health import SILENT_S, describe_health
 from central.store.records import ElementRecord, FitRecord, HealthReport, Station, TrackedSatellite
 from central.store.store import Store
 from common.constants import DAY_S
 
-# Stations report at least hourly.
-SILENT_S = 3900.0
 MANOEUVRE_NEWS_S = 7 * DAY_S
 # An orbit's expected error grows slowly, and takes milliseconds to work out.
 _SIGMA_STEP_S = 900
@@ -85,7 +83,7 @@ def reread_satellites(store: Store, network: NetworkState, numbers: Collection[i
         if any(each and each.relay_bands_hz for each in (tracking, old and old.tracking)):
             warnings = gps_warnings(store, now_utc_s)
         if (count := old.observations if old else 0) or tracking:
-            record, fit = store.elements.in_force(number), next(iter(store.browsing.fits(number, 1)), None)
+            record, fit = store.elements.in_force(number), next(iter(store.fits.latest(number, 1)), None)
             sigma_km, burn = _sigma_km(record, fit, now_utc_s, network.sigmas, {}), None
             if fit:
                 burn = store.browsing.manoeuvres(now_utc_s - MANOEUVRE_NEWS_S).get(number)

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from central.network.station_health import SILENT_S
 from central.operations.alerts import Alert, describe_alert
 from central.operations.descriptions import Entry, describe_fit, describe_station
 from central.operations.last_status import PASSES_SHOWN, keep_status, status_at
-from central.operations.overview import SILENT_S, NetworkState, SatelliteState, StationState
+from central.operations.overview import NetworkState, SatelliteState, StationState
 from central.operations.upcoming import Booking, Upcoming, describe_booking
 from common.constants import DAY_S
 from common.formats.element_files import describe_tle

@@ -12,7 +12,7 @@ from central.store.stations import station_identities
 from common.elements import MAX_CATALOGUE_NUMBER
 from common.errors import InputError
 from common.observations.kinds import ON_BOARD_KINDS, Measured, kind_of
-from common.protocol.codec import digest, stored_id
+from common.protocol.codec import encoded_content_id, stored_id
 
 Arrival = tuple[str | None, int, Measured, bytes]
 """A station's name, a satellite, a pass, and what `encode_pass` makes of that."""
@@ -54,7 +54,7 @@ def insert_new(connection: Connection, passes: Sequence[Arrival]) -> list[tuple[
 
 def id_of(station_name: str, satellite: int, arrays: bytes) -> str:
     """The codec's `observation_id`, of a pass that is encoded already."""
-    return stored_id(station_name, digest(f"{satellite}:".encode() + arrays))
+    return stored_id(station_name, encoded_content_id(satellite, arrays))
 
 
 def _row(

@@ -8,6 +8,7 @@ from sqlalchemy import ColumnElement, Executable, Select, case, func, select
 from central.store.console_schema import audit_log
 from central.store.database import Database
 from central.store.elements import select_fits
+from central.store.observations import with_latest_verdicts
 from central.store.records import ON_BOARD, Details, FitRecord, ObservationSummary, PassReport
 from central.store.rows import from_row, satellites_in
 from central.store.schema import (
@@ -68,18 +69,8 @@ class JudgedPass:
 
 
 def _select_observations() -> Select[Any]:
-    seen, excluded = verdicts.alias(), exclusions.c.reason.is_not(None)
-    latest_fit = (
-        select(fits.c.id).select_from(fits.join(seen)).where(seen.c.observation_id == observations.c.id)
-    )
-    latest_fit = (
-        latest_fit.order_by(fits.c.at_utc_s.desc(), fits.c.id.desc()).limit(1).correlate(observations)
-    )
-    is_latest = (verdicts.c.observation_id == observations.c.id) & (
-        verdicts.c.fit_id == latest_fit.scalar_subquery()
-    )
     verdict = case(
-        (excluded, "excluded"),
+        (exclusions.c.reason.is_not(None), "excluded"),
         (verdicts.c.used.is_(None), "new"),
         (verdicts.c.used, "used"),
         else_="rejected",
@@ -91,7 +82,7 @@ def _select_observations() -> Select[Any]:
         func.coalesce(exclusions.c.reason, verdicts.c.reason, "").label("reason"),
         verdicts.c.fit_id,
         *(verdicts.c.details[key].as_float().label(key) for key in ("rms_hz", "clock_error_s", "carrier_hz")),
-    ).select_from(observations.outerjoin(stations).outerjoin(exclusions).outerjoin(verdicts, is_latest))
+    ).select_from(with_latest_verdicts())
 
 
 _OBSERVATIONS = _select_observations()
@@ -131,11 +122,6 @@ class Browsing:
 
     def count_observations(self, since_utc_s: float) -> int:
         return int(self._rows(select(func.count()).where(observations.c.end_utc_s >= since_utc_s))[0][0])
-
-    def fits(self, satellite: int | None = None, limit: int = 25, offset: int = 0) -> list[FitRecord]:
-        query = select_fits() if satellite is None else select_fits(fits.c.satellite == satellite)
-        query = query.order_by(fits.c.at_utc_s.desc(), fits.c.id.desc()).limit(limit).offset(offset)
-        return [FitRecord(**row._mapping) for row in self._rows(query)]
 
     def last_fits(self) -> dict[int, FitRecord]:
         """Each satellite's latest."""

@@ -11,13 +11,11 @@ from sqlalchemy.exc import DBAPIError
 
 from central.store.backends.backend import Backend
 from central.store.backends.sqlite import Sqlite
-from central.store.errors import BusyError, StoreError, SupersededError
+from central.store.errors import StoreError
 from central.store.revisions import migrate, revision_of, stated_revision
 from central.store.schema import REVISION
 from central.store.url import parse_url
 from common.errors import OrbeaconError
-
-__all__ = ["PATIENCE_S", "BusyError", "Database", "StoreError", "SupersededError"]
 
 PATIENCE_S = 60.0
 """How long a writer waits for its turn."""
@@ -124,8 +122,6 @@ class Database:
 def _backend(location: Path | str) -> Backend:
     if isinstance(location, Path):
         return Sqlite(location)
-    if location.startswith("sqlite:///"):
-        return Sqlite(Path(location.removeprefix("sqlite:///")))
     url = parse_url(location)
     try:
         from central.store.backends.postgres import Postgres

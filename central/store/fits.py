@@ -61,10 +61,13 @@ class Fits:
         query = select_fits(fits.c.satellite == satellite, fits.c.fingerprint == fingerprint)
         return next(iter(self._records(query.order_by(fits.c.id.desc()).limit(1))), None)
 
-    def latest(self, satellite: int | None = None, limit: int | None = None) -> list[FitRecord]:
+    def latest(
+        self, satellite: int | None = None, limit: int | None = None, offset: int = 0
+    ) -> list[FitRecord]:
         """The fits of one satellite or of all, the latest `at` first."""
         query = select_fits() if satellite is None else select_fits(fits.c.satellite == satellite)
-        return self._records(query.order_by(fits.c.at_utc_s.desc(), fits.c.id.desc()).limit(limit))
+        query = query.order_by(fits.c.at_utc_s.desc(), fits.c.id.desc())
+        return self._records(query.limit(limit).offset(offset))
 
     def verdicts(self, fit_id: int) -> list[Verdict]:
         """In the time order of the observations."""

@@ -5,7 +5,7 @@ import time
 from collections.abc import Collection, Sequence
 from typing import Any
 
-from sqlalchemy import ColumnElement, Select, bindparam, exists, func, select
+from sqlalchemy import ColumnElement, Join, Select, bindparam, exists, func, select
 
 from central.store.arrivals import Arrival, insert_new
 from central.store.database import Database
@@ -131,21 +131,13 @@ class Observations:
 
     def summaries(self, satellite: int | None = None, station: str | None = None) -> list[ObservationSummary]:
         """Observations of every kind in time order, without their arrays."""
-        seen = verdicts.alias()
-        latest_fit = (
-            select(fits.c.id).select_from(fits.join(seen)).where(seen.c.observation_id == observations.c.id)
-        )
-        latest_fit = latest_fit.order_by(fits.c.at_utc_s.desc(), fits.c.id.desc()).limit(1)
-        is_latest = (verdicts.c.observation_id == observations.c.id) & (
-            verdicts.c.fit_id == latest_fit.correlate(observations).scalar_subquery()
-        )
         query = select(
             *(column for column in observations.c if column.name != "arrays"),
             stations.c.name,
             exclusions.c.reason.label("exclusion"),
             verdicts.c.used,
             verdicts.c.reason,
-        ).select_from(observations.outerjoin(stations).outerjoin(exclusions).outerjoin(verdicts, is_latest))
+        ).select_from(with_latest_verdicts())
         if satellite is not None:
             query = query.where(observations.c.satellite == satellite)
         with self._database.read() as connection:
@@ -198,6 +190,16 @@ class Observations:
                 )
                 for row in connection.execute(query.where(*conditions).order_by(*_IN_TIME_ORDER))
             ]
+
+
+def with_latest_verdicts() -> Join:
+    """Each observation with its station, its exclusion, and the verdict of the last fit that judged it."""
+    seen = verdicts.alias()
+    judged = select(fits.c.id).select_from(fits.join(seen)).where(seen.c.observation_id == observations.c.id)
+    last_fit = judged.order_by(fits.c.at_utc_s.desc(), fits.c.id.desc()).limit(1).correlate(observations)
+    is_own = verdicts.c.observation_id == observations.c.id
+    is_latest = is_own & (verdicts.c.fit_id == last_fit.scalar_subquery())
+    return observations.outerjoin(stations).outerjoin(exclusions).outerjoin(verdicts, is_latest)
 
 
 def _site(row: AnyRow) -> Site:

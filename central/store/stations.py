@@ -38,10 +38,6 @@ class Stations:
     def get(self, name: str) -> Station | None:
         return next(iter(self._select(stations.c.name_key == _name_key(name))), None)
 
-    def by_key(self, public_key: str) -> Station | None:
-        """The station that may connect with this key. None if the key is unknown or revoked."""
-        return next(iter(self._select(stations.c.public_key == public_key, ~stations.c.revoked)), None)
-
     def save(self, station: Station) -> None:
         """Add the station, or replace all but the spelling and last contact of the one with its name."""
         number = station.site.number

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from common.errors import OrbeaconError
+from common.runtime.daemons import module_command
 
 Checks = list[Callable[[], None]]
 """Each raises if its daemon has stopped."""
@@ -64,8 +65,7 @@ class Program:
                 process.wait()
 
     def _command(self, arguments: tuple[object, ...]) -> list[str]:
-        # -P keeps a folder of the package's name in the working directory from being imported.
-        return [sys.executable, "-P", "-m", self.package, "--home", str(self.home), *map(str, arguments)]
+        return module_command(self.package, "--home", self.home, *arguments)
 
 
 @contextmanager

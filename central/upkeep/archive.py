@@ -14,7 +14,7 @@ from pydantic import BaseModel, Field
 
 from central.home import DATABASE_FILE_NAME, RESTORING_FILE_NAME, SETTINGS_FILE_NAME
 from central.store.revisions import check_known
-from common.errors import InputError, OrbeaconError
+from common.errors import InputError, from_newer_release
 from common.protocol.keys import KEY_FILE_NAME
 from common.runtime.progress import progress
 
@@ -142,7 +142,7 @@ class Backup:
         with self._archive.open(MANIFEST_NAME) as stream:
             values = json.loads(stream.read(_MAX_MANIFEST_BYTES))
         if values["version"] > VERSION:
-            raise OrbeaconError(f"{self.path}: was written by a newer release of Orbeacon; upgrade this one")
+            raise from_newer_release(self.path)
         manifest = Manifest.model_validate(values)
         check_known(manifest.revision, self.path)
         return manifest

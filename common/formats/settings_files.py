@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from common.errors import InputError, OrbeaconError
+from common.errors import InputError, from_newer_release
 from common.formats.tabular.numbers import plain_number, reads_either_way
 from common.formats.text import ROW, line_at, located, one_line, quoted, read_text, refuse_excess
 
@@ -42,7 +42,7 @@ def parse_settings(text: str, path: Path, model: type[Model], version: int) -> M
         except RecursionError:
             raise InputError("is not valid TOML: it nests too deeply") from None
         if isinstance(found := values.get("version"), int) and found > version:
-            raise OrbeaconError(f"{path}: was written by a newer release of Orbeacon; upgrade this one")
+            raise from_newer_release(path)
         try:
             return model.model_validate(values)
         except ValidationError as error:

@@ -102,7 +102,11 @@ def inflate(packed: bytes) -> bytes:
 
 def content_id(satellite: int, measured: Measured) -> str:
     """How a station refers to its own observation. It need not know the name it is enrolled under."""
-    return digest(f"{satellite}:".encode() + encode_pass(measured))
+    return encoded_content_id(satellite, encode_pass(measured))
+
+
+def encoded_content_id(satellite: int, encoded_pass: bytes) -> str:
+    return digest(f"{satellite}:".encode() + encoded_pass)
 
 
 def stored_id(station_name: str, own_id: str) -> str:

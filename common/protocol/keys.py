@@ -12,7 +12,7 @@ import zmq
 from filelock import FileLock
 from zmq.utils import z85
 
-from common.errors import InputError, OrbeaconError
+from common.errors import InputError, OrbeaconError, from_newer_release
 from common.runtime.files import sync_folder, write_atomically
 
 _log = logging.getLogger(__name__)
@@ -68,7 +68,7 @@ def read_keys(path: Path) -> KeyPair:
         is_newer, secret_key = False, None
     # These are raised outside the handler, whose exception holds the file's text.
     if is_newer:
-        raise OrbeaconError(f"{path}: was written by a newer release of Orbeacon; upgrade this one")
+        raise from_newer_release(path)
     if not (isinstance(secret_key, str) and _is_key(secret_key)):
         raise OrbeaconError(f"{path}: is damaged; restore it, or delete it and enrol the new key")
     _keep_private(path)

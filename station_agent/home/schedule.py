@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from common.elements import ElementSet
-from common.errors import OrbeaconError
+from common.errors import OrbeaconError, from_newer_release
 from common.planning.plans import Plan, ScheduledPass
 from common.protocol.messages import NewPlan
 from common.protocol.wire import NewerProtocolError, ProtocolError, decode_message, encode_message
@@ -29,7 +29,7 @@ def read_plan(path: Path) -> Plan | None:
     except FileNotFoundError:
         return None
     except NewerProtocolError:
-        raise OrbeaconError(f"{path}: was written by a newer release of Orbeacon; upgrade this one") from None
+        raise from_newer_release(path) from None
     except ProtocolError as error:
         _log.warning("%s: is damaged, and the next contact replaces it: %s", path, error)
         return None

@@ -15,7 +15,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from common.errors import OrbeaconError
+from common.errors import OrbeaconError, from_newer_release
 from common.protocol.messages import Delivery
 from common.protocol.sockets import LONGEST_MESSAGE_S, SLOWEST_LINK_BYTES_S
 from common.protocol.wire import encode_message, message_id
@@ -134,9 +134,7 @@ class Spool:
             write_atomically(path, f"{SPOOL_VERSION}\n")
         version = path.read_bytes().strip()[:9]
         if version.isdigit() and int(version) > SPOOL_VERSION:
-            raise OrbeaconError(
-                f"{self._folder}: was written by a newer release of Orbeacon; upgrade this one"
-            )
+            raise from_newer_release(self._folder)
 
 
 def _read_reason(message_path: Path) -> str:

@@ -137,7 +137,7 @@ def pages(store):
             f"/satellites/{SATELLITE}/charts",
             [f"/satellites/{each}/charts" for each in numbers],
         ),
-        "a fit": (f"/fits/{fit_id}", [f"/fits/{store.browsing.fits(each)[0].id}" for each in numbers]),
+        "a fit": (f"/fits/{fit_id}", [f"/fits/{store.fits.latest(each, 1)[0].id}" for each in numbers]),
         "an observation": (f"/observations/{pass_id}", [f"/observations/{pass_id}"] * ROUNDS),
         "a station": ("/station?name=Milkovo", [f"/station{each}" for each in stations]),
         "  its graphs": ("/station/charts?name=Milkovo", [f"/station/charts{each}" for each in stations]),

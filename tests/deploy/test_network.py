@@ -40,7 +40,7 @@ def test_each_site_has_settings_that_init_takes(operator, tmp_path):
         assert settings.radio.driver == "rtlsdr"
         operator("station", "set", settings.station.name, f"--key={key}")
     with Home.open(operator.folder) as home:
-        enrolled = {home.store.stations.by_key(each.public_key).site for each in home.store.stations.all()}
+        enrolled = {each.site for each in home.store.stations.all() if each.enrolled}
     assert enrolled == SITES
 
 

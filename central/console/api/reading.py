@@ -115,7 +115,7 @@ def fits(
     console: TheConsole, satellite: SatelliteFilter = None, limit: Limit = 100, offset: Offset = 0
 ) -> list[Entry]:
     """The updates' outcomes, the latest first."""
-    return [*map(describe_fit, console.store.browsing.fits(satellite, limit, offset))]
+    return [*map(describe_fit, console.store.fits.latest(satellite, limit, offset))]
 
 
 @router.get("/fits/{fit_id}")

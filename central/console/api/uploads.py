@@ -5,7 +5,6 @@ import os
 import re
 import shutil
 import subprocess
-import sys
 import threading
 from collections.abc import Sequence
 from pathlib import Path
@@ -20,6 +19,7 @@ from central.operations.actor import ACTOR_VARIABLE
 from common.elements import MAX_CATALOGUE_NUMBER
 from common.errors import InputError
 from common.formats.text import one_line
+from common.runtime.daemons import module_command
 
 router = APIRouter(tags=["Actions"])
 
@@ -45,8 +45,7 @@ def upload(
         raise InputError("send one list of sites at a time")
     options = [f"--sat={satellite}"] if satellite is not None and kind in _TAKE_SATELLITE else []
     options += [f"--station={one_line(station)}"] if station and kind in _TAKE_STATION else []
-    # -P keeps the uploaded files, which are in the working directory, from being imported.
-    command = [sys.executable, "-P", "-m", "central", "--home", str(console.home.folder.resolve())]
+    command = module_command("central", "--home", console.home.folder.resolve())
     if not _imports.acquire(blocking=False):
         raise HTTPException(429, "other uploads are being read; try again in a moment")
     try:

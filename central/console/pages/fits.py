@@ -23,7 +23,7 @@ _MAX_COLOURED_STATIONS = 6
 def fits(
     request: Request, console: TheConsole, satellite: SatelliteFilter = None, page: PageNumber = 1
 ) -> Response:
-    rows = read_page(lambda limit, offset: console.store.browsing.fits(satellite, limit, offset), page, 15)
+    rows = read_page(lambda limit, offset: console.store.fits.latest(satellite, limit, offset), page, 15)
     return render(
         request,
         "fits",

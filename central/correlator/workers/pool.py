@@ -6,19 +6,17 @@ The standard library's pool loses every job when one worker dies, and cannot end
 import os
 import signal
 import subprocess
-import sys
 import threading
 from contextlib import ExitStack
 from multiprocessing.connection import Pipe
 
 from central.correlator.workers.release import ROOT
 from common.errors import OrbeaconError
-from common.runtime.daemons import tethered_group
+from common.runtime.daemons import module_command, tethered_group
 
 LONGEST_FIT_S = 1800.0
 
-# -P keeps a folder named `central` in the working directory from being imported.
-_COMMAND = (sys.executable, "-P", "-m", "central.correlator.workers.child")
+_COMMAND = module_command("central.correlator.workers.child")
 _THREAD_COUNTS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 

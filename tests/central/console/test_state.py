@@ -9,8 +9,9 @@ import pytest
 from central.console import monitor as monitor_module
 from central.console.monitor import Monitor
 from central.console.snapshot import Snapshot
+from central.network.station_health import SILENT_S
 from central.operations.last_status import FILE_NAME, last_status
-from central.operations.overview import SILENT_S, read_network
+from central.operations.overview import read_network
 from central.operations.upcoming import Outlook
 from central.store.records import TrackedSatellite
 from tests.central.console.networks import SATELLITE, health

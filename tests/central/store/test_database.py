@@ -13,7 +13,8 @@ from alembic.script import ScriptDirectory
 from sqlalchemy import text
 
 from central.store import migrations, schema
-from central.store.database import Database, StoreError, SupersededError
+from central.store.database import Database
+from central.store.errors import StoreError, SupersededError
 from central.store.store import Store
 from common.errors import InputError, OrbeaconError
 from tests.central.homes import curve_at

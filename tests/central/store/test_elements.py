@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from central.store.database import StoreError
+from central.store.errors import StoreError
 from central.store.records import Fit, Verdict
 from common.errors import InputError, OrbeaconError
 from tests.central.homes import curve_at

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import pytest
 
+from central.network.intake import Intake
 from central.store.records import Fit, PassReport, Station, Verdict
 from common.errors import InputError
 from common.protocol.codec import encode_pass, observation_id
@@ -68,11 +69,11 @@ def test_pass_reports_are_stored_once_for_each_station(store):
 
 
 def test_a_key_names_one_station_until_it_is_revoked(store):
-    assert store.stations.by_key("minsk-key").site == MINSK
+    assert Intake(store).roster()["minsk-key"] == MINSK.name
     with pytest.raises(InputError, match="belongs to station 'Minsk'"):
         store.stations.save(Station(MILKOVO, "minsk-key"))
     store.stations.save(Station(MINSK, "minsk-key", revoked=True))
-    assert store.stations.by_key("minsk-key") is None
+    assert "minsk-key" not in Intake(store).roster()
 
 
 def test_a_station_comes_back_whole_with_its_health(store):
