@@ -37,7 +37,8 @@ def scan_gps_folder(home_folder: Path, store: Store, limit_s: float = math.inf) 
             continue
         with suppress(FileNotFoundError):
             name, status = str(path.relative_to(folder)), path.stat()
-            stamp = [status.st_size, status.st_mtime_ns]
+            # The change time moves too when an unreadable file is given other rights.
+            stamp = [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
             if before.get(name) == stamp:
                 seen[name] = stamp
             elif _import(path, store, abs(time.time() - status.st_mtime) > _SETTLE_S):

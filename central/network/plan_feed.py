@@ -16,7 +16,7 @@ from common.runtime.jobs import Jobs
 
 _log = logging.getLogger(__name__)
 
-_REFRESH_S = 1
+_REFRESH_S, _UNATTENDED_S = 1, 60
 # Work that takes less than this is done at once, and in the job's own thread.
 _QUICK_S = 0.5
 # Longer work waits for changes to pause, as those of a daily update come for minutes on end.
@@ -42,6 +42,7 @@ class PlanFeed:
         self._flagged: Inputs | None = None
         self._failures: dict[int, str] = {}
         self._changes, self._first_change_s, self._last_change_s = 0, 0.0, 0.0
+        self._next_look_s = float("-inf")
         self._aside = Aside()
         self._quiet_log = QuietLog(_log)
         self._refresh_soon = jobs.every(_REFRESH_S, self._refresh_guarded)
@@ -66,6 +67,7 @@ class PlanFeed:
         followed = self._followed
         self._entries = {name: entry for name, entry in self._entries.items() if name in followed}
         if not followed:
+            self._flag_unattended(now_utc_s, now_s)
             return 0
         inputs = self._inputs = self._settled_inputs(followed, now_utc_s, now_s)
         stale = [name for name in followed if name in inputs.briefs and not self._is_current(name, inputs)]
@@ -73,9 +75,21 @@ class PlanFeed:
         if block := stale[: block_size(len(inputs.campaign.targets), inputs.campaign.window_s)]:
             self._plan(inputs, block, now_s)
         if self._flagged is not inputs:
-            self._planner.flag(inputs.without_elements | self._failures)
-            self._flagged = inputs
+            self._flag(inputs)
         return len(block)
+
+    def _flag_unattended(self, now_utc_s: float, now_s: float) -> None:
+        """With no station to plan for, the alerts on unschedulable satellites must still come and go."""
+        if now_s < self._next_look_s:
+            return
+        self._next_look_s = now_s + _UNATTENDED_S
+        if (inputs := self._planner.inputs(now_utc_s)) is not self._flagged:
+            self._failures = inputs.campaign.failures()
+            self._flag(inputs)
+
+    def _flag(self, inputs: Inputs) -> None:
+        self._planner.flag(inputs.without_elements | self._failures)
+        self._flagged = inputs
 
     def _refresh_guarded(self) -> None:
         try:

@@ -77,6 +77,9 @@ def test_the_watched_folder_takes_each_file_once_and_names_a_bad_one_once(home, 
         scan_gps_folder(home.folder, home.store)
     assert [each.file_name for each in home.store.gnss.sources()] == ["today"]
     assert caplog.text.count("error.html") == 1
+    bad.chmod(0o400)
+    scan_gps_folder(home.folder, home.store)
+    assert caplog.text.count("error.html") == 2, "new rights are worth another try"
     good.with_suffix(".part").replace(good)
     scan_gps_folder(home.folder, home.store)
     assert len(home.store.gnss.sources()) == 2

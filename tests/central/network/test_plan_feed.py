@@ -103,6 +103,16 @@ def test_a_child_process_makes_the_same_plans_and_flags_a_decayed_target(feed, h
     assert home.store.tracking.get(DECAYING.satellite).flag is None
 
 
+def test_flags_come_and_go_while_no_station_is_connected(home):
+    feed, number = PlanFeed(Planner(home.store, home.settings), NO_JOBS), DECAYING.satellite
+    home.store.tracking.track(TrackedSatellite(number, 400e6))
+    feed.refresh(EPOCH, 0)
+    assert "give no position" in home.store.tracking.get(number).flag
+    home.store.elements.add_imported([replace(LOW, satellite=number)])
+    feed.refresh(EPOCH, 60)
+    assert home.store.tracking.get(number).flag is None
+
+
 def test_a_child_that_dies_is_an_error_unless_it_was_closed():
     aside = Aside()
     with pytest.raises(OrbeaconError, match="exit code 1"):
