@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
 
 from common.arrays import Bools, Floats, Ints, norm
 from common.constants import EARTH_GM_KM3_S2
@@ -57,8 +58,9 @@ class Ephemeris:
         """Where `states_itrf` has an answer: inside an unbroken run of six rows or more."""
         return self._locate(time_utc_s)[1]
 
-    def states_itrf(self, time_utc_s: Floats) -> Floats:
-        """Shape (times, 6), from the Lagrange polynomial through the ten nearest positions."""
+    def states_itrf(self, time_utc_s: ArrayLike) -> Floats:
+        """The times' shape and then 6, from the Lagrange polynomial through the ten nearest positions."""
+        shape, time_utc_s = np.shape(time_utc_s), np.asarray(time_utc_s, float).ravel()
         row, covered = self._locate(time_utc_s)
         if not covered.all():
             when = format_time(time_utc_s[np.argmin(covered)])
@@ -73,7 +75,7 @@ class Ephemeris:
             nodes = start[these] + np.arange(count)[:, None]
             offsets_s = self._time_tai_s[nodes] - time_tai_s[these]
             states[these] = _value_and_rate(offsets_s, self.position_itrf_km[nodes])
-        return states
+        return states.reshape(*shape, 6)
 
     def clock_offset_s(self, time_utc_s: Floats) -> Floats:
         """Linear between the two nearest rows. NaN where either has no clock, or outside the table."""

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from common.arrays import Floats
 from common.errors import InputError
 from common.observations.series import TIME_RANGE_UTC_S, TimeSeries, check_within
@@ -33,6 +35,12 @@ class DopplerCurve(TimeSeries):
     flags: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
+        for name in ("time_utc_s", "frequency_hz", "sigma_hz", "cn0_dbhz", "strength"):
+            if (given := getattr(self, name)) is not None:
+                # numpy's own dates would pass for other instants if they were cast.
+                if (column := np.asarray(given)).dtype.kind not in "fiu":
+                    raise InputError(f"a curve's {name} must be plain numbers")
+                object.__setattr__(self, name, column.astype(float, copy=False))
         self._check_columns("curve", "point")
         check_within(self.time_utc_s, TIME_RANGE_UTC_S, "a curve's times must lie between 1957 and 2100")
         cause = "a curve needs whole received frequencies, between 1 MHz and 1000 GHz"

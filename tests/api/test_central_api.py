@@ -136,3 +136,14 @@ def test_newer_space_weather_is_taken_up(tmp_path, monkeypatch):
     (tmp_path / "SW.csv").write_text(weather_files.as_csv(weather_files.days()))
     api.use_space_weather(tmp_path / "SW.csv")
     assert api.format_time(space_weather.last_observed_utc_s()) == "2045-03-21T00:00:00Z"
+
+
+def test_curves_and_tables_take_plain_lists_and_numbers(data):
+    curve = api.DopplerCurve([0, 1, 2], (400_000_002, 400_000_001, 400_000_000), sigma_hz=[1, 1, 1])
+    assert curve.frequency_hz.dtype == curve.sigma_hz.dtype == float and curve.end_utc_s == 2
+    with pytest.raises(api.InputError, match="time_utc_s must be plain numbers"):
+        api.DopplerCurve(np.array(["2020-01-01"], "datetime64[ms]"), [400e6])
+    table = api.read_ephemeris(data / "gnss/navigation/igs15904.sp3", name="G05")
+    row_utc_s = float(table.time_utc_s[20])
+    assert table.states_itrf(row_utc_s)[:3] == pytest.approx(table.position_itrf_km[20], abs=1e-6)
+    assert table.states_itrf([row_utc_s, row_utc_s + 1]).shape == (2, 6)

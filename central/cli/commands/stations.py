@@ -112,7 +112,9 @@ def revoke(context: typer.Context, label: _Label) -> None:
 def list_stations(context: typer.Context, as_json: JsonFlag = False) -> None:
     """Show the stations.
 
-    Example: orbeacon station list --json; orbeacon list stations
+    Example: orbeacon station list --json
+
+    The same: orbeacon list stations
     """
     from central.operations.descriptions import describe_station
 
