@@ -16,6 +16,8 @@ from common.sites import Site
 # Three stations fill an arc in three days. One station needs a week, and a rarely heard satellite a month.
 _SHORTEST_DAYS, _USUAL_DAYS, _LONGEST_DAYS = 3.0, 10.0, 30.0
 _FEWEST_PASSES, _ENOUGH_PASSES, _MOST_PASSES_FOR_CLOCKS = 6, 40, 130
+# A large network hears a satellite thousands of times in three days. More than this only costs time.
+MOST_PASSES = 300
 # Poor clocks take more passes to average down to this, which is about SGP4's own error.
 _WANTED_TIMING_S = 0.045
 # A pass that begins before another may end this long after it.
@@ -45,21 +47,27 @@ def select_arc(
     if end_utc_s is None:
         return None
 
-    def last_days(days: float) -> list[Observation[DopplerCurve]]:
-        found = store.observations.of_satellite(satellite, at_utc_s, end_utc_s - days * DAY_S)
-        return [each for each in found if not each.excluded]
-
-    recent = last_days(_USUAL_DAYS)
-    if len(recent) < _FEWEST_PASSES:
-        recent = last_days(_LONGEST_DAYS)[-_FEWEST_PASSES:]
-    first_utc_s = end_utc_s - _SHORTEST_DAYS * DAY_S
-    for_clocks = round(min((clock_scatter_s / _WANTED_TIMING_S) ** 2, _MOST_PASSES_FOR_CLOCKS))
-    count = max(sum(each.curve.start_utc_s >= first_utc_s for each in recent), _ENOUGH_PASSES, for_clocks)
+    starts = store.observations.starts_utc_s(satellite, at_utc_s, end_utc_s - _USUAL_DAYS * DAY_S)
+    ids = list(starts)
+    if len(ids) < _FEWEST_PASSES:
+        starts = store.observations.starts_utc_s(satellite, at_utc_s, end_utc_s - _LONGEST_DAYS * DAY_S)
+        ids = list(starts)[-_FEWEST_PASSES:]
     since_utc_s = earliest_utc_s(store, satellite, at_utc_s, cut_utc_s)
+    first_utc_s = max(end_utc_s - _SHORTEST_DAYS * DAY_S, since_utc_s)
+    for_clocks = round(min((clock_scatter_s / _WANTED_TIMING_S) ** 2, _MOST_PASSES_FOR_CLOCKS))
+    count = max(sum(starts[each] >= first_utc_s for each in ids), _ENOUGH_PASSES, for_clocks)
+    recent = store.observations.with_ids(_thinned(ids[-max(count, _MOST_PASSES_FOR_CLOCKS) :]))
     chosen = [each for each in recent[-count:] if each.curve.start_utc_s >= since_utc_s]
     return Arc(
         chosen, recent, end_utc_s, since_utc_s, fingerprint_of({each.id: each.site for each in recent})
     )
+
+
+def _thinned(ids: list[str]) -> list[str]:
+    """Evenly, with both ends kept."""
+    if len(ids) <= MOST_PASSES:
+        return ids
+    return [ids[place * (len(ids) - 1) // (MOST_PASSES - 1)] for place in range(MOST_PASSES)]
 
 
 def read_curves(store: Store, satellite: int, at_utc_s: float, arc: Arc) -> Curves:

@@ -53,15 +53,10 @@ def select_mixed_arc(store: Store, satellite: int, at_utc_s: float, cut_utc_s: f
 
 def read_mixture(store: Store, satellite: int, at_utc_s: float, arc: MixedArc) -> Mixture:
     observations: _Observations = []
+    first_utc_s = max(arc.end_utc_s - ARC_DAYS[-1] * DAY_S, arc.earliest_utc_s)
     for kind, most in _MOST_PASSES.items():
-        # Each kind is read back only until there is enough of it.
-        for days in ARC_DAYS:
-            first_utc_s = max(arc.end_utc_s - days * DAY_S, arc.earliest_utc_s)
-            found = store.observations.of_satellite(satellite, at_utc_s, first_utc_s, [kind])
-            found = [each for each in found if not each.excluded]
-            if len(found) >= most:
-                break
-        observations += found[-most:]
+        ids = list(store.observations.starts_utc_s(satellite, at_utc_s, first_utc_s, kind))
+        observations += store.observations.with_ids(ids[-most:])
     observations.sort(key=lambda each: (each.measured.start_utc_s, each.id))
     span_utc_s = _gps_span_utc_s(observations)
     gps = store.gnss.between(*span_utc_s) if span_utc_s else GnssOrbits()

@@ -13,6 +13,7 @@ import numpy as np
 from central.dynamics.orbit import Orbit
 from central.estimation.pass_block import PassBlock, PassResults
 from central.estimation.priors import OrbitPrior, SpreadLearner, invert
+from central.estimation.shared_groups import SharedGroups
 from central.measurements.observable import Observable, Term
 from common.arrays import Bools, Floats
 from common.errors import PropagationError
@@ -99,24 +100,25 @@ class _Problem(Generic[OrbitT]):
         scale = np.linalg.norm(prior.root, axis=1).clip(1e-300)
         self._at = np.linalg.lstsq(prior.root / scale[:, None], (orbit.parameters - prior.mean) / scale)[0]
         self._joint = np.concatenate([self._at, np.zeros(len(self._shared))])
+        together = ([name for _, name in terms] for block in self.blocks for terms in block.shared_terms)
+        self._groups = SharedGroups(list(self._shared), together)
         for block in self.blocks:
-            block.connect(self._shared)
+            block.connect(self._shared, self._groups)
             block.linearise(orbit, prior.root, self._at)
 
     def solve(self) -> None:
-        system = np.sum([block.reduce(self.learner) for block in self.blocks], axis=0)
+        systems = np.sum([block.reduce(self.learner) for block in self.blocks], axis=0)
         self._prior_variance = self.learner.variances(self._families, self._joint)
-        normal = system[:, :-1] + np.diag(1 / self._prior_variance)
-        self._covariance = invert(normal)
-        # Multiplying by the inverse would lose the solution to rounding where the condition nears 1e12.
-        scale = 1 / np.sqrt(np.abs(np.diag(normal)))
-        self._joint = scale * np.linalg.solve(normal * np.outer(scale, scale), scale * system[:, -1])
+        solved = self._groups.solve(systems, self._prior_variance)
+        self._joint = self._groups.flat(solved.values)
+        self._variance = self._groups.flat(np.diagonal(solved.covariances, axis1=1, axis2=2))
+        self._orbit_covariance = solved.covariances[0, : self._orbit_count, : self._orbit_count]
         for block in self.blocks:
-            block.back_substitute(self._joint, self._covariance)
+            block.back_substitute(solved)
 
     def learn(self) -> None:
         families, values = [self._families], [self._joint]
-        determined = [1 - np.diag(self._covariance) / self._prior_variance]
+        determined = [1 - self._variance / self._prior_variance]
         for block in self.blocks:
             block.learn_noise()
             families.append(block.families[block.used].ravel())
@@ -129,7 +131,7 @@ class _Problem(Generic[OrbitT]):
         if not self._orbit_count:
             return 0.0
         step = self._joint[: self._orbit_count] - self._at
-        return float(np.sqrt(abs(step @ invert(self._orbit_covariance()) @ step)))
+        return float(np.sqrt(abs(step @ invert(self._orbit_covariance) @ step)))
 
     def advance(self, last: bool) -> bool:
         """Move towards the solution, as far as the misfit allows. False if no step does."""
@@ -152,7 +154,7 @@ class _Problem(Generic[OrbitT]):
         return False
 
     def solution(self, converged: bool, iterations: int) -> Solution[OrbitT]:
-        sigmas = np.sqrt(np.abs(np.diag(self._covariance)))
+        sigmas = np.sqrt(np.abs(self._variance))
         shared = {
             name: (float(self._joint[column] * term.sigma), float(sigmas[column] * term.sigma))
             for column, (name, term) in enumerate(self._shared.items(), self._orbit_count)
@@ -161,7 +163,7 @@ class _Problem(Generic[OrbitT]):
         widths = np.sqrt(self._prior_variance)
         return Solution(
             orbit=self.orbit,
-            covariance=self._prior.root @ self._orbit_covariance() @ self._prior.root.T,
+            covariance=self._prior.root @ self._orbit_covariance @ self._prior.root.T,
             converged=converged,
             iterations=iterations,
             passes=tuple(block.results() for block in self.blocks),
@@ -174,6 +176,3 @@ class _Problem(Generic[OrbitT]):
                 for column, (name, term) in enumerate(self._shared.items(), self._orbit_count)
             },
         )
-
-    def _orbit_covariance(self) -> Floats:
-        return self._covariance[: self._orbit_count, : self._orbit_count]

@@ -8,9 +8,10 @@ from central.dynamics.orbit import Orbit
 from central.estimation.model_error import model_error_partials
 from central.estimation.noise import Noise, first_noise, learn_noise
 from central.estimation.priors import SpreadLearner, invert
+from central.estimation.shared_groups import JointSolution, SharedGroups
 from central.measurements.observable import Observable, Spread, Term
 from central.measurements.robust import masked_median
-from common.arrays import Bools, Floats, dot
+from common.arrays import Bools, Floats, Ints, dot
 
 # Chi-squared of a pass's own unknowns. About four are determined, so chance gives this once in a million.
 _REJECT_SURPRISE = 33.0
@@ -41,7 +42,7 @@ class PassResults:
 class PassBlock:
     """Own unknowns are the observable's effects, then the orbit model's error, in units of nominal sigma.
 
-    The joint unknowns, which all passes have in common, are the orbit's and then the shared terms.
+    A pass's joint unknowns are the orbit's, and then the shared terms of its group.
     """
 
     def __init__(
@@ -60,7 +61,8 @@ class PassBlock:
         self._sigma[:, self._effect_count :] = model_error_km
         for column, axis in enumerate(_AXES, self._effect_count):
             self.families[:, column] = learner.family(Spread(f"{axis} model error", least=0.2, most=5))
-        self._links: list[tuple[int, int, str]] = []
+        self.shared_terms: list[list[tuple[int, str]]] = [[] for _ in range(passes)]
+        """For each pass, the effect and the name of each."""
         for number in range(passes):
             for term in observable.terms(number):
                 if term.shared_as is None:
@@ -69,15 +71,18 @@ class PassBlock:
                     self._judged[number, term.effect] = term.judged
                 else:
                     shared.setdefault(term.shared_as, term)
-                    self._links.append((number, term.effect, term.shared_as))
+                    self.shared_terms[number].append((term.effect, term.shared_as))
         self._noise: Noise | None = None
 
-    def connect(self, shared: dict[str, Term]) -> None:
+    def connect(self, shared: dict[str, Term], groups: SharedGroups) -> None:
         """Called once every block has named its shared terms."""
-        columns = {name: column for column, name in enumerate(shared)}
-        self._effect_by_shared = np.zeros((*self._sigma.shape, len(shared)))
-        for number, effect, name in self._links:
-            self._effect_by_shared[number, effect, columns[name]] = shared[name].sigma
+        self._effect_by_shared = np.zeros((*self._sigma.shape, groups.size))
+        self._group = np.zeros(len(self.used), np.int64)
+        for number, terms in enumerate(self.shared_terms):
+            for effect, name in terms:
+                self._group[number], column = groups.places[name]
+                self._effect_by_shared[number, effect, column] = shared[name].sigma
+        self._group_count = groups.count
 
     def linearise(self, orbit: Orbit, root: Floats, orbit_unknowns: Floats) -> None:
         """Set up `design · [orbit unknowns, whole effects] = target` about this orbit and `self.effects`."""
@@ -115,7 +120,7 @@ class PassBlock:
         return float(np.log1p(self.noise.weights * self.misfit**2 / 25)[self.used].sum())
 
     def reduce(self, learner: SpreadLearner) -> Floats:
-        """The normal matrix of the joint unknowns, with the right-hand side as its last column."""
+        """Each group's normal matrix of its joint unknowns, with the right-hand side as its last column."""
         gram = (self._system * self.noise.weights[..., None]).swapaxes(1, 2) @ self._system
         own = slice(self._orbit_count, -1)
         coupling = gram[:, own] * self._sigma[..., None]
@@ -126,21 +131,20 @@ class PassBlock:
         own_gain = self._own_covariance @ coupling
         self._gain = self._by_joint(own_gain)
         reduced = self._by_joint(gram[:, :-1] - coupling[..., :-1].swapaxes(1, 2) @ own_gain)[self.used]
-        by_shared = np.tensordot(
-            self._effect_by_shared[self.used], reduced[:, self._orbit_count :], ((0, 1), (0, 1))
-        )
-        return np.vstack([reduced[:, : self._orbit_count].sum(axis=0), by_shared])
+        by_shared = self._effect_by_shared[self.used].swapaxes(1, 2) @ reduced[:, self._orbit_count :]
+        by_pass = np.concatenate([reduced[:, : self._orbit_count], by_shared], axis=1)
+        return _sums_by_group(by_pass, self._group[self.used], self._group_count)
 
-    def back_substitute(self, joint: Floats, joint_covariance: Floats) -> None:
-        by_joint = self._gain[..., :-1]
-        self.own = self._gain[..., -1] - by_joint @ joint
-        self._whole = self.own * self._sigma + self._effect_by_shared @ joint[self._orbit_count :]
+    def back_substitute(self, solution: JointSolution) -> None:
+        by_joint, joint = self._gain[..., :-1], solution.values[self._group, :, None]
+        self.own = self._gain[..., -1] - (by_joint @ joint)[..., 0]
+        shared = (self._effect_by_shared @ joint[:, self._orbit_count :])[..., 0]
+        self._whole = self.own * self._sigma + shared
         own_variance = np.diagonal(self._own_covariance, axis1=1, axis2=2)
-        variance = own_variance + dot(by_joint @ joint_covariance, by_joint)
+        variance = own_variance + dot(by_joint @ solution.covariances[self._group], by_joint)
         self.determined = 1 - variance / self._prior_variance
-        self._residuals = (
-            self._system[..., -1] - self._system[..., : self._orbit_count] @ joint[: self._orbit_count]
-        )
+        orbit_unknowns = solution.values[0, : self._orbit_count]
+        self._residuals = self._system[..., -1] - self._system[..., : self._orbit_count] @ orbit_unknowns
         self._residuals -= np.einsum("pni,pi->pn", self._system[..., self._orbit_count : -1], self._whole)
 
     def learn_noise(self) -> None:
@@ -191,3 +195,10 @@ class PassBlock:
         padded = np.zeros((*self._present.shape, *flat.shape[1:]))
         padded[self._present] = flat
         return padded
+
+
+def _sums_by_group(matrices: Floats, group: Ints, count: int) -> Floats:
+    rows, columns = matrices.shape[1:]
+    cells = group[:, None] * (rows * columns) + np.arange(rows * columns)
+    sums = np.bincount(cells.ravel(), matrices.ravel(), count * rows * columns)
+    return np.asarray(sums, float).reshape(count, rows, columns)

@@ -101,13 +101,22 @@ class Observations:
         kinds: Collection[str] = (DOPPLER,),
     ) -> list[Observation[Any]]:
         """Its passes of those kinds that end by `before` and start at or after `after`, excluded ones too."""
-        conditions = [observations.c.satellite == satellite, observations.c.kind.in_(kinds)]
-        if before_utc_s is not None:
-            conditions.append(observations.c.end_utc_s <= before_utc_s)
-        if after_utc_s is not None:
-            # The index is on the end, so the test that follows from the other keeps the search short.
-            conditions += [observations.c.start_utc_s >= after_utc_s, observations.c.end_utc_s >= after_utc_s]
-        return self._passes(*conditions)
+        return self._passes(*_within(satellite, before_utc_s, after_utc_s, kinds))
+
+    def starts_utc_s(
+        self, satellite: int, before_utc_s: float, after_utc_s: float, kind: str = DOPPLER
+    ) -> dict[str, float]:
+        """By id and in time order, when each pass of `of_satellite` starts, less the excluded ones."""
+        query = select(*observations.c["id", "start_utc_s"]).select_from(observations.outerjoin(exclusions))
+        query = query.where(
+            *_within(satellite, before_utc_s, after_utc_s, [kind]), exclusions.c.observation_id.is_(None)
+        )
+        with self._database.read() as connection:
+            return {row[0]: row[1] for row in connection.execute(query.order_by(*_IN_TIME_ORDER))}
+
+    def with_ids(self, ids: Collection[str]) -> list[Observation[Any]]:
+        """In time order."""
+        return self._passes(observations.c.id.in_(ids)) if ids else []
 
     def sites_by_id(self, satellite: int, before_utc_s: float, after_utc_s: float) -> dict[str, Site]:
         """Where each pass of any kind that ends between those times was measured, less the excluded ones."""
@@ -200,6 +209,18 @@ def with_latest_verdicts() -> Join:
     is_own = verdicts.c.observation_id == observations.c.id
     is_latest = is_own & (verdicts.c.fit_id == last_fit.scalar_subquery())
     return observations.outerjoin(stations).outerjoin(exclusions).outerjoin(verdicts, is_latest)
+
+
+def _within(
+    satellite: int, before_utc_s: float | None, after_utc_s: float | None, kinds: Collection[str]
+) -> list[ColumnElement[bool]]:
+    conditions = [observations.c.satellite == satellite, observations.c.kind.in_(kinds)]
+    if before_utc_s is not None:
+        conditions.append(observations.c.end_utc_s <= before_utc_s)
+    if after_utc_s is not None:
+        # The index is on the end, so the test that follows from the other keeps the search short.
+        conditions += [observations.c.start_utc_s >= after_utc_s, observations.c.end_utc_s >= after_utc_s]
+    return conditions
 
 
 def _site(row: AnyRow) -> Site:

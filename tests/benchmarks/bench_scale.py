@@ -19,10 +19,19 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from central.correlator.update import update_satellite
 from central.estimation.uncertainty import distance_km
 from central.home import DATABASE_FILE_NAME, Home
-from tests.central.correlator.fleets import AT, FIRST_NUMBER, UPDATE_DAY, add_fleet, true_orbit
-from tests.central.scenes import day
+from tests.central import scenes
+from tests.central.correlator.fleets import (
+    AT,
+    FIRST_NUMBER,
+    UPDATE_DAY,
+    add_fleet,
+    heard_worldwide,
+    true_orbit,
+)
+from tests.central.scenes import COSMOS, day, moved
 from tests.commands import SERVER
 
 PRECISE_SATELLITES = 10
@@ -90,11 +99,34 @@ def describe(original, run):
         f"  true error of the TLEs over the next day: median {np.median(errors_km):.2f} km,"
         f" worst {errors_km.max():.2f} km; RMS {np.sqrt(np.mean(ratios**2)):.2f} of the stated sigma"
     )
+    print(
+        f"  with no burn or bad station, {sum(bool(each['warnings']) for each in run.entries)} have a warning"
+    )
     observed, fitted = database_bytes(original), database_bytes(run.folder) - database_bytes(original)
     print(
         f"  a satellite: {run.cpu_s / count:.3f} s of CPU, {observed / count / 1000:.0f} kB of passes"
         f" and {fitted / count / 1000:.0f} kB more for its fit"
     )
+
+
+def crowded(folder, stations):
+    """The second daily update of one satellite that every station hears, in this process."""
+    passes = heard_worldwide(stations, UPDATE_DAY, step_s=1)
+    with Home.create(folder) as home:
+        scenes.fill(home.store, moved(COSMOS, 20), passes)
+        update_satellite(home.store, COSMOS.satellite, day(UPDATE_DAY - 1))
+    # Closing empties the write-ahead log, which would count in the size.
+    with Home.open(folder) as home:
+        before_bytes, started_s = database_bytes(folder), time.process_time()
+        done = update_satellite(home.store, COSMOS.satellite, day(UPDATE_DAY))
+        cpu_s = time.process_time() - started_s
+    error_km = distance_km(done.elements, COSMOS, day(UPDATE_DAY))
+    print(
+        f"One satellite, {stations} stations, {len(passes) // UPDATE_DAY} passes a day at 1 Hz: {done.reason}"
+    )
+    print(f"  {cpu_s:.1f} s of CPU; {error_km:.2f} km off, with {done.sigma_km:.2f} km stated")
+    fit_kb = (database_bytes(folder) - before_bytes) / 1000
+    print(f"  {fit_kb:.0f} kB for its fit, {len(done.warnings)} warnings")
 
 
 def main(count=1000):
@@ -122,6 +154,8 @@ def main(count=1000):
         describe(large, two)
         print(f"{PRECISE_SATELLITES} such satellites with clocks on GPS time, start-up included:")
         describe(precise, gps_time)
+        for stations in (count // 30, count):
+            crowded(Path(scratch, f"crowded-{stations}"), stations)
     assert one.entries == two.entries
 
 

@@ -24,6 +24,8 @@ _NEWEST_DAYS = 0.08
 # A few passes can agree by luck, so the stated clocks count as this many.
 _TRUSTED_PASSES = 10
 _MOST_TRIAL_TIMES = 80
+# The busiest stations get a clock bias each. Those of any others count as noise.
+_MOST_BIASES = 12
 _STUDENT_DEGREES = 4.0
 _WILD_SIGMAS = 6.0
 _FREE_S = 1e4
@@ -87,7 +89,9 @@ def _best_kink(leads: Leads, lead_s: Floats, elements: ElementSet) -> _Kink | No
     # A kink just before the last pass could be of any steepness.
     latest = max(leads.days[-1] - _NEWEST_DAYS, earliest + 1e-3)
     trial_days = np.linspace(earliest, latest, min(_MOST_TRIAL_TIMES, 2 + int((latest - earliest) / 0.03)))
-    smooth = _smooth_columns_s(leads, elements)
+    busiest = np.sort(np.argsort(-np.bincount(leads.station), kind="stable")[:_MOST_BIASES])
+    is_biased = leads.station[:, None] == busiest
+    smooth = _smooth_columns_s(leads, is_biased, elements)
     # The last trial has no kink.
     kinks = _FREE_S * np.maximum(leads.days - np.append(trial_days, np.inf)[:, None], 0)
     designs = np.concatenate([np.broadcast_to(smooth, (len(kinks), *smooth.shape)), kinks[..., None]], axis=2)
@@ -128,13 +132,13 @@ def manoeuvre_covariance(manoeuvre: Manoeuvre, elements: ElementSet) -> Floats:
     return covariance + np.outer(drift, drift)
 
 
-def _smooth_columns_s(leads: Leads, elements: ElementSet) -> Floats:
+def _smooth_columns_s(leads: Leads, is_biased: Bools, elements: ElementSet) -> Floats:
     """What each unit-normal cause adds to each lead, with no burn: a line, drag, biases and waves."""
     drag, days = DragNoise.of(elements), math.ceil(-leads.days[0]) + 1
     # The old elements' B* may be quite wrong, so a steady acceleration is far less bound than its changes.
     accelerations = np.column_stack([drag.daily_root(days), np.full(days, 30 * drag.waver_km_day2)])
     pushes_s = daily_push_km(-leads.days, days) @ accelerations / elements.mean_speed_km_s
-    biases_s = (leads.station[:, None] == np.arange(leads.station.max() + 1)) * leads.clock_sigma_s[:, None]
+    biases_s = is_biased * leads.clock_sigma_s[:, None]
     # Errors of eccentricity and plane show once a revolution, and those of SGP4 once and twice a day.
     phases = math.tau * leads.days[:, None] * [elements.mean_motion_rev_day, 1, 2]
     waves_s = np.hstack([np.cos(phases), np.sin(phases)]) * np.tile(_WAVES_KM, 2) / elements.mean_speed_km_s

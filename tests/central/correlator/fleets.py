@@ -6,6 +6,7 @@ import numpy as np
 
 from central.store.records import Station
 from central.twin.network import STATIONS
+from common.sites import Site
 from tests.central.scenes import COSMOS, day, moved, observe
 
 UPDATE_DAY = 4
@@ -24,6 +25,16 @@ def true_orbit(number):
         mean_anomaly_deg=random.uniform(0, 360),
         mean_motion_rev_day=random.uniform(13.2, 15.0),
     )
+
+
+def heard_worldwide(stations, days, **options):
+    """Every high pass of one satellite over stations at random places."""
+    random = np.random.default_rng(0)
+    sites = [
+        Site(f"S{number}", random.uniform(-60, 70), random.uniform(-180, 180), 100.0)
+        for number in range(stations)
+    ]
+    return observe(COSMOS, day(0), day(days), sites, clock_sigma_s=0.5, **options)
 
 
 def add_fleet(store, numbers, passes=20, clock_sigma_s=0.5):

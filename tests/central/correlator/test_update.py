@@ -4,13 +4,14 @@ from dataclasses import replace
 import pytest
 
 from central.correlator import doppler as update_module
-from central.correlator.arc import select_arc
+from central.correlator.arc import MOST_PASSES, select_arc
 from central.correlator.update import run_updates, update_satellite
 from central.dynamics.sgp4_orbit import move_epoch
 from central.estimation.uncertainty import distance_km
 from central.home import Home
 from central.network.daily_update import SOME_FITS_FAILED
 from common.timescales import format_time
+from tests.central.correlator.fleets import heard_worldwide
 from tests.central.homes import Operator
 from tests.central.scenes import COSMOS, FAR_EAST, after_burn, day, fill, moved, observe
 
@@ -125,6 +126,21 @@ def test_the_arc_grows_for_one_station_and_for_poor_clocks(store):
     assert 3 < days(SATELLITE, 0.01) < 5
     assert days(SATELLITE, 0.5) > 8
     assert days(1, 0.01) > 8
+
+
+def test_a_satellite_heard_by_many_stations_is_fitted_on_an_even_sample(store):
+    passes = heard_worldwide(120, 2, step_s=30)
+    assert len(passes) > 2 * MOST_PASSES
+    fill(store, STALE, passes)
+    starts_utc_s = [each.curve.start_utc_s for each in select_arc(store, SATELLITE, day(2), 0).observations]
+    assert len(starts_utc_s) == MOST_PASSES
+    assert starts_utc_s[-1] == max(each.curve.start_utc_s for each in passes)
+    assert sum(each < day(1) for each in starts_utc_s) == pytest.approx(MOST_PASSES / 2, rel=0.1)
+
+    update = update_satellite(store, SATELLITE, day(2), numerical=False)
+    assert (update.status, update.warnings) == ("published", ())
+    assert distance_km(update.elements, COSMOS, day(2)) < min(1, 2 * update.sigma_km)
+    assert "no new observations" in update_satellite(store, SATELLITE, day(2), numerical=False).reason
 
 
 def test_one_satellites_failure_stops_no_other(filled, tmp_path, monkeypatch):
