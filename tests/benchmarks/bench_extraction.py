@@ -90,11 +90,13 @@ def peak_mb(duration_s):
 def accuracy(cn0_dbhz):
     flyby, capture = Flyby(), Capture(400, 24e3)
     truth = flyby.skyfield_truth(3, 700)
-    (curve,) = capture.hear(capture.carrier(truth, cn0_dbhz), flyby.beacon(), seed=cn0_dbhz).curves
+    found = capture.hear(capture.carrier(truth, cn0_dbhz), flyby.beacon(), seed=cn0_dbhz)
+    (curve,) = found.curves
     errors = errors_hz(curve, truth)
     print(
         f"{cn0_dbhz} dB-Hz: {rms(errors):.4f} Hz (target 0.1), {rms(errors) / bound_hz(cn0_dbhz):.2f} times "
-        f"the bound (target 2), {rms(errors / curve.sigma_hz):.2f} times the stated sigma"
+        f"the bound (target 2), {rms(errors / curve.sigma_hz):.2f} times the stated sigma; "
+        f"its waterfall takes {len(found.waterfall.png) / 1000:.0f} kB"
     )
 
 

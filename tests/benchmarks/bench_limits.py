@@ -14,6 +14,11 @@ FILES = {
     "TDM records": ("curves", "CCSDS_TDM_VERS = 2.0\n", "RECEIVE_FREQ = 2005-159T17:41:00 -409.2\n"),
     "OEM states": ("ephemerides", "CCSDS_OEM_VERS = 2.0\n", "2017-04-11T22:31:43 7000 0 0 0 7 0\n"),
     "SP3 states": ("ephemerides", "#cP2010  7  1\n", f"PG01{1e4:14f}{1e4:14f}{1e4:14f}\n"),
+    "RINEX epochs of 3 satellites": (
+        "pseudoranges",
+        f"{'     3.04           OBSERVATION DATA    G':60}RINEX VERSION / TYPE\n",
+        "> 2020 01 01 00 00  0.0000000  0  3\n" + "G01  20000000.000\n" * 3,
+    ),
 }
 
 

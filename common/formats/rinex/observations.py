@@ -23,6 +23,7 @@ from common.timescales import scale_to_utc
 _DATE = r" ([ \d]\d) ([ \d]\d) ([ \d]\d) ([ \d]\d) ([ \d]?\d\.\d+) +([0-6]) *(\d+)"
 _EPOCH_2 = re.compile(r" ([ \d]\d)" + _DATE, re.ASCII)
 _EPOCH_3 = re.compile(r"> *(\d{4})" + _DATE, re.ASCII)
+_ANY_EPOCH = re.compile(r"\n(?:> *\d{4}| [ \d]\d)" + _DATE, re.ASCII)
 _UNDATED_EVENT = re.compile(r"(> +| {28})[2-5] *\d+ *$", re.ASCII)
 _LABEL = re.compile(r"[#A-Za-z][ A-Za-z]")
 _FIELD, _NUMBER, _FIELDS_A_LINE, _NAMES_A_LINE = 16, 14, 5, 12
@@ -54,6 +55,7 @@ def parse_observations(text: str, source: object = "input") -> tuple[str, Pseudo
     text = in_rinex_columns(text)
     if is_compact(text):
         text = expand(text, source)
+    _check_count(text)
     header, rows = Header(), array("d")
     errors: list[InputError] = []
     for number, lines in _epochs(text, header):
@@ -61,14 +63,25 @@ def parse_observations(text: str, source: object = "input") -> tuple[str, Pseudo
             rows.extend(_parse_epoch(lines, number, header))
         except InputError as error:
             errors.append(InputError(error.cause, line=error.line or number))
-        if len(rows) > len(LIMITS) * MAX_RANGES:
-            raise InputError(f"has more than the limit of {MAX_RANGES:,} pseudoranges; thin it", line=number)
     if not rows:
         lacking = "pseudorange" if header.bands else "pseudorange among its types of observation"
         raise errors[0] if errors else InputError(f"holds no GPS or GLONASS {lacking}", line=1)
     if errors:
         _log.warning("%s, %s; left out %d damaged epoch(s).", source, errors[0], len(errors))
     return one_line(header.marker), Pseudoranges.from_columns(list(np.array(rows).reshape(-1, len(LIMITS)).T))
+
+
+def _check_count(text: str) -> None:
+    """By what the epochs announce, which is far quicker than reading them."""
+    count = 0
+    for epoch in _ANY_EPOCH.finditer(text):
+        # The field has three columns, and a damaged one must cost only its epoch.
+        count += int(epoch[epoch.re.groups][:3])
+        if count > MAX_RANGES:
+            raise InputError(
+                f"has more than the limit of {MAX_RANGES:,} pseudoranges; thin it",
+                line=text.count("\n", 0, epoch.end()) + 1,
+            )
 
 
 def _epochs(text: str, header: Header) -> Iterator[tuple[int, list[str]]]:
