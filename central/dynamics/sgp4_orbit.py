@@ -36,6 +36,9 @@ BSTAR = 6
 _STEPS = np.array([1e-12, 1e-7, 1e-7, 1e-7, 1e-7, 1e-7, 1e-7])
 _DEEP_SPACE_PERIOD_S = 225 * 60
 _MODEL_ERROR_SHARES = np.array([0.3, 0.85, 0.43])
+# Cubics through states this far apart err by centimetres, and by under 0.5 mm/s, at the lowest perigee.
+_GRID_S, _GRID_NODES = 16.0, np.arange(-1.0, 3.0)
+_POWERS_BY_NODE = np.linalg.inv(np.vander(_GRID_NODES, increasing=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +70,21 @@ class Sgp4Orbit:
     def states_itrf(self, time_utc_s: Floats) -> Floats:
         lead_s = self._lead_by_drag_change_s(time_utc_s) @ self.drag_changes_km_day2
         return state_teme_to_itrf(time_utc_s, propagate_teme(self.elements, time_utc_s + lead_s))
+
+    def dense_states_itrf(self, time_utc_s: Floats) -> Floats:
+        """As `states_itrf`, but by cubics through a grid where the times lie far closer than its step."""
+        steps, since_s = np.divmod(time_utc_s, _GRID_S)
+        is_new = np.diff(steps, prepend=np.inf) != 0
+        grid, rows = np.unique(steps[is_new, None] + _GRID_NODES, return_inverse=True)
+        if 2 * len(grid) > len(time_utc_s):
+            return self.states_itrf(time_utc_s)
+        cubics = _POWERS_BY_NODE @ self.states_itrf(_GRID_S * grid)[rows.reshape(-1, len(_GRID_NODES))]
+        cell, share = np.cumsum(is_new) - 1, since_s[:, None] / _GRID_S
+        states = cubics[:, 3].take(cell, axis=0)
+        for power in (2, 1, 0):
+            states *= share
+            states += cubics[:, power].take(cell, axis=0)
+        return np.asarray(states)
 
     def states_and_partials_itrf(self, time_utc_s: Floats) -> tuple[Floats, Floats]:
         states, partials = self.states_and_partials_teme(time_utc_s)

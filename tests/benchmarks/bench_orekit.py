@@ -51,10 +51,10 @@ def main(step_s=1.0):
 
     from tests.benchmarks.orekit_fit import prepare_fit, start_orekit
 
-    # Before Java starts, whose threads would count in our time. The median of three short runs.
+    # Before Java starts, whose threads would count in our time. The median of nine short runs.
     start, passes, ours, our_s, update_s = sorted(
-        (our_update(step_s) for _ in range(3)), key=lambda run: run[-2]
-    )[1]
+        (our_update(step_s) for _ in range(9)), key=lambda run: run[-2]
+    )[4]
     with tempfile.TemporaryDirectory() as tables:
         try:
             start_orekit(Path(tables))

@@ -124,8 +124,8 @@ def residuals_by_track_hz(orbit: Sgp4Orbit, tracks: Sequence[DopplerTrack]) -> l
     """Observed less computed, with each track's own effects."""
     observable = DopplerObservable(tracks)
     effects = observable.start_effects
-    computed_hz = observable.frequency_hz(orbit.states_itrf(observable.true_time_utc_s(effects)), effects)
-    return _by_track(observable, observable.observed - computed_hz)
+    states = orbit.dense_states_itrf(observable.true_time_utc_s(effects))
+    return _by_track(observable, observable.observed - observable.frequency_hz(states, effects))
 
 
 def _by_track(observable: DopplerObservable, values: Floats) -> list[Floats]:
