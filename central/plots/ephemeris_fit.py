@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from central.estimation.numerical.ephemeris_fit import EphemerisFit
 from central.estimation.numerical.prediction_check import PredictionCheck
-from central.plots.style import COLOURS, MUTED, label_time_axis, new_figure, plain
+from central.plots.style import COLOURS, MUTED, label_time_axis, new_figure, plain, use_log_axis
 from common.arrays import norm
 from common.constants import DAY_S
 
@@ -66,5 +66,5 @@ def _draw_prediction(panel: Axes, prediction: PredictionCheck) -> None:
         color="black",
         label="Expected (RMS)",
     )
-    panel.set_yscale("log")
+    use_log_axis(panel)
     panel.set_ylabel("Error of the prediction (m)")

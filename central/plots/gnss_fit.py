@@ -7,7 +7,7 @@ from matplotlib.ticker import MaxNLocator
 
 from central.estimation.gnss.fit import GnssFit
 from central.estimation.gnss.place_fit import place_errors_km
-from central.plots.style import COLOURS, MUTED, label_time_axis, new_figure, plain
+from central.plots.style import COLOURS, MUTED, label_time_axis, new_figure, plain, use_log_axis
 from common.arrays import norm
 from common.constants import DAY_S
 from common.gnss.names import GLONASS_BASE
@@ -72,4 +72,5 @@ def _draw_places(panel: Axes, fit: GnssFit) -> None:
     time_utc_s = np.linspace(fit.estimate.first_utc_s, fit.estimate.last_utc_s, 500)
     orbit_m = 1000 * norm(fit.estimate.sigmas_km(time_utc_s))
     panel.plot(time_utc_s / DAY_S, orbit_m, color="black", linewidth=1, label="Orbit's sigma")
-    panel.set(yscale="log", ylabel="Normal places (m)")
+    use_log_axis(panel)
+    panel.set_ylabel("Normal places (m)")
