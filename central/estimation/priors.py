@@ -50,10 +50,21 @@ def block_diagonal(*blocks: Floats) -> Floats:
 
 def invert(matrix: Floats) -> Floats:
     """The inverse of positive definite matrices, scaled first so that units cost no precision."""
-    scale = 1 / np.sqrt(np.abs(np.diagonal(matrix, axis1=-2, axis2=-1)))
-    scales = scale[..., :, None] * scale[..., None, :]
+    scale = _scale_to_unit_diagonal(matrix)
+    scales = scale * scale.swapaxes(-1, -2)
     inverse = np.linalg.inv(matrix * scales) * scales
     return np.asarray((inverse + inverse.swapaxes(-1, -2)) / 2)
+
+
+def solve_scaled(matrix: Floats, columns: Floats) -> Floats:
+    """Scaled as in `invert`. Multiplying by the inverse would lose a solution whose condition nears 1e12."""
+    scale = _scale_to_unit_diagonal(matrix)
+    return np.asarray(scale * np.linalg.solve(matrix * (scale * scale.swapaxes(-1, -2)), scale * columns))
+
+
+def _scale_to_unit_diagonal(matrix: Floats) -> Floats:
+    """As a column."""
+    return np.asarray(1 / np.sqrt(np.abs(np.diagonal(matrix, axis1=-2, axis2=-1)))[..., None])
 
 
 class SpreadLearner:

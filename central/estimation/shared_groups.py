@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from central.estimation.priors import invert
+from central.estimation.priors import invert, solve_scaled
 from common.arrays import Floats
 
 
@@ -44,7 +44,7 @@ class SharedGroups:
         precision[self._places] = 1 / prior_variance[first:]
         identity = np.eye(self.size)
         with_orbit = np.delete(systems, slice(first, -1), axis=2)
-        solved = _solve(
+        solved = solve_scaled(
             systems[:, first:, first:-1] + identity * precision[:, None, :],
             np.concatenate([with_orbit[:, first:], np.tile(identity, (self.count, 1, 1))], axis=2),
         )
@@ -52,7 +52,7 @@ class SharedGroups:
         reduced = (with_orbit[:, :first] - systems[:, :first, first:-1] @ gain).sum(axis=0)
         normal = reduced[:, :-1] + np.diag(1 / prior_variance[:first])
         by_orbit = np.concatenate([np.tile(np.eye(first), (self.count, 1, 1)), -gain[..., :-1]], axis=1)
-        values = by_orbit @ _solve(normal, reduced[:, -1:])[:, 0]
+        values = by_orbit @ solve_scaled(normal, reduced[:, -1:])[:, 0]
         values[:, first:] += gain[..., -1]
         covariances = by_orbit @ invert(normal) @ by_orbit.swapaxes(1, 2)
         covariances[:, first:, first:] += held_covariance
@@ -62,9 +62,3 @@ class SharedGroups:
         """The orbit's entries, then those of the shared terms in the order of their names."""
         first = by_group.shape[1] - self.size
         return np.concatenate([by_group[0, :first], by_group[:, first:][self._places]])
-
-
-def _solve(normal: Floats, columns: Floats) -> Floats:
-    """Multiplying by the inverse would lose the solution to rounding where the condition nears 1e12."""
-    scale = 1 / np.sqrt(np.abs(np.diagonal(normal, axis1=-2, axis2=-1)))[..., None]
-    return np.asarray(scale * np.linalg.solve(normal * scale * scale.swapaxes(-1, -2), scale * columns))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from central.estimation.priors import CORE_SIGMAS, invert
+from central.estimation.priors import CORE_SIGMAS, invert, solve_scaled
 from common.arrays import Floats
 
 _REWEIGHTINGS = 6
@@ -28,10 +28,7 @@ class LinearProblem:
         normal, variance = self._normal * np.outer(prior_sigmas, prior_sigmas), np.ones(len(prior_sigmas))
         for _ in range(_REWEIGHTINGS):
             whole = normal + np.diag(1 / variance + 1e-14 * np.diag(normal))
-            scale = 1 / np.sqrt(np.diag(whole))
-            pulls = scale * np.linalg.solve(
-                whole * np.outer(scale, scale), scale * prior_sigmas * self._right
-            )
+            pulls = solve_scaled(whole, (prior_sigmas * self._right)[:, None])[:, 0]
             widened = np.maximum(1, np.abs(pulls) / CORE_SIGMAS) ** 2
             if np.allclose(widened, variance, rtol=0.05):
                 break

@@ -12,7 +12,7 @@ import numpy as np
 from central.dynamics.numerical_orbit import NumericalOrbit
 from central.estimation.least_squares import Solution
 from central.estimation.linear_model import Linearised, Nuisances, Weighting, linearise
-from central.estimation.priors import OrbitPrior, invert
+from central.estimation.priors import OrbitPrior, invert, solve_scaled
 from central.estimation.variational.adjoint import AdjointSystem
 from central.measurements.observable import Observable
 from common.arrays import Floats
@@ -144,8 +144,7 @@ class _Problem:
         of_constants[:, 1 + size :] -= np.eye(len(constants))
         # Turned back by the last variation, the equations are symmetric and their inverse is the covariance.
         equations = np.vstack([variation.T @ final, of_constants])
-        scale = 1 / np.sqrt(np.abs(np.diag(equations[:, 1:])))
-        step = scale * np.linalg.solve(-equations[:, 1:] * np.outer(scale, scale), scale * equations[:, 0])
+        step = solve_scaled(-equations[:, 1:], equations[:, :1])[:, 0]
         covariance = to_epoch @ invert(-equations[:, 1:])[:size, :size] @ to_epoch.T
         sigmas = float(np.sqrt(abs(step @ equations[:, 0])))
         return np.concatenate([to_epoch @ step[:size], step[size:]]), covariance, sigmas
