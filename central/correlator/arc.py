@@ -76,9 +76,10 @@ def read_curves(store: Store, satellite: int, at_utc_s: float, arc: Arc) -> Curv
     found, oldest = arc.recent, arc.recent[0].curve
     if len(found) < _MOST_PASSES_FOR_CLOCKS and first_utc_s < oldest.start_utc_s:
         last_utc_s = min(oldest.end_utc_s + _OVERLAP_S, at_utc_s)
-        ids = {each.id for each in found}
-        older = store.observations.of_satellite(satellite, last_utc_s, first_utc_s)
-        found = [each for each in older if not each.excluded and each.id not in ids] + found
+        held = {each.id for each in found}
+        starts = store.observations.starts_utc_s(satellite, last_utc_s, first_utc_s)
+        older = [each for each in starts if each not in held]
+        found = store.observations.with_ids(older[-_MOST_PASSES_FOR_CLOCKS:]) + found
     longest = [each for each in found if each.curve.start_utc_s >= first_utc_s][-_MOST_PASSES_FOR_CLOCKS:]
     return Curves(arc.observations, longest, arc.end_utc_s, arc.earliest_utc_s)
 
