@@ -61,7 +61,9 @@ def queries(store, days):
     return {
         "satellites": store.observations.satellites,
         "last pass": lambda: store.observations.last_ends_utc_s(7, at_utc_s),
-        "an arc": lambda: store.observations.of_satellite(7, at_utc_s, at_utc_s - 3 * DAY_S),
+        "an arc": lambda: store.observations.with_ids(
+            store.observations.starts_utc_s(7, at_utc_s, at_utc_s - 3 * DAY_S)
+        ),
         "elements": lambda: store.elements.as_of(7, at_utc_s),
         "same fit": lambda: store.fits.by_fingerprint(7, "new"),
         "manoeuvre": lambda: store.fits.last_manoeuvre_utc_s(7, at_utc_s),
