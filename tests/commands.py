@@ -3,7 +3,6 @@
 import io
 import json
 import logging
-import socket
 import subprocess
 import sys
 import time
@@ -57,12 +56,6 @@ def daemon(program, *arguments, log):
             process.wait(30)
         finally:
             process.kill()
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
 
 
 def wait_until(condition, what, timeout_s=90, step_s=0.1):

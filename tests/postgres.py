@@ -11,7 +11,8 @@ from pathlib import Path
 
 import psycopg
 
-from tests.commands import free_port, wait_until
+from central.twin.ports import free_port
+from tests.commands import wait_until
 
 PASSWORD = "pa55-of-the-tests"
 _SETTINGS = {

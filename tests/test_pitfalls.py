@@ -12,6 +12,7 @@ from sgp4.api import Satrec
 
 from central.home import Home
 from central.operations import imports
+from central.twin.ports import free_port
 from common.errors import PropagationError
 from common.formats.element_files import format_elements, read_elements
 from common.formats.tle import format_tle
@@ -23,7 +24,7 @@ from tests import link_samples
 from tests.central.homes import Operator
 from tests.central.network.test_gateway import Network
 from tests.central.scenes import COSMOS, day, fill, moved, observe
-from tests.commands import free_port, wait_until
+from tests.commands import wait_until
 from tests.hand_sockets import ask, receive
 
 

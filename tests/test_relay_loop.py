@@ -5,13 +5,14 @@ import shutil
 
 import numpy as np
 
+from central.twin.ports import free_port
 from common.arrays import norm, rms
 from common.formats.ephemeris_files import read_ephemerides
 from common.timescales import parse_time
 from station_agent.home.folder import StationHome
 from station_agent.home.schedule import read_plan
 from tests.central.homes import Operator
-from tests.commands import SERVER, STATION, daemon, free_port, run, run_json, wait_until
+from tests.commands import SERVER, STATION, daemon, run, run_json, wait_until
 from tests.references import tle_positions_itrf_km
 from tests.relay_data import grace_tecu, grace_truth
 

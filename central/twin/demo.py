@@ -18,7 +18,8 @@ from central.store.records import Station, TrackedSatellite
 from central.twin.demo_relay import RELAY, RelayDemo, RelayResult
 from central.twin.hearing import Truth, record_pass
 from central.twin.network import BEACON_HZ, BELARUS, STATIONS
-from central.twin.processes import Checks, Program, free_loopback_address, wait_for
+from central.twin.ports import free_loopback_address
+from central.twin.processes import Checks, Program, wait_for
 from central.twin.truth import stale_satellite
 from common.arrays import Floats, norm, rms
 from common.constants import DAY_S

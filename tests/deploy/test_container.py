@@ -8,9 +8,10 @@ import sys
 from fnmatch import fnmatch
 from pathlib import Path
 
+from central.twin.ports import free_port
 from common.protocol.keys import load_or_create_keys
 from tests.central.homes import Operator
-from tests.commands import daemon, free_port, run, wait_until
+from tests.commands import daemon, run, wait_until
 from tests.deploy.kit import DEPLOY, ROOT, tool
 
 CONTAINER = DEPLOY / "container"

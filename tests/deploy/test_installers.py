@@ -13,8 +13,9 @@ import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
+from central.twin.ports import free_port
 from tests.central.homes import Operator, new_key
-from tests.commands import SERVER, daemon, free_port, run, run_json, wait_until
+from tests.commands import SERVER, daemon, run, run_json, wait_until
 from tests.deploy.kit import DEPLOY, ROOT, tool
 
 _STAND_IN = """#!/bin/sh

@@ -7,13 +7,14 @@ from contextlib import ExitStack
 
 import pytest
 
+from central.twin.ports import free_port
 from common.protocol.keys import KEY_FILE_NAME, read_keys
 from common.protocol.messages import DopplerDelivery
 from station_agent.doctor import examine
 from station_agent.home.folder import StationHome
 from station_agent.status import station_status
 from tests.central.homes import Operator, curve_at
-from tests.commands import SERVER, STATION, daemon, free_port, run, wait_until
+from tests.commands import SERVER, STATION, daemon, run, wait_until
 from tests.deploy.kit import ROOT, Keeper
 
 

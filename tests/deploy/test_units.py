@@ -11,8 +11,9 @@ from string import Template
 
 import pytest
 
+from central.twin.ports import free_port
 from tests.central.homes import Operator
-from tests.commands import daemon, free_port, run, wait_until
+from tests.commands import daemon, run, wait_until
 from tests.deploy.kit import DEPLOY, tool, unit_values
 from tests.station_agent.skies import make_home
 

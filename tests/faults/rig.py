@@ -14,13 +14,14 @@ import zmq
 from central.home import Home
 from central.server import UPDATE_RECORD_NAME
 from central.store.records import Station
+from central.twin.ports import free_port
 from common.protocol.codec import observation_id
 from common.protocol.messages import PassReport
 from common.protocol.wire import decode_message, encode_message, message_id
 from station_agent.link.record import read_link_record
 from tests import hand_sockets
 from tests import link_samples as samples
-from tests.commands import free_port, wait_until
+from tests.commands import wait_until
 from tests.faults.proxy import Proxy
 from tests.station_agent.skies import make_home
 

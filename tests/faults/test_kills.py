@@ -2,8 +2,8 @@ import socket
 
 import psycopg
 
+from central.twin.ports import free_port
 from tests import postgres
-from tests.commands import free_port
 from tests.faults.kills import Orbits, kill_at_random
 
 

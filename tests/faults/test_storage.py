@@ -8,8 +8,9 @@ import sqlite3
 from contextlib import closing, contextmanager
 
 from central.home import DATABASE_FILE_NAME
+from central.twin.ports import free_port
 from tests import link_samples as samples
-from tests.commands import free_port, wait_until
+from tests.commands import wait_until
 from tests.faults.rig import Daemon
 
 

@@ -12,9 +12,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from central.twin.ports import free_port
 from common.formats.element_files import read_elements
 from tests.central.homes import Operator
-from tests.commands import STATION, free_port, run_json
+from tests.commands import STATION, run_json
 from tests.doppler_data import delfi_daily_errors_km, write_delfi_start
 
 FITS, LOOP = re.findall(

@@ -3,6 +3,7 @@
 import numpy as np
 
 from central.twin.iq_scene import Scene, Spur, Transmitter
+from central.twin.ports import free_port
 from common.doppler import predict_frequency_hz
 from common.planning.plans import Plan, ScheduledPass, Target
 from common.propagation import propagate_itrf
@@ -11,7 +12,6 @@ from common.protocol.wire import decode_message
 from common.sites import HorizonMask, Site
 from station_agent.home.folder import SETTINGS_FILE_NAME, StationHome
 from tests import link_samples as samples
-from tests.commands import free_port
 
 CARRIER_HZ = 399.76e6
 SERVER_KEY = "-" + "0" * 39

@@ -39,7 +39,8 @@ def demo(
     """
     from central.plots.files import figure_format
     from central.twin.demo import running_demo
-    from central.twin.processes import exit_on_sigterm, free_loopback_address, wait_for
+    from central.twin.ports import free_loopback_address
+    from central.twin.processes import exit_on_sigterm, wait_for
 
     plot = plot or (None if as_json else _DEFAULT_PLOT)
     if plot:

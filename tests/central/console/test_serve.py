@@ -5,8 +5,9 @@ import httpx2
 import pytest
 
 from central.console.address import Address
+from central.twin.ports import free_port
 from common.errors import InputError
-from tests.commands import SERVER, daemon, free_port, run, wait_until
+from tests.commands import SERVER, daemon, run, wait_until
 
 
 def serve(home, *options):

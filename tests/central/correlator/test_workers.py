@@ -19,11 +19,12 @@ from central.correlator.update import run_updates
 from central.correlator.workers import cluster, crew, pool
 from central.correlator.workers.machine import default_workers, usable_cores
 from central.home import Home
+from central.twin.ports import free_port
 from common import earth_orientation
 from tests.central.correlator.fleets import AT, FIRST_NUMBER, UPDATE_DAY, add_fleet
 from tests.central.homes import Operator
 from tests.central.scenes import day
-from tests.commands import SERVER, daemon, free_port, wait_until
+from tests.commands import SERVER, daemon, wait_until
 
 NUMBERS = range(FIRST_NUMBER, FIRST_NUMBER + 8)
 NOW = [day(UPDATE_DAY)]

@@ -16,6 +16,7 @@ from central.network.intake import Intake
 from central.network.plan_feed import PlanFeed
 from central.network.planner import Planner
 from central.store.records import Station, TrackedSatellite
+from central.twin.ports import free_port
 from common.protocol.codec import content_id
 from common.protocol.keys import load_or_create_keys
 from common.protocol.messages import Ack, NewPlan, NotEnrolled, Refusal, TryLater
@@ -23,7 +24,7 @@ from common.protocol.wire import MAX_MESSAGE_BYTES, encode_message
 from common.runtime.jobs import Jobs
 from tests import link_samples as samples
 from tests.central.store import backdoor
-from tests.commands import free_port, wait_until
+from tests.commands import wait_until
 from tests.hand_sockets import ask, dial, receive
 
 

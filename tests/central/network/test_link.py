@@ -10,12 +10,13 @@ import pytest
 from central.home import Home
 from central.server import UPDATE_RECORD_NAME
 from central.store.records import Station, TrackedSatellite
+from central.twin.ports import free_port
 from common.formats.element_files import format_elements
 from common.protocol.keys import KEY_FILE_NAME, load_or_create_keys
 from station_agent.home.folder import StationHome
 from station_agent.status import station_status
 from tests import link_samples as samples
-from tests.commands import SERVER, STATION, daemon, free_port, run, run_json, wait_until
+from tests.commands import SERVER, STATION, daemon, run, run_json, wait_until
 
 
 class Link:

@@ -3,12 +3,12 @@ import time
 
 import pytest
 
+from central.twin.ports import free_port
 from common.observations.doppler import FLAG_CLOCK_STEP, FLAG_CLOCK_UNSYNCHRONISED
 from station_agent.clock.quality import ClockQuality
 from station_agent.clock.watch import ClockWatch, read_clock
 from station_agent.home.settings import ClockSection
 from tests import link_samples as samples
-from tests.commands import free_port
 from tests.station_agent.skies import tracking
 
 UNSYNCHRONISED = tracking(reference="00000000", leap="Not synchronised")

@@ -2,11 +2,12 @@ import time
 
 import pytest
 
+from central.twin.ports import free_port
 from station_agent.doctor import examine
 from station_agent.home.schedule import Schedule
 from tests import link_samples as samples
 from tests.central.homes import Operator
-from tests.commands import SERVER, daemon, free_port, wait_until
+from tests.commands import SERVER, daemon, wait_until
 from tests.station_agent.skies import make_home, tracking
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from central.home import Home
 from central.twin.iq_scene import Scene
+from central.twin.ports import free_port
 from central.twin.rtl_tcp_server import RtlTcpServer
 from common.formats.element_files import format_elements, read_elements
 from common.observations.doppler import DopplerCurve
@@ -16,7 +17,7 @@ from common.sites import HorizonMask
 from station_agent.home.schedule import Schedule
 from station_agent.status import station_status
 from tests.central.homes import Operator
-from tests.commands import SERVER, STATION, daemon, free_port, run, run_json, wait_until
+from tests.commands import SERVER, STATION, daemon, run, run_json, wait_until
 from tests.link_samples import SATELLITE
 from tests.station_agent.skies import CARRIER_HZ, Sky, make_home, spooled, tracking
 

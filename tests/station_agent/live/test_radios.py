@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from central.twin.iq_scene import Scene, Transmitter
+from central.twin.ports import free_port
 from central.twin.rtl_tcp_server import RtlTcpServer
 from station_agent.capture.guarded_radio import open_receiver
 from station_agent.capture.trial import try_radio
@@ -18,7 +19,7 @@ from station_agent.home.settings import RadioSection
 from station_agent.receivers.drivers import child, link
 from station_agent.receivers.drivers.rtl2832 import EXACT_RATES_HZ, true_rate_hz
 from station_agent.receivers.radio_process import RadioError
-from tests.commands import free_port, wait_until
+from tests.commands import wait_until
 from tests.station_agent.skies import Sky
 
 CARRIER_HZ, CENTER_HZ, RATE_HZ = 399_760_000, 399_715_000, 240_000

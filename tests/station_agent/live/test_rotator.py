@@ -8,13 +8,14 @@ from contextlib import suppress
 import numpy as np
 import pytest
 
+from central.twin.ports import free_port
 from common.propagation import propagate_itrf
 from station_agent.doctor import examine
 from station_agent.home.schedule import Schedule
 from station_agent.home.settings import RotatorSection
 from station_agent.rotator.pointing import Pointer, fit_to_limits
 from station_agent.rotator.rotctld import Limits, RotatorError, Rotctld
-from tests.commands import free_port, wait_until
+from tests.commands import wait_until
 from tests.link_samples import SATELLITE
 from tests.station_agent.skies import CARRIER_HZ, Sky, make_home
 
