@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +19,7 @@ from central.estimation.doppler.manoeuvre import (
     possible_drift_km,
 )
 from central.estimation.doppler.outcomes import PassOutcome, overall_rms_hz, pass_outcomes, station_warnings
-from central.estimation.doppler.screening import Screening, screen
+from central.estimation.doppler.screening import ScreenedPass, Screening, screen
 from central.estimation.uncertainty import KnownOrbit, distance_km, expected_error_km
 from central.measurements.doppler import DopplerPass
 from common.errors import PropagationError
@@ -58,7 +59,7 @@ def correct_elements(known: KnownOrbit, passes: Sequence[DopplerPass]) -> Correc
         screening = screen(known.elements, passes)
         rejected = screening.rejected
         fit, objection = _best_fit(known, passes, screening)
-        while fit and (dissent := _next_dissent(known, fit, {each.station for each in dissents})):
+        while fit and (dissent := _next_dissent(known, fit, screening, {each.station for each in dissents})):
             dissents.append(dissent)
             screening = _without(screening, dissent)
             rejected = screening.rejected
@@ -100,9 +101,7 @@ def _best_fit(
         counts = Counter(source.site.name for number, source in enumerate(passes) if number not in earlier)
         return fit, gate.objection(fit, known, counts)
 
-    period_s = known.elements.period_s
-    leads = Leads.of(screened, screened[-1].track.source.curve.end_utc_s, period_s)
-    if manoeuvre := find_manoeuvre(leads, find_trend(leads, period_s), known.elements):
+    if manoeuvre := _burn_along_track(known, screened):
         fit, objection = attempt(manoeuvre)
         return (
             fit,
@@ -117,13 +116,31 @@ def _best_fit(
     return fit, objection
 
 
-def _next_dissent(known: KnownOrbit, fit: ArcFit, outvoted: set[str]) -> Dissent | None:
+def _burn_along_track(known: KnownOrbit, screened: Sequence[ScreenedPass]) -> Manoeuvre | None:
+    period_s = known.elements.period_s
+    leads = Leads.of(screened, screened[-1].track.source.curve.end_utc_s, period_s)
+    return find_manoeuvre(leads, find_trend(leads, period_s), known.elements)
+
+
+def _next_dissent(known: KnownOrbit, fit: ArcFit, screening: Screening, outvoted: set[str]) -> Dissent | None:
     misses = Misses.of(fit, fit.passes)
-    if (dissent := clock_dissent(misses)) and dissent.station not in outvoted:
+    dissent = clock_dissent(misses) or _clock_taken_for_burn(known, fit, screening)
+    if dissent and dissent.station not in outvoted:
         return dissent
     for name in sorted(set(aside_suspects(misses)) - outvoted):
         others = [each for each in fit.passes if each.track.source.site.name != name]
         if dissent := aside_dissent(Misses.of(fit_arc(known, others, fit.manoeuvre), fit.passes), name):
+            return dissent
+    return None
+
+
+def _clock_taken_for_burn(known: KnownOrbit, fit: ArcFit, screening: Screening) -> Dissent | None:
+    """A wrong clock can put a kink in the leads, and the arc after the kink is too short for a vote."""
+    if fit.manoeuvre is None or fit.manoeuvre.along_track_m_s is None:
+        return None
+    with suppress(PropagationError):
+        dissent = clock_dissent(Misses.of(fit_arc(known, screening.passes), screening.passes))
+        if dissent and not _burn_along_track(known, _without(screening, dissent).passes):
             return dissent
     return None
 

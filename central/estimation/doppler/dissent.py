@@ -16,8 +16,8 @@ from central.estimation.doppler.leads import Leads
 from central.estimation.doppler.screening import ScreenedPass
 from central.estimation.model_error import model_error_partials
 from central.measurements.doppler import CLOCK, DRIFT, OFFSET, DopplerObservable, lasting_clock_sigma_s
-from central.measurements.robust import MAD_TO_SIGMA
-from common.arrays import Bools, Floats, Ints
+from central.measurements.robust import MAD_TO_SIGMA, WILD_SIGMAS
+from common.arrays import Bools, Floats, Ints, rms
 from common.constants import DAY_S
 
 _LEAST_STATIONS, _LEAST_REVOLUTIONS = 3, 3
@@ -158,12 +158,14 @@ def _odd_clock(misses: Misses, voters: dict[int, Bools]) -> tuple[float, int, fl
     """The evidence, the station and its error."""
     if not voters:
         return None
-    late_s, stated_s, sigma_s = np.array([_station_clock_s(misses, own) for own in voters.values()]).T
+    clocks_s = np.array([_station_clock_s(misses, own) for own in voters.values()])
+    late_s, sigma_s, stated_s, scatter_s = clocks_s.T
     # Row n leaves out station n.
     weights = (1 - np.eye(len(voters))) / sigma_s**2
     others_s = weights @ late_s / weights.sum(axis=1)
     evidence = (late_s - others_s) ** 2 / (sigma_s**2 + 1 / weights.sum(axis=1))
-    is_vouched = stated_s < np.median(stated_s) / 10
+    # A claim of GPS time earns nothing if the station's own timing does not bear it out.
+    is_vouched = (stated_s < np.median(stated_s) / 10) & (scatter_s < np.median(stated_s))
     evidence -= np.where(is_vouched, _EVIDENCE_AGAINST_VOUCHED, _EVIDENCE) + 2 * math.log(len(voters) / 3)
     odd = int(evidence.argmax())
     station, error_s = list(voters)[odd], float(late_s[odd] - others_s[odd])
@@ -175,17 +177,25 @@ def _odd_clock(misses: Misses, voters: dict[int, Bools]) -> tuple[float, int, fl
     return (float(evidence[odd]), station, error_s) if near_s and near_s / error_s > 0.6 else None
 
 
-def _station_clock_s(misses: Misses, own: Bools) -> tuple[float, float, float]:
-    """Its median error, the lasting error that it states, and how far the median may honestly be off."""
-    late_s, stated_s = misses.late_s[own], float(np.median(misses.lasting_sigma_s[own]))
-    # Steps from look to look show the scatter, and not a drift or the onset of a fault.
-    steps_s = np.diff(_by_revolution(misses.leads.revolution[own], late_s))
-    scatter_s = MAD_TO_SIGMA * np.median(np.abs(steps_s)) / math.sqrt(2)
-    # A few passes can agree by luck.
-    scatter_s = max(scatter_s, 2 * stated_s * min(1, _LEAST_REVOLUTIONS / len(steps_s)))
+def _station_clock_s(misses: Misses, own: Bools) -> tuple[float, float, float, float]:
+    """Its mean error, how far that may honestly be off, its stated lasting error, and its scatter."""
+    stated_s = float(np.median(misses.lasting_sigma_s[own]))
+    scatter_s = _scatter_s(misses, misses.leads.station == misses.leads.station[own][0], stated_s)
     floor_s = _LASTING_FLOORS * misses.floor_km / misses.speed_km_s
-    sigma_s = math.hypot(stated_s, floor_s, 1.25 * scatter_s / math.sqrt(len(steps_s) + 1))
-    return float(np.median(late_s)), stated_s, sigma_s
+    late_s = _by_revolution(misses.leads.revolution[own], misses.late_s[own])
+    # Of an even count, the median may lie between two groups and near neither.
+    middle_s = np.sort(late_s)[len(late_s) // 2]
+    late_s = late_s[np.abs(late_s - middle_s) <= WILD_SIGMAS * math.hypot(scatter_s, floor_s)]
+    sigma_s = math.hypot(stated_s, floor_s, scatter_s / math.sqrt(len(late_s)))
+    return float(late_s.mean()), sigma_s, stated_s, scatter_s
+
+
+def _scatter_s(misses: Misses, own: Bools, stated_s: float) -> float:
+    """Steps from look to look show the scatter, and not a drift or the onset of a fault."""
+    steps_s = np.abs(np.diff(_by_revolution(misses.leads.revolution[own], misses.late_s[own])))
+    tame_s = steps_s[steps_s <= WILD_SIGMAS * MAD_TO_SIGMA * np.median(steps_s)]
+    # A few passes can agree by luck.
+    return max(rms(tame_s) / math.sqrt(2), 2 * stated_s * min(1, _LEAST_REVOLUTIONS / len(steps_s)))
 
 
 def _against_neighbours_s(misses: Misses, own: Bools, others: Bools) -> float | None:

@@ -22,3 +22,14 @@ def test_a_station_with_plausible_wrong_curves_is_outvoted(data, tmp_path, fault
     assert not any(each.manoeuvre_utc_s for each in result.updates)
     assert result.median_km <= 0.7
     assert result.worst_km <= 2
+
+
+def test_a_false_claim_of_gps_time_does_not_carry_off_stations_with_poor_clocks(data, tmp_path):
+    spoil = FAULTS["clock 2 s fast, said to be GPS"]
+    result = replay(data, "clocks-1s", spoil, tmp_path, days=range(2, 9))
+    # On the last day its passes put a kink in the leads, which is no burn.
+    assert [each.status for each in result.updates] == ["published"] * 7
+    assert result.flagged == [False] * 2 + [True] * 5
+    assert not any(result.wronged)
+    assert result.median_km <= 1.5
+    assert result.worst_km <= 5
