@@ -6,7 +6,6 @@ arc. The same covariance then says how much of them lasts into a prediction, and
 
 import math
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from central.dynamics import space_weather
 from central.dynamics.force_model import Force
 from central.dynamics.numerical_orbit import MAX_SPAN_DAYS
 from central.dynamics.space_weather import AP_INTERVAL_S
-from common.arrays import Floats, rms
+from common.arrays import Floats
 from common.constants import DAY_S
 
 ONCE_A_REVOLUTION = (Force.ALONG_COS, Force.ALONG_SIN, Force.CROSS_COS, Force.CROSS_SIN)
@@ -48,7 +47,7 @@ class Variation:
         days = edges_utc_s / DAY_S
         shares = sum(sigma**2 * _correlation(days, memory) for sigma, memory in _PROCESSES[self.force])
         if self.force == Force.DRAG:
-            weather = np.array([_weather_share(*window) for window in pairwise(edges_utc_s)])
+            weather = _weather_shares(edges_utc_s)
             blind_days = (days[1:] + days[:-1]) / 2 - space_weather.last_observed_utc_s() / DAY_S
             blind = _FORECAST_SHARE * (blind_days / _FORECAST_DAYS).clip(0, 1)
             shares += np.outer(weather, weather) * _correlation(days, _WEATHER_DAYS)
@@ -86,11 +85,15 @@ def _correlation(edges_days: Floats, memory_days: float) -> Floats:
     return np.asarray(correlation)
 
 
-def _weather_share(start_utc_s: float, end_utc_s: float) -> float:
-    """The air stays disturbed for two days after a storm, so the recent ap counts too."""
-    time_utc_s = np.arange(start_utc_s + AP_INTERVAL_S / 2, end_utc_s, AP_INTERVAL_S)
+def _weather_shares(edges_utc_s: Floats) -> Floats:
+    """RMS between each two edges. The air stays disturbed for two days after a storm, so recent ap counts."""
+    counts = np.ceil(np.diff(edges_utc_s) / AP_INTERVAL_S - 0.5).astype(np.int64)
+    piece = np.repeat(np.arange(len(counts)), counts)
+    within = np.arange(len(piece)) - (np.cumsum(counts) - counts)[piece]
+    time_utc_s = edges_utc_s[piece] + AP_INTERVAL_S * (within + 0.5)
     level = np.full(len(time_utc_s), _FORECAST_AP)
     if (observed := time_utc_s < space_weather.last_observed_utc_s()).any():
         ap = space_weather.indices(time_utc_s[observed]).ap[:, 1:]
         level[observed] = (ap * [1, 1, 1, 1, 0.8, 0.4]).max(axis=1)
-    return rms(np.minimum(_QUIET_SHARE * (1 + level / _AP_STEP), _GREATEST_SHARE))
+    shares = np.minimum(_QUIET_SHARE * (1 + level / _AP_STEP), _GREATEST_SHARE)
+    return np.asarray(np.sqrt(np.bincount(piece, shares**2, len(counts)) / counts))
