@@ -5,6 +5,7 @@ Reading it imports nothing heavy, which is what makes `status` quick.
 
 import json
 import os
+import sys
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,12 +21,12 @@ PASSES_SHOWN = 8
 
 
 def take_stamp(home: "Home", with_deliveries: bool = True) -> dict[str, Any] | None:
-    """Take it before reading the state. None for PostgreSQL, whose driver is too slow to import."""
+    """Take it before reading the state."""
     from central.home import DATABASE_FILE_NAME, SETTINGS_FILE_NAME
     from central.settings import DATABASE_URL_VARIABLE
 
-    sources = DATABASE_FILE_NAME, SETTINGS_FILE_NAME, DATABASE_URL_VARIABLE
-    values = None if home.database_url else _values(home.folder, *sources, with_deliveries)
+    sources = None if home.database_url else DATABASE_FILE_NAME, SETTINGS_FILE_NAME, DATABASE_URL_VARIABLE
+    values = _values(home.folder, *sources, with_deliveries)
     return None if values is None else {"sources": sources, "values": values}
 
 
@@ -57,12 +58,37 @@ def last_status(folder: Path, now_utc_s: float) -> dict[str, Any] | None:
     return None
 
 
+def is_served_here(folder: Path) -> bool:
+    from common.runtime.daemons import is_held
+
+    return is_held(folder / "serve.lock")
+
+
 def _values(
-    folder: Path, database: str, settings: str, url_variable: str, deliveries: bool = True
+    folder: Path, database: str | None, settings: str, url_variable: str, deliveries: bool = True
 ) -> Stamp | None:
-    if os.environ.get(url_variable) or (stamp := read_stamp(folder / database, deliveries)) is None:
-        return None
-    try:
-        return stamp | {"settings": (folder / settings).stat().st_mtime_ns}
-    except OSError:
-        return None
+    """`database` names the SQLite file, and is None for PostgreSQL."""
+    url = os.environ.get(url_variable, "").strip()
+    with suppress(OSError, OrbeaconError):
+        changed_ns = (folder / settings).stat().st_mtime_ns
+        if database:
+            stamp = None if url else read_stamp(folder / database, deliveries)
+        elif is_served_here(folder):
+            stamp = read_stamp(url or _saved_url(folder / settings), deliveries)
+        else:
+            # Only the store can tell whether another machine serves it.
+            return None
+        return stamp and stamp | {"settings": changed_ns}
+    return None
+
+
+def _saved_url(path: Path) -> str:
+    """The model of all the settings needs numpy."""
+    from pydantic import BaseModel
+
+    from common.formats.settings_files import read_settings
+
+    class Saved(BaseModel):
+        database_url: str = ""
+
+    return read_settings(path, Saved, sys.maxsize).database_url

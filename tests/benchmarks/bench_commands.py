@@ -1,14 +1,17 @@
 """How quickly the commands start, on the demo's homes. An argument names a demo's folder to reuse."""
 
 import resource
+import shutil
 import sys
 import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from central.home import Home
 from central.operations.last_status import FILE_NAME
 from central.twin.demo import run_demo
 from tests.commands import SERVER, STATION, run
+from tests.postgres import Cluster
 
 TARGET = 3
 ROUNDS = 7
@@ -21,6 +24,14 @@ def cpu_s(program, *arguments):
 
 
 def compare(folder):
+    with TemporaryDirectory() as name, Cluster() as cluster:
+        moved = shutil.copytree(folder / "server", Path(name) / "server")
+        run(SERVER, "--home", moved, "database", "move", cluster.new_database())
+        with Home.open(moved) as home, home.exclusive("serve"):
+            time_commands(folder, moved)
+
+
+def time_commands(folder, on_postgres):
     status = SERVER, "--home", folder / "server", "status"
 
     def afresh_s():
@@ -32,6 +43,7 @@ def compare(folder):
         "orbeacon --help": lambda: cpu_s(SERVER, "--help"),
         "orbeacon status, worked out afresh": afresh_s,
         "orbeacon status, kept by the server or a call before": lambda: cpu_s(*status),
+        "the same on PostgreSQL": lambda: cpu_s(SERVER, "--home", on_postgres, "status"),
         "orbeacon-station --help": lambda: cpu_s(STATION, "--help"),
         "orbeacon-station status": lambda: cpu_s(STATION, "--home", folder / "Milkovo", "status"),
     }

@@ -18,12 +18,11 @@ def status(context: typer.Context, as_json: JsonFlag = False) -> None:
 
     Example: orbeacon status
     """
-    from central.operations.last_status import last_status
-    from common.runtime.daemons import is_held
+    from central.operations.last_status import is_served_here, last_status
 
     folder = home_folder(context)
     if entry := last_status(folder, time.time()):
-        entry["serving"] = is_held(folder / "serve.lock")
+        entry["serving"] = is_served_here(folder)
     else:
         entry = _work_out(context)
     if as_json:

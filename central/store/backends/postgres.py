@@ -7,11 +7,13 @@ from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import psycopg
+from psycopg.types.json import set_json_dumps
 from sqlalchemy import Connection, Select, Table, create_engine, func, select
 
 from central.store.backends.backend import Values
 from central.store.backends.postgres_link import Link
 from central.store.url import DatabaseUrl
+from central.store.values import to_json
 from common.errors import OrbeaconError
 
 # Any number will do, so long as every release takes the same advisory locks.
@@ -30,12 +32,17 @@ class Postgres:
         self._url = url
         self.engine = create_engine(
             "postgresql+psycopg://",
-            creator=lambda: Link.to(url),
+            creator=self._connect,
             max_overflow=-1,
             hide_parameters=True,
             pool_pre_ping=True,
             use_native_hstore=False,
         )
+
+    def _connect(self) -> Link:
+        link = Link.to(self._url)
+        set_json_dumps(to_json, link)
+        return link
 
     def explain(self, error: BaseException) -> str:
         if isinstance(error, psycopg.errors.LockNotAvailable):

@@ -7,10 +7,8 @@ from contextlib import contextmanager
 from typing import Any, Self
 
 import psycopg
-from psycopg.types.json import set_json_dumps
 
 from central.store.url import DatabaseUrl
-from central.store.values import to_json
 from common.errors import InputError
 
 ANSWER_TIMEOUT_S = 30.0
@@ -44,7 +42,6 @@ class Link(psycopg.Connection[Any]):
         _seconds(parameters["connect_timeout"], "connect_timeout")
         link = cls.connect(psycopg.conninfo.make_conninfo(**parameters), autocommit=True)
         link.answer_timeout_s = timeout_s
-        set_json_dumps(to_json, link)
         try:
             link.execute(_SESSION)
         except BaseException:

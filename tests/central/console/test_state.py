@@ -9,14 +9,17 @@ import pytest
 from central.console import monitor as monitor_module
 from central.console.monitor import Monitor
 from central.console.snapshot import Snapshot
+from central.home import Home
 from central.network.station_health import SILENT_S
 from central.operations.last_status import FILE_NAME, last_status
 from central.operations.overview import read_network
 from central.operations.upcoming import Outlook
-from central.store.records import TrackedSatellite
+from central.store.records import Station, TrackedSatellite
+from central.twin.network import STATIONS
 from tests.central.console.networks import SATELLITE, health
-from tests.central.homes import curve_at, new_key
+from tests.central.homes import Operator, curve_at, new_key
 from tests.commands import run
+from tests.postgres import PASSWORD
 
 
 def test_a_large_network_shows_each_action_without_being_read_again(home, operator, monkeypatch):
@@ -58,12 +61,36 @@ def test_a_large_network_is_read_again_after_any_other_action(home, operator, mo
         lambda home: (home.folder / FILE_NAME).write_text('{"span_utc_s": 1}'),
     ],
 )
-def test_status_is_kept_only_while_nothing_changes(home, operator, change):
-    printed = operator.json("status")
-    kept = last_status(home.folder, time.time())
-    assert (kept["at"], kept["alerts"]) == (printed["at"], printed["alerts"])
-    change(home)
-    assert last_status(home.folder, time.time()) is None
+def test_status_is_kept_only_while_nothing_changes(tmp_path, database_url, change):
+    with Home.create(tmp_path, database_url) as home, home.exclusive("serve"):
+        home.store.stations.save(Station(STATIONS[0], new_key()))
+        home.store.tracking.track(TrackedSatellite(SATELLITE, 400e6))
+        printed = Operator(tmp_path).json("status")
+        kept = last_status(tmp_path, time.time())
+        assert (kept["at"], kept["alerts"]) == (printed["at"], printed["alerts"])
+        change(home)
+        assert last_status(tmp_path, time.time()) is None
+
+
+def test_a_status_kept_from_postgresql_needs_that_database_and_a_server_here(
+    tmp_path, postgres, postgres_url, monkeypatch
+):
+    with Home.create(tmp_path / "home", postgres_url) as home:
+        Home.create(tmp_path / "other", other_url := postgres.new_database()).store.close()
+        with home.exclusive("serve"):
+            Operator(home.folder).json("status")
+            program = sys.executable, "-X", "importtime", "-m", "central"
+            done = run(program, "--home", home.folder, "status")
+            assert "Server:    running" in done.stdout
+            assert not {"numpy", "sqlalchemy"} & set(done.stderr.split())
+            assert PASSWORD not in (home.folder / FILE_NAME).read_text()
+            with monkeypatch.context() as elsewhere:
+                elsewhere.setenv("ORBEACON_DATABASE_URL", other_url)
+                assert last_status(home.folder, time.time()) is None
+            postgres.stop()
+            assert last_status(home.folder, time.time()) is None
+            postgres.start()
+        assert last_status(home.folder, time.time()) is None
 
 
 def test_a_kept_status_follows_the_clock(home, operator, monkeypatch):
