@@ -27,3 +27,12 @@ def unit(vectors: Floats) -> Floats:
 def rms(values: Floats) -> float:
     """Root mean square of all the values."""
     return float(np.sqrt(np.mean(np.square(values))))
+
+
+def even_rows(count: int, most: int) -> Ints:
+    """At most that many of `count` rows, evenly spaced, with both ends."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)
+
+
+def thinned(rows: Ints, most: int) -> Ints:
+    return rows[even_rows(len(rows), most)]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from common.arrays import Ints
+from common.arrays import Ints, even_rows
 
 Chart = dict[str, Any]
 Series = dict[str, Any]
@@ -65,7 +65,7 @@ def numbers(values: ArrayLike, decimals: int = 3) -> list[float | None]:
 
 def spread(count: int, most: int = MAX_POINTS) -> Ints:
     """Indices of at most so many of `count` points, from the first to the last."""
-    return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)
+    return even_rows(count, most)
 
 
 def picture(url: str, left: float, right: float, top: float, height: float) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from central.correlator.job import Curves
 from central.store.observations import DOPPLER
 from central.store.records import Observation
 from central.store.store import Store
+from common.arrays import even_rows
 from common.constants import DAY_S
 from common.observations.doppler import DopplerCurve
 from common.sites import Site
@@ -56,18 +57,12 @@ def select_arc(
     first_utc_s = max(end_utc_s - _SHORTEST_DAYS * DAY_S, since_utc_s)
     for_clocks = round(min((clock_scatter_s / _WANTED_TIMING_S) ** 2, _MOST_PASSES_FOR_CLOCKS))
     count = max(sum(starts[each] >= first_utc_s for each in ids), _ENOUGH_PASSES, for_clocks)
-    recent = store.observations.with_ids(_thinned(ids[-max(count, _MOST_PASSES_FOR_CLOCKS) :]))
+    ids = ids[-max(count, _MOST_PASSES_FOR_CLOCKS) :]
+    recent = store.observations.with_ids([ids[row] for row in even_rows(len(ids), MOST_PASSES)])
     chosen = [each for each in recent[-count:] if each.curve.start_utc_s >= since_utc_s]
     return Arc(
         chosen, recent, end_utc_s, since_utc_s, fingerprint_of({each.id: each.site for each in recent})
     )
-
-
-def _thinned(ids: list[str]) -> list[str]:
-    """Evenly, with both ends kept."""
-    if len(ids) <= MOST_PASSES:
-        return ids
-    return [ids[place * (len(ids) - 1) // (MOST_PASSES - 1)] for place in range(MOST_PASSES)]
 
 
 def read_curves(store: Store, satellite: int, at_utc_s: float, arc: Arc) -> Curves:

@@ -72,3 +72,9 @@ class Observable(Protocol):
         """The time at which each point needs the satellite's state."""
 
     def predict(self, states_itrf: Floats, effects: Floats) -> Prediction: ...
+
+
+def span_utc_s(observables: Sequence[Observable]) -> tuple[float, float]:
+    """The first and last times at which they need the satellite's state, with no clock error."""
+    times_utc_s = [each.true_time_utc_s(0 * each.start_effects) for each in observables]
+    return min(float(each.min()) for each in times_utc_s), max(float(each.max()) for each in times_utc_s)

@@ -17,7 +17,7 @@ from central.estimation.numerical.estimate import OrbitEstimate
 from central.estimation.numerical.fit import NumericalFit
 from central.estimation.numerical.forces import model_arc
 from central.estimation.priors import OrbitPrior, block_diagonal, covariance_root
-from central.measurements.observable import Observable
+from central.measurements.observable import Observable, span_utc_s
 from common.arrays import Floats
 from common.errors import PropagationError
 
@@ -28,8 +28,7 @@ _NUDGE = 1e-6
 
 def fit_in_elements(start: NumericalOrbit, observables: Sequence[Observable]) -> NumericalFit:
     """One run of the estimator. What it returns is Cartesian, like any other numerical fit."""
-    time_utc_s = np.concatenate([each.true_time_utc_s(0 * each.start_effects) for each in observables])
-    first_utc_s, last_utc_s = float(time_utc_s.min()), float(time_utc_s.max())
+    first_utc_s, last_utc_s = span_utc_s(observables)
     model = model_arc(start, first_utc_s, last_utc_s)
     elements = elements_of_states(start.state_gcrf[None])[0, :6]
     prior = OrbitPrior(

@@ -9,13 +9,12 @@ from central.dynamics.numerical_orbit import NumericalOrbit
 from central.estimation.angles import screening, systematics
 from central.estimation.angles.in_elements import fit_in_elements
 from central.estimation.angles.search import FirstOrbit
-from central.estimation.angles.sightings import spread
 from central.estimation.angles.trimming import find_masked_points
 from central.estimation.numerical.fit import NumericalFit
 from central.estimation.numerical.start import ROWS_A_REVOLUTION, follow, orbit_from_state
 from central.measurements.angles import AngleObservable, AnglePass, Doubts
 from central.measurements.observable import Observable
-from common.arrays import Bools, Floats, Ints
+from common.arrays import Bools, Floats, Ints, thinned
 
 # More points than this add little, since errors that last through a pass then rule.
 MOST_POINTS = 8000
@@ -106,7 +105,7 @@ def _select(
 ) -> tuple[AngleObservable, Ints]:
     used = [index for index, each in enumerate(good) if each.any()]
     share = MOST_POINTS / sum(int(each.sum()) for each in good)
-    rows = [spread(np.flatnonzero(good[index]), max(int(share * good[index].sum()), 5)) for index in used]
+    rows = [thinned(np.flatnonzero(good[index]), max(int(share * good[index].sum()), 5)) for index in used]
     observable = AngleObservable(
         [
             replace(passes[index], track=passes[index].track.select(kept))

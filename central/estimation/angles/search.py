@@ -12,10 +12,10 @@ import numpy as np
 from central.dynamics.oblate_kepler import elements_of_states, perigee_height_km
 from central.dynamics.step import REENTRY_HEIGHT_KM
 from central.estimation.angles.gauss import gauss_seeds, range_seeds
-from central.estimation.angles.sightings import Sightings, spread
+from central.estimation.angles.sightings import Sightings
 from central.estimation.angles.swarm import Swarm, is_allowed, trial_positions_km
 from central.measurements.angles import ARCSEC_PER_RAD, AnglePass
-from common.arrays import Bools, Floats, Ints, norm
+from common.arrays import Bools, Floats, Ints, norm, thinned
 from common.elements import ElementSet
 from common.frames import state_teme_to_itrf
 from common.propagation import propagate_teme
@@ -55,7 +55,7 @@ def find_first_orbits(passes: Sequence[AnglePass], elements: ElementSet | None =
     """
     sightings, found = Sightings.of(passes), list[FirstOrbit]()
     random = np.random.default_rng(0)
-    judged = sightings.select(spread(np.argsort(sightings.time_utc_s[:, 0]), 10 * _MOST_PIECES))
+    judged = sightings.select(thinned(np.argsort(sightings.time_utc_s[:, 0]), 10 * _MOST_PIECES))
     floor_rad = None
     for anchor in _best_pieces(sightings)[:_ANCHORS]:
         swarm, trials = _grow(sightings, int(anchor), elements, random)
@@ -125,7 +125,7 @@ def _grow(
         new = gaps_s <= max(gaps_s[nearest], np.ptp(times[joined]) / 2)
         joined |= new
         chosen = np.union1d(
-            spread(np.flatnonzero(joined)[np.argsort(times[joined, 0])], _MOST_PIECES), [nearest]
+            thinned(np.flatnonzero(joined)[np.argsort(times[joined, 0])], _MOST_PIECES), [nearest]
         )
         swarm = replace(swarm, sightings=sightings.select(chosen))
         if len(trials) > _MOST_TRIALS:

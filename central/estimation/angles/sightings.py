@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from central.measurements.angles import AnglePass
-from common.arrays import Bools, Floats, Ints
+from common.arrays import Bools, Floats, Ints, thinned
 from common.frames import rotate, rotation_teme_to_itrf
 
 # A longer track is cut into pieces, so that the series of Gauss's method hold within each.
@@ -31,7 +31,7 @@ class Sightings:
             count = int((times[-1] - times[0]) // _LONGEST_PIECE_S) + 1
             cuts = np.searchsorted(times, np.linspace(times[0], times[-1], count + 1)[1:-1])
             pieces += [
-                (each, spread(rows, _POINTS_A_PIECE))
+                (each, thinned(rows, _POINTS_A_PIECE))
                 for rows in np.split(np.arange(len(times)), cuts)
                 if len(rows)
             ]
@@ -60,8 +60,3 @@ class Sightings:
             self.site_km[self.present][order],
             self.direction[self.present][order],
         )
-
-
-def spread(rows: Ints, most: int) -> Ints:
-    """At most that many of the rows, evenly chosen, with both ends."""
-    return rows if len(rows) <= most else rows[np.linspace(0, len(rows) - 1, most).round().astype(np.int64)]

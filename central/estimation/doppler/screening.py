@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from central.dynamics.sgp4_orbit import Sgp4Orbit
-from central.estimation.doppler.search import Match, even_rows, find_leads, robust_scatter
+from central.estimation.doppler.search import Match, find_leads, robust_scatter
 from central.estimation.least_squares import estimate
 from central.estimation.priors import OrbitPrior
 from central.measurements.doppler import (
@@ -19,7 +19,7 @@ from central.measurements.doppler import (
     DopplerTrack,
 )
 from central.measurements.robust import MAD_TO_SIGMA, WILD_SIGMAS
-from common.arrays import Floats
+from common.arrays import Floats, even_rows
 from common.constants import EARTH_ROTATION_RAD_S
 from common.elements import ElementSet
 
@@ -143,7 +143,7 @@ def _timing_track(source: DopplerPass, match: Match, carrier_hz: float) -> Doppl
     """A lead is a slow clock at a station moved west by as much as the Earth turns meanwhile."""
     longitude_deg = source.site.longitude_deg - math.degrees(EARTH_ROTATION_RAD_S * match.lead_s)
     site = replace(source.site, longitude_deg=longitude_deg % 360)
-    curve, rows = source.curve, even_rows(source.curve, _TIMING_POINTS)
+    curve, rows = source.curve, even_rows(len(source.curve), _TIMING_POINTS)
     effects = np.zeros(EFFECT_COUNT)
     effects[[CLOCK, OFFSET]] = -match.lead_s, match.carrier_hz - carrier_hz
     ones = np.ones(len(rows))

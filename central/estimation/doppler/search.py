@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from common.arrays import Bools, Floats, Ints, dot, unit
+from common.arrays import Bools, Floats, dot, even_rows, unit
 from common.doppler import doppler_factor
 from common.elements import ElementSet
 from common.frames import rotation_teme_to_itrf, state_inertial_to_itrf
@@ -35,12 +35,7 @@ class Match:
 
 
 def thin(curve: DopplerCurve, count: int) -> DopplerCurve:
-    return curve if len(curve) <= count else curve.select(even_rows(curve, count))
-
-
-def even_rows(curve: DopplerCurve, count: int) -> Ints:
-    """The points that `thin` keeps, for callers that need no checked curve of them."""
-    return np.linspace(0, len(curve) - 1, min(count, len(curve))).round().astype(np.int64)
+    return curve if len(curve) <= count else curve.select(even_rows(len(curve), count))
 
 
 def find_leads(elements: ElementSet, heard: Sequence[tuple[DopplerCurve, Site]]) -> list[Match]:
@@ -72,7 +67,7 @@ class Matcher:
     """
 
     def __init__(self, elements: ElementSet, heard: Sequence[tuple[DopplerCurve, Site]]) -> None:
-        chosen = [(curve, even_rows(curve, _SEARCH_POINTS)) for curve, _ in heard]
+        chosen = [(curve, even_rows(len(curve), _SEARCH_POINTS)) for curve, _ in heard]
         self._elements = elements
         self._time_utc_s = np.array([curve.time_utc_s[rows] for curve, rows in chosen])[:, None]
         self._frequency_hz = np.array([curve.frequency_hz[rows] for curve, rows in chosen])[:, None]

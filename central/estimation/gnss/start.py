@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from central.measurements.range_sets import RangeSets
-from common.arrays import Floats, dot, norm, unit
+from common.arrays import Floats, dot, norm, thinned, unit
 from common.constants import EARTH_GM_KM3_S2, EARTH_RADIUS_KM, SPEED_OF_LIGHT_KM_S
 from common.frames import earth_spin_km_s
 from common.gnss.motion import turned
@@ -65,8 +65,7 @@ class _Arc:
         self._position_km = turned(position_km, -since_s)
         self._velocity_km_s = turned(sets.gnss.state_itrf[:, 3:] + earth_spin_km_s(position_km), -since_s)
         self._range_km = sets.range_m / 1000 + SPEED_OF_LIGHT_KM_S * sets.gnss.clock_s
-        pairs = np.flatnonzero(np.diff(sets.index) == 0)
-        pairs = pairs[np.unique(np.linspace(0, len(pairs) - 1, _MOST_PAIRS).astype(int))]
+        pairs = thinned(np.flatnonzero(np.diff(sets.index) == 0), _MOST_PAIRS)
         self._rows = np.concatenate([pairs, pairs + 1])
 
     def misfit_km(self, states: Floats, clock_weight: Floats) -> Floats:

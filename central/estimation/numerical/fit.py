@@ -13,7 +13,7 @@ from central.estimation.least_squares import Solution, estimate
 from central.estimation.numerical.estimate import OrbitEstimate
 from central.estimation.numerical.forces import USUAL_STRENGTHS, Strength, model_arc, variation_spread
 from central.estimation.numerical.nearby import NearbyOrbit
-from central.measurements.observable import Observable
+from central.measurements.observable import Observable, span_utc_s
 from common.arrays import Bools
 
 # The air and the Sun meet the same body: Cd is about 2.3 and Cr about 1.3, but panels face only the Sun.
@@ -79,8 +79,7 @@ def fit_once(
     nearby: NearbyOrbit | None = None,
 ) -> NumericalFit:
     """One run of the estimator, which is enough for a start."""
-    time_utc_s = np.concatenate([each.true_time_utc_s(0 * each.start_effects) for each in observables])
-    first_utc_s, last_utc_s = float(time_utc_s.min()), float(time_utc_s.max())
+    first_utc_s, last_utc_s = span_utc_s(observables)
     model = model_arc(start, first_utc_s, last_utc_s, priors, sizes)
     if reach_km:
         if nearby is None or not nearby.has_unknowns_of(model.orbit):

@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from central.measurements.relay_range import RelayTrack, group_means
-from common.arrays import Floats, Ints, dot, norm, unit
+from common.arrays import Floats, Ints, dot, norm, thinned, unit
 from common.constants import EARTH_RADIUS_KM, SPEED_OF_LIGHT_KM_S
 from common.gnss.motion import coast, turned
 from common.observations.ranges import MILLISECOND_M
@@ -32,7 +32,7 @@ def seed_state(track: RelayTrack) -> tuple[float, Floats] | None:
     groups = groups[np.argsort(group_utc_s[groups], kind="stable")]
     ends = np.searchsorted(group_utc_s[groups], group_utc_s[groups] + WINDOW_S)
     first = int(np.argmax(ends - np.arange(len(groups))))
-    groups = groups[np.unique(np.linspace(first, ends[first] - 1, _MOST_EPOCHS).round().astype(int))]
+    groups = thinned(groups[first : ends[first]], _MOST_EPOCHS)
     range_m = _at_times(track, group_utc_s[track.group])
     random = np.random.default_rng(0)
     found = (

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from common.arrays import Floats
+from common.arrays import Floats, even_rows
 from common.observations.series import PASS_GAP_S
 from station_agent.dsp.beacon import MAX_TIME_SHIFT_S, Beacon, is_centre_spike
 from station_agent.dsp.paths.search import interpolate_cubic
@@ -103,7 +103,7 @@ def _outdoes_a_spur(track: Track, fit: _Fit) -> bool:
 
 def _fit_prediction(beacon: Beacon, track: Track, max_shift_s: float) -> _Fit | None:
     """The time shift that fits best. A fast track may also differ in scale and drift, within priors."""
-    points = track.points[np.unique(np.linspace(0, len(track) - 1, _FITTED_POINTS).astype(int))]
+    points = track.points[even_rows(len(track), _FITTED_POINTS)]
     first_utc_s = track.start_utc_s - max_shift_s - 4 * _KNOT_STEP_S
     knots = np.arange((track.length_s + 2 * max_shift_s) / _KNOT_STEP_S + 9)
     predicted_hz = beacon.predict(first_utc_s + _KNOT_STEP_S * knots)
