@@ -25,8 +25,10 @@ def take_stamp(home: "Home", with_deliveries: bool = True) -> dict[str, Any] | N
     from central.home import DATABASE_FILE_NAME, SETTINGS_FILE_NAME
     from central.settings import DATABASE_URL_VARIABLE
 
-    sources = None if home.database_url else DATABASE_FILE_NAME, SETTINGS_FILE_NAME, DATABASE_URL_VARIABLE
-    values = _values(home.folder, *sources, with_deliveries)
+    file_name = None if home.database_url else DATABASE_FILE_NAME
+    database = home.database_url or home.folder / DATABASE_FILE_NAME
+    values = _values(home.folder, database, SETTINGS_FILE_NAME, with_deliveries)
+    sources = file_name, SETTINGS_FILE_NAME, DATABASE_URL_VARIABLE
     return None if values is None else {"sources": sources, "values": values}
 
 
@@ -52,7 +54,9 @@ def last_status(folder: Path, now_utc_s: float) -> dict[str, Any] | None:
         kept = json.loads((folder / FILE_NAME).read_bytes())
         from_utc_s, until_utc_s = kept["span_utc_s"]
         if from_utc_s <= now_utc_s < until_utc_s:
-            values = _values(folder, *kept["sources"])
+            file_name, settings, url_variable = kept["sources"]
+            database = _database_now(folder, file_name, settings, url_variable)
+            values = database and _values(folder, database, settings)
             if values and kept["values"].items() <= values.items():
                 return status_at(kept, now_utc_s)
     return None
@@ -64,21 +68,22 @@ def is_served_here(folder: Path) -> bool:
     return is_held(folder / "serve.lock")
 
 
-def _values(
-    folder: Path, database: str | None, settings: str, url_variable: str, deliveries: bool = True
-) -> Stamp | None:
-    """`database` names the SQLite file, and is None for PostgreSQL."""
+def _values(folder: Path, database: Path | str, settings: str, deliveries: bool = True) -> Stamp | None:
+    # Only the store can tell whether another machine serves a PostgreSQL database.
+    if isinstance(database, Path) or is_served_here(folder):
+        with suppress(OSError):
+            changed_ns = (folder / settings).stat().st_mtime_ns
+            return (stamp := read_stamp(database, deliveries)) and stamp | {"settings": changed_ns}
+    return None
+
+
+def _database_now(folder: Path, file_name: str | None, settings: str, url_variable: str) -> Path | str | None:
+    """With no `Home` to ask. `file_name` is None for a status that was kept from PostgreSQL."""
     url = os.environ.get(url_variable, "").strip()
-    with suppress(OSError, OrbeaconError):
-        changed_ns = (folder / settings).stat().st_mtime_ns
-        if database:
-            stamp = None if url else read_stamp(folder / database, deliveries)
-        elif is_served_here(folder):
-            stamp = read_stamp(url or _saved_url(folder / settings), deliveries)
-        else:
-            # Only the store can tell whether another machine serves it.
-            return None
-        return stamp and stamp | {"settings": changed_ns}
+    if file_name:
+        return None if url else folder / file_name
+    with suppress(OrbeaconError):
+        return url or _saved_url(folder / settings)
     return None
 
 
