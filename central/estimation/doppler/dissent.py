@@ -158,7 +158,7 @@ def _odd_clock(misses: Misses, voters: dict[int, Bools]) -> tuple[float, int, fl
     """The evidence, the station and its error."""
     if not voters:
         return None
-    clocks_s = np.array([_station_clock_s(misses, own) for own in voters.values()])
+    clocks_s = np.array([_station_clock_s(misses, number, own) for number, own in voters.items()])
     late_s, sigma_s, stated_s, scatter_s = clocks_s.T
     # Row n leaves out station n.
     weights = (1 - np.eye(len(voters))) / sigma_s**2
@@ -177,10 +177,10 @@ def _odd_clock(misses: Misses, voters: dict[int, Bools]) -> tuple[float, int, fl
     return (float(evidence[odd]), station, error_s) if near_s and near_s / error_s > 0.6 else None
 
 
-def _station_clock_s(misses: Misses, own: Bools) -> tuple[float, float, float, float]:
+def _station_clock_s(misses: Misses, station: int, own: Bools) -> tuple[float, float, float, float]:
     """Its mean error, how far that may honestly be off, its stated lasting error, and its scatter."""
     stated_s = float(np.median(misses.lasting_sigma_s[own]))
-    scatter_s = _scatter_s(misses, misses.leads.station == misses.leads.station[own][0], stated_s)
+    scatter_s = _scatter_s(misses, misses.leads.station == station, stated_s)
     floor_s = _LASTING_FLOORS * misses.floor_km / misses.speed_km_s
     late_s = _by_revolution(misses.leads.revolution[own], misses.late_s[own])
     # Of an even count, the median may lie between two groups and near neither.
