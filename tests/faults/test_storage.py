@@ -80,7 +80,7 @@ def test_a_station_with_a_full_disk_delivers_and_outlives_a_torn_file(rig):
     assert agent.log.count("the spool file is damaged") == agent.spool.count_refused() == 2
     rig.give(agent, lost)
     rig.check()
-    assert agent.spool.count_refused() == 0
+    wait_until(lambda: not agent.spool.count_refused(), "the torn files to be deleted")
 
 
 def test_a_newer_spool_is_refused_untouched(rig):

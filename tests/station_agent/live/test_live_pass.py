@@ -136,7 +136,9 @@ def test_sigterm_in_mid_pass_with_the_server_down_keeps_the_curve(tmp_path, monk
                 "link": "fault",
                 "schedule": "ok",
             }
-            assert station_status(home, time.time())["radio_state"] == f"listening to {SATELLITE}"
+            # The agent writes its condition down only once a second.
+            listening = f"listening to {SATELLITE}"
+            wait_until(lambda: station_status(home, time.time())["radio_state"] == listening, listening)
             ten_seconds = 10 * 2 * 240_000
             wait_until(
                 lambda: any(each.stat().st_size > ten_seconds for each in tmp_path.glob("*/*.part")),
