@@ -82,5 +82,5 @@ const drawCharts = (() => {
   };
 })();
 
-drawCharts();
+document.addEventListener("DOMContentLoaded", drawCharts);
 document.addEventListener("themed", drawCharts);

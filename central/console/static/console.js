@@ -1,10 +1,8 @@
 // Dialogs, forms that call the JSON API, and pages that refresh themselves.
 "use strict";
 {
-  const main = document.querySelector("main");
-  const toast = document.querySelector("#toast");
   const FOCUSABLE = "a[href], button, input, select, [tabindex]";
-  let refreshTimer, toastTimer;
+  let main, toast, refreshTimer, toastTimer;
 
   function say(text, tone = "") {
     clearTimeout(toastTimer);
@@ -116,13 +114,20 @@
     dialog.showModal();
   });
 
-  document.addEventListener("visibilitychange", () => !document.hidden && main.dataset.refreshS && refresh());
-  const section = document.querySelector(".side [aria-current]");
-  if (section) section.parentElement.scrollLeft = section.offsetLeft - innerWidth / 3;
+  function runClock() {
+    // The server's clock is the one that counts, so the browser's only measures the time since the page came.
+    const clock = document.querySelector("#clock");
+    const aheadMs = Date.parse(`1970-01-01T${clock.textContent.slice(0, 8)}Z`) - Date.now();
+    setInterval(() => (clock.textContent = `${new Date(Date.now() + aheadMs).toISOString().slice(11, 19)} UTC`), 1000);
+  }
 
-  // The server's clock is the one that counts, so the browser's only measures the time since the page came.
-  const clock = document.querySelector("#clock");
-  const aheadMs = Date.parse(`1970-01-01T${clock.textContent.slice(0, 8)}Z`) - Date.now();
-  setInterval(() => (clock.textContent = `${new Date(Date.now() + aheadMs).toISOString().slice(11, 19)} UTC`), 1000);
-  refreshLater();
+  document.addEventListener("DOMContentLoaded", () => {
+    main = document.querySelector("main");
+    toast = document.querySelector("#toast");
+    document.addEventListener("visibilitychange", () => !document.hidden && main.dataset.refreshS && refresh());
+    const section = document.querySelector(".side [aria-current]");
+    if (section) section.parentElement.scrollLeft = section.offsetLeft - innerWidth / 3;
+    runClock();
+    refreshLater();
+  });
 }

@@ -159,6 +159,14 @@ def test_an_operator_excludes_a_pass_updates_and_rolls_back(visit, home):
     expect(page.get_by_role("button", name="Exclude")).to_be_visible()
 
 
+def test_a_button_works_as_soon_as_it_shows_on_a_slow_link(visit):
+    page = visit()
+    page.route("**/static/c*.js*", lambda route: (page.wait_for_timeout(1500), route.continue_()))
+    page.goto("/stations", wait_until="commit")
+    press(page, "Enrol a station")
+    expect(page.get_by_role("dialog")).to_be_visible()
+
+
 def test_the_overview_refreshes_itself_and_keeps_the_readers_choices(visit, home):
     page = visit(color_scheme="light")
     page.clock.install()
