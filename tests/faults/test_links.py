@@ -20,7 +20,7 @@ QUICK_HEARTBEATS = {
     "common.protocol.sockets._HEARTBEAT_TIMEOUT_MS": 1500,
 }
 PASSES_A_DAY = 40
-PASS_S = 18
+PASS_S = 24
 
 
 def test_the_link_is_cut_between_the_commit_and_its_acknowledgement(rig):

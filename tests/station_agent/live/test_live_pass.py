@@ -21,7 +21,8 @@ from tests.commands import SERVER, STATION, daemon, run, run_json, wait_until
 from tests.link_samples import SATELLITE
 from tests.station_agent.skies import CARRIER_HZ, Sky, make_home, spooled, tracking
 
-PASS_S = 24
+# A fit takes no pass under 20 s, and a busy host may begin the capture late.
+PASS_S = 34
 
 
 def verdicts(command, code):
@@ -71,7 +72,7 @@ def test_schedule_capture_extraction_delivery_and_update(tmp_path, chronyc):
             wait_until(lambda: station_status(home, time.time())["enrolled_as"], "the first plan")
 
             # Only now is the pass laid, so that a slow start cannot miss it. A high mask keeps it short.
-            sky = Sky(time.time() + 7 + PASS_S / 2)
+            sky = Sky(time.time() + 10 + PASS_S / 2)
             radio.scene = sky.scene(CARRIER_HZ, oscillator_error_ppm=3.0)
             rise_km = propagate_itrf(sky.elements, np.array([sky.overhead_utc_s - PASS_S / 2]))[:, :3]
             mask_deg = sky.site.azimuth_elevation_deg(rise_km)[1][0]
