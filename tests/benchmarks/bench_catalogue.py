@@ -5,10 +5,13 @@ puts its lines into SQLite, checking nothing.
 """
 
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from statistics import fmean
 
 from tests.commands import SERVER, run, run_json
 
@@ -46,13 +49,26 @@ def cost(*command):
     return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
 
 
-def import_cost(folder, name, tries):
-    costs = []
-    for attempt in range(tries):
-        home = ("--home", folder / f"{name}-{attempt}")
-        run(SERVER, *home, "init")
-        costs.append(cost(*SERVER, *home, "import", "elements", folder / name))
-    return min(costs)
+def import_cost(folder, name, attempt=0):
+    home = shutil.copytree(folder / "empty", folder / f"{name}-{attempt}")
+    return cost(*SERVER, "--home", home, "import", "elements", folder / name)
+
+
+def costs_side_by_side(folder):
+    """Mean costs by file. The short imports repeat beside the long one, all on one core.
+
+    A virtual machine's speed wanders within seconds, and this way every size meets the same speeds.
+    """
+    cores, costs = os.sched_getaffinity(0), {"one": [], "catalogue": []}
+    os.sched_setaffinity(0, [min(cores)])
+    with ThreadPoolExecutor(1) as thread:
+        tenfold = thread.submit(import_cost, folder, "tenfold")
+        while not tenfold.done():
+            for name, found in costs.items():
+                found.append(import_cost(folder, name, len(found)))
+    os.sched_setaffinity(0, cores)
+    costs["tenfold"] = [tenfold.result()]
+    return {name: [*map(fmean, zip(*found, strict=True))] for name, found in costs.items()}
 
 
 def main():
@@ -60,11 +76,12 @@ def main():
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         run((sys.executable, "-m", __spec__.name), folder)
-        start_s, start_mb = import_cost(folder, "one", 3)
+        run(SERVER, "--home", folder / "empty", "init")
+        costs = costs_side_by_side(folder)
+        start_s, start_mb = costs.pop("one")
         print(f"one set: {start_s:.2f} s, {start_mb:.0f} MB")
         above = []
-        for name, tries in (("catalogue", 3), ("tenfold", 1)):
-            spent_s, peak_mb = import_cost(folder, name, tries)
+        for name, (spent_s, peak_mb) in costs.items():
             baseline_s, _ = cost(sys.executable, "-c", BASELINE, folder / name, folder / f"{name}.sqlite")
             again = run_json(SERVER, "--home", folder / f"{name}-0", "import", "elements", folder / name)
             assert again["added"] == 0
