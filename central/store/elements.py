@@ -1,6 +1,7 @@
 """The archive of element sets, and which of them is in force."""
 
 import hashlib
+import math
 import time
 from collections.abc import Iterable
 from typing import Any
@@ -9,8 +10,17 @@ from sqlalchemy import ColumnElement, Connection, Select, select
 
 from central.store.database import Database
 from central.store.records import ElementImport, ElementRecord, FitRecord
-from central.store.rows import batches, count_planning_change, from_row, listed, satellites_in, to_row
+from central.store.rows import (
+    batches,
+    count_planning_change,
+    from_row,
+    listed,
+    listed_rows,
+    satellites_in,
+    to_row,
+)
 from central.store.schema import element_sets, fits
+from central.store.values import Whole, Words
 from common.elements import ElementSet
 from common.errors import InputError, OrbeaconError
 
@@ -29,20 +39,11 @@ class Elements:
         """Archive the sets that are new. One that was rolled back stays so, unless `reinstate`."""
         rows = [element_row(elements, "imported") for elements in sets]
         new = {row["digest"]: row for row in rows}
-        standing: set[str] = set()
-        withdrawn_ids: dict[str, int] = {}
         with self._database.write() as connection:
-            for digests in batches(new):
-                query = select(element_sets.c.digest, element_sets.c.id, _STANDING)
-                for digest, own_id, stands in connection.execute(
-                    query.where(element_sets.c.digest.in_(digests))
-                ):
-                    new.pop(digest, None)
-                    if stands:
-                        standing.add(digest)
-                    else:
-                        withdrawn_ids[digest] = own_id
-            ids = [own_id for digest, own_id in withdrawn_ids.items() if digest not in standing]
+            known = connection.execute(_select_stored(connection, new.values())).all()
+            for each in known:
+                del new[each.digest]
+            ids = sorted(each.id for each in known if each.withdrawn_utc_s is not None)
             if new:
                 connection.execute(element_sets.insert(), list(new.values()))
                 count_planning_change(connection)
@@ -149,6 +150,23 @@ def element_row(elements: ElementSet, origin: str) -> dict[str, Any]:
     spelled = [value if isinstance(value, str) else value + 0.0 for value in values.values()]
     digest = hashlib.sha256(ascii(spelled).encode()).hexdigest()[:32]
     return values | {"digest": digest, "origin": origin, "stored_utc_s": time.time()}
+
+
+def _select_stored(connection: Connection, rows: Iterable[dict[str, Any]]) -> Select[Any]:
+    """A stored copy of each row that has any: one that stands, or else the last."""
+    # Whole seconds, since SQLite may read a decimal fraction one bit off.
+    keys = [(row["satellite"], math.floor(row["epoch_utc_s"]), row["digest"]) for row in rows]
+    wanted = listed_rows(connection, keys, satellite=Whole, second=Whole, digest=Words)
+    # A subquery for each row. Given a join, PostgreSQL compares every set of a satellite with every other.
+    copy = select(element_sets.c.id).where(
+        element_sets.c.satellite == wanted.c.satellite,
+        element_sets.c.epoch_utc_s.between(wanted.c.second, wanted.c.second + 1),
+        element_sets.c.digest == wanted.c.digest,
+    )
+    copy = copy.order_by(_STANDING.desc(), element_sets.c.id.desc()).limit(1).correlate(wanted)
+    ids = select(copy.scalar_subquery()).select_from(wanted)
+    columns = element_sets.c.id, element_sets.c.digest, element_sets.c.withdrawn_utc_s
+    return select(*columns).where(element_sets.c.id.in_(ids))
 
 
 def _standing_sets(satellite: int) -> Select[Any]:

@@ -1,7 +1,7 @@
 """What the store's queries share."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import fields
 from functools import cache
 from typing import Any, TypeAlias, TypeVar
@@ -66,6 +66,19 @@ def listed(connection: Connection, satellites: Iterable[int]) -> Subquery:
     else:
         items = func.json_array_elements_text(func.json(array))
     return select(cast(items, Whole).label("satellite")).subquery()
+
+
+def listed_rows(connection: Connection, rows: Sequence[Sequence[int | str]], **types: Any) -> Subquery:
+    """The same for rows of several columns, whose names and types are given in order."""
+    array, places = json.dumps(rows), range(len(types))
+    if connection.dialect.name == "sqlite":
+        row = func.json_each(array).table_valued("value").c.value
+        cells = [func.json_extract(row, f"$[{place}]") for place in places]
+    else:
+        row = func.json_array_elements(func.json(array)).table_valued("value").c.value
+        cells = [func.json_extract_path_text(row, str(place)) for place in places]
+    columns = (cast(cell, types[name]).label(name) for name, cell in zip(types, cells, strict=True))
+    return select(*columns).subquery()
 
 
 @cache

@@ -18,7 +18,7 @@ from sqlalchemy import (
 
 from central.store.values import Whole, Words
 
-REVISION = "0003"
+REVISION = "0004"
 
 metadata = MetaData(
     naming_convention={
@@ -131,7 +131,7 @@ element_sets = Table(
     "element_sets",
     metadata,
     Column("id", Whole, primary_key=True),
-    Column("digest", Words, nullable=False, index=True),
+    _required("digest", Words),
     _required("origin", Words),
     _required("stored_utc_s", Double),
     Column("withdrawn_utc_s", Double),

@@ -65,6 +65,9 @@ def queries(store, days):
             store.observations.starts_utc_s(7, at_utc_s, at_utc_s - 3 * DAY_S)
         ),
         "elements": lambda: store.elements.as_of(7, at_utc_s),
+        "known sets": lambda: store.elements.add_imported(
+            samples.elements(at_utc_s, satellite) for satellite in SATELLITES
+        ),
         "same fit": lambda: store.fits.by_fingerprint(7, "new"),
         "manoeuvre": lambda: store.fits.last_manoeuvre_utc_s(7, at_utc_s),
         "in force": lambda: store.elements.all_in_force(SATELLITES),

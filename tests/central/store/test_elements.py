@@ -33,6 +33,20 @@ def test_the_latest_epoch_is_in_force_and_of_equals_the_last_stored(store):
     assert [record.elements for record in everything.values()] == [LOW, at(200, node_deg=41)]
 
 
+def test_a_repeat_is_known_whatever_its_epoch_and_its_neighbours(store):
+    epochs_utc_s = (-4e8 - 0.3, -0.0, 1.7e9, 1.7e9 + 0.1, float(np.nextafter(1.7e9 + 1, 0)), 1.7e9 + 1)
+    sets = [at(epoch, satellite=number) for epoch in epochs_utc_s for number in (1, 999_999_999)]
+    assert [store.elements.add_imported(each).added for each in ([], sets[::3], sets, sets)] == [0, 4, 8, 0]
+
+
+def test_a_set_that_stands_is_not_reported_for_its_withdrawn_copy(store):
+    store.elements.add_imported([at(100)])
+    store.fits.record(PUBLISHED, elements=at(100))
+    store.elements.roll_back(SATELLITE)
+    outcome = store.elements.add_imported([at(100)])
+    assert (outcome.added, outcome.withdrawn) == (0, ())
+
+
 def test_as_of_takes_the_last_epoch_before_or_else_the_first_after(store):
     assert store.elements.as_of(SATELLITE, 0) is None
     store.elements.add_imported([at(100), at(200), at(300)])

@@ -24,6 +24,9 @@ def test_a_home_of_the_last_schema_opens_whole(orbeacon, sqlite_file):
     assert_lists_as_of_old(orbeacon)
     assert rows_of(sqlite_file) == before
     assert orbeacon.json("database", "check")["sound"]
+    with Home.open(orbeacon.folder) as home:
+        stored = [each.elements for each in home.store.elements.history(samples.SATELLITE)]
+        assert home.store.elements.add_imported(stored).duplicates == 2
 
 
 def test_a_move_brings_every_row_and_the_home_goes_on(orbeacon, sqlite_file, postgres_url):
