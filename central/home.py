@@ -19,7 +19,7 @@ from common.constants import DAY_S
 from common.earth_orientation import table_in_use, use_table
 from common.errors import InputError
 from common.formats.finals import read_finals_rows, read_orientation
-from common.formats.settings_files import read_settings_text
+from common.formats.settings_text import read_settings_text
 from common.formats.text import located
 from common.protocol.keys import KeyPair, load_or_create_keys
 from common.runtime.daemons import is_held

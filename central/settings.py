@@ -10,7 +10,8 @@ from pydantic import BaseModel, ConfigDict, Field, PlainValidator, field_validat
 
 from central.store.url import holds_password, parse_url
 from common.errors import InputError
-from common.formats.settings_files import parse_settings, read_settings_text
+from common.formats.settings_files import parse_settings
+from common.formats.settings_text import read_settings_text
 from common.planning.plans import DEFAULT_RADIO_SPAN_HZ
 from common.sites import HorizonMask
 

@@ -5,7 +5,6 @@ Reading it imports nothing heavy, which is what makes `status` quick.
 
 import json
 import os
-import sys
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -88,12 +87,7 @@ def _database_now(folder: Path, file_name: str | None, settings: str, url_variab
 
 
 def _saved_url(path: Path) -> str:
-    """The model of all the settings needs numpy."""
-    from pydantic import BaseModel
+    """Unchecked, since the model of the settings needs pydantic and numpy."""
+    from common.formats.settings_text import parse_values, read_settings_text
 
-    from common.formats.settings_files import read_settings
-
-    class Saved(BaseModel):
-        database_url: str = ""
-
-    return read_settings(path, Saved, sys.maxsize).database_url
+    return str(parse_values(read_settings_text(path)).get("database_url", ""))

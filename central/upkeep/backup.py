@@ -30,7 +30,7 @@ from central.upkeep.archive import (
     write_member,
 )
 from common.errors import InputError, OrbeaconError
-from common.formats.settings_files import read_settings_text
+from common.formats.settings_text import read_settings_text
 from common.protocol.keys import load_or_create_keys
 from common.runtime.files import replacing, sweep_unfinished
 from common.timescales import format_time

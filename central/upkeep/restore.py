@@ -11,7 +11,7 @@ from central.store.holds import holding_folder, lock_path
 from central.store.transfer import load
 from central.upkeep.archive import Backup, Manifest, file_member
 from common.errors import InputError, OrbeaconError
-from common.formats.settings_files import MAX_SETTINGS_BYTES
+from common.formats.settings_text import MAX_SETTINGS_BYTES
 from common.protocol.keys import KEY_FILE_NAME, read_keys
 from common.runtime.files import replacing, sync_folder, write_atomically
 

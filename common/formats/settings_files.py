@@ -1,111 +1,28 @@
-"""Settings in TOML, as any editor saves them, checked against a model. Every error names its line."""
+"""Settings checked against a model. Every error names its line."""
 
 import difflib
-import re
-import tomllib
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from pydantic import BaseModel, ValidationError
 
 from common.errors import InputError, from_newer_release
-from common.formats.tabular.numbers import plain_number, reads_either_way
-from common.formats.text import ROW, line_at, located, one_line, quoted, read_text, refuse_excess
-
-MAX_SETTINGS_BYTES = 1_000_000
-MAX_SETTINGS_LINES = 2000
+from common.formats.settings_text import line_of, parse_values
+from common.formats.text import located, one_line
 
 Model = TypeVar("Model", bound=BaseModel)
 
-_HEADING = re.compile(r"""\s*\[+[\s"']*([\w.-]+)""")
-_ASSIGNMENT = re.compile(r"""(\s*["']?([\w.-]+)["']?\s*=\s*)(.*)""")
-_CURLY_QUOTED = re.compile(r"""[“”„«‘"]([^"\\“”„«»]*)[“”»’"]""")
-# The parser takes time in the square of a key's depth.
-_DEEP_KEY = re.compile(r"\.(?:[^.,=\n]++\.){100}")
-_MOST_RESPELLINGS = 100
-
-
-def read_settings(path: Path, model: type[Model], version: int) -> Model:
-    """`version` is the newest that this release understands."""
-    return parse_settings(read_settings_text(path), path, model, version)
-
-
-def read_settings_text(path: Path) -> str:
-    return read_text(path, MAX_SETTINGS_BYTES, may_be_empty=True)
-
 
 def parse_settings(text: str, path: Path, model: type[Model], version: int) -> Model:
-    """Keys may be in any case, with hyphens for underscores."""
+    """`version` is the newest that this release understands."""
     with located(path):
-        try:
-            values = _with_plain_keys(_parse_toml(text), text)
-        except RecursionError:
-            raise InputError("is not valid TOML: it nests too deeply") from None
+        values = parse_values(text)
         if isinstance(found := values.get("version"), int) and found > version:
             raise from_newer_release(path)
         try:
             return model.model_validate(values)
         except ValidationError as error:
             raise _explained(error, model, text) from None
-
-
-def line_of(name: str, text: str) -> int | None:
-    """The last line that sets `section.key`, or that opens a section of that name."""
-    prefix, found = "", None
-    for number, line in enumerate(text.split("\n"), 1):
-        if heading := _HEADING.match(line):
-            prefix = _plain_key(heading[1]) + "."
-            found = number if prefix[:-1] == name else found
-        elif (assignment := _ASSIGNMENT.match(line)) and prefix + _plain_key(assignment[2]) == name:
-            found = number
-    return found
-
-
-def _parse_toml(text: str) -> dict[str, Any]:
-    """Only a line that TOML refuses is respelled, so a valid file means what it always did."""
-    refuse_excess(text, ROW, MAX_SETTINGS_LINES, "lines")
-    if deep := _DEEP_KEY.search(text):
-        raise InputError("nests a key more than 100 deep", line=line_at(text, deep.start()))
-    lines = text.split("\n")
-    for _ in range(_MOST_RESPELLINGS):
-        try:
-            return tomllib.loads("\n".join(lines) + "\n")
-        except ValueError as error:
-            cause, _, place = one_line(str(error)).rpartition(" (at ")
-        found = re.match(r"line (\d+)", place)
-        number = min(int(found[1]), len(lines)) if found else text.rstrip().count("\n") + 1
-        with located(line=number):
-            lines[number - 1] = _respelled(lines[number - 1], cause[:100] or "a value is too long")
-    raise InputError(f"is not valid TOML: {cause[:100]}", line=number)
-
-
-def _respelled(line: str, cause: str) -> str:
-    if cause.startswith("Cannot overwrite"):
-        cause = "this is set twice; keep one line"
-    elif assignment := _ASSIGNMENT.match(line):
-        start, value = assignment[1], assignment[3].partition(" #")[0].strip()
-        if reads_either_way(value) and "," in value:
-            raise InputError(f"the ',' in {quoted(value)} could mark decimals or thousands; use a point")
-        curly = _CURLY_QUOTED.fullmatch(value)
-        plain = value.lower() if value.lower() in ("true", "false") else plain_number(value)
-        if (mended := f'"{curly[1]}"' if curly else plain) not in (None, value):
-            return f"{start}{mended}"
-        if re.match(r"[^\W\d]", value):
-            cause = f"text such as {quoted(value)} needs quotation marks"
-    raise InputError(f"is not valid TOML: {cause}")
-
-
-def _plain_key(key: str) -> str:
-    return key.lower().replace("-", "_")
-
-
-def _with_plain_keys(values: dict[str, Any], text: str, prefix: str = "") -> dict[str, Any]:
-    plain: dict[str, Any] = {}
-    for spelled, value in values.items():
-        if (key := _plain_key(spelled)) in plain:
-            raise InputError(f"{quoted(spelled)} is set twice; keep one", line=line_of(prefix + key, text))
-        plain[key] = _with_plain_keys(value, text, f"{prefix}{key}.") if isinstance(value, dict) else value
-    return plain
 
 
 def _explained(error: ValidationError, model: type[BaseModel], text: str) -> InputError:

@@ -10,6 +10,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -24,14 +25,25 @@ _START_S, _OBJECTS_BETWEEN_COLLECTIONS = 3.0, 1_000_000
 _USUAL_THRESHOLDS = gc.get_threshold()
 
 
-class _SortedGroup(TyperGroup):
+class _Group(TyperGroup):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        # Typer checks every value but a bool with pydantic, whose import is a quarter of `status`.
+        option: Any
+        for command in (self, *self.commands.values()):
+            if option := command.get_help_option(ctx):
+                option.default = False
+        for option in self.params:
+            if option.name == "home":
+                option.process_value = lambda _, text: None if text is None else Path(text)
+        return super().parse_args(ctx, args)
+
     def list_commands(self, ctx: Any) -> list[str]:
         return sorted(self.commands)
 
 
 def new_app(help_text: str, example: str) -> typer.Typer:
     return typer.Typer(
-        cls=_SortedGroup,
+        cls=_Group,
         help=f"{help_text}\n\nExample: {example}",
         no_args_is_help=True,
         add_completion=False,

@@ -8,7 +8,7 @@ from typing import Any
 
 from common.errors import InputError
 from common.formats import settings_files
-from common.formats.settings_files import line_of, read_settings_text
+from common.formats.settings_text import line_of, read_settings_text
 from station_agent.home.settings import SETTINGS_VERSION, Section, Settings
 
 __all__ = ["format_settings", "parse_settings", "read_settings_text", "with_value"]

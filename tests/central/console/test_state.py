@@ -21,6 +21,8 @@ from tests.central.homes import Operator, curve_at, new_key
 from tests.commands import run
 from tests.postgres import PASSWORD
 
+HEAVY = {"numpy", "pydantic", "sqlalchemy"}
+
 
 def test_a_large_network_shows_each_action_without_being_read_again(home, operator, monkeypatch):
     monkeypatch.setattr(Snapshot, "is_quick", False)
@@ -82,7 +84,7 @@ def test_a_status_kept_from_postgresql_needs_that_database_and_a_server_here(
             program = sys.executable, "-X", "importtime", "-m", "central"
             done = run(program, "--home", home.folder, "status")
             assert "Server:    running" in done.stdout
-            assert not {"numpy", "sqlalchemy"} & set(done.stderr.split())
+            assert not HEAVY & set(done.stderr.split())
             assert PASSWORD not in (home.folder / FILE_NAME).read_text()
             with monkeypatch.context() as elsewhere:
                 elsewhere.setenv("ORBEACON_DATABASE_URL", other_url)
@@ -109,4 +111,4 @@ def test_a_kept_status_follows_the_clock(home, operator, monkeypatch):
 def test_the_console_keeps_the_status_and_reading_it_imports_nothing_heavy(client, home):
     done = run((sys.executable, "-X", "importtime", "-m", "central"), "--home", home.folder, "status")
     assert "3 of 3 online" in done.stdout
-    assert "numpy" not in done.stderr and "sqlalchemy" not in done.stderr
+    assert not HEAVY & set(done.stderr.split())
