@@ -7,7 +7,7 @@ import typer
 
 DEFAULT_STEP_S = 60.0
 
-CurveFiles = Annotated[list[Path], typer.Argument(metavar="FILE...", help="Curves as STRF, TDM or CSV.")]
+CurveFiles = Annotated[list[Path], typer.Argument(metavar="FILE", help="Curves as STRF, TDM or CSV.")]
 ElementsOption = Annotated[Path, typer.Option("--elements", metavar="FILE", help="TLE, 3LE or OMM.")]
 SitesOption = Annotated[
     Path, typer.Option("--sites", metavar="FILE", help="STRF's sites.txt, or a CSV of stations.")

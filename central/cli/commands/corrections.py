@@ -9,7 +9,7 @@ from central.cli.audit import open_audited_home
 from central.cli.home_options import SatelliteOption
 
 _Ids = Annotated[
-    list[str], typer.Argument(metavar="ID...", help="From `list observations`. The first characters will do.")
+    list[str], typer.Argument(metavar="ID", help="From `list observations`. The first characters will do.")
 ]
 
 

@@ -78,9 +78,7 @@ def constellation(
 def forces(
     context: typer.Context,
     within_km: Annotated[float, typer.Option(metavar="D", help="The worst distance allowed.")],
-    files: Annotated[
-        list[Path] | None, typer.Argument(metavar="[FILE...]", help="SP3 or OEM orbits.")
-    ] = None,
+    files: Annotated[list[Path] | None, typer.Argument(metavar="FILE", help="SP3 or OEM orbits.")] = None,
     name: Annotated[
         str | None, typer.Option("--object", metavar="NAME", help="One of the files' objects.")
     ] = None,

@@ -32,7 +32,7 @@ def angles(
     context: typer.Context,
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="FILE...", help="Azimuth and elevation, or RA and Dec, as TDM, IOD or CSV."),
+        typer.Argument(metavar="FILE", help="Azimuth and elevation, or RA and Dec, as TDM, IOD or CSV."),
     ],
     sites: SitesOption,
     elements: Annotated[

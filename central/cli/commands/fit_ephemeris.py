@@ -24,7 +24,7 @@ from common.runtime.terminal import JsonFlag
 @fit_app.command()
 def ephemeris(
     context: typer.Context,
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="SP3 or OEM. They may overlap.")],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE", help="SP3 or OEM. They may overlap.")],
     start: FromOption = None,
     end: ToOption = None,
     degree: Annotated[

@@ -26,7 +26,7 @@ from common.runtime.terminal import JsonFlag
 def gnss(
     context: typer.Context,
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="RINEX observations, plain, Hatanaka or packed.")
+        list[Path], typer.Argument(metavar="FILE", help="RINEX observations, plain, Hatanaka or packed.")
     ],
     gps: GpsOption,
     elements: Annotated[

@@ -30,7 +30,7 @@ class Method(StrEnum):
 @fit_app.command()
 def relay(
     context: typer.Context,
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Summed ranges as CSV.")],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE", help="Summed ranges as CSV.")],
     gps: GpsOption,
     sites: SitesOption,
     elements: Annotated[

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from central.operations.imports import ImportOutcome
 
 _File = Annotated[Path, typer.Argument(metavar="FILE")]
-_Files = Annotated[list[Path], typer.Argument(metavar="FILE...")]
+_Files = Annotated[list[Path], typer.Argument(metavar="FILE")]
 _MAX_PROBLEMS_SHOWN = 50
 
 

@@ -32,9 +32,7 @@ _FORMATS_BY_SUFFIX = {".csv": "csv", ".tdm": "tdm"}
 def extract(
     recording: Annotated[
         list[Path],
-        typer.Argument(
-            metavar="RECORDING...", help="SigMF, WAV or raw IQ; or STRF .bin files or their folder."
-        ),
+        typer.Argument(metavar="RECORDING", help="SigMF, WAV or raw IQ; or STRF .bin files or their folder."),
     ],
     frequency: Annotated[float, typer.Option(metavar="HZ", help="The beacon's nominal frequency.")],
     out: Annotated[Path, typer.Option(metavar="FILE", help="STRF curve; CSV or TDM if named .csv or .tdm.")],

@@ -31,7 +31,7 @@ def range_(
     context: typer.Context,
     recordings: Annotated[
         list[Path],
-        typer.Argument(metavar="RECORDING...", help="SigMF, WAV or raw IQ, of one band or of both."),
+        typer.Argument(metavar="RECORDING", help="SigMF, WAV or raw IQ, of one band or of both."),
     ],
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The CSV. Default: standard output.")

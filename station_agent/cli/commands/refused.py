@@ -12,7 +12,7 @@ from station_agent.cli.app import app, home_folder
 @app.command()
 def refused(
     context: typer.Context,
-    ids: Annotated[list[str] | None, typer.Argument(metavar="[ID]...", help="Default: all of them.")] = None,
+    ids: Annotated[list[str] | None, typer.Argument(metavar="ID", help="Default: all of them.")] = None,
     retry: Annotated[bool, typer.Option("--retry", help="Put them back in the spool.")] = False,
     as_json: JsonFlag = False,
 ) -> None:

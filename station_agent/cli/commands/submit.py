@@ -16,7 +16,7 @@ def submit(
     files: Annotated[
         list[Path],
         typer.Argument(
-            metavar="FILE...",
+            metavar="FILE",
             help="Doppler curves: STRF .dat, TDM or CSV. Relay ranges: CSV. Angles: TDM, IOD or CSV. "
             "Pseudoranges: RINEX. Recordings of a beacon: SigMF, WAV, raw IQ or STRF .bin.",
         ),
