@@ -7,7 +7,7 @@ from functools import cache
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
-from sqlalchemy import ColumnElement, Connection, Row, Subquery, Table, cast, func, select
+from sqlalchemy import Connection, Row, Subquery, Table, cast, func, select
 
 from central.store.schema import planning
 from central.store.values import Whole
@@ -58,18 +58,12 @@ def satellites_in(table: Table, **equal: object) -> Subquery:
 
 
 def listed(connection: Connection, satellites: Iterable[int]) -> Subquery:
-    """Any number of catalogue numbers as a table, from one parameter."""
-    array = json.dumps([int(satellite) for satellite in satellites])
-    items: ColumnElement[Any]
-    if connection.dialect.name == "sqlite":
-        items = func.json_each(array).table_valued("value").c.value
-    else:
-        items = func.json_array_elements_text(func.json(array))
-    return select(cast(items, Whole).label("satellite")).subquery()
+    """Catalogue numbers as a table."""
+    return listed_rows(connection, [[int(satellite)] for satellite in satellites], satellite=Whole)
 
 
 def listed_rows(connection: Connection, rows: Sequence[Sequence[int | str]], **types: Any) -> Subquery:
-    """The same for rows of several columns, whose names and types are given in order."""
+    """Any number of rows as a table, from one parameter. The columns' names and types are given in order."""
     array, places = json.dumps(rows), range(len(types))
     if connection.dialect.name == "sqlite":
         row = func.json_each(array).table_valued("value").c.value
