@@ -63,9 +63,9 @@ def numbers(values: ArrayLike, decimals: int = 3) -> list[float | None]:
     ]
 
 
-def spread(count: int, most: int = MAX_POINTS) -> Ints:
-    """Indices of at most so many of `count` points, from the first to the last."""
-    return even_rows(count, most)
+def spread(count: int) -> Ints:
+    """Which of `count` points a chart shows."""
+    return even_rows(count, MAX_POINTS)
 
 
 def picture(url: str, left: float, right: float, top: float, height: float) -> dict[str, Any]:

@@ -7,11 +7,12 @@ import numpy as np
 from fastapi import APIRouter, Request
 from starlette.responses import Response
 
-from central.console.charts import Chart, chart, numbers, points, spread
+from central.console.charts import Chart, chart, numbers, points
 from central.console.context import RecordId, SatelliteFilter, TheConsole
 from central.console.language import Language, language_of
 from central.console.rendering import PageNumber, page_of, read_page, render
 from central.store.browsing import JudgedPass
+from common.arrays import even_rows
 
 router = APIRouter()
 
@@ -78,7 +79,7 @@ def _residual_chart(
     is_coloured = len({each.station for _, each in solved}) <= _MAX_COLOURED_STATIONS
     groups: dict[str | None, tuple[list[Any], list[Any]]] = {}
     for number, each in solved:
-        chosen = spread(len(each.details[key]), max(8, _POINTS_A_CHART // len(solved)))
+        chosen = even_rows(len(each.details[key]), max(8, _POINTS_A_CHART // len(solved)))
         elapsed_s = np.array(each.details["elapsed_s"], float)[chosen]
         share = elapsed_s / max(each.end_utc_s - each.start_utc_s, 1)
         x, y = groups.setdefault(

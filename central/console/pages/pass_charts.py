@@ -8,7 +8,7 @@ from central.console.pages.doppler_charts import doppler_charts
 from central.store.browsing import ObservationRow
 from central.store.records import ON_BOARD
 from central.store.store import Store
-from common.arrays import Floats, Ints
+from common.arrays import Floats, Ints, thinned
 from common.doppler import doppler_factor
 from common.elements import ElementSet
 from common.errors import PropagationError
@@ -60,7 +60,7 @@ def _ranges(_: Language, ranges: RelayRanges | Pseudoranges, transmitters: Ints,
     style: Series = {"mode": "lines+markers", "marker": {"size": 4}, "line": {"width": 1}}
     for tone, number in enumerate(np.unique(transmitters).tolist()):
         own = np.flatnonzero((transmitters == number) & (ranges.range_m != 0))
-        own = own[spread(len(own), 60)]
+        own = thinned(own, 60)
         elapsed_s = numbers(ranges.time_utc_s[own] - ranges.start_utc_s, 1)
         series.append(points(elapsed_s, numbers(ranges.range_m[own] / 1000), name_of(number), tone, **style))
     yield _("Ranges"), chart(series, _("Time from the start, s"), title)
