@@ -49,7 +49,7 @@ def status_at(kept: dict[str, Any], now_utc_s: float) -> dict[str, Any]:
 
 def last_status(folder: Path, now_utc_s: float) -> dict[str, Any] | None:
     """None if there is none, its time is over, or the database or the settings have changed since."""
-    with suppress(OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError):
+    with suppress(OrbeaconError, OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError):
         kept = json.loads((folder / FILE_NAME).read_bytes())
         from_utc_s, until_utc_s = kept["span_utc_s"]
         if from_utc_s <= now_utc_s < until_utc_s:
@@ -81,9 +81,7 @@ def _database_now(folder: Path, file_name: str | None, settings: str, url_variab
     url = os.environ.get(url_variable, "").strip()
     if file_name:
         return None if url else folder / file_name
-    with suppress(OrbeaconError):
-        return url or _saved_url(folder / settings)
-    return None
+    return url or _saved_url(folder / settings)
 
 
 def _saved_url(path: Path) -> str:
