@@ -22,7 +22,7 @@ _DEFAULT_OFFSET_HZ = 15e3
 _DEFAULT_OFFSET = 30e-6
 _MAX_OFFSET_HZ = 500e3
 _MIN_BAND_HZ = 1000.0
-_ORDERS = {"cw": 1, "bpsk": 2, "qpsk": 4}
+_ORDERS = {"auto": 1, "cw": 1, "bpsk": 2, "qpsk": 4}
 
 
 @dataclass(frozen=True, eq=False)
