@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.interpolate import CubicSpline, PPoly
 
+from central.twin.iq_carrier import Carrier
 from central.twin.iq_scene import Scene, Spur, Transmitter
 from common.arrays import Floats
 
@@ -28,11 +28,7 @@ SAMPLE_FORMATS: dict[str, tuple[str, float, float]] = {
 _CHUNK_SAMPLES = 1 << 16
 _MAX_PIECE_SAMPLES = 512
 _MAX_PIECE_S = 0.025
-_KNOT_STEP_S = 0.5
-_SPLINE_S = 60.0
 _NOISE_OF_FULL_SCALE = 1 / 16
-_SYMBOLS = 1 << 17
-_PHASES = {"cw": 1, "bpsk": 2, "qpsk": 4}
 
 
 class Synthesiser:
@@ -41,20 +37,24 @@ class Synthesiser:
     def __init__(self, scene: Scene, rate_hz: float, center_hz: float, start_utc_s: float) -> None:
         self._scene = scene
         self._rate_hz = rate_hz
+        self._start_utc_s = start_utc_s
         self._true_start_utc_s = start_utc_s - scene.clock_error_s
         self._random = np.random.default_rng([scene.seed, round(abs(start_utc_s) * 1e3)])
         self._piece = min(_MAX_PIECE_SAMPLES, 1 << int(np.log2(rate_hz * _MAX_PIECE_S)))
         self._piece_time_s = np.arange(self._piece) / rate_hz
         self._angle_basis = (2 * np.pi * self._piece_time_s ** np.arange(3)[:, None]).astype(np.float32)
         self._carriers = [
-            _Carrier(transmitter, scene, center_hz, self._true_start_utc_s, self._random)
+            Carrier(transmitter, scene, rate_hz, center_hz, self._true_start_utc_s, self._random)
             for transmitter in scene.transmitters
         ]
         self._noise_sigma = _noise_sigma(scene, rate_hz)
         self._noise = _normal_table() * np.float32(self._noise_sigma)
         spike = [] if scene.centre_spike_dbhz is None else [Spur(0.0, scene.centre_spike_dbhz)]
-        fixed = [spur for spur in (*scene.spurs, *spike) if not spur.drift_hz_s]
-        self._drifting = [spur for spur in scene.spurs if spur.drift_hz_s]
+        spurs = (*scene.spurs, *spike)
+        self._spurs_are_tuned = scene.tuning is not None and scene.tuning.in_software
+        self._tuned_cycles = 0.0
+        self._moving = [spur for spur in spurs if spur.drift_hz_s or spur.warm_up or self._spurs_are_tuned]
+        fixed = [spur for spur in spurs if spur not in self._moving]
         self._fixed_hz = np.array([spur.offset_hz for spur in fixed])
         amplitudes = self._amplitude(np.array([spur.cn0_dbhz for spur in fixed]), self._fixed_hz)
         self._fixed_phasors = amplitudes * np.exp(2j * np.pi * self._random.random(len(fixed)))
@@ -76,42 +76,66 @@ class Synthesiser:
         elapsed_s = (self._made + np.arange(0, _CHUNK_SAMPLES, self._piece)) / self._rate_hz
         draws = self._random.bit_generator.random_raw(_CHUNK_SAMPLES // 4).view(np.uint16)
         pieces = self._noise.take(draws, mode="wrap").reshape(-1, self._piece)
+        tuned_hz, turn = self._retune()
         for carrier in self._carriers:
-            self._add_carrier(pieces, carrier, elapsed_s)
+            self._add_carrier(pieces, carrier, elapsed_s, tuned_hz)
+        if turn is not None and not self._spurs_are_tuned:
+            pieces *= turn
         if len(self._fixed_hz):
             phasors = self._fixed_phasors * np.exp(2j * np.pi * elapsed_s[:, None] * self._fixed_hz)
             pieces += phasors.astype(np.complex64) @ self._fixed_pieces
-        for spur in self._drifting:
-            frequency_hz = spur.offset_hz + spur.drift_hz_s * elapsed_s
-            cycles = (spur.offset_hz + frequency_hz) / 2 * elapsed_s
-            amplitude = self._amplitude(np.array([spur.cn0_dbhz]), frequency_hz)
-            self._add_tone(pieces, self._angles(cycles, frequency_hz, spur.drift_hz_s), amplitude[:, None])
+        for spur in self._moving:
+            self._add_spur(pieces, spur, elapsed_s, tuned_hz if self._spurs_are_tuned else 0.0)
+        if turn is not None and self._spurs_are_tuned:
+            pieces *= turn
         self._made += _CHUNK_SAMPLES
         return pieces.ravel()
 
-    def _add_carrier(self, pieces: Complexes, carrier: "_Carrier", elapsed_s: Floats) -> None:
+    def _retune(self) -> tuple[Floats | float, Complexes | None]:
+        """The receiver's shift in each piece of the next chunk, and the factor that applies it."""
+        if self._scene.tuning is None:
+            return 0.0, None
+        elapsed_s = (self._made + np.arange(_CHUNK_SAMPLES + 1)) / self._rate_hz
+        cycles = self._tuned_cycles + self._scene.tuning.cycles(self._start_utc_s, elapsed_s)
+        self._tuned_cycles = cycles[-1] % 1
+        angles = (2 * np.pi * (np.rint(cycles) - cycles))[:-1].astype(np.float32).reshape(-1, self._piece)
+        return np.diff(cycles[:: self._piece]) * self._rate_hz / self._piece, _phasors(angles)
+
+    def _add_carrier(
+        self, pieces: Complexes, carrier: Carrier, elapsed_s: Floats, tuned_hz: Floats | float
+    ) -> None:
         phase = carrier.phase(elapsed_s[0], elapsed_s[-1])
-        frequency_hz = phase(elapsed_s, 1)
         middle_utc_s = self._true_start_utc_s + elapsed_s + self._piece_time_s.mean()
-        amplitude = self._amplitude(carrier.transmitter.level_dbhz(middle_utc_s), frequency_hz)
-        if not amplitude.any():
-            return
-        angles = self._angles(phase(elapsed_s), frequency_hz, phase(elapsed_s, 2))
-        if carrier.symbol_angles is not None:
-            per_sample = carrier.transmitter.symbol_rate_hz / self._rate_hz
-            symbols = (np.arange(self._made, self._made + _CHUNK_SAMPLES) * per_sample).astype(np.int64)
-            angles += carrier.symbol_angles[symbols % _SYMBOLS].reshape(angles.shape)
-        self._add_tone(pieces, angles, amplitude[:, None])
+        angles = None
+        for samples, keyed_rad, envelope, hop_hz in carrier.stretches(self._made, _CHUNK_SAMPLES):
+            if angles is None:
+                frequency_hz, level_dbhz = phase(elapsed_s, 1), carrier.transmitter.level_dbhz(middle_utc_s)
+                angles = self._angles(phase(elapsed_s), frequency_hz, phase(elapsed_s, 2)).ravel()
+            amplitude = self._amplitude(level_dbhz, frequency_hz + hop_hz - tuned_hz)
+            if not amplitude.any():
+                continue
+            if keyed_rad is not None:
+                angles[samples] += keyed_rad
+            factor = np.repeat(amplitude, self._piece)[samples]
+            _add_tone(
+                pieces.ravel()[samples], angles[samples], factor if envelope is None else factor * envelope
+            )
+
+    def _add_spur(self, pieces: Complexes, spur: Spur, elapsed_s: Floats, tuned_hz: Floats | float) -> None:
+        frequency_hz = spur.offset_hz + spur.drift_hz_s * elapsed_s
+        cycles = (spur.offset_hz + frequency_hz) / 2 * elapsed_s
+        rate_hz_s: Floats | float = spur.drift_hz_s
+        if spur.warm_up:
+            shift_hz = spur.warm_up.shift_hz(elapsed_s)
+            cycles, frequency_hz = cycles + spur.warm_up.cycles(elapsed_s), frequency_hz + shift_hz
+            rate_hz_s -= shift_hz / spur.warm_up.time_constant_s
+        amplitude = self._amplitude(np.array([spur.cn0_dbhz]), frequency_hz - tuned_hz)
+        _add_tone(pieces, self._angles(cycles, frequency_hz, rate_hz_s), amplitude[:, None])
 
     def _angles(self, cycles: Floats, frequency_hz: Floats, rate_hz_s: Floats | float) -> NDArray[np.float32]:
         terms = np.empty((len(cycles), 3), np.float32)
         terms[:, 0], terms[:, 1], terms[:, 2] = cycles % 1, frequency_hz, rate_hz_s / 2
         return terms @ self._angle_basis
-
-    @staticmethod
-    def _add_tone(pieces: Complexes, angles: NDArray[np.float32], amplitude: NDArray[np.float32]) -> None:
-        pieces.real += np.cos(angles) * amplitude
-        pieces.imag += np.sin(angles) * amplitude
 
     def _amplitude(self, cn0_dbhz: Floats, frequency_hz: Floats) -> NDArray[np.float32]:
         """C = C/N0 * N0, where N0 = 2 sigma^2 / rate. The radio's filter stops what is outside its band."""
@@ -119,39 +143,18 @@ class Synthesiser:
         return np.where(np.abs(frequency_hz) < self._rate_hz / 2, amplitude, 0).astype(np.float32)
 
 
-class _Carrier:
-    """A transmitter's phase at baseband, in cycles: the integral of a spline through its frequency."""
+def _add_tone(samples: Complexes, angles: NDArray[np.float32], factor: NDArray[Any]) -> None:
+    if np.iscomplexobj(factor):
+        samples += _phasors(angles) * factor
+    else:
+        samples.real += np.cos(angles) * factor
+        samples.imag += np.sin(angles) * factor
 
-    def __init__(
-        self,
-        transmitter: Transmitter,
-        scene: Scene,
-        center_hz: float,
-        true_start_utc_s: float,
-        random: np.random.Generator,
-    ) -> None:
-        self.transmitter = transmitter
-        self._scene = scene
-        self._center_hz = center_hz
-        self._true_start_utc_s = true_start_utc_s
-        self._phase = PPoly(np.array([[random.random()]]), np.array([-1.0, 0.0]))
-        phases = _PHASES[transmitter.modulation]
-        self.symbol_angles = None
-        if phases > 1:
-            self.symbol_angles = (random.integers(phases, size=_SYMBOLS) * 2 * np.pi / phases).astype(
-                np.float32
-            )
 
-    def phase(self, first_s: float, last_s: float) -> PPoly:
-        """A function of the seconds elapsed that holds at least between these two."""
-        if last_s > self._phase.x[-1]:
-            knots_s = np.arange(first_s, last_s + _SPLINE_S, _KNOT_STEP_S)
-            error = 1e-6 * (self._scene.oscillator_error_ppm + self._scene.oscillator_drift_ppm_s * knots_s)
-            seen_hz = self.transmitter.frequency_hz(self._true_start_utc_s + knots_s) / (1 + error)
-            cycles = float(self._phase(first_s)) % 1
-            self._phase = CubicSpline(knots_s, seen_hz - self._center_hz).antiderivative()
-            self._phase.c[-1] += cycles
-        return self._phase
+def _phasors(angles: NDArray[np.float32]) -> Complexes:
+    phasors = np.empty(angles.shape, np.complex64)
+    phasors.real, phasors.imag = np.cos(angles), np.sin(angles)
+    return phasors
 
 
 def synthesise(

@@ -1,12 +1,15 @@
 """What a simulated radio hears. Levels are C/N0: power over the noise in one hertz."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from central.twin.iq_bursts import Bursts, WarmUp
+from central.twin.iq_modulations import MODULATIONS, Keying, Message
+from central.twin.iq_tuning import Tuning
+from central.twin.iq_waveform import Waveform
 from common.arrays import Floats
-from common.planning.plans import Modulation
 
 
 @dataclass(frozen=True)
@@ -31,8 +34,37 @@ class Transmitter:
     cn0_dbhz: float | Callable[[Floats], Floats] = 35.0
     """A level, or one for each true time. Minus infinity is silence, as below the horizon."""
     fading: Fading | None = None
-    modulation: Modulation = "cw"
-    symbol_rate_hz: float = 1200.0
+    modulation: str = "cw"
+    """A row of `MODULATIONS`."""
+    symbol_rate_hz: float | None = None
+    """None is the modulation's usual rate."""
+    keying: Keying = field(default_factory=Keying)
+    bursts: Bursts | None = None
+    """None is continuous."""
+    warm_up: WarmUp | None = None
+    on_utc_s: float | None = None
+    """When the warm-up starts."""
+
+    def __post_init__(self) -> None:
+        if self.modulation not in MODULATIONS:
+            raise ValueError(f"modulation {self.modulation!r} is not one of {', '.join(MODULATIONS)}")
+        if self.warm_up and self.on_utc_s is None:
+            raise ValueError("a warm-up needs on_utc_s")
+
+    def carrier_hz(self, time_utc_s: Floats) -> Floats:
+        """The received frequency with the pass's warm-up, but without what each burst adds."""
+        frequency_hz = self.frequency_hz(time_utc_s)
+        if self.warm_up is None or self.on_utc_s is None:
+            return frequency_hz
+        return frequency_hz + self.warm_up.shift_hz(time_utc_s - self.on_utc_s)
+
+    def centre_hz(self, time_utc_s: Floats) -> Floats:
+        """What a perfect meter on a perfect radio would read."""
+        return self.carrier_hz(time_utc_s) + (self.bursts.shift_hz(time_utc_s) if self.bursts else 0)
+
+    def waveform(self, duration_s: float, random: np.random.Generator) -> Waveform:
+        modulate, usual_rate_hz = MODULATIONS[self.modulation]
+        return modulate(Message(self.keying, self.symbol_rate_hz or usual_rate_hz, duration_s, random))
 
     def level_dbhz(self, time_utc_s: Floats) -> Floats:
         level = (
@@ -48,6 +80,8 @@ class Spur:
     offset_hz: float
     cn0_dbhz: float
     drift_hz_s: float = 0.0
+    warm_up: WarmUp | None = None
+    """From the start of the stream."""
 
 
 @dataclass(frozen=True)
@@ -61,3 +95,4 @@ class Scene:
     clock_error_s: float = 0.0
     """The station's clock less true time."""
     seed: int = 0
+    tuning: Tuning | None = None
