@@ -1,0 +1,1 @@
+"""What both ends can measure in a power spectrum."""
