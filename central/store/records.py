@@ -47,7 +47,7 @@ class TrackedSatellite:
     satellite: int
     frequency_hz: float
     priority: int = 0
-    modulation: Modulation = "cw"
+    modulation: Modulation = "auto"
     flag: str | None = None
     """Why it cannot be scheduled, if it cannot."""
     relay_bands_hz: tuple[float, ...] = ()

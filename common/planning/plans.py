@@ -1,15 +1,22 @@
 """What the network wants a station to observe, and when."""
 
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import PlainSerializer, PlainValidator
+from pydantic import (
+    BeforeValidator,
+    PlainSerializer,
+    PlainValidator,
+    SerializerFunctionWrapHandler,
+    WrapSerializer,
+)
 
 from common.elements import ElementSet
 from common.gnss.orbits import GnssOrbits
 from common.sites import HorizonMask, Site
 
-Modulation = Literal["cw", "bpsk", "qpsk"]
+Modulation = Literal["auto", "cw", "bpsk", "qpsk"]
+"""With "auto" a station measures whatever is sent."""
 
 # What one RTL-SDR covers at 2.4 MS/s, less the filter's edges.
 DEFAULT_RADIO_SPAN_HZ = 1.8e6
@@ -28,13 +35,29 @@ class Target:
     elements: ElementSet
     frequency_hz: float
     priority: int = 0
-    modulation: Modulation = "cw"
+    modulation: Modulation = "auto"
     relay_bands_hz: tuple[float, ...] = ()
     """The nominal downlinks of a GPS relay, of which `frequency_hz` is the first. Empty for a beacon."""
 
     @property
     def satellite(self) -> int:
         return self.elements.satellite
+
+
+def _send_target(target: Target, to_fields: SerializerFunctionWrapHandler) -> Any:
+    """An agent that knows no "auto" would refuse the whole plan, but it passes over an unknown field."""
+    fields = to_fields(target)
+    return fields | {"modulation": "cw", "auto_modulation": True} if target.modulation == "auto" else fields
+
+
+def _receive_target(fields: Any) -> Any:
+    if not isinstance(fields, dict):
+        return fields
+    is_auto = fields.get("auto_modulation") is True
+    return fields | {"modulation": "auto" if is_auto else fields.get("modulation", "cw")}
+
+
+_SendableTarget = Annotated[Target, BeforeValidator(_receive_target), WrapSerializer(_send_target)]
 
 
 @dataclass(frozen=True)
@@ -54,7 +77,7 @@ class Plan:
 
     site: Site
     mask: HorizonMask
-    targets: tuple[Target, ...]
+    targets: tuple[_SendableTarget, ...]
     passes: tuple[ScheduledPass, ...]
     start_utc_s: float
     end_utc_s: float

@@ -18,14 +18,17 @@ def track(
     satellite: SatelliteArgument,
     frequencies_hz: Annotated[
         list[float],
-        typer.Option("--frequency", metavar="HZ", help="The beacon's carrier. For a relay, once a band."),
+        typer.Option("--frequency", metavar="HZ", help="The signal's centre. For a relay, once a band."),
     ],
     relay: Annotated[bool, typer.Option("--relay", help="It relays GPS: measure summed ranges.")] = False,
     priority: Annotated[
         int | None, typer.Option(metavar="P", help="The higher wins the radio. Default: 0, or as it was.")
     ] = None,
     modulation: Annotated[
-        str | None, typer.Option(metavar="cw|bpsk|qpsk", help="Default: cw, or as it was.")
+        str | None,
+        typer.Option(
+            metavar="auto|cw|bpsk|qpsk", help="auto measures whatever is sent. Default: auto, or as it was."
+        ),
     ] = None,
 ) -> None:
     """Have the stations observe a satellite, or change how they do.
@@ -42,7 +45,7 @@ def track(
     home = open_audited_home(context)
     new = track_satellite(home.store, satellite, frequencies_hz, relay, priority, modulation)
     bands = " and ".join(f"{each / 1e6:.10g}" for each in frequencies_hz)
-    signal = "GPS relay" if relay else new.modulation
+    signal = "GPS relay" if relay else "any signal" if new.modulation == "auto" else new.modulation
     print(f"Tracking {satellite} on {bands} MHz, {signal}, priority {new.priority}.")
     flags = unschedulable(home.store, home.settings, time.time())
     home.store.tracking.set_flags(flags)

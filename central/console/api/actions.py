@@ -50,7 +50,7 @@ class Tracking(_Body):
     frequencies_hz: list[float] = Field(min_length=1, description="A beacon's carrier, or a relay's bands.")
     relay: bool = False
     priority: int | None = None
-    modulation: Modulation | None = None
+    modulation: Modulation | None = Field(None, description="Default: auto, which measures whatever is sent.")
 
 
 class Rollback(_Body):

@@ -74,6 +74,7 @@ def test_every_action_is_logged_from_either_side(client, operator, home):
     assert client.post(f"{API}/satellites/{SATELLITE}/rollback").json()["origin"] == "imported"
     assert client.post(f"{API}/satellites/{SATELLITE}/rollback").status_code == 409
     assert home.store.tracking.get(7).relay_bands_hz == (150e6, 4e8)
+    assert home.store.tracking.get(7).modulation == "auto"
     operator("untrack", 7)
     operator("exclude", "ffffffffff", code=2)
     operator("list", "observations")
