@@ -14,9 +14,11 @@ from common.elements import ElementSet
 from common.errors import InputError, OrbeaconError
 from common.formats import element_files
 from common.formats.gnss_files import read_gnss_orbits
+from common.formats.satnogs.records import read_good_records
 from common.observations.doppler import DopplerCurve
 from common.observations.ranges import RelayRanges
 from common.planning.plans import Modulation
+from common.signals.waterfalls.measurement import WaterfallExtraction, measure_file
 from common.sites import Site
 from station_agent.dsp.beacon import Beacon, prediction_from_elements
 from station_agent.dsp.extraction import Extraction, Extractor, extract
@@ -39,8 +41,10 @@ __all__ = [
     "RelayRanges",
     "SampleBlock",
     "Site",
+    "WaterfallExtraction",
     "extract",
     "extract_beacon",
+    "extract_waterfall",
     "from_samples",
     "measure_ranges",
     "open_recording",
@@ -88,6 +92,14 @@ def extract_beacon(
         raise InputError("elements need a site to predict the pass")
     prediction = prediction_from_elements(elements, site, frequency_hz) if elements and site else None
     return extract(source, [Beacon(frequency_hz, prediction, modulation)])[0]
+
+
+def extract_waterfall(path: Path | str, observation: Path | str | None = None) -> WaterfallExtraction:
+    """The satellite's curve in a SatNOGS PNG, `.dat` or `.h5`. With none, `remarks` says why.
+
+    `observation` is the file of its JSON record, which only an `.h5` can do without.
+    """
+    return measure_file(Path(path), [] if observation is None else read_good_records(Path(observation)))
 
 
 def measure_ranges(

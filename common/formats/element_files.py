@@ -10,6 +10,7 @@ from common.errors import InputError
 from common.formats import tle
 from common.formats.ccsds import omm, omm_writer
 from common.formats.ccsds.messages import message_kind
+from common.formats.satnogs.records import has_satnogs_elements, scan_satnogs_elements
 from common.formats.tabular.sniffing import find_table
 from common.formats.text import located, one_line, quoted, read_text, unrecognised
 
@@ -28,7 +29,7 @@ class ElementFile:
 
 
 def read_elements(path: Path) -> ElementFile:
-    """Read TLE, 3LE or OMM (KVN, XML, JSON, CSV). With no good set, the first problem is raised."""
+    """Read TLE, 3LE, OMM in any form, or SatNOGS records. With no good set, the first problem is raised."""
     text = read_text(path)
     sets: dict[ElementSet, None] = {}
     problems: list[InputError] = []
@@ -72,6 +73,8 @@ def _scan(text: str) -> Iterator[ElementSet | InputError]:
     if kind:
         raise InputError(f"is a CCSDS {kind}, not {_EXPECTED}", line=1)
     if (start := _JSON_START.search(text[:10_000])) and not tle.has_tle_lines(text[: start.start()]):
+        if has_satnogs_elements(text):
+            return scan_satnogs_elements(text)
         return omm.scan_omm_json(text, start.start())
     if table := find_table(text, omm.OMM_COLUMNS, least_columns=4):
         return omm.scan_omm_table(table)

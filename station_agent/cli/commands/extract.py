@@ -23,19 +23,31 @@ from station_agent.cli.inputs import (
 
 if TYPE_CHECKING:
     from common.planning.plans import Modulation
+    from common.signals.waterfalls.measurement import WaterfallExtraction
+    from common.sites import Site
     from station_agent.dsp.extraction import Extraction
 
 _FORMATS_BY_SUFFIX = {".csv": "csv", ".tdm": "tdm"}
+_NO_SITE_NUMBER = 9999
 
 
 @app.command()
 def extract(
     recording: Annotated[
         list[Path],
-        typer.Argument(metavar="RECORDING", help="SigMF, WAV or raw IQ; or STRF .bin files or their folder."),
+        typer.Argument(
+            metavar="RECORDING",
+            help="SigMF, WAV or raw IQ; STRF .bin files or their folder; or a SatNOGS waterfall.",
+        ),
     ],
-    frequency: Annotated[float, typer.Option(metavar="HZ", help="The beacon's nominal frequency.")],
     out: Annotated[Path, typer.Option(metavar="FILE", help="STRF curve; CSV or TDM if named .csv or .tdm.")],
+    frequency: Annotated[
+        float | None, typer.Option(metavar="HZ", help="The beacon's nominal frequency. A recording needs it.")
+    ] = None,
+    observation: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A SatNOGS waterfall's JSON record: its site, TLE and frequency."),
+    ] = None,
     elements: Annotated[Path | None, typer.Option(metavar="FILE", help="TLE or OMM. Needs --site.")] = None,
     site: SiteOption = None,
     sat: Annotated[int | None, typer.Option(metavar="N", min=0, help="Which object of --elements.")] = None,
@@ -54,7 +66,10 @@ def extract(
     waterfall: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write a PNG of the band, even with no signal.")
     ] = None,
-    site_number: Annotated[int, typer.Option(metavar="N", min=0, max=9999, help="STRF site number.")] = 9999,
+    site_number: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=0, max=9999, help="STRF site number. Default: the record's, or 9999."),
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Measure a beacon's Doppler curve in a recording. Needs no home.
@@ -67,16 +82,28 @@ def extract(
           --elements cosmos.tle --site=52.83,6.38,10
       orbeacon-station extract pass.cu8 --frequency 437.15e6 --out pass.csv \\
           --format cu8 --rate 240e3 --center 437.1e6 --start 2019-12-07T08:13:20Z
+      orbeacon-station extract waterfall.png --observation 14383506.json --out pass.dat
     """
-    from common.formats.curve_files import format_curves
+    from common.formats.satnogs.files import is_waterfall
+
+    if observation or is_waterfall(recording[0]):
+        unused = {"--frequency": frequency, "--elements": elements, "--site": site, "--format": sample_format}
+        unused |= {"--rate": rate, "--center": center, "--start": start, "--max-offset": max_offset}
+        if given := [name for name, value in unused.items() if value is not None] + ["--steady"] * steady:
+            note(f"Not used for a SatNOGS waterfall: {', '.join(given)}.")
+        _extract_waterfall(recording, observation, out, waterfall, sat, site_number, as_json)
+        return
+
     from common.runtime.files import write_atomically
     from station_agent.dsp import extraction
     from station_agent.dsp.beacon import Beacon, prediction_from_elements
     from station_agent.receivers.recordings import open_recording
 
+    if frequency is None:
+        raise InputError("give the beacon's --frequency, or with a SatNOGS waterfall its --observation")
     if elements and not site:
         raise InputError("--elements needs --site=LAT,LON,HEIGHT_M to predict the pass")
-    place = parse_site(site or "0,0,0", site_number)
+    place = parse_site(site or "0,0,0", _NO_SITE_NUMBER if site_number is None else site_number)
     start_utc_s = parse_start(start)
     source = open_recording(recording, sample_format, rate, center, start_utc_s)
     check_outputs([out, waterfall], [*recording, *(run.path for run in source.runs), elements])
@@ -92,13 +119,47 @@ def extract(
     if not found.curves:
         hint = "; if that is the beacon, add --steady" if found.spur_hz else ""
         raise OrbeaconError(f"{recording[0]}: no signal: {'; '.join(found.remarks)}{hint}")
-    satellite = orbit.satellite if orbit else sat or 0
-    file_format = _FORMATS_BY_SUFFIX.get(out.suffix.lower(), "strf")
-    write_atomically(out, format_curves([(curve, place) for curve in found.curves], satellite, file_format))
+    _write(found, place, orbit.satellite if orbit else sat or 0, out)
     _report(found, out, as_json)
 
 
-def _report(found: "Extraction", out: Path, as_json: bool) -> None:
+def _extract_waterfall(
+    paths: list[Path],
+    observation: Path | None,
+    out: Path,
+    picture: Path | None,
+    satellite: int | None,
+    site_number: int | None,
+    as_json: bool,
+) -> None:
+    from dataclasses import replace
+
+    from common.formats.satnogs.records import read_good_records
+    from common.runtime.files import write_atomically
+    from common.signals.waterfalls.measurement import measure_file
+
+    if len(paths) > 1:
+        raise InputError("give one waterfall at a time; `orbeacon import satnogs` takes many")
+    check_outputs([out, picture], [*paths, observation])
+    found = measure_file(paths[0], read_good_records(observation) if observation else [])
+    if picture:
+        write_atomically(picture, found.png)
+    if not found.curves:
+        raise OrbeaconError(f"{paths[0]}: {'; '.join(found.remarks)}")
+    site = found.site if site_number is None else replace(found.site, number=site_number)
+    _write(found, site, found.satellite if satellite is None else satellite, out)
+    _report(found, out, as_json)
+
+
+def _write(found: "Extraction | WaterfallExtraction", place: "Site", satellite: int, out: Path) -> None:
+    from common.formats.curve_files import format_curves
+    from common.runtime.files import write_atomically
+
+    file_format = _FORMATS_BY_SUFFIX.get(out.suffix.lower(), "strf")
+    write_atomically(out, format_curves([(curve, place) for curve in found.curves], satellite, file_format))
+
+
+def _report(found: "Extraction | WaterfallExtraction", out: Path, as_json: bool) -> None:
     import numpy as np
 
     from common.timescales import format_time
@@ -110,7 +171,7 @@ def _report(found: "Extraction", out: Path, as_json: bool) -> None:
             "start": format_time(curve.start_utc_s, 3),
             "end": format_time(curve.end_utc_s, 3),
             "points": len(curve),
-            "cn0_dbhz": round(float(np.median(np.asarray(curve.cn0_dbhz))), 1),
+            "cn0_dbhz": None if curve.cn0_dbhz is None else round(float(np.median(curve.cn0_dbhz)), 1),
             "sigma_hz": float(f"{np.median(np.asarray(curve.sigma_hz)):.2g}"),
             "flags": list(curve.flags),
         }
@@ -124,9 +185,8 @@ def _report(found: "Extraction", out: Path, as_json: bool) -> None:
     # The curve itself may be going to standard output.
     show = print if out.is_file() and not out.is_symlink() else note
     for curve, facts in zip(found.curves, curves, strict=True):
-        summary = "{points} points from {start} to {end}, {cn0_dbhz} dB-Hz, sigma {sigma_hz} Hz".format(
-            **facts
-        )
+        level = "" if curve.cn0_dbhz is None else "{cn0_dbhz} dB-Hz, "
+        summary = ("{points} points from {start} to {end}, " + level + "sigma {sigma_hz} Hz").format(**facts)
         show(", ".join((summary, *curve.flags)))
     if found.offset_hz is not None and found.time_shift_s is not None:
         timing = f"{abs(found.time_shift_s):.1f} s {'early' if found.time_shift_s > 0 else 'late'}"

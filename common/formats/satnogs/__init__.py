@@ -1,0 +1,1 @@
+"""SatNOGS observations: their API records, and their waterfalls as PNG, `.dat` and HDF5."""
