@@ -100,7 +100,7 @@ class Home:
         """Let go of what has had its time, and say how many waterfalls that was."""
         now_utc_s = time.time() if now_utc_s is None else now_utc_s
         days, dropped, deadline_s = self.settings.waterfall_days, 0, time.monotonic() + _PRUNING_S
-        while days and (count := self.store.retention.drop_waterfalls(now_utc_s - days * DAY_S)):
+        while days and (count := self.store.retention.drop_waterfalls(now_utc_s - days * DAY_S, now_utc_s)):
             dropped += count
             if time.monotonic() > deadline_s:
                 break

@@ -68,6 +68,33 @@ def import_sites(store: Store, sites: Sequence[Site], keep_clock_sigma: bool = F
     return added, len(sites) - added
 
 
+def adopt_site(store: Store, site: Site) -> Station:
+    """The station that a site of another network already is, or else a new one. No station is changed.
+
+    Its name and number may be taken here, and its owner may have moved it or renamed it since the last time.
+    """
+    with store.transaction():
+        known = store.stations.all()
+        place = f"{site.latitude_deg:.2f} {site.longitude_deg:.2f}"
+        names = [site.name, *[_numbered(site)] * (site.number is not None)]
+        names.append(f"{names[-1][: MAX_NAME_LENGTH - len(place) - 1]} {place}")
+        near = sorted(
+            (each for each in known if _are_close(each.site, site)),
+            key=lambda each: _distance_km(each.site, site),
+        )
+        for each in near:
+            is_namesake = each.name.casefold() in map(str.casefold, names) and each.site.number is None
+            if site.number is None or is_namesake or _have_one_number(each.site, site):
+                return each
+        taken = {each.name.casefold() for each in known}
+        if (name := next((each for each in names if each.casefold() not in taken), None)) is None:
+            raise InputError(f"station {site.name!r} and its other possible names belong to other stations")
+        is_taken = any(_have_one_number(each.site, site) for each in known)
+        station = Station(replace(site, name=name, number=None if is_taken else site.number))
+        store.stations.save(station)
+    return station
+
+
 def _same_station(
     site: Site, holder: Station | None, namesake: Station | None, is_shared: bool, numbers: set[int | None]
 ) -> Station | None:

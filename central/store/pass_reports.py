@@ -1,6 +1,9 @@
 """What became of each pass that a station attempted."""
 
-from sqlalchemy import bindparam, select
+from collections.abc import Collection
+from typing import Any
+
+from sqlalchemy import Select, bindparam, select
 
 from central.store.database import Database
 from central.store.records import PassReport
@@ -26,13 +29,25 @@ class PassReports:
             connection.execute(pass_reports.insert(), values | {"station_id": station_id})
         return True
 
+    def replace(self, report: PassReport, waterfall_png: bytes | None) -> None:
+        """Store the report in place of any with its station and id."""
+        with self._database.write() as connection:
+            station_id = station_identity(connection, report.station)[0]
+            connection.execute(pass_reports.delete().filter_by(station_id=station_id, id=report.id))
+            self.add(report, waterfall_png)
+
+    def find(self, report_id: str, satellites: Collection[int]) -> PassReport | None:
+        """The report with that id of one of those satellites, whichever station it is from."""
+        query = _reports().where(pass_reports.c.satellite.in_(satellites), pass_reports.c.id == report_id)
+        with self._database.read() as connection:
+            row = connection.execute(query).first()
+        return None if row is None else from_row(PassReport, row)
+
     def latest(
         self, satellite: int | None = None, station: str | None = None, limit: int | None = None
     ) -> list[PassReport]:
         """Reports without their pictures, the latest first."""
-        columns = [column for column in pass_reports.c if column.name != "waterfall_png"]
-        query = select(*columns, stations.c.name.label("station")).select_from(pass_reports.join(stations))
-        query = query.order_by(pass_reports.c.start_utc_s.desc(), pass_reports.c.id).limit(limit)
+        query = _reports().order_by(pass_reports.c.start_utc_s.desc(), pass_reports.c.id).limit(limit)
         if satellite is not None:
             query = query.where(pass_reports.c.satellite == satellite)
         with self._database.read() as connection:
@@ -46,3 +61,8 @@ class PassReports:
             query = select(pass_reports.c.waterfall_png).filter_by(station_id=station_id, id=report_id)
             picture: bytes | None = connection.scalar(query)
         return picture
+
+
+def _reports() -> Select[Any]:
+    columns = [column for column in pass_reports.c if column.name != "waterfall_png"]
+    return select(*columns, stations.c.name.label("station")).select_from(pass_reports.join(stations))

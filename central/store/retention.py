@@ -1,10 +1,10 @@
 """Letting go of what would otherwise grow without need."""
 
-from sqlalchemy import Delete, Update, select, tuple_
+from sqlalchemy import Delete, Update, exists, select, tuple_
 
 from central.store.console_schema import sessions
 from central.store.database import Database
-from central.store.schema import health_reports, pass_reports, stations
+from central.store.schema import health_reports, observations, pass_reports, stations
 from central.store.stations import HEALTH_KEPT_S
 
 # Deliveries wait for each transaction.
@@ -15,11 +15,18 @@ class Retention:
     def __init__(self, database: Database) -> None:
         self._database = database
 
-    def drop_waterfalls(self, before_utc_s: float) -> int:
-        """Drop the pictures of some passes that ended before then, and say how many. Their reports stay."""
+    def drop_waterfalls(self, before_utc_s: float, now_utc_s: float) -> int:
+        """Drop the pictures of some passes that ended before then, and say how many. Their reports stay.
+
+        An old pass that was imported since then keeps its picture as long as a new one would.
+        """
         old = pass_reports.alias().c
+        is_fresh = exists().where(
+            observations.c.id == old.observation_id,
+            observations.c.received_utc_s.between(before_utc_s, now_utc_s),
+        )
         keys = select(old.station_id, old.id).where(
-            old.waterfall_png.is_not(None), old.end_utc_s < before_utc_s
+            old.waterfall_png.is_not(None), old.end_utc_s < before_utc_s, ~is_fresh
         )
         is_chosen = tuple_(*pass_reports.c["station_id", "id"]).in_(keys.limit(_PICTURES_AT_ONCE))
         return self._change(pass_reports.update().where(is_chosen).values(waterfall_png=None))

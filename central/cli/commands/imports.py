@@ -1,4 +1,4 @@
-"""`import sites`, `elements`, `doppler`, `ranges`, `angles`, `gnss`, `gps` and `earth-orientation`."""
+"""`orbeacon import`: sites, elements, observations of each kind, GPS orbits and Earth orientation."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -42,7 +42,7 @@ def elements(
     reinstate: Annotated[bool, typer.Option("--reinstate", help="Bring back rolled-back sets.")] = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Archive TLE, 3LE or OMM sets. Good sets load even where others are bad.
+    """Archive TLE, 3LE or OMM sets, or the TLEs in SatNOGS records. Good sets load even where others are bad.
 
     Example: orbeacon import elements catalogue.tle
     """
@@ -64,6 +64,25 @@ def doppler(
     Example: orbeacon import doppler curves/*.dat --sat 32789
     """
     _import_passes(context, "doppler", files, satellite, station, as_json)
+
+
+@import_app.command()
+def satnogs(
+    context: typer.Context,
+    paths: Annotated[list[Path], typer.Argument(metavar="FILE|FOLDER")],
+    satellite: SatelliteOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Measure and store SatNOGS waterfalls (PNG, .dat or .h5), given with their JSON records.
+
+    It makes the stations that the home lacks. The records' TLEs are left to `import elements`.
+    --sat stores the passes under another number than the records'.
+
+    Example: orbeacon import satnogs downloads/
+    """
+    from central.operations.satnogs import import_satnogs
+
+    _report("pass(es)", import_satnogs(open_audited_home(context).store, paths, satellite), as_json)
 
 
 @import_app.command()

@@ -23,7 +23,7 @@ from common.runtime.daemons import module_command
 
 router = APIRouter(tags=["Actions"])
 
-UploadKind = Literal["elements", "doppler", "ranges", "angles", "gnss", "gps", "sites"]
+UploadKind = Literal["elements", "doppler", "satnogs", "ranges", "angles", "gnss", "gps", "sites"]
 _TAKE_SATELLITE = ("doppler", "ranges", "angles", "gnss")
 _TAKE_STATION = ("doppler", "ranges", "angles")
 _LONGEST_IMPORT_S = 600
@@ -71,7 +71,8 @@ def upload(
     if done.returncode == 0:
         return JSONResponse(answer | {"notes": lines})
     status = 400 if done.returncode == InputError.exit_code else 500
-    return JSONResponse(answer | {"detail": "\n".join(problems or lines[-1:])}, status)
+    notes = {"notes": [line for line in lines if not line.startswith("orbeacon: ")]} if status == 400 else {}
+    return JSONResponse(answer | {"detail": "\n".join(problems or lines[-1:])} | notes, status)
 
 
 def _environment(actor: str) -> dict[str, str]:
