@@ -20,7 +20,7 @@ from common.observations.ranges import RelayRanges
 from common.planning.plans import Modulation
 from common.signals.waterfalls.measurement import WaterfallExtraction, measure_file
 from common.sites import Site
-from station_agent.dsp.beacon import Beacon, prediction_from_elements
+from station_agent.dsp.beacon import UNSTATED, Beacon, prediction_from_elements
 from station_agent.dsp.extraction import Extraction, Extractor, extract
 from station_agent.dsp.relay.forecast import forecast_from
 from station_agent.dsp.relay.ranging import Band, Ranger, Ranging, range_sources
@@ -82,11 +82,12 @@ def extract_beacon(
     frequency_hz: float,
     elements: ElementSet | None = None,
     site: Site | None = None,
-    modulation: Modulation = "cw",
+    modulation: Modulation = UNSTATED,
 ) -> Extraction:
     """One beacon's curves, as `orbeacon-station extract` finds them. With none, `remarks` says why.
 
-    Elements and a site let it find a weaker signal. `extract` takes several beacons, and more options.
+    Unless `modulation` is given, whatever is sent is measured. Elements and a site let it find a weaker
+    signal. `extract` takes several beacons, and more options.
     """
     if elements is not None and site is None:
         raise InputError("elements need a site to predict the pass")

@@ -29,7 +29,7 @@ class Listening:
             span = self._spans.setdefault(stretch.satellite, _Span(stretch.start_utc_s, stretch.end_utc_s))
             span.end_utc_s = stretch.end_utc_s
         self._beacons = [beacons[satellite] for satellite in self._spans]
-        self._extractor = Extractor(self._beacons)
+        self._extractor = Extractor(self._beacons, clips=False)
         self._opening: int | None = None
         self._by_opening: list[list[Extraction]] = []
         self._began_s = time.monotonic()
@@ -101,7 +101,7 @@ class Listening:
 
     def _close_opening(self) -> None:
         self._by_opening.append(self._extractor.finish())
-        self._extractor = Extractor(self._beacons)
+        self._extractor = Extractor(self._beacons, clips=False)
 
 
 def _joined(parts: Sequence[Extraction]) -> Extraction:

@@ -1,8 +1,8 @@
 """What to look for, and the physical limits that bound the search."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
@@ -23,6 +23,16 @@ _DEFAULT_OFFSET = 30e-6
 _MAX_OFFSET_HZ = 500e3
 _MIN_BAND_HZ = 1000.0
 _ORDERS = {"auto": 1, "cw": 1, "bpsk": 2, "qpsk": 4}
+_SIDEREAL_DAY_S = 86164.1
+
+
+class _Unstated(str):
+    """Means "auto". It reads "cw", the default that released programs were promised and may compare with."""
+
+    __slots__ = ()
+
+
+UNSTATED = cast("Modulation", _Unstated("cw"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,11 +42,14 @@ class Beacon:
     frequency_hz: float
     prediction: Callable[[Floats], Floats] | None = None
     """The received frequency expected at given times. See `prediction_from_elements`."""
-    modulation: Modulation = "cw"
+    modulation: Modulation = UNSTATED
+    """Left out or "auto", whatever is sent is measured. Any other value looks for that kind alone."""
     max_offset_hz: float | None = None
     """How far from nominal the carrier may be, Doppler aside. Default: 15 kHz or 30 ppm, the larger."""
     steady: bool = False
     """Accept a carrier that hardly moves, which is otherwise taken for a spur."""
+    corrected_with: Callable[[Floats], Floats] | None = None
+    """The prediction that the receiver followed, if the recording is Doppler-corrected."""
 
     def __post_init__(self) -> None:
         if not 2e6 <= self.frequency_hz <= 40e9:
@@ -52,11 +65,18 @@ class Beacon:
         return _ORDERS[self.modulation]
 
     @property
+    def sends_anything(self) -> bool:
+        return self.modulation == "auto" or isinstance(self.modulation, _Unstated)
+
+    @property
+    def offset_limit_hz(self) -> float:
+        default_hz = max(_DEFAULT_OFFSET_HZ, _DEFAULT_OFFSET * self.frequency_hz)
+        return default_hz if self.max_offset_hz is None else self.max_offset_hz
+
+    @property
     def span_hz(self) -> float:
         """The search covers this much on each side of the nominal frequency."""
-        default_hz = max(_DEFAULT_OFFSET_HZ, _DEFAULT_OFFSET * self.frequency_hz)
-        offset_hz = default_hz if self.max_offset_hz is None else self.max_offset_hz
-        return max(offset_hz + MAX_DOPPLER * self.frequency_hz, 1e3)
+        return max(self.offset_limit_hz + MAX_DOPPLER * self.frequency_hz, 1e3)
 
     @property
     def max_rate_hz_s(self) -> float:
@@ -68,13 +88,41 @@ class Beacon:
         high_hz = min(high_hz, self.frequency_hz + self.span_hz)
         return (low_hz, high_hz) if high_hz - low_hz >= _MIN_BAND_HZ else None
 
+    @property
+    def orbit(self) -> "OrbitPrediction | None":
+        """The elements and site behind the prediction, where they are known."""
+        prediction = self.prediction or self.corrected_with
+        return prediction if isinstance(prediction, OrbitPrediction) else None
+
     def predict(self, time_utc_s: Floats) -> Floats | None:
         """None where there is no prediction, or the elements give none: the search then goes on without."""
+        prediction = self.prediction or self.corrected_with
         try:
-            predicted_hz = None if self.prediction is None else self.prediction(time_utc_s)
+            predicted_hz = None if prediction is None else prediction(time_utc_s)
         except PropagationError:
             return None
         return predicted_hz if predicted_hz is not None and np.isfinite(predicted_hz).all() else None
+
+    def correction_hz(self, time_utc_s: Floats) -> Floats:
+        """What the receiver took off each frequency at those times."""
+        if self.corrected_with is None or not len(time_utc_s):
+            return np.zeros(len(time_utc_s))
+        return self.corrected_with(time_utc_s) - self.frequency_hz
+
+
+@dataclass(frozen=True)
+class OrbitPrediction:
+    elements: ElementSet
+    site: Site
+    carrier_hz: float
+
+    def __call__(self, time_utc_s: Floats) -> Floats:
+        return predict_frequency_hz(self.elements, self.site, time_utc_s, self.carrier_hz)
+
+    def for_early_satellite(self, early_s: float) -> "OrbitPrediction":
+        """A satellite that is early reaches each place before the Earth has turned as far."""
+        longitude_deg = (self.site.longitude_deg - 360 * early_s / _SIDEREAL_DAY_S) % 360
+        return replace(self, site=replace(self.site, longitude_deg=longitude_deg))
 
 
 def is_centre_spike(line_hz: float, center_hz: float) -> bool:
@@ -85,4 +133,4 @@ def prediction_from_elements(
     elements: ElementSet, site: Site, carrier_hz: float
 ) -> Callable[[Floats], Floats]:
     """The frequency that the site should receive, as a function of UTC times."""
-    return partial(predict_frequency_hz, elements, site, carrier_hz=carrier_hz)
+    return OrbitPrediction(elements, site, carrier_hz)

@@ -6,9 +6,8 @@ import numpy as np
 
 from common.observations.doppler import FLAG_CLOCK_STEP, FLAG_DROPPED_SAMPLES
 from station_agent.dsp.beacon import Beacon
-from station_agent.dsp.channels.samples import SampleChannel
-from station_agent.dsp.channels.spectra import SpectrumChannel
 from station_agent.dsp.listener import Extraction, Listener
+from station_agent.dsp.stream import SampleStream
 from station_agent.dsp.tracking.selection import choose_tracks
 from station_agent.dsp.tracking.timeline import Timeline
 from station_agent.receivers.blocks import Block, SampleBlock, SpectrumBlock
@@ -19,27 +18,30 @@ __all__ = ["Extraction", "Extractor", "extract"]
 _TIME_TRIM_S = 0.02
 _MAX_FILLED_GAP_S = 4.0
 _MAX_BRIDGED_STEP_S = 60.0
-_SILENCE = np.zeros((1 << 16, 2), np.int8)
 
 
-def extract(blocks: Iterable[Block], beacons: Sequence[Beacon]) -> list[Extraction]:
+def extract(blocks: Iterable[Block], beacons: Sequence[Beacon], clips: bool = True) -> list[Extraction]:
     """A result for each beacon, in their order."""
-    extractor = Extractor(beacons)
+    extractor = Extractor(beacons, clips)
     for block in blocks:
         extractor.feed(block)
     return extractor.finish()
 
 
 class Extractor:
-    """Feed it blocks as they come, then finish it once. It keeps no reference to a block's samples."""
+    """Feed it blocks as they come, then finish it once. It keeps no reference to a block's samples.
 
-    def __init__(self, beacons: Sequence[Beacon]) -> None:
+    With `clips`, a few seconds of recording give the points of their one transmitter, which shows no pass.
+    """
+
+    def __init__(self, beacons: Sequence[Beacon], clips: bool = True) -> None:
         _warm_allocator()
         self._listeners = [Listener(beacon) for beacon in beacons]
+        self._clips = clips
         self._timeline = Timeline()
         self._tuning: tuple[float, ...] | None = None
+        self._stream: SampleStream | None = None
         self._end_utc_s = 0.0
-        self._samples = 0
 
     def feed(self, block: Block) -> None:
         if isinstance(block, SpectrumBlock):
@@ -48,42 +50,37 @@ class Extractor:
             self._feed_samples(block)
 
     def finish(self) -> list[Extraction]:
-        for listener in self._listeners:
-            listener.close()
+        self._close()
         beacons = [listener.beacon for listener in self._listeners]
-        chosen = choose_tracks(beacons, [listener.tracker.tracks for listener in self._listeners])
+        chosen = choose_tracks(beacons, [listener.tracks() for listener in self._listeners])
         return [
-            listener.result(matches, self._timeline)
+            listener.result(matches, self._timeline, self._clips and len(beacons) == 1)
             for listener, matches in zip(self._listeners, chosen, strict=True)
         ]
 
+    def _close(self) -> None:
+        if self._stream:
+            self._stream.close()
+        self._stream = None
+        for listener in self._listeners:
+            listener.close_spectra()
+
     def _feed_spectra(self, block: SpectrumBlock) -> None:
         tuning = (block.first_hz, block.channel_hz, block.power.shape[1])
-        for listener in self._listeners:
-            if tuning != self._tuning:
-                listener.open(block, float(block.middle_utc_s[0]) - block.length_s / 2)
-            if isinstance(listener.channel, SpectrumChannel):
-                listener.channel.push(block)
+        if tuning != self._tuning:
+            self._close()
         self._tuning = tuning
+        for listener in self._listeners:
+            listener.take_spectra(block)
 
     def _feed_samples(self, block: SampleBlock) -> None:
         tuning = (block.rate_hz, block.center_hz)
         gap_s = self._note_break(block) if self._tuning else 0.0
         start_utc_s = block.start_utc_s - self._timeline.clock_ahead_s
-        if tuning != self._tuning or not 0 <= gap_s <= _MAX_FILLED_GAP_S:
-            self._tuning, self._samples, gap_s = tuning, 0, 0.0
-            for listener in self._listeners:
-                listener.open(block, start_utc_s)
-        # Silence in a short gap keeps the segment whole.
-        missing = round(gap_s * block.rate_hz)
-        self._samples += missing
-        for listener in self._listeners:
-            if isinstance(channel := listener.channel, SampleChannel):
-                channel.origin_utc_s = start_utc_s - self._samples / block.rate_hz
-                for first in range(0, missing, len(_SILENCE)):
-                    channel.push(_SILENCE[: missing - first])
-                channel.push(block.samples)
-        self._samples += len(block)
+        if self._stream is None or tuning != self._tuning or not 0 <= gap_s <= _MAX_FILLED_GAP_S:
+            self._close()
+            self._tuning, self._stream, gap_s = tuning, SampleStream(self._listeners, block, start_utc_s), 0.0
+        self._stream.push(block, start_utc_s, gap_s)
         self._end_utc_s = start_utc_s + len(block) / block.rate_hz
 
     def _note_break(self, block: SampleBlock) -> float:
@@ -100,8 +97,8 @@ class Extractor:
             gap_s = 0.0
         timeline.note(self._end_utc_s, self._end_utc_s + max(gap_s, 0.0), flags)
         if FLAG_CLOCK_STEP in flags and gap_s > _MAX_BRIDGED_STEP_S:
+            self._close()
             for listener in self._listeners:
-                listener.close()
                 listener.painter = None
         return max(gap_s, 0.0)
 

@@ -6,15 +6,21 @@ import numpy as np
 
 from common.observations.doppler import DopplerCurve
 from station_agent.dsp.beacon import Beacon, is_centre_spike
-from station_agent.dsp.channels.samples import SampleChannel
+from station_agent.dsp.bursts.detection import Detection
+from station_agent.dsp.bursts.linking import link_detections
 from station_agent.dsp.channels.spectra import SpectrumChannel
-from station_agent.dsp.paths.segment import Segment
-from station_agent.dsp.tracking.selection import Match, moves_like_a_satellite
+from station_agent.dsp.reasons import Heard, Verdict
+from station_agent.dsp.tracking.clips import LONGEST_CLIP_S, lone_transmitter
+from station_agent.dsp.tracking.selection import Match
+from station_agent.dsp.tracking.sidebands import is_sideband
 from station_agent.dsp.tracking.timeline import Timeline
 from station_agent.dsp.tracking.tracker import Tracker
-from station_agent.dsp.tracking.tracks import FREQUENCY, TIME
+from station_agent.dsp.tracking.tracks import FREQUENCY, TIME, Track
 from station_agent.dsp.waterfall import Waterfall, WaterfallPainter
-from station_agent.receivers.blocks import Block, SampleBlock
+from station_agent.receivers.blocks import Block, SpectrumBlock
+
+# So many are linked at a time, which keeps memory level.
+_MOST_DETECTIONS = 5000
 
 
 @dataclass(frozen=True)
@@ -34,79 +40,127 @@ class Extraction:
     """Whether the source covered any of the frequencies where the beacon could be."""
     spur_hz: float | None
     """The steady line nearest the nominal frequency, the centre spike aside."""
+    kind: str | None = None
+    """What the longest pass's signal was, such as "carrier", "GMSK" or "LoRa"."""
+    has_signal: bool = False
+    """Whether the band held more than noise and steady lines, even if that gave no curve."""
+    stands_still: bool = False
+    """Whether the likeliest signal was left out because it hardly moves."""
+    may_be_corrected: bool = False
+    """Whether what was heard is what a Doppler-corrected recording would hold."""
+
+    @property
+    def why_no_curve(self) -> str:
+        return f"{'no curve' if self.has_signal else 'no signal'}: {'; '.join(self.remarks)}"
 
 
 class Listener:
-    """All that belongs to one beacon. Its channel lasts until the next long break or change of tuning."""
+    """All that belongs to one beacon, through every break and change of tuning."""
 
     def __init__(self, beacon: Beacon) -> None:
         self.beacon = beacon
         self.tracker = Tracker(beacon)
-        self.channel: SampleChannel | SpectrumChannel | None = None
         self.painter: WaterfallPainter | None = None
+        self.spoiled_samples = 0
+        self.heard_s = 0.0
+        self._spectra: SpectrumChannel | None = None
         self._start_utc_s = 0.0
         self._center_hz: float | None = None
         self._in_band = False
-        self._searched_s = 0.0
-        self._spoiled_samples = 0
+        self._detections: list[Detection] = []
+        self._tracks: list[Track] = []
+        self._sidebands: set[Track] = set()
 
-    def open(self, block: Block, start_utc_s: float) -> None:
-        self.close()
+    def tune(self, block: Block, start_utc_s: float) -> tuple[tuple[float, float], WaterfallPainter] | None:
+        """The frequencies to search in blocks like this, if there are any, and where to paint them."""
         self._start_utc_s = start_utc_s
         self._center_hz = sum(block.band_hz) / 2
         if (band_hz := self.beacon.searched_band_hz(*block.band_hz)) is None:
-            return
+            return None
         self._in_band = True
         self.painter = self.painter or WaterfallPainter(start_utc_s, *band_hz)
-        if isinstance(block, SampleBlock):
-            self.channel = SampleChannel(self.beacon, band_hz, block, self._take)
-        else:
-            self.channel = SpectrumChannel(self.beacon, band_hz, block, self._take)
+        return band_hz, self.painter
 
-    def close(self) -> None:
-        if self.channel:
-            self.channel.flush()
-            self._spoiled_samples += self.channel.spoiled_samples
-        self.channel = None
+    def take_spectra(self, block: SpectrumBlock) -> None:
+        if self._spectra is None:
+            if (tuned := self.tune(block, float(block.middle_utc_s[0]) - block.length_s / 2)) is None:
+                return
+            self._spectra = SpectrumChannel(self.beacon, tuned[0], block, self.tracker, tuned[1])
+        self._spectra.push(block)
 
-    def _take(self, segment: Segment) -> None:
-        self._searched_s += segment.length_s
-        if self.painter:
-            self.painter.paint(segment)
-        self.tracker.take(segment)
+    def close_spectra(self) -> None:
+        if self._spectra:
+            self._spectra.flush()
+            self.spoiled_samples += self._spectra.spoiled_samples
+        self._spectra = None
 
-    def result(self, matches: list[Match], timeline: Timeline) -> Extraction:
-        beacon = self.beacon
+    def take_detection(self, detection: Detection) -> None:
+        if abs(detection.middle_hz - self.beacon.frequency_hz) <= self.beacon.span_hz:
+            self._detections.append(detection)
+            if len(self._detections) == _MOST_DETECTIONS:
+                self._link()
+                self._detections = []
+
+    def tracks(self) -> list[Track]:
+        """Every transmitter that was heard, at received frequencies. Call it once, at the end."""
+        self._link()
+        for track in self.tracker.tracks:
+            is_spike = is_centre_spike(track.mean_hz, track.center_hz) and track.sweep_hz < 10
+            # Undoing a correction would give the radio's own spike the very curve of the elements.
+            if track not in self._sidebands and not (
+                is_spike and self.beacon.corrected_with and not self.beacon.steady
+            ):
+                self._tracks.append(track.moved(self.beacon.correction_hz(track.points[:, TIME])))
+        return self._tracks
+
+    def _link(self) -> None:
+        self._tracks += link_detections(self._detections, self.beacon, self._center_hz or 0.0)
+        self._sidebands.update(track for track in self.tracker.tracks if is_sideband(track, self._detections))
+
+    def result(self, matches: list[Match], timeline: Timeline, clips: bool) -> Extraction:
+        beacon, remarks = self.beacon, []
+        if not matches and clips and (track := self._clip()):
+            matches = [Match(track, 0.0)]
+            remarks.append("too few bursts to show a pass: nothing confirms that they are this satellite's")
         curves = tuple(curve for match in matches for curve in timeline.curves(match.track.tame_points()))
         points = np.vstack([np.empty((0, 4)), *(match.track.points for match in matches)])
         span_hz = (beacon.frequency_hz - beacon.span_hz, beacon.frequency_hz + beacon.span_hz)
         painter = self.painter or WaterfallPainter(self._start_utc_s, *span_hz)
+        picture = painter.finish(
+            points[:, TIME], points[:, FREQUENCY] - beacon.correction_hz(points[:, TIME])
+        )
+        span_utc_s = (picture.start_utc_s, picture.end_utc_s)
+        heard = Heard(
+            beacon, self._center_hz or 0.0, self._tracks, self.tracker.spurs_hz, self._detections, span_utc_s
+        )
         longest = max(matches, key=lambda match: len(match.track), default=None)
-        remarks = [] if curves else [self._why_nothing()]
-        if (
-            longest
-            and moves_like_a_satellite(beacon, longest.track)
-            and longest.track.fastest_rate_hz_s() > 0
-        ):
-            remarks.append("the frequency rises, while a satellite's falls: I and Q may be swapped")
-        if self._spoiled_samples:
-            remarks.append(f"about {self._spoiled_samples} values were not usable numbers and were left out")
+        verdict = Verdict(self._why_nothing(), has_signal=False)
+        if curves and longest:
+            remarks += heard.doubts_of(longest)
+        else:
+            verdict = heard.without_curve() or verdict
+            remarks = [verdict.words]
+        if self.spoiled_samples:
+            remarks.append(f"about {self.spoiled_samples} values were not usable numbers and were left out")
         return Extraction(
             beacon,
             curves,
-            painter.finish(points[:, TIME], points[:, FREQUENCY]),
+            picture,
             longest.offset_hz if longest else None,
             longest.time_shift_s if longest else None,
             tuple(remarks),
             self._in_band,
-            self._nearest_spur_hz(),
+            heard.spur_hz,
+            longest.track.kind if longest else None,
+            bool(curves) or verdict.has_signal,
+            verdict.stands_still,
+            verdict.may_be_corrected,
         )
 
-    def _nearest_spur_hz(self) -> float | None:
-        slow = [track for track in self.tracker.tracks if not moves_like_a_satellite(self.beacon, track)]
-        lines_hz = [*self.tracker.spurs_hz, *(track.mean_hz for track in slow)]
-        lines_hz = [line_hz for line_hz in lines_hz if not is_centre_spike(line_hz, self._center_hz or 0.0)]
-        return min(lines_hz, key=lambda line_hz: abs(line_hz - self.beacon.frequency_hz), default=None)
+    def _clip(self) -> Track | None:
+        if self.heard_s > LONGEST_CLIP_S and not self.beacon.steady:
+            return None
+        return lone_transmitter(self._detections, self.beacon, self._center_hz or 0.0)
 
     def _why_nothing(self) -> str:
         beacon = self.beacon
@@ -114,15 +168,9 @@ class Listener:
             return "no samples came"
         if not self._in_band:
             return f"{beacon.frequency_hz:.0f} Hz is outside the band round {self._center_hz:.0f} Hz"
-        if self._searched_s < 4:
+        if self.tracker.searched_s < 4:
             return "a curve needs at least 4 s of unbroken signal"
-        tracks = sorted(self.tracker.tracks, key=len, reverse=True)
-        if moving := [track for track in tracks if len(track) > 5 and moves_like_a_satellite(beacon, track)]:
-            rises = moving[0].fastest_rate_hz_s() > 0
-            cause = (
-                "rises, so I and Q may be swapped" if rises else "does not follow this beacon's prediction"
-            )
-            return f"a moving carrier near {moving[0].mean_hz:.0f} Hz {cause}"
-        if spur_hz := self._nearest_spur_hz():
-            return f"the steady carrier at {spur_hz:.0f} Hz was taken for a spur"
-        return f"no carrier within {beacon.span_hz / 1e3:.1f} kHz of {beacon.frequency_hz:.0f} Hz"
+        where = f"within {beacon.span_hz / 1e3:.1f} kHz of {beacon.frequency_hz:.0f} Hz"
+        if beacon.sends_anything:
+            return f"no carrier {where}" + (", and no other signal" if self.heard_s else "")
+        return f"no carrier {where}; as the modulation is {beacon.modulation}, nothing else was sought"

@@ -9,7 +9,11 @@ from PIL.PngImagePlugin import PngInfo
 
 from common.arrays import Floats, Ints
 from common.timescales import format_time
+from station_agent.dsp.paths.cells import Powers
 from station_agent.dsp.paths.segment import Segment
+
+# Half-second means show a weak trace, and do not smear a fast one beyond a pixel.
+STRIP_ROW_S = 0.5
 
 _COLUMNS = 400
 _MAX_ROWS = 400
@@ -33,6 +37,26 @@ class Waterfall:
     high_hz: float
 
 
+@dataclass(frozen=True, eq=False)
+class Strip:
+    """Some rows of a spectrogram, on any scale."""
+
+    time_utc_s: Floats
+    row_s: float
+    first_hz: float
+    bin_hz: float
+    power: Powers
+
+    @classmethod
+    def of(cls, segment: Segment) -> "Strip":
+        power = segment.cells.power
+        group = max(1, round(STRIP_ROW_S * len(power) / segment.length_s))
+        count = len(power) // group
+        x = segment.row_x[: count * group].reshape(count, group).mean(axis=1)
+        means = power[: count * group].reshape(count, group, -1).mean(axis=1)
+        return cls(segment.time_utc_s(x), segment.length_s / count, segment.first_hz, segment.bin_hz, means)
+
+
 class WaterfallPainter:
     """Each pixel is the strongest bin that it covers. Rows merge in pairs whenever the picture is full."""
 
@@ -43,27 +67,27 @@ class WaterfallPainter:
         self._row_s = 1.0
         self._used_rows = 1
 
-    def paint(self, segment: Segment) -> None:
-        power = segment.cells.power
-        # Half-second means show a weak trace, and do not smear a fast one beyond a pixel.
-        group = max(1, round(0.5 * len(power) / segment.length_s))
-        count = len(power) // group
-        means = power[: count * group].reshape(count, group, -1).mean(axis=1)
+    def paint(self, strip: Strip, least: float = 0.0) -> None:
+        """Pixels that are not `least` times the strip's noise are left as they were."""
+        bins = strip.power.shape[1]
         edges_hz = np.linspace(self._low_hz, self._high_hz, _COLUMNS + 1)
-        edges = np.rint((edges_hz - segment.first_hz) / segment.bin_hz).astype(np.int64)
-        shown = np.flatnonzero((edges[:-1] >= 0) & (edges[:-1] < power.shape[1]))
-        if not len(shown) or segment.start_utc_s < self._start_utc_s - 1:
+        edges = np.rint((edges_hz - strip.first_hz) / strip.bin_hz).astype(np.int64)
+        shown = np.flatnonzero((edges[:-1] >= 0) & (edges[:-1] < bins))
+        if not len(shown) or strip.time_utc_s[0] < self._start_utc_s - 1:
             return
-        columns = np.maximum.reduceat(means[:, : edges[shown[-1] + 1] + 1], edges[shown], axis=1)
-        while segment.start_utc_s + segment.length_s - self._start_utc_s > _MAX_ROWS * self._row_s:
+        last = max(edges[shown[-1] + 1], edges[shown[-1]] + 1)
+        columns = np.maximum.reduceat(strip.power[:, :last], edges[shown], axis=1)
+        lit = columns[columns > 0]
+        columns = columns / (np.partition(lit, len(lit) // 3)[len(lit) // 3] if len(lit) else 1)
+        columns[columns < least] = 0
+        while strip.time_utc_s[-1] + strip.row_s / 2 - self._start_utc_s > _MAX_ROWS * self._row_s:
             self._halve()
-        times_utc_s = segment.time_utc_s(segment.row_x[: count * group].reshape(count, group).mean(axis=1))
-        rows = self._rows(times_utc_s).clip(0, _MAX_ROWS - 1)
-        height = max(1, round(segment.length_s / count / self._row_s))
-        for row, values in zip(rows - height // 2, columns, strict=True):
+        height = max(1, round(strip.row_s / self._row_s))
+        places = self._rows(strip.time_utc_s).clip(0, _MAX_ROWS - 1)
+        for row, values in zip(places - height // 2, columns, strict=True):
             pixels = self._pixels[max(0, row) : row + height, shown[0] : shown[-1] + 1]
             np.maximum(pixels, values, out=pixels)
-        self._used_rows = max(self._used_rows, int(rows.max()) + 1)
+        self._used_rows = max(self._used_rows, int(places.max()) + 1)
 
     def finish(self, time_utc_s: Floats, frequency_hz: Floats) -> Waterfall:
         """The picture, with a mark on each side of the given points."""

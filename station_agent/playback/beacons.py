@@ -42,12 +42,14 @@ def extract_recordings(
         path = recording.runs[0].path
         with threadpool_limits(1):
             (found,) = extract(
-                progress(recording, f"Extracting {path.name}", recording.count_blocks()), [beacon]
+                progress(recording, f"Extracting {path.name}", recording.count_blocks()),
+                [beacon],
+                clips=False,
             )
         if not found.in_band:
             raise InputError("; ".join(found.remarks), path)
         if not found.curves:
-            _log.warning("%s: no signal: %s", path, "; ".join(found.remarks))
+            _log.warning("%s: %s", path, found.why_no_curve)
         report = report_of(satellite, (recording.start_utc_s, found.waterfall.end_utc_s), found)
         deliveries += deliveries_of(report, found)
     return deliveries

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from common.observations.doppler import DopplerCurve
 from common.planning.plans import Target
 from common.protocol.codec import content_id
 from common.protocol.messages import MAX_TEXT_LENGTH, Delivery, DopplerDelivery, PassOutcome, PassReport
@@ -25,7 +24,7 @@ def report_of(
 ) -> PassReport:
     """The pass's report with its waterfall. It names the longest of the curves."""
     longest = max(found.curves, key=len, default=None)
-    summary = [_summarise(found.curves, found.offset_hz)] if found.curves else []
+    summary = [_summarise(found), f"signal: {found.kind}"] if found.curves else []
     return PassReport(
         satellite=satellite,
         start_utc_s=float(span_utc_s[0]),
@@ -41,8 +40,8 @@ def deliveries_of(report: PassReport, found: Extraction) -> list[Delivery]:
     return [*(DopplerDelivery.of(report.satellite, curve) for curve in found.curves), report]
 
 
-def _summarise(curves: Sequence[DopplerCurve], offset_hz: float | None) -> str:
-    parts = [f"{sum(map(len, curves))} points"]
-    if offset_hz is not None:
-        parts.append(f"{offset_hz:+.0f} Hz from nominal")
-    return ", ".join([*parts, *sorted({flag for curve in curves for flag in curve.flags})])
+def _summarise(found: Extraction) -> str:
+    parts = [f"{sum(map(len, found.curves))} points"]
+    if found.offset_hz is not None:
+        parts.append(f"{found.offset_hz:+.0f} Hz from nominal")
+    return ", ".join([*parts, *sorted({flag for curve in found.curves for flag in curve.flags})])

@@ -55,14 +55,23 @@ def extract(
     rate: RateOption = None,
     center: CenterOption = None,
     start: StartOption = None,
-    modulation: Annotated[str, typer.Option(metavar="cw|bpsk|qpsk", help="cw is any plain carrier.")] = "cw",
+    modulation: Annotated[
+        str,
+        typer.Option(
+            metavar="auto|cw|bpsk|qpsk", help="auto measures whatever is sent. cw is any plain carrier."
+        ),
+    ] = "auto",
+    corrected_with: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The TLE whose Doppler shift the receiver followed. Needs --site."),
+    ] = None,
     max_offset: Annotated[
         float | None,
         typer.Option(
             metavar="HZ", help="Search this far from nominal, plus Doppler. Default: 15 kHz or 30 ppm."
         ),
     ] = None,
-    steady: Annotated[bool, typer.Option("--steady", help="Accept a carrier that hardly moves.")] = False,
+    steady: Annotated[bool, typer.Option("--steady", help="Accept a signal that hardly moves.")] = False,
     waterfall: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write a PNG of the band, even with no signal.")
     ] = None,
@@ -89,6 +98,7 @@ def extract(
     if observation or is_waterfall(recording[0]):
         unused = {"--frequency": frequency, "--elements": elements, "--site": site, "--format": sample_format}
         unused |= {"--rate": rate, "--center": center, "--start": start, "--max-offset": max_offset}
+        unused |= {"--corrected-with": corrected_with}
         if given := [name for name, value in unused.items() if value is not None] + ["--steady"] * steady:
             note(f"Not used for a SatNOGS waterfall: {', '.join(given)}.")
         _extract_waterfall(recording, observation, out, waterfall, sat, site_number, as_json)
@@ -101,15 +111,26 @@ def extract(
 
     if frequency is None:
         raise InputError("give the beacon's --frequency, or with a SatNOGS waterfall its --observation")
-    if elements and not site:
-        raise InputError("--elements needs --site=LAT,LON,HEIGHT_M to predict the pass")
+    if (elements or corrected_with) and not site:
+        option = "--elements" if elements else "--corrected-with"
+        raise InputError(f"{option} needs --site=LAT,LON,HEIGHT_M to predict the pass")
     place = parse_site(site or "0,0,0", _NO_SITE_NUMBER if site_number is None else site_number)
     start_utc_s = parse_start(start)
     source = open_recording(recording, sample_format, rate, center, start_utc_s)
-    check_outputs([out, waterfall], [*recording, *(run.path for run in source.runs), elements])
-    orbit = choose_elements(elements, sat, source.start_utc_s) if elements else None
-    prediction = prediction_from_elements(orbit, place, frequency) if orbit else None
-    beacon = Beacon(frequency, prediction, cast("Modulation", modulation.lower()), max_offset, steady)
+    check_outputs(
+        [out, waterfall], [*recording, *(run.path for run in source.runs), elements, corrected_with]
+    )
+    orbit, followed = (
+        choose_elements(path, sat, source.start_utc_s) if path else None
+        for path in (elements, corrected_with)
+    )
+    prediction, correction = (
+        prediction_from_elements(each, place, frequency) if each else None for each in (orbit, followed)
+    )
+    orbit = orbit or followed
+    beacon = Beacon(
+        frequency, prediction, cast("Modulation", modulation.lower()), max_offset, steady, correction
+    )
 
     (found,) = extraction.extract(progress(source, "Extracting", source.count_blocks()), [beacon])
     if not found.in_band:
@@ -117,10 +138,18 @@ def extract(
     if waterfall:
         write_atomically(waterfall, found.waterfall.png)
     if not found.curves:
-        hint = "; if that is the beacon, add --steady" if found.spur_hz else ""
-        raise OrbeaconError(f"{recording[0]}: no signal: {'; '.join(found.remarks)}{hint}")
+        raise OrbeaconError(f"{recording[0]}: {_why_no_curve(found)}")
     _write(found, place, orbit.satellite if orbit else sat or 0, out)
-    _report(found, out, as_json)
+    _report(found, out, as_json, found.kind)
+
+
+def _why_no_curve(found: "Extraction") -> str:
+    steady = "if that is the beacon, add --steady"
+    corrected = (
+        "if the recording is Doppler-corrected, give the elements that it followed with --corrected-with"
+    )
+    hints = [steady] * (found.stands_still and not found.beacon.steady) + [corrected] * found.may_be_corrected
+    return "; ".join([found.why_no_curve, *hints])
 
 
 def _extract_waterfall(
@@ -159,7 +188,9 @@ def _write(found: "Extraction | WaterfallExtraction", place: "Site", satellite: 
     write_atomically(out, format_curves([(curve, place) for curve in found.curves], satellite, file_format))
 
 
-def _report(found: "Extraction | WaterfallExtraction", out: Path, as_json: bool) -> None:
+def _report(
+    found: "Extraction | WaterfallExtraction", out: Path, as_json: bool, kind: str | None = None
+) -> None:
     import numpy as np
 
     from common.timescales import format_time
@@ -179,7 +210,7 @@ def _report(found: "Extraction | WaterfallExtraction", out: Path, as_json: bool)
     ]
     if as_json:
         points = sum(map(len, found.curves))
-        fit = {"offset_hz": found.offset_hz, "time_shift_s": found.time_shift_s}
+        fit = {"offset_hz": found.offset_hz, "time_shift_s": found.time_shift_s, "signal": kind}
         print_json({"out": str(out), "points": points, "curves": curves, **fit, "remarks": found.remarks})
         return
     # The curve itself may be going to standard output.
@@ -188,6 +219,8 @@ def _report(found: "Extraction | WaterfallExtraction", out: Path, as_json: bool)
         level = "" if curve.cn0_dbhz is None else "{cn0_dbhz} dB-Hz, "
         summary = ("{points} points from {start} to {end}, " + level + "sigma {sigma_hz} Hz").format(**facts)
         show(", ".join((summary, *curve.flags)))
+    if kind:
+        show(f"The signal is of this kind: {kind}.")
     if found.offset_hz is not None and found.time_shift_s is not None:
         timing = f"{abs(found.time_shift_s):.1f} s {'early' if found.time_shift_s > 0 else 'late'}"
         show(f"The carrier is {found.offset_hz:+.0f} Hz from nominal, and the satellite is {timing}.")

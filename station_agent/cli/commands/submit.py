@@ -52,7 +52,7 @@ def submit(
     if as_json:
         print_json({"submitted": len(ids), "ids": ids, "empty": empty})
     else:
-        reports = f", and the waterfall of {empty} with no signal" if empty else ""
+        reports = f", and the waterfall of {empty} with no curve" if empty else ""
         print(f"Spooled {len(ids)} {'pass' if len(ids) == 1 else 'passes'}{reports}.")
     if not is_held(home.lock_path):
         note("Start `orbeacon-station run` to deliver the spool.")

@@ -1,16 +1,15 @@
 """Short spectra under half-overlapping Hann windows, which add up to the signal again."""
 
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import fft, next_fast_len
 
-from station_agent.dsp.complexes import Complexes
+from station_agent.dsp.complexes import Complexes, phasors
 
 _MAX_BINS_PER_FRAME = 2.5
-_BATCH_HOPS = 16
+_CACHED_SAMPLES = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -53,45 +52,20 @@ def _rows(rate_hz: float, hop: int) -> int:
     return max(1, round(rate_hz / (2 * hop)))
 
 
-class Framer:
-    """Transforms are far faster many at a time, and equal batches make the size of blocks immaterial.
-
-    `clean` may change each batch of samples in place before it is framed.
-    """
-
-    def __init__(self, grid: FrameGrid, clean: Callable[[Complexes], None] | None = None) -> None:
-        self._grid, self._clean = grid, clean
-        turns = np.arange(2 * grid.hop) / (2 * grid.hop)
-        # The window also turns the first kept bin to bin 0.
-        window = np.sin(np.pi * turns) ** 2 * np.exp(-2j * np.pi * grid.first_bin * turns) / grid.hop
-        self._window = window.astype(np.complex64)
-        self._stream = np.zeros((_BATCH_HOPS + 2) * grid.hop, np.complex64)
-        self._pieces = sliding_window_view(self._stream, 2 * grid.hop)[:: grid.hop]
-        self._filled = grid.hop
-
-    def push(self, samples: Complexes) -> Iterator[Complexes]:
-        """The frames of each batch that these samples complete, a row each."""
-        hop = self._grid.hop
-        full = (_BATCH_HOPS + 1) * hop
-        while len(samples):
-            count = min(len(samples), full - self._filled)
-            self._stream[self._filled : self._filled + count] = samples[:count]
-            self._filled, samples = self._filled + count, samples[count:]
-            if self._filled == full:
-                frames = self._transform(_BATCH_HOPS)
-                self._stream[:hop], self._filled = self._stream[full - hop : full], hop
-                yield frames
-
-    def flush(self) -> Complexes:
-        """The frames that cover the last samples."""
-        self._stream[self._filled :] = 0
-        return self._transform(-(-self._filled // self._grid.hop))
-
-    def _transform(self, count: int) -> Complexes:
-        if self._clean:
-            self._clean(self._stream[self._grid.hop : self._filled])
-        frames = fft(self._pieces[:count] * self._window, overwrite_x=True)
-        return np.asarray(frames[:, : self._grid.bins], np.complex64)
+def frames_of(samples: Complexes, first: int, count: int, grid: FrameGrid) -> Complexes:
+    """That many frames, a row each, the first centred on sample `first`. Silence lies all round."""
+    start, end = first - grid.hop, first + count * grid.hop
+    if start < 0 or end > len(samples):
+        samples = np.pad(samples, (max(0, -start), max(0, end - len(samples))))
+    pieces = sliding_window_view(samples[max(0, start) :], 2 * grid.hop)[:: grid.hop][:count]
+    turns = np.arange(2 * grid.hop) / (2 * grid.hop)
+    # The window also turns the first kept bin to bin 0.
+    window = phasors(-grid.first_bin * turns) * (np.sin(np.pi * turns) ** 2 / grid.hop).astype(np.float32)
+    frames = np.empty((count, grid.bins), np.complex64)
+    batch = max(4, _CACHED_SAMPLES // len(window) // 4 * 4)
+    for row in range(0, count, batch):
+        frames[row : row + batch] = fft(pieces[row : row + batch] * window, overwrite_x=True)[:, : grid.bins]
+    return frames
 
 
 def overlap_add(pieces: Complexes) -> Complexes:

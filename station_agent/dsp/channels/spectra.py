@@ -1,13 +1,13 @@
 """One beacon's part of a recorded spectrogram, cut into segments."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from station_agent.dsp.beacon import Beacon
 from station_agent.dsp.meters.centroids import CentroidMeter
 from station_agent.dsp.paths.cells import Cells, Powers
 from station_agent.dsp.paths.segment import MIN_POINTS, SEGMENT_S, Segment
+from station_agent.dsp.tracking.tracker import Tracker
+from station_agent.dsp.waterfall import Strip, WaterfallPainter
 from station_agent.receivers.blocks import SpectrumBlock
 
 _MAX_SWEEP_BINS = 32
@@ -20,10 +20,11 @@ class SpectrumChannel:
         beacon: Beacon,
         band_hz: tuple[float, float],
         like: SpectrumBlock,
-        take: Callable[[Segment], None],
+        tracker: Tracker,
+        painter: WaterfallPainter,
     ) -> None:
         self.spoiled_samples = 0
-        self._take = take
+        self._tracker, self._painter = tracker, painter
         self._exposure_s = like.length_s
         self._center_hz = like.first_hz + like.channel_hz * like.power.shape[1] / 2
         # Channels much finer than a pass smears them only slow the search.
@@ -63,8 +64,8 @@ class SpectrumChannel:
         cells = Cells(np.stack(self._spectra[:rows]))
         del self._times_utc_s[:rows], self._spectra[:rows]
         meter = CentroidMeter(cells, row_x, 2 * self._exposure_s / length_s, self._bin_hz)
-        self._take(
-            Segment(
-                start_utc_s, length_s, self._first_hz, self._bin_hz, self._center_hz, row_x, cells, 1, meter
-            )
+        segment = Segment(
+            start_utc_s, length_s, self._first_hz, self._bin_hz, self._center_hz, row_x, cells, 1, meter
         )
+        self._painter.paint(Strip.of(segment))
+        self._tracker.take(segment)

@@ -9,7 +9,7 @@ from common.arrays import Bools, Floats
 from station_agent.dsp.paths.segment import MIN_POINTS, PATH_TERMS, basis
 
 _WILD_SIGMAS = 4.5
-_NEIGHBOURS = 10
+_NEIGHBOURS, _LEAST_NEIGHBOURS = 10, 5
 _MAX_TRIMMED = 3
 _MAX_FALL = 20.0
 # What a cubic misses of a low pass: this, times the steepest rate, times the fourth power of the seconds.
@@ -95,10 +95,28 @@ def without_wild_points(time_s: Floats, frequency_hz: Floats, sigma_hz: Floats, 
     return kept
 
 
+def jitter_hz(time_s: Floats, frequency_hz: Floats, sigma_hz: Floats, rate_hz_s: float) -> float:
+    """What must be added to the sigmas, in quadrature, where points clearly scatter more than they say."""
+    if len(time_s) <= _LEAST_NEIGHBOURS:
+        return 0.0
+
+    def scatter(added_hz: float) -> float:
+        misfit = _misfit_to_neighbours(time_s, frequency_hz, np.hypot(sigma_hz, added_hz), rate_hz_s)
+        return float(np.sqrt(np.mean(np.minimum(misfit, 3.0) ** 2)))
+
+    if scatter(0.0) < 1 + 2 / np.sqrt(len(time_s)):
+        return 0.0
+    low, high = np.log(np.median(sigma_hz) / 4), np.log(np.ptp(frequency_hz) + sigma_hz.max())
+    for _ in range(7):
+        middle = (low + high) / 2
+        low, high = (middle, high) if scatter(np.exp(middle)) > 1 else (low, middle)
+    return float(np.exp((low + high) / 2))
+
+
 def _misfit_to_neighbours(time_s: Floats, frequency_hz: Floats, sigma_hz: Floats, rate_hz_s: float) -> Floats:
-    misfit = np.empty(len(time_s))
+    misfit, count = np.empty(len(time_s)), min(_NEIGHBOURS, len(time_s) - 1)
     for own in np.array_split(np.arange(len(time_s))[:, None], 1 + len(time_s) // 1000):
-        others = (own - _NEIGHBOURS // 2).clip(0, len(time_s) - _NEIGHBOURS - 1) + np.arange(_NEIGHBOURS)
+        others = (own - count // 2).clip(0, len(time_s) - count - 1) + np.arange(count)
         others += others >= own
         apart_s = time_s[others] - time_s[own]
         error_hz = np.hypot(sigma_hz[others], _QUARTIC_PER_S3 * rate_hz_s * apart_s**4)

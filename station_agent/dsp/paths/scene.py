@@ -53,8 +53,8 @@ class Scene:
         nearest = min(lines, key=lambda line: abs(line - named_bin), default=None)
         return sorted(lines, key=lambda line: line != nearest)
 
-    def holds_moving_carrier(self) -> bool:
-        return any(not self._is_slow(points.path) for points in self.found)
+    def moving_carriers(self) -> list[Points]:
+        return [points for points in self.found if not self._is_slow(points.path)]
 
     def _is_slow(self, path: Floats) -> bool:
         return bool(np.ptp(self._segment.row_basis @ path) < _SLOW_BINS)

@@ -29,7 +29,7 @@ _CACHED_SUMS = 400_000
 def candidate_shapes(segment: Segment, beacon: Beacon) -> Floats:
     """Paths about bin 0, a bin apart at their ends: the prediction at every time shift, or straight lines."""
     steepest = beacon.max_rate_hz_s * segment.length_s / 2 / segment.bin_hz
-    shapes = _shifted_predictions(segment, beacon)
+    shapes = None if beacon.corrected_with else _shifted_predictions(segment, beacon)
     if shapes is None:
         slopes = np.arange(-steepest, steepest / 4, 0.5)
     else:

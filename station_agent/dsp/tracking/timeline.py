@@ -63,5 +63,5 @@ class Timeline:
                 flags=tuple(sorted(flags)),
             )
             for chosen in pieces
-            if chosen.sum() >= _MIN_PIECE_POINTS
+            if chosen.sum() >= min(_MIN_PIECE_POINTS, len(points))
         ]

@@ -30,8 +30,13 @@ class _End:
 class Track:
     """Rows of (time, frequency, sigma, C/N0 in dB-Hz), in time order."""
 
-    def __init__(self, points: Floats, center_hz: float) -> None:
+    def __init__(
+        self, points: Floats, center_hz: float, kind: str = "carrier", width_hz: float = 0.0
+    ) -> None:
         self.points = points
+        self.kind = kind
+        self.width_hz = width_hz
+        """Zero for a line that was followed as such, and not measured burst by burst."""
         self.center_hz = center_hz
         """Where the radio was tuned, and so where its spike is."""
         self._tail: _End | None = None
@@ -64,6 +69,20 @@ class Track:
         return float(self.points[:, CN0].mean())
 
     @property
+    def noise_hz(self) -> float:
+        return max(0.1, float(np.sqrt(np.mean(self.points[:, SIGMA] ** 2))))
+
+    @property
+    def is_of_bursts(self) -> bool:
+        return self.width_hz > 0
+
+    def moved(self, change_hz: Floats | float = 0.0) -> "Track":
+        """A copy, with that added to each frequency."""
+        points = self.points.copy()
+        points[:, FREQUENCY] += change_hz
+        return Track(points, self.center_hz, self.kind, self.width_hz)
+
+    @property
     def tail(self) -> _End:
         self._tail = self._tail or _end(self.points[-_END_POINTS:], -1)
         return self._tail
@@ -75,6 +94,8 @@ class Track:
 
     def fastest_rate_hz_s(self) -> float:
         """The steepest mean slope over a dozen points, less what their errors could account for."""
+        if len(self) < 2:
+            return 0.0
         step = min(_RATE_STRETCH_POINTS, len(self) - 1)
         early, late = self.points[:-step], self.points[step:]
         change_hz = late[:, FREQUENCY] - early[:, FREQUENCY]

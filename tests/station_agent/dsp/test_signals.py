@@ -150,7 +150,7 @@ def test_a_suppressed_carrier_is_recovered(modulation, phases, cn0_dbhz):
     signal = capture.carrier(TRUTH, cn0_dbhz) * symbols[(capture.elapsed_s * 1200).astype(int)]
     signal += capture.carrier(steady(400e6 - 4e3), 45)
     check(capture.hear(signal, FLYBY.beacon(modulation=modulation)), TRUTH, 45, 0.03)
-    assert not capture.hear(signal, FLYBY.beacon()).curves
+    assert not capture.hear(signal, FLYBY.beacon(modulation="cw")).curves
 
 
 @pytest.mark.parametrize(

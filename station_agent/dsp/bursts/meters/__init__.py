@@ -1,0 +1,1 @@
+"""Ways to measure the centre of a burst, one file each. `table.py` lists them."""
