@@ -24,7 +24,10 @@ class Course:
     """At every row of the waterfall."""
     offset_hz: float
     time_shift_s: float
+    time_shift_sigma_s: float
     scatter_hz: float
+    excess: float
+    """The scatter over what noise alone would give."""
 
 
 def fit_course(points: Points, expected: Expectation) -> Course:
@@ -53,7 +56,9 @@ def fit_course(points: Points, expected: Expectation) -> Course:
         track_hz,
         float(offset * _LOOSE_OFFSET_HZ),
         float(time_shift * MOST_TIME_SHIFT_S),
+        max(0.0, 1 - float(terms[:, 1] @ inverse @ terms[:, 1])) ** 0.5 * MOST_TIME_SHIFT_S,
         float(scatter_hz),
+        float(factor),
     )
 
 

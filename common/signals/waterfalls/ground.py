@@ -8,13 +8,13 @@ from scipy import ndimage
 
 from common.arrays import Bools, Floats, Ints
 from common.formats.satnogs.waterfall import Levels
-from common.signals.waterfalls.cells import Cells, shifted
+from common.signals.waterfalls.cells import Cells, even_starts, shifted
 
 # The correction moves by this much in a group of rows, so the satellite's lines do not stay in one place.
 _GROUP_COLUMNS = 4
 _MOST_GROUPS, _NEIGHBOURS = 48, 7
 _LINE_COLUMNS, _LINE_SIGMAS = 15, 2.0
-_LEAST_HUMP_DB = 0.4
+_LEAST_HUMP_DB, _MOST_SWELLING = 0.4, 3.0
 
 
 def without_ground(cells: Cells, doppler_hz: Floats) -> tuple[Cells, bool]:
@@ -36,7 +36,7 @@ def without_ground(cells: Cells, doppler_hz: Floats) -> tuple[Cells, bool]:
         lines = _lines(steady_db, 1.25 * cells.noise_db / np.sqrt(sizes))
         hump_db = _humps_db(steady_db, shifts[starts + sizes // 2], columns)
     is_line = shifted(np.repeat(lines, sizes, axis=0).astype(np.float32), shifts, columns)
-    ground = shifted(np.broadcast_to(10 ** (hump_db / 10) - 1, fixed_db.shape), shifts, columns)
+    ground = shifted(_hump_power(fixed_db, hump_db), shifts, columns)
     total = 10 ** (ndimage.uniform_filter1d(cells.above_db, _LINE_COLUMNS, axis=1) / 10)
     own = np.maximum(total - ground, 1)
     share = own / (own + ground)
@@ -76,3 +76,17 @@ def _humps_db(steady_db: Levels, shifts: Ints, columns: int) -> Levels:
     labels, count = ndimage.label(ndimage.maximum_filter1d(hump_db, _LINE_COLUMNS) > _LEAST_HUMP_DB)
     is_ground = np.bincount(labels, gain_db, count + 1) > 0
     return np.where((labels > 0) & is_ground[labels], hump_db, 0)
+
+
+def _hump_power(fixed_db: Levels, hump_db: Levels) -> Levels:
+    """Each hump by row, over the noise. It swells and fades as the antenna turns and the noise changes."""
+    shape = 10 ** (hump_db / 10) - 1
+    power = np.zeros(fixed_db.shape, np.float32)
+    starts = even_starts(len(fixed_db), _MOST_GROUPS)
+    for (columns,) in ndimage.find_objects(ndimage.label(ndimage.maximum_filter1d(shape, 3) > 0)[0]):
+        for block_db, block in zip(np.split(fixed_db, starts[1:]), np.split(power, starts[1:]), strict=True):
+            seen = 10 ** (np.median(block_db[:, columns], axis=0) / 10) - 1
+            is_top = np.isfinite(seen) & (shape[columns] > shape[columns].max() / 3)
+            swelling = np.median(seen[is_top] / shape[columns][is_top]) if is_top.any() else 1
+            block[:, columns] = np.clip(swelling, 0, _MOST_SWELLING) * shape[columns]
+    return power

@@ -18,7 +18,7 @@ from common.observations.doppler import DopplerCurve
 from common.propagation import propagate_itrf
 from common.signals.waterfalls.cells import Cells, flatten
 from common.signals.waterfalls.course import Course, fit_course
-from common.signals.waterfalls.doubts import FEWEST_POINTS, doubt
+from common.signals.waterfalls.doubts import FEWEST_POINTS, fault, other_sender
 from common.signals.waterfalls.drawing import draw_as_received
 from common.signals.waterfalls.expectation import Expectation
 from common.signals.waterfalls.ground import without_ground
@@ -28,7 +28,7 @@ from common.signals.waterfalls.search import Lead, find_leads
 from common.sites import Site
 
 _MOST_LEADS, _ROUNDS = 6, 3
-_LEAST_KEPT_SHARE = 0.6
+_LEAST_KEPT_SHARE, _FAINT_PRESENCE = 0.6, 0.02
 _LOWEST_ELEVATION_DEG = -5.0
 
 
@@ -76,10 +76,17 @@ def measure_waterfall(waterfall: Waterfall, record: ObservationRecord) -> Waterf
     leads, has_signal = find_leads(cells, expected)
     reasons = []
     for lead in leads[:_MOST_LEADS]:
-        if followed := _follow(lead, cells, expected):
-            if (reason := doubt(*followed, expected, cells.column_hz)) is None:
-                return _found(waterfall, record, *followed)
+        if (followed := _follow(lead, cells, expected)) is None:
+            continue
+        course, profile, presence = followed
+        if reason := fault(course, profile, cells.column_hz):
             reasons.append(reason)
+        elif reason := other_sender(course, profile, expected, cells.column_hz):
+            reasons.append(reason)
+            # A later lead could else take a piece of it that looks innocent.
+            cells = cells.without(course.track_hz, profile.width_hz, presence > _FAINT_PRESENCE)
+        else:
+            return _found(waterfall, record, course, profile)
     if has_signal and not reasons:
         reasons.append("is too brief or scattered to line up along this satellite's track")
     if reasons:
@@ -113,7 +120,7 @@ def _tuned_hz(waterfall: Waterfall, record: ObservationRecord, elapsed_s: Floats
     return predict_frequency_hz(record.elements, record.site, time_utc_s, record.frequency_hz)
 
 
-def _follow(lead: Lead, cells: Cells, expected: Expectation) -> tuple[Course, Profile] | None:
+def _follow(lead: Lead, cells: Cells, expected: Expectation) -> tuple[Course, Profile, Floats] | None:
     """Profile, points and course in turn, each sharpening the next. None if the points do not line up."""
     track_hz, presence = lead.track_hz, lead.presence
     for rounds_left in reversed(range(_ROUNDS)):
@@ -125,7 +132,7 @@ def _follow(lead: Lead, cells: Cells, expected: Expectation) -> tuple[Course, Pr
         course = fit_course(points, expected)
         track_hz = course.track_hz
         if not rounds_left and len(course.points) >= max(FEWEST_POINTS, _LEAST_KEPT_SHARE * len(points)):
-            return course, profile
+            return course, profile, presence
     return None
 
 

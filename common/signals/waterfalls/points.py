@@ -14,9 +14,13 @@ _STEP_COLUMNS, _STEPS = 1 / 3, 45
 # The heights over the noise that the profile's top may have in a row. The first is silence.
 _HEIGHTS_DB = np.array([0, 0.7, 1.4, 2.2, 3.2, 4.5, 6, 8, 10.5, 13.5, 17, 21, 26, 32, 40])
 _WANTED_SIGMA_HZ, _WANTED_EVIDENCE, _LEAST_EVIDENCE = 40.0, 40.0, 9.0
-_LONGEST_S, _MOST_POINTS = 30.0, 150
+_POOR_SIGMA_HZ = 120.0
+_LONGEST_S, _LULL_S, _MOST_POINTS = 30.0, 8.0, 150
+# A row's information, as a share of a good point's.
+_USELESS, _STRONG = 1e-5, 0.02
+_NEAR_COLUMNS, _NEAR_WIDTHS = 5.0, 0.08
 # A line's place within its pixel is poorly known, since the picture leaves out channels.
-_LINE_FLOOR_COLUMNS, _FLOOR_COLUMNS = 0.3, 0.08
+_LINE_FLOOR_COLUMNS, _FLOOR_COLUMNS = 0.17, 0.04
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +59,8 @@ def measure_points(cells: Cells, track_hz: Floats, profile: Profile) -> tuple[Po
     evidence = tops[:, 0] + np.log(np.einsum("rhs,h->rs", np.exp((fits - tops).clip(-60)), shares))
     slopes = np.gradient(models_db[:, _STEPS], axis=1) / cells.column_hz
     information = np.sum(chances * (weights @ (slopes**2).T), axis=1)
+    near_columns = max(_NEAR_COLUMNS, _NEAR_WIDTHS * profile.width_hz / cells.column_hz)
+    information[_is_elsewhere(evidence, round(near_columns / step))] = 0
     promise = np.sum(chances * fits[:, :, _STEPS].clip(0), axis=1)
     heights_db = chances @ _HEIGHTS_DB
     lines = max(1.0, profile.shape.sum())
@@ -70,7 +76,9 @@ def measure_points(cells: Cells, track_hz: Floats, profile: Profile) -> tuple[Po
             found.append((elapsed_s, middle_hz + slide_hz, np.hypot(sigma_hz, floor_hz), height_db))
     presence = np.sqrt(information / max(information.max(), 1e-30)) * (1 - chances[:, 0])
     times_s, offsets_hz, sigmas_hz, tops_db = np.reshape(found, (-1, 4)).T
-    return Points(times_s, offsets_hz, sigmas_hz, tops_db, float(1 - shares[0])), presence
+    points = Points(times_s, offsets_hz, sigmas_hz, tops_db, float(1 - shares[0]))
+    is_sharp = sigmas_hz < max(_POOR_SIGMA_HZ, 2 * np.median(sigmas_hz) if found else 0)
+    return points.select(is_sharp), presence
 
 
 def _models_db(shape: Floats, slides: Floats, reach: int) -> Levels:
@@ -102,26 +110,30 @@ def _height_chances(fits: Levels) -> tuple[Levels, Floats]:
 
 def _stretches(elapsed_s: Floats, information: Floats, promise: Floats) -> list[Ints]:
     """Neighbouring rows that together make a good point, or as good a one as the time allows."""
-    useful = np.flatnonzero(information > 0)
-    is_strong = information[useful] * _WANTED_SIGMA_HZ**2 > 0.02
+    worth = information * _WANTED_SIGMA_HZ**2
+    useful = np.flatnonzero(worth > _USELESS)
+    is_strong = worth[useful] > _STRONG
     fewest = max(2, int(is_strong.sum()) // _MOST_POINTS)
+    next_s = np.append(elapsed_s[useful[1:]], np.inf)
+    strong_s = np.append(elapsed_s[useful[is_strong]], np.inf)
+    lull_s = strong_s[np.cumsum(is_strong)] - elapsed_s[useful]
     stretches, first, strong, gathered, promised = [], 0, 0, 0.0, 0.0
     for place, row in enumerate(useful):
-        if gathered * _WANTED_SIGMA_HZ**2 < 1e-4:
-            first, strong, gathered, promised = place, 0, 0.0, 0.0
-        strong, gathered, promised = (
-            strong + is_strong[place],
-            gathered + information[row],
-            promised + promise[row],
-        )
-        is_good = gathered * _WANTED_SIGMA_HZ**2 >= 1 and promised >= _WANTED_EVIDENCE
-        has_ended = (
-            place + 1 == len(useful) or elapsed_s[useful[place + 1]] - elapsed_s[useful[first]] > _LONGEST_S
-        )
-        if has_ended or (is_good and strong >= fewest):
+        strong, gathered, promised = strong + is_strong[place], gathered + worth[row], promised + promise[row]
+        is_good = gathered >= 1 and strong >= fewest
+        # What is left of a burst does not wait for the next.
+        is_last = is_strong[place] and lull_s[place] > _LULL_S and gathered > 0.25
+        is_overdue = next_s[place] - elapsed_s[useful[first]] > _LONGEST_S
+        if is_overdue or (promised >= _WANTED_EVIDENCE and (is_good or is_last)):
             stretches.append(useful[first : place + 1])
-            gathered = 0.0
+            first, strong, gathered, promised = place + 1, 0, 0.0, 0.0
     return stretches
+
+
+def _is_elsewhere(evidence: Levels, near_steps: int) -> Bools:
+    """The rows that clearly hold something away from the track, such as a burst of another sender."""
+    near = evidence[:, max(0, _STEPS - near_steps) : _STEPS + near_steps + 1].max(axis=1)
+    return np.asarray(evidence.max(axis=1) > np.maximum(near, 0) + _LEAST_EVIDENCE)
 
 
 def _peak(evidence: Floats) -> tuple[float, float] | None:

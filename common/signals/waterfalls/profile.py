@@ -15,6 +15,7 @@ DB_A_NEPER = 10 / np.log(10)
 _SKIRT_SHARE, _TONE_SHARE = 0.2, 0.45
 _TONES_APART_HZ = 20_000.0
 _MARGIN_COLUMNS = 6
+_WIDTH_SHARE = 0.03
 # A shape learned with its noise would draw each row back to the track that it was learned along.
 _MOST_NOISE_IN_SLOPES = 0.04
 
@@ -61,7 +62,7 @@ def profile_along(cells: Cells, track_hz: Floats, presence: Floats, scale_column
     if not shape.any():
         return None
     centre_hz = (centre - reach) * cells.column_hz + np.average(middles_hz - track_hz, weights=presence)
-    width_hz = (last - first + 1) * cells.column_hz
+    width_hz = float(np.ptp(np.flatnonzero(shape > _WIDTH_SHARE * shape.max())) + 1) * cells.column_hz
     is_cut = first <= seen[0] + 1 or last >= seen[-1] - 1
     return Profile(shape / shape.max(), float(centre_hz), width_hz, symmetry.likeness, bool(is_cut))
 

@@ -13,6 +13,7 @@ from common.signals.waterfalls.expectation import MOST_DRIFT_HZ, MOST_TIME_SHIFT
 
 _TIME_BLOCKS = 64
 _FINEST_COLUMNS, _WIDTH_STEP, _WIDEST_SHARE = 0.8, 2.2, 0.25
+_OWN_WIDTH_SHARE = 0.8
 _FINEST_STEP_COLUMNS, _MOST_STEPS = 2, 25
 _FLOOR_SIGMAS, _SURE_SIGMAS = 3.0, 8.0
 # Noise alone scores up to about 3, and one strong burst 2 to 4.
@@ -38,17 +39,19 @@ def find_leads(cells: Cells, expected: Expectation) -> tuple[list[Lead], bool]:
     starts = even_starts(len(cells.elapsed_s), _TIME_BLOCKS)
     length = next_fast_len(2 * columns, real=True)
     spectra = rfft(cells.above_db * cells.weight / np.float32(cells.noise_db), length)
-    leads: list[Lead] = []
-    has_signal, scale = False, _FINEST_COLUMNS
-    while scale < _WIDEST_SHARE * columns:
-        sigmas = irfft(spectra * _hat(scale, length), length)[:, :columns].astype(np.float32)
-        best = _block_sigmas(sigmas, starts)
-        has_signal |= bool(best.max() > _SURE_SIGMAS)
-        evidence = np.log1p(np.maximum(best - _FLOOR_SIGMAS, 0))
+    count = 1 + int(np.log(max(_WIDEST_SHARE * columns / _FINEST_COLUMNS, 1)) / np.log(_WIDTH_STEP))
+    scales = [_FINEST_COLUMNS * _WIDTH_STEP**each for each in range(count)]
+    sigmas = [irfft(spectra * _hat(each, length), length)[:, :columns].astype(np.float32) for each in scales]
+    blocks = np.array([_block_sigmas(each, starts) for each in sigmas])
+    leads = []
+    for scale, own_sigmas, own in zip(scales, sigmas, blocks, strict=True):
+        # A hump counts at its top and its own width alone. Wide ones would else join unrelated signals.
+        is_top = own >= ndimage.maximum_filter1d(own, 1 + 2 * round(scale), axis=1)
+        is_top &= own >= _OWN_WIDTH_SHARE * blocks.max(axis=0)
+        evidence = np.log1p(np.maximum(own - _FLOOR_SIGMAS, 0)) * is_top
         for merit, track_hz in _best_tracks(evidence, starts, scale, cells, expected):
-            leads.append(Lead(track_hz, scale, _presence(sigmas, track_hz, cells), merit))
-        scale *= _WIDTH_STEP
-    return sorted(leads, key=lambda lead: -lead.merit), has_signal
+            leads.append(Lead(track_hz, scale, _presence(own_sigmas, track_hz, cells), merit))
+    return sorted(leads, key=lambda lead: -lead.merit), bool(blocks.max() > _SURE_SIGMAS)
 
 
 def _hat(scale: float, length: int) -> Levels:
@@ -71,9 +74,9 @@ def _best_tracks(
     evidence: Levels, starts: Ints, scale: float, cells: Cells, expected: Expectation
 ) -> list[tuple[float, Floats]]:
     """A grid of time shifts and drifts, each at every offset."""
-    step = max(_FINEST_STEP_COLUMNS, round(scale / 2))
+    step = max(_FINEST_STEP_COLUMNS, round(scale / 5))
     step_hz = step * cells.column_hz
-    coarse = ndimage.maximum_filter1d(evidence, _FINEST_STEP_COLUMNS, axis=1)[:, ::step]
+    coarse = ndimage.maximum_filter1d(evidence, 2 * step - 1, axis=1)[:, ::step]
     time_shifts_s = _grid(MOST_TIME_SHIFT_S, np.abs(expected.rate_hz_s).max() / step_hz)
     drifts_hz = _grid(MOST_DRIFT_HZ, 0.5 / step_hz)
     time_shift_s, drift_hz = (each.reshape(-1, 1) for each in np.meshgrid(time_shifts_s, drifts_hz))
