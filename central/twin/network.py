@@ -29,3 +29,18 @@ def cosmos_2414(epoch_utc_s: float) -> ElementSet:
         name="COSMOS 2414",
         designator="2005-002A",
     )
+
+
+def cubesat(epoch_utc_s: float) -> ElementSet:
+    """A made-up cubesat in a sun-synchronous orbit 520 km up."""
+    return ElementSet(
+        satellite=99002,
+        epoch_utc_s=epoch_utc_s,
+        inclination_deg=97.48,
+        node_deg=30.0,
+        eccentricity=0.0012,
+        perigee_deg=100.0,
+        mean_anomaly_deg=20.0,
+        mean_motion_rev_day=15.16,
+        name="DEMO CUBESAT",
+    )

@@ -17,6 +17,7 @@ from common.runtime.terminal import JsonFlag, note, print_json, print_table
 
 if TYPE_CHECKING:
     from central.twin.demo import DemoResult
+    from central.twin.demo_correction import Correction
 
 _DEFAULT_PLOT = Path("orbeacon-demo.png")
 _PASSES_SHOWN = 3
@@ -68,46 +69,52 @@ def demo(
 
 
 def _plot(result: "DemoResult", path: Path) -> None:
-    from central.plots.demo import plot_demo
+    from central.plots.demo import Errors, plot_demo
     from central.plots.files import save_figure
 
-    errors_km = result.stale_errors_km, result.corrected_errors_km
-    save_figure(plot_demo(result.time_utc_s, *errors_km, result.update.sigma_km), path)
+    satellites = [
+        Errors(
+            correction.name,
+            correction.time_utc_s,
+            correction.stale_errors_km,
+            correction.corrected_errors_km,
+            correction.sigma_km,
+        )
+        for correction in (result.cosmos, result.cubesat)
+    ]
+    save_figure(plot_demo(satellites), path)
     note(f"\nThe plot is in {path}.")
 
 
 def _as_json(result: "DemoResult") -> dict[str, object]:
-    from central.operations.descriptions import describe_update
-
     return {
-        "passes": sum(result.passes_by_station.values()),
-        "stale_error_km": result.stale_error_km,
-        "corrected_error_km": result.corrected_error_km,
-        "update": describe_update(result.update),
+        **_describe(result.cosmos),
+        "cubesat": _describe(result.cubesat),
         "relay": asdict(result.relay),
         "stations": [
             {"name": name, "passes": count, "next_passes": result.schedules[name]}
-            for name, count in result.passes_by_station.items()
+            for name, count in result.cosmos.passes_by_station.items()
         ],
     }
 
 
+def _describe(correction: "Correction") -> dict[str, object]:
+    from central.operations.descriptions import describe_update
+
+    updates = [describe_update(update) for update in correction.updates]
+    return {
+        "passes": sum(correction.passes_by_station.values()),
+        "stale_error_km": correction.stale_error_km,
+        "corrected_error_km": correction.corrected_error_km,
+        "moved_km": correction.moved_km,
+        "update": updates[-1],
+        "updates": updates,
+    }
+
+
 def _print(result: "DemoResult") -> None:
-    heard = ", ".join(f"{name} {count}" for name, count in result.passes_by_station.items())
-    print(f"\nPasses delivered: {heard}.\nUpdate: {result.update.reason}.")
-    print_table(
-        ("TLE", "RMS, km", "Worst, km", "Expected RMS, km"),
-        [
-            ("stale", f"{result.stale_error_km:.2f}", f"{result.stale_errors_km.max():.2f}", ""),
-            (
-                "corrected",
-                f"{result.corrected_error_km:.2f}",
-                f"{result.corrected_errors_km.max():.2f}",
-                f"{result.update.sigma_km:.2f}",
-            ),
-        ],
-        "\nDistance from the simulated true orbit over the next day:",
-    )
+    _print_correction(result.cosmos, "a steady carrier")
+    _print_correction(result.cubesat, "bursts of GMSK that the stations were not told about")
     relay = result.relay
     print(f"\nGPS relay, from one pass at Belarus CCTP and no starting orbit: {relay.reason}.")
     print(
@@ -115,10 +122,38 @@ def _print(result: "DemoResult") -> None:
         f"{relay.next_day_error_km:.2f} km over the next day (expected {relay.next_day_sigma_km:.2f})."
     )
     rows = [
-        (name if index == 0 else "", each["start"], each["end"], each["max_elevation_deg"])
+        (
+            name if index == 0 else "",
+            *(stretch[key] for key in ("satellite", "start", "end", "max_elevation_deg")),
+        )
         for name, passes in result.schedules.items()
-        for index, each in enumerate(passes[:_PASSES_SHOWN])
+        for index, stretch in enumerate(passes[:_PASSES_SHOWN])
     ]
     print_table(
-        ("Station", "Start", "End", "Highest, deg"), rows, "\nThe new schedules, as each station holds them:"
+        ("Station", "Satellite", "Start", "End", "Highest, deg"),
+        rows,
+        "\nThe new schedules, as each station holds them:",
+    )
+
+
+def _print_correction(correction: "Correction", signal: str) -> None:
+    heard = ", ".join(f"{name} {count}" for name, count in correction.passes_by_station.items())
+    print(
+        f"\n{correction.name} ({correction.elements.satellite}) sends {signal}.\nPasses delivered: {heard}."
+    )
+    for day, update in enumerate(correction.updates, 1):
+        print(f"Day {day}, {update.status}: {'; '.join([update.reason, *update.warnings])}.")
+    print_table(
+        ("TLE", "RMS, km", "Worst, km", "Expected RMS, km"),
+        [
+            ("stale", f"{correction.stale_error_km:.2f}", f"{correction.stale_errors_km.max():.2f}", ""),
+            (
+                "corrected",
+                f"{correction.corrected_error_km:.2f}",
+                f"{correction.corrected_errors_km.max():.2f}",
+                f"{correction.sigma_km:.2f}",
+            ),
+        ],
+        f"Over the next day the corrected TLE is {correction.moved_km:.1f} km from the stale one. "
+        "Distance from the simulated true orbit:",
     )
