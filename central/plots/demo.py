@@ -1,8 +1,9 @@
 """The demo's result: how far the stale and the corrected TLEs are from the truth."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from central.plots.style import COLOURS, MUTED, label_time_axis, new_figure, use_log_axis
@@ -10,32 +11,48 @@ from common.arrays import Floats, rms
 from common.constants import DAY_S
 
 
-class Errors(NamedTuple):
-    name: str
+class DayErrors(NamedTuple):
+    """Over the 24 hours after an update."""
+
     time_utc_s: Floats
     stale_km: Floats
     corrected_km: Floats
     sigma_km: float | None
 
 
-def plot_demo(satellites: Sequence[Errors]) -> Figure:
-    figure, panels = new_figure(len(satellites), (10, 7))
-    for panel, (name, time_utc_s, stale_km, corrected_km, sigma_km) in zip(panels, satellites, strict=True):
-        for label, errors_km, colour in (
-            ("Stale", stale_km, COLOURS[1]),
-            ("Corrected", corrected_km, COLOURS[0]),
-        ):
-            panel.plot(
-                time_utc_s / DAY_S, errors_km, color=colour, label=f"{label} TLE: {rms(errors_km):.2f} km RMS"
-            )
-        if sigma_km:
-            panel.axhline(
-                sigma_km, color=MUTED, linestyle="--", label=f"The fit's own estimate: {sigma_km:.2f} km"
-            )
+def plot_demo(days_by_title: Mapping[str, Sequence[DayErrors]]) -> Figure:
+    """A panel for each satellite."""
+    figure, panels = new_figure(len(days_by_title), (10, 7.5))
+    for panel, (title, days) in zip(panels, days_by_title.items(), strict=True):
+        for number, day in enumerate(days, 1):
+            _plot_day(panel, number, day)
         use_log_axis(panel)
-        panel.set(
-            ylabel="Distance from the true orbit (km)", title=f"{name}, simulated: the day after the update"
-        )
-        panel.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+        panel.set_ylabel("Distance from the true orbit (km)")
+        panel.set_title(title, pad=34)
     label_time_axis(panels[-1])
+    lines, labels = panels[0].get_legend_handles_labels()
+    by_label = dict(zip(labels, lines, strict=True))
+    figure.legend(by_label.values(), by_label.keys(), loc="outside lower center", ncols=3, frameon=False)
     return figure
+
+
+def _plot_day(panel: Axes, number: int, day: DayErrors) -> None:
+    time_days = day.time_utc_s / DAY_S
+    panel.axvline(time_days[0], color=MUTED, linewidth=0.8)
+    panel.plot(time_days, day.stale_km, color=COLOURS[1], label="Stale TLE")
+    panel.plot(time_days, day.corrected_km, color=COLOURS[0], label="Corrected TLE")
+    caption = f"After update {number}: {rms(day.corrected_km):.2f} km RMS\nstale {rms(day.stale_km):.2f}"
+    if day.sigma_km:
+        panel.plot(
+            time_days[[0, -1]], [day.sigma_km] * 2, "--", color=MUTED, label="The RMS that the fit expects"
+        )
+        caption += f", expected {day.sigma_km:.2f}"
+    panel.text(
+        time_days.mean(),
+        1.01,
+        caption,
+        transform=panel.get_xaxis_transform(),
+        ha="center",
+        va="bottom",
+        size=9,
+    )

@@ -58,7 +58,8 @@ def running_demo(
 
             progress(f"Simulating {ARC_DAYS} days of radio samples; the agents measure and deliver them.")
             relay = RelayDemo(BELARUS, now_utc_s)
-            ranging = pool.submit(relay.observe, Program("station_agent", folder / BELARUS.name), home.store)
+            (relay_agent,) = (agent for site, agent in agents.items() if site.name == BELARUS.name)
+            ranging = pool.submit(relay.observe, relay_agent, home.store)
             jobs = [
                 pool.submit(_observe, agent, site, satellite, now_utc_s)
                 for satellite in satellites
@@ -76,7 +77,7 @@ def running_demo(
         progress("Running each day's update, and sending out the new schedules.")
         cosmos, cubesat = (correct_daily(home.store, satellite, now_utc_s) for satellite in satellites)
         relay_result = relay.fit(home.store)
-        _wait_for_elements(agents, [cosmos.elements, cubesat.elements], checks)
+        _wait_for_elements(agents, [cosmos.last.elements, cubesat.last.elements], checks)
         schedules = {site.name: agent.run_json("status")["next_passes"] for site, agent in agents.items()}
         yield DemoResult(cosmos, cubesat, schedules, relay_result), checks
 
@@ -106,7 +107,8 @@ def _enrol(
         enrol_station(home.store, Station(site, key, mask=MASK))
     for satellite in satellites:
         home.store.elements.add_imported([satellite.stale])
-        track_satellite(home.store, satellite.stale.satellite, [satellite.downlink.frequency_hz])
+        number, frequency_hz = satellite.stale.satellite, satellite.downlink.frequency_hz
+        track_satellite(home.store, number, [frequency_hz], modulation=satellite.tracked_as)
     return address
 
 

@@ -14,54 +14,55 @@ from common.elements import ElementSet
 from common.errors import OrbeaconError
 from common.propagation import propagate_itrf
 
+_STEP_S = 120.0
+
+
+@dataclass(frozen=True, eq=False)
+class Day:
+    """An update, and how far three TLEs are from the true orbit over the 24 hours after it."""
+
+    update: Update
+    elements: ElementSet
+    """In force after the update."""
+    time_utc_s: Floats
+    stale_errors_km: Floats
+    previous_errors_km: Floats
+    """Of the TLE that was in force before the update."""
+    corrected_errors_km: Floats
+    moved_km: float
+    """The RMS distance of the corrected TLE from the stale one, which all updates so far have made."""
+
 
 @dataclass(frozen=True, eq=False)
 class Correction:
-    name: str
+    satellite: DemoSatellite
     passes_by_station: dict[str, int]
-    updates: list[Update]
-    """One a day. Each starts from what the one before left in force."""
-    elements: ElementSet
-    time_utc_s: Floats
-    """The day after the last update, which all the distances are for."""
-    stale_errors_km: Floats
-    corrected_errors_km: Floats
-    moved_km: float
-    """The RMS distance of the corrected TLE from the stale one."""
+    days: list[Day]
 
     @property
-    def stale_error_km(self) -> float:
-        return rms(self.stale_errors_km)
-
-    @property
-    def corrected_error_km(self) -> float:
-        return rms(self.corrected_errors_km)
-
-    @property
-    def sigma_km(self) -> float | None:
-        return self.updates[-1].sigma_km
+    def last(self) -> Day:
+        return self.days[-1]
 
 
 def correct_daily(store: Store, satellite: DemoSatellite, now_utc_s: float) -> Correction:
+    """Run an update at the end of each day of recordings. The last is now."""
     stale = satellite.stale
-    updates = [
-        update_satellite(store, stale.satellite, now_utc_s - days_ago * DAY_S, numerical=False)
-        for days_ago in reversed(range(ARC_DAYS))
-    ]
-    elements = updates[-1].elements
-    if elements is None or elements == stale:
-        raise OrbeaconError(f"the update kept the stale TLE of {stale.name}: {updates[-1].reason}")
+    days: list[Day] = []
+    for days_ago in reversed(range(ARC_DAYS)):
+        update = update_satellite(store, stale.satellite, now_utc_s - days_ago * DAY_S, numerical=False)
+        days.append(_judge(satellite, days[-1].elements if days else stale, update))
+    if not any(day.update.status == "published" for day in days):
+        raise OrbeaconError(f"the update kept the stale TLE of {stale.name}: {days[-1].update.reason}")
     heard = Counter(summary.station for summary in store.observations.summaries(stale.satellite))
-    time_utc_s = now_utc_s + np.arange(0, DAY_S, 120.0)
+    return Correction(satellite, {site.name: heard[site.name] for site in SITES}, days)
+
+
+def _judge(satellite: DemoSatellite, previous: ElementSet, update: Update) -> Day:
+    elements = update.elements or previous
+    time_utc_s = update.at_utc_s + np.arange(0, DAY_S, _STEP_S)
     true_km = satellite.truth(time_utc_s)[:, :3]
-    stale_km, corrected_km = (propagate_itrf(tle, time_utc_s)[:, :3] for tle in (stale, elements))
-    return Correction(
-        stale.name,
-        {site.name: heard[site.name] for site in SITES},
-        updates,
-        elements,
-        time_utc_s,
-        norm(stale_km - true_km),
-        norm(corrected_km - true_km),
-        rms(norm(corrected_km - stale_km)),
+    stale_km, previous_km, corrected_km = (
+        propagate_itrf(tle, time_utc_s)[:, :3] - true_km for tle in (satellite.stale, previous, elements)
     )
+    moved_km = rms(norm(corrected_km - stale_km))
+    return Day(update, elements, time_utc_s, norm(stale_km), norm(previous_km), norm(corrected_km), moved_km)

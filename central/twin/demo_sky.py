@@ -14,6 +14,7 @@ from central.twin.truth import stale_satellite
 from common.constants import DAY_S
 from common.elements import ElementSet
 from common.planning.passes import Pass, find_passes
+from common.planning.plans import Modulation
 from common.sites import HorizonMask, Site
 
 ARC_DAYS = 3
@@ -27,6 +28,7 @@ _CLOCK_SCATTER_S, _GPS_CLOCK_SCATTER_S = 0.1, 0.001
 _COSMOS_AGE_DAYS, _CUBESAT_AGE_DAYS = 30, 10
 _COSMOS_DRAG_M_S2, _COSMOS_EXTRA_DRAG_M_S2 = 2e-9, 8e-9
 _CUBESAT_DRAG_M_S2 = 5e-7
+# One for each day of the active Sun.
 _CUBESAT_EXTRA_DRAG_SHARES = (0.2, 0.4, 0.3, 0.15, 0.35, 0.25, 0.4, 0.25)
 
 # Each rate is just wide enough for the signal and its Doppler shift.
@@ -48,38 +50,42 @@ class DemoSatellite:
     truth: Truth
     stale: ElementSet
     downlink: Downlink
-    passes_a_day: int
-    """At each station. They are few, since every second of signal has to be synthesised."""
+    signal: str
+    """What it sends, in words."""
+    tracked_as: Modulation
+    """All that the stations are told of that."""
 
     def record(self, folder: Path, site: Site, now_utc_s: float) -> list[Path]:
-        """The station's highest passes of the last days, as recordings."""
+        """Write the station's recordings of the last days."""
         return [
             record_pass(
                 folder / f"{self.stale.satellite}-{number}", self.scene(site, window), window, self.downlink
             )
-            for number, window in enumerate(self.highest_passes(site, now_utc_s))
+            for number, window in enumerate(self.windows(site, now_utc_s))
         ]
 
     def scene(self, site: Site, window: Pass) -> Scene:
         random = np.random.default_rng([self.stale.satellite, site.number or 0, int(window.start_utc_s)])
         return pass_scene(self.truth, site, window, self.downlink, _clock_error_s(site, random), random)
 
-    def highest_passes(self, site: Site, now_utc_s: float) -> list[Pass]:
+    def windows(self, site: Site, now_utc_s: float) -> list[Pass]:
+        """Each day's highest pass by the stale TLE. More would take too long to synthesise and search."""
         start_utc_s = now_utc_s - ARC_DAYS * DAY_S
         windows = find_passes(self.stale, site, start_utc_s, now_utc_s, MASK)
-        whole = [window for window in windows if window.end_utc_s < now_utc_s - 60]
-        chosen = []
-        for day in range(ARC_DAYS):
-            of_day = [window for window in whole if (window.start_utc_s - start_utc_s) // DAY_S == day]
-            chosen += sorted(of_day, key=lambda window: window.max_elevation_deg)[-self.passes_a_day :]
-        return chosen
+        highest: dict[float, Pass] = {}
+        for window in sorted(windows, key=lambda window: window.max_elevation_deg):
+            # A pass must be whole, and over in time for its day's update.
+            day, into_day_s = divmod(window.start_utc_s - start_utc_s, DAY_S)
+            if 0 < into_day_s < DAY_S - (window.end_utc_s - window.start_utc_s) - 60:
+                highest[day] = window
+        return [highest[day] for day in sorted(highest)]
 
 
 def demo_cosmos(now_utc_s: float) -> DemoSatellite:
     """Cosmos 2414 with its steady carrier."""
     rough = cosmos_2414(now_utc_s - _COSMOS_AGE_DAYS * DAY_S)
     truth, stale = stale_satellite(rough, _COSMOS_DRAG_M_S2, [_COSMOS_EXTRA_DRAG_M_S2])
-    return DemoSatellite(truth, stale, _COSMOS_DOWNLINK, passes_a_day=2)
+    return DemoSatellite(truth, stale, _COSMOS_DOWNLINK, "a steady carrier", "cw")
 
 
 def demo_cubesat(now_utc_s: float) -> DemoSatellite:
@@ -87,7 +93,7 @@ def demo_cubesat(now_utc_s: float) -> DemoSatellite:
     rough = cubesat(now_utc_s - _CUBESAT_AGE_DAYS * DAY_S)
     extras_m_s2 = [share * _CUBESAT_DRAG_M_S2 for share in _CUBESAT_EXTRA_DRAG_SHARES]
     truth, stale = stale_satellite(rough, _CUBESAT_DRAG_M_S2, extras_m_s2)
-    return DemoSatellite(truth, stale, _CUBESAT_DOWNLINK, passes_a_day=1)
+    return DemoSatellite(truth, stale, _CUBESAT_DOWNLINK, "bursts of GMSK", "auto")
 
 
 def _clock_error_s(site: Site, random: np.random.Generator) -> float:

@@ -14,10 +14,8 @@ from central.twin.iq_ground import random_birdie, random_ground_sender
 from central.twin.iq_modulations import Keying
 from central.twin.iq_scene import Fading, Scene, Spur, Transmitter
 from common.arrays import Floats, norm
-from common.constants import SPEED_OF_LIGHT_KM_S
 from common.doppler import doppler_factor
 from common.observations.doppler import DopplerCurve
-from common.observations.ranges import IONOSPHERE_M_HZ2_PER_TECU
 from common.planning.passes import Pass
 from common.sites import Site
 
@@ -40,7 +38,7 @@ class Downlink:
     rate_hz: float
     cn0_at_1000_km_dbhz: float
     warm_up_hz: float
-    """How far the oscillators are off as a pass begins, give or take a third."""
+    """How far its frequency is off as a recording begins, give or take a third."""
     modulation: str = "cw"
     symbol_rate_hz: float | None = None
     keying: Keying = field(default_factory=Keying)
@@ -58,10 +56,9 @@ def pass_scene(
     """The satellite, first, through an ionosphere, among ground senders and the faults of a cheap radio."""
     knots_utc_s = np.arange(window.start_utc_s - _MARGIN_S, window.end_utc_s + _MARGIN_S, _KNOT_STEP_S)
     states, site_km = truth(knots_utc_s), site.position_itrf_km
-    tecu = Ionosphere(random.uniform(*_VERTICAL_TECU)).slant_tecu(site, states[:, :3], knots_utc_s)
-    # Electrons advance a carrier's phase.
-    cycles = IONOSPHERE_M_HZ2_PER_TECU * tecu / (1000 * SPEED_OF_LIGHT_KM_S * downlink.frequency_hz)
-    received_hz = downlink.frequency_hz * doppler_factor(states, site_km) + np.gradient(cycles, _KNOT_STEP_S)
+    ionosphere = Ionosphere(random.uniform(*_VERTICAL_TECU))
+    received_hz = downlink.frequency_hz * doppler_factor(states, site_km)
+    received_hz += ionosphere.doppler_hz(site, states[:, :3], knots_utc_s, downlink.frequency_hz)
     level_dbhz = downlink.cn0_at_1000_km_dbhz - 20 * np.log10(norm(states[:, :3] - site_km) / 1000)
     satellite = Transmitter(
         CubicSpline(knots_utc_s, received_hz),

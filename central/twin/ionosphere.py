@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from common.arrays import Floats, dot, norm, unit
+from common.constants import SPEED_OF_LIGHT_KM_S
+from common.observations.ranges import IONOSPHERE_M_HZ2_PER_TECU
 from common.sites import Site
 
 _MEAN_RADIUS_KM = 6371.0
@@ -28,6 +30,15 @@ class Ionosphere:
         """From the station to each position."""
         line_km = position_itrf_km - site.position_itrf_km
         return self.ray_tecu(position_itrf_km - line_km, unit(line_km), norm(line_km), time_utc_s)
+
+    def doppler_hz(
+        self, site: Site, position_itrf_km: Floats, time_utc_s: Floats, frequency_hz: float
+    ) -> Floats:
+        """What it adds to a carrier's received frequency, at times a few seconds apart at most."""
+        tecu = self.slant_tecu(site, position_itrf_km, time_utc_s)
+        # Electrons advance a carrier's phase, so a growing content raises its frequency.
+        cycles = IONOSPHERE_M_HZ2_PER_TECU * tecu / (1000 * SPEED_OF_LIGHT_KM_S * frequency_hz)
+        return np.asarray(np.gradient(cycles, time_utc_s - time_utc_s[0], edge_order=2))
 
     def ray_tecu(
         self, start_itrf_km: Floats, direction: Floats, length_km: Floats, time_utc_s: Floats

@@ -1,6 +1,7 @@
 """When a transmitter is on the air, and how its frequency settles once it is."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -75,10 +76,16 @@ class Bursts:
         return shift_hz
 
     def _burst(self, number: int) -> Burst:
-        length, delay, hop = np.random.default_rng([self.seed, abs(number)]).random(3).tolist()
+        length, delay, hop = _draws(self.seed, abs(number))
         shortest_s, longest_s = (
             self.duration_s if isinstance(self.duration_s, tuple) else (self.duration_s, self.duration_s)
         )
         duration_s = shortest_s + length * (longest_s - shortest_s)
         start_utc_s = number * self.period_s + delay * self.jitter * (self.period_s - duration_s)
         return Burst(number, start_utc_s, start_utc_s + duration_s, self.hop_hz * (2 * hop - 1))
+
+
+@lru_cache(256)
+def _draws(seed: int, number: int) -> tuple[float, ...]:
+    """Kept, since every chunk of samples in a period asks for its burst."""
+    return tuple(np.random.default_rng([seed, number]).random(3).tolist())

@@ -18,7 +18,7 @@ _KNOTS_A_SYMBOL = 16
 _PULSE_REACH_SYMBOLS = 6
 _AUDIO_RATE_HZ = 48_000.0
 _BELL_202_HZ = np.array([2200.0, 1200.0])
-_VOICE_BAND_HZ = (300.0, 3000.0)
+_VOICE_FILTER = butter(2, (300.0, 3000.0), "bandpass", fs=_AUDIO_RATE_HZ, output="sos")
 _KEY_EDGE_S = 0.005
 _LORA_KNOTS_A_CHIP, _LORA_LONGEST_PAYLOAD = 2, 300
 
@@ -124,10 +124,10 @@ def _voice(message: Message) -> Waveform:
     # A sawtooth falls off with frequency as speech does, and is as lopsided.
     glottis = np.cumsum(pitch_hz / _AUDIO_RATE_HZ) % 1 - 0.5
     glottis *= loudness[syllables.astype(np.int64)] * np.abs(np.sin(np.pi * syllables))
-    audio = sosfilt(butter(2, _VOICE_BAND_HZ, "bandpass", fs=_AUDIO_RATE_HZ, output="sos"), glottis)
+    audio = sosfilt(_VOICE_FILTER, glottis)
     # A transmitter's limiter clips the loudest peaks, and its filter follows.
     audio = np.tanh(audio / (2 * audio.std()))
-    audio = sosfilt(butter(2, _VOICE_BAND_HZ, "bandpass", fs=_AUDIO_RATE_HZ, output="sos"), audio)
+    audio = sosfilt(_VOICE_FILTER, audio)
     return frequency_modulated(_AUDIO_RATE_HZ, message.keying.deviation_hz * audio / np.abs(audio).max())
 
 

@@ -17,7 +17,7 @@ from common.runtime.terminal import JsonFlag, note, print_json, print_table
 
 if TYPE_CHECKING:
     from central.twin.demo import DemoResult
-    from central.twin.demo_correction import Correction
+    from central.twin.demo_correction import Correction, Day
 
 _DEFAULT_PLOT = Path("orbeacon-demo.png")
 _PASSES_SHOWN = 3
@@ -69,52 +69,65 @@ def demo(
 
 
 def _plot(result: "DemoResult", path: Path) -> None:
-    from central.plots.demo import Errors, plot_demo
+    from central.plots.demo import DayErrors, plot_demo
     from central.plots.files import save_figure
 
-    satellites = [
-        Errors(
-            correction.name,
-            correction.time_utc_s,
-            correction.stale_errors_km,
-            correction.corrected_errors_km,
-            correction.sigma_km,
-        )
+    days_by_title = {
+        f"{correction.satellite.stale.name}, simulated: {correction.satellite.signal}": [
+            DayErrors(day.time_utc_s, day.stale_errors_km, day.corrected_errors_km, day.update.sigma_km)
+            for day in correction.days
+        ]
         for correction in (result.cosmos, result.cubesat)
-    ]
-    save_figure(plot_demo(satellites), path)
+    }
+    save_figure(plot_demo(days_by_title), path)
     note(f"\nThe plot is in {path}.")
 
 
 def _as_json(result: "DemoResult") -> dict[str, object]:
+    corrections = result.cosmos, result.cubesat
+    passes = {name: sum(each.passes_by_station[name] for each in corrections) for name in result.schedules}
     return {
-        **_describe(result.cosmos),
-        "cubesat": _describe(result.cubesat),
+        "passes": sum(passes.values()),
+        **_describe_day(result.cosmos.last),
+        "satellites": [_describe(correction) for correction in corrections],
         "relay": asdict(result.relay),
         "stations": [
             {"name": name, "passes": count, "next_passes": result.schedules[name]}
-            for name, count in result.cosmos.passes_by_station.items()
+            for name, count in passes.items()
         ],
     }
 
 
 def _describe(correction: "Correction") -> dict[str, object]:
-    from central.operations.descriptions import describe_update
-
-    updates = [describe_update(update) for update in correction.updates]
     return {
+        "satellite": correction.satellite.stale.satellite,
+        "name": correction.satellite.stale.name,
+        "signal": correction.satellite.signal,
         "passes": sum(correction.passes_by_station.values()),
-        "stale_error_km": correction.stale_error_km,
-        "corrected_error_km": correction.corrected_error_km,
-        "moved_km": correction.moved_km,
-        "update": updates[-1],
-        "updates": updates,
+        "days": [_describe_day(day) for day in correction.days],
+    }
+
+
+def _describe_day(day: "Day") -> dict[str, object]:
+    from central.operations.descriptions import describe_update
+    from common.arrays import rms
+
+    return {
+        "stale_error_km": rms(day.stale_errors_km),
+        "previous_error_km": rms(day.previous_errors_km),
+        "corrected_error_km": rms(day.corrected_errors_km),
+        "moved_km": day.moved_km,
+        "update": describe_update(day.update),
     }
 
 
 def _print(result: "DemoResult") -> None:
-    _print_correction(result.cosmos, "a steady carrier")
-    _print_correction(result.cubesat, "bursts of GMSK that the stations were not told about")
+    print(
+        "\nAll signals are simulated, among ground senders and birdies. The fit is not told of the\n"
+        "oscillators' warm-up, the ionosphere, or the errors of the three clocks that have no GPS."
+    )
+    _print_correction(result.cosmos)
+    _print_correction(result.cubesat)
     relay = result.relay
     print(f"\nGPS relay, from one pass at Belarus CCTP and no starting orbit: {relay.reason}.")
     print(
@@ -136,24 +149,23 @@ def _print(result: "DemoResult") -> None:
     )
 
 
-def _print_correction(correction: "Correction", signal: str) -> None:
+def _print_correction(correction: "Correction") -> None:
+    from common.arrays import rms
+
+    satellite = correction.satellite
     heard = ", ".join(f"{name} {count}" for name, count in correction.passes_by_station.items())
-    print(
-        f"\n{correction.name} ({correction.elements.satellite}) sends {signal}.\nPasses delivered: {heard}."
-    )
-    for day, update in enumerate(correction.updates, 1):
-        print(f"Day {day}, {update.status}: {'; '.join([update.reason, *update.warnings])}.")
+    print(f"\n{satellite.stale.name} ({satellite.stale.satellite}) sends {satellite.signal}.")
+    print(f"Passes delivered: {heard}.")
+    rows = []
+    for number, day in enumerate(correction.days, 1):
+        update = day.update
+        print(f"Update {number}, {update.status}: {'; '.join([update.reason, *update.warnings])}.")
+        errors_km = map(rms, (day.stale_errors_km, day.previous_errors_km, day.corrected_errors_km))
+        figures_km = *errors_km, update.sigma_km, day.corrected_errors_km.max()
+        rows.append((number, *("" if km is None else f"{km:.2f}" for km in figures_km)))
+    print(f"Together they moved the orbit {correction.last.moved_km:.1f} km from the stale TLE.")
     print_table(
-        ("TLE", "RMS, km", "Worst, km", "Expected RMS, km"),
-        [
-            ("stale", f"{correction.stale_error_km:.2f}", f"{correction.stale_errors_km.max():.2f}", ""),
-            (
-                "corrected",
-                f"{correction.corrected_error_km:.2f}",
-                f"{correction.corrected_errors_km.max():.2f}",
-                f"{correction.sigma_km:.2f}",
-            ),
-        ],
-        f"Over the next day the corrected TLE is {correction.moved_km:.1f} km from the stale one. "
-        "Distance from the simulated true orbit:",
+        ("Update", "Stale TLE", "Before it", "After it", "Expected", "Worst moment"),
+        rows,
+        "\nRMS distance from the true orbit over the day after each update, km:",
     )
