@@ -1,7 +1,7 @@
 """Measuring SatNOGS waterfalls into the store, each with its picture and its station."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 
 from central.operations.imports import ImportOutcome
@@ -10,8 +10,8 @@ from central.store.records import PassReport
 from central.store.store import Store
 from common.errors import InputError
 from common.formats.satnogs.downloads import sort_downloads
-from common.formats.satnogs.files import match_record, read_waterfall
 from common.formats.satnogs.records import ObservationRecord
+from common.formats.satnogs.waterfall import Waterfall
 from common.formats.text import located
 from common.runtime.progress import progress
 from common.signals.waterfalls.measurement import measure_waterfall
@@ -26,10 +26,10 @@ def import_satnogs(store: Store, paths: Iterable[Path], satellite: int | None = 
     """
     downloads = sort_downloads(paths)
     outcome, heard = ImportOutcome(problems=downloads.problems), set[int]()
-    for path, records in progress(list(downloads.waterfalls.items()), "Measuring waterfalls"):
+    for path in progress(list(downloads.waterfalls), "Measuring waterfalls"):
         try:
             with located(path):
-                report, is_new = _import_waterfall(store, path, records, satellite)
+                report, is_new = _import_waterfall(store, path, *downloads.read(path), satellite)
         except InputError as error:
             outcome.problems.append(error)
             continue
@@ -46,9 +46,8 @@ def import_satnogs(store: Store, paths: Iterable[Path], satellite: int | None = 
 
 
 def _import_waterfall(
-    store: Store, path: Path, records: Sequence[ObservationRecord], satellite: int | None
+    store: Store, path: Path, waterfall: Waterfall, record: ObservationRecord, satellite: int | None
 ) -> tuple[PassReport, bool]:
-    waterfall, record = match_record(path, read_waterfall(path), records)
     report_id, number = f"satnogs-{record.id}", record.satellite if satellite is None else satellite
     # An artifact knows only the number of the TLE that was followed.
     earlier = store.pass_reports.find(report_id, {number, record.satellite, record.elements.satellite})

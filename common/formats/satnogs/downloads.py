@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from common.errors import InputError
-from common.formats.satnogs.files import id_in_name, is_waterfall
+from common.formats.satnogs.files import id_in_name, is_waterfall, match_record, read_waterfall
 from common.formats.satnogs.records import ObservationRecord, read_records
+from common.formats.satnogs.waterfall import Waterfall
 
 _RECORD_SUFFIXES = {".json", ".jsonl", ".ndjson"}
 _WATERFALL_SUFFIXES = {".png", ".h5", ".hdf5"}
@@ -17,8 +18,15 @@ _NUMBERED_SUFFIXES = {".dat", ".jpg", ".jpeg", ".webp"}
 @dataclass(frozen=True)
 class Downloads:
     waterfalls: dict[Path, list[ObservationRecord]]
-    """With the records of the file of the same name, or else with all."""
+    """With the records in the file of the same name, if there is one."""
+    records: list[ObservationRecord]
     problems: list[InputError]
+
+    def read(self, path: Path) -> tuple[Waterfall, ObservationRecord]:
+        """One of the waterfalls, with its record. An artifact that came with none has its own."""
+        waterfall = read_waterfall(path)
+        others = [each for each in self.records if not waterfall.record or each.id == waterfall.record.id]
+        return match_record(path, waterfall, self.waterfalls[path] or others)
 
 
 def sort_downloads(paths: Iterable[Path]) -> Downloads:
@@ -34,13 +42,13 @@ def sort_downloads(paths: Iterable[Path]) -> Downloads:
         problems += [each for each in found if isinstance(each, InputError)]
         by_name.setdefault(_bare(path), []).extend(each for each in found if not isinstance(each, InputError))
     records = list({each.id: each for own in by_name.values() for each in own}.values())
-    waterfalls = {path: by_name.get(_bare(path), records) for path in files if not _is_record(path)}
+    waterfalls = {path: by_name.get(_bare(path), []) for path in files if not _is_record(path)}
     if records and not waterfalls:
         cause = "holds records, but no waterfall came with them; download each one's `waterfall` address"
         problems.append(InputError(cause, next(iter(files))))
     # The fault of a namesake record has been told already.
     kept = {path: own for path, own in waterfalls.items() if own or _bare(path) not in by_name}
-    return Downloads(kept, problems)
+    return Downloads(kept, records, problems)
 
 
 def _files_of(path: Path, problems: list[InputError]) -> Iterator[Path]:

@@ -20,10 +20,12 @@ from common.timescales import parse_time
 MAX_PIXELS = 8_000_000
 
 _DOTS_AN_INCH = 100
-# The plot of every client since 1.0 is 1540 or 1547 pixels high.
-_FRAME_HEIGHTS = range(1536, 1552)
+# The plot of the older clients is 620 by 1540 pixels, and that of the newer 601 by 1547.
+_FRAME_WIDTHS, _FRAME_HEIGHTS = range(596, 626), range(1536, 1552)
 _CHANNELS = 1024
 _BLACK = 45
+# A colour map has 256. Smoothing between pixels makes thousands, and a photograph more.
+_MOST_SHADES = 12_000
 _ORIGINAL = "use the picture as SatNOGS gives it"
 _Colours = NDArray[np.uint8]
 
@@ -55,10 +57,9 @@ def parse_picture(content: bytes) -> Waterfall:
             RecursionError,
         ):
             raise InputError("has damaged satnogs:wf-dat or satnogs:wf-plot text") from None
-    if plot.bottom - plot.top not in _FRAME_HEIGHTS:
-        raise InputError(
-            f"has been cut or scaled: its plot is {plot.bottom - plot.top} pixels high; {_ORIGINAL}"
-        )
+    width, height = plot.right - plot.left, plot.bottom - plot.top
+    if width not in _FRAME_WIDTHS or height not in _FRAME_HEIGHTS:
+        raise InputError(f"has been cut or scaled: its plot is {width} by {height} pixels; {_ORIGINAL}")
     level_db = _levels_db(colours, ink, plot, bar)
     frequency = _required(read_axis(ink, "below", plot.bottom, plot.left, plot.right), "frequency")
     low_hz, high_hz = 1000 * frequency.value(plot.left), 1000 * frequency.value(plot.right)
@@ -137,19 +138,19 @@ def _levels_db(colours: _Colours, ink: Floats, plot: Frame, bar: Frame) -> Level
     """Each pixel has the power of the place on the colour bar that has its colour."""
     # The frame's lines darken the pixels next to them.
     cells = colours[plot.bottom - 2 : plot.top + 1 : -1, plot.left + 2 : plot.right - 1]
-    scale = colours[bar.top + 2 : bar.bottom - 1, max(bar.left, bar.right - 3)].astype(np.int32)
+    scale = colours[bar.top + 2 : bar.bottom - 1, max(bar.left, bar.right - 3)].astype(np.int16)
     # Channel by channel is far quicker than rows of three.
     packed = cells[..., 0].astype(np.int32) << 16 | cells[..., 1].astype(np.int32) << 8 | cells[..., 2]
     shades, which = np.unique(packed, return_inverse=True)
-    if len(shades) > 4096 or len(np.unique(scale, axis=0)) < 32:
+    if len(shades) > _MOST_SHADES or len(np.unique(scale, axis=0)) < 32:
         raise InputError(f"has been scaled or repainted: its colours are not its colour bar's; {_ORIGINAL}")
-    used = np.stack([shades >> 16, shades >> 8 & 255, shades & 255], axis=1)
+    used = np.stack([shades >> 16, shades >> 8 & 255, shades & 255], axis=1).astype(np.int16)
     distance = sum(np.abs(used[:, None, channel] - scale[:, channel]) for channel in range(3))
     nearest = np.equal(distance, np.min(distance, axis=1, keepdims=True))
     if np.mean(np.min(distance, axis=1)[which] > 6) > 0.01:
         raise InputError(f"has been scaled or repainted: its colours are not its colour bar's; {_ORIGINAL}")
     power = _required(read_axis(ink, "right", bar.right, bar.top, bar.bottom), "colour bar")
-    row = bar.top + 2.5 + nearest @ np.arange(len(scale)) / nearest.sum(axis=1)
+    row = bar.top + 2.5 + nearest @ np.arange(len(scale), dtype=np.float32) / nearest.sum(axis=1)
     return np.asarray(power.at_zero + power.per_pixel * row, np.float32)[which.reshape(packed.shape)]
 
 

@@ -123,7 +123,11 @@ def _dome_db(above_db: Levels, middle: int) -> Floats:
     quiet_db, usual_db = np.quantile(top_db, [0.15, 0.6])
     if not _LOWEST_DOME_DB < usual_db < _HIGHEST_DOME_DB or usual_db - quiet_db > _STEADY_DB:
         return dome_db
-    mean_db = ndimage.median_filter(above_db[top_db <= usual_db].mean(axis=0), half, mode="nearest")
+    mean_db = above_db[top_db <= usual_db].mean(axis=0)
+    # A transmitter's own skirts must stay, or its centre would be pushed outwards.
+    if ndimage.median_filter(mean_db, 9)[middle - half : middle + half + 1].max() > 2 * usual_db + 0.5:
+        return dome_db
+    mean_db = ndimage.median_filter(mean_db, half, mode="nearest")
     side_db = np.minimum(mean_db[middle:][: reach + 1], mean_db[middle::-1][: reach + 1])
     side_db = np.minimum.accumulate(side_db)
     return np.asarray((side_db - side_db[-1])[np.abs(np.arange(columns) - middle).clip(max=reach)], float)

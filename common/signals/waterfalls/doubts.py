@@ -17,7 +17,7 @@ _LEAST_SWEEP_SHARE, _LEAST_SWEEP_SIGMAS = 3e-6, 10.0
 # A few bursts fit some track whatever sent them, so they must lie where they were predicted.
 _FEWEST_BURSTS, _PLENTY_BURSTS, _BURST_GAP_S = 5, 7, 4.0
 _NEAR_SHARE, _UPRIGHT_SHARE = 0.35, 0.15
-_STEADY_DB = 1.0
+_STEADY_DB, _FAINT_DB = 1.0, 1.5
 
 
 def fault(course: Course, profile: Profile, column_hz: float) -> str | None:
@@ -48,9 +48,10 @@ def other_sender(course: Course, profile: Profile, expected: Expectation, column
     ):
         timing = f"{abs(course.time_shift_s):.0f} s {'early' if course.time_shift_s > 0 else 'late'}"
         return f"is {course.offset_hz / 1000:+.1f} kHz off and {timing}, so probably another satellite's"
-    is_centred = np.abs(points.offset_hz).mean() < column_hz + 0.02 * profile.width_hz
-    lasts = np.ptp(points.elapsed_s) > 0.8 * np.ptp(expected.elapsed_s) and points.duty > 0.8
-    if is_centred and lasts and np.std(points.height_db) < _STEADY_DB:
+    is_centred = np.abs(points.offset_hz).mean() < column_hz + 0.05 * profile.width_hz
+    lasts = np.ptp(points.elapsed_s) > 0.8 * np.ptp(expected.elapsed_s)
+    is_unbroken = points.duty > 0.8 or np.median(points.height_db) < _FAINT_DB
+    if is_centred and lasts and is_unbroken and np.std(points.height_db) < _STEADY_DB:
         return "stays on the tuning centre at one strength, so it is the receiver's own"
     return _too_little(course, expected)
 
@@ -67,9 +68,8 @@ def _too_little(course: Course, expected: Expectation) -> str | None:
     sigma_hz = float(np.median(points.sigma_hz))
     if sweep_hz < max(_LEAST_SWEEP_SHARE * expected.carrier_hz, _LEAST_SWEEP_SIGMAS * sigma_hz):
         return f"cannot be told from one on the ground: it lasts for only {sweep_hz:.0f} Hz of Doppler shift"
-    is_near = np.abs(points.offset_hz).max() < _NEAR_SHARE * expected.most_offset_hz
-    if len(bursts_s) < _FEWEST_BURSTS and not (
-        is_near and np.ptp(points.offset_hz) < _UPRIGHT_SHARE * sweep_hz
-    ):
+    is_near = abs(np.median(points.offset_hz)) < _NEAR_SHARE * expected.most_offset_hz
+    is_upright = np.ptp(points.offset_hz) < _UPRIGHT_SHARE * sweep_hz
+    if len(bursts_s) < _PLENTY_BURSTS and not (is_near and (is_upright or len(bursts_s) >= _FEWEST_BURSTS)):
         return "comes too seldom to show that it is this satellite's"
     return None

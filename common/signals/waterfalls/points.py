@@ -76,7 +76,8 @@ def measure_points(cells: Cells, track_hz: Floats, profile: Profile) -> tuple[Po
             found.append((elapsed_s, middle_hz + slide_hz, np.hypot(sigma_hz, floor_hz), height_db))
     presence = np.sqrt(information / max(information.max(), 1e-30)) * (1 - chances[:, 0])
     times_s, offsets_hz, sigmas_hz, tops_db = np.reshape(found, (-1, 4)).T
-    points = Points(times_s, offsets_hz, sigmas_hz, tops_db, float(1 - shares[0]))
+    duty = float(np.mean(heights_db > np.median(tops_db) / 4)) if found else 0.0
+    points = Points(times_s, offsets_hz, sigmas_hz, tops_db, duty)
     is_sharp = sigmas_hz < max(_POOR_SIGMA_HZ, 2 * np.median(sigmas_hz) if found else 0)
     return points.select(is_sharp), presence
 
