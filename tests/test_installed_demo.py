@@ -35,6 +35,15 @@ def test_the_demo_runs_from_a_built_wheel(tmp_path, monkeypatch):
     assert result["passes"] >= 20
     assert result["stale_error_km"] > 10
     assert result["corrected_error_km"] < min(2.0, 3 * result["update"]["sigma_km"])
+    cosmos, cubesat = result["satellites"]
+    assert cosmos["days"][-1].items() <= result.items()
+    assert result["passes"] == cosmos["passes"] + cubesat["passes"]
+    assert result["passes"] == sum(station["passes"] for station in result["stations"])
+    assert cubesat["passes"] >= 9
+    last = cubesat["days"][-1]
+    assert last["corrected_error_km"] < last["stale_error_km"] / 5
+    for day in (*cosmos["days"], *cubesat["days"]):
+        assert abs(day["moved_km"] - day["stale_error_km"]) <= day["corrected_error_km"]
     assert [bool(each["passes"] and each["next_passes"]) for each in result["stations"]] == [True] * 4
     assert result["relay"]["pass_error_km"] < 0.012
     assert result["relay"]["next_day_error_km"] < 4 * result["relay"]["next_day_sigma_km"]

@@ -69,16 +69,22 @@ class DemoSatellite:
         return pass_scene(self.truth, site, window, self.downlink, _clock_error_s(site, random), random)
 
     def windows(self, site: Site, now_utc_s: float) -> list[Pass]:
-        """Each day's highest pass by the stale TLE. More would take too long to synthesise and search."""
-        start_utc_s = now_utc_s - ARC_DAYS * DAY_S
-        windows = find_passes(self.stale, site, start_utc_s, now_utc_s, MASK)
-        highest: dict[float, Pass] = {}
-        for window in sorted(windows, key=lambda window: window.max_elevation_deg):
-            # A pass must be whole, and over in time for its day's update.
-            day, into_day_s = divmod(window.start_utc_s - start_utc_s, DAY_S)
-            if 0 < into_day_s < DAY_S - (window.end_utc_s - window.start_utc_s) - 60:
-                highest[day] = window
-        return [highest[day] for day in sorted(highest)]
+        """One high pass a day by the stale TLE. More would take too long to synthesise and search.
+
+        Stations take turns at the halves of the day, so that the fit sees both sides of the orbit.
+        """
+        chosen = []
+        for day in range(ARC_DAYS):
+            start_utc_s = now_utc_s - (ARC_DAYS - day) * DAY_S
+            end_utc_s = start_utc_s + DAY_S
+            windows = find_passes(self.stale, site, start_utc_s, end_utc_s, MASK)
+            whole = [
+                each for each in windows if start_utc_s < each.start_utc_s and each.end_utc_s < end_utc_s - 60
+            ]
+            half = (day + (site.number or 0)) % 2
+            in_turn = [each for each in whole if (each.start_utc_s - start_utc_s) // (DAY_S / 2) == half]
+            chosen.append(max(in_turn or whole, key=lambda each: each.max_elevation_deg))
+        return chosen
 
 
 def demo_cosmos(now_utc_s: float) -> DemoSatellite:
