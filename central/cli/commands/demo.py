@@ -124,14 +124,15 @@ def _describe_day(day: "Day") -> dict[str, object]:
 def _print(result: "DemoResult") -> None:
     print(
         "\nAll signals are simulated, among ground senders and birdies. The fit is not told of the\n"
-        "oscillators' warm-up, the ionosphere, or the errors of the three clocks that have no GPS."
+        "oscillators' warm-up, the ionosphere, or the errors of the three clocks that have no GPS.\n"
+        "An update measures its own move over the day from its last pass."
     )
     _print_correction(result.cosmos)
     _print_correction(result.cubesat)
     relay = result.relay
     print(f"\nGPS relay, from one pass at Belarus CCTP and no starting orbit: {relay.reason}.")
     print(
-        f"Distance from the truth: {1000 * relay.pass_error_km:.1f} m RMS over the pass, and "
+        f"Its numerical orbit is {1000 * relay.pass_error_km:.1f} m RMS from the truth over the pass, and "
         f"{relay.next_day_error_km:.2f} km over the next day (expected {relay.next_day_sigma_km:.2f})."
     )
     rows = [
@@ -163,7 +164,7 @@ def _print_correction(correction: "Correction") -> None:
         errors_km = map(rms, (day.stale_errors_km, day.previous_errors_km, day.corrected_errors_km))
         figures_km = *errors_km, update.sigma_km, day.corrected_errors_km.max()
         rows.append((number, *("" if km is None else f"{km:.2f}" for km in figures_km)))
-    print(f"Together they moved the orbit {correction.last.moved_km:.1f} km from the stale TLE.")
+    print(f"Over the coming day, the corrected TLE is {correction.last.moved_km:.1f} km from the stale one.")
     print_table(
         ("Update", "Stale TLE", "Before it", "After it", "Expected", "Worst moment"),
         rows,
