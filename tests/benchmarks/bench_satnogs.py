@@ -14,7 +14,7 @@ from tests.satnogs.skies import KINDS
 from tests.satnogs.trials import errors_of_kind, false_curves
 
 SHEAR_PIXELS = 20
-SEEDS, EMPTY_SEEDS = range(1000, 1020), range(2000, 2300)
+SEEDS, EMPTY_SEEDS = range(1000, 1020), range(3000, 3300)
 
 
 def real_curves(scratch):

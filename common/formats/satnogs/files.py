@@ -80,7 +80,7 @@ def match_record(
         raise InputError(
             f"could be of any of {len(fitting)} records; name it after its observation's id", path
         )
-    raise InputError(f"is of none of the {len(faults)} observations whose records were given", path)
+    raise InputError(f"has no record among the {len(faults)} given; add its own JSON", path)
 
 
 def _start_utc_s(waterfall: Waterfall, record: ObservationRecord) -> float:

@@ -8,7 +8,7 @@ from common.signals.waterfalls.profile import Profile
 
 FEWEST_POINTS = 4
 
-_LEAST_LIKENESS = 0.8
+_LEAST_LIKENESS = 0.9
 _WORST_SCATTER_HZ, _WORST_SCATTER_COLUMNS = 200.0, 1.5
 # Points that scatter far more than their noise are of several senders, unless that is still within a pixel.
 _WORST_EXCESS = 3.0
@@ -17,6 +17,8 @@ _LEAST_SWEEP_SHARE, _LEAST_SWEEP_SIGMAS = 3e-6, 10.0
 # A few bursts fit some track whatever sent them, so they must lie where they were predicted.
 _FEWEST_BURSTS, _PLENTY_BURSTS, _BURST_GAP_S = 5, 7, 4.0
 _NEAR_SHARE, _UPRIGHT_SHARE = 0.35, 0.15
+# Among many like them, a few line up on some leaning track by chance.
+_CROWDED_SHARE, _STRAIGHT_SIGMAS = 0.5, 8.0
 _STEADY_DB, _FAINT_DB = 1.0, 1.5
 
 
@@ -34,8 +36,10 @@ def fault(course: Course, profile: Profile, column_hz: float) -> str | None:
     return None
 
 
-def other_sender(course: Course, profile: Profile, expected: Expectation, column_hz: float) -> str | None:
-    """Why something else may have sent it, or None."""
+def other_sender(
+    course: Course, profile: Profile, expected: Expectation, column_hz: float, share: float
+) -> str | None:
+    """Why something else may have sent it, or None. `share` is its part of the signals of its width."""
     points = course.points
     doppler_hz = np.interp(points.elapsed_s, expected.elapsed_s, expected.doppler_hz)
     if np.std(points.offset_hz + doppler_hz) < 1.5 * np.std(points.offset_hz):
@@ -53,10 +57,10 @@ def other_sender(course: Course, profile: Profile, expected: Expectation, column
     is_unbroken = points.duty > 0.8 or np.median(points.height_db) < _FAINT_DB
     if is_centred and lasts and is_unbroken and np.std(points.height_db) < _STEADY_DB:
         return "stays on the tuning centre at one strength, so it is the receiver's own"
-    return _too_little(course, expected)
+    return _too_little(course, expected, share)
 
 
-def _too_little(course: Course, expected: Expectation) -> str | None:
+def _too_little(course: Course, expected: Expectation, share: float) -> str | None:
     points = course.points
     bursts_s = [points.elapsed_s[0]]
     for elapsed_s in points.elapsed_s:
@@ -70,6 +74,8 @@ def _too_little(course: Course, expected: Expectation) -> str | None:
         return f"cannot be told from one on the ground: it lasts for only {sweep_hz:.0f} Hz of Doppler shift"
     is_near = abs(np.median(points.offset_hz)) < _NEAR_SHARE * expected.most_offset_hz
     is_upright = np.ptp(points.offset_hz) < _UPRIGHT_SHARE * sweep_hz
-    if len(bursts_s) < _PLENTY_BURSTS and not (is_near and (is_upright or len(bursts_s) >= _FEWEST_BURSTS)):
+    is_chance = share < _CROWDED_SHARE and np.ptp(points.offset_hz) > _STRAIGHT_SIGMAS * sigma_hz
+    is_likely = is_near and not is_chance and (is_upright or len(bursts_s) >= _FEWEST_BURSTS)
+    if len(bursts_s) < _PLENTY_BURSTS and not is_likely:
         return "comes too seldom to show that it is this satellite's"
     return None

@@ -29,6 +29,7 @@ from common.sites import Site
 
 _MOST_LEADS, _ROUNDS = 6, 3
 _LEAST_KEPT_SHARE, _FAINT_PRESENCE = 0.6, 0.02
+_LEAST_MERIT_SHARE = 0.25
 _LOWEST_ELEVATION_DEG = -5.0
 
 
@@ -76,12 +77,14 @@ def measure_waterfall(waterfall: Waterfall, record: ObservationRecord) -> Waterf
     leads, has_signal = find_leads(cells, expected)
     reasons = []
     for lead in leads[:_MOST_LEADS]:
+        if lead.merit < _LEAST_MERIT_SHARE * leads[0].merit:
+            break
         if (followed := _follow(lead, cells, expected)) is None:
             continue
         course, profile, presence = followed
         if reason := fault(course, profile, cells.column_hz):
             reasons.append(reason)
-        elif reason := other_sender(course, profile, expected, cells.column_hz):
+        elif reason := other_sender(course, profile, expected, cells.column_hz, lead.share):
             reasons.append(reason)
             # A later lead could else take a piece of it that looks innocent.
             cells = cells.without(course.track_hz, profile.width_hz, presence > _FAINT_PRESENCE)

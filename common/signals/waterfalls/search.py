@@ -31,6 +31,8 @@ class Lead:
     presence: Floats
     """How strongly each row holds that."""
     merit: float
+    share: float
+    """Its part of all that the picture holds of that width."""
 
 
 def find_leads(cells: Cells, expected: Expectation) -> tuple[list[Lead], bool]:
@@ -49,8 +51,14 @@ def find_leads(cells: Cells, expected: Expectation) -> tuple[list[Lead], bool]:
         is_top = own >= ndimage.maximum_filter1d(own, 1 + 2 * round(scale), axis=1)
         is_top &= own >= _OWN_WIDTH_SHARE * blocks.max(axis=0)
         evidence = np.log1p(np.maximum(own - _FLOOR_SIGMAS, 0)) * is_top
-        for merit, track_hz in _best_tracks(evidence, starts, scale, cells, expected):
-            leads.append(Lead(track_hz, scale, _presence(own_sigmas, track_hz, cells), merit))
+        # What is left of the filter's edges is no sender.
+        inner = float(evidence[:, columns // 7 : -columns // 7].sum())
+        for merit, score, track_hz in _best_tracks(evidence, starts, scale, cells, expected):
+            leads.append(
+                Lead(
+                    track_hz, scale, _presence(own_sigmas, track_hz, cells), merit, score / max(score, inner)
+                )
+            )
     return sorted(leads, key=lambda lead: -lead.merit), bool(blocks.max() > _SURE_SIGMAS)
 
 
@@ -72,8 +80,8 @@ def _block_sigmas(sigmas: Levels, starts: Ints) -> Levels:
 
 def _best_tracks(
     evidence: Levels, starts: Ints, scale: float, cells: Cells, expected: Expectation
-) -> list[tuple[float, Floats]]:
-    """A grid of time shifts and drifts, each at every offset."""
+) -> list[tuple[float, float, Floats]]:
+    """A grid of time shifts and drifts, each at every offset. Gives merits, scores and tracks."""
     step = max(_FINEST_STEP_COLUMNS, round(scale / 5))
     step_hz = step * cells.column_hz
     coarse = ndimage.maximum_filter1d(evidence, 2 * step - 1, axis=1)[:, ::step]
@@ -97,7 +105,7 @@ def _best_tracks(
         if not merits[shape, place]:
             break
         bend_hz = time_shift_s[shape] * expected.rate_hz_s + drift_hz[shape] * expected.progress
-        found.append((float(merits[shape, place]), offset_hz[place] + bend_hz))
+        found.append((float(merits[shape, place]), float(scores[shape, place]), offset_hz[place] + bend_hz))
         coarse = np.where(np.abs(np.arange(len(offset_hz)) - place - bends[shape, :, None]) <= 3, 0, coarse)
     return found
 
