@@ -11,7 +11,7 @@ from scipy.signal import butter, fftconvolve, sosfilt
 def _bits(time_s, baud, random, ones=0.5, preamble=32):
     bits = random.random(int(time_s[-1] * baud) + 2) < ones
     bits[:preamble] = np.arange(preamble)[: len(bits)] % 2
-    return bits[(time_s * baud).astype(int)]
+    return bits[(time_s * baud + 1e-6).astype(int)]
 
 
 def _frequency_modulated(deviation_hz, time_s):

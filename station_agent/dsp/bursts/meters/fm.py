@@ -10,7 +10,7 @@ from scipy.fft import fft, ifft, irfft, next_fast_len, rfft
 from scipy.ndimage import uniform_filter1d
 
 from station_agent.dsp.bursts.detection import Reading
-from station_agent.dsp.bursts.meters.lines import phase_noise
+from station_agent.dsp.bursts.meters.lines import phase_slope
 from station_agent.dsp.bursts.signal import Signal
 from station_agent.dsp.complexes import Complexes, phasors
 
@@ -18,6 +18,9 @@ from station_agent.dsp.complexes import Complexes, phasors
 _LOWEST_AUDIO_HZ = 250.0
 _AFSK_BAND_HZ = (900.0, 2600.0)
 _ROUNDS = 3
+_FEWEST_SAMPLES = 24
+# A phase that walks faster, in cycles squared a second, is keyed by data, whose mean is not the centre.
+_MOST_WALK_HZ = 8.0
 # Noise makes a discriminator read less deviation than there is.
 _SCALES = np.array([1.0, 1.25, 1.55], np.float32)
 _LEAST_CARRIER_SHARE = 0.5
@@ -54,11 +57,17 @@ def measure_fm(signal: Signal) -> Reading | None:
         phase_rad = irfft(rfft(phase_rad + error_rad, length) * gain, length)[: len(samples)]
     if size.mean() < _LEAST_CARRIER_SHARE * signal.cn0_hz:
         return None
-    step = max(1, int(rate_hz / (4 * corner_hz)))
-    cycles, sigma_cycles = _slope(carrier[::step], int(corner_hz * len(samples) / rate_hz))
-    span_s = len(carrier[::step]) * step / rate_hz
-    kind = "AFSK on FM" if is_afsk else "FM"
-    return Reading(kind, (span_s - step / rate_hz) / 2, cycles / span_s, sigma_cycles / span_s, span_s)
+    # The filters wrap round, which spoils the ends.
+    step, end = max(1, int(rate_hz / (4 * corner_hz))), round(1.5 * rate_hz / corner_hz)
+    if len(carrier := carrier[end:-end:step]) < _FEWEST_SAMPLES:
+        return None
+    span_s = len(carrier) * step / rate_hz
+    turns_rad = np.angle(carrier[1:] * np.conj(carrier[:-1]))
+    cycles, sigma_cycles = phase_slope(np.append(0, np.cumsum(turns_rad, dtype=float)), int(corner_hz * span_s / 2))
+    if sigma_cycles**2 > _MOST_WALK_HZ * span_s:
+        return None
+    time_s = (end + (len(carrier) - 1) * step / 2) / rate_hz
+    return Reading("AFSK on FM" if is_afsk else "FM", time_s, cycles / span_s, sigma_cycles / span_s, span_s)
 
 
 def _turned(angle_rad: NDArray[np.float32]) -> Complexes:
@@ -74,11 +83,3 @@ def _carrier_power(samples: Complexes, phase_rad: NDArray[np.float32], signal: S
     return float(np.vdot(sums, sums).real)
 
 
-def _slope(carrier: Complexes, terms: int) -> tuple[float, float]:
-    """The slope of a carrier's phase and its sigma, in cycles a burst. So many terms are unfiltered."""
-    phase_rad = np.concatenate([[0], np.cumsum(np.angle(carrier[1:] * np.conj(carrier[:-1])), dtype=float)])
-    x = (np.arange(len(carrier)) + 0.5) / len(carrier) - 0.5
-    design = np.vander(x, 3, increasing=True)
-    terms_rad = np.linalg.solve(design.T @ design, phase_rad @ design)
-    noise, wander_cycles = phase_noise(phase_rad - design @ terms_rad, int(np.clip(terms // 2, 8, 48)))
-    return terms_rad[1] / (2 * np.pi), float(np.hypot(np.sqrt(noise / (x @ x)) / (2 * np.pi), wander_cycles))

@@ -1,104 +1,139 @@
-"""FSK and GFSK of any index: the mean of the two tones, each measured where the signal rests on it.
+"""FSK and GFSK of any index: the signal is demodulated, and its keying taken off to leave a carrier.
 
-The signal is demodulated first, so unbalanced data does not pull the result. The symbol rate is not needed.
+So unbalanced data does not pull the result. Neither the symbol rate nor the deviation need be known.
 """
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.fft import irfft, rfft
+from scipy.fft import irfft, next_fast_len, rfft
 
-from common.arrays import Floats, Ints
+from common.arrays import Floats
 from station_agent.dsp.bursts.detection import Reading
+from station_agent.dsp.bursts.meters.lines import phase_slope
 from station_agent.dsp.bursts.signal import Signal
 from station_agent.dsp.complexes import Complexes, phasors
+from station_agent.dsp.paths.cells import median
 
-_LEAST_RUNS = 12
-# A run loses this share of a symbol at each end, where the frequency is still on its way.
-_TRIM_SYMBOLS = 0.45
-_LEAST_COHERENCE = 0.75
-_OUTLIER_SIGMAS = 3.5
+_LEAST_EDGES = 12
+# The edges must keep to a clock this closely, and this many times more closely than chance would have it.
+_LEAST_REGULARITY, _LEAST_CLOCK_SIGMAS = 0.2, 3.4
+# The phase is followed from symbol to symbol, and then over groups of so many.
+_GROUPS = (1, 1, 4)
+_LEAST_COHERENCE = 0.55
+_OUTLIER_SIGMAS = 3.2
 
 
 def measure_fsk(signal: Signal) -> Reading | None:
-    edges, first_sign = _runs(signal)
-    lengths = np.diff(edges)
-    if len(lengths) < _LEAST_RUNS:
+    keying = _keying(signal)
+    if (bounds := _symbol_bounds(keying)) is None:
         return None
-    symbol = float(np.quantile(lengths, 0.25))
-    starts = np.ceil(edges[:-1] + _TRIM_SYMBOLS * symbol).astype(np.int64)
-    ends = np.floor(edges[1:] - _TRIM_SYMBOLS * symbol).astype(np.int64) + 1
-    signs = first_sign * (-1.0) ** np.arange(len(lengths))
-    long = (lengths > 1.5 * symbol) & (ends - starts >= 3)
-    if min(np.sum(long & (signs > 0)), np.sum(long & (signs < 0))) < _LEAST_RUNS // 4:
+    signs = _decided(np.diff(_sums_to(keying, bounds)).real)
+    if min(np.sum(signs > 0), np.sum(signs < 0)) < _LEAST_EDGES // 2:
         return None
-    return _fit_tones(signal, starts[long], ends[long], signs[long])
+    # Phase is counted in cycles, and is a sum of centre, chirp and deviation, each times a column.
+    rows = np.arange(len(keying), dtype=np.float64)
+    keyed = np.interp(rows, bounds, np.concatenate([[0], np.cumsum(signs)]) * (bounds[1] - bounds[0]))
+    middle = (bounds[0] + bounds[-1]) / 2
+    columns = np.stack([rows - middle, (rows - middle) ** 2 / len(rows), keyed])
+    turns = signal.filtered[1:] * np.conj(signal.filtered[:-1])
+    terms = np.array([0, 0, np.arctan2(turns.imag @ np.diff(keyed), turns.real.sum()) / (2 * np.pi)])
+    for group in _GROUPS:
+        edges = bounds[:: min(group, max(1, len(signs) // 24))]
+        sums = np.diff(_sums_to(signal.samples * phasors(-terms @ columns), edges)) / (edges[1] - edges[0])
+        middles = (edges[1:] + edges[:-1]) / 2
+        at = np.stack([middles - middle, (middles - middle) ** 2 / len(rows), _means(keyed, edges)], axis=1)
+        if (found := _step(sums, np.diff(at, axis=0))) is None:
+            return None
+        terms += found[0]
+    if np.mean(np.abs(sums) ** 2) < _LEAST_COHERENCE * signal.cn0_hz + signal.rate_hz / (edges[1] - edges[0]):
+        return None
+    cycles, sigma_cycles = phase_slope(2 * np.pi * np.concatenate([[0], np.cumsum(found[1])]), len(sums))
+    span_s = (edges[-1] - edges[0]) / signal.rate_hz
+    centre = (edges[-1] + edges[0]) / 2
+    frequency_hz = (terms[0] + 2 * terms[1] * (centre - middle) / len(rows)) * signal.rate_hz + cycles / span_s
+    # An error of the deviation moves the centre as far as the data is unbalanced.
+    sigma_hz = np.hypot(sigma_cycles / span_s, found[2] * signs.mean() * signal.rate_hz)
+    return Reading("FSK", centre / signal.rate_hz, frequency_hz, float(sigma_hz), span_s)
 
 
-def _runs(signal: Signal) -> tuple[Floats, float]:
-    """The samples at which the signal changes tone, and whether the first whole run is on the upper one."""
+def _keying(signal: Signal) -> Floats:
+    """The power above the centre less that below, through a low-pass filter as wide as its own spectrum."""
     upper = np.tanh(signal.frequency_hz * np.float32(4 / signal.width_hz))
     tilted = signal.to_samples(signal.spectrum * (signal.gain * upper))
-    keying = _matched((signal.filtered * np.conj(tilted)).real)
-    before = np.flatnonzero((keying[:-1] > 0) != (keying[1:] > 0))
-    edges = before + keying[before] / (keying[before] - keying[before + 1])
-    return edges, 1.0 if len(before) and keying[before[0] + 1] > 0 else -1.0
-
-
-def _matched(keying: NDArray[np.float32]) -> Floats:
-    """The keying through a low-pass filter as wide as its own spectrum."""
-    spectrum = rfft(keying, 1 << (len(keying) - 1).bit_length())
+    keying: NDArray[np.float32] = (signal.filtered * np.conj(tilted)).real
+    length = next_fast_len(len(keying), real=True)
+    spectrum = rfft(keying, length)
     power = np.cumsum(np.square(np.abs(spectrum[1:]), dtype=np.float64))
     # Half the power of random keying lies below a quarter of the symbol rate.
-    quarter = 1 + np.searchsorted(power, power[-1] / 2)
-    gain = np.exp(-0.5 * (np.arange(len(spectrum), dtype=np.float32) / np.float32(2.2 * quarter)) ** 4)
-    return np.asarray(irfft(spectrum * gain)[: len(keying)])
+    ratio = np.arange(len(spectrum), dtype=np.float32) / np.float32(3 + 3 * np.searchsorted(power, power[-1] / 2))
+    gain = np.exp(-0.5 * np.square(np.square(np.minimum(ratio, 3))))
+    return np.asarray(irfft(spectrum * gain, length)[: len(keying)], np.float64)
 
 
-def _fit_tones(signal: Signal, starts: Ints, ends: Ints, signs: Floats) -> Reading | None:
-    """Least squares of each run's frequency on centre, deviation and chirp, in cycles a sample."""
-    counts = ends - starts
-    firsts = np.cumsum(counts) - counts
-    run = np.repeat(np.arange(len(counts)), counts)
-    lag = np.arange(len(run)) - (firsts + (counts - 1) / 2)[run]
-    middles = (starts + ends - 1) / 2
-    rows = (middles[run] + lag).round().astype(np.int64)
-    samples = signal.samples[rows]
-    spread = (counts**2 - 1) / 12
-    weights = counts * spread
-    middle = float(weights @ middles / weights.sum())
-    design = np.column_stack([np.ones(len(signs)), signs, (middles - middle) / len(signal.samples)])
-    terms = np.array([0.0, _rough_deviation(signal.filtered, rows, signs[run]), 0.0])
-    kept = np.ones(len(signs), bool)
-    for _ in range(4):
-        level = samples * phasors(-(design @ terms)[run] * lag)
-        totals, moments = np.add.reduceat(level, firsts), np.add.reduceat(level * lag, firsts)
-        power = np.square(np.abs(totals / counts))
-        misses = (moments * np.conj(totals)).imag / counts / (2 * np.pi * weights)
-        strength = weights * power
-        slopes = misses / np.maximum(power, 1e-30)
-        scaled = np.abs(slopes) * np.sqrt(strength)
-        kept = scaled < _OUTLIER_SIGMAS * 1.48 * np.median(scaled)
-        # A run that hides a missed symbol has lost power, and its slope means nothing.
-        kept &= power > 0.4 * np.median(power)
-        if min(np.sum(kept & (signs > 0)), np.sum(kept & (signs < 0))) < 2:
-            return None
-        gain = np.linalg.solve((design.T * (strength * kept)) @ design, design.T * (strength * kept))
-        step = gain @ slopes
-        terms += step
-    if weights @ power < _LEAST_COHERENCE * signal.cn0_hz * weights.sum():
+def _symbol_bounds(keying: Floats) -> Floats | None:
+    """The samples at which symbols begin, from the clock to which the changes of tone keep."""
+    before = np.flatnonzero((keying[:-1] > 0) != (keying[1:] > 0))
+    if len(before) < _LEAST_EDGES:
         return None
-    leverage = np.einsum("ij,ji->i", design, gain)
-    errors = gain[0] * (slopes - design @ step) / np.sqrt(np.maximum(1 - leverage, 0.05))
-    sigma = 1.15 * np.sqrt(errors @ errors)
-    return Reading(
-        "FSK",
-        middle / signal.rate_hz,
-        terms[0] * signal.rate_hz,
-        float(sigma * signal.rate_hz),
-        signal.duration_s,
-    )
+    edges = before + keying[before] / (keying[before] - keying[before + 1])
+    length = next_fast_len(4 * len(keying), real=True)
+    strength = np.abs(rfft(np.bincount(np.rint(2 * edges).astype(np.int64)).astype(np.float32), length))
+    # There are more symbols than edges, but not many times more.
+    lowest = int(0.7 * len(edges) * length / (2 * len(keying)))
+    top = lowest + int(strength[lowest : 10 * lowest].argmax())
+    if strength[top] < max(_LEAST_REGULARITY * len(edges), _LEAST_CLOCK_SIGMAS * np.sqrt(len(edges))):
+        return None
+    for part in (top // 3, top // 2):
+        if part > lowest and strength[part - 1 : part + 3].max() > 0.85 * strength[top]:
+            top = part - 1 + int(strength[part - 1 : part + 3].argmax())
+            break
+    rate, x = 2 * top / length, edges - edges.mean()
+    for _ in range(3):
+        turned = phasors(rate * x)
+        phase = float(np.angle(turned.sum())) / (2 * np.pi)
+        turned *= np.complex64(np.exp(-2j * np.pi * phase))
+        rate -= float(np.clip(turned.imag @ x / max(turned.real @ x**2, 1e-9), *np.array([-2, 2]) / len(keying))) / (2 * np.pi)
+    first = (edges.mean() + phase / rate) % (1 / rate)
+    bounds = np.arange(first, len(keying) - 1, 1 / rate)
+    return bounds if len(bounds) > _LEAST_EDGES else None
 
 
-def _rough_deviation(samples: Complexes, rows: Ints, signs: Floats) -> float:
-    turns = samples[rows] * np.conj(samples[rows - 1])
-    return float(np.arctan2(turns.imag @ signs, turns.real.sum()) / (2 * np.pi))
+def _decided(values: Floats) -> Floats:
+    """Each symbol's sign, less what filters have spread into it from its neighbours."""
+    signs = np.sign(values)
+    for _ in range(2):
+        design = np.column_stack([signs, np.convolve(signs, [1, 0, 1], "same"), np.ones(len(signs))])
+        own, spread, level = np.linalg.solve(design.T @ design + 1e-6 * np.eye(3), values @ design)
+        signs = np.sign(values - level - np.clip(spread, 0, 0.45 * abs(own)) * design[:, 1])
+    return signs
+
+
+def _sums_to(values: Floats | Complexes, places: Floats) -> NDArray[np.complex128]:
+    """The running sum at fractional samples."""
+    sums = np.concatenate([[0], np.cumsum(values, dtype=np.result_type(values, np.float64))])
+    whole = (places + 0.5).astype(np.int64).clip(0, len(values) - 1)
+    return np.asarray(sums[whole] + (places + 0.5 - whole) * values[whole])
+
+
+def _means(values: Floats, edges: Floats) -> Floats:
+    return np.asarray(np.diff(_sums_to(values, edges)).real / np.diff(edges))
+
+
+def _step(sums: NDArray[np.complex128], design: Floats) -> tuple[Floats, Floats, float] | None:
+    """The terms' corrections from the turns between sums, the turns left over, and the last term's sigma.
+
+    A symbol that was read wrongly makes a jump, which is left out.
+    """
+    turns = sums[1:] * np.conj(sums[:-1])
+    cycles = np.angle(turns) / (2 * np.pi)
+    kept = strong = np.abs(turns) > 0.3 * median(np.abs(turns))
+    left = cycles
+    for _ in range(3):
+        normal = design[kept].T @ design[kept]
+        if kept.sum() < 6 or np.linalg.cond(normal) > 1e12:
+            return None
+        step = np.linalg.solve(normal, cycles[kept] @ design[kept])
+        left = cycles - design @ step
+        scatter = 1.48 * median(np.abs(left))
+        kept = strong & (np.abs(left) < _OUTLIER_SIGMAS * scatter)
+    return step, np.where(kept, left, 0), scatter * float(np.sqrt(np.linalg.inv(normal)[2, 2]))

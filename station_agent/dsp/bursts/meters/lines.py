@@ -77,7 +77,12 @@ class LineFinder:
         first, last = round(low_hz / self._bin_hz) - margin, round(high_hz / self._bin_hz) + margin
         pad = max(2 * margin, _NOISE_BINS)
         power = self._power.take(np.arange(first - pad, last + pad + 1), mode="wrap")
-        noise = max(median(power) / np.log(2), 1e-9 * power.max(), 1e-30)
+        # A signal's power has a hump of its own, on whose slope the line may stand.
+        part = min(len(power), 2 * pad)
+        starts = np.linspace(0, len(power) - part, -(-len(power) // part)).astype(int)
+        medians = np.partition(power[starts[:, None] + np.arange(part)], part // 2, axis=1)[:, part // 2]
+        noise = np.interp(np.arange(pad, len(power) - pad), starts + part / 2, medians) / np.log(2)
+        noise += 1e-9 * power.max() + 1e-30
         sums = np.concatenate([[0], np.cumsum(power[pad:-pad] / noise)])
         best, width = (_LEAST_SURPRISE, 0, 0, 0.0), 1
         while width < min(2 * self._most_sweep_bins, len(sums)):
@@ -89,7 +94,7 @@ class LineFinder:
             if surprise > best[0] * (1.15 if best[2] else 1):
                 best = (surprise, first + top + width // 2, width, total - width)
             width *= 2
-        return best[1:] if best[2] and best[3] * noise > 0.6 * least_power else None
+        return best[1:] if best[2] and best[3] * noise[best[1] - first] > 0.6 * least_power else None
 
 
 def _search(narrow: Complexes, x: Floats, reach: float, most_cycles: int, snr: float) -> tuple[float, float]:
@@ -156,3 +161,12 @@ def phase_noise(phase_rad: Floats, terms: int = _MOST_TERMS) -> tuple[float, flo
     # A walk that gathers the variance q over the burst gives its least-squares slope the variance 1.2 q.
     walk_rad2 = whites[best] * _WANDER_RATIOS[best] * np.pi**2 / len(phase_rad)
     return float(whites[best]), float(np.sqrt(1.2 * walk_rad2) / (2 * np.pi))
+
+
+def phase_slope(phase_rad: Floats, terms: int) -> tuple[float, float]:
+    """The slope at the middle of a phase and its sigma, in cycles a burst. So many terms are unfiltered."""
+    x = (np.arange(len(phase_rad)) + 0.5) / len(phase_rad) - 0.5
+    design = np.vander(x, 3, increasing=True)
+    terms_rad = np.linalg.solve(design.T @ design, phase_rad @ design)
+    noise, wander_cycles = phase_noise(phase_rad - design @ terms_rad, int(np.clip(terms, 8, _MOST_TERMS)))
+    return terms_rad[1] / (2 * np.pi), float(np.hypot(np.sqrt(noise / (x @ x)) / (2 * np.pi), wander_cycles))

@@ -6,7 +6,7 @@ from station_agent.dsp.bursts.detection import Reading
 from station_agent.dsp.bursts.meters.lines import LineFinder
 from station_agent.dsp.bursts.signal import Signal
 
-_LEAST_AMPLITUDE = 0.1
+_LEAST_AMPLITUDE = 0.15
 # Twice a tone lies between these multiples of the width from twice the centre.
 _NEAREST, _FARTHEST = 0.3, 1.5
 # MSK's spectrum peaks between its tones. That of a higher index peaks at them.

@@ -14,7 +14,8 @@ from station_agent.dsp.bursts.meters.psk import measure_bpsk, measure_qpsk
 from station_agent.dsp.bursts.signal import Signal
 
 _LEAST_LIKENESS = 0.7
-_ALWAYS_SHARP_HZ = 5.0
+# A reading this sharp ends the search. A duller one yields to a later meter's that is so many times sharper.
+_SHARP_HZ, _FAR_SHARPER = 2.5, 3.0
 
 Meter = Callable[[Signal], Reading | None]
 """Gives nothing for a signal that is not of its kind."""
@@ -32,10 +33,12 @@ METERS: tuple[Meter, ...] = (
 
 def sharpest_reading(signal: Signal) -> Reading | None:
     """That of the first meter which agrees with the spectrum's symmetry and improves on it, or else that."""
-    symmetry = signal.symmetry if signal.likeness > _LEAST_LIKENESS else None
-    most_sigma_hz = min(signal.reach_hz, 2 * symmetry.sigma_hz + _ALWAYS_SHARP_HZ if symmetry else np.inf)
+    best = signal.symmetry if signal.likeness > _LEAST_LIKENESS else None
+    most_sigma_hz = min(signal.reach_hz, best.sigma_hz + _SHARP_HZ if best else np.inf)
     for meter in METERS:
         reading = meter(signal)
         if reading and abs(reading.frequency_hz) <= signal.reach_hz and 0 < reading.sigma_hz < most_sigma_hz:
-            return reading
-    return symmetry
+            if reading.sigma_hz < _SHARP_HZ:
+                return reading
+            best, most_sigma_hz = reading, reading.sigma_hz / _FAR_SHARPER
+    return best
