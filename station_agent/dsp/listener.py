@@ -97,6 +97,7 @@ class Listener:
     def take_detection(self, detection: Detection) -> None:
         if abs(detection.middle_hz - self.beacon.frequency_hz) <= self.beacon.span_hz:
             self._detections.append(detection)
+            self.tracker.note(detection)
             if len(self._detections) == _MOST_DETECTIONS:
                 self._link()
                 self._detections = []

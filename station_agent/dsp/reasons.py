@@ -117,13 +117,16 @@ class Heard:
         predicted_hz = self.beacon.predict(track.points[:, TIME])
         if predicted_hz is None or self.beacon.corrected_with or track.sweep_hz < 20 * track.noise_hz:
             return False
+        warm_up_hz = warm_up_misfit_hz(track, self.beacon.frequency_hz)
+        if warm_up_hz < 3 * track.noise_hz:
+            return False
         undone = track.moved(predicted_hz - self.beacon.frequency_hz)
         if undone.sweep_hz < 0.2 * track.sweep_hz:
             return self.spur_hz is not None
         if track.sweep_hz > 0.35 * undone.sweep_hz or not (fit := fit_prediction(self.beacon, undone, 60.0)):
             return False
         misfit_hz = 3 * track.noise_hz + 0.03 * track.sweep_hz
-        return fit.rms_hz < misfit_hz and 2 * fit.rms_hz < warm_up_misfit_hz(track, self.beacon.frequency_hz)
+        return fit.rms_hz < misfit_hz and 2 * fit.rms_hz < warm_up_hz
 
 
 def _told_of(detections: Sequence[Detection]) -> str:

@@ -21,7 +21,8 @@ class SampleStream:
         tuned = [(each, found) for each in listeners if (found := each.tune(like, start_utc_s))]
         self._listeners = [listener for listener, _ in tuned]
         self._band: Band | None = None
-        self._parts: list[SampleChannel | BurstFinder] = []
+        self._channels: list[SampleChannel] = []
+        self._finders: list[tuple[BurstFinder, list[Listener]]] = []
         if not tuned:
             return
         watches = watches_for(
@@ -33,10 +34,10 @@ class SampleStream:
         level = any(each.beacon.order > 1 for each in self._listeners)
         self._band = band = Band(like, min(edges_hz), max(edges_hz), level)
         for listener, (band_hz, painter) in tuned:
-            self._parts.append(SampleChannel(listener.beacon, band_hz, band, listener.tracker, painter))
+            self._channels.append(SampleChannel(listener.beacon, band_hz, band, listener.tracker, painter))
         for watch in watches:
             takers = [each for each in self._listeners if each.beacon in watch.beacons]
-            self._parts.append(BurstFinder(watch, band, partial(_deal, takers)))
+            self._finders.append((BurstFinder(watch, band, partial(_deal, takers)), takers))
 
     def push(self, block: SampleBlock, start_utc_s: float, gap_s: float) -> None:
         """Silence in the gap before the block keeps the stream whole."""
@@ -50,16 +51,23 @@ class SampleStream:
     def close(self) -> None:
         if band := self._band:
             self._pass_on(band.flush())
-            for part in self._parts:
-                part.flush()
+            for finder, _ in self._finders:
+                finder.flush()
+            for channel in self._channels:
+                channel.flush()
             for listener in self._listeners:
                 listener.spoiled_samples += band.spoiled_samples
                 listener.heard_s += band.length_s
 
     def _pass_on(self, batches: Iterable[Complexes]) -> None:
         for spectra in batches:
-            for part in self._parts:
-                part.push(spectra)
+            for channel in self._channels:
+                channel.push(spectra)
+            for finder, takers in self._finders:
+                if all(each.tracker.holds_plain_carrier for each in takers):
+                    finder.skip(spectra)
+                else:
+                    finder.push(spectra)
 
 
 def _deal(listeners: Sequence[Listener], detection: Detection) -> None:

@@ -5,15 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import label, maximum_filter
 
-from common.arrays import Bools, Ints
+from common.arrays import Bools, Floats, Ints
 from station_agent.dsp.paths.cells import Powers
 
-_LEAST_PEAK = 2.2
-_OVER_ITS_SIDES = 2.5
+_LEAST_PEAK, _LEAST_STEADY_PEAK = 1.2, 0.35
+_OVER_ITS_SIDES, _MOST_CHANGE = 2.5, 1.25
 # A line may vanish for this many slices, as Morse does between words.
 _GAP_SLICES = 2
-_REACH_BINS = 60
-_LEAST_LEAK = 0.04
+_COMPANY_BINS, _COMPANY_RATIO = 20, 4.0
+_STEPS = np.arange(-60, 61)
+_LEAST_LEAK = 0.03
+# A cell holds more than a line's skirt if it exceeds this noise, and so many times that skirt.
+_NOISE, _OVER_STEADY, _OVER_MOVING = 0.7, 0.35, 2.5
 
 
 @dataclass(frozen=True)
@@ -24,49 +27,98 @@ class Carriers:
     bins: Ints
     firsts: Ints
     lasts: Ints
+    steady: Powers
+    """The power of the steady lines in each bin."""
     hidden: Bools
     """The cells that hold nothing but the lines and their skirts."""
 
 
 def trace_carriers(power: Powers, least_slices: int, sweep_bins: int) -> Carriers:
     """`power` is in units of the noise. A line may move `sweep_bins` from one slice to the next."""
-    slices, bins = np.nonzero(power > _LEAST_PEAK)
-    side = 3 + sweep_bins // 2
-    around = power[slices[:, None], (bins[:, None] + [-side, -1, 0, 1, side]).clip(0, power.shape[1] - 1)] - 1
-    is_peak = (around[:, 2] >= around.max(axis=1)) & (
-        around[:, 2] > _OVER_ITS_SIDES * around[:, ::4].max(axis=1)
-    )
-    slices, bins, heights = slices[is_peak], bins[is_peak], around[is_peak, 2]
+    count, width = power.shape
+    still, steady, varies = _steady_lines(power)
+    excess = power - (1 + steady)
+    slices, bins, heights = _peaks(excess, _LEAST_PEAK + varies, 3 + sweep_bins // 2)
+    lines, firsts, lasts = _lines(slices, bins, count, sweep_bins)
+    is_alone = np.bincount(lines, _has_company(slices, bins, heights)) < 0.5 * np.bincount(lines)
+    kept = (lasts - firsts + 1 >= least_slices) & is_alone[lines]
+    slices, bins, skirts = slices[kept], bins[kept], _skirts(heights[kept], sweep_bins)
 
+    reached = skirts > _LEAST_LEAK
+    cells = slices[:, None] * width + (bins[:, None] + _STEPS).clip(0, width - 1)
+    cells, which = np.unique(cells[reached], return_inverse=True)
+    hidden = np.zeros(power.shape, bool)
+    columns = np.flatnonzero(steady)
+    hidden[:, columns] = excess[:, columns] < _NOISE + varies[columns]
+    leak = _OVER_MOVING * np.bincount(which, skirts[reached]) + varies[cells % width]
+    hidden.flat[cells] = excess.flat[cells] < _NOISE + leak
+    always = np.zeros(count * len(still), np.int64)
+    return Carriers(
+        np.append(slices, np.arange(count).repeat(len(still))),
+        np.append(bins, np.tile(still, count)),
+        np.append(firsts[kept], always),
+        np.append(lasts[kept], always + count - 1),
+        steady,
+        hidden,
+    )
+
+
+def _steady_lines(power: Powers) -> tuple[Ints, Powers, Powers]:
+    """The bins of the lines that hardly change, each bin's usual power from them, and how far that varies."""
+    count, width = power.shape
+    near = np.flatnonzero(np.convolve(power.mean(axis=0) > 1 + _LEAST_STEADY_PEAK, np.ones(7), "same"))
+    low, high = np.zeros((2, 1, width), np.float32)
+    low[0, near], high[0, near] = np.sort(power[:, near], axis=0)[[count // 10, 2 * count // 3]] - 0.8
+    _, bins, heights = _peaks(low, np.float32(_LEAST_STEADY_PEAK + 0.6 / count), 3)
+    is_steady = high[0, bins] < _MOST_CHANGE * heights + 0.8
+    bins, heights = bins[is_steady], heights[is_steady]
+    reached = (bins[:, None] + _STEPS).clip(0, width - 1).ravel()
+    most = _OVER_MOVING * np.bincount(reached, _skirts(heights, 0).ravel(), width)
+    columns = np.flatnonzero(most > _OVER_MOVING * _LEAST_LEAK)
+    least, usual = np.sort(power[:, columns], axis=0)[[count // 20, count // 2]] - 1
+    steady, varies = np.zeros((2, width), np.float32)
+    steady[columns] = np.clip(usual, 1e-3, most[columns])
+    varies[columns] = np.clip(3 * (usual - least) - 0.7, _OVER_STEADY * steady[columns], most[columns])
+    return bins, steady, varies
+
+
+def _peaks(excess: Powers, least: Powers | np.float32, side: int) -> tuple[Ints, Ints, Powers]:
+    """The slices, bins and heights of the peaks that have fallen well off `side` bins away."""
+    slices, bins = np.divmod(np.flatnonzero(excess > least), excess.shape[1])
+    around = excess[slices[:, None], (bins[:, None] + [-side, -1, 0, 1, side]).clip(0, excess.shape[1] - 1)]
+    heights = around[:, 2]
+    is_peak = (heights >= around.max(axis=1)) & (heights > _OVER_ITS_SIDES * around[:, ::4].max(axis=1))
+    return slices[is_peak], bins[is_peak], heights[is_peak]
+
+
+def _has_company(slices: Ints, bins: Ints, heights: Powers) -> Bools:
+    """Which peaks have a like one beside them, as the lines of a modulated signal do."""
+    found = np.zeros(len(bins), bool)
+    for step in (1, 2):
+        early, late = slice(None, -step), slice(step, None)
+        alike = np.abs(np.log(heights[late] / heights[early])) < np.log(_COMPANY_RATIO)
+        alike &= (slices[late] == slices[early]) & (bins[late] - bins[early] <= _COMPANY_BINS)
+        found[early] |= alike
+        found[late] |= alike
+    return found
+
+
+def _lines(slices: Ints, bins: Ints, count: int, sweep_bins: int) -> tuple[Ints, Ints, Ints]:
+    """For each peak, the number of the line that it is part of, and that line's first and last slice."""
     # Only the columns near a peak need be labelled.
     used, columns = np.unique(bins, return_inverse=True)
     places = np.cumsum(np.minimum(np.diff(used, prepend=used[:1]), sweep_bins + 4))[columns]
-    peaks = np.zeros((len(power), places.max(initial=0) + 1), bool)
+    peaks = np.zeros((count, places.max(initial=0) + 1), bool)
     peaks[slices, places] = True
-    labels, count = label(maximum_filter(peaks, (_GAP_SLICES + 1, sweep_bins + 2)))
+    labels, found = label(maximum_filter(peaks, (_GAP_SLICES + 1, sweep_bins + 2)))
     lines = labels[slices, places]
-    firsts, lasts = np.full(count + 1, len(power)), np.zeros(count + 1, np.int64)
+    firsts, lasts = np.full(found + 1, count), np.zeros(found + 1, np.int64)
     np.minimum.at(firsts, lines, slices)
     np.maximum.at(lasts, lines, slices)
-    kept = (lasts - firsts + 1 >= least_slices)[lines]
-    slices, bins, heights, lines = slices[kept], bins[kept], heights[kept], lines[kept]
+    return lines, firsts[lines], lasts[lines]
 
-    # The blocks' taper is short, so a line's skirts fall as the square of distance at first.
-    steps = np.arange(-_REACH_BINS, _REACH_BINS + 1)
-    distance = np.maximum(np.abs(steps) - sweep_bins / 2, 0.5)
-    skirts = heights[:, None] * np.minimum(1, 0.6 / distance**2 / (1 + (distance / 8) ** 2))
-    cells = slices[:, None] * power.shape[1] + (bins[:, None] + steps).clip(0, power.shape[1] - 1)
-    reached = skirts > _LEAST_LEAK
-    # A steady line's skirts are known better than by that rule: they are what is always there.
-    columns = np.unique(cells[reached] % power.shape[1])
-    usual = np.zeros(power.shape[1], np.float32)
-    usual[columns] = np.sort(power[:, columns], axis=0)[len(power) // 2] - 1
-    is_steady = np.bincount(lines, np.abs(heights - usual[bins]) > 0.2 * heights + 0.7) < 2
-    cells, which = np.unique(cells[reached], return_inverse=True)
-    steady, moving = (
-        np.bincount(which, (skirts * chosen[lines, None])[reached]) for chosen in (is_steady, ~is_steady)
-    )
-    leak = 2.5 * moving + np.minimum(2.5 * steady, 1.35 * usual[cells % power.shape[1]].clip(0))
-    hidden = np.zeros(power.shape, bool)
-    hidden.flat[cells] = power.flat[cells] < 1.7 + leak
-    return Carriers(slices, bins, firsts[lines], lasts[lines], hidden)
+
+def _skirts(heights: Powers, sweep_bins: int) -> Floats:
+    """The most that each line leaks. The blocks' taper is short, so that falls as a square at first."""
+    distance = np.maximum(np.abs(_STEPS) - sweep_bins / 2, 0.5)
+    return np.asarray(heights[:, None] * np.minimum(1, 0.6 / distance**2 / (1 + (distance / 8) ** 2)))

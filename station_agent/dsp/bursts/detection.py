@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 BY_SYMMETRY = "modulated signal"
 
+_BROAD_HZ = 400.0
+
 
 @dataclass(frozen=True, slots=True)
 class Reading:
@@ -31,6 +33,10 @@ class Detection:
     """The first meter's that fits, or else the symmetry. None for a signal that cannot be measured."""
     is_lasting: bool
     """Whether it is a piece of a signal that went on for seconds, or through the whole stream."""
+
+    @property
+    def is_broad(self) -> bool:
+        return self.width_hz > _BROAD_HZ
 
     @property
     def energy(self) -> float:

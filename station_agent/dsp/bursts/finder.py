@@ -11,7 +11,7 @@ from station_agent.dsp.beacon import Beacon
 from station_agent.dsp.bursts.boxes import Box
 from station_agent.dsp.bursts.detection import Detection, Reading
 from station_agent.dsp.bursts.floor import Floor
-from station_agent.dsp.bursts.meters.table import sharpest_reading
+from station_agent.dsp.bursts.meters.table import MeterChooser
 from station_agent.dsp.bursts.signal import Signal
 from station_agent.dsp.bursts.window import Window, row_blocks, slice_rows
 from station_agent.dsp.channels.band import Band
@@ -26,6 +26,7 @@ _PIECE_S, _LONGEST_PIECE_S, _SHORTEST_S = 1.0, 1.5, 0.035
 # What lasts is a carrier unless it is this strong, and the radio's own unless it is this far above the noise.
 _LEAST_LASTING_CN0_HZ, _LEAST_LASTING_EXCESS = 320.0, 0.25
 _LASTING_S = 3.0
+_LEAST_SHARE_LEFT = 0.3
 # A crowded band must not take the processor from the radio.
 _MOST_PIECES_A_SECOND = 6
 # Over a longer piece a fast chirp has too many rates to try.
@@ -77,6 +78,7 @@ class BurstFinder:
         self._floor = Floor(len(bins), grid.bin_hz, self._slice_blocks)
         self._repeated_slices = 0
         self._taken: list[Box] = []
+        self._meters = MeterChooser()
 
     def push(self, spectra: Complexes) -> None:
         self._backlog.add(spectra)
@@ -84,6 +86,12 @@ class BurstFinder:
             self._search(self._step_slices * slice_rows(self._band.grid))
             self._repeated_slices = len(self._backlog) // self._slice_blocks - self._step_slices
             self._backlog.drop(self._step_slices * self._slice_blocks)
+
+    def skip(self, spectra: Complexes) -> None:
+        """Let these blocks go by, with any that were waiting."""
+        self._backlog.drop(len(self._backlog))
+        self._backlog.first_block += len(spectra)
+        self._repeated_slices, self._taken = 0, []
 
     def flush(self) -> None:
         if len(self._backlog) > 2 * row_blocks(self._band.grid):
@@ -162,7 +170,8 @@ class BurstFinder:
                 reading, time_s=start_utc_s + reading.time_s, frequency_hz=zero_hz + reading.frequency_hz
             )
 
-        if (sharpest := sharpest_reading(signal)) is None:
+        # A burst on top of a spur goes with it.
+        if signal.cn0_hz < _LEAST_SHARE_LEFT * rough.cn0_hz or (sharpest := self._meters.read(signal)) is None:
             return rough
         return Detection(
             start_utc_s,

@@ -24,10 +24,6 @@ class _Lobe:
     density: float
     """That of its median bin, over the noise's."""
 
-    @property
-    def power(self) -> float:
-        return self.energy / self.box.rows
-
 
 def whole_signals(boxes: list[Box], power: Powers, columns: Complexes, bin_hz: float) -> list[Box]:
     """A box for each signal, strongest first. `columns` are the blocks of which `power` holds the rows."""
@@ -62,7 +58,8 @@ def whole_signals(boxes: list[Box], power: Powers, columns: Complexes, bin_hz: f
             ):
                 signal.box, signal.energy = strong.joined(weak), signal.energy + lobe.energy
                 break
-            near = gap < 3 * strong.bins + 16 and (together or lobe.power < _SKIRT_SHARE * signal.power)
+            shares_an_end = begins_with_it or abs(weak.end - strong.end) <= slack
+            near = gap < 3 * strong.bins + 16 and (together or (shares_an_end and share < _SKIRT_SHARE))
             if share <= _TONE_SHARE and (keyed_together or touching or near):
                 break
         else:

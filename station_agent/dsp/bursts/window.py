@@ -48,6 +48,8 @@ class Window:
         slices, slice_s = self._slices(), self._slice_rows * self.row_s
         least = min(round(_CARRIER_S / slice_s), max(2, len(slices) - 1))
         self._carriers = trace_carriers(slices, least, round(max_rate_hz_s * slice_s / grid.bin_hz))
+        columns = np.flatnonzero(self._carriers.steady)
+        power[:, columns] = np.maximum(power[:, columns] - self._carriers.steady[columns], 0)
         for index, hidden in enumerate(self._carriers.hidden):
             last = (index + 1) * self._slice_rows if index < len(slices) - 1 else None
             power[index * self._slice_rows : last, np.flatnonzero(hidden)] = 1
@@ -81,7 +83,8 @@ class Window:
         level = np.ones(self.power.shape[1], np.float32)
         for other in self._boxes:
             start, end = max(other.start - 1, box.start), min(other.end + 1, box.end)
-            skirts = 3 + other.bins // 2
+            is_under = other.bins < box.bins / 2
+            skirts = 12 + 2 * other.bins if is_under else 3 + other.bins // 2
             low, high = max(other.low - skirts, columns.start), min(other.high + skirts, columns.stop)
             if (
                 other is whole
@@ -90,12 +93,12 @@ class Window:
                 or (other.low <= box.low and box.high <= other.high)
             ):
                 continue
-            is_under = other.bins < box.bins / 2
             own = np.median(self.power[box.cells].mean(axis=0))
             level[box.low : box.high] = max(1, own) if is_under else np.inf
             by_bin = self.power[start:end, low:high].mean(axis=0)
             cells = factors[start - box.start : end - box.start, low - columns.start : high - columns.start]
-            cells *= np.where(by_bin > 1.5 * level[low:high], level[low:high] / by_bin, 1)
+            most = level[low:high] * (1 + 2 / np.sqrt((end - start) * self._blocks))
+            cells *= np.where(by_bin > most, level[low:high] / np.maximum(by_bin, 1), 1)
         return factors
 
     def cut_columns(self, box: Box, whole: Box) -> range | None:

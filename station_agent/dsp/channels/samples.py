@@ -79,6 +79,9 @@ class SampleChannel:
 
     def _emit(self, points: int) -> None:
         start_utc_s, length_s = self._band.origin_utc_s + self._done_s, points * self._point_s
+        if self._tracker.has_rival(start_utc_s, length_s):
+            self._done_s += length_s
+            return
         # The search of a suppressed carrier needs the whole signal, however wide.
         focus_hz = self._tracker.focus_hz(start_utc_s, length_s) if self._beacon.order == 1 else None
         segment = None

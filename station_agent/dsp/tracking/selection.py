@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from common.arrays import rms
 from common.observations.series import PASS_GAP_S
 from station_agent.dsp.beacon import MAX_TIME_SHIFT_S, Beacon, is_centre_spike
 from station_agent.dsp.tracking.shapes import (
@@ -15,7 +16,7 @@ from station_agent.dsp.tracking.shapes import (
     warm_up_misfit_hz,
 )
 from station_agent.dsp.tracking.sidebands import centre_of_family
-from station_agent.dsp.tracking.tracks import FREQUENCY, TIME, Track
+from station_agent.dsp.tracking.tracks import FREQUENCY, SIGMA, TIME, Track
 
 _MIN_CURVE_POINTS = 4
 # A spur drifts more slowly than this fraction of the carrier a second. A long pass always has a faster part.
@@ -25,6 +26,7 @@ _MISFIT_OF_SWEEP, _LATE_MISFIT, _EXACT_MISFIT, _CLOSE_MISFIT = 0.015, 0.008, 0.0
 _SHIFT_BY_AGE_S, _SHIFT_OF_UNKNOWN_ELEMENTS_S = (0.7, 4.0, 20.0), 60.0
 # A short piece of any pass is like some piece of any other.
 _LEAST_UNLIKELY_S = 55.0
+_FASTEST_WARM_UP_PER_S, _LEAST_SLOW_S, _SLOW_MISFIT = 1.5e-7, 25.0, 1e-4
 _ECHO_PENALTY = 5.0
 
 
@@ -84,6 +86,8 @@ def likely_shift_s(beacon: Beacon, time_utc_s: float) -> float:
 def _judge(beacon: Beacon, track: Track) -> Match | None:
     # The power of a keyed signal also has weaker lines, a symbol rate from the carrier's.
     merit = np.log(len(track)) + track.cn0_dbhz * (0.05 if beacon.order == 1 else 0.3)
+    # A burst is timed better by itself than by the second in which it falls.
+    merit += 0.3 * track.is_of_bursts
     moves = moves_like_a_satellite(beacon, track)
     fit = fit_prediction(beacon, track, MAX_TIME_SHIFT_S if moves else GOOD_ELEMENTS_SHIFT_S)
     if fit and (moves or _outdoes_a_spur(track, fit)) and _is_this_satellite(beacon, track, fit):
@@ -125,13 +129,24 @@ def _is_this_satellite(beacon: Beacon, track: Track, fit: Fit) -> bool:
         return False
     noise_hz, warm_up_hz = track.noise_hz, warm_up_misfit_hz(track, beacon.frequency_hz)
     if abs(fit.time_shift_s) <= GOOD_ELEMENTS_SHIFT_S:
-        return fit.rms_hz < 2 * warm_up_hz + noise_hz + _CLOSE_MISFIT * track.sweep_hz
+        return warm_up_hz > 1.5 * fit.rms_hz + noise_hz or _is_no_coincidence(beacon, track, fit)
     allowed = _LATE_MISFIT
     if abs(fit.time_shift_s) > likely_shift_s(beacon, track.start_utc_s):
         if track.length_s < _LEAST_UNLIKELY_S:
             return False
         fit, allowed = fit_exactly(beacon, track, fit), _EXACT_MISFIT
     return fit.rms_hz < 3 * noise_hz + allowed * track.sweep_hz and warm_up_hz > 2 * fit.rms_hz + noise_hz
+
+
+def _is_no_coincidence(beacon: Beacon, track: Track, fit: Fit) -> bool:
+    """A track on time that a warm-up would explain too must be very fast, or long and just as predicted."""
+    if abs(track.fastest_rate_hz_s()) > _FASTEST_WARM_UP_PER_S * beacon.frequency_hz:
+        return fit.rms_hz < 3 * track.noise_hz + _CLOSE_MISFIT * track.sweep_hz
+    if track.length_s < _LEAST_SLOW_S or track.sweep_hz < 100 * track.noise_hz:
+        return False
+    exact = fit_exactly(beacon, track, fit)
+    is_on_time = abs(exact.time_shift_s) <= GOOD_ELEMENTS_SHIFT_S
+    return is_on_time and exact.rms_hz < 1.5 * rms(track.points[:, SIGMA]) + _SLOW_MISFIT * track.sweep_hz
 
 
 def _is_some_satellite(beacon: Beacon, track: Track) -> bool:

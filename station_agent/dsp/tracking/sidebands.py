@@ -8,7 +8,6 @@ from common.arrays import Floats
 from station_agent.dsp.bursts.detection import Detection
 from station_agent.dsp.tracking.tracks import CN0, FREQUENCY, SIGMA, TIME, Track
 
-_BROAD_HZ = 400.0
 _COVERED_SHARE = 0.25
 _WIDEST_FAMILY_HZ = 12e3
 _EQUAL_WITHIN_DB = 4.0
@@ -18,7 +17,7 @@ _LEAST_SHARED_POINTS = 4
 def is_sideband(track: Track, detections: Sequence[Detection]) -> bool:
     """Whether a line keeps to one side of a broad signal, at the same distance from its centre."""
     level_hz = 10 ** (track.cn0_dbhz / 10)
-    broad = [each for each in detections if each.width_hz > _BROAD_HZ and each.cn0_hz > 0.5 * level_hz]
+    broad = [each for each in detections if each.is_broad and each.cn0_hz > 0.5 * level_hz]
     if not broad:
         return False
     start_s, end_s, middle_hz, width_hz, sigma_hz = np.array(

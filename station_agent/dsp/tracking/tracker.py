@@ -1,10 +1,13 @@
 """Every carrier in a beacon's channel, a segment at a time: follow the known ones, then look for more."""
 
+from collections import deque
+
 import numpy as np
 from numpy.polynomial.legendre import Legendre
 
 from common.arrays import Floats
 from station_agent.dsp.beacon import Beacon, is_centre_spike
+from station_agent.dsp.bursts.detection import Detection
 from station_agent.dsp.paths.cells import median
 from station_agent.dsp.paths.scene import SURPRISE_OF_FOLLOWED, SURPRISE_OF_NEW, Scene
 from station_agent.dsp.paths.search import candidate_shapes, corrections
@@ -24,6 +27,7 @@ _MAX_FOCUS_S = 50.0
 _HELD_CN0_HZ, _HELD_SHARE, _EXPECTED_WITHIN, _FAST_SHARE = 50.0, 0.9, 0.15, 0.1
 # The margin is about 70 bins, whose width goes with the root of the fastest rate.
 _FOCUS_MARGIN = 45.0
+_REMEMBERED_SIGNALS, _LEAST_RIVAL_PIECES = 100, 5
 
 _FIT_X = np.linspace(-1, 1, 9)
 _PATH_FROM_VALUES = np.linalg.pinv(basis(_FIT_X))
@@ -49,6 +53,27 @@ class Tracker:
         self.searched_s = 0.0
         self._held: Legendre | None = None
         self._searched_until_utc_s = 0.0
+        self._broad: deque[Detection] = deque(maxlen=_REMEMBERED_SIGNALS)
+
+    @property
+    def holds_plain_carrier(self) -> bool:
+        """Whether a strong carrier is being followed that is alone, moves as expected, and is no sideband."""
+        return self._held is not None
+
+    def note(self, detection: Detection) -> None:
+        if detection.is_broad:
+            self._broad.append(detection)
+
+    def has_rival(self, start_utc_s: float, length_s: float) -> bool:
+        """Whether a broad signal that moves as expected filled that time, so that no carrier need be sought."""
+        pieces = [each for each in self._broad if each.is_lasting and each.start_utc_s > start_utc_s - 1]
+        readings = [each.sharpest for each in pieces if each.sharpest]
+        if len(readings) < _LEAST_RIVAL_PIECES or self._beacon.prediction is None:
+            return False
+        time_s, frequency_hz = np.array([(each.time_s, each.frequency_hz) for each in readings]).T
+        path = Legendre.fit(time_s, frequency_hz, 2)
+        is_one = np.median(np.abs(path(time_s) - frequency_hz)) < 0.02 * np.ptp(frequency_hz)
+        return bool(is_one and np.ptp(time_s) > 0.4 * length_s and self._is_expected(path))
 
     def focus_hz(self, start_utc_s: float, length_s: float) -> tuple[float, float] | None:
         """The narrow band in which `follow` would find the carrier then, if the rest can wait."""
@@ -93,7 +118,7 @@ class Tracker:
         moving = scene.moving_carriers()
         is_alone = len(moving) == 1 and _is_whole(segment, moving[0])
         self._held = _as_function(segment, moving[0].path) if is_alone else None
-        if self._held and not self._is_expected(self._held):
+        if self._held and (not self._is_expected(self._held) or self._is_covered(self._held)):
             self._held = None
 
         found = sorted(scene.found, key=lambda points: -median(points.cn0_hz))
@@ -104,6 +129,16 @@ class Tracker:
 
     def _named_bin(self, segment: Segment) -> float:
         return (self._beacon.frequency_hz - segment.first_hz) / segment.bin_hz
+
+    def _is_covered(self, path: Legendre) -> bool:
+        start_utc_s, end_utc_s = path.domain
+        covered_s = sum(
+            each.end_utc_s - each.start_utc_s
+            for each in self._broad
+            if start_utc_s < each.start_utc_s < end_utc_s
+            and abs(path(each.start_utc_s) - each.middle_hz) < 2 * each.width_hz
+        )
+        return bool(covered_s > 0.2 * (end_utc_s - start_utc_s))
 
     def _is_expected(self, path: Legendre) -> bool:
         """Whether a path falls as the beacon should, so that no other is likely to be the beacon's."""
