@@ -44,7 +44,7 @@ def afsk(time_s, random, deviation_hz=3000):
     return _frequency_modulated(deviation_hz * _frequency_modulated(tone_hz, time_s).imag, time_s)
 
 
-def voice(time_s, random, deviation_hz=1200):
+def voice(time_s, random, deviation_hz=2500):
     band = butter(4, (300, 3000), "band", fs=1 / time_s[1], output="sos")
     audio = sosfilt(band, random.standard_normal(len(time_s)))
     syllables = 0.2 + np.sin(2 * np.pi * (2.3 * time_s + random.random())) ** 2

@@ -11,6 +11,7 @@ from station_agent.dsp.bursts.linking import link_detections
 from station_agent.dsp.channels.spectra import SpectrumChannel
 from station_agent.dsp.reasons import Heard, Verdict
 from station_agent.dsp.tracking.clips import LONGEST_CLIP_S, lone_transmitter
+from station_agent.dsp.tracking.corrections import without_spurs
 from station_agent.dsp.tracking.selection import Match
 from station_agent.dsp.tracking.sidebands import is_sideband
 from station_agent.dsp.tracking.timeline import Timeline
@@ -106,12 +107,9 @@ class Listener:
         """Every transmitter that was heard, at received frequencies. Call it once, at the end."""
         self._link()
         for track in self.tracker.tracks:
-            is_spike = is_centre_spike(track.mean_hz, track.center_hz) and track.sweep_hz < 10
-            # Undoing a correction would give the radio's own spike the very curve of the elements.
-            if track not in self._sidebands and not (
-                is_spike and self.beacon.corrected_with and not self.beacon.steady
-            ):
+            if track not in self._sidebands:
                 self._tracks.append(track.moved(self.beacon.correction_hz(track.points[:, TIME])))
+        self._tracks = without_spurs(self.beacon, self._tracks)
         return self._tracks
 
     def _link(self) -> None:

@@ -8,9 +8,9 @@ import numpy as np
 from common.timescales import format_time
 from station_agent.dsp.beacon import MAX_TIME_SHIFT_S, Beacon, is_centre_spike
 from station_agent.dsp.bursts.detection import Detection
+from station_agent.dsp.tracking.corrections import echoes_the_correction
 from station_agent.dsp.tracking.selection import (
     Match,
-    echoes_the_correction,
     fits_roughly,
     likely_shift_s,
     moves_like_a_satellite,
@@ -20,8 +20,7 @@ from station_agent.dsp.tracking.tracks import TIME, Track
 
 _LEAST_TOLD_POINTS = 6
 _SMALL_SWEEP = 1e-5
-# Noise now and then makes a detection of less energy than this, over the noise in one hertz.
-_LEAST_TOLD_ENERGY = 150.0
+_LEAST_TOLD_ENERGY, _LINE_SKIRTS_HZ = 150.0, 800.0
 
 
 @dataclass(frozen=True)
@@ -65,7 +64,7 @@ class Heard:
         if steady := [track for track in tracks if track.is_of_bursts]:
             words = f"a steady {_named(steady[0])} was taken for a sender on the ground"
             return Verdict(words, stands_still=True, may_be_corrected=self._could_be_corrected)
-        if strong := [each for each in self.detections if each.energy > _LEAST_TOLD_ENERGY]:
+        if strong := [each for each in self.detections if self._is_worth_telling(each)]:
             return Verdict(_told_of(strong))
         if spur_hz := self.spur_hz:
             words = f"the steady carrier at {spur_hz:.0f} Hz was taken for a spur"
@@ -73,6 +72,13 @@ class Heard:
                 words, has_signal=False, stands_still=True, may_be_corrected=self._could_be_corrected
             )
         return None
+
+    def _is_worth_telling(self, detection: Detection) -> bool:
+        """Noise makes a faint one now and then, and so does a spur that drifts."""
+        lines_hz = np.array([*self.spurs_hz, *(track.mean_hz for track in self.tracks)])
+        is_by_a_line = np.abs(lines_hz - detection.middle_hz).min(initial=np.inf) < _LINE_SKIRTS_HZ
+        is_plain = detection.is_broad or (detection.sharpest is not None and not is_by_a_line)
+        return is_plain and detection.energy > _LEAST_TOLD_ENERGY
 
     def doubts_of(self, match: Match) -> list[str]:
         """What to doubt in a track that was chosen."""
@@ -87,6 +93,8 @@ class Heard:
             doubts.append(
                 "the line is perfectly upright: if it is the radio's own, the curve only echoes the elements"
             )
+        if track.step_s:
+            doubts.append(f"the receiver seems to have retuned every {track.step_s:.1f} s, which was allowed for")
         if beacon.steady and beacon.prediction and match.time_shift_s is None and self._could_be_corrected:
             doubts.append("the signal does not follow the prediction: the recording may be Doppler-corrected")
         return doubts

@@ -9,10 +9,11 @@ from common.arrays import Bools, Floats, Ints
 from station_agent.dsp.paths.cells import Powers
 
 _LEAST_PEAK, _LEAST_STEADY_PEAK = 1.2, 0.35
-_OVER_ITS_SIDES, _MOST_CHANGE = 2.5, 1.25
+_OVER_ITS_SIDES, _SIDES_NOISE, _MOST_CHANGE = 7.0, 0.3, 1.25
 # A line may vanish for this many slices, as Morse does between words.
 _GAP_SLICES = 2
-_COMPANY_BINS, _COMPANY_RATIO = 20, 4.0
+_COMPANY_BINS, _COMPANY_RATIO = 48, 4.0
+_UPRIGHT_BINS = 1.0
 _STEPS = np.arange(-60, 61)
 _LEAST_LEAK = 0.03
 # A cell holds more than a line's skirt if it exceeds this noise, and so many times that skirt.
@@ -33,15 +34,22 @@ class Carriers:
     """The cells that hold nothing but the lines and their skirts."""
 
 
-def trace_carriers(power: Powers, least_slices: int, sweep_bins: int) -> Carriers:
-    """`power` is in units of the noise. A line may move `sweep_bins` from one slice to the next."""
+def trace_carriers(power: Powers, least_slices: int, sweep_bins: int, spike_bin: int | None = None) -> Carriers:
+    """`power` is in units of the noise. A line may move `sweep_bins` from one slice to the next.
+
+    Given the centre spike's bin, other upright lines are left alone: a receiver that follows a satellite in
+    steps breaks its carrier into pieces.
+    """
     count, width = power.shape
-    still, steady, varies = _steady_lines(power)
+    still, steady, varies = _steady_lines(power, spike_bin)
     excess = power - (1 + steady)
     slices, bins, heights = _peaks(excess, _LEAST_PEAK + varies, 3 + sweep_bins // 2)
     lines, firsts, lasts = _lines(slices, bins, count, sweep_bins)
     is_alone = np.bincount(lines, _has_company(slices, bins, heights)) < 0.5 * np.bincount(lines)
     kept = (lasts - firsts + 1 >= least_slices) & is_alone[lines]
+    if spike_bin is not None:
+        spread = np.bincount(lines, bins**2) * np.bincount(lines) - np.bincount(lines, bins) ** 2
+        kept &= (spread > _UPRIGHT_BINS**2 * np.bincount(lines) ** 2)[lines]
     slices, bins, skirts = slices[kept], bins[kept], _skirts(heights[kept], sweep_bins)
 
     reached = skirts > _LEAST_LEAK
@@ -63,7 +71,7 @@ def trace_carriers(power: Powers, least_slices: int, sweep_bins: int) -> Carrier
     )
 
 
-def _steady_lines(power: Powers) -> tuple[Ints, Powers, Powers]:
+def _steady_lines(power: Powers, only_bin: int | None) -> tuple[Ints, Powers, Powers]:
     """The bins of the lines that hardly change, each bin's usual power from them, and how far that varies."""
     count, width = power.shape
     near = np.flatnonzero(np.convolve(power.mean(axis=0) > 1 + _LEAST_STEADY_PEAK, np.ones(7), "same"))
@@ -71,6 +79,8 @@ def _steady_lines(power: Powers) -> tuple[Ints, Powers, Powers]:
     low[0, near], high[0, near] = np.sort(power[:, near], axis=0)[[count // 10, 2 * count // 3]] - 0.8
     _, bins, heights = _peaks(low, np.float32(_LEAST_STEADY_PEAK + 0.6 / count), 3)
     is_steady = high[0, bins] < _MOST_CHANGE * heights + 0.8
+    if only_bin is not None:
+        is_steady &= bins == only_bin
     bins, heights = bins[is_steady], heights[is_steady]
     reached = (bins[:, None] + _STEPS).clip(0, width - 1).ravel()
     most = _OVER_MOVING * np.bincount(reached, _skirts(heights, 0).ravel(), width)
@@ -87,7 +97,7 @@ def _peaks(excess: Powers, least: Powers | np.float32, side: int) -> tuple[Ints,
     slices, bins = np.divmod(np.flatnonzero(excess > least), excess.shape[1])
     around = excess[slices[:, None], (bins[:, None] + [-side, -1, 0, 1, side]).clip(0, excess.shape[1] - 1)]
     heights = around[:, 2]
-    is_peak = (heights >= around.max(axis=1)) & (heights > _OVER_ITS_SIDES * around[:, ::4].max(axis=1))
+    is_peak = (heights >= around.max(axis=1)) & (heights > _OVER_ITS_SIDES * (around[:, ::4].max(axis=1) - _SIDES_NOISE))
     return slices[is_peak], bins[is_peak], heights[is_peak]
 
 

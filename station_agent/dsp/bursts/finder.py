@@ -102,7 +102,8 @@ class BurstFinder:
         if len(self._backlog.bins) < _FEWEST_BINS:
             return
         grid = self._band.grid
-        window = Window(self._backlog, grid, self._floor, self._repeated_slices, self._max_rate_hz_s)
+        is_corrected = any(beacon.corrected_with for beacon in self._watch.beacons)
+        window = Window(self._backlog, grid, self._floor, self._repeated_slices, self._max_rate_hz_s, is_corrected)
         rows = step_rows or len(window.power)
         earlier, self._taken = self._taken, []
         allowed = max(1.0, rows * window.row_s) * _MOST_PIECES_A_SECOND * len(self._watch.beacons)

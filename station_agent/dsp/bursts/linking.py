@@ -11,6 +11,7 @@ from station_agent.dsp.bursts.chains import Chain, Chainer, Template
 from station_agent.dsp.bursts.detection import BY_SYMMETRY, Detection, Reading
 from station_agent.dsp.bursts.seeds import flyby_seed, level_template, predicted_seed, steady_groups
 from station_agent.dsp.meters.smoothing import jitter_hz
+from station_agent.dsp.tracking.corrections import retuning_step_s
 from station_agent.dsp.tracking.tracks import FREQUENCY, SIGMA, TIME, Track
 
 _LEAST_POINTS = 4
@@ -58,12 +59,24 @@ def track_of(detections: Sequence[Detection], beacon: Beacon, center_hz: float) 
     cn0_dbhz = 10 * np.log10([each.cn0_hz for each, _ in readings])
     width_hz = float(np.median([each.width_hz for each, _ in readings]))
     track = Track(np.column_stack([time_utc_s, frequency_hz, sigma_hz, cn0_dbhz]), center_hz, kind, width_hz)
+    if beacon.corrected_with:
+        _allow_for_steps(track, np.array([0 if each.is_broad else each.width_hz for each, _ in readings]), beacon)
     track.points = points = track.tame_points()
     added_hz = jitter_hz(
         points[:, TIME], points[:, FREQUENCY], points[:, SIGMA], abs(track.fastest_rate_hz_s())
     )
     points[:, SIGMA] = np.hypot(points[:, SIGMA], added_hz)
     return track
+
+
+def _allow_for_steps(track: Track, width_hz: Floats, beacon: Beacon) -> None:
+    """A receiver that retunes in steps lags by half a step on average, and by up to a whole one."""
+    time_utc_s = track.points[:, TIME]
+    correction_hz = beacon.correction_hz(time_utc_s)
+    rate_hz_s = correction_hz - beacon.correction_hz(time_utc_s - 1)
+    track.step_s = retuning_step_s(time_utc_s, track.points[:, FREQUENCY] - correction_hz, width_hz, rate_hz_s)
+    track.points[:, FREQUENCY] -= rate_hz_s * track.step_s / 2
+    track.points[:, SIGMA] = np.hypot(track.points[:, SIGMA], rate_hz_s * track.step_s / np.sqrt(12))
 
 
 def _columns(readings: Sequence[Reading], beacon: Beacon) -> tuple[Floats, Floats, Floats]:

@@ -32,7 +32,7 @@ class Window:
     """Times count from the stream's start, and frequencies from the radio's centre."""
 
     def __init__(
-        self, backlog: Backlog, grid: BlockGrid, floor: Floor, repeated_slices: int, max_rate_hz_s: float
+        self, backlog: Backlog, grid: BlockGrid, floor: Floor, repeated_slices: int, max_rate_hz_s: float, is_corrected: bool
     ) -> None:
         self._backlog, self._grid = backlog, grid
         self._boxes: list[Box] = []
@@ -47,7 +47,8 @@ class Window:
         power[self._gains < _SILENT_GAIN] = 1
         slices, slice_s = self._slices(), self._slice_rows * self.row_s
         least = min(round(_CARRIER_S / slice_s), max(2, len(slices) - 1))
-        self._carriers = trace_carriers(slices, least, round(max_rate_hz_s * slice_s / grid.bin_hz))
+        sweep_bins = round(max_rate_hz_s * slice_s / grid.bin_hz)
+        self._carriers = trace_carriers(slices, least, sweep_bins, -backlog.bins.start if is_corrected else None)
         columns = np.flatnonzero(self._carriers.steady)
         power[:, columns] = np.maximum(power[:, columns] - self._carriers.steady[columns], 0)
         for index, hidden in enumerate(self._carriers.hidden):

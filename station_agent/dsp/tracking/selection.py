@@ -7,6 +7,7 @@ import numpy as np
 from common.arrays import rms
 from common.observations.series import PASS_GAP_S
 from station_agent.dsp.beacon import MAX_TIME_SHIFT_S, Beacon, is_centre_spike
+from station_agent.dsp.tracking.corrections import echoes_the_correction
 from station_agent.dsp.tracking.shapes import (
     GOOD_ELEMENTS_SHIFT_S,
     Fit,
@@ -22,7 +23,7 @@ _MIN_CURVE_POINTS = 4
 # A spur drifts more slowly than this fraction of the carrier a second. A long pass always has a faster part.
 _SPUR_RATES_PER_S = {60.0: 6e-9, 300.0: 1.2e-8}
 # The misfit allowed, as a share of the sweep: on time, off time, far off time, and where a warm-up fits too.
-_MISFIT_OF_SWEEP, _LATE_MISFIT, _EXACT_MISFIT, _CLOSE_MISFIT = 0.015, 0.008, 0.0012, 0.003
+_MISFIT_OF_SWEEP, _LATE_MISFIT, _EXACT_MISFIT, _CLOSE_MISFIT = 0.015, 0.008, 0.0004, 0.003
 _SHIFT_BY_AGE_S, _SHIFT_OF_UNKNOWN_ELEMENTS_S = (0.7, 4.0, 20.0), 60.0
 # A short piece of any pass is like some piece of any other.
 _LEAST_UNLIKELY_S = 55.0
@@ -86,8 +87,8 @@ def likely_shift_s(beacon: Beacon, time_utc_s: float) -> float:
 def _judge(beacon: Beacon, track: Track) -> Match | None:
     # The power of a keyed signal also has weaker lines, a symbol rate from the carrier's.
     merit = np.log(len(track)) + track.cn0_dbhz * (0.05 if beacon.order == 1 else 0.3)
-    # A burst is timed better by itself than by the second in which it falls.
-    merit += 0.3 * track.is_of_bursts
+    # A burst is timed better by itself than by the second in which it falls, and a lasting line the other way.
+    merit += 0.3 * track.is_of_bursts * (1 if len(track) < 0.7 * track.length_s else -1)
     moves = moves_like_a_satellite(beacon, track)
     fit = fit_prediction(beacon, track, MAX_TIME_SHIFT_S if moves else GOOD_ELEMENTS_SHIFT_S)
     if fit and (moves or _outdoes_a_spur(track, fit)) and _is_this_satellite(beacon, track, fit):
@@ -105,13 +106,6 @@ def _judge(beacon: Beacon, track: Track) -> Match | None:
         spike = is_centre_spike(track.mean_hz, track.center_hz)
         return Match(track, merit - _offset_penalty(offset_hz) - 10 - 10 * spike)
     return None
-
-
-def echoes_the_correction(beacon: Beacon, track: Track) -> bool:
-    """Whether a line stands perfectly still in a Doppler-corrected recording, as a spur of the radio may."""
-    if beacon.corrected_with is None or track.is_of_bursts:
-        return False
-    return track.moved(-beacon.correction_hz(track.points[:, TIME])).sweep_hz < 8 * track.noise_hz
 
 
 def _offset_penalty(offset_hz: float) -> float:
@@ -175,7 +169,7 @@ def _with_fragments(beacon: Beacon, match: Match, tracks: list[Track]) -> Match:
 
 def _overlap(one: Track, other: Track) -> bool:
     if one.is_of_bursts or other.is_of_bursts:
-        return one.kind != other.kind or _gap_s(one, other) < 0
+        return _gap_s(one, other) < -1
     return bool(np.isin(one.points[:, TIME], other.points[:, TIME]).any())
 
 

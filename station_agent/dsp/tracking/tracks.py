@@ -1,5 +1,6 @@
 """Stretches of measured points, joined across segments and fades into tracks."""
 
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,6 +38,8 @@ class Track:
         self.kind = kind
         self.width_hz = width_hz
         """Zero for a line that was followed as such, and not measured burst by burst."""
+        self.step_s = 0.0
+        """How often a receiver that followed the satellite retuned, where the track shows it."""
         self.center_hz = center_hz
         """Where the radio was tuned, and so where its spike is."""
         self._tail: _End | None = None
@@ -78,9 +81,10 @@ class Track:
 
     def moved(self, change_hz: Floats | float = 0.0) -> "Track":
         """A copy, with that added to each frequency."""
-        points = self.points.copy()
-        points[:, FREQUENCY] += change_hz
-        return Track(points, self.center_hz, self.kind, self.width_hz)
+        track = copy(self)
+        track.points, track._tail = self.points.copy(), None
+        track.points[:, FREQUENCY] += change_hz
+        return track
 
     @property
     def tail(self) -> _End:

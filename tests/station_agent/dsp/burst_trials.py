@@ -15,7 +15,7 @@ from station_agent.dsp.extraction import extract
 from station_agent.receivers.blocks import as_samples
 from station_agent.receivers.recordings import open_recording
 from tests.modulations import KINDS
-from tests.signals import CLOSEST_UTC_S, Flyby, carrier, stamped
+from tests.signals import CLOSEST_UTC_S, Capture, Flyby, carrier, stamped
 
 
 @dataclass(frozen=True)
@@ -119,3 +119,15 @@ def real_clips(data):
             np.median(found.curves[0].frequency_hz) - float(row["centre_hz"]) if found.curves else np.inf
         )
         yield row["clip"], found, float(error_hz), 150 + 0.02 * float(row["width_hz"])
+
+
+def other_satellite(seed):
+    """A carrier, or for odd seeds bursts, from an unrelated orbit that passes within five minutes."""
+    random = np.random.default_rng([5, seed])
+    own, other = (Flyby(437e6, random.uniform(13.8, 15.4), random.uniform(-20, 20)) for _ in range(2))
+    early_s, capture = random.uniform(-300, 300), Capture(240, 24e3, 437e6)
+    signal = capture.carrier(other.skyfield_truth(early_s, random.uniform(-1e3, 1e3)), 48)
+    if seed % 2:
+        period_s = capture.elapsed_s[: round(8 * capture.rate_hz)]
+        signal *= np.resize(KINDS["gmsk-2400"].make(period_s, random) * (period_s < 0.4), len(signal))
+    return capture.hear(signal, own.beacon(), seed)

@@ -19,6 +19,8 @@ _LOWEST_AUDIO_HZ = 250.0
 _AFSK_BAND_HZ = (900.0, 2600.0)
 _ROUNDS = 3
 _FEWEST_SAMPLES = 24
+# However strong the signal, its slowest audio is left in the phase.
+_AUDIO_LEFT_CYCLES = 0.015
 # A phase that walks faster, in cycles squared a second, is keyed by data, whose mean is not the centre.
 _MOST_WALK_HZ = 8.0
 # Noise makes a discriminator read less deviation than there is.
@@ -66,8 +68,9 @@ def measure_fm(signal: Signal) -> Reading | None:
     cycles, sigma_cycles = phase_slope(np.append(0, np.cumsum(turns_rad, dtype=float)), int(corner_hz * span_s / 2))
     if sigma_cycles**2 > _MOST_WALK_HZ * span_s:
         return None
+    sigma_hz = float(np.hypot(sigma_cycles, _AUDIO_LEFT_CYCLES)) / span_s
     time_s = (end + (len(carrier) - 1) * step / 2) / rate_hz
-    return Reading("AFSK on FM" if is_afsk else "FM", time_s, cycles / span_s, sigma_cycles / span_s, span_s)
+    return Reading("AFSK on FM" if is_afsk else "FM", time_s, cycles / span_s, sigma_hz, span_s)
 
 
 def _turned(angle_rad: NDArray[np.float32]) -> Complexes:

@@ -6,6 +6,8 @@ from station_agent.dsp.bursts.detection import Reading
 from station_agent.dsp.bursts.meters.lines import LineFinder
 from station_agent.dsp.bursts.signal import Signal
 
+_SPARED_WIDTH = 0.045
+
 
 def measure_bpsk(signal: Signal) -> Reading | None:
     return _measure(signal, "BPSK", order=2, least_amplitude=0.55)
@@ -20,7 +22,8 @@ def _measure(signal: Signal, kind: str, order: int, least_amplitude: float) -> R
     finder = LineFinder(
         squared if order == 2 else np.square(squared), signal.rate_hz, order * signal.max_rate_hz_s
     )
-    reach_hz = order * signal.reach_hz
+    # The spectrum of phase keying is even whatever the data, while a repeating pattern has lines all over.
+    reach_hz = order * (signal.reach_hz - _SPARED_WIDTH * signal.width_hz * bool(signal.symmetry))
     line = finder.find(-reach_hz, reach_hz, least_amplitude * signal.purity ** (order / 2))
     if line is None:
         return None
