@@ -102,6 +102,8 @@ KINDS = {
     "fsk-2400-unbalanced": Kind(partial(fsk, baud=2400, index=1.7, ones=0.7), 2400, "FSK"),
     "gfsk-9600": Kind(partial(fsk, baud=9600, index=0.67, bt=0.5), 9600, "FSK"),
     "gmsk-2400": Kind(partial(fsk, baud=2400, index=0.5, bt=0.3), 2400, "GMSK"),
+    "gmsk-4800-unbalanced": Kind(partial(fsk, baud=4800, index=0.5, bt=0.5, ones=0.7), 4800, "GMSK or FSK"),
+    "gfsk-4800-unbalanced": Kind(partial(fsk, baud=4800, index=0.8, bt=0.5, ones=0.7), 4800, "FSK"),
     "gmsk-9600": Kind(partial(fsk, baud=9600, index=0.5, bt=0.5), 9600, "GMSK"),
     "afsk": Kind(afsk, 1200, "AFSK on FM"),
     "voice": Kind(voice, 3000, "FM"),

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from common.observations.doppler import DopplerCurve
-from station_agent.dsp.beacon import Beacon, is_centre_spike
+from station_agent.dsp.beacon import Beacon
 from station_agent.dsp.bursts.detection import Detection
 from station_agent.dsp.bursts.linking import link_detections
 from station_agent.dsp.channels.spectra import SpectrumChannel

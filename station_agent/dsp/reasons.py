@@ -94,7 +94,9 @@ class Heard:
                 "the line is perfectly upright: if it is the radio's own, the curve only echoes the elements"
             )
         if track.step_s:
-            doubts.append(f"the receiver seems to have retuned every {track.step_s:.1f} s, which was allowed for")
+            doubts.append(
+                f"the receiver seems to have retuned every {track.step_s:.1f} s, which was allowed for"
+            )
         if beacon.steady and beacon.prediction and match.time_shift_s is None and self._could_be_corrected:
             doubts.append("the signal does not follow the prediction: the recording may be Doppler-corrected")
         return doubts

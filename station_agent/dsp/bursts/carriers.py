@@ -34,7 +34,9 @@ class Carriers:
     """The cells that hold nothing but the lines and their skirts."""
 
 
-def trace_carriers(power: Powers, least_slices: int, sweep_bins: int, spike_bin: int | None = None) -> Carriers:
+def trace_carriers(
+    power: Powers, least_slices: int, sweep_bins: int, spike_bin: int | None = None
+) -> Carriers:
     """`power` is in units of the noise. A line may move `sweep_bins` from one slice to the next.
 
     Given the centre spike's bin, other upright lines are left alone: a receiver that follows a satellite in
@@ -97,7 +99,9 @@ def _peaks(excess: Powers, least: Powers | np.float32, side: int) -> tuple[Ints,
     slices, bins = np.divmod(np.flatnonzero(excess > least), excess.shape[1])
     around = excess[slices[:, None], (bins[:, None] + [-side, -1, 0, 1, side]).clip(0, excess.shape[1] - 1)]
     heights = around[:, 2]
-    is_peak = (heights >= around.max(axis=1)) & (heights > _OVER_ITS_SIDES * (around[:, ::4].max(axis=1) - _SIDES_NOISE))
+    is_peak = (heights >= around.max(axis=1)) & (
+        heights > _OVER_ITS_SIDES * (around[:, ::4].max(axis=1) - _SIDES_NOISE)
+    )
     return slices[is_peak], bins[is_peak], heights[is_peak]
 
 

@@ -103,7 +103,9 @@ class BurstFinder:
             return
         grid = self._band.grid
         is_corrected = any(beacon.corrected_with for beacon in self._watch.beacons)
-        window = Window(self._backlog, grid, self._floor, self._repeated_slices, self._max_rate_hz_s, is_corrected)
+        window = Window(
+            self._backlog, grid, self._floor, self._repeated_slices, self._max_rate_hz_s, is_corrected
+        )
         rows = step_rows or len(window.power)
         earlier, self._taken = self._taken, []
         allowed = max(1.0, rows * window.row_s) * _MOST_PIECES_A_SECOND * len(self._watch.beacons)
@@ -172,7 +174,10 @@ class BurstFinder:
             )
 
         # A burst on top of a spur goes with it.
-        if signal.cn0_hz < _LEAST_SHARE_LEFT * rough.cn0_hz or (sharpest := self._meters.read(signal)) is None:
+        if (
+            signal.cn0_hz < _LEAST_SHARE_LEFT * rough.cn0_hz
+            or (sharpest := self._meters.read(signal)) is None
+        ):
             return rough
         return Detection(
             start_utc_s,

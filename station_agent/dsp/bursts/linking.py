@@ -1,6 +1,6 @@
 """From the detections in a beacon's band to a track for each transmitter."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -21,7 +21,7 @@ _LEAST_EVIDENCE = 6.0
 _SEED_WIDTHS, _CHAIN_WIDTHS, _NARROW_HZ = 1.5, 2.5, 700.0
 _MOST_FAILURES, _MOST_TRACKS = 3, 24
 # A meter wins a pass if it read this share of it. Far duller readings are then left out.
-_WINNING_SHARE, _DULLER, _ALWAYS_SHARP_HZ = 0.3, 4.0, 12.0
+_WINNING_SHARE, _DULLER, _ALWAYS_SHARP_HZ = 0.2, 4.0, 12.0
 
 
 def link_detections(detections: Sequence[Detection], beacon: Beacon, center_hz: float) -> list[Track]:
@@ -41,9 +41,11 @@ def link_detections(detections: Sequence[Detection], beacon: Beacon, center_hz: 
 def track_of(detections: Sequence[Detection], beacon: Beacon, center_hz: float) -> Track:
     """One transmitter's detections, as the meter that suits it read them."""
     readings = [(each, each.sharpest) for each in detections if each.sharpest]
-    kinds = Counter(reading.kind for _, reading in readings if reading.kind != BY_SYMMETRY)
-    kind, count = kinds.most_common(1)[0] if kinds else (BY_SYMMETRY, 0)
-    if count < _WINNING_SHARE * len(readings):
+    seconds: defaultdict[str, float] = defaultdict(float)
+    for each, reading in readings:
+        seconds[reading.kind] += each.end_utc_s - each.start_utc_s
+    kind = max(seconds, key=lambda kind: seconds[kind] * (kind != BY_SYMMETRY))
+    if kind == BY_SYMMETRY or seconds[kind] < _WINNING_SHARE * sum(seconds.values()):
         kind, readings = BY_SYMMETRY, [(each, each.symmetry or reading) for each, reading in readings]
     usual_hz = np.median([reading.sigma_hz for _, reading in readings if reading.kind == kind])
     most_hz = max(_DULLER * usual_hz, _ALWAYS_SHARP_HZ)
@@ -60,7 +62,9 @@ def track_of(detections: Sequence[Detection], beacon: Beacon, center_hz: float) 
     width_hz = float(np.median([each.width_hz for each, _ in readings]))
     track = Track(np.column_stack([time_utc_s, frequency_hz, sigma_hz, cn0_dbhz]), center_hz, kind, width_hz)
     if beacon.corrected_with:
-        _allow_for_steps(track, np.array([0 if each.is_broad else each.width_hz for each, _ in readings]), beacon)
+        _allow_for_steps(
+            track, np.array([0 if each.is_broad else each.width_hz for each, _ in readings]), beacon
+        )
     track.points = points = track.tame_points()
     added_hz = jitter_hz(
         points[:, TIME], points[:, FREQUENCY], points[:, SIGMA], abs(track.fastest_rate_hz_s())
@@ -74,7 +78,9 @@ def _allow_for_steps(track: Track, width_hz: Floats, beacon: Beacon) -> None:
     time_utc_s = track.points[:, TIME]
     correction_hz = beacon.correction_hz(time_utc_s)
     rate_hz_s = correction_hz - beacon.correction_hz(time_utc_s - 1)
-    track.step_s = retuning_step_s(time_utc_s, track.points[:, FREQUENCY] - correction_hz, width_hz, rate_hz_s)
+    track.step_s = retuning_step_s(
+        time_utc_s, track.points[:, FREQUENCY] - correction_hz, width_hz, rate_hz_s
+    )
     track.points[:, FREQUENCY] -= rate_hz_s * track.step_s / 2
     track.points[:, SIGMA] = np.hypot(track.points[:, SIGMA], rate_hz_s * track.step_s / np.sqrt(12))
 

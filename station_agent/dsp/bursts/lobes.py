@@ -50,7 +50,7 @@ def whole_signals(boxes: list[Box], power: Powers, columns: Complexes, bin_hz: f
                 continue
             together = begins_with_it and abs(weak.end - strong.end) <= slack
             # Two signals that both outlast the window have its edges in common, and nothing more.
-            keyed_together = together and strong.rows < 0.9 * len(power)
+            keyed_together = together and strong.end < len(power) - 2
             share = lobe.energy / signal.energy
             is_tone = share > _TONE_SHARE and gap * bin_hz < _WIDEST_SHIFT_HZ
             if (touching and share > (_SKIRT_SHARE if together else _TONE_SHARE)) or (

@@ -1,10 +1,12 @@
 """One burst cut out of the band, in the forms that the meters need."""
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.fft import fft, fftshift, ifft, next_fast_len
+from scipy.ndimage import maximum_filter1d
 
 from common.arrays import Floats
 from common.signals.symmetry import centre_of_symmetry
@@ -20,7 +22,19 @@ _WIDTH_SHARE = 0.9
 _RATE_BY_WIDTH = 3.0
 _LEAST_RATE_HZ = 600.0
 _MOST_SAMPLES = 1 << 16
+_REACH, _KEYED_REACH, _KEYED_SPARE = 0.02, 0.2, 0.14
 _SPUR_OVER_NEIGHBOURS = 8.0
+
+
+@dataclass(frozen=True)
+class Filtered:
+    """A signal through a filter that is even and real, and so moves no frequency."""
+
+    samples: Complexes
+    """With a mean power of one."""
+    spectrum: Complexes
+    purity: float
+    """The signal's share of that power."""
 
 
 class Signal:
@@ -72,10 +86,13 @@ class Signal:
         self.cn0_hz = max(float(sums.sum()) * self._step_hz, 1.0)
         steps = int(np.argmax(np.cumsum(sums) * self._step_hz >= _WIDTH_SHARE * self.cn0_hz))
         self.width_hz = (2 * steps + 1) * self._step_hz
-        self.reach_hz = (
-            4 * self.symmetry.sigma_hz + 0.06 * self.width_hz + 15 if self.symmetry else band_hz / 6
-        )
-        """How far from zero a meter may find the centre."""
+        doubt_hz = 5 * self.symmetry.sigma_hz + 15 if self.symmetry else band_hz / 6
+        self.reach_hz = doubt_hz + _REACH * self.width_hz
+        """How far from zero the centre of an even spectrum may be."""
+        strongest = np.sort(coarse)[-max(1, steps // 2) :] - 1
+        is_of_lines = strongest.sum() * self._step_hz > _WIDTH_SHARE * self.cn0_hz
+        self.keyed_reach_hz = self.reach_hz if is_of_lines else doubt_hz + _KEYED_REACH * self.width_hz
+        """The same where unbalanced data may have made it lopsided. A comb of lines is not keyed by data."""
 
         self._length = next_fast_len(round(max(_RATE_BY_WIDTH * self.width_hz, _LEAST_RATE_HZ) / self.bin_hz))
         self.rate_hz = self._length * self.bin_hz
@@ -96,25 +113,27 @@ class Signal:
         return self.to_samples(self.spectrum)
 
     @cached_property
-    def gain(self) -> NDArray[np.float32]:
-        """Wiener's filter for the signal's own spectrum. It is even and real, so it moves no frequency."""
+    def even(self) -> Filtered:
+        """Through Wiener's filter for the signal's own spectrum."""
+        return self._filtered(0.0)
+
+    @cached_property
+    def keyed(self) -> Filtered:
+        """The same made wider, to hold both tones though unbalanced data has moved the spectrum towards one."""
+        return self._filtered(_KEYED_SPARE * self.width_hz)
+
+    def _filtered(self, spare_hz: float) -> Filtered:
         level = np.convolve(np.pad(self._profile, 3, "reflect"), np.hanning(9)[1:-1] / 4, "valid").clip(0)
+        by_step = maximum_filter1d(
+            level / (level + 1 + 0.02 * level.max()), 1 + 2 * round(spare_hz / self._step_hz)
+        )
         steps_hz = self._step_hz * np.arange(len(level))
-        gain = level / (level + 1 + 0.02 * level.max())
-        gain /= max(gain.max(), 1e-9)
-        return np.asarray(np.interp(np.abs(self.frequency_hz), steps_hz, gain, right=0), np.float32)
-
-    @cached_property
-    def filtered(self) -> Complexes:
-        """The samples through `gain`, with a mean power of one."""
-        samples = self.to_samples(self.spectrum * self.gain)
-        return samples * np.float32(1 / max(np.sqrt(np.vdot(samples, samples).real / len(samples)), 1e-20))
-
-    @cached_property
-    def purity(self) -> float:
-        """The signal's share of the power in `filtered`."""
-        weights = np.square(self.gain)
-        return float(np.clip(1 - weights.sum() / (weights @ np.square(np.abs(self.spectrum)) + 1e-20), 0, 1))
+        gain = np.interp(np.abs(self.frequency_hz), steps_hz, by_step / max(by_step.max(), 1e-9), right=0)
+        spectrum = self.spectrum * gain.astype(np.float32)
+        samples = self.to_samples(spectrum)
+        samples *= np.float32(1 / max(np.sqrt(np.vdot(samples, samples).real / len(samples)), 1e-20))
+        purity = 1 - gain @ gain / (np.vdot(spectrum, spectrum).real + 1e-20)
+        return Filtered(samples, spectrum, float(np.clip(purity, 0, 1)))
 
     def power_near(self, offset_hz: float, reach_hz: float) -> float:
         """The signal's mean density over the noise's at that distance from the centre, on both sides."""

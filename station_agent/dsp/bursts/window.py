@@ -32,7 +32,13 @@ class Window:
     """Times count from the stream's start, and frequencies from the radio's centre."""
 
     def __init__(
-        self, backlog: Backlog, grid: BlockGrid, floor: Floor, repeated_slices: int, max_rate_hz_s: float, is_corrected: bool
+        self,
+        backlog: Backlog,
+        grid: BlockGrid,
+        floor: Floor,
+        repeated_slices: int,
+        max_rate_hz_s: float,
+        is_corrected: bool,
     ) -> None:
         self._backlog, self._grid = backlog, grid
         self._boxes: list[Box] = []
@@ -48,7 +54,9 @@ class Window:
         slices, slice_s = self._slices(), self._slice_rows * self.row_s
         least = min(round(_CARRIER_S / slice_s), max(2, len(slices) - 1))
         sweep_bins = round(max_rate_hz_s * slice_s / grid.bin_hz)
-        self._carriers = trace_carriers(slices, least, sweep_bins, -backlog.bins.start if is_corrected else None)
+        self._carriers = trace_carriers(
+            slices, least, sweep_bins, -backlog.bins.start if is_corrected else None
+        )
         columns = np.flatnonzero(self._carriers.steady)
         power[:, columns] = np.maximum(power[:, columns] - self._carriers.steady[columns], 0)
         for index, hidden in enumerate(self._carriers.hidden):

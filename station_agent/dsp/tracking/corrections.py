@@ -20,7 +20,11 @@ def echoes_the_correction(beacon: Beacon, track: Track) -> bool:
 def without_spurs(beacon: Beacon, tracks: list[Track]) -> list[Track]:
     """One upright line may be the satellite. The centre spike is not, nor is any of several."""
     upright = {track: hz for track in tracks if not beacon.steady and (hz := _upright_hz(beacon, track))}
-    lines_hz = [hz for track, hz in upright.items() if track.kind == "carrier" and not is_centre_spike(hz, track.center_hz)]
+    lines_hz = [
+        hz
+        for track, hz in upright.items()
+        if track.kind == "carrier" and not is_centre_spike(hz, track.center_hz)
+    ]
     if len(lines_hz) > 1 and np.ptp(lines_hz) > _SAME_LINE_HZ:
         return [track for track in tracks if track not in upright]
     spikes = [track for track, hz in upright.items() if is_centre_spike(hz, track.center_hz)]

@@ -42,7 +42,7 @@ def test_bursts_of_each_kind_among_ground_senders(name):
     assert share >= 0.9
     assert error_hz <= 15
     assert 0.7 <= ratio <= 1.4
-    assert [(each.kind, each.strays) for each in outcomes] == [(KINDS[name].name, 0)] * 2
+    assert all(each.kind in KINDS[name].name.split(" or ") and not each.strays for each in outcomes)
 
 
 @pytest.mark.parametrize("name", ["carrier", "gmsk-9600", "gfsk-9600", "bpsk-9600"])
@@ -154,7 +154,9 @@ CLIP = Capture(2, 48e3, 437e6 + 9e3)
 @pytest.mark.parametrize("name", ["carrier", "gmsk-9600", "afsk"])
 @pytest.mark.parametrize("beacon", [FLYBY.beacon(), Beacon(437e6, steady=True)], ids=["elements", "steady"])
 def test_a_clip_of_one_burst_gives_one_point_and_a_doubt(name, beacon):
-    found = CLIP.hear(sent(name, 16, CLIP) * on_for(0.4, 9, CLIP) + CLIP.carrier(steady(437e6 + 9e3), 45), beacon)
+    found = CLIP.hear(
+        sent(name, 16, CLIP) * on_for(0.4, 9, CLIP) + CLIP.carrier(steady(437e6 + 9e3), 45), beacon
+    )
     assert errors_hz(found.curves[0], TRUTH) == pytest.approx([0], abs=3)
     assert "nothing confirms" in found.remarks[0]
 

@@ -36,7 +36,9 @@ def test_a_warming_oscillator_is_named(beacon, fall_hz, settles_s):
 @BEACONS
 def test_a_weak_satellite_is_found_beside_a_strong_warming_birdie(beacon):
     capture, truth = Capture(160, 24e3), FLYBY.skyfield_truth(2, 300)
-    birdie = capture.carrier(lambda time_s: 400e6 + 5e3 + 3e3 * np.exp((capture.start_utc_s - time_s) / 90), 45)
+    birdie = capture.carrier(
+        lambda time_s: 400e6 + 5e3 + 3e3 * np.exp((capture.start_utc_s - time_s) / 90), 45
+    )
     (curve,) = capture.hear(birdie + capture.carrier(truth, 22), beacon).curves
     assert len(curve) > 150
     assert rms(errors_hz(curve, truth)) < 0.1
@@ -45,7 +47,9 @@ def test_a_weak_satellite_is_found_beside_a_strong_warming_birdie(beacon):
 @BEACONS
 def test_a_sender_on_the_ground_is_named(beacon):
     capture = Capture(90, 24e3)
-    keying = KINDS["gmsk-2400"].make(capture.elapsed_s, np.random.default_rng(0)) * (capture.elapsed_s % 7 < 0.5)
+    keying = KINDS["gmsk-2400"].make(capture.elapsed_s, np.random.default_rng(0)) * (
+        capture.elapsed_s % 7 < 0.5
+    )
     found = capture.hear(capture.carrier(steady(400e6 + 2e3), 50) * keying, beacon)
     assert found.why_no_curve.startswith("no curve: a steady GMSK signal near 400002000 Hz")
 
@@ -58,7 +62,9 @@ def test_old_elements_may_be_far_off_where_fresh_ones_may_not():
     """The satellite is 90 s early and passes a little nearer, and its transmitter warms."""
     capture = Capture(300, 24e3)
     nearer = Flyby(aside_deg=7.8).skyfield_truth(90)
-    signal = capture.carrier(lambda time_s: nearer(time_s) + 300 * np.exp((capture.start_utc_s - time_s) / 60), 30)
+    signal = capture.carrier(
+        lambda time_s: nearer(time_s) + 300 * np.exp((capture.start_utc_s - time_s) / 60), 30
+    )
     fresh = prediction_from_elements(FLYBY.elements, FLYBY.site, 400e6)
 
     class Old(type(fresh)):

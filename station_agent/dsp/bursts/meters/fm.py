@@ -32,10 +32,10 @@ def measure_fm(signal: Signal) -> Reading | None:
     samples, rate_hz = signal.samples, signal.rate_hz
     length = next_fast_len(len(samples), real=True)
     audio_hz = np.fft.rfftfreq(length, 1 / rate_hz).astype(np.float32)
-    turns = signal.filtered[1:] * np.conj(signal.filtered[:-1])
+    turns = signal.even.samples[1:] * np.conj(signal.even.samples[:-1])
     # Weak samples are where the phase slips, so they count for less.
     size = np.abs(turns)
-    audio = rfft(np.angle(turns) * size / (size + np.float32(1.001 - signal.purity)), length)
+    audio = rfft(np.angle(turns) * size / (size + np.float32(1.001 - signal.even.purity)), length)
     power = np.square(np.abs(audio))
     in_afsk_band = (audio_hz > _AFSK_BAND_HZ[0]) & (audio_hz < _AFSK_BAND_HZ[1])
     is_afsk = power[in_afsk_band].sum() > 4 * power[audio_hz <= _AFSK_BAND_HZ[0]].sum()
@@ -65,8 +65,10 @@ def measure_fm(signal: Signal) -> Reading | None:
         return None
     span_s = len(carrier) * step / rate_hz
     turns_rad = np.angle(carrier[1:] * np.conj(carrier[:-1]))
-    cycles, sigma_cycles = phase_slope(np.append(0, np.cumsum(turns_rad, dtype=float)), int(corner_hz * span_s / 2))
-    if sigma_cycles**2 > _MOST_WALK_HZ * span_s:
+    cycles, sigma_cycles = phase_slope(
+        np.append(0, np.cumsum(turns_rad, dtype=float)), int(corner_hz * span_s / 2)
+    )
+    if sigma_cycles**2 > _MOST_WALK_HZ * span_s or abs(cycles) > signal.reach_hz * span_s:
         return None
     sigma_hz = float(np.hypot(sigma_cycles, _AUDIO_LEFT_CYCLES)) / span_s
     time_s = (end + (len(carrier) - 1) * step / 2) / rate_hz
@@ -84,5 +86,3 @@ def _carrier_power(samples: Complexes, phase_rad: NDArray[np.float32], signal: S
     count = min(len(samples), 200 * group) // group * group
     sums = (samples[:count] * _turned(-phase_rad[:count])).reshape(-1, group).sum(axis=1)
     return float(np.vdot(sums, sums).real)
-
-

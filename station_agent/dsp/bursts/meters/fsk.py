@@ -17,8 +17,9 @@ from station_agent.dsp.paths.cells import median
 _LEAST_EDGES = 12
 # The edges must keep to a clock this closely, and this many times more closely than chance would have it.
 _LEAST_REGULARITY, _LEAST_CLOCK_SIGMAS = 0.2, 3.4
-# The phase is followed from symbol to symbol, and then over groups of so many.
-_GROUPS = (1, 1, 4)
+# The phase is followed over ever longer groups of symbols, at first in only so many places.
+_STAGES = ((1, 1000), (3, 1000), (10, 10**6))
+_DEVIATION_MISS_CYCLES = 0.12
 _LEAST_COHERENCE = 0.55
 _OUTLIER_SIGMAS = 3.2
 
@@ -30,42 +31,46 @@ def measure_fsk(signal: Signal) -> Reading | None:
     signs = _decided(np.diff(_sums_to(keying, bounds)).real)
     if min(np.sum(signs > 0), np.sum(signs < 0)) < _LEAST_EDGES // 2:
         return None
-    # Phase is counted in cycles, and is a sum of centre, chirp and deviation, each times a column.
-    rows = np.arange(len(keying), dtype=np.float64)
-    keyed = np.interp(rows, bounds, np.concatenate([[0], np.cumsum(signs)]) * (bounds[1] - bounds[0]))
-    middle = (bounds[0] + bounds[-1]) / 2
-    columns = np.stack([rows - middle, (rows - middle) ** 2 / len(rows), keyed])
-    turns = signal.filtered[1:] * np.conj(signal.filtered[:-1])
-    terms = np.array([0, 0, np.arctan2(turns.imag @ np.diff(keyed), turns.real.sum()) / (2 * np.pi)])
-    for group in _GROUPS:
-        edges = bounds[:: min(group, max(1, len(signs) // 24))]
-        sums = np.diff(_sums_to(signal.samples * phasors(-terms @ columns), edges)) / (edges[1] - edges[0])
-        middles = (edges[1:] + edges[:-1]) / 2
-        at = np.stack([middles - middle, (middles - middle) ** 2 / len(rows), _means(keyed, edges)], axis=1)
-        if (found := _step(sums, np.diff(at, axis=0))) is None:
+    symbol = bounds[1] - bounds[0]
+    ramp = np.concatenate([[0], np.cumsum(signs)]) * symbol
+    sums = _symbol_sums(signal, bounds, signs, np.interp(np.arange(len(keying)), bounds, ramp))
+
+    # What phase is left in each symbol, in cycles, comes of centre, chirp, deviation and rounded corners.
+    x = (np.arange(len(signs)) - (len(signs) - 1) / 2) * symbol
+    corners = np.convolve(signs, [1, 0, -1], "same") * symbol
+    columns = np.stack([x, x**2 / len(keying), (ramp[1:] + ramp[:-1]) / 2, corners])
+    terms = np.zeros(len(columns))
+    for wanted, most_turns in _STAGES:
+        group = min(wanted, max(1, len(signs) // 24))
+        count, mean = len(signs) // group, np.full(group, 1 / group)
+        level = (sums * phasors(-terms @ columns))[: count * group].reshape(count, group) @ mean
+        design = np.diff(columns[:, : count * group].reshape(-1, count, group) @ mean)
+        every = 1 + count // most_turns
+        if (found := _step((level[1:] * np.conj(level[:-1]))[::every], design[:, ::every])) is None:
             return None
         terms += found[0]
-    if np.mean(np.abs(sums) ** 2) < _LEAST_COHERENCE * signal.cn0_hz + signal.rate_hz / (edges[1] - edges[0]):
+    if np.mean(np.abs(level) ** 2) < _LEAST_COHERENCE * signal.cn0_hz + signal.rate_hz / (group * symbol):
         return None
-    cycles, sigma_cycles = phase_slope(2 * np.pi * np.concatenate([[0], np.cumsum(found[1])]), len(sums))
-    span_s = (edges[-1] - edges[0]) / signal.rate_hz
-    centre = (edges[-1] + edges[0]) / 2
-    frequency_hz = (terms[0] + 2 * terms[1] * (centre - middle) / len(rows)) * signal.rate_hz + cycles / span_s
+    cycles, sigma_cycles = phase_slope(2 * np.pi * np.concatenate([[0], np.cumsum(found[1])]), count)
+    span_s, middle = count * group * symbol / signal.rate_hz, float(x[: count * group].mean())
+    frequency_hz = (terms[0] + 2 * terms[1] * middle / len(keying)) * signal.rate_hz + cycles / span_s
     # An error of the deviation moves the centre as far as the data is unbalanced.
     sigma_hz = np.hypot(sigma_cycles / span_s, found[2] * signs.mean() * signal.rate_hz)
-    return Reading("FSK", centre / signal.rate_hz, frequency_hz, float(sigma_hz), span_s)
+    return Reading("FSK", bounds[0] / signal.rate_hz + span_s / 2, frequency_hz, float(sigma_hz), span_s)
 
 
 def _keying(signal: Signal) -> Floats:
     """The power above the centre less that below, through a low-pass filter as wide as its own spectrum."""
     upper = np.tanh(signal.frequency_hz * np.float32(4 / signal.width_hz))
-    tilted = signal.to_samples(signal.spectrum * (signal.gain * upper))
-    keying: NDArray[np.float32] = (signal.filtered * np.conj(tilted)).real
+    tilted = signal.to_samples(signal.keyed.spectrum * upper)
+    keying: NDArray[np.float32] = (signal.keyed.samples * np.conj(tilted)).real
     length = next_fast_len(len(keying), real=True)
     spectrum = rfft(keying, length)
     power = np.cumsum(np.square(np.abs(spectrum[1:]), dtype=np.float64))
     # Half the power of random keying lies below a quarter of the symbol rate.
-    ratio = np.arange(len(spectrum), dtype=np.float32) / np.float32(3 + 3 * np.searchsorted(power, power[-1] / 2))
+    ratio = np.arange(len(spectrum), dtype=np.float32) / np.float32(
+        3 + 3 * np.searchsorted(power, power[-1] / 2)
+    )
     gain = np.exp(-0.5 * np.square(np.square(np.minimum(ratio, 3))))
     return np.asarray(irfft(spectrum * gain, length)[: len(keying)], np.float64)
 
@@ -92,7 +97,9 @@ def _symbol_bounds(keying: Floats) -> Floats | None:
         turned = phasors(rate * x)
         phase = float(np.angle(turned.sum())) / (2 * np.pi)
         turned *= np.complex64(np.exp(-2j * np.pi * phase))
-        rate -= float(np.clip(turned.imag @ x / max(turned.real @ x**2, 1e-9), *np.array([-2, 2]) / len(keying))) / (2 * np.pi)
+        rate -= float(
+            np.clip(turned.imag @ x / max(turned.real @ x**2, 1e-9), *np.array([-2, 2]) / len(keying))
+        ) / (2 * np.pi)
     first = (edges.mean() + phase / rate) % (1 / rate)
     bounds = np.arange(first, len(keying) - 1, 1 / rate)
     return bounds if len(bounds) > _LEAST_EDGES else None
@@ -108,6 +115,21 @@ def _decided(values: Floats) -> Floats:
     return signs
 
 
+def _symbol_sums(signal: Signal, bounds: Floats, signs: Floats, keyed: Floats) -> NDArray[np.complex128]:
+    """Each symbol's mean phasor, with the keying taken off at about the right deviation."""
+    turns = signal.keyed.samples[1:] * np.conj(signal.keyed.samples[:-1])
+    deviation = np.arctan2(turns.imag @ np.diff(keyed).astype(np.float32), turns.real.sum()) / (2 * np.pi)
+    symbol, halves = bounds[1] - bounds[0], np.linspace(bounds[0], bounds[-1], 2 * len(signs) + 1)
+    for _ in range(3):
+        sums = np.diff(_sums_to(signal.samples * phasors(-deviation * keyed), halves)) / symbol
+        within = sums[1::2] * np.conj(sums[::2])
+        miss_cycles = np.arctan2(within.imag @ signs, within.real.sum()) / np.pi
+        if abs(miss_cycles) < _DEVIATION_MISS_CYCLES:
+            break
+        deviation += miss_cycles / symbol
+    return np.asarray(sums[::2] + sums[1::2])
+
+
 def _sums_to(values: Floats | Complexes, places: Floats) -> NDArray[np.complex128]:
     """The running sum at fractional samples."""
     sums = np.concatenate([[0], np.cumsum(values, dtype=np.result_type(values, np.float64))])
@@ -115,25 +137,21 @@ def _sums_to(values: Floats | Complexes, places: Floats) -> NDArray[np.complex12
     return np.asarray(sums[whole] + (places + 0.5 - whole) * values[whole])
 
 
-def _means(values: Floats, edges: Floats) -> Floats:
-    return np.asarray(np.diff(_sums_to(values, edges)).real / np.diff(edges))
-
-
-def _step(sums: NDArray[np.complex128], design: Floats) -> tuple[Floats, Floats, float] | None:
-    """The terms' corrections from the turns between sums, the turns left over, and the last term's sigma.
+def _step(turns: NDArray[np.complex128], design: Floats) -> tuple[Floats, Floats, float] | None:
+    """The terms' corrections from the turns between groups, the turns left over, and the deviation's sigma.
 
     A symbol that was read wrongly makes a jump, which is left out.
     """
-    turns = sums[1:] * np.conj(sums[:-1])
-    cycles = np.angle(turns) / (2 * np.pi)
-    kept = strong = np.abs(turns) > 0.3 * median(np.abs(turns))
-    left = cycles
+    cycles, size = np.angle(turns) / (2 * np.pi), np.abs(turns)
+    kept = strong = size > 0.3 * median(size)
     for _ in range(3):
-        normal = design[kept].T @ design[kept]
-        if kept.sum() < 6 or np.linalg.cond(normal) > 1e12:
+        if kept.sum() < 8:
             return None
-        step = np.linalg.solve(normal, cycles[kept] @ design[kept])
-        left = cycles - design @ step
+        weighted = design * kept
+        normal = weighted @ design.T
+        inverse = np.linalg.inv(normal + 1e-9 * np.diag(np.diag(normal) + 1e-9))
+        step = inverse @ (weighted @ cycles)
+        left = cycles - step @ design
         scatter = 1.48 * median(np.abs(left))
         kept = strong & (np.abs(left) < _OUTLIER_SIGMAS * scatter)
-    return step, np.where(kept, left, 0), scatter * float(np.sqrt(np.linalg.inv(normal)[2, 2]))
+    return step, np.where(kept, left, 0), scatter * float(np.sqrt(abs(inverse[2, 2])))

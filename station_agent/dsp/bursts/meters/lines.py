@@ -8,7 +8,6 @@ from scipy.fft import dct, fft, ifft, next_fast_len
 
 from common.arrays import Floats
 from station_agent.dsp.complexes import Complexes, phasors
-from station_agent.dsp.paths.cells import median
 
 # The search tries some ten thousand frequencies and chirps.
 _LEAST_SNR = 22.0

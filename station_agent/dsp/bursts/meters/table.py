@@ -78,6 +78,6 @@ def _sharpest(signal: Signal) -> tuple[Meter | None, Reading | None]:
 
 def _sound_reading(meter: Meter, signal: Signal, most_sigma_hz: float) -> Reading | None:
     reading = meter(signal)
-    if reading is None or abs(reading.frequency_hz) > signal.reach_hz:
+    if reading is None or abs(reading.frequency_hz) > signal.keyed_reach_hz:
         return None
-    return reading if 0 < reading.sigma_hz < min(most_sigma_hz, signal.reach_hz) else None
+    return reading if 0 < reading.sigma_hz < min(most_sigma_hz, signal.keyed_reach_hz) else None
