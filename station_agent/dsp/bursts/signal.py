@@ -23,7 +23,7 @@ _RATE_BY_WIDTH = 3.0
 _LEAST_RATE_HZ = 600.0
 _MOST_SAMPLES = 1 << 16
 _REACH, _KEYED_REACH, _KEYED_SPARE = 0.02, 0.2, 0.14
-_SPUR_OVER_NEIGHBOURS = 8.0
+_SPUR_OVER_NEIGHBOURS, _NOTCH_NEIGHBOURS = 8.0, 40
 
 
 @dataclass(frozen=True)
@@ -119,7 +119,7 @@ class Signal:
 
     @cached_property
     def keyed(self) -> Filtered:
-        """The same made wider, to hold both tones though unbalanced data has moved the spectrum towards one."""
+        """The same made wider, to hold both tones where unbalanced data moves the spectrum to one."""
         return self._filtered(_KEYED_SPARE * self.width_hz)
 
     def _filtered(self, spare_hz: float) -> Filtered:
@@ -158,6 +158,7 @@ class Signal:
 def _notch(spectrum: Complexes, power: NDArray[np.float32], low: int, high: int) -> None:
     """Take a steady line out of those bins, and leave the power of its neighbours in its place."""
     if high - low > 2:
-        usual = median(power[max(0, 2 * low - high) : 2 * high - low]) / np.log(2)
+        beside = max(high - low, _NOTCH_NEIGHBOURS)
+        usual = median(power[max(0, low - beside) : high + beside]) / np.log(2)
         line = low + np.flatnonzero(power[low:high] > _SPUR_OVER_NEIGHBOURS * usual)
         spectrum[line], power[line] = 0, usual

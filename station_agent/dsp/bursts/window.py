@@ -18,6 +18,7 @@ _SILENT_GAIN = 0.02
 # The cut reaches this many times the signal's extent from its centre, and at least so many bins beyond it.
 _CUT_REACH, _CUT_MARGIN_BINS = 0.9, 5
 _ENVELOPE_SAMPLES = 8
+_CARRIER_BINS, _SPUR_REACH_HZ = 3, 8.0
 
 
 def row_blocks(grid: BlockGrid) -> int:
@@ -162,7 +163,23 @@ class Window:
         unpaired = np.abs(bins[:, None] + bins - columns.start - columns.stop) > 3 + 0.1 * whole.bins
         at_centre = np.abs(self._backlog.bins.start + bins) < 1
         foreign = np.unique(bins[outlasts[inside] | unpaired.all(axis=1) | at_centre])
-        return np.asarray((self._backlog.bins.start + foreign[:, None] + [-1.5, 1.5]) * self._grid.bin_hz)
+        lines_hz = np.asarray((self._backlog.bins.start + foreign[:, None] + [-1.5, 1.5]) * self._grid.bin_hz)
+        # A carrier would go with a spur that was taken out so broadly.
+        for row in np.flatnonzero(carriers.steady[foreign] * (whole.bins <= _CARRIER_BINS)):
+            reach_hz = _SPUR_REACH_HZ + 3 / (piece.rows * self.row_s)
+            lines_hz[row] = self._line_hz(int(foreign[row]), whole) + np.array([-reach_hz, reach_hz])
+        return lines_hz
+
+    def _line_hz(self, column: int, apart_from: Box) -> float:
+        """A steady line's frequency, from its turn of phase between blocks."""
+        values = self._backlog.columns[:, column]
+        turns = np.delete(
+            values[1:] * np.conj(values[:-1]),
+            slice(apart_from.start * self._blocks, apart_from.end * self._blocks),
+        )
+        rough_hz, hop_s = self.frequency_hz(column), self._grid.hop_s
+        cycles = float(np.angle(np.sum(turns / (np.abs(turns) + 1e-30)))) / (2 * np.pi) - rough_hz * hop_s
+        return rough_hz + (cycles - round(cycles)) / hop_s
 
 
 def _on_the_air(samples: Complexes, noise: float, reach: int, ends: tuple[bool, bool]) -> tuple[int, int]:

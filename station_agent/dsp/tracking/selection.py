@@ -87,7 +87,7 @@ def likely_shift_s(beacon: Beacon, time_utc_s: float) -> float:
 def _judge(beacon: Beacon, track: Track) -> Match | None:
     # The power of a keyed signal also has weaker lines, a symbol rate from the carrier's.
     merit = np.log(len(track)) + track.cn0_dbhz * (0.05 if beacon.order == 1 else 0.3)
-    # A burst is timed better by itself than by the second in which it falls, and a lasting line the other way.
+    # A short burst is measured better by itself, and a lasting line by following it.
     merit += 0.3 * track.is_of_bursts * (1 if len(track) < 0.7 * track.length_s else -1)
     moves = moves_like_a_satellite(beacon, track)
     fit = fit_prediction(beacon, track, MAX_TIME_SHIFT_S if moves else GOOD_ELEMENTS_SHIFT_S)

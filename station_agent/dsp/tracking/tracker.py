@@ -65,7 +65,7 @@ class Tracker:
             self._broad.append(detection)
 
     def has_rival(self, start_utc_s: float, length_s: float) -> bool:
-        """Whether a broad signal that moves as expected filled that time, so that no carrier need be sought."""
+        """Whether a broad signal that moves as expected filled that time, so no carrier need be sought."""
         pieces = [each for each in self._broad if each.is_lasting and each.start_utc_s > start_utc_s - 1]
         readings = [each.sharpest for each in pieces if each.sharpest]
         if len(readings) < _LEAST_RIVAL_PIECES or self._beacon.prediction is None:

@@ -48,14 +48,15 @@ def measure_fsk(signal: Signal) -> Reading | None:
         every = 1 + count // most_turns
         if (found := _step((level[1:] * np.conj(level[:-1]))[::every], design[:, ::every])) is None:
             return None
-        terms += found[0]
+        step, left_cycles, deviation_sigma = found
+        terms += step
     if np.mean(np.abs(level) ** 2) < _LEAST_COHERENCE * signal.cn0_hz + signal.rate_hz / (group * symbol):
         return None
-    cycles, sigma_cycles = phase_slope(2 * np.pi * np.concatenate([[0], np.cumsum(found[1])]), count)
+    cycles, sigma_cycles = phase_slope(2 * np.pi * np.concatenate([[0], np.cumsum(left_cycles)]), count)
     span_s, middle = count * group * symbol / signal.rate_hz, float(x[: count * group].mean())
     frequency_hz = (terms[0] + 2 * terms[1] * middle / len(keying)) * signal.rate_hz + cycles / span_s
     # An error of the deviation moves the centre as far as the data is unbalanced.
-    sigma_hz = np.hypot(sigma_cycles / span_s, found[2] * signs.mean() * signal.rate_hz)
+    sigma_hz = np.hypot(sigma_cycles / span_s, deviation_sigma * signs.mean() * signal.rate_hz)
     return Reading("FSK", bounds[0] / signal.rate_hz + span_s / 2, frequency_hz, float(sigma_hz), span_s)
 
 
