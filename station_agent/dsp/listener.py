@@ -7,11 +7,11 @@ import numpy as np
 from common.observations.doppler import DopplerCurve
 from station_agent.dsp.beacon import Beacon
 from station_agent.dsp.bursts.detection import Detection
-from station_agent.dsp.bursts.linking import link_detections
 from station_agent.dsp.channels.spectra import SpectrumChannel
 from station_agent.dsp.reasons import Heard, Verdict
 from station_agent.dsp.tracking.clips import LONGEST_CLIP_S, lone_transmitter
 from station_agent.dsp.tracking.corrections import without_spurs
+from station_agent.dsp.tracking.linking import link_detections
 from station_agent.dsp.tracking.selection import Match
 from station_agent.dsp.tracking.sidebands import is_sideband
 from station_agent.dsp.tracking.timeline import Timeline

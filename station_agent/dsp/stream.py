@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
+from station_agent.dsp.baseband.band import Band
 from station_agent.dsp.bursts.detection import Detection
 from station_agent.dsp.bursts.finder import BurstFinder, watches_for
-from station_agent.dsp.channels.band import Band
 from station_agent.dsp.channels.samples import SampleChannel
 from station_agent.dsp.complexes import Complexes
 from station_agent.dsp.listener import Listener

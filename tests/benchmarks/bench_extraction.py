@@ -10,6 +10,8 @@ import numpy as np
 import scipy.fft
 
 from central.twin.iq import synthesise
+from central.twin.iq_bursts import Bursts
+from central.twin.iq_modulations import Keying
 from central.twin.iq_scene import Scene, Spur, Transmitter
 from common.formats.tle import format_tle
 from common.timescales import format_time
@@ -20,6 +22,14 @@ from tests.signals import CLOSEST_UTC_S, Capture, Flyby, bound_hz, errors_hz, rm
 from tests.station_agent.dsp.trials import empty_sky, real_spectrogram, weak_pass
 
 RATE_HZ = 2.4e6
+UNKNOWN = {
+    "GMSK bursts": {"modulation": "gmsk", "symbol_rate_hz": 9600, "bursts": Bursts(0.5, 4)},
+    "LoRa bursts": {"modulation": "lora", "bursts": Bursts(0.5, 4)},
+    "continuous GMSK": {"modulation": "gmsk", "symbol_rate_hz": 9600},
+    "continuous GFSK": {"modulation": "gfsk", "symbol_rate_hz": 9600, "keying": Keying(index=0.7)},
+    "continuous AFSK": {"modulation": "afsk"},
+    "continuous BPSK": {"modulation": "bpsk"},
+}
 # The shell of a small process, as Linux counts a parent's peak memory against the children that it forks.
 PEAK_KB = (
     "import resource, subprocess, sys; subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True);"
@@ -27,9 +37,14 @@ PEAK_KB = (
 )
 
 
-def recording(flyby, duration_s, sample_format):
-    scene = Scene((Transmitter(flyby.truth(3, 700), 30.0),), (Spur(302e3, 45),), 50.0)
-    tuning = (RATE_HZ, flyby.carrier_hz - 300e3, CLOSEST_UTC_S - duration_s / 2)
+def recording(flybys, duration_s, sample_format, **signal):
+    """A plain carrier from each, unless told otherwise."""
+    signal = {"cn0_dbhz": 30.0} | signal
+    scene = Scene(
+        tuple(Transmitter(each.truth(3, 700), **signal) for each in flybys), (Spur(302e3, 45),), 50.0
+    )
+    center_hz = np.mean([each.carrier_hz for each in flybys]) - 300e3 * (len(flybys) == 1)
+    tuning = (RATE_HZ, center_hz, CLOSEST_UTC_S - duration_s / 2)
     return synthesise(scene, *tuning, duration_s, sample_format), tuning
 
 
@@ -49,25 +64,51 @@ def timed(function, *arguments):
     return time.process_time() - start_s, result
 
 
-def speed(carrier_hz, sample_format, duration_s=48):
-    flyby = Flyby(carrier_hz)
-    arrays, tuning = recording(flyby, duration_s, sample_format)
+def speed(flybys, sample_format="cu8", duration_s=60, **signal):
+    """Times real time, times the baseline's speed, and the fewest points of any beacon."""
+    arrays, tuning = recording(flybys, duration_s, sample_format, **signal)
     arrays = list(arrays)
     own_s = bare_s = np.inf
     for _ in range(3):
-        spent_s, (found,) = timed(extract, stamped(arrays, *tuning), [flyby.beacon()])
+        spent_s, results = timed(extract, stamped(arrays, *tuning), [each.beacon() for each in flybys])
         own_s, bare_s = min(own_s, spent_s), min(bare_s, timed(bare_spectrogram, arrays)[0])
-    print(
-        f"2.4 MS/s {sample_format} at {carrier_hz / 1e6:g} MHz, {len(found.curves[0])} points: "
-        f"{bare_s / own_s:.2f} times as fast as a bare spectrogram (target 1), "
-        f"{duration_s / own_s:.0f} times real time (target 50)"
-    )
+    return duration_s / own_s, bare_s / own_s, min(sum(map(len, found.curves)) for found in results)
 
 
-def peak_mb(duration_s):
+def speeds():
+    for carrier_hz, kind in (
+        (400e6, "cu8"),
+        (400e6, "cf32"),
+        (145.9e6, "cu8"),
+        (437e6, "cu8"),
+        (2247.5e6, "cu8"),
+    ):
+        pace, ratio, points = speed([Flyby(carrier_hz)], kind, 30 if kind == "cf32" else 60)
+        print(
+            f"2.4 MS/s {kind}, a carrier at {carrier_hz / 1e6:g} MHz, {points} points: "
+            f"{ratio:.2f} times a bare spectrogram's speed (target 1), {pace:.0f} times real time (target 50)"
+        )
+    for name, signal in UNKNOWN.items():
+        pace, ratio, points = speed([Flyby(437e6)], cn0_dbhz=55.0, **signal)
+        print(
+            f"{name}, {points} points: {pace:.0f} times real time (target 40), {ratio:.2f} times the baseline"
+        )
+    many = [
+        Flyby(437e6 + hz, 14 + index / 20, index - 10)
+        for index, hz in enumerate(np.linspace(-850e3, 850e3, 20))
+    ]
+    for name, signal in (("carriers", {}), ("GMSK bursts", UNKNOWN["GMSK bursts"] | {"cn0_dbhz": 55.0})):
+        (_, one, _), (pace, twenty, points) = speed(many[10:11], **signal), speed(many, **signal)
+        print(
+            f"20 beacons of {name}, at least {points} points each: {one / twenty:.1f} times the cost of one "
+            f"(target 3), {pace:.0f} times real time"
+        )
+
+
+def peak_mb(duration_s, carrier_hz=400e6, **signal):
     """Of the whole command. The samples come through a pipe, which spares the disk 3 GB."""
-    flyby = Flyby()
-    arrays, (rate_hz, center_hz, start_utc_s) = recording(flyby, duration_s, "cu8")
+    flyby = Flyby(carrier_hz)
+    arrays, (rate_hz, center_hz, start_utc_s) = recording([flyby], duration_s, "cu8", **signal)
     with tempfile.TemporaryDirectory() as folder:
         (elements := Path(folder, "sat.tle")).write_text("\n".join(format_tle(flyby.elements)))
         options = {
@@ -110,10 +151,13 @@ def weak_passes(cn0_dbhz, count=20):
 
 
 def main():
-    for case in ((400e6, "cu8"), (400e6, "cf32"), (145.9e6, "cu8"), (437e6, "cu8"), (2247.5e6, "cu8")):
-        speed(*case)
-    short_mb, long_mb = peak_mb(60), peak_mb(600)
-    print(f"memory: {short_mb:.0f} MB for 60 s (target 200), {long_mb / short_mb:.2f} times that for 600 s")
+    speeds()
+    signals = {"a carrier": {}, "a carrier in S band": {"carrier_hz": 2247.5e6}}
+    for name, signal in (
+        signals | {"continuous GFSK": UNKNOWN["continuous GFSK"] | {"cn0_dbhz": 55.0}}
+    ).items():
+        short_mb, long_mb = peak_mb(60, **signal), peak_mb(600, **signal)
+        print(f"memory for {name}: {short_mb:.0f} MB for 60 s, {long_mb:.0f} MB for 600 s (target 250)")
     for cn0_dbhz in (25, 35, 45, 60):
         accuracy(cn0_dbhz)
     if DATA.is_dir():

@@ -1,1 +1,1 @@
-"""From a radio's samples to short spectra of one narrow band."""
+"""From a radio's samples to short spectra, and from those back to any narrow band."""

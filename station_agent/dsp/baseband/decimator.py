@@ -1,6 +1,6 @@
 """Band-pass filter and decimation as one matrix product.
 
-There is no mixer. The kept band aliases to its frequency modulo the output rate, and the frames that follow
+There is no mixer. The kept band aliases to its frequency modulo the output rate, and the spectra that follow
 pick their bins modulo their length.
 """
 
@@ -45,7 +45,8 @@ def choose_factor(rate_hz: float, band_hz: float) -> int:
 class Decimator:
     """Keeps a band of offsets from the centre. Output k stands at input `k * factor`: there is no delay.
 
-    `zero` is that of the samples to come. A `level` band costs a longer filter.
+    `zero` is that of the samples to come. A `level` band costs a longer filter. The band must be narrow
+    enough for `choose_factor` to give more than 1.
     """
 
     def __init__(self, rate_hz: float, low_hz: float, high_hz: float, zero: float, level: bool) -> None:
@@ -92,8 +93,6 @@ class Decimator:
         return output.view(np.complex64)
 
     def _product(self) -> NDArray[np.float32]:
-        if self.factor == 1:
-            return self._samples.flatten()
         output = np.empty(2 * self._chunk // self.factor, np.float32)
         with np.errstate(invalid="ignore", over="ignore"):
             np.matmul(self._windows, self._matrix, out=output.reshape(self._shape).swapaxes(1, 2))
@@ -102,8 +101,6 @@ class Decimator:
 
 def _band_pass(low: float, high: float, factor: int, reach: float) -> NDArray[np.complex128]:
     """A windowed sinc that stops all that would alias into the band. Frequencies are in cycles a sample."""
-    if factor == 1:
-        return np.ones(1, complex)
     transition = (1 / factor - (high - low)) / (1 - reach)
     width = 2 / factor - (high - low) - transition
     half = int(np.ceil(_LENGTH_BY_TRANSITION / transition / 2))

@@ -7,6 +7,7 @@ the signal. The band is transformed once, however many beacons and bursts are cu
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -15,6 +16,7 @@ from scipy.fft import fft, ifft, next_fast_len
 
 from station_agent.dsp.baseband.blanker import blank
 from station_agent.dsp.complexes import Complexes, phasors
+from station_agent.receivers.blocks import widen
 
 # A cut keeps so many bins beside the band that it is wanted for. A carrier leaks 52 dB less beyond them.
 GUARD_BINS = 16
@@ -25,7 +27,7 @@ _BINS_HZ = (125.0, 62.5, 31.25)
 _FEWEST_BINS = 384
 # From here up a power of two transforms a quarter faster.
 _LARGE_LENGTH = 12_000
-_BATCH_SAMPLES, _LEAST_BATCH, _MOST_BATCH = 1 << 16, 4, 32
+_BATCH_SAMPLES, _LEAST_BATCH, _MOST_BATCH = 1 << 16, 8, 32
 
 
 @dataclass(frozen=True)
@@ -103,16 +105,17 @@ class Splitter:
         self._overlap = self._filled = grid.length // _PARTS
         self._batch = int(np.clip(_BATCH_SAMPLES // grid.length // 4 * 4, _LEAST_BATCH, _MOST_BATCH))
         self._stream = np.zeros((self._batch + 1) * grid.hop + self._overlap, np.complex64)
+        self._pairs = self._stream.view(np.float32).reshape(-1, 2)
         self._pieces = sliding_window_view(self._stream, grid.length)[:: grid.hop]
         self._spectra = np.empty((self._batch + 1, grid.length), np.complex64)
         self._window = _taper(grid.length)
 
-    def push(self, samples: Complexes) -> Iterator[Complexes]:
-        """The spectra of each batch that these samples complete, a row each. The next overwrites them."""
+    def push(self, samples: NDArray[Any]) -> Iterator[Complexes]:
+        """The spectra of each batch that these rows of (I, Q) complete. The next overwrites them."""
         full = self._batch * self._grid.hop + self._overlap
         while len(samples):
             count = min(len(samples), full - self._filled)
-            self._stream[self._filled : self._filled + count] = samples[:count]
+            widen(samples[:count], self._pairs[self._filled : self._filled + count])
             self._filled, samples = self._filled + count, samples[count:]
             if self._filled == full:
                 spectra = self._transform(self._batch)

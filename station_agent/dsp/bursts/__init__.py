@@ -1,1 +1,1 @@
-"""Signals with no lasting carrier: bursts, and modulated signals a second at a time."""
+"""Bursts and modulated signals: finding them in a split band, and cutting them out for the meters."""

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from station_agent.dsp.baseband.band import Band
 from station_agent.dsp.baseband.splitter import Backlog
 from station_agent.dsp.beacon import Beacon
 from station_agent.dsp.bursts.boxes import Box
@@ -14,7 +15,6 @@ from station_agent.dsp.bursts.floor import Floor
 from station_agent.dsp.bursts.meters.table import MeterChooser
 from station_agent.dsp.bursts.signal import Signal
 from station_agent.dsp.bursts.window import Window, row_blocks, slice_rows
-from station_agent.dsp.channels.band import Band
 from station_agent.dsp.complexes import Complexes
 
 # Room for LoRa of 250 kHz, and for the noise beside anything narrower.

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from station_agent.dsp.baseband.band import Band
 from station_agent.dsp.baseband.carrier_recovery import recover_carrier, recovered_length
 from station_agent.dsp.baseband.frames import FrameGrid, frames_of
 from station_agent.dsp.baseband.splitter import GUARD_BINS, Backlog, cut_length, join
 from station_agent.dsp.beacon import Beacon
-from station_agent.dsp.channels.band import Band
 from station_agent.dsp.complexes import Complexes, mean_power
 from station_agent.dsp.meters.coherent import CoherentMeter
 from station_agent.dsp.paths.cells import Cells

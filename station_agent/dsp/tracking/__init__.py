@@ -1,1 +1,1 @@
-"""From the points of each segment to a beacon's curves."""
+"""From measured points and bursts to a beacon's curves."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from station_agent.dsp.beacon import Beacon
 from station_agent.dsp.bursts.detection import Detection
-from station_agent.dsp.bursts.linking import track_of
+from station_agent.dsp.tracking.linking import track_of
 from station_agent.dsp.tracking.tracks import FREQUENCY, TIME, Track
 
 LONGEST_CLIP_S = 15.0

@@ -29,6 +29,8 @@ _SHIFT_BY_AGE_S, _SHIFT_OF_UNKNOWN_ELEMENTS_S = (0.7, 4.0, 20.0), 60.0
 _LEAST_UNLIKELY_S = 55.0
 _FASTEST_WARM_UP_PER_S, _LEAST_SLOW_S, _SLOW_MISFIT = 1.5e-7, 25.0, 1e-4
 _ECHO_PENALTY = 5.0
+# A track has stalled where it moves this share of the prediction, over so many points and at such a rate.
+_STALL_SHARE, _STALL_POINTS, _STALL_RATE_PER_S = 0.12, 8, 5e-9
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ def choose_tracks(beacons: list[Beacon], tracks: list[list[Track]]) -> list[list
         for index, beacon in enumerate(beacons)
         for track in tracks[index]
         if len(track) >= _MIN_CURVE_POINTS
-        and (match := _judge(beacon, _centred(beacon, track, tracks[index])))
+        and (match := _judge(beacon, _tidied(beacon, track, tracks[index])))
     ]
     chosen: list[list[Match]] = [[] for _ in beacons]
     for match, index in sorted(offers, key=lambda offer: -offer[0].merit):
@@ -63,9 +65,28 @@ def moves_like_a_satellite(beacon: Beacon, track: Track) -> bool:
     return bool(abs(track.fastest_rate_hz_s()) > limit * beacon.frequency_hz)
 
 
-def _centred(beacon: Beacon, track: Track, tracks: list[Track]) -> Track:
-    is_line = beacon.sends_anything and not track.is_of_bursts and moves_like_a_satellite(beacon, track)
-    return centre_of_family(track, tracks) if is_line else track
+def _tidied(beacon: Beacon, track: Track, tracks: list[Track]) -> Track:
+    """A line that was followed may be a sideband, or may have gone on along a spur that it crossed."""
+    if track.is_of_bursts or not moves_like_a_satellite(beacon, track):
+        return track
+    return _without_stalls(beacon, centre_of_family(track, tracks) if beacon.sends_anything else track)
+
+
+def _without_stalls(beacon: Beacon, track: Track) -> Track:
+    time_utc_s, step = track.points[:, TIME], _STALL_POINTS
+    if len(track) < 4 * step or beacon.steady or (predicted_hz := beacon.predict(time_utc_s)) is None:
+        return track
+    expected_hz = np.abs(predicted_hz[step:] - predicted_hz[:-step])
+    is_clear = expected_hz > _STALL_RATE_PER_S * beacon.frequency_hz * (
+        time_utc_s[step:] - time_utc_s[:-step]
+    )
+    moved_hz = np.abs(track.points[step:, FREQUENCY] - track.points[:-step, FREQUENCY])
+    stalled = np.convolve(is_clear & (moved_hz < _STALL_SHARE * expected_hz), np.ones(step + 1)) > 0
+    if not 0 < stalled.mean() < 0.5:
+        return track
+    kept = track.moved()
+    kept.points = kept.points[~stalled]
+    return kept
 
 
 def _gap_s(one: Track, other: Track) -> float:

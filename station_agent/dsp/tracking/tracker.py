@@ -23,7 +23,7 @@ _SPUR_LIMITS = ((40.0, 5e-11), (150.0, 1e-9), (600.0, 1e-8))
 _KEPT_SHORT_TRACKS = 200
 _KINDS = {1: "carrier", 2: "BPSK", 4: "QPSK"}
 # A strong carrier that is alone and falls as expected is followed in a narrow band for this long at a time.
-_MAX_FOCUS_S = 50.0
+_MAX_FOCUS_S = 100.0
 _HELD_CN0_HZ, _HELD_SHARE, _EXPECTED_WITHIN, _FAST_SHARE = 50.0, 0.9, 0.15, 0.1
 # The margin is about 70 bins, whose width goes with the root of the fastest rate.
 _FOCUS_MARGIN = 45.0

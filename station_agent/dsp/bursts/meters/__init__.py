@@ -1,1 +1,1 @@
-"""Ways to measure the centre of a burst, one file each. `table.py` lists them."""
+"""The centre of one burst, by each kind of modulation. `table.py` lists the meters."""

@@ -3,9 +3,10 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
-from station_agent.dsp.baseband.decimator import Decimator
+from station_agent.dsp.baseband.decimator import Decimator, choose_factor
 from station_agent.dsp.baseband.splitter import BlockGrid, Splitter
 from station_agent.dsp.complexes import Complexes
 from station_agent.receivers.blocks import SampleBlock, zero_of
@@ -19,9 +20,12 @@ class Band:
         self.center_hz = like.center_hz
         self.rate_hz = like.rate_hz
         self.samples = 0
-        offsets_hz = (low_hz - like.center_hz, high_hz - like.center_hz)
-        self._decimator = Decimator(like.rate_hz, *offsets_hz, zero_of(like.samples), level)
-        self.grid = BlockGrid.at(like.rate_hz / self._decimator.factor)
+        self._factor = choose_factor(like.rate_hz, high_hz - low_hz)
+        self._decimator: Decimator | None = None
+        if self._factor > 1:
+            offsets_hz = (low_hz - like.center_hz, high_hz - like.center_hz)
+            self._decimator = Decimator(like.rate_hz, *offsets_hz, zero_of(like.samples), level)
+        self.grid = BlockGrid.at(like.rate_hz / self._factor)
         self._splitter = Splitter(self.grid)
 
     @property
@@ -30,7 +34,7 @@ class Band:
 
     @property
     def spoiled_samples(self) -> int:
-        return self._splitter.spoiled_samples * self._decimator.factor
+        return self._splitter.spoiled_samples * self._factor
 
     def bins_of(self, low_hz: float, high_hz: float, guard: int = 0) -> range:
         """The bins that cover those frequencies, with so many more on each side where the band has them."""
@@ -41,12 +45,13 @@ class Band:
     def push(self, samples: NDArray[Any]) -> Iterator[Complexes]:
         """The spectra of the blocks that these samples complete. Each batch overwrites the last."""
         self.samples += len(samples)
-        return self._split(self._decimator.push(samples))
+        return self._split(self._decimator.push(samples)) if self._decimator else self._splitter.push(samples)
 
     def flush(self) -> Iterator[Complexes]:
-        yield from self._split(self._decimator.flush())
+        if self._decimator:
+            yield from self._split(self._decimator.flush())
         yield self._splitter.flush()
 
     def _split(self, basebands: Iterable[Complexes]) -> Iterator[Complexes]:
         for baseband in basebands:
-            yield from self._splitter.push(baseband)
+            yield from self._splitter.push(baseband.view(np.float32).reshape(-1, 2))

@@ -6,7 +6,7 @@ import numpy as np
 
 from common.arrays import Bools, Floats, thinned
 from station_agent.dsp.beacon import Beacon
-from station_agent.dsp.bursts.chains import Template
+from station_agent.dsp.tracking.chains import Template
 from station_agent.dsp.tracking.shapes import flyby
 
 # As fractions of the carrier: half a low pass's sweep, and how closely a seed must follow a template.

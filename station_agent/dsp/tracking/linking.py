@@ -7,11 +7,11 @@ import numpy as np
 
 from common.arrays import Bools, Floats
 from station_agent.dsp.beacon import Beacon
-from station_agent.dsp.bursts.chains import Chain, Chainer, Template
 from station_agent.dsp.bursts.detection import BY_SYMMETRY, Detection, Reading
-from station_agent.dsp.bursts.seeds import flyby_seed, level_template, predicted_seed, steady_groups
 from station_agent.dsp.meters.smoothing import jitter_hz
+from station_agent.dsp.tracking.chains import Chain, Chainer, Template
 from station_agent.dsp.tracking.corrections import retuning_step_s
+from station_agent.dsp.tracking.seeds import flyby_seed, level_template, predicted_seed, steady_groups
 from station_agent.dsp.tracking.tracks import FREQUENCY, SIGMA, TIME, Track
 
 _LEAST_POINTS = 4
