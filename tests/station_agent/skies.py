@@ -1,7 +1,10 @@
 """A satellite that passes overhead at a chosen moment, and a station's home to hear it from."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from central.twin.iq_bursts import Bursts
 from central.twin.iq_scene import Scene, Spur, Transmitter
 from central.twin.ports import free_port
 from common.doppler import predict_frequency_hz
@@ -35,11 +38,20 @@ class Sky:
         beacons = [Transmitter(lambda at, hz=hz: self.true_hz(at, hz), 40.0) for hz in carriers_hz]
         return Scene(tuple(beacons), (Spur(-11e3, 45.0),), centre_spike_dbhz=55.0, **more)
 
-    def plan(self, *stretches):
+    def bursty_scene(self):
+        bursts = Transmitter(
+            self.true_hz, 50.0, modulation="gmsk", symbol_rate_hz=2400, bursts=Bursts(0.4, 3)
+        )
+        return replace(self.scene(), transmitters=(bursts,))
+
+    def plan(self, *stretches, modulation="auto"):
         """Each stretch is (satellite, carrier, start, end), in seconds from the moment overhead."""
         at = self.overhead_utc_s
         carriers_hz = {satellite: hz for satellite, hz, _, _ in stretches}
-        targets = tuple(Target(samples.elements(at, satellite), hz) for satellite, hz in carriers_hz.items())
+        targets = tuple(
+            Target(samples.elements(at, satellite), hz, modulation=modulation)
+            for satellite, hz in carriers_hz.items()
+        )
         passes = tuple(ScheduledPass(n, at + start, at + end, 89.0, hz) for n, hz, start, end in stretches)
         return Plan(self.site, HorizonMask(), targets, passes, at - 3600, at + 48 * 3600)
 

@@ -47,3 +47,11 @@ def test_a_recording_of_another_band_spools_nothing(home, tmp_path):
     with pytest.raises(InputError, match=r"other.*outside the band"):
         submit_files(home, [good, other], SATELLITE)
     assert home.spool.count_waiting() == 0
+
+
+def test_bursts_need_no_option(home, tmp_path):
+    path = write_sigmf(tmp_path / "bursts", SKY.bursty_scene(), *TUNING, START_UTC_S - 20, 40)
+    submit_files(home, [path], SATELLITE)
+    (delivery,), (report,) = spooled(home)
+    assert len(delivery.curve) >= 11 and np.abs(SKY.error_hz(delivery.curve)).max() < 2
+    assert "signal: GMSK" in report.detail

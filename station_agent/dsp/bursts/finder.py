@@ -26,6 +26,8 @@ _PIECE_S, _LONGEST_PIECE_S, _SHORTEST_S = 1.0, 1.5, 0.035
 # What lasts is a carrier unless it is this strong, and the radio's own unless it is this far above the noise.
 _LEAST_LASTING_CN0_HZ, _LEAST_LASTING_EXCESS = 320.0, 0.25
 _LASTING_S = 3.0
+# A carrier cannot be traced as a line where it runs beside a spur, and shows as a box up to this wide.
+_CROSSING_HZ = 1200.0
 _LEAST_SHARE_LEFT = 0.3
 # A crowded band must not take the processor from the radio.
 _MOST_PIECES_A_SECOND = 6
@@ -131,7 +133,8 @@ class BurstFinder:
         if all(abs(middle_hz - beacon.frequency_hz) > beacon.span_hz for beacon in self._watch.beacons):
             return False
         excess, duration_s = window.excess(box), box.rows * window.row_s
-        if duration_s > _LASTING_S and excess < _LEAST_LASTING_EXCESS:
+        passes_a_spur = box.bins * self._band.grid.bin_hz < _CROSSING_HZ and window.touches_a_spur(box)
+        if duration_s > _LASTING_S and (excess < _LEAST_LASTING_EXCESS or passes_a_spur):
             return False
         is_weak = excess * box.bins * self._band.grid.bin_hz < _LEAST_LASTING_CN0_HZ
         return duration_s > _SHORTEST_S and not (is_weak and duration_s > _PIECE_S)

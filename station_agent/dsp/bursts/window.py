@@ -87,6 +87,9 @@ class Window:
         """The signal's mean density in the box over the noise's."""
         return float(self.power[box.cells].mean()) - 1
 
+    def touches_a_spur(self, box: Box) -> bool:
+        return bool(self._carriers.steady[max(0, box.low - 2) : box.high + 2].max() > 1)
+
     def _without_others(self, box: Box, whole: Box, columns: slice) -> Powers:
         """For each cell of the box's rows, the factor that takes other signals down to their surroundings."""
         factors = np.ones((box.rows, columns.stop - columns.start), np.float32)

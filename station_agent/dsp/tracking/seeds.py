@@ -1,5 +1,6 @@
 """Where to start a chain of bursts: the curve that passes near the most of them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,16 +59,18 @@ def predicted_seed(time_s: Floats, frequency_hz: Floats, allowed: Bools, beacon:
 def flyby_seed(time_s: Floats, frequency_hz: Floats, allowed: Bools, carrier_hz: float) -> Seed:
     """Any low pass. Its mirror image is tried too, so that it can be named as what it is."""
     rows = thinned(np.flatnonzero(allowed), _MOST_POINTS)
-    tolerance_hz, best = _TOLERANCE * carrier_hz, (-1, 0.0, 0.0, 0.0)
-    for flyby_s in _FLYBY_TIMES_S:
-        middles_s = np.arange(time_s[rows].min() - flyby_s, time_s[rows].max() + flyby_s, flyby_s / 25)
-        shapes = flyby(time_s[rows], middles_s[:, None], flyby_s)
-        for half_hz in _HALF_SWEEP * carrier_hz * np.array([1, -1]):
-            counts = _followers(frequency_hz[rows] - half_hz * shapes, tolerance_hz)
-            if counts.max() > best[0]:
-                equals = np.flatnonzero(counts == counts.max())
-                best = (int(counts.max()), middles_s[equals[len(equals) // 2]], flyby_s, half_hz)
-    _, middle_s, flyby_s, half_hz = best
+    tolerance_hz, most = _TOLERANCE * carrier_hz, -1.0
+    templates = list(_flybys(time_s[rows], carrier_hz))
+    for *_, curves_hz in templates:
+        residuals_hz = frequency_hz[rows] - curves_hz
+        if (counts := _followers(residuals_hz, tolerance_hz)).max() > most:
+            most = counts.max()
+            _, near = _most_followed(residuals_hz, np.ones(len(rows), bool), tolerance_hz)
+    # Many templates pass near all of a short piece, and only the closest leads to a chain.
+    misfits_hz = [np.std((frequency_hz[rows] - curves_hz)[:, near], axis=1) for *_, curves_hz in templates]
+    best = int(np.argmin([misfit_hz.min() for misfit_hz in misfits_hz]))
+    middles_s, flyby_s, half_hz, _ = templates[best]
+    middle_s = middles_s[misfits_hz[best].argmin()]
     curve_hz = half_hz * flyby(time_s, middle_s, flyby_s)
     turn_hz = half_hz * (1 + ((time_s - middle_s) / flyby_s) ** 2) ** -1.5
     departures_hz = np.column_stack(
@@ -75,6 +78,15 @@ def flyby_seed(time_s: Floats, frequency_hz: Floats, allowed: Bools, carrier_hz:
     )
     _, members = _most_followed((frequency_hz - curve_hz)[None], allowed, tolerance_hz)
     return Seed(members, Template(curve_hz, departures_hz, np.log(500)))
+
+
+def _flybys(time_s: Floats, carrier_hz: float) -> Iterator[tuple[Floats, float, float, Floats]]:
+    """For each duration and sense: the middles to try, the duration, half the sweep, and a curve a middle."""
+    for flyby_s in _FLYBY_TIMES_S:
+        middles_s = np.arange(time_s.min() - flyby_s, time_s.max() + flyby_s, flyby_s / 25)
+        shapes = flyby(time_s, middles_s[:, None], flyby_s)
+        for half_hz in _HALF_SWEEP * carrier_hz * np.array([1, -1]):
+            yield middles_s, flyby_s, half_hz, half_hz * shapes
 
 
 def _followers(residuals_hz: Floats, tolerance_hz: float) -> Floats:

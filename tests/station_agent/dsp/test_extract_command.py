@@ -13,6 +13,7 @@ from common.formats.tle import format_tle
 from station_agent.cli import main
 from station_agent.dsp.extraction import Extractor
 from tests.commands import run_inside, wait_until
+from tests.modulations import KINDS
 from tests.signals import Capture, Flyby, rms, steady
 
 FLYBY, CAPTURE = Flyby(), Capture(30, middle_s=0.25)
@@ -43,6 +44,25 @@ def test_json_and_a_table_with_sigmas_need_no_elements(tmp_path):
     assert np.median(read.curve.sigma_hz) == pytest.approx(0.004, abs=0.001)
 
 
+def test_bursts_need_no_option_and_their_kind_is_told(tmp_path):
+    keying = KINDS["gmsk-2400"].make(CAPTURE.elapsed_s, np.random.default_rng(0))
+    signal = CAPTURE.carrier(TRUTH, 48) * keying * (CAPTURE.elapsed_s % 3 < 0.5)
+    assert json.loads(extract(tmp_path, signal, "--out", "pass.csv", "--json").stdout)["signal"] == "GMSK"
+    (read,) = read_curves(tmp_path / "pass.csv")
+    assert len(read.curve) >= 8 and rms(read.curve.frequency_hz - TRUTH(read.curve.time_utc_s)) < 2
+    assert "GMSK" in extract(tmp_path, signal, "--out", "pass.dat").stdout
+
+
+def test_a_corrected_recording_is_named_and_then_undone(tmp_path):
+    followed = FLYBY.truth()
+    signal = CAPTURE.carrier(lambda time_s: TRUTH(time_s) - followed(time_s) + 400e6, 40)
+    refused = extract(tmp_path, signal, "--out", "pass.csv", "--elements", "sat.tle", SITE, code=1)
+    assert "--corrected-with" in refused.stderr and not (tmp_path / "pass.csv").exists()
+    extract(tmp_path, signal, "--out", "pass.csv", "--corrected-with", "sat.tle", SITE)
+    (read,) = read_curves(tmp_path / "pass.csv")
+    assert rms(read.curve.frequency_hz - TRUTH(read.curve.time_utc_s)) < 0.02
+
+
 def test_no_signal_exits_with_1_and_leaves_only_the_picture(tmp_path):
     spur = CAPTURE.carrier(steady(400e6 + 50), 40)
     done = extract(tmp_path, spur, "--out", "pass.dat", "--waterfall", "pass.png", code=1)
@@ -56,6 +76,7 @@ def test_no_signal_exits_with_1_and_leaves_only_the_picture(tmp_path):
     [
         (("--out", "pass.iq"), "would overwrite"),
         (("--out", "pass.dat", "--elements", "sat.tle"), "needs --site"),
+        (("--out", "pass.dat", "--corrected-with", "sat.tle"), "needs --site"),
         (("--out", "pass.dat", "--frequency", "437e6"), "outside the band"),
     ],
 )

@@ -82,3 +82,12 @@ def test_old_elements_may_be_far_off_where_fresh_ones_may_not():
 def test_a_piece_of_a_pass_is_still_heard_with_good_elements(middle_s):
     capture, truth = Capture(60, 24e3, middle_s=middle_s), FLYBY.skyfield_truth(2, 300)
     assert len(capture.hear(capture.carrier(truth, 30), FLYBY.beacon()).curves[0]) >= 58
+
+
+def test_a_track_does_not_go_on_along_a_birdie_that_the_satellite_fades_into():
+    capture, truth = Capture(160, 24e3, middle_s=-140), FLYBY.skyfield_truth(2, 300)
+    fades_utc_s = capture.start_utc_s + 120
+    line = capture.carrier(lambda time_s: truth(np.minimum(time_s, fades_utc_s)), 35)
+    (curve,) = capture.hear(line, FLYBY.beacon()).curves
+    assert len(curve) > 100
+    assert np.abs(errors_hz(curve, truth)).max() < 1

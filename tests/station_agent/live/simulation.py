@@ -38,8 +38,8 @@ class Simulation:
         self.schedule = Schedule(self.home.plan_path)
         self.observer = Observer(self.home, self.schedule, ClockWatch(self.home.settings.clock), self.stop)
 
-    def plan(self, *stretches):
-        self.schedule.take(self.sky.plan(*stretches))
+    def plan(self, *stretches, **options):
+        self.schedule.take(self.sky.plan(*stretches, **options))
         os.utime(self.home.plan_path, (time.time(), time.time()))
 
     def at(self, at_s, action=None, **changes):

@@ -197,3 +197,14 @@ def test_samples_are_kept_within_the_quota_and_give_the_curve_again(simulate):
     assert open_recording(older).start_utc_s - START_UTC_S == pytest.approx(-14, abs=1.5)
     (found,) = extract(open_recording(newer), [Beacon(CARRIER_HZ)])
     assert np.abs(SKY.error_hz(found.curves[0])).max() < 0.3
+
+
+def test_bursts_are_measured_and_named_unless_the_plan_asks_for_a_carrier(simulate):
+    simulation = simulate(scene=SKY.bursty_scene())
+    simulation.plan((*A, -35, 0))
+    simulation.run_until(10)
+    simulation.plan((*A, 30, 50), modulation="cw")
+    simulation.run_until(60)
+    (delivery,), (heard, empty) = spooled(simulation.home)
+    assert len(delivery.curve) >= 10 and np.abs(SKY.error_hz(delivery.curve)).max() < 2
+    assert (heard.outcome, empty.outcome) == ("heard", "empty") and "signal: GMSK" in heard.detail
