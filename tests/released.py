@@ -14,7 +14,7 @@ from tests.commands import run
 
 COMMIT = "9509086cee9c54253426fbee07bd8868e1c1c971"
 _ROOT = Path(__file__).resolve().parents[1]
-_PACKAGES = ("central", "common", "station_agent")
+_PACKAGES = ("central", "common", "station_agent", "tests")
 
 
 @cache
