@@ -9,6 +9,7 @@ from common.arrays import Floats, norm
 from common.constants import DAY_S, EARTH_RADIUS_KM
 from common.elements import ElementSet
 from common.errors import PropagationError
+from common.findings import Finding
 from common.frames import state_teme_to_itrf
 from common.timescales import format_time
 
@@ -38,10 +39,10 @@ def propagate_teme(elements: ElementSet, time_utc_s: Floats) -> Floats:
     if not good.all():
         first = int(np.argmin(good))
         when = format_time(elements.epoch_utc_s + days[first] * DAY_S)
-        cause = SGP4_ERRORS.get(int(codes[first]), "the orbit has decayed or run away")
+        cause = SGP4_ERRORS.get(int(codes[first]), Finding("decayed"))
+        epoch = format_time(elements.epoch_utc_s)
         raise PropagationError(
-            f"the elements of {elements.satellite} from {format_time(elements.epoch_utc_s)} "
-            f"give no position at {when}: {cause}"
+            Finding("no-position", satellite=elements.satellite, epoch=epoch, time=when, cause=cause)
         )
     return np.hstack([position_km[:count], velocity_km_s[:count]]).reshape(*np.shape(time_utc_s), 6)
 

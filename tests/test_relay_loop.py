@@ -36,7 +36,7 @@ def test_grace_b_from_submit_to_a_published_orbit(data, tmp_path):
         wait_until(lambda: home.spool.count_waiting() == 0, "the spool to empty")
         (waiting,) = operator.json("update", "--at", "2010-07-28")
         assert (waiting["status"], waiting["line1"]) == ("kept", None)
-        assert "the GPS orbits of 2010-07-27 are lacking" in waiting["reason"]
+        assert waiting["finding"]["values"]["lack"]["values"] == {"dates": "2010-07-27"}
         for path in (data / "gnss/grace-b").glob("*.EPH"):
             shutil.copy(path, operator.folder / "gps")
         (update,) = operator.json("update", "--at", "2010-07-27T22:00")
@@ -50,7 +50,7 @@ def test_grace_b_from_submit_to_a_published_orbit(data, tmp_path):
     assert 0.4 < rms(norm(tle_km - truth.position_itrf_km[later])) / update["sigma_km"] < 2
 
     (update,) = operator.json("update", "--at", "2010-07-28")
-    assert update["reason"].startswith("4 of 4 passes")
+    assert update["finding"]["values"]["used"] == update["finding"]["values"]["passes"] == 4
     span = ("--from", "2010-07-27T09:33", "--to", "2010-07-27T23:26")
     assert "numerical" in operator("export", "ephemeris", *span, "--out", tmp_path / "orbit.oem").stderr
     (exported,) = read_ephemerides([tmp_path / "orbit.oem"]).values()

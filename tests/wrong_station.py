@@ -104,7 +104,7 @@ def replay(data, clocks, spoil, folder, station=0, from_day=3, days=range(2, 10)
         for each in updates
         if each.at_utc_s >= START_UTC_S + 3 * DAY_S
     ]
-    named = [{warning.partition(": ")[0] for warning in each.warnings} for each in updates]
+    named = [{warning.station for warning in each.warnings} for each in updates]
     return SimpleNamespace(
         updates=updates,
         median_km=np.median([rms(each) for each in errors_km]),

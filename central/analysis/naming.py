@@ -6,6 +6,7 @@ from central.estimation.numerical.best_tle import BestTle, best_tle
 from central.estimation.numerical.estimate import OrbitEstimate
 from common.elements import ElementSet
 from common.errors import OrbeaconError
+from common.findings import Finding
 
 UNKNOWN_SATELLITE = 99_999
 
@@ -26,10 +27,10 @@ class Identity:
     def title(self, kind: str) -> str:
         return f"{kind} of {self.name}" if self.name else kind
 
-    def tle(self, estimate: OrbitEstimate) -> tuple[BestTle | None, list[str]]:
+    def tle(self, estimate: OrbitEstimate) -> tuple[BestTle | None, list[Finding]]:
         """None and a warning where SGP4 cannot follow the orbit, which is of use all the same."""
         name = "" if self.name.isdecimal() else self.name
         try:
             return best_tle(estimate.orbit, self.satellite, name=name, designator=self.designator), []
         except OrbeaconError as error:
-            return None, [f"Warning: no TLE can be made of this orbit: {error}; --out and --json give it."]
+            return None, [Finding("no-tle", cause=error.finding)]

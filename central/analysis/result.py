@@ -14,22 +14,33 @@ from central.plots.files import save_figure
 from common.arrays import Floats
 from common.elements import ElementSet
 from common.errors import OrbeaconError
+from common.findings import Finding, describe_warnings
 from common.runtime.files import write_atomically
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_WARNING = "Warning: "
 
 _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
 class Report:
-    remarks: list[str]
+    lines: list[str | Finding]
+    """For people, with each warning where it belongs."""
     describe: Callable[[str], dict[str, Any]]
     """The JSON, given the frame."""
     draw: Callable[[], "Figure"]
+
+    @property
+    def remarks(self) -> list[str]:
+        return [line if isinstance(line, str) else f"Warning: {line}." for line in self.lines]
+
+    @property
+    def warnings(self) -> list[Finding]:
+        return [line for line in self.lines if isinstance(line, Finding)]
+
+    def to_json(self, frame: str) -> dict[str, Any]:
+        return self.describe(frame) | describe_warnings(self.warnings)
 
 
 class Trajectory(Protocol):
@@ -73,13 +84,12 @@ class OrbitFit:
     @property
     def remarks(self) -> list[str]:
         """The lines that the command writes for people. Their wording may change."""
-        return list(self._report.remarks)
+        return self._report.remarks
 
     @property
     def warnings(self) -> list[str]:
         """Those of the remarks that are reasons for doubt."""
-        lines = (line.strip() for line in self._report.remarks)
-        return [line.removeprefix(_WARNING) for line in lines if line.startswith(_WARNING)]
+        return [f"{warning}." for warning in self._report.warnings]
 
     def states(self, time_utc_s: ArrayLike, frame: str = "GCRF") -> Floats:
         """Position in km and velocity in km/s, in GCRF or ITRF, on a last axis of six."""
@@ -93,7 +103,7 @@ class OrbitFit:
 
     def to_json(self, frame: str = "GCRF") -> dict[str, Any]:
         """What the command prints with `--json`: state, covariance and residuals. A TLE's are in TEME."""
-        return self._report.describe(frame_of(frame))
+        return self._report.to_json(frame_of(frame))
 
     def write_oem(
         self, path: File, *, predict_to: Time | None = None, step_s: float = 60.0, frame: str = "GCRF"

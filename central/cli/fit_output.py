@@ -36,7 +36,7 @@ class FitOutput:
                 if self.plot:
                     save_figure(report.draw(), self.plot)
                 if self.as_json:
-                    print_json(report.describe(self.orbit.frame))
+                    print_json(report.to_json(self.orbit.frame))
             raise
 
     def deliver(self, fit: OrbitFit) -> None:

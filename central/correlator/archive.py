@@ -63,10 +63,7 @@ def fit_details(correction: Correction) -> dict[str, Any]:
 
 def verdicts(outcomes: Sequence[PassOutcome]) -> list[Verdict]:
     """Each pass's label is its observation's id."""
-    return [
-        Verdict(each.source.label, each.rejection is None, each.rejection or "", each.summary(residuals=True))
-        for each in outcomes
-    ]
+    return [Verdict.of(each.source.label, each.rejection, each.summary(residuals=True)) for each in outcomes]
 
 
 def _known(elements: ElementSet, details: Details) -> KnownOrbit:

@@ -15,6 +15,7 @@ from central.measurements.doppler import DopplerPass
 from central.store.records import ElementRecord, NumericalRecord, Observation
 from common.constants import DAY_S
 from common.errors import PropagationError
+from common.findings import Finding
 from common.observations.doppler import DopplerCurve
 
 # The data is enough once its share of the next day's error is within this many times SGP4's own.
@@ -37,7 +38,8 @@ def attempt_doppler(job: Job) -> Outcome:
         correction.warnings,
         archive.fit_details(correction)
         | {
-            "no_numerical_orbit": refined if isinstance(refined, str) else None,
+            "no_numerical_orbit": str(refined) if isinstance(refined, Finding) else None,
+            "no_numerical_orbit_finding": refined.to_json() if isinstance(refined, Finding) else None,
             "earliest_utc_s": _earliest_utc_s(curves, correction),
         },
     )

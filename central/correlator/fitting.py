@@ -7,6 +7,8 @@ from central.correlator import archive
 from central.correlator.doppler import attempt_doppler
 from central.correlator.job import Job
 from central.correlator.outcome import Failure, Outcome
+from central.store.records import Verdict
+from common.findings import Finding
 
 _log = logging.getLogger(__name__)
 
@@ -45,10 +47,13 @@ def _attempt(job: Job) -> Outcome:
     alone = attempt_doppler(job)
     if alone.elements is None:
         return outcome
-    unused = [replace(each, used=False, reason=each.reason or outcome.reason) for each in outcome.verdicts]
+    unused = [
+        Verdict.of(verdict.observation_id, verdict.rejection or outcome.reason, verdict.details)
+        for verdict in outcome.verdicts
+    ]
     return replace(
         alone,
-        reason=f"from Doppler curves alone, {alone.reason}. With the other kinds: {outcome.reason}",
+        reason=Finding("doppler-alone", fit=alone.reason, others=outcome.reason),
         verdicts=list({each.observation_id: each for each in [*unused, *alone.verdicts]}.values()),
         details={**outcome.details, **alone.details},
         electrons=outcome.electrons,

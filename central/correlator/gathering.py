@@ -11,6 +11,7 @@ from central.correlator.publishing import kept
 from central.estimation.doppler.arc_fit import NEWER_ELEMENTS_S
 from central.store.records import ElementRecord, FitRecord
 from central.store.store import Store
+from common.findings import Finding
 from common.timescales import format_time
 
 
@@ -22,11 +23,9 @@ def gather(store: Store, satellite: int, at_utc_s: float, numerical: bool) -> Jo
     curves = curves if curves and curves.observations else None
     mixed = select_mixed_arc(store, satellite, at_utc_s, cut_utc_s)
     if (arc := mixed or curves) is None:
-        no_elements = "it has no elements; add some with `import elements`"
-        reason = "nothing was observed before this time" if base else no_elements
-        return kept(satellite, base, at_utc_s, reason)
+        return kept(satellite, base, at_utc_s, Finding("nothing-observed" if base else "needs-elements"))
     if base and base.elements.epoch_utc_s > arc.end_utc_s + NEWER_ELEMENTS_S:
-        reason = f"its elements are newer than the last observation, of {format_time(arc.end_utc_s)}"
+        reason = Finding("elements-newer", time=format_time(arc.end_utc_s))
         return kept(satellite, base, at_utc_s, reason)
     # Fitting the same passes again would count them twice. A newly imported set is a reason to.
     seed = None if base is None else base.fit.details.get("seed_elements_id") if base.fit else base.id
@@ -43,10 +42,12 @@ def gather(store: Store, satellite: int, at_utc_s: float, numerical: bool) -> Jo
 
 
 def _repeated(base: ElementRecord | None, at_utc_s: float, end_utc_s: float, earlier: FitRecord) -> Update:
-    reason = f"no new observations since {format_time(end_utc_s)}"
+    time = format_time(end_utc_s)
     if earlier.withdrawn:
-        reason += ", and their fit was rolled back"
+        reason = Finding("nothing-new-rolled-back", time=time)
     elif earlier.status == "kept" or earlier.details.get("gps_lacking"):
-        reason += f"; then: {earlier.reason}"
+        reason = Finding("nothing-new-kept", time=time, earlier=earlier.finding)
+    else:
+        reason = Finding("nothing-new", time=time)
     update = kept(earlier.satellite, base, at_utc_s, reason, earlier.details.get("doubt_km") or 0.0)
-    return replace(update, warnings=tuple(earlier.details.get("warnings", ())))
+    return replace(update, warnings=tuple(earlier.warnings))

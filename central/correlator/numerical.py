@@ -6,6 +6,7 @@ from central.dynamics.sgp4_orbit import sgp4_floor_km
 from central.estimation.doppler.correction import Correction
 from central.store.records import ElementRecord, NumericalRecord
 from central.store.store import Store
+from common.findings import Finding
 
 if TYPE_CHECKING:
     from central.estimation.numerical.estimate import OrbitEstimate
@@ -28,21 +29,22 @@ def estimate_of(stored: NumericalRecord | None) -> "OrbitEstimate | None":
     return OrbitEstimate.from_json(stored.estimate)
 
 
-def refine(correction: Correction, earlier: NumericalRecord | None) -> NumericalRecord | str:
+def refine(correction: Correction, earlier: NumericalRecord | None) -> NumericalRecord | Finding:
     """The orbit to keep beside a published correction, or why there is none."""
     elements = correction.orbit.elements
     tle_sigma_km = correction.sigma_km(elements.epoch_utc_s)
     if sum(each.rejection is None for each in correction.passes) < _LEAST_PASSES:
-        return f"it takes {_LEAST_PASSES} passes"
+        return Finding("numerical-few-passes", least_passes=_LEAST_PASSES)
     if tle_sigma_km > _WORTHWHILE_FLOORS * sgp4_floor_km(elements):
-        return "the passes and their clocks limit the orbit, not SGP4"
+        return Finding("numerical-data-limited")
     # Importing numba takes a second, which most updates need not spend.
     from central.estimation.doppler.numerical_fit import fit_numerical
 
     refined = fit_numerical(correction, estimate_of(earlier))
     if (estimate := refined.estimate) is None:
-        return refined.objection or ""
+        assert refined.objection is not None
+        return refined.objection
     sigma_km = estimate.expected_error_km(estimate.last_utc_s)
     if sigma_km >= tle_sigma_km:
-        return "it would be no better than the TLE"
+        return Finding("numerical-no-gain")
     return NumericalRecord(estimate.first_utc_s, estimate.last_utc_s, sigma_km, estimate.to_json())

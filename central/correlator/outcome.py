@@ -6,11 +6,13 @@ from typing import Literal
 
 from central.store.records import Details, NumericalRecord, Verdict
 from common.elements import ElementSet
+from common.errors import finding_of
+from common.findings import Finding
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    reason: str
+    reason: Finding
     verdicts: Sequence[Verdict] = ()
     elements: ElementSet | None = None
     """The set to publish. None keeps the old one."""
@@ -18,7 +20,7 @@ class Outcome:
     manoeuvre_utc_s: float | None = None
     doubt_km: float = 0.0
     """How far the newest passes suggest that the satellite is from the set in force afterwards."""
-    warnings: Sequence[str] = ()
+    warnings: Sequence[Finding] = ()
     details: Details = field(default_factory=dict)
     electrons: Mapping[str, Details | None] = field(default_factory=dict)
     """By observation."""
@@ -30,11 +32,11 @@ class Outcome:
 class Failure:
     """An error stopped a satellite's fit."""
 
-    cause: str
+    cause: Finding
 
     @classmethod
     def of(cls, error: Exception) -> "Failure":
-        return cls(f"{type(error).__name__}: {error}")
+        return cls(Finding("exception", type=type(error).__name__, cause=finding_of(error)))
 
 
 @dataclass(frozen=True)
@@ -44,12 +46,12 @@ class Update:
     satellite: int
     at_utc_s: float
     status: Literal["published", "kept"]
-    reason: str
+    reason: Finding
     elements: ElementSet | None = None
     """In force afterwards, as of `at_utc_s`."""
     sigma_km: float | None = None
     """Their expected RMS position error over the 24 hours from `at_utc_s`."""
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Finding, ...] = ()
     manoeuvre_utc_s: float | None = None
     fit_id: int | None = None
     numerical_sigma_km: float | None = None

@@ -7,6 +7,7 @@ from central.correlator.job import Heading
 from central.correlator.outcome import Failure, Outcome, Update
 from central.store.records import ElementRecord, Fit
 from central.store.store import Store
+from common.findings import Finding, describe_warnings
 
 
 def publish(store: Store, heading: Heading, outcome: Outcome) -> Update:
@@ -16,14 +17,15 @@ def publish(store: Store, heading: Heading, outcome: Outcome) -> Update:
         satellite=satellite,
         at_utc_s=at_utc_s,
         status="published" if outcome.elements else "kept",
-        reason=outcome.reason,
+        reason=str(outcome.reason),
         sigma_km=outcome.sigma_km,
         base_elements_id=base.id if base else None,
         fingerprint=heading.fingerprint,
         manoeuvre_utc_s=outcome.manoeuvre_utc_s,
         details={
             **outcome.details,
-            "warnings": list(outcome.warnings),
+            "finding": outcome.reason.to_json(),
+            **describe_warnings(outcome.warnings),
             "doubt_km": outcome.doubt_km,
             "seed_elements_id": heading.seed_elements_id,
             "numerical_sigma_km": numerical_sigma_km,
@@ -32,9 +34,9 @@ def publish(store: Store, heading: Heading, outcome: Outcome) -> Update:
     with store.transaction():
         current = store.elements.as_of(satellite, at_utc_s)
         if current and current.id != fit.base_elements_id:
-            return kept(satellite, current, at_utc_s, "another command changed its elements during the fit")
+            return kept(satellite, current, at_utc_s, Finding("elements-changed"))
         if store.fits.by_fingerprint(satellite, fit.fingerprint):
-            return kept(satellite, current, at_utc_s, "another update has fitted the same passes")
+            return kept(satellite, current, at_utc_s, Finding("already-fitted"))
         record = store.fits.record(fit, outcome.verdicts, outcome.elements, outcome.numerical)
         if outcome.electrons:
             store.electrons.replace(record.id, outcome.electrons)
@@ -42,7 +44,7 @@ def publish(store: Store, heading: Heading, outcome: Outcome) -> Update:
         satellite,
         at_utc_s,
         fit.status,
-        fit.reason,
+        outcome.reason,
         outcome.elements or (base.elements if base else None),
         fit.sigma_km,
         tuple(outcome.warnings),
@@ -55,20 +57,21 @@ def publish(store: Store, heading: Heading, outcome: Outcome) -> Update:
 def record_failure(store: Store, satellite: int, at_utc_s: float, failure: Failure) -> Update:
     """It is stored with no fingerprint, so the next update tries again."""
     base = store.elements.as_of(satellite, at_utc_s)
-    update = kept(satellite, base, at_utc_s, f"the update failed: {failure.cause}")
+    update = kept(satellite, base, at_utc_s, Finding("update-failed", cause=failure.cause))
     fit = Fit(
         satellite=satellite,
         at_utc_s=at_utc_s,
         status="kept",
-        reason=update.reason,
+        reason=str(update.reason),
         sigma_km=update.sigma_km,
         base_elements_id=base.id if base else None,
+        details={"finding": update.reason.to_json()},
     )
     return replace(update, failed=True, fit_id=store.fits.record(fit).id)
 
 
 def kept(
-    satellite: int, base: ElementRecord | None, at_utc_s: float, reason: str, doubt_km: float = 0.0
+    satellite: int, base: ElementRecord | None, at_utc_s: float, reason: Finding, doubt_km: float = 0.0
 ) -> Update:
     if base is None:
         return Update(satellite, at_utc_s, "kept", reason)

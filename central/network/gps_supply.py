@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from central.store.store import Store
 from common.constants import DAY_S
+from common.findings import Finding
 from common.gnss.names import GLONASS_BASE
 from common.gnss.orbits import GnssOrbits
 from common.observations.kinds import NEED_GPS_KINDS
@@ -13,7 +14,6 @@ from common.timescales import format_time
 AIDING_SIGMA_M = 20_000.0
 FITTING_SIGMA_M = 10.0
 
-_ADVICE = "add that day's SP3 or RINEX navigation file with `import gps`"
 _LAST_PASS_S = 60.0
 
 
@@ -31,28 +31,30 @@ def orbits_for_stations(store: Store, start_utc_s: float, end_utc_s: float) -> G
     return everything if len(everything.satellites) else None
 
 
-def describe_lack(times_utc_s: list[float]) -> str:
+def describe_lack(times_utc_s: list[float]) -> Finding:
     days = sorted({format_time(each)[:10] for each in times_utc_s})
-    named = " and ".join(days) if len(days) < 3 else f"{len(days)} days from {days[0]} to {days[-1]}"
-    return f"the GPS orbits of {named} are lacking; {_ADVICE}"
+    if len(days) > 2:
+        return Finding(
+            "gps-lacking", dates=Finding("many-dates", count=len(days), first=days[0], last=days[-1])
+        )
+    return Finding(
+        "gps-lacking", dates=Finding("two-dates", first=days[0], last=days[1]) if days[1:] else days[0]
+    )
 
 
-def gps_warnings(store: Store, now_utc_s: float) -> list[str]:
+def gps_warnings(store: Store, now_utc_s: float) -> list[Finding]:
     """What the operator has to import. Empty if nothing is lacking, or nothing needs GPS orbits."""
     warnings = []
     if any(each.relay_bands_hz for each in store.tracking.all()):
         day_utc_s = now_utc_s, now_utc_s + DAY_S
         if not store.gnss.between(*day_utc_s).covers(*day_utc_s, AIDING_SIGMA_M):
-            warnings.append(
-                "there are no GPS orbits for the next 24 hours, so the stations search for relays unaided; "
-                "add an almanac or a recent navigation file with `import gps`"
-            )
+            warnings.append(Finding("stations-await-gps", lack=Finding("search-unaided")))
     by_day: dict[float, dict[int, float]] = {}
     for satellite, last_utc_s in store.observations.last_ends_by_satellite(NEED_GPS_KINDS, now_utc_s).items():
         by_day.setdefault(last_utc_s // DAY_S, {})[satellite] = last_utc_s
     lacking = sorted(each for ends_utc_s in by_day.values() for each in _lacking(store, ends_utc_s))
     return warnings + [
-        f"satellite {satellite}'s last pass cannot be fitted: {describe_lack([last_utc_s])}"
+        Finding("last-pass-awaits-gps", satellite=satellite, lack=describe_lack([last_utc_s]))
         for satellite, last_utc_s in lacking
     ]
 

@@ -1,6 +1,5 @@
 """What needs an operator's hand, the most urgent first."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -139,7 +138,5 @@ def _fit_warnings(state: SatelliteState, network: NetworkState) -> Iterator[Aler
 
 def _gps_alerts(network: NetworkState) -> Iterator[Alert]:
     for warning in network.gps_warnings:
-        named = re.match(r"satellite (\d+)'s last pass cannot be fitted: ", warning)
         # The advice that ends each warning names a command, and the alert has its own.
-        detail = warning[named.end() if named else 0 :].partition("; add ")[0]
-        yield Alert("missing-gps", detail, satellite=int(named[1]) if named else None)
+        yield Alert("missing-gps", str(warning.values["lack"]), satellite=warning.values.get("satellite"))

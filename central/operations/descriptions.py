@@ -13,6 +13,7 @@ from central.store.records import (
     Station,
 )
 from central.store.store import Store
+from common.findings import describe_reason, describe_warnings
 from common.formats.element_files import describe_tle
 from common.gnss.records import ERA_S
 from common.planning.passes import Pass
@@ -111,6 +112,7 @@ def describe_fit(fit: FitRecord) -> Entry:
         "at": format_time(fit.at_utc_s),
         "status": fit.status,
         "reason": fit.reason,
+        "finding": fit.finding.to_json(),
         "sigma_km": fit.sigma_km,
         "base_elements": fit.base_elements_id,
         "elements": fit.elements_id,
@@ -124,12 +126,12 @@ def describe_update(update: "Update") -> Entry:
         "satellite": update.satellite,
         "at": format_time(update.at_utc_s),
         "status": update.status,
-        "reason": update.reason,
+        **describe_reason(update.reason),
         **describe_tle(update.elements),
         "sigma_km": update.sigma_km,
         "numerical_sigma_km": update.numerical_sigma_km,
         "manoeuvre": _time(update.manoeuvre_utc_s),
-        "warnings": list(update.warnings),
+        **describe_warnings(update.warnings),
         "fit": update.fit_id,
     }
 

@@ -10,6 +10,7 @@ from central.network.station_health import SILENT_S, describe_health
 from central.store.records import ElementRecord, FitRecord, HealthReport, Station, TrackedSatellite
 from central.store.store import Store
 from common.constants import DAY_S
+from common.findings import Finding
 
 MANOEUVRE_NEWS_S = 7 * DAY_S
 # An orbit's expected error grows slowly, and takes milliseconds to work out.
@@ -52,7 +53,7 @@ class NetworkState:
     satellites: dict[int, SatelliteState]
     """Those that are tracked or have observations."""
     passes_24h: int
-    gps_warnings: list[str]
+    gps_warnings: list[Finding]
     sigmas: Sigmas
 
 

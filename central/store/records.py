@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import zip_longest
 from typing import Any, Generic, Literal
 
 from common.elements import ElementSet
+from common.findings import Finding
 from common.observations.doppler import DopplerCurve
 from common.observations.kinds import MeasuredT, kind_of
 from common.planning.plans import Modulation
@@ -85,6 +87,16 @@ class Verdict:
     reason: str = ""
     details: Details = field(default_factory=dict)
 
+    @classmethod
+    def of(cls, observation_id: str, rejection: Finding | None, details: Details | None = None) -> "Verdict":
+        if rejection is None:
+            return cls(observation_id, True, "", details or {})
+        return cls(observation_id, False, str(rejection), {**(details or {}), "finding": rejection.to_json()})
+
+    @property
+    def rejection(self) -> Finding | None:
+        return None if self.used else Finding.from_json(self.details.get("finding"), self.reason)
+
 
 @dataclass(frozen=True)
 class ObservationSummary:
@@ -130,6 +142,16 @@ class Fit:
     """Names the inputs, so that a repeated run can be recognised."""
     manoeuvre_utc_s: float | None = None
     details: Details = field(default_factory=dict)
+
+    @property
+    def finding(self) -> Finding:
+        """The reason as data."""
+        return Finding.from_json(self.details.get("finding"), self.reason)
+
+    @property
+    def warnings(self) -> list[Finding]:
+        coded, english = (self.details.get(key) or () for key in ("warning_findings", "warnings"))
+        return [Finding.from_json(*pair) for pair in zip_longest(coded, english)]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -72,5 +72,5 @@ class RelayDemo:
         )
         ranges = sum(each.points for each in store.observations.summaries(RELAY))
         return RelayResult(
-            ranges, update.reason, pass_km, day_km, estimate.expected_error_km(self._now_utc_s)
+            ranges, str(update.reason), pass_km, day_km, estimate.expected_error_km(self._now_utc_s)
         )

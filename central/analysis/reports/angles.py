@@ -16,6 +16,7 @@ from central.estimation.numerical.best_tle import BestTle
 from central.estimation.numerical.geometry import Shape
 from central.measurements.angles import BIAS_1, BIAS_2, CLOCK, REFRACTION, shared_name
 from common.arrays import rms
+from common.findings import Finding, describe_reason
 from common.formats.element_files import describe_tle
 from common.timescales import format_time
 
@@ -46,7 +47,7 @@ def describe(fit: AngleFit, satellite: int | None, tle: BestTle | None, frame: s
     }
 
 
-def remarks(fit: AngleFit) -> Iterator[str]:
+def remarks(fit: AngleFit) -> Iterator[str | Finding]:
     described, used = _describe(fit), sum(each.used for each in fit.passes)
     points, (first_arcsec, second_arcsec) = described["points"], fit.rms_arcsec
     yield (
@@ -55,7 +56,7 @@ def remarks(fit: AngleFit) -> Iterator[str]:
         f"{first_arcsec:.3g}″ and {second_arcsec:.3g}″ RMS."
     )
     for each in [each for each in fit.passes if not each.used][:_MOST_REJECTIONS_SHOWN]:
-        yield f"Rejected {each.source.label}, {format_time(each.source.track.start_utc_s)}: {each.reason}."
+        yield f"Rejected {each.source.label}, {format_time(each.source.track.start_utc_s)}: {each.rejection}."
     yield (
         "Orbit: a = {semi_major_axis_km:.1f} km, e = {eccentricity:.5f}, i = {inclination_deg:.3f}°, "
         "perigee at {perigee_height_km:.0f} km.".format(**described["elements"])
@@ -82,8 +83,7 @@ def remarks(fit: AngleFit) -> Iterator[str]:
         f"{doubts['bias_arcsec']:.3g}″. Larger ones may pass unseen: see --clock-sigma and --bias-sigma."
     )
     yield from estimate_remarks(fit.fit.estimate)
-    for warning in fit.warnings:
-        yield f"Warning: {warning}."
+    yield from fit.warnings
 
 
 def _describe(fit: AngleFit) -> dict[str, Any]:
@@ -122,7 +122,6 @@ def _describe(fit: AngleFit) -> dict[str, Any]:
             ),
         },
         "stations": list(stations.values()),
-        "warnings": fit.warnings,
     }
 
 
@@ -135,7 +134,7 @@ def _describe_pass(outcome: PassOutcome) -> dict[str, Any]:
         "start": format_time(track.start_utc_s, 3),
         "points": len(track),
         "used": outcome.used,
-        "reason": outcome.reason,
+        **describe_reason(outcome.rejection),
         "rms_arcsec": rms(outcome.residuals_arcsec[outcome.good]) if outcome.used else None,
         "biases": None
         if outcome.effects is None

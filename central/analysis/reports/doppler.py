@@ -14,6 +14,7 @@ from central.estimation.doppler.correction import Correction
 from central.estimation.doppler.outcomes import PassOutcome, overall_rms_hz
 from central.estimation.uncertainty import outside_covariance
 from common.elements import ElementSet
+from common.findings import Finding, describe_reason
 from common.formats.element_files import describe_tle
 from common.timescales import format_time
 
@@ -23,13 +24,13 @@ if TYPE_CHECKING:
 _MOST_REJECTIONS_SHOWN = 20
 
 
-def remarks_on_tle(correction: Correction, sigma_km: float) -> Iterator[str]:
+def remarks_on_tle(correction: Correction, sigma_km: float) -> Iterator[str | Finding]:
     yield from _pass_remarks(correction, correction.passes)
     if correction.published:
         yield f"{correction.reason}. Expected error over the next day: {sigma_km:.2f} km RMS."
 
 
-def remarks_on_numerical(correction: Correction, refined: "NumericalCorrection") -> Iterator[str]:
+def remarks_on_numerical(correction: Correction, refined: "NumericalCorrection") -> Iterator[str | Finding]:
     yield from _pass_remarks(correction, refined.passes)
     if refined.estimate:
         yield f"{_numerical_reason(correction, refined)}."
@@ -47,7 +48,7 @@ def describe_correction(correction: Correction, sigma_km: float, _frame: str) ->
         "satellite": elements.satellite,
         "model": "sgp4",
         "status": "published" if correction.published else "kept",
-        "reason": correction.reason,
+        **describe_reason(correction.reason),
         **describe_tle(elements),
         "sigma_km": sigma_km,
         "epoch": format_time(elements.epoch_utc_s, 6),
@@ -57,7 +58,6 @@ def describe_correction(correction: Correction, sigma_km: float, _frame: str) ->
         "elements": dict(zip(ELEMENT_NAMES, orbit.parameters.tolist(), strict=True)),
         "element_covariance": covariance.tolist(),
         "manoeuvre": burn and format_time(burn.time_utc_s),
-        "warnings": correction.warnings,
         **_describe_residuals(correction.passes),
     }
 
@@ -68,33 +68,31 @@ def describe_numerical(
     described: dict[str, Any] = {
         "satellite": correction.orbit.elements.satellite,
         "model": "numerical",
-        "warnings": correction.warnings,
     }
     if refined.estimate is None:
-        described |= {"status": "kept", "reason": refined.objection}
+        described |= {"status": "kept", **describe_reason(refined.objection)}
     else:
-        described |= {"status": "published", "reason": _numerical_reason(correction, refined)}
+        described |= {"status": "published", **describe_reason(_numerical_reason(correction, refined))}
         described |= describe_tle(tle) | describe_estimate(refined.estimate, frame)
     return described | _describe_residuals(refined.passes)
 
 
-def _numerical_reason(correction: Correction, refined: "NumericalCorrection") -> str:
+def _numerical_reason(correction: Correction, refined: "NumericalCorrection") -> Finding:
     used = sum(each.rejection is None for each in refined.passes)
     _, rms_hz = overall_rms_hz(refined.passes) or (0, 0)
-    reason = f"{used} of {len(refined.passes)} passes fit to {rms_hz:.2f} Hz RMS"
+    reason = Finding("numerical-fitted", used=used, passes=len(refined.passes), postfit_hz=rms_hz)
     if burn := correction.manoeuvre:
-        reason += f", all after a manoeuvre near {format_time(burn.time_utc_s)}"
+        return Finding("after-manoeuvre", fit=reason, time=format_time(burn.time_utc_s))
     return reason
 
 
-def _pass_remarks(correction: Correction, outcomes: Sequence[PassOutcome]) -> Iterator[str]:
+def _pass_remarks(correction: Correction, outcomes: Sequence[PassOutcome]) -> Iterator[str | Finding]:
     rejected = [each for each in outcomes if each.rejection]
     for each in rejected[:_MOST_REJECTIONS_SHOWN]:
         yield f"Rejected {each.source.label}, {format_time(each.source.curve.start_utc_s)}: {each.rejection}."
     if len(rejected) > _MOST_REJECTIONS_SHOWN:
         yield f"Rejected {len(rejected) - _MOST_REJECTIONS_SHOWN} more; --json lists them."
-    for warning in correction.warnings:
-        yield f"Warning: {warning}."
+    yield from correction.warnings
 
 
 def _describe_residuals(outcomes: Sequence[PassOutcome]) -> dict[str, Any]:
@@ -106,7 +104,7 @@ def _describe_residuals(outcomes: Sequence[PassOutcome]) -> dict[str, Any]:
             "start": format_time(each.source.curve.start_utc_s, 3),
             "points": len(each.source.curve),
             "used": each.rejection is None,
-            "reason": each.rejection or "",
+            **describe_reason(each.rejection),
             **each.summary(residuals=True),
         }
         for each in outcomes

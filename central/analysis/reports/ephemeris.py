@@ -16,13 +16,14 @@ from central.estimation.numerical.ephemeris_fit import EphemerisFit, FittedArc
 from central.estimation.numerical.geometry import AXES
 from central.estimation.numerical.prediction_check import PredictionCheck
 from common.arrays import Floats, norm, rms
+from common.findings import Finding
 from common.formats.element_files import describe_tle
 from common.timescales import format_time
 
 
 def remarks(
     name: str, fit: EphemerisFit, prediction: PredictionCheck | None, tle: BestTle | None
-) -> Iterator[str]:
+) -> Iterator[str | Finding]:
     for each in fit.manoeuvres:
         radial, along, cross = each.delta_v_m_s
         yield (
@@ -45,8 +46,7 @@ def remarks(
             yield f"Against the files' later positions, to {last}, the worst real error is {worst}."
     if tle:
         yield f"The best TLE is {format_distance(tle.rms_km)} RMS from this orbit."
-    for warning in fit.warnings:
-        yield f"Warning: {warning}."
+    yield from fit.warnings
 
 
 def describe(
@@ -65,7 +65,6 @@ def describe(
         "prediction": prediction and _describe_prediction(prediction),
         **describe_tle(tle.elements if tle else None),
         "tle_rms_km": tle.rms_km if tle else None,
-        "warnings": fit.warnings,
     }
 
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from common.findings import Finding
 from common.timescales import format_time
 
 if TYPE_CHECKING:
@@ -35,7 +36,7 @@ def describe_estimate(estimate: "OrbitEstimate", frame: str) -> dict[str, Any]:
     }
 
 
-def estimate_remarks(estimate: "OrbitEstimate") -> Iterator[str]:
+def estimate_remarks(estimate: "OrbitEstimate") -> Iterator[str | Finding]:
     degree = estimate.fitted.forces.gravity_degree
     yield f"Gravity to degree {degree}, with the Sun, the Moon and solid tides."
     for key, each in _describe_forces(estimate).items():
@@ -43,7 +44,7 @@ def estimate_remarks(estimate: "OrbitEstimate") -> Iterator[str]:
         held = "" if each["fitted"] else " (assumed: this arc cannot determine it)"
         yield f"{label}: {each['value']:.3g} ± {each['sigma']:.2g} {unit}{held}."
     if estimate.next_day_error_km is None:
-        yield "Warning: the satellite re-enters within a day."
+        yield Finding("re-enters")
     else:
         yield f"Expected error over the next day: {format_distance(estimate.next_day_error_km)} RMS."
 

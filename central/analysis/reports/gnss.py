@@ -17,12 +17,13 @@ from central.estimation.gnss.place_fit import place_errors_km
 from central.estimation.numerical.best_tle import BestTle
 from central.measurements.pseudorange import GLONASS_BIAS
 from common.arrays import norm, rms
+from common.findings import Finding
 from common.formats.element_files import describe_tle
 from common.observations.pseudoranges import Pseudoranges
 from common.timescales import format_time
 
 
-def remarks(fit: GnssFit, ranges: Pseudoranges, tle: BestTle | None) -> Iterator[str]:
+def remarks(fit: GnssFit, ranges: Pseudoranges, tle: BestTle | None) -> Iterator[str | Finding]:
     residuals, clock = _describe_residuals(fit), _describe_clock(fit)
     yield (
         f"{len(ranges):,} pseudoranges of {len(np.unique(ranges.satellite))} satellites, "
@@ -30,13 +31,12 @@ def remarks(fit: GnssFit, ranges: Pseudoranges, tle: BestTle | None) -> Iterator
     )
     yield f"Normal places: {len(fit.stream.places)} of {len(fit.stream.launches)} launches converged."
     yield (
-        "Residuals: {rms_m:.2f} m RMS of {used:,} points, with {wild:,} more left out as wild.".format(
+        "Residuals: {rms_m:.2f} m RMS of {used:,} points, with {wild:,} more left out as outliers.".format(
             **residuals
         )
     )
     yield f"Receiver's clock: {1000 * clock['offset_s']:+.6f} ms at the end, drift {clock['drift']:+.1e} s/s."
-    for warning in cautions(fit, ranges):
-        yield f"Warning: {warning}."
+    yield from cautions(fit, ranges)
     yield f"Expected error within the arc: {format_distance(_arc_sigma_km(fit))} RMS."
     yield from estimate_remarks(fit.estimate)
     yield from tle_remarks(tle)
@@ -68,7 +68,6 @@ def describe(
                 places, *place_errors_km(places, fit.solution.orbit), strict=True
             )
         ],
-        "warnings": cautions(fit, ranges),
     }
 
 

@@ -19,30 +19,30 @@ from central.estimation.relay.outcomes import PassOutcome
 from central.estimation.relay.three_step import KeplerOrbit
 from central.measurements.doppler import DopplerPass
 from common.arrays import norm, rms
+from common.findings import Finding, describe_reason
 from common.formats.element_files import describe_tle
 from common.timescales import format_time
 
 _POOR_DAY_KM = 20.0
 
 
-def remarks(fit: RelayFit, curves: Sequence[DopplerPass], tle: BestTle | None) -> Iterator[str]:
+def remarks(fit: RelayFit, curves: Sequence[DopplerPass], tle: BestTle | None) -> Iterator[str | Finding]:
     for each in fit.passes:
         yield _pass_line(each)
-        for remark in each.screened.remarks if each.screened else ():
-            yield f"  Warning: {remark}."
+        yield from map(each.named, each.screened.remarks if each.screened else ())
         if each.content and np.median(each.content.slant_tecu + 3 * each.content.slant_sigma_tecu) < 0:
-            yield "  Warning: its electron content is negative; calibrate the delay between the bands."
+            yield each.named(Finding("negative-tec"))
     for curve, rejection in zip(curves, fit.curves, strict=True):
         fate = f"left out: {rejection}" if rejection else "used"
         yield f"Doppler curve {curve.site.name} {format_time(curve.curve.start_utc_s)}: {fate}."
     gps_m = max(np.median(each.screened.track.gps.sigma_m) for each in fit.passes if each.screened)
     if gps_m > ROUGH_GPS_M:
-        yield f"Warning: the GPS orbits given are good to only {gps_m:.0f} m; use that day's own file."
+        yield Finding("gps-orbits-rough", sigma_m=gps_m)
     yield f"Expected error in the passes: {format_distance(_pass_sigma_km(fit))} RMS."
     if fit.estimate.fitted.forces.gravity_degree:
         yield from estimate_remarks(fit.estimate)
         if (fit.estimate.next_day_error_km or np.inf) > _POOR_DAY_KM:
-            yield "Warning: that is too rough to predict with. A second pass would mend it."
+            yield Finding("too-rough-to-predict")
     else:
         yield "A real orbit leaves this two-body one by hundreds of km a day. Predict with the joint fit."
     yield from tle_remarks(tle)
@@ -79,7 +79,7 @@ def describe(
             {
                 "station": curve.site.name,
                 "start": format_time(curve.curve.start_utc_s),
-                "rejection": rejection,
+                **describe_reason(rejection, "rejection", None),
             }
             for curve, rejection in zip(curves, fit.curves, strict=True)
         ],
@@ -102,7 +102,7 @@ def _pass_line(outcome: PassOutcome) -> str:
     if outcome.rejection:
         return f"{outcome.name}: {parts[0]}, left out: {outcome.rejection}."
     parts.append(f"{outcome.rms_m:.1f} m RMS")
-    parts += [f"{outcome.wild_count} wild"] * bool(outcome.wild_count)
+    parts += [f"{outcome.wild_count} outlier(s)"] * bool(outcome.wild_count)
     parts += [f"{outcome.slip_count} mended by whole milliseconds"] * bool(outcome.slip_count)
     if outcome.delay_m:
         parts.append("delay {:.1f} ± {:.1f} m".format(*outcome.delay_m))
@@ -121,8 +121,8 @@ def _describe_pass(outcome: PassOutcome) -> dict[str, Any]:
         "end": format_time(ranges.end_utc_s),
         "points": len(ranges),
         "bands_hz": np.unique(ranges.frequency_hz).tolist(),
-        "rejection": outcome.rejection,
-        "remarks": list(screened.remarks) if screened else [],
+        **describe_reason(outcome.rejection, "rejection", None),
+        "remarks": list(map(str, screened.remarks)) if screened else [],
         "rms_m": outcome.rms_m,
         "wild": outcome.wild_count,
         "slips": outcome.slip_count,

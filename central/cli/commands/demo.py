@@ -160,7 +160,7 @@ def _print_correction(correction: "Correction") -> None:
     rows = []
     for number, day in enumerate(correction.days, 1):
         update = day.update
-        print(f"Update {number}, {update.status}: {'; '.join([update.reason, *update.warnings])}.")
+        print(f"Update {number}, {update.status}: {'; '.join(map(str, [update.reason, *update.warnings]))}.")
         errors_km = map(rms, (day.stale_errors_km, day.previous_errors_km, day.corrected_errors_km))
         figures_km = *errors_km, update.sigma_km, day.corrected_errors_km.max()
         rows.append((number, *("" if km is None else f"{km:.2f}" for km in figures_km)))

@@ -8,6 +8,7 @@ from central.cli.fit_options import (
     SitesOption,
 )
 from central.cli.home_options import StationOption
+from common.findings import describe_reason
 from common.runtime.progress import working
 from common.runtime.terminal import JsonFlag, print_json, print_table
 
@@ -46,7 +47,7 @@ def identify(
         for each in found.candidates
     ]
     if as_json:
-        print_json({"ambiguous": found.ambiguous, "reason": found.reason, "candidates": entries})
+        print_json({"ambiguous": found.ambiguous, **describe_reason(found.finding), "candidates": entries})
         return
     if entries:
         shown = [

@@ -13,6 +13,7 @@ from central.operations.audit import describe_audit_entry
 from central.operations.descriptions import Entry, describe_fit, describe_observation
 from central.operations.status import describe_satellite_state, describe_station_state, describe_status
 from central.operations.upcoming import HOURS_AHEAD, describe_booking
+from common.findings import describe_warnings
 from common.timescales import format_time
 
 router = APIRouter(tags=["Reading"])
@@ -127,7 +128,7 @@ def fit(console: TheConsole, fit_id: RecordId) -> Entry:
         | {"used": each.used, "reason": each.reason, **each.details}
         for each in console.store.browsing.judged_passes(fit_id)
     ]
-    return describe_fit(record) | {"warnings": record.details.get("warnings", []), "passes": passes}
+    return describe_fit(record) | describe_warnings(record.warnings) | {"passes": passes}
 
 
 @router.get("/audit")

@@ -24,13 +24,14 @@ from central.network.gps_supply import describe_lack
 from central.store.records import ElementRecord, NumericalRecord
 from common.arrays import rms
 from common.constants import DAY_S
+from common.findings import Finding
 from common.timescales import format_time
 
 _MOST_WARNINGS = 5
 # A fitted set is dated at its last normal point, a little before the end of that pass.
 _EPOCH_SLACK_S = 120.0
 _LEAST_SIDEWAYS_M_S = 0.1
-_NAMES = {"doppler": "Doppler", "ranges": "ranges", "angles": "angles", "gnss": "pseudoranges"}
+_KINDS = ("doppler", "ranges", "angles", "gnss")
 
 
 def attempt_mixed(job: Job) -> Outcome:
@@ -58,19 +59,17 @@ def attempt_mixed(job: Job) -> Outcome:
 
     offered = arcs()
     first = next(offered, None)
-    outcome = (
-        Outcome("")
-        if first is None
-        else _outcome(
-            decide(chain([first], offered), fit, base, previous), job.heading, mixture.earliest_utc_s
-        )
-    )
+    if first is None:
+        outcome = Outcome(Finding("nothing-since-manoeuvre"))
+    else:
+        decision = decide(chain([first], offered), fit, base, previous)
+        outcome = _outcome(decision, job.heading, mixture.earliest_utc_s)
     if not lacking:
-        return outcome if first else Outcome("nothing was observed since the last manoeuvre")
-    lack = f"{len(lacking)} pass(es) cannot be fitted, as {describe_lack(list(lacking.values()))}"
+        return outcome
+    lack = Finding("passes-await-gps", passes=len(lacking), lack=describe_lack(list(lacking.values())))
     return replace(
         outcome,
-        reason="; ".join(filter(None, [outcome.reason, lack])),
+        reason=Finding("several", findings=[outcome.reason, lack]) if first else lack,
         details={
             **outcome.details,
             "gps_lacking": sorted({format_time(each)[:10] for each in lacking.values()}),
@@ -85,7 +84,7 @@ def _news_after_utc_s(base: ElementRecord) -> float:
 def _outcome(decision: Decision, heading: Heading, earliest_utc_s: float) -> Outcome:
     trial, base = decision.trial, heading.base
     kept = Outcome(
-        decision.objection or "",
+        decision.objection or _describe(decision, base),
         list(trial.verdicts.values()),
         doubt_km=decision.doubt_km,
         warnings=_warnings(trial),
@@ -98,7 +97,6 @@ def _outcome(decision: Decision, heading: Heading, earliest_utc_s: float) -> Out
     elements = published_elements(estimate, heading.satellite, base)
     return replace(
         kept,
-        reason=_describe(decision, base),
         elements=elements,
         numerical=NumericalRecord(
             estimate.first_utc_s, estimate.last_utc_s, gate.next_day_km(trial), estimate.to_json()
@@ -112,36 +110,37 @@ def _outcome(decision: Decision, heading: Heading, earliest_utc_s: float) -> Out
     )
 
 
-def _warnings(trial: Trial) -> list[str]:
+def _warnings(trial: Trial) -> list[Finding]:
     """Sources of which nothing fits, then the latest remarks on single passes."""
     counts = Counter((each.site.name, each.kind) for each in trial.observations)
     broken = counts.keys() - {(each.site.name, each.kind) for each in trial.used} if trial.used else set()
     return [
-        f"{name}: all {counts[name, kind]} pass(es) of {_NAMES[kind]} rejected; check clock and place"
-        for name, kind in sorted(broken)
+        Finding("kind-rejected", name, passes=counts[name, kind], kind=kind) for name, kind in sorted(broken)
     ] + trial.warnings[-_MOST_WARNINGS:]
 
 
-def _describe(decision: Decision, base: ElementRecord | None) -> str:
+def _describe(decision: Decision, base: ElementRecord | None) -> Finding:
     trial = decision.trial
     assert trial.estimate is not None
     fits = []
-    for kind, name in _NAMES.items():
+    for kind in _KINDS:
         if own := [trial.verdicts[each.id].details for each in trial.used if each.kind == kind]:
             scatter = rms(np.array([each.get("rms", each.get("rms_hz")) for each in own]))
-            fits.append(f"{scatter:.3g} {own[0]['unit']} in {name}")
+            fits.append(Finding("rms-of-kind", rms=scatter, unit=own[0]["unit"], kind=kind))
     days = (trial.estimate.last_utc_s - trial.estimate.first_utc_s) / DAY_S
-    span = f"{days:.1f} days" if days >= 0.1 else f"{1440 * days:.0f} minutes"
-    text = f"{len(trial.used)} of {len(trial.observations)} passes over {span} fit, "
-    text += f"with an RMS of {', '.join(fits)}; "
-    text += (
-        f"the orbit moved {gate.moved_km(trial.estimate, base):.1f} km" if base else "it is the first orbit"
+    span = Finding("days", days=days) if days >= 0.1 else Finding("minutes", minutes=1440 * days)
+    change = (
+        Finding("orbit-moved", moved_km=gate.moved_km(trial.estimate, base))
+        if base
+        else Finding("first-orbit")
     )
+    used, passes = len(trial.used), len(trial.observations)
+    fitted = Finding("fitted", used=used, passes=passes, span=span, rms=fits, change=change)
     if (burn := decision.burn) is None:
-        return text
-    size = f"{burn.along_track_m_s:+.3f} m/s along the track"
+        return fitted
+    size = Finding("burn-along", along_m_s=burn.along_track_m_s)
     # A smaller change across the track is lost in the orbits' errors.
     if burn.size_m_s > max(2 * abs(burn.along_track_m_s), _LEAST_SIDEWAYS_M_S):
-        size += f" and {burn.size_m_s:.2f} in all"
-    when = f"{format_time(burn.time_utc_s)} ± {math.ceil(burn.doubt_s / 60)} min"
-    return f"manoeuvre near {when}, {size}; since then {text}"
+        size = Finding("burn-oblique", along_m_s=burn.along_track_m_s, size_m_s=burn.size_m_s)
+    time = Finding("time-within", time=format_time(burn.time_utc_s), sigma_min=math.ceil(burn.doubt_s / 60))
+    return Finding("manoeuvre", time=time, size=size, fit=fitted)

@@ -12,19 +12,19 @@ from central.correlator.mixed.part import Observations
 from central.estimation.numerical.estimate import OrbitEstimate
 from central.store.records import ElementRecord, Verdict
 from common.constants import DAY_S
+from common.findings import Finding
 from common.timescales import format_time
 
 # A longer arc must cut the error to this share, or the limit lies in the forces and not in the data.
 _WORTHWHILE_SHARE = 0.85
 # One pass alone does not overturn an orbit.
 _WITNESSES = 2
-_CAUSES = "a manoeuvre, another object, or a fault of a clock"
 
 
 @dataclass(frozen=True, eq=False)
 class Decision:
     trial: Trial
-    objection: str | None
+    objection: Finding | None
     """None if the trial's estimate is to be published."""
     burn: Burn | None = None
     doubt_km: float = 0.0
@@ -66,29 +66,29 @@ def _judge(whole: Trial, fit: Fitter, base: ElementRecord | None, previous: Orbi
     objection = _objection(whole, base, previous)
     if objection and change and change.before is None and len(change.after.used) >= _WITNESSES:
         # Whatever spoilt the arc lies before its end, and the end bears out what was known.
-        after = _without_earlier(whole, change.after, "it does not fit with the later passes")
+        after = _without_earlier(whole, change.after, Finding("before-break"))
         return (
             Decision(whole, objection) if _objection(change.after, base, previous) else Decision(after, None)
         )
     return Decision(whole, objection)
 
 
-def _objection(trial: Trial, base: ElementRecord | None, previous: OrbitEstimate | None) -> str | None:
+def _objection(trial: Trial, base: ElementRecord | None, previous: OrbitEstimate | None) -> Finding | None:
     if trial.estimate is None:
         return trial.problem
     newest = gate.newest_rejected(trial)
-    if sum(bool(trial.verdicts[each.id].details) for each in newest) >= _WITNESSES:
-        return f"{_disagree(newest)}: {_CAUSES}. More passes will tell"
+    if sum("elapsed_s" in trial.verdicts[each.id].details for each in newest) >= _WITNESSES:
+        return Finding("undecided", evidence=_disagree(newest))
     if objection := gate.disunity(trial) or gate.weakness(trial, base):
         return objection
     if previous is None:
         return gate.other_plane(trial.estimate, base) if base else None
     is_new = trial.estimate.last_utc_s > previous.last_utc_s + 1
     if is_new and not agree(previous, trial.estimate) and not _outnumbers(trial, base):
-        return f"the passes fit an orbit that the last one does not lead to: {_CAUSES}. More passes will tell"
+        return Finding("undecided", evidence=Finding("orbit-unconnected"))
     last = trial.observations[-1]
     if not is_new and last.measured.start_utc_s > previous.last_utc_s and len(trial.used) == _support(base):
-        return f"no new pass is usable (of the last: {trial.verdicts[last.id].reason})"
+        return Finding("no-new-usable-pass", cause=trial.verdicts[last.id].rejection or "")
     return None
 
 
@@ -99,20 +99,21 @@ def _judge_change(
     after, burn = change.after, change.burn
     is_witnessed = len(after.used) >= _WITNESSES
     if burn and is_witnessed and not gate.weakness(after, base):
-        return Decision(_without_earlier(whole, after, "it comes before the manoeuvre"), None, burn)
+        return Decision(_without_earlier(whole, after, Finding("before-manoeuvre")), None, burn)
     if burn:
-        suspicion = f"a manoeuvre is suspected near {format_time(burn.time_utc_s)}: {_disagree(after.used)}"
-        return Decision(whole, f"{suspicion}. More passes will tell", doubt_km=change.apart_km)
+        suspicion = Finding(
+            "manoeuvre-suspected", time=format_time(burn.time_utc_s), evidence=_disagree(after.used)
+        )
+        return Decision(whole, suspicion, doubt_km=change.apart_km)
     if change.before is None or change.before not in (previous, whole.estimate) or not is_witnessed:
         return None
     if _outnumbers(after, base):
-        return Decision(_without_earlier(whole, after, "it is of another orbit"), gate.weakness(after, base))
-    return Decision(
-        whole,
-        f"{_disagree(after.used)}, and fit an orbit {change.apart_km:.3g} km away that no burn leads to: "
-        f"another object, or a fault of the clocks. It is followed if it lasts {gate.TRUST_DAYS:.0f} days",
-        doubt_km=change.apart_km,
+        return Decision(_without_earlier(whole, after, Finding("other-orbit")), gate.weakness(after, base))
+    evidence, apart_km = _disagree(after.used), change.apart_km
+    objection = Finding(
+        "last-passes-elsewhere", evidence=evidence, apart_km=apart_km, trust_days=gate.TRUST_DAYS
     )
+    return Decision(whole, objection, doubt_km=apart_km)
 
 
 def _outnumbers(trial: Trial, base: ElementRecord | None) -> bool:
@@ -124,13 +125,13 @@ def _support(base: ElementRecord | None) -> float:
     return float(base.fit.details.get("passes_used", math.inf)) if base and base.fit else math.inf
 
 
-def _without_earlier(whole: Trial, after: Trial, reason: str) -> Trial:
-    earlier = {own_id: Verdict(own_id, False, reason) for own_id in whole.verdicts}
+def _without_earlier(whole: Trial, after: Trial, reason: Finding) -> Trial:
+    earlier = {own_id: Verdict.of(own_id, reason) for own_id in whole.verdicts}
     return replace(after, verdicts=earlier | after.verdicts, electrons=whole.electrons | after.electrons)
 
 
-def _disagree(newest: Observations) -> str:
+def _disagree(newest: Observations) -> Finding:
     since = format_time(newest[0].measured.start_utc_s)
     if len(newest) == 1:
-        return f"the last pass, of {since}, disagrees with those before"
-    return f"the last {len(newest)} passes, since {since}, disagree with those before"
+        return Finding("last-pass-disagrees", since=since)
+    return Finding("last-passes-disagree", passes=len(newest), since=since)

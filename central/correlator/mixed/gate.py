@@ -12,6 +12,7 @@ from central.store.records import ElementRecord
 from common.arrays import norm, rms, unit
 from common.constants import DAY_S
 from common.errors import PropagationError
+from common.findings import Finding
 from common.frames import earth_spin_km_s
 from common.propagation import propagate_itrf
 
@@ -48,28 +49,28 @@ def newest_rejected(trial: Trial) -> Observations:
     return [each for each in of_working_sources(trial) if each.measured.start_utc_s > last_utc_s]
 
 
-def disunity(trial: Trial) -> str | None:
+def disunity(trial: Trial) -> Finding | None:
     used, offered = len(trial.used), len(of_working_sources(trial))
-    return f"only {used} of {offered} passes agree on one orbit" if used <= offered / 2 else None
+    return Finding("passes-disagree", used=used, passes=offered) if used <= offered / 2 else None
 
 
-def weakness(trial: Trial, base: ElementRecord | None) -> str | None:
+def weakness(trial: Trial, base: ElementRecord | None) -> Finding | None:
     assert trial.estimate is not None
     sigma_km, radius_km = next_day_km(trial), _radius_km(trial.estimate)
     if not np.isfinite(sigma_km):
-        return "the passes fit an orbit that comes down within a day"
+        return Finding("comes-down")
     if base is None:
         if sigma_km <= _FIRST_ORBIT_SHARE * radius_km:
             return None
-        return f"too little data: the passes fix the orbit only to {sigma_km:.0f} km over the next day"
+        return Finding("first-orbit-weak", sigma_km=sigma_km)
     old_km = archive.sigma_km(base, trial.estimate.last_utc_s)
     is_useful = sigma_km <= min(_USEFUL_SHARE * radius_km, _TOLERATED_LOSS * old_km)
     if is_useful or sigma_km <= max(old_km, moved_km(trial.estimate, base) / _TOLERATED_LOSS):
         return None
-    return f"the passes fix the orbit only to {sigma_km:.3g} km, which is no clear gain on the old one"
+    return Finding("no-gain", sigma_km=sigma_km)
 
 
-def other_plane(estimate: OrbitEstimate, base: ElementRecord) -> str | None:
+def other_plane(estimate: OrbitEstimate, base: ElementRecord) -> Finding | None:
     """Recent elements may be far off along the track, but not in their plane."""
     time_utc_s = np.array([estimate.last_utc_s])
     if abs(estimate.last_utc_s - base.elements.epoch_utc_s) > TRUST_DAYS * DAY_S:
@@ -86,10 +87,7 @@ def other_plane(estimate: OrbitEstimate, base: ElementRecord) -> str | None:
         estimate.sigmas_km(time_utc_s)[0, 2] / _radius_km(estimate)
     ):
         return None
-    return (
-        f"the passes fit an orbit whose plane is {angle_deg:.0f}° from that of the elements: another object. "
-        f"It is followed if it lasts {TRUST_DAYS:.0f} days"
-    )
+    return Finding("other-plane", angle_deg=angle_deg, trust_days=TRUST_DAYS)
 
 
 def moved_km(estimate: OrbitEstimate, base: ElementRecord) -> float:

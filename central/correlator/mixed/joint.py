@@ -15,7 +15,8 @@ from central.estimation.numerical.forces import model_error_km
 from central.estimation.numerical.start import orbit_from_elements
 from central.store.records import Details, Verdict
 from common.arrays import Bools, norm
-from common.errors import OrbeaconError, PropagationError
+from common.errors import OrbeaconError, PropagationError, finding_of
+from common.findings import Finding
 from common.observations.kinds import NEED_GPS_KINDS
 
 # Passes join the fit together where the orbit is known this well, so that it stays within linear reach.
@@ -28,10 +29,10 @@ class Trial:
     observations: Observations
     verdicts: dict[str, Verdict]
     estimate: OrbitEstimate | None = None
-    problem: str = ""
+    problem: Finding | None = None
     """Why there is no estimate."""
     electrons: dict[str, Details | None] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Finding] = field(default_factory=list)
 
     @property
     def used(self) -> Observations:
@@ -42,7 +43,8 @@ def fit_together(observations: Observations, knowledge: Knowledge, earlier: Orbi
     """The `earlier` estimate lends its drag and sunlight, and is the start if no kind gives one."""
     parts = _make_parts(observations, knowledge)
     fitted = [part for part in parts if part.points]
-    fit, problem = None, "; ".join(part.problem for part in parts if part.problem) or "no pass is usable"
+    problems = [part.problem for part in parts if part.problem] or [Finding("no-usable-pass")]
+    fit, problem = None, Finding("several", findings=problems) if problems[1:] else problems[0]
     try:
         # A kind that could not fix an orbit by itself gets another try only together with others.
         if len(fitted) == 1 and (fitted[0].alone or not fitted[0].start):
@@ -50,15 +52,13 @@ def fit_together(observations: Observations, knowledge: Knowledge, earlier: Orbi
         elif fitted and (start := _start(fitted, knowledge, earlier)):
             fit = _fit(start, fitted, earlier)
         if fit and not fit.solution.converged:
-            fit, problem = None, "the fit did not converge" if any(part.start for part in parts) else problem
+            fit, problem = None, Finding("not-converged") if any(part.start for part in parts) else problem
     except (PropagationError, np.linalg.LinAlgError) as error:
-        problem = f"no fit was possible: {error}" if any(part.start for part in parts) else problem
+        problem = Finding("no-fit", cause=finding_of(error)) if any(part.start for part in parts) else problem
     results = dict(zip(fitted, fit.solution.passes, strict=False)) if fit else {}
     old = knowledge.known.elements if knowledge.known else None
     verdicts = [
-        each
-        for part in parts
-        for each in part.verdicts(results.get(part), old, "there was no orbit to judge it by")
+        each for part in parts for each in part.verdicts(results.get(part), old, Finding("no-orbit-to-judge"))
     ]
     trial = Trial(
         observations,
@@ -90,7 +90,7 @@ def _make_parts(observations: Observations, knowledge: Knowledge) -> list[Part]:
         try:
             parts[kind] = PART_OF_KIND[kind](own, knowledge)
         except OrbeaconError as error:
-            parts[kind] = refused(own, str(error))
+            parts[kind] = refused(own, error.finding)
         knowledge = replace(knowledge, leader=knowledge.leader or parts[kind].start)
     return list(parts.values())
 

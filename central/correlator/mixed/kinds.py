@@ -22,6 +22,7 @@ from central.measurements.refracted_doppler import RefractedDopplerObservable
 from central.measurements.relay_range import RelayPass
 from central.store.records import Details, Observation
 from common.errors import OrbeaconError
+from common.findings import Finding
 from common.gnss.orbits import GnssOrbits
 from common.observations.angles import AngleTrack
 from common.observations.ranges import RelayRanges
@@ -47,20 +48,18 @@ def ranges_part(observations: Observations, knowledge: Knowledge) -> Part:
     passes = [RelayPass(_joined([each.measured for each in group]), group[0].site) for group in groups]
     guide = knowledge.leader or (knowledge.known.elements if knowledge.known else None)
     start = start_from_ranges(passes, knowledge.gps, guide)
-    rejected: dict[str, str] = {}
-    warnings = []
+    rejected: dict[str, Finding] = {}
+    warnings: list[Finding] = []
     electrons: dict[str, Details | None] = {}
     for number, (group, outcome) in enumerate(zip(groups, start.outcomes, strict=True)):
         ids = [each.id for each in group]
         if number not in start.used:
-            rejected |= dict.fromkeys(ids, outcome.rejection or "it is too short or too noisy")
+            rejected |= dict.fromkeys(ids, outcome.rejection or Finding("short-or-noisy"))
         electrons |= dict.fromkeys(ids) | {ids[0]: columns_of(outcome.content) if outcome.content else None}
-        warnings += [
-            f"{outcome.name}: {each}" for each in (outcome.screened.remarks if outcome.screened else ())
-        ]
+        warnings += map(outcome.named, outcome.screened.remarks if outcome.screened else ())
     observable = start.observable()
     points = Points(observable, [groups[number] for number in start.used], observable.pass_index, "m")
-    return Part(points, start.orbit, "", rejected, electrons, warnings)
+    return Part(points, start.orbit, None, rejected, electrons, warnings)
 
 
 def gnss_part(observations: Observations, knowledge: Knowledge) -> Part:
@@ -71,7 +70,7 @@ def gnss_part(observations: Observations, knowledge: Knowledge) -> Part:
         elements = knowledge.known.elements if knowledge.known else None
         return Part(points, start_from_pseudoranges(passes, knowledge.gps, elements))
     except OrbeaconError as error:
-        return Part(points, problem=str(error))
+        return Part(points, problem=error.finding)
 
 
 def angles_part(observations: Observations, knowledge: Knowledge) -> Part:
@@ -84,31 +83,31 @@ def angles_part(observations: Observations, knowledge: Knowledge) -> Part:
     except OrbeaconError as error:
         observable, groups = AngleObservable(passes), [[each] for each in observations]
         # Tracks too short by themselves can still add to another kind.
-        return Part(Points(observable, groups, observable.pass_index, "arcsec"), problem=str(error))
+        return Part(Points(observable, groups, observable.pass_index, "arcsec"), problem=error.finding)
     groups = [[observations[int(each.label)]] for each in alone.observable.passes]
     held = {group[0].id for group in groups}
     rejected = {
-        each.id: outcome.reason
+        each.id: outcome.rejection or Finding("no-usable-points")
         for each, outcome in zip(observations, alone.passes, strict=True)
         if each.id not in held
     }
     points = Points(
         alone.observable, groups, alone.observable.pass_index, "arcsec", alone.fit.solution.passes[0].used
     )
-    return Part(points, alone.fit.estimate.fitted, "", rejected, warnings=alone.warnings, alone=alone.fit)
+    return Part(points, alone.fit.estimate.fitted, None, rejected, warnings=alone.warnings, alone=alone.fit)
 
 
 def doppler_part(observations: Observations, knowledge: Knowledge) -> Part:
     """Curves correct elements and never find an orbit, so they need the ones in force or another kind's."""
     passes = [DopplerPass(each.curve, each.site) for each in observations]
-    start, problem, trusted = None, "", None
+    start, problem, trusted = None, None, None
     if knowledge.leader is not None:
         elements = best_tle(knowledge.leader, 0).elements
     elif knowledge.known is None:
-        return refused(observations, "Doppler curves need elements to start from")
+        return refused(observations, Finding("curves-need-elements"))
     else:
         correction = correct_elements(knowledge.known, passes)
-        elements, problem = correction.orbit.elements, "" if correction.published else correction.reason
+        elements, problem = correction.orbit.elements, None if correction.published else correction.reason
         if correction.published:
             start = orbit_from_elements(elements, passes[0].curve.start_utc_s, passes[-1].curve.end_utc_s)
             trusted = np.array([each.rejection is None for each in correction.passes])

@@ -13,11 +13,11 @@ from central.store.records import Details, Observation, Verdict
 from common.arrays import Bools, Floats, Ints, rms
 from common.elements import ElementSet
 from common.errors import PropagationError
+from common.findings import Finding
 from common.propagation import propagate_itrf
 
 _MOST_RESIDUALS = 200
 _LEAST_WEIGHT = 0.1
-_DISAGREES = "it does not agree with the other passes"
 
 Observations = list[Observation[Any]]
 
@@ -58,24 +58,24 @@ class Part:
     points: Points | None = None
     start: NumericalOrbit | None = None
     """An orbit that these observations gave by themselves."""
-    problem: str = ""
+    problem: Finding | None = None
     """Why they gave none."""
-    rejected: dict[str, str] = field(default_factory=dict)
+    rejected: dict[str, Finding] = field(default_factory=dict)
     """By id, why an observation never reached the fit."""
     electrons: dict[str, Details | None] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Finding] = field(default_factory=list)
     alone: NumericalFit | None = None
     """The kind's own fit, where that cannot be bettered without another kind."""
 
-    def verdicts(self, results: PassResults | None, old: ElementSet | None, otherwise: str) -> list[Verdict]:
+    def verdicts(
+        self, results: PassResults | None, old: ElementSet | None, otherwise: Finding
+    ) -> list[Verdict]:
         """With no results, those that reached the fit are rejected for the reason `otherwise`."""
-        verdicts = [Verdict(own_id, False, reason) for own_id, reason in self.rejected.items()]
+        verdicts = [Verdict.of(own_id, reason) for own_id, reason in self.rejected.items()]
         if (points := self.points) is None:
             return verdicts
         if results is None:
-            return verdicts + [
-                Verdict(each.id, False, otherwise) for group in points.groups for each in group
-            ]
+            return verdicts + [Verdict.of(each.id, otherwise) for group in points.groups for each in group]
         time_utc_s, used = points.time_utc_s, results.used[points.observable.pass_index]
         stages = {"": results.residuals}
         if old and (before := points.residuals_before(old, results)) is not None:
@@ -85,16 +85,16 @@ class Part:
             rows = np.flatnonzero(points.group_of_point == number)
             is_used = bool(len(rows) and used[rows].mean() >= 0.5)
             rows = rows[used[rows] & is_tame[rows]] if is_used else rows
-            reason = "" if is_used else _DISAGREES if len(rows) else "none of its points can be used"
+            reason = None if is_used else Finding("outlying-pass" if len(rows) else "no-usable-points")
             own = {stage: residuals[rows] for stage, residuals in stages.items()}
             for each in group:
                 elapsed_s = time_utc_s[rows] - each.measured.start_utc_s
                 details = _details(elapsed_s, own, points.unit) if len(rows) else {}
-                verdicts.append(Verdict(each.id, is_used, reason, details))
+                verdicts.append(Verdict.of(each.id, reason, details))
         return verdicts
 
 
-def refused(observations: Observations, reason: str) -> Part:
+def refused(observations: Observations, reason: Finding) -> Part:
     return Part(problem=reason, rejected={each.id: reason for each in observations})
 
 

@@ -47,7 +47,7 @@ class Crew:
         try:
             answer: tuple[Outcome | Failure, list[str]] = pickle.loads(self._answer(job))
         except WorkerError as error:
-            return Failure(str(error))
+            return Failure(error.finding)
         result, warnings = answer
         with self._lock:
             for warning in warnings:

@@ -12,6 +12,7 @@ from multiprocessing.connection import Pipe
 
 from central.correlator.workers.release import ROOT
 from common.errors import OrbeaconError
+from common.findings import Finding
 from common.runtime.daemons import module_command, tethered_group
 
 LONGEST_FIT_S = 1800.0
@@ -59,7 +60,7 @@ class _Worker:
         except (EOFError, OSError):
             self.end()
             if is_late.is_set():
-                raise WorkerError(f"its fit did not end in {limit_s:.0f} s") from None
+                raise WorkerError(Finding("fit-timed-out", limit_s=limit_s)) from None
             return None
         finally:
             timer.cancel()
@@ -86,7 +87,7 @@ class Pool:
                 return answer
         code = worker.process.returncode
         cause = signal.strsignal(-code) if code < 0 else f"exit code {code}"
-        raise WorkerError(f"two workers died on its fit ({cause})")
+        raise WorkerError(Finding("workers-died", cause=cause))
 
     def close(self) -> None:
         """Fits under way are killed, and their calls raise."""

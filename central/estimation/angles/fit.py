@@ -21,6 +21,7 @@ from common.arrays import Bools, Floats, norm
 from common.constants import DAY_S
 from common.elements import ElementSet
 from common.errors import InputError, OrbeaconError, PropagationError
+from common.findings import Finding
 
 __all__ = ["MAX_ARC_DAYS", "MAX_PASSES", "AngleFit", "PassOutcome", "ShortArcError", "fit_angles"]
 
@@ -45,12 +46,11 @@ class PassOutcome:
         return bool(self.good.any())
 
     @property
-    def reason(self) -> str:
-        miss_deg = np.median(norm(self.residuals_arcsec)) / 3600
+    def rejection(self) -> Finding | None:
         return (
-            ""
+            None
             if self.used
-            else f"it lies {miss_deg:.2g}° from the orbit: another object, or a wrong time or site"
+            else Finding("track-aside", miss_deg=np.median(norm(self.residuals_arcsec)) / 3600)
         )
 
 
@@ -60,7 +60,7 @@ class AngleFit:
     observable: AngleObservable
     """The good points of the passes in use, with the noise and the doubts that were learned."""
     passes: list[PassOutcome]
-    warnings: list[str]
+    warnings: list[Finding]
     used_elements: bool
     variational: VariationalSolution | None = None
     """If asked for. `fit.estimate` is then its orbit, while `fit.solution` stays that of least squares."""
@@ -96,9 +96,7 @@ def fit_angles(
         and (doubt := np.abs(refined.fit.solution.passes[1].residuals).max()) > _WRONG_SIGMAS
     ):
         # Elements that are far off in one way cannot be trusted in the others.
-        warnings.append(
-            f"the elements are {doubt:.0f} times worse than their age suggests, and count for less"
-        )
+        warnings.append(Finding("elements-poor", ratio=doubt))
         others = [CatalogueObservable(elements, max(each.track.end_utc_s for each in passes), doubt)]
         (refined,) = _refine_each(firsts, passes, others, bias_arcsec)
     observables = [refined.observable, *others]
@@ -132,7 +130,7 @@ def fit_angles(
 
 def _start(
     passes: Sequence[AnglePass], elements: ElementSet | None
-) -> tuple[list[FirstOrbit], list[Observable], list[str]]:
+) -> tuple[list[FirstOrbit], list[Observable], list[Finding]]:
     """First orbits, the elements as measurements if they are of use, and a warning if they are not."""
     guided, others = list[FirstOrbit](), list[Observable]()
     if elements is not None:
@@ -152,16 +150,12 @@ def _start(
     if not blind:
         raise verdict.no_orbit(
             passes,
-            "no orbit round the Earth passes through them"
+            Finding("no-orbit-through")
             if points >= _LEAST_POINTS
-            else f"at least {_LEAST_POINTS} points are needed",
+            else Finding("too-few-points", least_points=_LEAST_POINTS),
             elements is not None,
         )
-    return (
-        blind,
-        [],
-        [] if elements is None else ["the elements do not match these angles, and were not used"],
-    )
+    return blind, [], [] if elements is None else [Finding("elements-unused")]
 
 
 def _refine_each(
@@ -177,17 +171,17 @@ def _refine_each(
     if not found and firsts[0].explained_share < 0.5:
         raise verdict.no_fit()
     if not found:
-        raise verdict.no_orbit(passes, "the orbit that fits best would meet the atmosphere", bool(others))
+        raise verdict.no_orbit(passes, Finding("meets-atmosphere"), bool(others))
     return found
 
 
 def _solve_again(
-    fit: NumericalFit, observables: Sequence[Observable], start: NumericalOrbit, warnings: list[str]
+    fit: NumericalFit, observables: Sequence[Observable], start: NumericalOrbit, warnings: list[Finding]
 ) -> VariationalSolution:
     for each in (start, fit.solution.orbit):
         with suppress(PropagationError, np.linalg.LinAlgError):
             if (found := check_solution(fit.solution, observables, each)).converged:
                 if each is not start:
-                    warnings.append("the variational method had to start from the least-squares orbit")
+                    warnings.append(Finding("variational-restarted"))
                 return found
     raise OrbeaconError("the variational method did not converge; least squares does, so use that")

@@ -15,6 +15,7 @@ from common.arrays import Floats, norm
 from common.constants import DAY_S, EARTH_RADIUS_KM
 from common.elements import ElementSet
 from common.errors import OrbeaconError
+from common.findings import Finding
 from common.frames import orbit_axes
 from common.observations.angles import AZEL, RADEC
 from common.propagation import propagate_teme
@@ -29,26 +30,22 @@ _FEW_POINTS = 8
 # No working instrument is this far off: an antenna's pointing, a picture among the stars, and a clock.
 _ODD_BIAS_ARCSEC, _ODD_CLOCK_S = {AZEL: 1800.0, RADEC: 200.0}, 3.0
 _NO_REFRACTION_SHARE = -0.6
-_CHECKS = "check that longitudes are east, times are UTC, angles are in degrees, and all are of one object"
 
 
 class ShortArcError(OrbeaconError):
     """The angles allow very different orbits."""
 
 
-def no_orbit(passes: Sequence[AnglePass], cause: str, had_elements: bool) -> ShortArcError:
+def no_orbit(passes: Sequence[AnglePass], cause: Finding, had_elements: bool) -> ShortArcError:
     points = sum(len(each.track) for each in passes)
     span_s = max(each.track.end_utc_s for each in passes) - min(each.track.start_utc_s for each in passes)
-    span = f"{span_s:.0f} s" if span_s < 1000 else f"{span_s / 3600:.1f} h"
-    advice = "check the elements, the site and the times" if had_elements else "give elements to start from"
-    return ShortArcError(
-        f"the arc is too short to fix an orbit ({points} point(s) over {span}): {cause}; "
-        f"add another pass, or {advice}"
-    )
+    span = Finding("seconds", seconds=span_s) if span_s < 1000 else Finding("hours", hours=span_s / 3600)
+    advice = Finding("check-elements" if had_elements else "give-elements")
+    return ShortArcError(Finding("arc-short", points=points, span=span, cause=cause, advice=advice))
 
 
 def no_fit() -> OrbeaconError:
-    return OrbeaconError(f"no orbit round the Earth fits these angles; {_CHECKS}")
+    return OrbeaconError(Finding("angles-fit-nothing"))
 
 
 def resembles(first: FirstOrbit, elements: ElementSet) -> bool:
@@ -62,7 +59,7 @@ def resembles(first: FirstOrbit, elements: ElementSet) -> bool:
     )
 
 
-def choose(rivals: Sequence[Refined], passes: Sequence[AnglePass], warnings: list[str]) -> Refined:
+def choose(rivals: Sequence[Refined], passes: Sequence[AnglePass], warnings: list[Finding]) -> Refined:
     """The one that fits best, if the angles tell it from the next. A narrow win adds a warning."""
     if len(rivals) == 1:
         return rivals[0]
@@ -76,13 +73,13 @@ def choose(rivals: Sequence[Refined], passes: Sequence[AnglePass], warnings: lis
     )
     for other in rest:
         if abs(revolutions[other] - revolutions[best]) > 0.3:
-            both = f"periods of {periods_s[best] / 60:.1f} and {periods_s[other] / 60:.1f} min"
+            period_min, rival_min = periods_s[best] / 60, periods_s[other] / 60
             if squares[other] - squares[best] < _RULED_OUT:
-                raise no_orbit(passes, f"{both} fit equally well", False)
-            if squares[other] - squares[best] < _FORGOTTEN:
-                warnings.append(
-                    f"{both} fit nearly as well, and the first was taken; another pass would settle it"
+                raise no_orbit(
+                    passes, Finding("periods-tie", period_min=period_min, rival_min=rival_min), False
                 )
+            if squares[other] - squares[best] < _FORGOTTEN:
+                warnings.append(Finding("rival-period", period_min=period_min, rival_min=rival_min))
             break
     return rivals[int(best)]
 
@@ -93,36 +90,34 @@ def check(fit: NumericalFit, refined: Refined, passes: Sequence[AnglePass], had_
         raise no_fit()
     shape = Shape.of(fit.solution.orbit.state_gcrf)
     if (share := _period_share(fit)) > _VAGUE_PERIOD_SHARE:
-        cause = f"the period would be {shape.period_s / 60:.0f} ± {share * shape.period_s / 60:.0f} min"
+        cause = Finding("period-vague", period_min=shape.period_s / 60, sigma_min=share * shape.period_s / 60)
     elif position_sigma_km(fit) > _VAGUE_POSITION_SHARE * norm(fit.solution.orbit.state_gcrf[:3]):
-        cause = f"the position would be uncertain by {position_sigma_km(fit):.0f} km"
+        cause = Finding("position-vague", sigma_km=position_sigma_km(fit))
     elif not fit.solution.converged:
         is_low = shape.perigee_radius_km < EARTH_RADIUS_KM + 150
-        cause = "the orbit that fits best would meet the atmosphere" if is_low else "the fit does not settle"
+        cause = Finding("meets-atmosphere" if is_low else "does-not-settle")
     else:
         return
     raise no_orbit(passes, cause, had_elements)
 
 
-def cautions(fit: NumericalFit, observable: AngleObservable, had_elements: bool) -> list[str]:
+def cautions(fit: NumericalFit, observable: AngleObservable, had_elements: bool) -> list[Finding]:
     shape = Shape.of(fit.solution.orbit.state_gcrf)
     drift_km_day = _period_share(fit) * 2 * np.pi * shape.semi_major_axis_km * DAY_S / shape.period_s
     found = []
     if drift_km_day > _WEAK_DRIFT_KM_DAY:
-        found.append(
-            f"the arc is short: the orbit's error grows by {drift_km_day:.0f} km a day, so add another pass"
-        )
+        found.append(Finding("arc-weak", growth_km_day=drift_km_day))
     for each, effects in zip(observable.passes, np.abs(fit.solution.passes[0].effects), strict=True):
         if (
             effects[CLOCK] > _ODD_CLOCK_S
             or effects[[BIAS_1, BIAS_2]].max() > _ODD_BIAS_ARCSEC[each.track.kind]
         ):
-            found.append(f"{each.site.name} fits only with very large biases; {_CHECKS}")
+            found.append(Finding("large-biases", site=each.site.name))
             break
     if np.median(fit.solution.passes[0].effects[:, REFRACTION]) < _NO_REFRACTION_SHARE:
-        found.append("the elevations seem to have no refraction in them; if so, use --no-refraction")
+        found.append(Finding("no-refraction"))
     if (good_points := len(observable.observed) // 2) < _FEW_POINTS and not had_elements:
-        found.append(f"{good_points} points barely test the orbit, so its uncertainty is rough")
+        found.append(Finding("few-angles", points=good_points))
     return found
 
 

@@ -23,6 +23,7 @@ from central.estimation.doppler.screening import ScreenedPass, Screening, screen
 from central.estimation.uncertainty import KnownOrbit, distance_km, expected_error_km
 from central.measurements.doppler import DopplerPass
 from common.errors import PropagationError
+from common.findings import Finding
 from common.timescales import format_time
 
 _NOTABLE_SIGMAS = 4.0
@@ -31,11 +32,11 @@ _NOTABLE_SIGMAS = 4.0
 @dataclass(frozen=True, eq=False)
 class Correction:
     published: bool
-    reason: str
+    reason: Finding
     orbit: KnownOrbit
     """The orbit to use from now on: the new one if published, else the old."""
     passes: list[PassOutcome]
-    warnings: list[str]
+    warnings: list[Finding]
     fit: ArcFit | None
     """What was fitted, published or not."""
     doubt_km: float = 0.0
@@ -53,7 +54,7 @@ class Correction:
 
 def correct_elements(known: KnownOrbit, passes: Sequence[DopplerPass]) -> Correction:
     """Fit the passes, starting from the known orbit, and judge the result."""
-    rejected: dict[int, str] = {}
+    rejected: dict[int, Finding] = {}
     dissents: list[Dissent] = []
     try:
         screening = screen(known.elements, passes)
@@ -65,22 +66,23 @@ def correct_elements(known: KnownOrbit, passes: Sequence[DopplerPass]) -> Correc
             rejected = screening.rejected
             fit, objection = _best_fit(known, passes, screening)
     except PropagationError as error:
-        fit, objection = None, f"no fit was possible: {error}"
-        rejected = dict.fromkeys(range(len(passes)), "the orbit cannot be computed") | rejected
+        fit, objection = None, Finding("no-fit", cause=error.finding)
+        rejected = dict.fromkeys(range(len(passes)), Finding("orbit-not-computable")) | rejected
     if fit is not None and fit.manoeuvre is not None:
-        rejected |= dict.fromkeys(_before(passes, fit.manoeuvre), "it comes before the manoeuvre")
+        rejected |= dict.fromkeys(_before(passes, fit.manoeuvre), Finding("before-manoeuvre"))
     outcomes = pass_outcomes(passes, rejected, known.elements, fit, trusted=objection is None)
     earlier = _before(passes, fit.manoeuvre if fit else None)
     current = [outcome for number, outcome in enumerate(outcomes) if number not in earlier]
     if fit is None or objection is not None:
         doubt_km = _doubt_km(known, fit) if fit else 0.0
+        assert objection is not None
         return Correction(
-            False, objection or "", known, outcomes, station_warnings(current, None, dissents), fit, doubt_km
+            False, objection, known, outcomes, station_warnings(current, None, dissents), fit, doubt_km
         )
     warnings = station_warnings(current, fit, dissents)
     drift_km = possible_drift_km(fit.leads, fit.trend, fit.solution.passes[0].used, known.elements)
     if drift_km > _NOTABLE_SIGMAS * expected_error_km(fit.orbit, fit.leads.epoch_utc_s, fit.drag_scale):
-        warnings.append("the last passes drift away from the orbit: a manoeuvre may have begun")
+        warnings.append(Finding("drifting"))
     else:
         drift_km = 0.0
     return Correction(True, _describe(fit, known, current), fit.orbit, outcomes, warnings, fit, drift_km)
@@ -88,12 +90,14 @@ def correct_elements(known: KnownOrbit, passes: Sequence[DopplerPass]) -> Correc
 
 def _best_fit(
     known: KnownOrbit, passes: Sequence[DopplerPass], screening: Screening
-) -> tuple[ArcFit | None, str | None]:
+) -> tuple[ArcFit | None, Finding | None]:
     if not (screened := screening.passes):
-        causes = Counter(screening.rejected.values()).most_common(1)
-        return None, "no pass is usable" + "".join(f" (the commonest cause: {cause})" for cause, _ in causes)
+        if not (causes := list(screening.rejected.values())):
+            return None, Finding("no-usable-pass")
+        counts = Counter(cause.code for cause in causes)
+        return None, Finding("all-passes-rejected", cause=max(causes, key=lambda cause: counts[cause.code]))
 
-    def attempt(manoeuvre: Manoeuvre | None) -> tuple[ArcFit, str | None]:
+    def attempt(manoeuvre: Manoeuvre | None) -> tuple[ArcFit, Finding | None]:
         earlier = _before(passes, manoeuvre)
         fit = fit_arc(
             known, [each for each in screened if each.number not in earlier] or screened[-1:], manoeuvre
@@ -103,11 +107,8 @@ def _best_fit(
 
     if manoeuvre := _burn_along_track(known, screened):
         fit, objection = attempt(manoeuvre)
-        return (
-            fit,
-            objection
-            and f"a manoeuvre is suspected near {format_time(manoeuvre.time_utc_s)}, but {objection}",
-        )
+        time = format_time(manoeuvre.time_utc_s)
+        return fit, objection and Finding("manoeuvre-unfitted", time=time, objection=objection)
     fit, objection = attempt(None)
     if objection and (manoeuvre := _sideways_burn(fit)):
         after_burn, its_objection = attempt(manoeuvre)
@@ -147,7 +148,7 @@ def _clock_taken_for_burn(known: KnownOrbit, fit: ArcFit, screening: Screening) 
 
 def _without(screening: Screening, dissent: Dissent) -> Screening:
     left_out = {
-        each.number: f"the other stations outvote this one; {dissent.cause.partition(';')[0]}"
+        each.number: Finding("outvoted", cause=dissent.warning.values["cause"])
         for each in screening.passes
         if each.track.source.site.name == dissent.station
         and each.track.source.middle_utc_s < dissent.until_utc_s
@@ -184,19 +185,21 @@ def _doubt_km(known: KnownOrbit, fit: ArcFit) -> float:
     )
 
 
-def _describe(fit: ArcFit, known: KnownOrbit, outcomes: Sequence[PassOutcome]) -> str:
+def _describe(fit: ArcFit, known: KnownOrbit, outcomes: Sequence[PassOutcome]) -> Finding:
     used = sum(outcome.rejection is None for outcome in outcomes)
     before_hz, after_hz = overall_rms_hz(outcomes) or (math.nan, math.nan)
     moved_km = distance_km(known.elements, fit.orbit.elements, fit.orbit.elements.epoch_utc_s)
-    text = (
-        f"{used} of {len(outcomes)} passes over {-fit.leads.days[0]:.1f} days "
-        f"fit to {after_hz:.3g} Hz RMS, from {before_hz:.2f}; the orbit moved {moved_km:.1f} km"
+    fitted = Finding(
+        "corrected",
+        used=used,
+        passes=len(outcomes),
+        days=-fit.leads.days[0],
+        postfit_hz=after_hz,
+        prefit_hz=before_hz,
+        moved_km=moved_km,
     )
     if (burn := fit.manoeuvre) is None:
-        return text
-    size = (
-        "across the track, or a sudden change of drag"
-        if burn.along_track_m_s is None
-        else f"{burn.along_track_m_s:+.3f} m/s along the track"
-    )
-    return f"manoeuvre near {format_time(burn.time_utc_s)}, {size}; since then {text}"
+        return fitted
+    along_m_s = burn.along_track_m_s
+    size = Finding("burn-across") if along_m_s is None else Finding("burn-along", along_m_s=along_m_s)
+    return Finding("manoeuvre", time=format_time(burn.time_utc_s), size=size, fit=fitted)

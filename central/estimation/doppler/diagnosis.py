@@ -9,6 +9,7 @@ from central.estimation.doppler.search import CLOSE_MISMATCH, Matcher, in_view, 
 from central.measurements.doppler import DopplerPass
 from common.elements import ElementSet
 from common.errors import PropagationError
+from common.findings import Finding
 from common.observations.doppler import DopplerCurve
 from common.propagation import propagate_itrf
 from common.sites import Site
@@ -18,7 +19,7 @@ _ZONES_S = 900.0 * np.array([quarter for quarter in range(-48, 57) if quarter])
 _LEAST_POINTS = 8
 
 
-def likely_mistake(elements: ElementSet, source: DopplerPass, slack_s: float) -> str | None:
+def likely_mistake(elements: ElementSet, source: DopplerPass, slack_s: float) -> Finding | None:
     """Undo each usual mistake and see if the curve then fits, with the orbit up to `slack_s` off."""
     if len(source.curve) < _LEAST_POINTS:
         return None
@@ -31,27 +32,23 @@ def likely_mistake(elements: ElementSet, source: DopplerPass, slack_s: float) ->
         ]
     except PropagationError:
         return None
-    mismatch, mistake = min(trials)
+    mismatch, mistake = min(trials, key=lambda trial: trial[0])
     return mistake if mismatch < min(CLOSE_MISMATCH, as_given / 3) else None
 
 
 def _mendings(
     elements: ElementSet, curve: DopplerCurve, site: Site
-) -> Iterator[tuple[str, DopplerCurve, Site]]:
+) -> Iterator[tuple[Finding, DopplerCurve, Site]]:
     west_deg = -site.longitude_deg % 360
-    yield (
-        "the station's longitude has the wrong sign (east is positive)",
-        curve,
-        replace(site, longitude_deg=west_deg),
-    )
-    yield "the station's latitude has the wrong sign", curve, replace(site, latitude_deg=-site.latitude_deg)
+    yield Finding("longitude-sign"), curve, replace(site, longitude_deg=west_deg)
+    yield Finding("latitude-sign"), curve, replace(site, latitude_deg=-site.latitude_deg)
     if abs(site.longitude_deg) <= 90:
         swapped = replace(site, latitude_deg=site.longitude_deg, longitude_deg=site.latitude_deg)
-        yield "the station's latitude and longitude are swapped", curve, swapped
+        yield Finding("coordinates-swapped"), curve, swapped
     mirrored = replace(
         curve, frequency_hz=curve.frequency_hz.max() + curve.frequency_hz.min() - curve.frequency_hz
     )
-    yield "the spectrum is mirrored (I and Q swapped)", mirrored, site
+    yield Finding("spectrum-mirrored"), mirrored, site
     seen = in_view(
         propagate_itrf(elements, thin(curve, 5).time_utc_s - _ZONES_S[:, None]),
         site.position_itrf_km,
@@ -60,8 +57,4 @@ def _mendings(
     for zone_s in _ZONES_S[seen]:
         hours, minutes = divmod(round(abs(zone_s) / 60), 60)
         zone = f"UTC{'+' if zone_s > 0 else '-'}{hours:02d}:{minutes:02d}"
-        yield (
-            f"the station's clock is in local time ({zone})",
-            replace(curve, time_utc_s=curve.time_utc_s - zone_s),
-            site,
-        )
+        yield Finding("local-time", zone=zone), replace(curve, time_utc_s=curve.time_utc_s - zone_s), site

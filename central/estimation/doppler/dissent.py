@@ -19,6 +19,7 @@ from central.measurements.doppler import CLOCK, DRIFT, OFFSET, DopplerObservable
 from central.measurements.robust import MAD_TO_SIGMA, WILD_SIGMAS
 from common.arrays import Bools, Floats, Ints, rms
 from common.constants import DAY_S
+from common.findings import Finding
 
 _LEAST_STATIONS, _LEAST_REVOLUTIONS = 3, 3
 # A fault may be new, so the newest passes are also judged by themselves.
@@ -35,7 +36,8 @@ _FREE_ASIDE_KM = 100.0
 @dataclass(frozen=True)
 class Dissent:
     station: str
-    cause: str
+    warning: Finding
+    """Its `cause` is what the station is outvoted on."""
     until_utc_s: float
     """Finite if its newest passes agree again."""
 
@@ -111,13 +113,13 @@ def clock_dissent(misses: Misses) -> Dissent | None:
     is_mended = now_s is not None and abs(now_s) < abs(late_s) / 4
     return Dissent(
         misses.names[station],
-        f"{clock_error_text(late_s)}; check its clock and coordinates",
+        Finding("outvoted-on-timing", misses.names[station], cause=clock_error(late_s)),
         misses.leads.epoch_utc_s - _WINDOWS_DAYS[0] * DAY_S if is_mended else math.inf,
     )
 
 
-def clock_error_text(late_s: float) -> str:
-    return f"its clock is {abs(late_s):.2f} s {'fast' if late_s > 0 else 'slow'}"
+def clock_error(late_s: float) -> Finding:
+    return Finding("clock-fast" if late_s > 0 else "clock-slow", error_s=abs(late_s))
 
 
 def aside_suspects(misses: Misses) -> Iterator[str]:
@@ -141,8 +143,8 @@ def aside_dissent(misses: Misses, name: str) -> Dissent | None:
         asides_km = _asides_km(misses, days)
         own_km = asides_km.pop(station, 0.0)
         if own_km > max(_ASIDE_RATIO * max([usual_km, *asides_km.values()]), _ASIDE_FLOORS * misses.floor_km):
-            cause = f"its passes lie {own_km:.1f} km aside; check its coordinates, sample rate and target"
-            return Dissent(name, cause, math.inf)
+            cause = Finding("passes-aside", aside_km=own_km)
+            return Dissent(name, Finding("outvoted-on-place", name, cause=cause), math.inf)
     return None
 
 

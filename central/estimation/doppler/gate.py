@@ -6,6 +6,7 @@ from central.estimation.doppler.arc_fit import ArcFit
 from central.estimation.uncertainty import KnownOrbit, distance_km, expected_error_km
 from common.arrays import Bools
 from common.constants import DAY_S
+from common.findings import Finding
 from common.timescales import format_time
 
 LEAST_PASSES = 3
@@ -18,23 +19,21 @@ _JUMP_S = 5.0
 _MANOEUVRE_SIGMAS = 5.0
 
 
-def objection(fit: ArcFit, known: KnownOrbit, passes_by_station: dict[str, int]) -> str | None:
+def objection(fit: ArcFit, known: KnownOrbit, passes_by_station: dict[str, int]) -> Finding | None:
     """Why the fit must not replace the known orbit, or None. The counts include passes screened out."""
     used = fit.solution.passes[0].used
     if shortage := too_few(int(used.sum()), len(set(fit.leads.revolution[used]))):
         return shortage
     if not fit.solution.converged:
-        return "the fit did not converge"
+        return Finding("not-converged")
     # A station with nothing right is a broken station, and says nothing about the orbit.
     offered = sum(passes_by_station[name] for name in _working_stations(fit))
     if used.sum() <= offered / 2:
-        return f"only {used.sum()} of {offered} passes agree on one orbit"
+        return Finding("passes-disagree", used=used.sum(), passes=offered)
     if (newest := newest_rejected(fit)).sum() >= 2:
         since_utc_s = fit.passes[int(newest.argmax())].track.source.curve.start_utc_s
-        return (
-            f"the last {newest.sum()} passes, since {format_time(since_utc_s)}, disagree with those before: "
-            "a manoeuvre, another object, or a fault of clock or transmitter. More passes will tell"
-        )
+        evidence = Finding("last-passes-disagree", passes=newest.sum(), since=format_time(since_utc_s))
+        return Finding("curves-undecided", evidence=evidence)
     if jump := _jump(fit, known):
         return jump
     epoch_utc_s = fit.orbit.elements.epoch_utc_s
@@ -43,16 +42,19 @@ def objection(fit: ArcFit, known: KnownOrbit, passes_by_station: dict[str, int])
         expected_error_km(known, epoch_utc_s), distance_km(known.elements, fit.orbit.elements, epoch_utc_s)
     )
     if sigma_km > max(_USEFUL_SIGMA_KM, old_km / 2):
-        return f"the passes fix the orbit only to {sigma_km:.0f} km, which is no clear gain on the old one"
+        return Finding("no-gain", sigma_km=sigma_km)
     return None
 
 
-def too_few(passes: int, revolutions: int) -> str | None:
+def too_few(passes: int, revolutions: int) -> Finding | None:
     if passes >= LEAST_PASSES and revolutions >= LEAST_REVOLUTIONS:
         return None
-    return (
-        f"too little data: {passes} usable pass{'es' * (passes != 1)} on {revolutions} "
-        f"revolution{'s' * (revolutions != 1)}, and it takes {LEAST_PASSES} on {LEAST_REVOLUTIONS}"
+    return Finding(
+        "too-few-passes",
+        passes=passes,
+        revolutions=revolutions,
+        least_passes=LEAST_PASSES,
+        least_revolutions=LEAST_REVOLUTIONS,
     )
 
 
@@ -69,7 +71,7 @@ def _working_stations(fit: ArcFit) -> set[str]:
     return {each.track.source.site.name for each, in_use in zip(fit.passes, used, strict=True) if in_use}
 
 
-def _jump(fit: ArcFit, known: KnownOrbit) -> str | None:
+def _jump(fit: ArcFit, known: KnownOrbit) -> Finding | None:
     """A satellite drifts away from a good orbit. It does not turn up elsewhere on it."""
     age_days = (fit.leads.epoch_utc_s - known.elements.epoch_utc_s) / DAY_S
     if known.covariance is None or age_days > _TRUST_DAYS:
@@ -84,7 +86,4 @@ def _jump(fit: ArcFit, known: KnownOrbit) -> str | None:
     if not jumped:
         return None
     jump_km = distance_km(known.elements, fit.orbit.elements, fit.leads.epoch_utc_s)
-    return (
-        f"the passes fit an orbit {jump_km:.0f} km away that no drift or burn leads to: another object, or a "
-        f"fault of all the clocks. It is followed if it lasts {_TRUST_DAYS:.0f} days"
-    )
+    return Finding("orbit-jumped", apart_km=jump_km, trust_days=_TRUST_DAYS)

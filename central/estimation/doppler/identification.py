@@ -17,6 +17,7 @@ from common.constants import DAY_S
 from common.doppler import doppler_factor
 from common.elements import ElementSet
 from common.errors import InputError, PropagationError
+from common.findings import Finding
 from common.frames import rotate, rotation_teme_to_itrf, state_inertial_to_itrf
 from common.propagation import propagate_teme
 
@@ -55,6 +56,12 @@ class Identification:
     """Those above the horizon for most of the passes, the best first."""
     ambiguous: bool
     reason: str
+    finding: Finding | None = None
+    """The reason as data."""
+
+
+def _conclude(candidates: list[Candidate], finding: Finding) -> Identification:
+    return Identification(candidates, finding.code != "identified", str(finding), finding)
 
 
 class _Glance:
@@ -105,9 +112,7 @@ def identify(sets: Iterable[ElementSet], passes: Sequence[DopplerPass]) -> Ident
         if passes[0].middle_utc_s - _OLDEST_S < elements.epoch_utc_s < passes[-1].middle_utc_s + _OLDEST_S:
             by_object[elements.satellite].append(elements)
     if not by_object:
-        return Identification(
-            [], True, f"no elements are from within {_OLDEST_S / DAY_S:.0f} days of the passes"
-        )
+        return _conclude([], Finding("no-recent-candidate", days=_OLDEST_S / DAY_S))
     glance, looks = _Glance(passes), [_Look(each) for each in passes]
     carriers_hz = {}
     for number, own in by_object.items():
@@ -115,7 +120,7 @@ def identify(sets: Iterable[ElementSet], passes: Sequence[DopplerPass]) -> Ident
             if glance.mostly_sees(own):
                 carriers_hz[number] = [look.carriers_hz(own) for look in looks]
     if not carriers_hz:
-        return Identification([], True, f"none of the {len(by_object)} objects was above the horizon")
+        return _conclude([], Finding("no-candidate-in-view", objects=len(by_object)))
 
     # Wild points are judged once, so that every candidate answers for the same points.
     closest = min(carriers_hz.values(), key=lambda each: sum(float(robust_scatter(own)) for own in each))
@@ -139,13 +144,15 @@ def identify(sets: Iterable[ElementSet], passes: Sequence[DopplerPass]) -> Ident
         for number in ranked
     ]
     if not fits:
-        return Identification(
-            candidates, True, "no candidate fits; the object may be missing, or its elements stale"
+        return _conclude(candidates, Finding("no-candidate-fits"))
+    best, rivals = ranked[0], [number for number in ranked[1:] if number in plausible]
+    if len(rivals) > 8:
+        return _conclude(
+            candidates, Finding("many-rivals", satellite=best, rivals=rivals[:8], more=len(rivals) - 8)
         )
-    if rivals := [str(number) for number in ranked[1:] if number in plausible]:
-        listed = ", ".join(rivals[:8]) + (f" and {len(rivals) - 8} more" if len(rivals) > 8 else "")
-        return Identification(candidates, True, f"the curves cannot tell {ranked[0]} from {listed}")
-    return Identification(candidates, False, f"{ranked[0]} fits clearly best")
+    if rivals:
+        return _conclude(candidates, Finding("rivals", satellite=best, rivals=rivals))
+    return _conclude(candidates, Finding("identified", satellite=best))
 
 
 def _nearest(sets: Sequence[ElementSet], time_utc_s: float) -> ElementSet:

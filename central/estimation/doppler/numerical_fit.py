@@ -15,6 +15,7 @@ from central.measurements.refracted_doppler import RefractedDopplerObservable
 from common.arrays import norm, rms
 from common.constants import DAY_S, EARTH_RADIUS_KM
 from common.errors import PropagationError
+from common.findings import Finding
 from common.propagation import propagate_itrf
 
 # The two models see the same passes, so they must agree to within this many of their joint sigmas.
@@ -30,7 +31,7 @@ _HIGH_KM, _DEGREE_WHEN_HIGH = 800.0, 40
 class NumericalCorrection:
     estimate: OrbitEstimate | None
     """None if the fit cannot be trusted."""
-    objection: str | None
+    objection: Finding | None
     passes: list[PassOutcome]
 
 
@@ -41,7 +42,7 @@ def fit_numerical(correction: Correction, earlier: OrbitEstimate | None = None) 
     try:
         return _refine(correction, correction.fit, earlier)
     except PropagationError as error:
-        return NumericalCorrection(None, f"no numerical fit was possible: {error}", correction.passes)
+        return NumericalCorrection(None, Finding("no-numerical-fit", cause=error.finding), correction.passes)
 
 
 def _refine(correction: Correction, arc: ArcFit, earlier: OrbitEstimate | None) -> NumericalCorrection:
@@ -63,13 +64,13 @@ def _refine(correction: Correction, arc: ArcFit, earlier: OrbitEstimate | None) 
         assert old.solution is not None
         residuals_hz = results.residuals[observable.pass_index == place]
         solved = solved_pass(screened, old.solution.before_hz, residuals_hz, results.effects[place])
-        rejection = None if results.used[place] else "it fits the TLE, but not the numerical orbit"
+        rejection = None if results.used[place] else Finding("fits-tle-only")
         outcomes[screened.number] = PassOutcome(old.source, rejection, solved)
 
     if not fit.solution.converged:
-        return NumericalCorrection(None, "the numerical fit did not converge", outcomes)
+        return NumericalCorrection(None, Finding("numerical-not-converged"), outcomes)
     if results.used.mean() < _LEAST_SHARE_USED or not results.used[-3:].any():
-        objection = f"only {results.used.sum()} of {len(tracks)} passes agree on one numerical orbit"
+        objection = Finding("numerical-passes-disagree", used=results.used.sum(), passes=len(tracks))
         return NumericalCorrection(None, objection, outcomes)
     best_clock_s = float(arc.leads.clock_sigma_s[chosen][results.used].min())
     estimate = fit.estimate.with_common_clock(COMMON_CLOCK_SHARE * best_clock_s)
@@ -77,14 +78,14 @@ def _refine(correction: Correction, arc: ArcFit, earlier: OrbitEstimate | None) 
     return NumericalCorrection(None if objection_or_none else estimate, objection_or_none, outcomes)
 
 
-def _disagreement(estimate: OrbitEstimate, correction: Correction) -> str | None:
+def _disagreement(estimate: OrbitEstimate, correction: Correction) -> Finding | None:
     start_utc_s = estimate.last_utc_s
     time_utc_s = start_utc_s + np.linspace(0, DAY_S, 98)
     apart = estimate.orbit.states_itrf(time_utc_s) - propagate_itrf(correction.orbit.elements, time_utc_s)
     apart_km = rms(norm(apart[:, :3]))
     room_km = np.hypot(correction.sigma_km(start_utc_s), estimate.expected_error_km(start_utc_s))
     if apart_km > _AGREEMENT_SIGMAS * room_km:
-        return f"the numerical orbit and the TLE are {apart_km:.1f} km apart, more than their errors allow"
+        return Finding("models-disagree", apart_km=apart_km)
     if correction.doubt_km:
-        return "the last passes drift away from the orbit: a manoeuvre may have begun"
+        return Finding("drifting")
     return None

@@ -10,7 +10,7 @@ import numpy as np
 from central.dynamics.sgp4_orbit import Sgp4Orbit, sgp4_floor_km
 from central.estimation.doppler.arc_fit import ArcFit
 from central.estimation.doppler.diagnosis import likely_mistake
-from central.estimation.doppler.dissent import Dissent, clock_error_text
+from central.estimation.doppler.dissent import Dissent, clock_error
 from central.estimation.doppler.screening import ScreenedPass, residuals_by_track_hz
 from central.measurements.doppler import (
     CLOCK,
@@ -23,6 +23,7 @@ from central.measurements.doppler import (
 )
 from common.arrays import Floats, rms
 from common.elements import ElementSet
+from common.findings import Finding
 
 # Leads within which a mended pass must fit: of an orbit just fitted, and of one that may be stale.
 _FITTED_SLACK_S, _STALE_SLACK_S = 4.0, 40.0
@@ -44,10 +45,10 @@ class PassSolution:
 @dataclass(frozen=True, eq=False)
 class PassOutcome:
     source: DopplerPass
-    rejection: str | None
+    rejection: Finding | None
     """Why the pass was not used, or None if it was."""
     solution: PassSolution | None = None
-    mistake: str | None = None
+    mistake: Finding | None = None
 
     def summary(self, residuals: bool = False) -> dict[str, Any]:
         """Plain numbers and lists, for JSON."""
@@ -70,7 +71,7 @@ class PassOutcome:
 
 def pass_outcomes(
     passes: Sequence[DopplerPass],
-    rejected: dict[int, str],
+    rejected: dict[int, Finding],
     old: ElementSet,
     fit: ArcFit | None,
     trusted: bool,
@@ -85,7 +86,9 @@ def pass_outcomes(
         if (outcome.rejection or not trusted) and (
             mistake := likely_mistake(elements, outcome.source, slack_s)
         ):
-            rejection = f"{outcome.rejection or 'it does not fit the orbit'}; it would fit if {mistake}"
+            rejection = Finding(
+                "would-fit", rejection=outcome.rejection or Finding("misfit"), mistake=mistake
+            )
             outcomes[number] = replace(outcome, rejection=rejection, mistake=mistake)
     return outcomes
 
@@ -101,7 +104,7 @@ def overall_rms_hz(outcomes: Sequence[PassOutcome]) -> tuple[float, float] | Non
 
 def station_warnings(
     outcomes: Sequence[PassOutcome], fit: ArcFit | None, dissents: Sequence[Dissent] = ()
-) -> list[str]:
+) -> list[Finding]:
     """What is wrong with a station as a whole. Give a fit only if it can be trusted."""
     warnings, outvoted = [], {each.station: each for each in dissents}
     # SGP4's error differs from place to place, and a station's clock takes that up.
@@ -114,16 +117,14 @@ def station_warnings(
         bias_s, bias_sigma_s = fit.solution.shared.get(clock_bias_name(site), (0, 0)) if fit else (0, 0)
         if mistakes and mistakes[0][1] >= len(own) / 3 and rejected > len(own) / 2:
             warnings.append(
-                f"{name}: {rejected} of {len(own)} passes rejected, likely because {mistakes[0][0]}"
+                Finding("station-mistaken", name, rejected=rejected, passes=len(own), mistake=mistakes[0][0])
             )
         elif dissent := outvoted.get(name):
-            warnings += [f"{name}: {dissent.cause}"] if dissent.until_utc_s == np.inf else []
+            warnings += [dissent.warning] if dissent.until_utc_s == np.inf else []
         elif fit and rejected > max(len(own) / 2, 2):
-            warnings.append(
-                f"{name}: {rejected} of {len(own)} passes rejected; check its clock and coordinates"
-            )
+            warnings.append(Finding("station-rejected", name, rejected=rejected, passes=len(own)))
         elif abs(bias_s) > max(2 * site.clock_sigma_s, 3 * bias_sigma_s, unseen_s):
-            warnings.append(f"{name}: {clock_error_text(bias_s)}")
+            warnings.append(clock_error(bias_s).at(name))
     return warnings
 
 
@@ -152,19 +153,18 @@ def _fitted_outcomes(fit: ArcFit, old: ElementSet) -> dict[int, PassOutcome]:
     return outcomes
 
 
-def _why_rejected(fit: ArcFit, index: int, rms_hz: float) -> str:
+def _why_rejected(fit: ArcFit, index: int, rms_hz: float) -> Finding:
     (results,) = fit.solution.passes
     radial_km, along_km, cross_km = results.model_error_km[index]
     late_s = results.effects[index, CLOCK] - along_km / fit.orbit.elements.mean_speed_km_s
     aside_km = np.hypot(radial_km, cross_km)
     if results.misshapen[index]:
-        return f"its shape does not fit the orbit ({rms_hz:.1f} Hz RMS)"
+        return Finding("misshapen", postfit_hz=rms_hz)
     if (
         abs(late_s) > 4 * fit.leads.clock_sigma_s[index]
         and abs(late_s) * fit.orbit.elements.mean_speed_km_s > aside_km
     ):
-        when = "late" if late_s > 0 else "early"
-        return f"it comes {abs(late_s):.1f} s {when}: another object, or a clock error"
+        return Finding("pass-late" if late_s > 0 else "pass-early", offset_s=abs(late_s))
     if aside_km > 3 * np.linalg.norm(fit.solution.orbit.model_error_km):
-        return f"it passes {aside_km:.0f} km from the orbit: probably another object"
-    return "its frequency wanders far more than in the other passes"
+        return Finding("pass-aside", aside_km=aside_km)
+    return Finding("frequency-wanders")

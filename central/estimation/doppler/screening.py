@@ -22,6 +22,7 @@ from central.measurements.robust import MAD_TO_SIGMA, WILD_SIGMAS
 from common.arrays import Floats, even_rows
 from common.constants import EARTH_ROTATION_RAD_S
 from common.elements import ElementSet
+from common.findings import Finding
 
 _LEAST_POINTS = 5
 _LEAST_DURATION_S = 20.0
@@ -57,26 +58,26 @@ class ScreenedPass:
 @dataclass(frozen=True)
 class Screening:
     passes: list[ScreenedPass]
-    rejected: dict[int, str]
+    rejected: dict[int, Finding]
 
 
 def screen(elements: ElementSet, passes: Sequence[DopplerPass]) -> Screening:
     """The passes that could be of this satellite, in time order, and why each other one cannot."""
-    rejected: dict[int, str] = {}
+    rejected: dict[int, Finding] = {}
     matches: dict[int, Match] = {}
     numbers = []
     for number in sorted(range(len(passes)), key=lambda number: passes[number].middle_utc_s):
         curve = passes[number].curve
         if len(curve) < _LEAST_POINTS or curve.end_utc_s - curve.start_utc_s < _LEAST_DURATION_S:
-            rejected[number] = f"it is under {_LEAST_POINTS} points or {_LEAST_DURATION_S:.0f} s long"
+            rejected[number] = Finding("curve-short", least_points=_LEAST_POINTS, least_s=_LEAST_DURATION_S)
         else:
             numbers.append(number)
     found = find_leads(elements, [(passes[number].curve, passes[number].site) for number in numbers])
     for number, match in zip(numbers, found, strict=True):
         if match.mismatch == np.inf:
-            rejected[number] = "no part of the orbit was above the station's horizon"
+            rejected[number] = Finding("never-in-view")
         elif match.mismatch > _WORST_MISMATCH:
-            rejected[number] = "it matches no part of the orbit"
+            rejected[number] = Finding("no-match")
         else:
             matches[number] = match
     if not matches:
@@ -105,13 +106,11 @@ def screen(elements: ElementSet, passes: Sequence[DopplerPass]) -> Screening:
     ):
         mine = observable.pass_index == index
         if robust_scatter(timed.residuals[mine]) > _WORST_SHAPE * robust_scatter(tracks[index].frequency_hz):
-            rejected[number] = "it is too noisy or too flat to be a Doppler curve of this orbit"
+            rejected[number] = Finding("noisy-or-flat")
             continue
         curve = passes[number].curve
         if np.ptp(normal.time_utc_s) < _LEAST_FITTING_SPAN * (curve.end_utc_s - curve.start_utc_s):
-            rejected[number] = (
-                f"it is two signals: {wild_points} points at one end lie far off the curve of the rest"
-            )
+            rejected[number] = Finding("two-signals", outliers=wild_points)
             continue
         lead_s, sigma_s = -timed.effects[index, CLOCK], timed.effect_sigmas[index, CLOCK]
         screened.append(

@@ -23,6 +23,7 @@ from common.arrays import Bools, Floats, norm, rms
 from common.constants import DAY_S
 from common.elements import ElementSet
 from common.errors import InputError, OrbeaconError, PropagationError
+from common.findings import Finding
 from common.gnss.orbits import GnssOrbits, MissingOrbitsError
 from common.gnss.states import SPEED_OF_LIGHT_M_S
 from common.observations.pseudoranges import Pseudoranges
@@ -120,21 +121,19 @@ def _is_near(places: Sequence[NormalPlace], orbit: NumericalOrbit) -> bool:
 
 def _smooth(passes: Sequence[Pseudoranges], orbits: GnssOrbits) -> RangeSets:
     ranges = Pseudoranges.join(passes)
-    span = f"from {format_time(ranges.start_utc_s)} to {format_time(ranges.end_utc_s)}"
+    start, end = format_time(ranges.start_utc_s), format_time(ranges.end_utc_s)
     if ranges.end_utc_s - ranges.start_utc_s > MAX_ARC_DAYS * DAY_S:
-        raise InputError(f"the pseudoranges run {span}, over the limit of {MAX_ARC_DAYS} days for one fit")
+        raise InputError(
+            f"the pseudoranges run from {start} to {end}, over the limit of {MAX_ARC_DAYS} days for one fit"
+        )
     edges = np.flatnonzero(np.diff(ranges.time_utc_s // (DAY_S / 4), prepend=-1, append=-1))
     sets = RangeSets.join([smooth(ranges.select(slice(*each)), orbits) for each in pairwise(edges)])
     if not len(sets):
         raise MissingOrbitsError(
-            f"there are no orbits and clocks for the satellites heard {span}; those given are "
-            f"{orbits.describe()}. Add that day's SP3 or RINEX navigation file"
+            Finding("gnss-orbits-lacking", start=start, end=end, given=orbits.describe())
         )
     if len(sets) == sets.count:
-        raise OrbeaconError(
-            "the receiver never hears two satellites with known orbits at once, "
-            "so its clock cannot be told from its position"
-        )
+        raise OrbeaconError(Finding("one-satellite-at-once"))
     return sets
 
 
@@ -155,8 +154,6 @@ def _run_stream(sets: RangeSets, orbits: GnssOrbits, elements: ElementSet | None
     if not stream.places:
         used = sets.with_company()
         raise OrbeaconError(
-            f"the pseudoranges fix no orbit: two or more satellites are heard at {used.count} epoch(s) "
-            f"over {np.ptp(used.time_utc_s) / 60:.1f} minutes. Give a longer arc, "
-            "and check that the receiver is in orbit and that the navigation files are right"
+            Finding("pseudoranges-too-few", epochs=used.count, minutes=np.ptp(used.time_utc_s) / 60)
         )
     return stream

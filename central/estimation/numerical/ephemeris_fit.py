@@ -19,6 +19,7 @@ from common.arrays import Bools, Floats, norm
 from common.constants import DAY_S, EARTH_GM_KM3_S2
 from common.ephemeris import Ephemeris
 from common.errors import InputError, OrbeaconError, PropagationError
+from common.findings import Finding
 from common.timescales import format_time
 
 MAX_ARC_DAYS = 100
@@ -51,7 +52,7 @@ class EphemerisFit:
     arcs: list[FittedArc]
     """In time order, with a manoeuvre between each two. The last one predicts."""
     manoeuvres: list[Manoeuvre]
-    warnings: list[str]
+    warnings: list[Finding]
 
 
 def fit_ephemeris(table: Ephemeris, degree: int | None = None) -> EphemerisFit:
@@ -151,17 +152,14 @@ def _thinned(table: Ephemeris, most: float = math.inf, close_ends: bool = False)
     return table.rows(kept)
 
 
-def _warnings(last: FittedArc, screening: Screening) -> list[str]:
+def _warnings(last: FittedArc, screening: Screening) -> list[Finding]:
     warnings = []
     if not last.converged:
-        warnings.append("the fit had not settled when it stopped, so its sigmas may be too small")
+        warnings.append(Finding("not-settled"))
     if screening.thrust_m_s2:
-        warnings.append("a steady thrust acts along the track, and the prediction assumes that it goes on")
+        warnings.append(Finding("steady-thrust"))
     if not last.used[-1]:
         first = np.flatnonzero(last.used)[-1] + 1
-        warnings.append(
-            f"the positions from {format_time(last.time_utc_s[first])} on leave the orbit by up to "
-            f"{1000 * norm(last.residuals_km[first:]).max():.0f} m and were not used; "
-            "if that is a manoeuvre, the prediction is wrong"
-        )
+        start, worst_m = format_time(last.time_utc_s[first]), 1000 * norm(last.residuals_km[first:]).max()
+        warnings.append(Finding("last-positions-unused", start=start, worst_m=worst_m))
     return warnings

@@ -21,6 +21,7 @@ from central.measurements.refracted_doppler import RefractedDopplerObservable
 from central.measurements.relay_range import RelayObservable, RelayPass, group_means
 from common.arrays import Floats, norm
 from common.errors import OrbeaconError, PropagationError
+from common.findings import Finding
 from common.gnss.orbits import GnssOrbits
 from common.observations.ranges import MILLISECOND_M
 
@@ -33,7 +34,7 @@ class RelayFit:
     estimates: list[OrbitEstimate]
     """One, except that the three steps give one for each interval of visibility."""
     passes: list[PassOutcome]
-    curves: tuple[str | None, ...] = ()
+    curves: tuple[Finding | None, ...] = ()
     """Why each Doppler curve was rejected, or None if it was used."""
 
     @property
@@ -64,7 +65,7 @@ def fit_relay(
         ranges = start.observable()
         fit = fit_orbit(start.orbit, [ranges], earlier=earlier)
         _check(start, fit)
-        reasons: tuple[str | None, ...] = ()
+        reasons: tuple[Finding | None, ...] = ()
         if curves:
             fit, reasons = _with_curves(start.orbit, ranges, fit, curves, earlier)
         return RelayFit([fit.estimate], pass_outcomes(start, fit), reasons)
@@ -83,7 +84,7 @@ def pass_outcomes(start: RelayStart, fit: NumericalFit, place: int = 0) -> list[
         value_m, sigma_m = fit.solution.shared[RelayObservable.delay_name(index)]
         outcomes[number] = replace(
             outcomes[number],
-            rejection=None if results.used[index] else "it does not agree with the other passes",
+            rejection=None if results.used[index] else Finding("outlying-pass"),
             residuals_m=_residuals_m(screened, normal_m),
             delay_m=None if screened.normal.differenced else (screened.clock_m + value_m, sigma_m),
         )
@@ -139,10 +140,10 @@ def _with_curves(
     fit: NumericalFit,
     curves: Sequence[DopplerPass],
     earlier: OrbitEstimate | None,
-) -> tuple[NumericalFit, tuple[str | None, ...]]:
+) -> tuple[NumericalFit, tuple[Finding | None, ...]]:
     """Curves are screened against the ranges' orbit, and join only where they agree with it."""
     screening = screen(best_tle(fit.estimate.orbit, 0).elements, curves)
-    reasons: dict[int, str | None] = dict(screening.rejected)
+    reasons: dict[int, Finding | None] = dict(screening.rejected)
     if screening.passes:
         observables: list[Observable] = [
             ranges,
@@ -152,6 +153,6 @@ def _with_curves(
         kept = both.solution.passes[0].used >= fit.solution.passes[0].used
         is_sound = both.solution.converged and bool(kept.all())
         for each, used in zip(screening.passes, both.solution.passes[1].used, strict=True):
-            reasons[each.number] = None if used and is_sound else "it does not agree with the ranges"
+            reasons[each.number] = None if used and is_sound else Finding("against-ranges")
         fit = both if is_sound else fit
     return fit, tuple(reasons[number] for number in range(len(curves)))

@@ -15,6 +15,7 @@ from central.estimation.relay.screening import ScreenedPass
 from central.measurements.position import PositionObservable
 from common.arrays import Floats, norm
 from common.errors import PropagationError
+from common.findings import Finding
 
 _POSITIONS_A_PASS, _LEAST_SIGMA_KM = 7, 0.01
 # Passes join together while the orbit is known this well at them, and singly out to the second figure.
@@ -27,7 +28,7 @@ _WORST_MISS_SIGMAS, _WORST_MISS_KM = 10.0, 0.5
 class Link:
     orbit: NumericalOrbit
     joined: list[int]
-    refused: dict[int, str]
+    refused: dict[int, Finding]
 
 
 def link_passes(passes: Mapping[int, ScreenedPass], forces: ForceModel | None = None) -> Link:
@@ -49,7 +50,7 @@ def _grow(passes: Mapping[int, ScreenedPass], anchor: int, forces: ForceModel | 
     forces = forces or choose_gravity(own.state_gcrf)
     error_km = model_error_km(own.state_gcrf, forces.gravity_degree or 70)
     start = replace(own, forces=forces, model_error_km=error_km)
-    refused: dict[int, str] = {}
+    refused: dict[int, Finding] = {}
     joined, waiting = [anchor], [number for number in passes if number != anchor]
     if not waiting:
         return Link(start, joined, refused)
@@ -61,11 +62,11 @@ def _grow(passes: Mapping[int, ScreenedPass], anchor: int, forces: ForceModel | 
         waiting = [number for number in waiting if number not in batch]
         for number in batch:
             if sigmas_km[number] > _LOST_KM:
-                refused[number] = "it is too far in time from the other passes to be linked to them"
+                refused[number] = Finding("too-far-to-link")
             elif (miss_km := _miss_km(estimate, passes[number])) > _GATE_KM + _GATE_SIGMAS * sigmas_km[
                 number
             ]:
-                refused[number] = _other_orbit(miss_km)
+                refused[number] = Finding("other-relay", miss_km=miss_km)
         batch = sorted((number for number in batch if number not in refused), key=sigmas_km.__getitem__)
         # All at once if they agree, and otherwise one by one.
         for tried in [batch, *([number] for number in batch if len(batch) > 1)] if batch else ():
@@ -74,7 +75,7 @@ def _grow(passes: Mapping[int, ScreenedPass], anchor: int, forces: ForceModel | 
                 if tried == batch:
                     break
             elif len(tried) == 1:
-                refused[tried[0]] = _other_orbit(_miss_km(estimate, passes[tried[0]]))
+                refused[tried[0]] = Finding("other-relay", miss_km=_miss_km(estimate, passes[tried[0]]))
     return Link(replace(estimate.fitted, model_error_km=error_km), joined, refused)
 
 
@@ -116,12 +117,6 @@ def _miss_km(estimate: OrbitEstimate, screened: ScreenedPass) -> float:
         return float(norm(offsets_km(estimate.fitted.states_gcrf(time_utc_s), position_km)).max())
     except PropagationError:
         return np.inf
-
-
-def _other_orbit(miss_km: float) -> str:
-    return (
-        f"it lies {miss_km:.3g} km from the orbit of the other passes: another relay, or a manoeuvre between"
-    )
 
 
 def _span_s(screened: ScreenedPass) -> float:

@@ -9,13 +9,14 @@ from central.estimation.relay.electron_content import ElectronContent, electron_
 from central.estimation.relay.screening import ScreenedPass
 from central.measurements.relay_range import RelayPass
 from common.arrays import Floats, rms
+from common.findings import Finding
 from common.timescales import format_time
 
 
 @dataclass(frozen=True, eq=False)
 class PassOutcome:
     source: RelayPass
-    rejection: str | None
+    rejection: Finding | None
     screened: ScreenedPass | None = None
     residuals_m: Floats | None = None
     """Observed less computed for each of `screened.rows`, with slips mended."""
@@ -25,6 +26,11 @@ class PassOutcome:
     @property
     def name(self) -> str:
         return f"{self.source.site.name} {format_time(self.source.ranges.start_utc_s)}"
+
+    def named(self, finding: Finding) -> Finding:
+        """The finding, with the pass that it is about."""
+        start = format_time(self.source.ranges.start_utc_s)
+        return Finding("of-pass", site=self.source.site.name, start=start, finding=finding)
 
     @property
     def rms_m(self) -> float | None:

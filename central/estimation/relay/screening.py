@@ -20,6 +20,7 @@ from central.estimation.relay.seeds import seed_state
 from central.measurements.relay_range import RelayPass, RelayTrack, group_means
 from common.arrays import Ints
 from common.errors import OrbeaconError, PropagationError
+from common.findings import Finding
 from common.frames import state_itrf_to_gcrf
 from common.gnss.orbits import GnssOrbits
 from common.gnss.states import SPEED_OF_LIGHT_M_S
@@ -36,11 +37,10 @@ _LEAST_DIFFERENCES = 12
 _DIFFERENCES_TO_OUTVOTE, _CLEAN_SHARE = 30, 0.85
 _LOWEST_ELEVATION_DEG = -5.0
 _MOST_DOUBTED_MS = 3
-_ADVICE = "Check its PRNs, its units, its date and its time zone"
 
 
 class UnusablePassError(OrbeaconError):
-    """The message says why, in words that follow the pass's name."""
+    """Its finding says why, in words that follow the pass's name."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +55,7 @@ class ScreenedPass:
     normal: RelayTrack
     """Means over some ten seconds, less slips, wild ranges and `clock_m`."""
     clock_m: float
-    remarks: tuple[str, ...]
+    remarks: tuple[Finding, ...]
 
     @property
     def sigma_km(self) -> float:
@@ -86,7 +86,7 @@ def screen_pass(
             track, by_orbit, sigmas, np.zeros(7), own.tag_sigma_s, 2
         )
     except (PropagationError, np.linalg.LinAlgError):
-        raise UnusablePassError(f"it fits no orbit round the Earth. {_ADVICE}") from None
+        raise UnusablePassError(Finding("ranges-fit-nothing")) from None
     _check_agreement(track, edited)
     clock_m = float(np.median(edited.common_m[edited.kept]))
     normal = _normal_points(track, edited, clock_m, gps, own.orbit)
@@ -95,7 +95,7 @@ def screen_pass(
         normal = replace(normal, differenced=True)
     elif not is_steady(normal, own.orbit, sigmas):
         normal = replace(normal, differenced=True)
-        remarks.append("its delay is not steady, so only differences between GPS satellites are used")
+        remarks.append(Finding("delay-unsteady"))
     tag_sigma_s = 10 * own.tag_sigma_s or _doubt_of_slip_s(source, clock_m)
     own = replace(own, covariance=fit.covariance[:6, :6])
     normal = replace(normal, tag_sigma_s=tag_sigma_s, limb_share=likeliest_limb_share(track, problem, priors))
@@ -109,9 +109,7 @@ def _raw_track(source: RelayPass, gps: GnssOrbits) -> tuple[Ints, Ints, RelayTra
     usual_m = np.median(states.sigma_m[states.known]) if states.known.any() else 0.0
     rows = np.flatnonzero(states.sigma_m <= 1000 * usual_m)
     if not len(rows):
-        raise UnusablePassError(
-            f"none of its GPS satellites has an orbit then; those given are {gps.describe()}"
-        )
+        raise UnusablePassError(Finding("prns-without-orbits", given=gps.describe()))
     ranges = ranges.select(rows)
     epoch, group = epochs_and_groups(ranges)
     columns = ranges.time_utc_s, ranges.prn, ranges.frequency_hz, ranges.range_m, ranges.sigma_m
@@ -122,22 +120,19 @@ def _raw_track(source: RelayPass, gps: GnssOrbits) -> tuple[Ints, Ints, RelayTra
 def _check_agreement(track: RelayTrack, edited: Edit) -> None:
     worst_m = np.maximum(_WORST_NOISE_M, _WORST_NOISE_FACTOR * np.hypot(track.sigma_m, track.gps.sigma_m))
     if edited.kept.mean() < _LEAST_KEPT_SHARE or np.median(edited.sigma_m / worst_m) > 1:
-        raise UnusablePassError(
-            f"it fits no orbit: its ranges scatter by {np.median(np.abs(edited.residual_m)):.3g} m about the "
-            f"best. {_ADVICE}"
-        )
+        raise UnusablePassError(Finding("ranges-scatter", scatter_m=np.median(np.abs(edited.residual_m))))
     differences = edited.kept.sum() - len(np.unique(track.group[edited.kept]))
     if differences < _DIFFERENCES_TO_OUTVOTE and edited.kept.mean() < _CLEAN_SHARE:
-        raise UnusablePassError(f"it has too few ranges to tell the wild ones: {edited.kept.sum()} agree")
+        raise UnusablePassError(Finding("few-ranges-agree", agreeing=edited.kept.sum()))
 
 
-def _why_no_seed(raw: RelayTrack, epoch: Ints) -> str:
+def _why_no_seed(raw: RelayTrack, epoch: Ints) -> Finding:
     most = int(np.bincount(raw.group).max())
     if most < 3:
-        return f"it hears only {most} GPS satellite(s) at a time, and an orbit with no start needs three"
+        return Finding("few-prns", most=most)
     if epoch.max() < 1 or len(raw) - raw.group.max() - 1 < _LEAST_DIFFERENCES or np.ptp(raw.time_utc_s) < 1:
-        return f"it is too short to give an orbit: {len(raw)} ranges in {epoch.max() + 1} epoch(s)"
-    return f"its ranges fix no position in space. {_ADVICE}"
+        return Finding("ranges-short", ranges=len(raw), epochs=epoch.max() + 1)
+    return Finding("ranges-fix-no-position")
 
 
 def _normal_points(
@@ -178,14 +173,14 @@ def _doubt_of_slip_s(source: RelayPass, clock_m: float) -> float:
     return 1e-3 * abs(whole) if abs(whole) <= _MOST_DOUBTED_MS else 0.0
 
 
-def _remarks(source: RelayPass, track: RelayTrack, own: PassOrbit, clock_m: float) -> list[str]:
+def _remarks(source: RelayPass, track: RelayTrack, own: PassOrbit, clock_m: float) -> list[Finding]:
     remarks = []
     if missing := sorted(set(source.ranges.prn.tolist()) - set(track.prn.tolist())):
-        remarks.append(f"PRN {', '.join(map(str, missing))} left out for want of a healthy orbit")
+        remarks.append(Finding("prns-left-out", prns=missing))
     if own.tag_sigma_s:
-        remarks.append(f"its time tags are ahead by {own.tag_error_s:.3f} ± {own.tag_sigma_s:.3f} s")
+        remarks.append(Finding("tags-ahead", error_s=own.tag_error_s, sigma_s=own.tag_sigma_s))
     if abs(clock_m) > MILLISECOND_M / 2 and FLAG_FREE_CLOCK not in source.ranges.flags:
-        remarks.append(f"its ranges put the station's clock ahead by {clock_m / MILLISECOND_M:.3f} ms")
+        remarks.append(Finding("clock-ahead", error_ms=clock_m / MILLISECOND_M))
     if (lowest_deg := track.paths.elevation_deg.min()) < _LOWEST_ELEVATION_DEG:
-        remarks.append(f"the relay is {-lowest_deg:.0f}° below the horizon; check the station's coordinates")
+        remarks.append(Finding("below-horizon", depth_deg=-lowest_deg))
     return remarks

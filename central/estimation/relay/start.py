@@ -16,6 +16,7 @@ from central.measurements.relay_range import RelayObservable, RelayPass, RelayTr
 from common.constants import DAY_S
 from common.elements import ElementSet
 from common.errors import InputError, OrbeaconError, PropagationError
+from common.findings import Finding
 from common.gnss.orbits import GnssOrbits
 
 Guide = ElementSet | NumericalOrbit
@@ -55,7 +56,7 @@ def screen_passes(
         try:
             outcomes.append(PassOutcome(each, None, screen_pass(each, gps, guide, forces or PASS_FORCES)))
         except UnusablePassError as error:
-            outcomes.append(PassOutcome(each, str(error)))
+            outcomes.append(PassOutcome(each, error.finding))
     return outcomes
 
 
@@ -96,7 +97,7 @@ def start_from_ranges(
         end_utc_s = max(each.track.time_utc_s.max() for number in used if (each := outcomes[number].screened))
         return RelayStart(orbit.at_epoch(float(end_utc_s)), outcomes, sorted(used))
     except PropagationError as error:
-        raise OrbeaconError(f"the ranges give no orbit round the Earth: {error}") from None
+        raise OrbeaconError(Finding("ranges-give-no-orbit", cause=error.finding)) from None
 
 
 def unusable(outcomes: Sequence[PassOutcome], gps: GnssOrbits | None = None) -> OrbeaconError:
@@ -104,10 +105,12 @@ def unusable(outcomes: Sequence[PassOutcome], gps: GnssOrbits | None = None) -> 
     spans = [(each.source.ranges.start_utc_s, each.source.ranges.end_utc_s) for each in outcomes]
     if gps is not None and not any(gps.covers(*span) for span in spans):
         gps.require(*spans[0])
-    weak = "it is too short or too noisy to fix an orbit by itself"
-    reasons = [f"{each.name}: {each.rejection or weak}" for each in outcomes[:_MOST_REASONS]]
-    more = f"; and {len(outcomes) - _MOST_REASONS} more" * (len(outcomes) > _MOST_REASONS)
-    return OrbeaconError(f"no pass gives an orbit. {'; '.join(reasons)}{more}")
+    causes = [
+        outcome.named(outcome.rejection or Finding("weak-alone")) for outcome in outcomes[:_MOST_REASONS]
+    ]
+    if len(outcomes) > _MOST_REASONS:
+        causes.append(Finding("and-more", count=len(outcomes) - _MOST_REASONS))
+    return OrbeaconError(Finding("no-pass-gives-orbit", causes=causes))
 
 
 def _leads(screened: ScreenedPass) -> bool:

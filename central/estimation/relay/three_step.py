@@ -13,15 +13,13 @@ from central.estimation.relay.fixes import Fixes
 from common.arrays import Floats, norm, unit
 from common.constants import EARTH_GM_KM3_S2, EARTH_RADIUS_KM
 from common.errors import OrbeaconError
+from common.findings import Finding
 from common.frames import rotate, rotation_gcrf_to_itrf
 
 TWO_BODY = ForceModel(gravity_degree=0, sun_and_moon=False, solid_tides=False, relativity=False)
 
 _LEAST_FIXES, _DRAWS = 4, 120
 _LEAST_PERIGEE_KM = EARTH_RADIUS_KM + 100
-_TOO_WEAK = (
-    "the arc is too short or too noisy for the three steps, which take the orbit's size from its curvature"
-)
 
 
 @dataclass(frozen=True)
@@ -86,7 +84,7 @@ def three_steps(time_utc_s: Floats, position_gcrf_km: Floats, covariance_km2: Fl
     design = np.column_stack([np.ones(len(radius_km)), unit(in_plane_km)])
     shape = np.linalg.lstsq(design * scale[:, None], scale / radius_km)[0]
     if shape[0] <= np.hypot(*shape[1:]):
-        raise OrbeaconError(_TOO_WEAK)
+        raise OrbeaconError(Finding("weak-for-three-steps"))
     angle = np.arctan2(in_plane_km[:, 1], in_plane_km[:, 0])
     return _timed(
         normal, 1 / shape[0], shape[1:] / shape[0], time_utc_s, angle, weights(np.cross(normal, radial)) ** 2
@@ -103,7 +101,7 @@ def estimate_from_fixes(parts: Sequence[Fixes]) -> OrbitEstimate:
     arc = _Arc(parts)
     elements, ends_utc_s = arc.solve(None), arc.time_utc_s[[0, -1]]
     if elements.semi_major_axis_km * (1 - elements.eccentricity) < _LEAST_PERIGEE_KM:
-        raise OrbeaconError(_TOO_WEAK)
+        raise OrbeaconError(Finding("weak-for-three-steps"))
     state, random = elements.states_gcrf(ends_utc_s)[1], np.random.default_rng(0)
     errors = np.array([arc.solve(random).states_gcrf(ends_utc_s)[1] - state for _ in range(_DRAWS)])
     orbit = NumericalOrbit(float(ends_utc_s[1]), state, TWO_BODY, model_error_km(state, 0))
@@ -120,7 +118,7 @@ class _Arc:
 
         self.time_utc_s = time_utc_s[order]
         if len(order) < _LEAST_FIXES:
-            raise OrbeaconError(f"the three steps need {_LEAST_FIXES} epochs that each fix a position")
+            raise OrbeaconError(Finding("few-fixes", least_epochs=_LEAST_FIXES))
         to_gcrf = rotation_gcrf_to_itrf(self.time_utc_s).swapaxes(1, 2)
         self._position_km = rotate(to_gcrf, joined("position_itrf_km"))
         self._by_delay_km = rotate(to_gcrf, joined("by_delay_km"))

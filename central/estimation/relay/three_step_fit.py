@@ -24,7 +24,7 @@ def fit_three_step(passes: Sequence[RelayPass], gps: GnssOrbits) -> RelayFit:
             estimate, rejection = estimate_from_fixes(fixes), None
             estimates.append(estimate)
         except OrbeaconError as error:
-            estimate, rejection = None, str(error)
+            estimate, rejection = None, error.finding
         for number, own in zip(numbers, fixes, strict=True):
             residuals_m, track = None, screened[number].track
             if estimate is not None:

@@ -168,7 +168,7 @@ def test_russian_is_complete(client, home):
     reasons = [
         home.store.fits.get(1).reason,
         *(each.reason for each in home.store.fits.verdicts(1)),
-        too_few(1, 1),
+        str(too_few(1, 1)),
     ]
     for reason in reasons:
         assert not re.search("[a-z]{2}", russian.stored(reason)), reason

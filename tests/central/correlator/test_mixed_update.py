@@ -19,6 +19,7 @@ from central.twin.network import BEACON_HZ, STATIONS
 from central.twin.receivers import Receiver
 from central.twin.relay import MINSK
 from common.constants import DAY_S
+from common.findings import Finding
 from common.observations.angles import RADEC
 from common.planning.passes import find_passes
 from common.sites import HorizonMask
@@ -111,7 +112,7 @@ def test_a_burn_first_raises_doubt_and_is_then_followed(store, orbit):
 
     doubtful = update_satellite(store, RELAY, after[0].end_utc_s + 60)
     assert (doubtful.status, doubtful.elements) == ("kept", first.elements)
-    assert "a manoeuvre is suspected" in doubtful.reason
+    assert doubtful.reason.code == "manoeuvre-suspected"
     assert 0.5 < next_day_errors_km(store, doubtful, truth)[0] / doubtful.sigma_km < 2
     exported = export_ephemeris(store, RELAY, doubtful.at_utc_s, doubtful.at_utc_s + 600, 60, "ITRF")
     assert exported.sigma_km == doubtful.sigma_km
@@ -119,9 +120,9 @@ def test_a_burn_first_raises_doubt_and_is_then_followed(store, orbit):
     followed = update(store, 1.6)
     assert followed.status == "published", followed.reason
     assert abs(followed.manoeuvre_utc_s - burn_utc_s) < 1800
-    assert "+0.20" in followed.reason or "+0.19" in followed.reason
+    assert 0.19 <= followed.reason.values["size"].values["along_m_s"] < 0.21
     assert next_day_errors_km(store, followed, truth)[0] < 2 * followed.sigma_km < 3
-    assert " m in ranges; " in followed.reason
+    assert [rms.values["kind"] for rms in followed.reason.values["fit"].values["rms"]] == ["ranges"]
     last = store.fits.verdicts(followed.fit_id)[-1].details
     assert last["rms_before"] > 100 * last["rms"]
     assert len(last["residuals_before"]) == len(last["residuals"])
@@ -133,7 +134,7 @@ def test_another_relays_pass_is_rejected_and_changes_nothing(store, orbit):
     (wrong,) = add(store, passes_of(twin_scene(800, 100).orbit, 0.7, 1.1)[:1])
     kept = update(store, 1.1)
     assert (first.status, kept.status, kept.elements) == ("published", "kept", first.elements)
-    assert "no new pass is usable" in kept.reason
+    assert kept.reason.code == "no-new-usable-pass"
     assert verdicts(store)[wrong].verdict == "rejected"
     assert kept.sigma_km == archive.sigma_km(store.elements.in_force(RELAY), kept.at_utc_s) < 1
 
@@ -142,7 +143,7 @@ def test_a_pass_in_another_plane_does_not_replace_fresh_elements(store, orbit):
     store.elements.add_imported([best_tle(twin_scene(800, 100).orbit, RELAY).elements])
     add(store, passes_of(orbit, 0, 0.02))
     kept = update(store, 0.1)
-    assert kept.status == "kept" and "another object" in kept.reason
+    assert kept.status == "kept" and kept.reason.code == "other-plane"
 
 
 def test_a_pass_sent_a_band_at_a_time_gives_its_electron_content(store):
@@ -174,7 +175,7 @@ def test_ranges_that_lack_gps_orbits_do_not_cost_the_doppler_update(store):
     (waiting,) = add(store, [replace(ranges, time_utc_s=ranges.time_utc_s - NOON_UTC_S + day(1))])
     done = update_satellite(store, RELAY, day(2), numerical=False)
     assert done.status == "published"
-    assert "the GPS orbits of 2024-03-01 are lacking" in done.reason
+    assert "passes-await-gps" in done.reason.codes
     assert verdicts(store)[waiting].verdict == "new"
 
 
@@ -190,5 +191,7 @@ def test_a_pass_that_waits_for_gps_orbits_is_no_reason_to_publish_again(store):
     add(store, [ranges, replace(ranges, time_utc_s=ranges.time_utc_s + 9 * DAY_S)])
     first, kept = update(store, 0.1), update(store, 9.1)
     assert (first.status, kept.status, kept.elements) == ("published", "kept", first.elements)
-    assert kept.reason.startswith("1 pass(es) cannot be fitted, as the GPS orbits of 2024-03-29")
+    assert kept.reason == Finding(
+        "passes-await-gps", passes=1, lack=Finding("gps-lacking", dates="2024-03-29")
+    )
     assert kept.sigma_km > 10 * first.sigma_km

@@ -61,7 +61,7 @@ def test_without_new_observations_the_orbit_is_kept_and_its_sigma_grows(filled):
     first, again, later = run_updates(filled, [day(4), day(4), day(20)])
     assert (again.status, again.elements) == ("kept", first.elements)
     assert again.sigma_km == pytest.approx(first.sigma_km)
-    assert "no new observations" in later.reason
+    assert later.reason.code == "nothing-new"
     assert later.sigma_km > 3 * first.sigma_km
     assert len(filled.elements.history(SATELLITE)) == 2
 
@@ -71,7 +71,7 @@ def test_a_rolled_back_fit_stays_so_until_the_inputs_change(filled):
     filled.elements.roll_back(SATELLITE)
     again = update_satellite(filled, SATELLITE, day(4))
     assert (again.status, again.elements) == ("kept", STALE)
-    assert "rolled back" in again.reason
+    assert again.reason.code == "nothing-new-rolled-back"
 
     excluded = filled.fits.verdicts(first.fit_id)[3].observation_id
     filled.observations.exclude(excluded)
@@ -86,7 +86,7 @@ def test_mending_a_stations_place_makes_its_passes_count(store):
     fill(store, STALE, [replace(each, site=wrong) for each in PASSES if each.site == site])
     before = update_satellite(store, SATELLITE, day(4))
     assert before.status == "kept"
-    assert "wrong sign" in before.warnings[0]
+    assert "longitude-sign" in before.warnings[0].codes
     store.stations.save(replace(store.stations.find(site.name), site=site))
     assert update_satellite(store, SATELLITE, day(4)).status == "published"
 
@@ -108,7 +108,7 @@ def test_a_manoeuvre_is_reported_once_and_followed(store, burn_m_s, sites):
     fill(store, COSMOS, observe(COSMOS, day(0), day(4.4), sites) + observe(truth, day(4.4), day(8), sites))
     updates = list(run_updates(store, [day(each) for each in range(4, 9)]))
     (report,) = [each for each in updates if each.manoeuvre_utc_s]
-    assert "manoeuvre" in report.reason
+    assert report.reason.code == "manoeuvre"
     assert report.manoeuvre_utc_s == pytest.approx(day(4.4), abs=6 * 3600)
     for update in updates[-2:]:
         assert update.status == "published"
@@ -140,7 +140,7 @@ def test_a_satellite_heard_by_many_stations_is_fitted_on_an_even_sample(store):
     update = update_satellite(store, SATELLITE, day(2), numerical=False)
     assert (update.status, update.warnings) == ("published", ())
     assert distance_km(update.elements, COSMOS, day(2)) < min(1, 2 * update.sigma_km)
-    assert "no new observations" in update_satellite(store, SATELLITE, day(2), numerical=False).reason
+    assert update_satellite(store, SATELLITE, day(2), numerical=False).reason.code == "nothing-new"
 
 
 def test_one_satellites_failure_stops_no_other(filled, tmp_path, monkeypatch):
@@ -159,7 +159,7 @@ def test_one_satellites_failure_stops_no_other(filled, tmp_path, monkeypatch):
     assert [each["status"] for each in entries.values()] == ["kept", "kept", "kept", "published", "published"]
     assert "ZeroDivisionError" in entries[1]["reason"]
     assert "give no position" in entries[2]["reason"]
-    assert "no elements" in entries[3]["reason"]
+    assert entries[3]["finding"]["code"] == "needs-elements"
     assert entries[799_500_001]["line1"] is None
     assert "failed for 1;" in done.stderr
     Operator(tmp_path)("update", "--at", format_time(day(4)), "--sat", 1, "--daily", code=SOME_FITS_FAILED)
@@ -187,7 +187,9 @@ def test_later_arcs_leave_out_the_passes_that_may_be_from_before_a_burn(store):
     fill(store, COSMOS, observe(COSMOS, day(0), day(4.3)) + observe(truth, day(4.3), day(8)))
     _, report, *updates = (update_satellite(store, SATELLITE, day(n), numerical=False) for n in (4, 6, 7, 8))
     cut_off = {
-        each.observation_id for each in store.fits.verdicts(report.fit_id) if "before the man" in each.reason
+        each.observation_id
+        for each in store.fits.verdicts(report.fit_id)
+        if each.rejection and "before-manoeuvre" in each.rejection.codes
     }
     assert max(store.observations.get(each).curve.start_utc_s for each in cut_off) > report.manoeuvre_utc_s
     for later in updates:

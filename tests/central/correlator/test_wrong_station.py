@@ -8,16 +8,16 @@ from tests.wrong_station import FAULTS, replay
 @pytest.mark.parametrize(
     ("fault", "cause"),
     [
-        ("clock 2 s fast, said to be GPS", "s fast"),
-        ("a neighbouring object", "km aside"),
-        ("clock 5 s fast, each pass 3 times", "s fast"),
+        ("clock 2 s fast, said to be GPS", "clock-fast"),
+        ("a neighbouring object", "passes-aside"),
+        ("clock 5 s fast, each pass 3 times", "clock-fast"),
     ],
 )
 def test_a_station_with_plausible_wrong_curves_is_outvoted(data, tmp_path, fault, cause):
     result = replay(data, "clocks-gps", FAULTS[fault], tmp_path, days=range(3, 6))
     assert [each.status for each in result.updates] == ["published"] * 3
     assert result.flagged == [False, True, True]
-    assert cause in result.updates[-1].warnings[0]
+    assert cause in result.updates[-1].warnings[0].codes
     assert not any(result.wronged)
     assert not any(each.manoeuvre_utc_s for each in result.updates)
     assert result.median_km <= 0.7

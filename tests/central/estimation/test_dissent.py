@@ -19,7 +19,9 @@ def with_clock(source, late_s, vouched_s=None):
 
 
 def outvoted(correction):
-    return [each.source for each in correction.passes if "outvote" in (each.rejection or "")]
+    return [
+        each.source for each in correction.passes if each.rejection and "outvoted" in each.rejection.codes
+    ]
 
 
 def test_two_clocks_within_what_they_state_do_not_outvote_one_on_gps():

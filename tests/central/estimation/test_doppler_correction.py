@@ -125,7 +125,7 @@ def test_too_few_passes_keep_the_old_orbit_with_a_sigma_that_admits_its_error(co
     correction = correct_elements(STALE, PASSES[:count])
     assert not correction.published
     assert correction.orbit is STALE
-    assert "too little data" in correction.reason
+    assert correction.reason.code == "too-few-passes"
     assert correction.sigma_km(day(0.2)) > 25
 
 
@@ -150,35 +150,35 @@ def test_curves_that_are_not_of_the_satellite_publish_nothing(passes):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (west, "longitude has the wrong sign"),
-        (lambda each: late(each, 12 * 3600), "local time (UTC+12:00)"),
-        (lambda each: late(each, 18), "check its clock"),
-        (lambda each: late(each, 3), "s fast"),
+        (west, "longitude-sign"),
+        (lambda each: late(each, 12 * 3600), "local-time"),
+        (lambda each: late(each, 18), "outvoted-on-timing"),
+        (lambda each: late(each, 3), "clock-fast"),
     ],
     ids=["longitude", "local time", "GPS time", "3 s fast"],
 )
 def test_a_badly_set_up_station_is_named_and_does_not_spoil_the_orbit(change, cause):
     correction = correct_elements(STALE, spoil_milkovo(change))
     (warning,) = correction.warnings
-    assert warning.startswith("Milkovo")
-    assert cause in warning
+    assert warning.station == "Milkovo"
+    assert cause in warning.codes
     assert error_km(correction) < 3
 
 
 @pytest.mark.parametrize(
-    ("change", "cause"), [(west, "wrong sign"), (lambda each: late(each, 12 * 3600), "local time")]
+    ("change", "cause"), [(west, "longitude-sign"), (lambda each: late(each, 12 * 3600), "local-time")]
 )
 def test_a_badly_set_up_only_station_publishes_nothing(change, cause):
     correction = correct_elements(STALE, [change(each) for each in PASSES if each.site.name == "Milkovo"])
     assert not correction.published
-    assert cause in correction.warnings[0]
+    assert cause in correction.warnings[0].codes
 
 
 def test_a_good_orbit_does_not_jump_to_a_neighbouring_object():
     known = correct_elements(STALE, PASSES).orbit
     correction = correct_elements(known, observe(moved(COSMOS, 800), day(3), day(5)))
     assert not correction.published
-    assert "another object" in correction.reason
+    assert correction.reason.code == "orbit-jumped"
 
 
 @pytest.mark.parametrize("along_m_s", [0.5, 2.0])
@@ -186,5 +186,6 @@ def test_a_burn_in_the_last_hours_shows_in_the_sigma(along_m_s):
     known = correct_elements(STALE, PASSES).orbit
     truth = after_burn(COSMOS, day(4.8), (0, along_m_s, 0))
     correction = correct_elements(known, observe(COSMOS, day(1), day(4.8)) + observe(truth, day(4.8), day(5)))
-    assert "manoeuvre" in " ".join([correction.reason, *correction.warnings])
+    codes = {finding.code for finding in (correction.reason, *correction.warnings)}
+    assert codes & {"manoeuvre", "manoeuvre-unfitted", "curves-undecided", "drifting"}
     assert 0.5 < error_km(correction, truth, day(5)) / correction.sigma_km(day(5)) < 2

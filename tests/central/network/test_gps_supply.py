@@ -36,7 +36,7 @@ def home(tmp_path):
 def test_a_station_gets_yesterdays_broadcast_trimmed_and_good_for_today(home, data):
     folder, planner = data / "gnss/navigation", Planner(home.store, home.settings)
     assert planner.plan_for(SITE.name, NOW_UTC_S).gps is None
-    assert "unaided" in gps_warnings(home.store, NOW_UTC_S)[0]
+    assert gps_warnings(home.store, NOW_UTC_S)[0].code == "stations-await-gps"
     home.store.gnss.add(read_gnss_orbits([folder / "brdc1820.10n"]), "brdc1820.10n")
     assert gps_warnings(home.store, NOW_UTC_S) == []
 
@@ -103,4 +103,4 @@ def test_each_satellite_is_warned_of_for_its_own_last_pass_and_a_day_is_read_onc
     reads, between = [], home.store.gnss.between
     monkeypatch.setattr(home.store.gnss, "between", lambda *span: reads.append(span) or between(*span))
     warnings = gps_warnings(home.store, parse_time("2012-01-01"))
-    assert [each.split("'")[0] for each in warnings] == ["satellite 3", "satellite 4"] and len(reads) == 3
+    assert [warning.values["satellite"] for warning in warnings] == [3, 4] and len(reads) == 3

@@ -9,6 +9,7 @@ from central.estimation.numerical.geometry import Shape
 from central.measurements.angles import CLOCK
 from common.arrays import norm, rms
 from common.errors import InputError, OrbeaconError
+from common.findings import Finding
 from common.formats.element_files import read_elements
 from common.observations.angles import AZEL, FLAG_NO_ABERRATION, RADEC
 from tests.angle_data import (
@@ -104,7 +105,7 @@ def test_angle_biases_widen_the_uncertainty_and_another_objects_track_is_rejecte
     stray = simulate(orbit, views[0][0], views[0][1][:8] + 4500, AZEL, 5, random, bias_arcsec=(0, 7000))
     fit = fit_angles([*passes, stray])
     assert [each.used for each in fit.passes] == [True] * 4 + [False]
-    assert "another object" in fit.passes[-1].reason
+    assert fit.passes[-1].rejection.code == "track-aside"
     assert error_and_chi_squared(fit, orbit)[1] < CHI_SQUARED
 
 
@@ -131,7 +132,7 @@ def test_scattered_directions_fit_no_orbit():
 
 
 def test_elevations_without_refraction_are_noticed():
-    assert "--no-refraction" in " ".join(fit_angles([edited(kislovodsk_pass(6), flags=())]).warnings)
+    assert Finding("no-refraction") in fit_angles([edited(kislovodsk_pass(6), flags=())]).warnings
 
 
 def test_too_long_an_arc_is_refused():
@@ -148,7 +149,7 @@ def test_real_23908_with_no_start_and_with_another_objects_elements(data):
     assert Shape.of(fit.fit.estimate.orbit.state_gcrf).semi_major_axis_km == pytest.approx(7479, abs=5)
     misled = fit_angles(passes, read_elements(data / "angles/iod/iss_catalog20160714.tle").sets[0])
     assert not misled.used_elements
-    assert "do not match" in misled.warnings[0]
+    assert misled.warnings[0].code == "elements-unused"
 
 
 def test_real_gps_tracks_two_nights_apart_give_the_precise_orbit_between(data):

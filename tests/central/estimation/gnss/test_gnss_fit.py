@@ -101,14 +101,14 @@ def test_a_geostationary_orbit_from_glonass_alone_with_no_start():
 
 
 @pytest.mark.parametrize(
-    ("burn_m_s", "minute", "message"),
+    ("burn_m_s", "minute", "codes"),
     [
-        (0, 45, None),
-        (0.1, 77, "do not fit and were left out"),
-        (0.1, 13, "far worse than their errors explain"),
+        (0, 45, []),
+        (0.1, 77, ["stretches-left-out"]),
+        (0.1, 13, ["ranges-strained"]),
     ],
 )
-def test_a_manoeuvre_in_the_arc_is_warned_of(burn_m_s, minute, message):
+def test_a_manoeuvre_in_the_arc_is_warned_of(burn_m_s, minute, codes):
     truth = orbit_from_state(START, np.array([6900.0, 0, 0, 0, 1.0, 7.45]))
     burn = ForceTerm(Force.ALONG, burn_m_s / 10, False, START + 60 * minute, START + 60 * minute + 10)
     truth, orbits = (
@@ -117,6 +117,4 @@ def test_a_manoeuvre_in_the_arc_is_warned_of(burn_m_s, minute, message):
     )
     ranges = Receiver(truth, orbits, two_bands=True).pseudoranges(START, START + 5400, 40)
     warnings = cautions(fit_gnss(ranges, orbits), ranges)
-    assert [message in each and "if the satellite manoeuvred" in each for each in warnings] == [True] * bool(
-        message
-    )
+    assert [warning.code for warning in warnings] == codes

@@ -96,7 +96,7 @@ def test_a_steady_thrust_is_no_manoeuvre():
     truth = true_orbit(at(0), 1336, ForceTerm(Force.ALONG, 1e-5))
     fit, worst_km, _ = fit_and_judge(tabulate(truth, 1.5 * DAY_S), DAY_S)
     assert not fit.manoeuvres
-    assert "steady thrust" in fit.warnings[0]
+    assert fit.warnings[0].code == "steady-thrust"
     assert worst_km < 0.05
 
 
@@ -107,7 +107,7 @@ def test_wild_rows_are_rejected_and_a_wild_end_is_warned_of():
         replace(table, position_itrf_km=table.position_itrf_km + wild_km), 12 * HOUR_S
     )
     assert not fit.manoeuvres
-    assert "were not used" in fit.warnings[0]
+    assert fit.warnings[0].code == "last-positions-unused"
     assert worst_km < 0.005
 
 

@@ -146,7 +146,7 @@ def test_tags_in_gps_time_and_a_misplaced_station_are_named(scene, one):
     late = fitted(scene, [changed(one, time_utc_s=one.ranges.time_utc_s + 18)], 30)
     assert late.passes[0].screened.own.tag_error_s == pytest.approx(18, abs=0.01)
     misplaced = fitted(scene, [replace(one, site=replace(MINSK, longitude_deg=-27.57))], 8)
-    assert "check the station's coordinates" in " ".join(misplaced.passes[0].screened.remarks)
+    assert "below-horizon" in [remark.code for remark in misplaced.passes[0].screened.remarks]
 
 
 def test_gaps_and_tags_that_differ_by_satellite(scene, one):
@@ -201,7 +201,7 @@ def test_what_fixes_no_orbit_is_refused(scene, one, method):
 
 def test_a_handful_of_ranges_with_wild_ones_among_them_is_refused(scene):
     source = twin_pass(scene, 20, bands_hz=[400e6])
-    with pytest.raises(OrbeaconError, match="too few ranges to tell the wild"):
+    with pytest.raises(OrbeaconError, match="too few ranges to tell the outliers"):
         fit_relay([lengthened(source, 5000.0 * (np.arange(len(source.ranges)) % 5 == 0))], scene.gps)
 
 
@@ -214,7 +214,7 @@ def test_stations_and_passes_join_and_a_stranger_is_left_out(scene):
     passes[1] = fewest(passes[1], 2)
     fit = fitted(scene, [*passes, twin_pass(twin_scene(700))], 5)
     assert [each.rejection is None for each in fit.passes] == [True] * 4 + [False]
-    assert "another relay" in fit.passes[-1].rejection
+    assert fit.passes[-1].rejection.code == "other-relay"
 
 
 def test_doppler_curves_join_and_sharpen_the_prediction(scene):
