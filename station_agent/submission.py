@@ -4,10 +4,12 @@ import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from common.elements import MAX_CATALOGUE_NUMBER
 from common.errors import InputError
-from common.formats.observation_files import LabelledPass, read_any_observations
+from common.formats.labels import LabelledPass
+from common.formats.observation_files import read_any_observations
 from common.formats.text import located
 from common.protocol.messages import Delivery, ObservationDelivery, PassReport, deliveries_for
 from common.protocol.wire import encode_message, message_id
@@ -71,7 +73,7 @@ def _only_held_satellite(home: StationHome) -> int | None:
     return held[0].satellite if len(held) == 1 else None
 
 
-def _implied_satellite(labelled: LabelledPass, only_held: int | None) -> int:
+def _implied_satellite(labelled: LabelledPass[Any], only_held: int | None) -> int:
     satellite = labelled.satellite_number if labelled.satellite else only_held
     if satellite is None:
         raise InputError("has no catalogue number; give one with --sat")

@@ -1,12 +1,15 @@
 """What the commands that work on a home share."""
 
-from collections.abc import Mapping, Sequence
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial, update_wrapper
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from central.cli.app import home_folder
 from common.elements import MAX_CATALOGUE_NUMBER
+from common.observations.kinds import KINDS_OF_COMMAND
 from common.runtime.terminal import note, print_json, print_table
 
 if TYPE_CHECKING:
@@ -37,6 +40,22 @@ def open_home(context: typer.Context) -> "Home":
     from central.home import Home
 
     return context.with_resource(Home.open(home_folder(context)))
+
+
+def add_command_for_each_kind(group: typer.Typer, function: Callable[..., None], help_text: str) -> None:
+    """Add the function under each kind's word, which it finds in `context.info_name`.
+
+    The help may hold {files} and {command}. A kind that is measured on board gets no --station.
+    """
+    for command, kinds in KINDS_OF_COMMAND.items():
+        own: Any = update_wrapper(partial(function), function)
+        is_on_board = all(kind.on_board for kind in kinds.values())
+        parameters = inspect.signature(function).parameters.values()
+        own.__signature__ = inspect.Signature(
+            [parameter for parameter in parameters if not (is_on_board and parameter.name == "station")]
+        )
+        files = ". ".join(kind.files for kind in kinds.values())
+        group.command(command, help=help_text.format(files=files, command=command))(own)
 
 
 def print_entries(entries: Sequence[Mapping[str, Any]], columns: str, as_json: bool, if_none: str) -> None:

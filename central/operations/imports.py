@@ -1,7 +1,7 @@
 """Bringing files of elements, observations and GPS orbits into the store. A bad file stops no other."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,9 +11,9 @@ from central.store.store import Store
 from common.errors import InputError
 from common.formats.element_files import read_elements
 from common.formats.gnss_files import read_gnss_orbits
-from common.formats.observation_files import LabelledPass, read_observations
+from common.formats.observation_files import Passes, read_observations
 from common.formats.text import located
-from common.observations.kinds import ON_BOARD_KINDS
+from common.observations.kinds import ON_BOARD_KINDS, kind_of
 from common.runtime.progress import progress, working
 from common.timescales import format_time
 
@@ -72,7 +72,11 @@ def import_gps(store: Store, paths: Iterable[Path]) -> ImportOutcome:
 
 
 def import_observations(
-    store: Store, kind: str, paths: Iterable[Path], satellite: int | None = None, station: str | None = None
+    store: Store,
+    kinds: Collection[str],
+    paths: Iterable[Path],
+    satellite: int | None = None,
+    station: str | None = None,
 ) -> ImportOutcome:
     """Store each file whole or not at all. A station or satellite given here overrides the file's own."""
     chosen = None if station is None else store.stations.find(station).name
@@ -84,8 +88,9 @@ def import_observations(
     for path in progress(paths, "Importing files"):
         try:
             with located(path):
-                passes = read_observations(path, kind, satellite, name_station)
-                names = {} if kind in ON_BOARD_KINDS else _station_names(store, passes, chosen)
+                passes = read_observations(path, kinds, satellite, name_station)
+                is_on_board = kind_of(passes[0].measured) in ON_BOARD_KINDS
+                names = {} if is_on_board else _station_names(store, passes, chosen)
                 are_new = _store_passes(store, passes, satellite, names)
         except InputError as error:
             outcome.problems.append(error)
@@ -96,7 +101,7 @@ def import_observations(
 
 
 def _store_passes(
-    store: Store, passes: Sequence[LabelledPass], satellite: int | None, names: dict[str | None, str]
+    store: Store, passes: Passes, satellite: int | None, names: dict[str | None, str]
 ) -> list[bool]:
     are_new = []
     with store.transaction():
@@ -107,7 +112,7 @@ def _store_passes(
     return are_new
 
 
-def _station_names(store: Store, passes: Sequence[LabelledPass], chosen: str | None) -> dict[str | None, str]:
+def _station_names(store: Store, passes: Passes, chosen: str | None) -> dict[str | None, str]:
     """The stored station for each of the file's labels."""
     first_lines = {each.station: each.line for each in reversed(passes)}
     if chosen is not None:

@@ -194,7 +194,7 @@ class Observations:
                     row.id,
                     row.satellite,
                     _site(row),
-                    decode_pass(KINDS[row.kind], row.arrays),
+                    decode_pass(KINDS[row.kind].pass_type, row.arrays),
                     row.excluded,
                 )
                 for row in connection.execute(query.where(*conditions).order_by(*_IN_TIME_ORDER))

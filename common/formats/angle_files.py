@@ -10,6 +10,7 @@ from common.formats.angles.points import AnglePoints, LabelledTrack, gather_trac
 from common.formats.angles.table import find_angle_table, format_angles, holds_only_angles, read_table_angles
 from common.formats.angles.tdm import read_tdm_angles
 from common.formats.ccsds.messages import message_kind
+from common.formats.ccsds.tdm import has_keyword
 from common.formats.text import located, read_text, unrecognised
 
 __all__ = ["LabelledTrack", "format_angles", "is_angle_file", "read_angles", "tracks_of_satellite"]
@@ -21,9 +22,8 @@ _log = logging.getLogger(__name__)
 
 
 def is_angle_file(text: str) -> bool:
-    """A TDM may hold Doppler as well."""
-    if kind := message_kind(text):
-        return kind == "TDM" and re.search(r"(?i)(^[ \t]*|[<:])ANGLE_1\b", text, re.MULTILINE) is not None
+    if message_kind(text):
+        return has_keyword(text, ["ANGLE_1"])
     head = text[:_HEAD_LENGTH].rpartition("\n")[0] if len(text) > _HEAD_LENGTH else text
     if has_iod_lines(head):
         return True

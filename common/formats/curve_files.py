@@ -1,6 +1,5 @@
 """Files of Doppler curves, in whichever format their content shows."""
 
-import logging
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -11,6 +10,7 @@ from common.formats.ccsds.messages import message_kind
 from common.formats.doppler.points import LabelledCurve, Points, gather_passes
 from common.formats.doppler.table import format_doppler_table, read_bare_points, read_table_points
 from common.formats.doppler.tdm import format_doppler_tdm, read_tdm_points
+from common.formats.labels import passes_of_satellite as curves_of_satellite
 from common.formats.strf import format_strf_curve, read_strf_points, strf_numbers
 from common.formats.text import located, quoted, read_text, unrecognised
 from common.observations.doppler import DopplerCurve
@@ -19,8 +19,6 @@ from common.sites import Site
 __all__ = ["CURVE_FORMATS", "LabelledCurve", "curves_of_satellite", "format_curves", "read_curves"]
 
 _EXPECTED = "an STRF curve, a Doppler TDM, or a table with columns of time and of frequency or range rate"
-
-_log = logging.getLogger(__name__)
 
 
 def read_curves(path: Path) -> list[LabelledCurve]:
@@ -31,34 +29,11 @@ def read_curves(path: Path) -> list[LabelledCurve]:
         return gather_passes(_read_points(text, str(path)), str(path))
 
 
-def curves_of_satellite(curves: list[LabelledCurve], satellite: int | None) -> list[LabelledCurve]:
-    """Of a file with several satellites, only the curves of the one asked for."""
-    labels = {each.satellite_number or each.satellite for each in curves} - {None}
-    if len(labels) <= 1:
-        if satellite is not None and curves[0].satellite_number not in (None, satellite):
-            message = "%s names satellite %s; taken as %d, as asked."
-            _log.warning(message, curves[0].source, curves[0].satellite, satellite)
-        return curves
-    chosen = [
-        each
-        for each in curves
-        if each.satellite_number is not None and satellite in (None, each.satellite_number)
-    ]
-    if not chosen or (satellite is None and len(chosen) < len(curves)):
-        listed = ", ".join(repr(label) for label in sorted(labels, key=str)[:8])
-        raise InputError(f"holds curves of several satellites ({listed}); split it, or name them by number")
-    if len(chosen) < len(curves):
-        _log.warning(
-            "%s: left out %d pass(es) of other satellites.", curves[0].source, len(curves) - len(chosen)
-        )
-    return chosen
-
-
 def format_curves(curves: Sequence[tuple[DopplerCurve, Site]], satellite: int, format: str) -> str:
     """The whole file in one of CURVE_FORMATS."""
-    if format not in _WRITERS:
+    if format not in CURVE_WRITERS:
         raise InputError(f"format {quoted(format)} is not one of {', '.join(CURVE_FORMATS)}")
-    return _WRITERS[format](curves, satellite)
+    return CURVE_WRITERS[format](curves, satellite)
 
 
 def _read_points(text: str, source: str) -> list[Points]:
@@ -80,9 +55,9 @@ def _format_strf(curves: Sequence[tuple[DopplerCurve, Site]], _satellite: int) -
     )
 
 
-_WRITERS: dict[str, Callable[[Sequence[tuple[DopplerCurve, Site]], int], str]] = {
+CURVE_WRITERS: dict[str, Callable[[Sequence[tuple[DopplerCurve, Site]], int], str]] = {
     "strf": _format_strf,
     "tdm": format_doppler_tdm,
     "csv": format_doppler_table,
 }
-CURVE_FORMATS = tuple(_WRITERS)
+CURVE_FORMATS = tuple(CURVE_WRITERS)

@@ -46,7 +46,7 @@ def decode(content: bytes, source: str) -> str:
     # A UTF-8 file to which another editor has added.
     mixed = content.decode(errors="surrogateescape") if _is_mostly_utf8(content) else None
     code_page = _code_page(content if mixed is None else _without_utf8(mixed))
-    if not _CONTROL_BYTE.search(content):
+    if source and not _CONTROL_BYTE.search(content):
         message = "%s: is not UTF-8, so its letters are read as %s. If names look wrong, save it as UTF-8."
         _log.warning(message, source, _CODE_PAGES[code_page][0])
     if mixed is None:

@@ -34,10 +34,12 @@ _COLOUR, _CODE_FENCE = re.compile(r"\x1b\[[\d;]{0,20}[mK]"), re.compile(r"^```\w
 _DECIMAL_COMMA = re.compile(r",(?=\d)")
 
 
-def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES, may_be_empty: bool = False) -> str:
+def read_text(
+    path: Path, max_bytes: int = MAX_FILE_BYTES, may_be_empty: bool = False, quiet: bool = False
+) -> str:
     """The file's text with `\\n` line ends, whatever its encoding and packing."""
     with located(path):
-        return decode_text(read_unpacked(path, max_bytes), str(path), may_be_empty)
+        return decode_text(read_unpacked(path, max_bytes), "" if quiet else str(path), may_be_empty)
 
 
 def decode_text(content: bytes, source: str = "input", may_be_empty: bool = False) -> str:

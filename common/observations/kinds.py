@@ -1,5 +1,6 @@
-"""The kinds of observation that the network carries, as messages and the store name them."""
+"""The one table of the kinds of observation. Messages, the store, commands and the console go by it."""
 
+from dataclasses import dataclass
 from typing import TypeVar
 
 from common.observations.angles import AngleTrack
@@ -11,16 +12,33 @@ Measured = DopplerCurve | RelayRanges | AngleTrack | Pseudoranges
 """One pass of one station, of any kind."""
 MeasuredT = TypeVar("MeasuredT", bound=Measured)
 
-KINDS: dict[str, type[Measured]] = {
-    "doppler": DopplerCurve,
-    "ranges": RelayRanges,
-    "angles": AngleTrack,
-    "gnss": Pseudoranges,
+
+@dataclass(frozen=True)
+class Kind:
+    pass_type: type[Measured]
+    command: str
+    """The word after `import` and `export`. Kinds may share one."""
+    files: str
+    """What its files are, in help and on the upload page."""
+    on_board: bool = False
+    """Measured by the satellite's own receiver, so no station's place or clock enters."""
+    needs_gps: bool = False
+
+
+# The names are in every stored pass and every message, so they never change.
+KINDS = {
+    "doppler": Kind(DopplerCurve, "doppler", "Doppler curves: STRF, TDM or CSV"),
+    "ranges": Kind(RelayRanges, "ranges", "Relay ranges: CSV", needs_gps=True),
+    "angles": Kind(AngleTrack, "angles", "Angles: TDM, IOD or CSV"),
+    "gnss": Kind(Pseudoranges, "gnss", "On-board pseudoranges: RINEX", on_board=True, needs_gps=True),
 }
-# Measured by the satellite's own receiver, so no station's place or clock enters.
-ON_BOARD_KINDS = ("gnss",)
-NEED_GPS_KINDS = ("ranges", "gnss")
-KIND_OF_TYPE: dict[type, str] = {pass_type: kind for kind, pass_type in KINDS.items()}
+ON_BOARD_KINDS = tuple(name for name, kind in KINDS.items() if kind.on_board)
+NEED_GPS_KINDS = tuple(name for name, kind in KINDS.items() if kind.needs_gps)
+KIND_OF_TYPE: dict[type, str] = {kind.pass_type: name for name, kind in KINDS.items()}
+KINDS_OF_COMMAND = {
+    kind.command: {name: other for name, other in KINDS.items() if other.command == kind.command}
+    for kind in KINDS.values()
+}
 
 
 def kind_of(measured: Measured) -> str:

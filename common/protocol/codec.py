@@ -128,7 +128,7 @@ def digest(data: bytes) -> str:
 def _forms(kind: str) -> dict[str, Any]:
     """For each field, a column's dtype or the type of a plain value, read from its annotation."""
     forms: dict[str, Any] = {}
-    for name, hint in get_type_hints(KINDS[kind]).items():
+    for name, hint in get_type_hints(KINDS[kind].pass_type).items():
         if get_origin(hint) in (Union, UnionType):
             (hint,) = set(get_args(hint)) - {NoneType}
         if hint in (Floats, Ints):

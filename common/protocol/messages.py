@@ -69,7 +69,7 @@ class ObservationDelivery(Message):
 
     @cached_property
     def measured(self) -> Measured:
-        return decode_pass(KINDS[self.kind], self.encoded_pass)
+        return decode_pass(KINDS[self.kind].pass_type, self.encoded_pass)
 
     @model_validator(mode="after")
     def _check_pass(self) -> Self:
@@ -83,18 +83,6 @@ class DopplerDelivery(ObservationDelivery):
     @property
     def curve(self) -> DopplerCurve:
         return decode_pass(DopplerCurve, self.encoded_pass)
-
-
-class RangeDelivery(ObservationDelivery):
-    kind = "ranges"
-
-
-class AngleDelivery(ObservationDelivery):
-    kind = "angles"
-
-
-class PseudorangeDelivery(ObservationDelivery):
-    kind = "gnss"
 
 
 class PassReport(Message):
@@ -175,7 +163,10 @@ class NewPlan(Message):
 
 Delivery = ObservationDelivery | PassReport
 
-_DELIVERY_OF_KIND = {each.kind: each for each in ObservationDelivery.__subclasses__()}
+_DELIVERY_OF_KIND: dict[str, type[ObservationDelivery]] = {
+    name: type(f"{kind.pass_type.__name__}Delivery", (ObservationDelivery,), {"kind": name})
+    for name, kind in KINDS.items()
+} | {DopplerDelivery.kind: DopplerDelivery}
 
 MESSAGE_TYPES: tuple[type[Message], ...] = (
     *_DELIVERY_OF_KIND.values(),

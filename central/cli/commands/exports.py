@@ -1,22 +1,19 @@
-"""`export elements`, `doppler`, `ranges`, `angles`, `gnss`, `tec` and `sites`."""
+"""`orbeacon export`: elements, observations of each kind, electron content and sites."""
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
 from central.cli.app import export_app
-from central.cli.home_options import SatelliteOption, StationOption, open_home
+from central.cli.home_options import SatelliteOption, StationOption, add_command_for_each_kind, open_home
 from common.errors import OrbeaconError
+from common.observations.kinds import KINDS_OF_COMMAND
 from common.runtime.terminal import time_option
-
-if TYPE_CHECKING:
-    from central.store.records import Observation
 
 _From = Annotated[str | None, typer.Option("--from", metavar="TIME", help="Passes from then.")]
 _To = Annotated[str | None, typer.Option("--to", metavar="TIME", help="Passes over by then.")]
-_Excluded = Annotated[bool, typer.Option("--excluded", help="Also the excluded passes.")]
 _Out = Annotated[Path | None, typer.Option("--out", metavar="FILE", help="Default: standard output.")]
 
 
@@ -50,88 +47,42 @@ def elements(
     _write(format_elements(sets, file_format.lower()), out)
 
 
-@export_app.command()
-def doppler(
+def observations(
     context: typer.Context,
     satellite: SatelliteOption = None,
     station: StationOption = None,
     start: _From = None,
     end: _To = None,
     file_format: Annotated[
-        str, typer.Option("--format", metavar="FORMAT", help="strf, tdm or csv.")
-    ] = "strf",
-    excluded: _Excluded = False,
+        str | None,
+        typer.Option("--format", metavar="FORMAT", help="Curves: strf (the default), tdm or csv."),
+    ] = None,
+    excluded: Annotated[bool, typer.Option("--excluded", help="Also the excluded passes.")] = False,
     out: _Out = None,
 ) -> None:
-    """Write a satellite's curves as one file.
+    from central.operations.satellites import choose_satellite
+    from common.formats.observation_files import format_observations
 
-    Example: orbeacon export doppler --sat 32789 --format tdm --out delfi.tdm
-    """
-    from common.formats.curve_files import format_curves
-
-    passes = _passes(context, "doppler", satellite, station, start, end, excluded)
-    curves = [(each.curve, each.site) for each in passes]
-    _write(format_curves(curves, passes[0].satellite, file_format.lower()), out)
-
-
-@export_app.command()
-def ranges(
-    context: typer.Context,
-    satellite: SatelliteOption = None,
-    station: StationOption = None,
-    start: _From = None,
-    end: _To = None,
-    excluded: _Excluded = False,
-    out: _Out = None,
-) -> None:
-    """Write a relay's summed ranges as one CSV file.
-
-    Example: orbeacon export ranges --sat 27392 --out ranges.csv
-    """
-    from common.formats.range_files import format_ranges
-
-    passes = _passes(context, "ranges", satellite, station, start, end, excluded)
-    _write(format_ranges([(each.site.name, each.measured) for each in passes]), out)
+    after_utc_s, before_utc_s = _span_utc_s(start, end)
+    store, kinds = open_home(context).store, KINDS_OF_COMMAND[str(context.info_name)]
+    number = choose_satellite(store, satellite)
+    name = None if station is None else store.stations.find(station).name
+    passes = [
+        (stored.measured, stored.site)
+        for stored in store.observations.of_satellite(number, before_utc_s, after_utc_s, kinds)
+        if name in (None, stored.site.name) and (excluded or not stored.excluded)
+    ]
+    if not passes:
+        raise OrbeaconError(f"satellite {number} has no such passes; see `list observations`")
+    _write(format_observations(passes, number, file_format and file_format.lower()), out)
 
 
-@export_app.command()
-def angles(
-    context: typer.Context,
-    satellite: SatelliteOption = None,
-    station: StationOption = None,
-    start: _From = None,
-    end: _To = None,
-    excluded: _Excluded = False,
-    out: _Out = None,
-) -> None:
-    """Write a satellite's angles as one CSV file.
-
-    Example: orbeacon export angles --sat 23908 --out angles.csv
-    """
-    from common.formats.angle_files import format_angles
-
-    passes = _passes(context, "angles", satellite, station, start, end, excluded)
-    _write(format_angles([(each.site.name, each.measured) for each in passes]), out)
-
-
-@export_app.command()
-def gnss(
-    context: typer.Context,
-    satellite: SatelliteOption = None,
-    start: _From = None,
-    end: _To = None,
-    excluded: _Excluded = False,
-    out: _Out = None,
-) -> None:
-    """Write the pseudoranges of a satellite's own receiver as RINEX 3.
-
-    Example: orbeacon export gnss --sat 27392 --from 2010-07-27 --to 2010-07-28 --out grace.rnx
-    """
-    from common.formats.rinex.writer import format_rinex
-    from common.observations.pseudoranges import Pseudoranges
-
-    passes = _passes(context, "gnss", satellite, None, start, end, excluded)
-    _write(format_rinex(Pseudoranges.join([each.measured for each in passes]), str(passes[0].satellite)), out)
+add_command_for_each_kind(
+    export_app,
+    observations,
+    "Write a satellite's passes as one file that `import {command}` reads.\n\n"
+    "Example: orbeacon export {command} --sat 32789 --from 2024-03-01 --out passes.txt",
+)
 
 
 @export_app.command()
@@ -172,32 +123,6 @@ def sites(context: typer.Context, out: _Out = None) -> None:
     from common.formats.site_files import format_sites
 
     _write(format_sites([station.site for station in open_home(context).store.stations.all()]), out)
-
-
-def _passes(
-    context: typer.Context,
-    kind: str,
-    satellite: int | None,
-    station: str | None,
-    start: str | None,
-    end: str | None,
-    excluded: bool,
-) -> list["Observation[Any]"]:
-    from central.operations.satellites import choose_satellite
-
-    after_utc_s, before_utc_s = _span_utc_s(start, end)
-    store = open_home(context).store
-    number = choose_satellite(store, satellite)
-    name = None if station is None else store.stations.find(station).name
-    passes = [
-        each
-        for each in store.observations.of_satellite(number, before_utc_s, after_utc_s, [kind])
-        if name in (None, each.site.name) and (excluded or not each.excluded)
-    ]
-    if not passes:
-        what = {"doppler": "curves", "gnss": "pseudoranges"}.get(kind, kind)
-        raise OrbeaconError(f"satellite {number} has no such {what}; see `list observations`")
-    return passes
 
 
 def _span_utc_s(start: str | None, end: str | None) -> tuple[float | None, float | None]:

@@ -7,8 +7,14 @@ import typer
 
 from central.cli.app import import_app
 from central.cli.audit import open_audited_home
-from central.cli.home_options import ClockSigmaOption, SatelliteOption, StationOption
+from central.cli.home_options import (
+    ClockSigmaOption,
+    SatelliteOption,
+    StationOption,
+    add_command_for_each_kind,
+)
 from common.errors import InputError
+from common.observations.kinds import KINDS_OF_COMMAND
 from common.runtime.terminal import JsonFlag, note, print_json
 
 if TYPE_CHECKING:
@@ -51,19 +57,24 @@ def elements(
     _report("element set(s)", import_elements(open_audited_home(context).store, files, reinstate), as_json)
 
 
-@import_app.command()
-def doppler(
+def observations(
     context: typer.Context,
     files: _Files,
     satellite: SatelliteOption = None,
     station: StationOption = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Store curves from STRF, TDM or CSV files. A file that names no station needs --station.
+    from central.operations.imports import import_observations
 
-    Example: orbeacon import doppler curves/*.dat --sat 32789
-    """
-    _import_passes(context, "doppler", files, satellite, station, as_json)
+    store, kinds = open_audited_home(context).store, KINDS_OF_COMMAND[str(context.info_name)]
+    _report("pass(es)", import_observations(store, kinds, files, satellite, station), as_json)
+
+
+add_command_for_each_kind(
+    import_app,
+    observations,
+    "{files}. Store their passes.\n\nExample: orbeacon import {command} passes/* --sat 32789",
+)
 
 
 @import_app.command()
@@ -83,47 +94,6 @@ def satnogs(
     from central.operations.satnogs import import_satnogs
 
     _report("pass(es)", import_satnogs(open_audited_home(context).store, paths, satellite), as_json)
-
-
-@import_app.command()
-def ranges(
-    context: typer.Context,
-    files: _Files,
-    satellite: SatelliteOption = None,
-    station: StationOption = None,
-    as_json: JsonFlag = False,
-) -> None:
-    """Store a GPS relay's summed ranges from CSV files. Fitting them takes `import gps` too.
-
-    Example: orbeacon import ranges ranges.csv --sat 27392
-    """
-    _import_passes(context, "ranges", files, satellite, station, as_json)
-
-
-@import_app.command()
-def angles(
-    context: typer.Context,
-    files: _Files,
-    satellite: SatelliteOption = None,
-    station: StationOption = None,
-    as_json: JsonFlag = False,
-) -> None:
-    """Store tracks of azimuth and elevation, or of RA and Dec, from TDM, IOD or CSV files.
-
-    Example: orbeacon import angles night.iod --sat 23908
-    """
-    _import_passes(context, "angles", files, satellite, station, as_json)
-
-
-@import_app.command()
-def gnss(
-    context: typer.Context, files: _Files, satellite: SatelliteOption = None, as_json: JsonFlag = False
-) -> None:
-    """Store the pseudoranges of a satellite's own receiver from RINEX files, an hour to a pass.
-
-    Example: orbeacon import gnss GRCB2080.10D.gz --sat 27392
-    """
-    _import_passes(context, "gnss", files, satellite, None, as_json)
 
 
 @import_app.command()
@@ -154,20 +124,6 @@ def earth_orientation(context: typer.Context, file: _File) -> None:
         print(f"Earth orientation now reaches {last_day}. A running server takes it up when restarted.")
     else:
         print(f"Not imported: the table in use already reaches {last_day}.")
-
-
-def _import_passes(
-    context: typer.Context,
-    kind: str,
-    files: list[Path],
-    satellite: int | None,
-    station: str | None,
-    as_json: bool,
-) -> None:
-    from central.operations.imports import import_observations
-
-    store = open_audited_home(context).store
-    _report("pass(es)", import_observations(store, kind, files, satellite, station), as_json)
 
 
 def _report(what: str, outcome: "ImportOutcome", as_json: bool) -> None:

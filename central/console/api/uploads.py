@@ -19,13 +19,13 @@ from central.operations.actor import ACTOR_VARIABLE
 from common.elements import MAX_CATALOGUE_NUMBER
 from common.errors import InputError
 from common.formats.text import one_line
+from common.observations.kinds import KINDS_OF_COMMAND
 from common.runtime.daemons import module_command
 
 router = APIRouter(tags=["Actions"])
 
-UploadKind = Literal["elements", "doppler", "satnogs", "ranges", "angles", "gnss", "gps", "sites"]
-_TAKE_SATELLITE = ("doppler", "ranges", "angles", "gnss")
-_TAKE_STATION = ("doppler", "ranges", "angles")
+_UPLOAD_KINDS = ("elements", *KINDS_OF_COMMAND, "satnogs", "gps", "sites")
+UploadKind = Literal[_UPLOAD_KINDS]  # type: ignore[valid-type]
 _LONGEST_IMPORT_S = 600
 _MAX_NAME_BYTES = 150
 _imports = threading.BoundedSemaphore(2)
@@ -43,8 +43,10 @@ def upload(
     """Import files. A bad one stops no other: the answer is then 400, and still counts what was added."""
     if kind == "sites" and len(files) > 1:
         raise InputError("send one list of sites at a time")
-    options = [f"--sat={satellite}"] if satellite is not None and kind in _TAKE_SATELLITE else []
-    options += [f"--station={one_line(station)}"] if station and kind in _TAKE_STATION else []
+    kinds = KINDS_OF_COMMAND.get(kind, {}).values()
+    options = [f"--sat={satellite}"] if satellite is not None and kinds else []
+    if station and not all(own.on_board for own in kinds):
+        options.append(f"--station={one_line(station)}")
     command = module_command("central", "--home", console.home.folder.resolve())
     if not _imports.acquire(blocking=False):
         raise HTTPException(429, "other uploads are being read; try again in a moment")

@@ -10,6 +10,7 @@ from central.console.rendering import PageNumber, read_page, render
 from central.store.browsing import ObservationRow
 from central.store.store import Store
 from common.elements import ElementSet
+from common.observations.kinds import KINDS
 
 router = APIRouter()
 
@@ -38,7 +39,8 @@ def observations(
 
 @router.get("/upload")
 def upload(request: Request, console: TheConsole) -> Response:
-    return render(request, "upload", limit_mb=f"{console.home.settings.max_upload_mb:g}")
+    limit_mb = f"{console.home.settings.max_upload_mb:g}"
+    return render(request, "upload", limit_mb=limit_mb, kinds=KINDS.values())
 
 
 @router.get("/observations/{observation_id}")

@@ -9,7 +9,7 @@ import numpy as np
 
 from common.arrays import Floats
 from common.errors import InputError
-from common.formats.labels import Labelled, plain_label
+from common.formats.labels import LabelledPass, plain_label
 from common.formats.text import located, quoted
 from common.frames import rotate, rotation_gcrf_to_itrf, rotation_teme_to_itrf
 from common.observations.angles import (
@@ -40,15 +40,10 @@ FRAMES = (
 _log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class LabelledTrack(Labelled):
-    """One pass, with the file's own labels for station and satellite, and the line where it begins."""
-
-    track: AngleTrack
-    station: str | None
-    satellite: str | None
-    source: str
-    line: int
+class LabelledTrack(LabelledPass[AngleTrack]):
+    @property
+    def track(self) -> AngleTrack:
+        return self.measured
 
 
 @dataclass(frozen=True)

@@ -1,57 +1,31 @@
 """Angles in a Tracking Data Message."""
 
-import logging
-import re
-
 import numpy as np
 
-from common.errors import InputError
 from common.formats.angles.points import AnglePoints, check_angles, rows_on_gcrf
-from common.formats.ccsds.tdm import Segment, read_segments
-from common.formats.text import located, one_line, quoted
+from common.formats.ccsds.tdm import Refusal, Segment, choose_segments
+from common.formats.text import located, quoted
 from common.observations.angles import AZEL, FLAG_NO_ABERRATION, RADEC
 
 _KINDS = {"AZEL": AZEL, "RADEC": RADEC}
 _KEYWORDS = ("ANGLE_1", "ANGLE_2")
 
-_log = logging.getLogger(__name__)
-
 
 def read_tdm_angles(text: str, source: str) -> list[AnglePoints]:
     """The AZEL and RADEC segments. Other angles are passed over with a warning, or refused if all are."""
-    batches: list[AnglePoints] = []
-    refusals: list[InputError] = []
-    others: set[str] = set()
-    for segment in read_segments(text):
-        if segment.records.keys().isdisjoint(_KEYWORDS):
-            others.update(segment.records)
-        elif refusal := _refusal(segment, source):
-            refusals.append(refusal)
-        else:
-            batches.append(_read_segment(segment))
-    if not batches:
-        held = f", only {quoted(', '.join(sorted(others)))}" if others else ""
-        raise refusals[0] if refusals else InputError(f"holds no ANGLE_1 and ANGLE_2 data{held}", line=1)
-    if refusals:
-        _log.warning("%s; left out %d such segment(s)", refusals[0], len(refusals))
-    return batches
+    return list(map(_read_segment, choose_segments(text, source, _KEYWORDS, "ANGLE_1 and ANGLE_2", _refusal)))
 
 
-def _refusal(segment: Segment, source: str) -> InputError | None:
+def _refusal(segment: Segment) -> Refusal | None:
     if segment.text("ANGLE_TYPE").upper() not in _KINDS:
-        keyword, cause = "ANGLE_TYPE", f"ANGLE_TYPE {quoted(segment.text('ANGLE_TYPE'))} is not AZEL or RADEC"
-    elif not segment.records.keys() >= set(_KEYWORDS):
-        keyword, cause = "ANGLE_TYPE", "the segment needs both ANGLE_1 and ANGLE_2"
-    elif segment.text("MODE").upper() == "SINGLE_DIFF":
-        keyword, cause = "MODE", "holds differenced angles, which are not read"
-    elif segment.text("TIMETAG_REF").upper() == "TRANSMIT":
-        keyword, cause = (
-            "TIMETAG_REF",
-            "is tagged with the time of transmission; angles need that of reception",
-        )
-    else:
-        return None
-    return InputError(cause, source, segment.line_of(keyword))
+        return "ANGLE_TYPE", f"ANGLE_TYPE {quoted(segment.text('ANGLE_TYPE'))} is not AZEL or RADEC"
+    if not segment.records.keys() >= set(_KEYWORDS):
+        return "ANGLE_TYPE", "the segment needs both ANGLE_1 and ANGLE_2"
+    if segment.text("MODE").upper() == "SINGLE_DIFF":
+        return "MODE", "holds differenced angles, which are not read"
+    if segment.text("TIMETAG_REF").upper() == "TRANSMIT":
+        return "TIMETAG_REF", "is tagged with the time of transmission; angles need that of reception"
+    return None
 
 
 def _read_segment(segment: Segment) -> AnglePoints:
@@ -79,7 +53,6 @@ def _read_segment(segment: Segment) -> AnglePoints:
         ):
             flags = (FLAG_NO_ABERRATION,)
     # The antenna points at whatever the signal last came from.
-    path = re.findall(r"\d+", segment.text("PATH"))
-    sender, receiver = path[-2:] if len(path) > 1 else ("2", "1")
-    station, satellite = (one_line(segment.text(f"PARTICIPANT_{index}")) for index in (receiver, sender))
+    sender, receiver = segment.path[-2:] if len(segment.path) > 1 else ("2", "1")
+    station, satellite = segment.participant(receiver), segment.participant(sender)
     return AnglePoints(kind, station, satellite, list(lines.values()), rows, flags)

@@ -1,18 +1,34 @@
 """CCSDS Tracking Data Messages (503.0-B-2), in KVN or XML, as segments of any observable."""
 
-from collections.abc import Iterator
+import logging
+import re
+import time
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from common.arrays import Floats
 from common.errors import InputError
-from common.formats.ccsds.messages import RECORD, Entry, read_entries
+from common.formats.ccsds.messages import ORIGINATOR, RECORD, Entry, format_kvn, message_kind, read_entries
 from common.formats.tabular.dates import parse_times
 from common.formats.tabular.numbers import is_missing
 from common.formats.tabular.sniffing import MAX_ROWS
-from common.formats.text import located, quoted, refuse_excess
-from common.timescales import scale_to_utc
+from common.formats.text import located, one_line, quoted, refuse_excess
+from common.timescales import format_time, scale_to_utc
+
+Pairs = Iterable[tuple[str, str]]
+Refusal = tuple[str, str]
+"""The keyword of the metadata that keeps a segment from being read, and the cause."""
+
+# How far the middle of the count lies after its time tag, in integration intervals.
+_TO_MIDDLE = {"START": 0.5, "MIDDLE": 0.0, "END": -0.5}
+
+_log = logging.getLogger(__name__)
+
+
+class UnsupportedDataError(InputError):
+    """The data is sound, but of a sort that is not read."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +62,22 @@ class Segment:
     def line_of(self, keyword: str) -> int:
         return self.metadata[keyword].line if keyword in self.metadata else self.line
 
+    @property
+    def path(self) -> list[str]:
+        """The numbers of the participants, in the order in which the signal meets them."""
+        return re.findall(r"\d+", self.text("PATH"))
+
+    def participant(self, number: str) -> str:
+        return one_line(self.text(f"PARTICIPANT_{number}"))
+
+    def to_middle_s(self) -> float:
+        """From a time tag to the middle of its count."""
+        reference = self.text("INTEGRATION_REF", "MIDDLE").upper()
+        if reference not in _TO_MIDDLE:
+            cause = f"INTEGRATION_REF {quoted(reference)} is not START, MIDDLE or END"
+            raise InputError(cause, line=self.line_of("INTEGRATION_REF"))
+        return _TO_MIDDLE[reference] * self.number("INTEGRATION_INTERVAL")
+
     def series(self, keyword: str) -> Series:
         records = self.records[keyword]
         lines = [entry.line for _, entry in records]
@@ -56,6 +88,44 @@ class Segment:
             time_utc_s = scale_to_utc(readings_s, self.text("TIME_SYSTEM"))
         values = [np.nan if is_missing(entry.value) else entry.number() for _, entry in records]
         return Series(time_utc_s, np.array(values), lines)
+
+
+def has_keyword(text: str, keywords: Iterable[str]) -> bool:
+    """Whether the text is a TDM with one of those keywords, found without parsing it."""
+    pattern = rf"(?im)(^[ \t]*|[<:])({'|'.join(keywords)})\b"
+    return message_kind(text) == "TDM" and re.search(pattern, text) is not None
+
+
+def choose_segments(
+    text: str, source: str, keywords: Collection[str], what: str, refuse: Callable[[Segment], Refusal | None]
+) -> Iterator[Segment]:
+    """The segments with one of those keywords. Refused ones give a warning, or an error if all are."""
+    refusals: list[InputError] = []
+    others: set[str] = set()
+    is_any_chosen = False
+    for segment in read_segments(text):
+        if segment.records.keys().isdisjoint(keywords):
+            others.update(segment.records)
+        elif refusal := refuse(segment):
+            refusals.append(UnsupportedDataError(refusal[1], source, segment.line_of(refusal[0])))
+        else:
+            is_any_chosen = True
+            yield segment
+    if not is_any_chosen:
+        held = f", only {quoted(', '.join(sorted(others)))}" if others else ""
+        raise refusals[0] if refusals else InputError(f"holds no {what} data{held}", line=1)
+    if refusals:
+        _log.warning("%s; left out %d such segment(s)", refusals[0], len(refusals))
+
+
+def format_tdm(segments: Iterable[tuple[Pairs, Pairs]]) -> str:
+    """KVN, from each segment's metadata and records."""
+    created = format_time(time.time(), suffix="")
+    header = format_kvn([("CCSDS_TDM_VERS", "2.0"), ("CREATION_DATE", created), ("ORIGINATOR", ORIGINATOR)])
+    return header + "".join(
+        f"\nMETA_START\n{format_kvn(metadata)}META_STOP\nDATA_START\n{format_kvn(records)}DATA_STOP\n"
+        for metadata, records in segments
+    )
 
 
 def read_segments(text: str) -> Iterator[Segment]:

@@ -9,7 +9,7 @@ import numpy as np
 from common.arrays import Floats, Ints
 from common.constants import SPEED_OF_LIGHT_KM_S
 from common.errors import InputError
-from common.formats.labels import Labelled, plain_label
+from common.formats.labels import LabelledPass, plain_label
 from common.formats.tabular.dates import check_resolution
 from common.formats.text import located
 from common.observations.doppler import (
@@ -39,15 +39,10 @@ FASTEST_FALL_KM_S2 = 1e-3
 _log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class LabelledCurve(Labelled):
-    """One pass, with the file's own labels for station and satellite, and the line where it begins."""
-
-    curve: DopplerCurve
-    station: str | None
-    satellite: str | None
-    source: str
-    line: int
+class LabelledCurve(LabelledPass[DopplerCurve]):
+    @property
+    def curve(self) -> DopplerCurve:
+        return self.measured
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,5 @@
 """One-way Doppler in a Tracking Data Message."""
 
-import logging
-import re
-import time
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,69 +7,46 @@ import numpy as np
 from common.arrays import Floats
 from common.constants import SPEED_OF_LIGHT_KM_S
 from common.errors import InputError
-from common.formats.ccsds.messages import ORIGINATOR, format_kvn
-from common.formats.ccsds.tdm import Segment, read_segments
+from common.formats.ccsds.tdm import Pairs, Refusal, Segment, choose_segments, format_tdm, has_keyword
 from common.formats.doppler.points import Points, as_range_rate, station_label, velocity_as_frequency
-from common.formats.text import one_line, quoted
+from common.formats.text import quoted
 from common.observations.doppler import FLAG_FROM_VELOCITY, VELOCITY_CARRIER_HZ, DopplerCurve
 from common.sites import Site
 from common.timescales import format_time
 
 _FREQUENCIES = ("RECEIVE_FREQ", *(f"RECEIVE_FREQ_{index}" for index in range(1, 6)))
 _VELOCITIES = ("DOPPLER_INSTANTANEOUS", "DOPPLER_INTEGRATED")
-# How far the middle of the count lies after its time tag, in integration intervals.
-_TO_MIDDLE = {"START": 0.5, "MIDDLE": 0.0, "END": -0.5}
 
-_log = logging.getLogger(__name__)
+
+def has_tdm_doppler(text: str) -> bool:
+    return has_keyword(text, _FREQUENCIES + _VELOCITIES)
 
 
 def read_tdm_points(text: str, source: str) -> list[Points]:
     """The one-way Doppler segments. Other Doppler is passed over with a warning, or refused if it is all."""
-    batches: list[Points] = []
-    refusals: list[InputError] = []
-    others: set[str] = set()
-    for segment in read_segments(text):
-        if segment.records.keys().isdisjoint(_FREQUENCIES + _VELOCITIES):
-            others.update(segment.records)
-        elif refusal := _refusal(segment, source):
-            refusals.append(refusal)
-        else:
-            batches.append(_read_segment(segment, source))
-    if not batches:
-        held = f", only {quoted(', '.join(sorted(others)))}" if others else ""
-        raise refusals[0] if refusals else InputError(f"holds no RECEIVE_FREQ or DOPPLER data{held}", line=1)
-    if refusals:
-        _log.warning("%s; left out %d such segment(s)", refusals[0], len(refusals))
-    return batches
+    segments = choose_segments(text, source, _FREQUENCIES + _VELOCITIES, "RECEIVE_FREQ or DOPPLER", _refusal)
+    return [_read_segment(segment, source) for segment in segments]
 
 
 def format_doppler_tdm(curves: Sequence[tuple[DopplerCurve, Site]], satellite: int) -> str:
     """KVN, one segment a pass."""
-    created = format_time(time.time(), suffix="")
-    header = format_kvn([("CCSDS_TDM_VERS", "2.0"), ("CREATION_DATE", created), ("ORIGINATOR", ORIGINATOR)])
-    return "\n".join([header, *(_format_segment(curve, site, satellite) for curve, site in curves)])
+    return format_tdm(_segment_of(curve, site, satellite) for curve, site in curves)
 
 
-def _path(segment: Segment) -> list[str]:
-    return re.findall(r"\d+", segment.text("PATH"))
-
-
-def _refusal(segment: Segment, source: str) -> InputError | None:
+def _refusal(segment: Segment) -> Refusal | None:
     if segment.text("MODE").upper() == "SINGLE_DIFF":
         keyword, cause = "MODE", "holds differenced Doppler"
-    elif len(_path(segment)) > 2:
+    elif len(segment.path) > 2:
         keyword, cause = "PATH", f"PATH {quoted(segment.text('PATH'))} is two-way or relayed Doppler"
     elif segment.text("TIMETAG_REF").upper() == "TRANSMIT":
         keyword, cause = "TIMETAG_REF", "is tagged with the time of transmission"
     else:
         return None
-    return InputError(
-        f"{cause}; only one-way Doppler, timed at reception, is read", source, segment.line_of(keyword)
-    )
+    return keyword, f"{cause}; only one-way Doppler, timed at reception, is read"
 
 
 def _read_segment(segment: Segment, source: str) -> Points:
-    sender, receiver = _path(segment) if len(_path(segment)) == 2 else ("2", "1")
+    sender, receiver = segment.path if len(segment.path) == 2 else ("2", "1")
     keyword = next(
         name for name in (f"RECEIVE_FREQ_{receiver}", *_FREQUENCIES, *_VELOCITIES) if name in segment.records
     )
@@ -81,7 +55,7 @@ def _read_segment(segment: Segment, source: str) -> Points:
     series = segment.series(keyword)
     time_utc_s = series.time_utc_s - segment.number(f"RECEIVE_DELAY_{receiver}")
     if keyword != "DOPPLER_INSTANTANEOUS":
-        time_utc_s = time_utc_s + _to_middle_s(segment)
+        time_utc_s = time_utc_s + segment.to_middle_s()
     count = len(series.lines)
 
     flags: tuple[str, ...] = ()
@@ -96,19 +70,11 @@ def _read_segment(segment: Segment, source: str) -> Points:
     else:
         offset_hz = segment.number("FREQ_OFFSET") + segment.pending_correction("CORRECTION_RECEIVE")
         frequency_hz = series.values + offset_hz
-    station, satellite = (one_line(segment.text(f"PARTICIPANT_{index}")) for index in (receiver, sender))
+    station, satellite = segment.participant(receiver), segment.participant(sender)
     extras = _carrier_to_noise(segment, series.time_utc_s)
     return Points(
         series.lines, [station] * count, [satellite] * count, time_utc_s, frequency_hz, extras, flags
     )
-
-
-def _to_middle_s(segment: Segment) -> float:
-    reference = segment.text("INTEGRATION_REF", "MIDDLE").upper()
-    if reference not in _TO_MIDDLE:
-        cause = f"INTEGRATION_REF {quoted(reference)} is not START, MIDDLE or END"
-        raise InputError(cause, line=segment.line_of("INTEGRATION_REF"))
-    return _TO_MIDDLE[reference] * segment.number("INTEGRATION_INTERVAL")
 
 
 def _carrier_hz(segment: Segment, sender: str, count: int) -> Floats | None:
@@ -126,7 +92,7 @@ def _carrier_to_noise(segment: Segment, time_utc_s: Floats) -> dict[str, Floats]
     return {"cn0_dbhz": np.interp(time_utc_s, series.time_utc_s[order], series.values[order])}
 
 
-def _format_segment(curve: DopplerCurve, site: Site, satellite: int) -> str:
+def _segment_of(curve: DopplerCurve, site: Site, satellite: int) -> tuple[Pairs, Pairs]:
     metadata = [
         ("TIME_SYSTEM", "UTC"),
         ("PARTICIPANT_1", station_label(site)),
@@ -147,4 +113,4 @@ def _format_segment(curve: DopplerCurve, site: Site, satellite: int) -> str:
         for index, utc_s in enumerate(curve.time_utc_s.tolist())
         for keyword, values in columns.items()
     )
-    return f"META_START\n{format_kvn(metadata)}META_STOP\nDATA_START\n{format_kvn(records)}DATA_STOP\n"
+    return metadata, records

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from common.observations.kinds import KINDS
 from common.runtime.terminal import JsonFlag, note, print_json
 from station_agent.cli.app import app, home_folder
 from station_agent.cli.inputs import CenterOption, FormatOption, RateOption, StartOption, parse_start
@@ -17,8 +18,8 @@ def submit(
         list[Path],
         typer.Argument(
             metavar="FILE",
-            help="Doppler curves: STRF .dat, TDM or CSV. Relay ranges: CSV. Angles: TDM, IOD or CSV. "
-            "Pseudoranges: RINEX. Recordings of a beacon: SigMF, WAV, raw IQ or STRF .bin.",
+            help="".join(f"{kind.files}. " for kind in KINDS.values())
+            + "Recordings of a beacon: SigMF, WAV, raw IQ or STRF .bin.",
         ),
     ],
     sat: Annotated[int | None, typer.Option(metavar="N", help="The satellite's catalogue number.")] = None,

@@ -18,7 +18,7 @@ STATES = ("used", "rejected", "excluded", "new", "published", "kept", "imported"
 
 def console_words():
     found = {*STATES, *get_args(Role), *get_args(PassOutcome), *observation_kinds.KINDS}
-    found.update(*KINDS.values())
+    found.update(*KINDS.values(), [kind.files for kind in observation_kinds.KINDS.values()])
     for path in FOLDER.glob("templates/*.html"):
         for call in Environment().parse(path.read_text(encoding="utf-8")).find_all(nodes.Call):
             if getattr(call.node, "name", "") == "_" and isinstance(call.args[0], nodes.Const):

@@ -11,7 +11,6 @@ from central.twin.relay_iq import Receiver, synthesise_relay
 from central.twin.relay_recordings import PAPER_CN0_DBHZ, relayed_signals
 from common.observations.ranges import MILLISECOND_M
 from common.propagation import propagate_itrf
-from common.protocol.messages import RangeDelivery
 from common.protocol.wire import decode_message
 from station_agent.dsp.relay.forecast import forecast_from
 from station_agent.dsp.relay.ranging import Band, Ranger, range_sources
@@ -79,4 +78,4 @@ def ranged(sources, forecast=None, **options):
 
 def spooled_ranges(home):
     messages = [decode_message(home.spool.read(name)) for name in home.spool.waiting()]
-    return [each for each in messages if isinstance(each, RangeDelivery)]
+    return [each for each in messages if each.kind == "ranges"]
