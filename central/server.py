@@ -98,8 +98,7 @@ def _start_console(home: Home, address: Address, children: ExitStack) -> None:
         _log.warning("%s; it takes a free port, or the one that --console gives", error)
         listener = listen(Address(address.host, 0), has_login)
     children.enter_context(listener)
-    is_eager = is_chosen or bool(home.settings.alert_webhook)
-    children.enter_context(ConsoleProcess(home.folder, listener, address.host, is_eager))
+    children.enter_context(ConsoleProcess(home.folder, listener, address.host))
     _log.info("the console is at http://%s/", Address(address.host, listener.getsockname()[1]))
 
 

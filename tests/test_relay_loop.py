@@ -31,7 +31,7 @@ def test_grace_b_from_submit_to_a_published_orbit(data, tmp_path):
     assert submitted["submitted"] == 4
 
     log, home = tmp_path / "daemons.log", StationHome.open(tmp_path / "station")
-    serve = (*SERVER, "--home", operator.folder, "serve", "--listen", address)
+    serve = (*SERVER, "--home", operator.folder, "serve", "--listen", address, "--console=off")
     with daemon(serve, log=log), daemon(station, "run", log=log):
         wait_until(lambda: home.spool.count_waiting() == 0, "the spool to empty")
         (waiting,) = operator.json("update", "--at", "2010-07-28")

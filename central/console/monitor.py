@@ -9,9 +9,7 @@ from central.console.timetable import Timetable
 from central.console.webhook import Webhook
 from central.home import Home
 from central.operations.alerts import find_alerts
-from central.operations.last_status import take_stamp
 from central.operations.overview import read_network
-from central.operations.status import publish_status
 from common.errors import OrbeaconError
 from common.runtime.daemons import QuietLog
 
@@ -32,7 +30,6 @@ class Monitor:
         self._webhook = Webhook(home.settings.alert_webhook, home.folder)
         self._snapshot: Snapshot | None = None
         self._lock = threading.Lock()
-        self._published: Snapshot | None = None
         self._quiet_log = QuietLog(_log)
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._watch, name="monitor", daemon=True)
@@ -68,11 +65,9 @@ class Monitor:
                 if will_do or old.revision == revision:
                     return old
             started_s = time.thread_time()
-            # In a large network deliveries never pause, and show in `status` as late as on the pages.
-            stamp = take_stamp(self._home, with_deliveries=old is None or old.is_quick)
             network = read_network(store, time.time(), old.network.sigmas if old else None)
             alerts = find_alerts(network, self._home.settings)
-            self._snapshot = Snapshot(network, alerts, revision, time.thread_time() - started_s, stamp)
+            self._snapshot = Snapshot(network, alerts, revision, time.thread_time() - started_s)
             return self._snapshot
 
     def _follow_actions(self, old: Snapshot, last_action: int) -> Snapshot | None:
@@ -101,10 +96,7 @@ class Monitor:
             ):
                 snapshot = self._refresh(snapshot)
                 rest_s = max(_LOOK_S, min(_REST_FACTOR * snapshot.cost_s, _FRESH_S))
-            upcoming = self.timetable.keep_up(snapshot.network)
-            if upcoming and snapshot is not self._published:
-                publish_status(home.folder, snapshot.stamp, snapshot.network, snapshot.alerts, upcoming)
-                self._published = snapshot
+            self.timetable.keep_up(snapshot.network)
             if self._thread.is_alive():
                 self._webhook.report(snapshot.alerts)
         except Exception as error:

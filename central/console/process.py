@@ -1,11 +1,9 @@
 """The console as a child of the server, so that no page or upload can stall or crash the gateway."""
 
 import logging
-import select
 import socket
 import subprocess
 import threading
-import time
 from contextlib import suppress
 from pathlib import Path
 from typing import Self
@@ -15,20 +13,15 @@ from common.runtime.daemons import module_command, tethered_group
 _log = logging.getLogger(__name__)
 
 _POLL_S = 0.2
-_START_UNASKED_AFTER_S = 60.0
 _RESTART_AFTER_S = 5.0
 _GRACE_TO_END_S = 10.0
 
 
 class ConsoleProcess:
-    """Keeps it running inside a `with` block. The socket stays here, so callers wait out a restart.
+    """Keeps it running inside a `with` block. The socket stays here, so callers wait out a restart."""
 
-    Unless `is_eager`, it leaves the first minute to the gateway, or less if a browser connects.
-    """
-
-    def __init__(self, folder: Path, listener: socket.socket, host: str, is_eager: bool) -> None:
+    def __init__(self, folder: Path, listener: socket.socket, host: str) -> None:
         self._listener = listener
-        self._due_s = time.monotonic() + (0 if is_eager else _START_UNASKED_AFTER_S)
         self._command = module_command("central.console.serving", folder.resolve(), listener.fileno(), host)
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._supervise, name="console")
@@ -43,12 +36,11 @@ class ConsoleProcess:
 
     def _supervise(self) -> None:
         while not self._stop.is_set():
-            if time.monotonic() >= self._due_s or select.select([self._listener], [], [], _POLL_S)[0]:
-                try:
-                    self._run_child()
-                except OSError as error:
-                    _log.error("the console could not be started: %s", error)
-                self._stop.wait(_RESTART_AFTER_S)
+            try:
+                self._run_child()
+            except OSError as error:
+                _log.error("the console could not be started: %s", error)
+            self._stop.wait(_RESTART_AFTER_S)
 
     def _run_child(self) -> None:
         # It ends when its standard input closes. Its updates and uploads share its group, and die with it.

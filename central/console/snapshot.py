@@ -30,7 +30,6 @@ class Snapshot:
     alerts: list[Alert]
     revision: Revision
     cost_s: float
-    stamp: dict[str, Any] | None = None
     _memos: dict[Hashable, Any] = field(default_factory=dict)
 
     @property

@@ -35,8 +35,8 @@ class Timetable:
             self.keep_up(network)
         return self._upcoming
 
-    def keep_up(self, network: NetworkState) -> Upcoming | None:
-        """Plan again if anything that matters has changed. Gives the plan only if it is this state's."""
+    def keep_up(self, network: NetworkState) -> None:
+        """Plan again if anything that matters has changed."""
         with self._lock:
             if network is not self._network and time.monotonic() >= self._busy_until_s:
                 outlook = Outlook.of(network, self._settings)
@@ -44,10 +44,9 @@ class Timetable:
                     if outlook.cost_s >= _QUICK_S:
                         self._busy_until_s = float("inf")
                         threading.Thread(target=self._plan_aside, args=(outlook,), daemon=True).start()
-                        return None
+                        return
                     self._upcoming, self._outlook = outlook.plan(), outlook
                 self._network = network
-            return self._upcoming if network is self._network else None
 
     def close(self) -> None:
         self._aside.close()

@@ -1,21 +1,16 @@
 """The overview as JSON, for `orbeacon status` and the console's API alike."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
-from central.network.station_health import SILENT_S
 from central.operations.alerts import Alert, describe_alert
 from central.operations.descriptions import Entry, describe_fit, describe_station
-from central.operations.last_status import PASSES_SHOWN, keep_status, status_at
 from central.operations.overview import NetworkState, SatelliteState, StationState
-from central.operations.upcoming import Booking, Upcoming, describe_booking
+from central.operations.upcoming import Booking, describe_booking
 from common.constants import DAY_S
 from common.formats.element_files import describe_tle
 from common.timescales import format_time
 
-# Ages and counts over the last day creep with the clock, but not visibly in this time.
-_HOLDS_S = 60.0
 _ORBIT_TROUBLES = ("no-elements", "ageing-orbit", "kept-tle", "update-failed")
 
 
@@ -43,25 +38,6 @@ def describe_status(network: NetworkState, alerts: Sequence[Alert], passes: Sequ
         "alerts": [describe_alert(each) for each in alerts],
         "next_passes": [describe_booking(each) for each in passes],
     }
-
-
-def publish_status(
-    folder: Path, stamp: Entry | None, network: NetworkState, alerts: Sequence[Alert], upcoming: Upcoming
-) -> Entry:
-    """What `status` prints. It is also kept, for a minute or until a station would fall silent."""
-    at_utc_s = network.at_utc_s
-    stations = (each for each in network.stations.values() if each.station.enrolled and not each.is_silent)
-    silences_utc_s = [(each.station.last_contact_utc_s or 0) + SILENT_S for each in stations]
-    until_utc_s = min([at_utc_s + _HOLDS_S, *silences_utc_s])
-    passes = upcoming.next_passes(at_utc_s, PASSES_SHOWN, until_utc_s)
-    kept = {
-        "span_utc_s": (at_utc_s, until_utc_s),
-        "status": describe_status(network, alerts, passes),
-        "ends_utc_s": [each.end_utc_s for _, each in passes],
-    }
-    if stamp is not None:
-        keep_status(folder, kept | stamp)
-    return status_at(kept, at_utc_s)
 
 
 def describe_station_state(state: StationState) -> Entry:

@@ -31,14 +31,11 @@ class Upcoming:
         self._ends_utc_s = np.concatenate([np.zeros(0), *(each["end_utc_s"] for each in by_station.values())])
         self._by_end = np.argsort(self._ends_utc_s, kind="stable")
 
-    def next_passes(self, now_utc_s: float, count: int, until_utc_s: float | None = None) -> list[Booking]:
-        """Those that will be over soonest, now or at any time until then, in the order of their starts."""
-        first, last = (
-            bisect_left(self._by_end, each, key=lambda row: self._ends_utc_s[row])
-            for each in (now_utc_s, until_utc_s or now_utc_s)
-        )
+    def next_passes(self, now_utc_s: float, count: int) -> list[Booking]:
+        """The passes that will be over soonest, in the order of their starts."""
+        first = bisect_left(self._by_end, now_utc_s, key=lambda row: self._ends_utc_s[row])
         bookings = []
-        for row in self._by_end[first : last + count]:
+        for row in self._by_end[first : first + count]:
             place = np.searchsorted(self._first_rows, row, "right") - 1
             name = self._names[place]
             bookings.append(

@@ -1,16 +1,12 @@
 """What both commands share: results on standard output, logs and errors on standard error, exit codes."""
 
-import atexit
-import gc
 import json
 import logging
 import os
 import shutil
 import sys
-import threading
 import time
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -21,22 +17,8 @@ from common.runtime.progress import erase_progress
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON value.")]
 
-_START_S, _OBJECTS_BETWEEN_COLLECTIONS = 3.0, 1_000_000
-_USUAL_THRESHOLDS = gc.get_threshold()
-
 
 class _Group(TyperGroup):
-    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        # Typer checks every value but a bool with pydantic, whose import is a quarter of `status`.
-        option: Any
-        for command in (self, *self.commands.values()):
-            if option := command.get_help_option(ctx):
-                option.default = False
-        for option in self.params:
-            if option.name == "home":
-                option.process_value = lambda _, text: None if text is None else Path(text)
-        return super().parse_args(ctx, args)
-
     def list_commands(self, ctx: Any) -> list[str]:
         return sorted(self.commands)
 
@@ -56,13 +38,6 @@ def run_app(app: typer.Typer, name: str) -> None:
     """Run a command line, and turn Orbeacon's own errors into one message and their exit code."""
     # The matrices here are small: BLAS threads only fight the worker processes for the cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Imports make many lasting objects. Searching them for garbage, then and at exit, slows a command.
-    back_to_normal = threading.Timer(_START_S, gc.set_threshold, _USUAL_THRESHOLDS)
-    back_to_normal.daemon = True
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    back_to_normal.start()
-    atexit.register(gc.freeze)
-    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
     logging.basicConfig(level=logging.WARNING, format="%(message)s")
     try:
         app(prog_name=name)

@@ -21,9 +21,10 @@ from central.store.records import Fit, Station, TrackedSatellite
 from central.twin.demo import run_demo
 from common.protocol.codec import encode_pass
 from common.sites import Site
+from tests.benchmarks.bench_commands import cpu_s
 from tests.central.console.networks import SATELLITE, health
 from tests.central.homes import curve_at, new_key
-from tests.commands import wait_until
+from tests.commands import SERVER, wait_until
 from tests.references import DAY_S
 
 STATIONS, SATELLITES, PASSES_EACH = 100, 1000, 100
@@ -231,6 +232,8 @@ def main():
         ):
             enlarge(large, time.time())
             compare(demo, large)
+            status_s = cpu_s(SERVER, "--home", large.folder, "status")
+            print(f"`orbeacon status` in the large home: {status_s:.1f} s of CPU")
 
 
 if __name__ == "__main__":

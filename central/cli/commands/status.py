@@ -5,11 +5,12 @@ from typing import Any
 
 import typer
 
-from central.cli.app import app, home_folder
+from central.cli.app import app
 from central.cli.home_options import open_home, print_entries
 from common.runtime.terminal import JsonFlag, print_json
 
 _ALERTS_SHOWN = 30
+_PASSES_SHOWN = 8
 
 
 @app.command()
@@ -18,13 +19,7 @@ def status(context: typer.Context, as_json: JsonFlag = False) -> None:
 
     Example: orbeacon status
     """
-    from central.operations.last_status import is_served_here, last_status
-
-    folder = home_folder(context)
-    if entry := last_status(folder, time.time()):
-        entry["serving"] = is_served_here(folder)
-    else:
-        entry = _work_out(context)
+    entry = _read_status(context)
     if as_json:
         print_json(entry)
         return
@@ -43,18 +38,17 @@ def status(context: typer.Context, as_json: JsonFlag = False) -> None:
     print_entries(rows, "start end station satellite max_elevation_deg", False, "No passes are planned.")
 
 
-def _work_out(context: typer.Context) -> dict[str, Any]:
+def _read_status(context: typer.Context) -> dict[str, Any]:
     from central.operations.alerts import find_alerts
-    from central.operations.last_status import take_stamp
     from central.operations.overview import read_network
-    from central.operations.status import publish_status
+    from central.operations.status import describe_status
     from central.operations.upcoming import Outlook
     from common.runtime.progress import working
 
     home = open_home(context)
-    stamp = take_stamp(home)
     with working("Reading the network's state"):
         network = read_network(home.store, time.time())
         upcoming = Outlook.of(network, home.settings, hours=3 if len(network.satellites) > 20 else 24).plan()
-    entry = publish_status(home.folder, stamp, network, find_alerts(network, home.settings), upcoming)
+    passes = upcoming.next_passes(network.at_utc_s, _PASSES_SHOWN)
+    entry = describe_status(network, find_alerts(network, home.settings), passes)
     return entry | {"serving": home.is_held("serve")}

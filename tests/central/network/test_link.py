@@ -27,7 +27,15 @@ class Link:
             folder / "station", "My roof", self.address, home.keys.public_key
         )
         self.agent_command = (*STATION, "--home", str(self.station.folder))
-        self.serve_command = (*SERVER, "--home", str(home.folder), "serve", "--listen", self.address)
+        self.serve_command = (
+            *SERVER,
+            "--home",
+            str(home.folder),
+            "serve",
+            "--listen",
+            self.address,
+            "--console=off",
+        )
         self.agent_log, self.server_log = folder / "agent.log", folder / "server.log"
 
     def enrol(self, **changes):

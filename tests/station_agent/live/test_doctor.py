@@ -44,7 +44,8 @@ def test_a_missing_dongle_and_old_elements(tmp_path, dongle):
 def test_the_link_is_tried_without_the_daemon(tmp_path):
     operator, address = Operator(tmp_path / "central"), f"tcp://127.0.0.1:{free_port()}"
     home = make_home(tmp_path / "station", address, operator.json("init")["public_key"])
-    with daemon(SERVER, "--home", operator.folder, "serve", "--listen", address, log=tmp_path / "server.log"):
+    serve = "serve", "--listen", address, "--console=off"
+    with daemon(SERVER, "--home", operator.folder, *serve, log=tmp_path / "server.log"):
         wait_until(lambda: "not enrolled" in finding(home, "link")[1], "the refusal")
         operator(
             "station", "add", "Roof", f"--key={home.keys.public_key}", "--lat=0", "--lon=0", "--height-m=0"

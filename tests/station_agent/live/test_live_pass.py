@@ -65,7 +65,14 @@ def test_schedule_capture_extraction_delivery_and_update(tmp_path, chronyc):
         )
         with (
             daemon(
-                SERVER, "--home", operator.folder, "serve", "--listen", address, log=tmp_path / "server.log"
+                SERVER,
+                "--home",
+                operator.folder,
+                "serve",
+                "--listen",
+                address,
+                "--console=off",
+                log=tmp_path / "server.log",
             ),
             daemon(station, "run", log=tmp_path / "agent.log"),
         ):
