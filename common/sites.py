@@ -10,6 +10,7 @@ import numpy as np
 from common.arrays import Floats
 from common.constants import EARTH_FLATTENING, EARTH_RADIUS_KM
 from common.errors import InputError
+from common.findings import Finding
 
 DEFAULT_CLOCK_SIGMA_S = 0.5
 MAX_NAME_LENGTH = 100
@@ -33,11 +34,11 @@ class Site:
         for what, value, low, high in (
             ("latitude", self.latitude_deg, -90, 90),
             ("longitude", self.longitude_deg, -180, 360),
-            ("height in metres", self.height_m, -500, 9000),
-            ("clock sigma in seconds", self.clock_sigma_s, 0, 600),
+            ("height_m", self.height_m, -500, 9000),
+            ("clock_sigma_s", self.clock_sigma_s, 0, 600),
         ):
             if not low <= value <= high:
-                raise InputError(f"{what} {value:g} is not between {low} and {high}")
+                raise InputError(Finding("out-of-range", quantity=what, value=value, low=low, high=high))
 
     @cached_property
     def position_itrf_km(self) -> Floats:

@@ -21,7 +21,8 @@ from central.console.rendering import render
 from central.console.update_job import UpdateJob
 from central.home import Home
 from central.store.errors import StoreError
-from common.errors import InputError, OrbeaconError
+from common.errors import InputError, OrbeaconError, finding_of
+from common.findings import Finding
 
 _STATUS_OF_ERROR = ((InputError, 400), (StoreError, 503), (OrbeaconError, 409))
 _DESCRIPTION = (
@@ -69,6 +70,7 @@ def create_app(home: Home, is_public: bool = False, host: str = "localhost") -> 
 def _explain(request: Request, error: Exception) -> Response:
     """One sentence: as a page for a browser that asked for a page, and else as JSON."""
     headers = None
+    detail: Finding | str
     if isinstance(error, HTTPException):
         status, detail, headers = error.status_code, error.detail, error.headers
     elif isinstance(error, RequestValidationError):
@@ -77,14 +79,12 @@ def _explain(request: Request, error: Exception) -> Response:
         status, detail = 422, f"{names[-1]}: {problem['msg']}"
     else:
         status = next(status for kind, status in _STATUS_OF_ERROR if isinstance(error, kind))
-        detail = str(error)
-    detail = detail.encode(errors="replace").decode()
+        detail = finding_of(error)
     if "text/html" in request.headers.get("accept", ""):
         return render(request, "error", status_code=status, status=status, detail=detail)
     # Programs are answered in English. The pages' own script asks for the reader's language.
-    if "x-console" in request.headers:
-        detail = language_of(request).stored(detail)
-    return JSONResponse({"detail": detail}, status, headers)
+    text = language_of(request).say(detail) if "x-console" in request.headers else str(detail)
+    return JSONResponse({"detail": text.encode(errors="replace").decode()}, status, headers)
 
 
 def _declare_tokens(app: FastAPI) -> None:

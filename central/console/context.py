@@ -16,6 +16,7 @@ from central.store.records import FitRecord
 from central.store.store import Store
 from common.elements import MAX_CATALOGUE_NUMBER
 from common.errors import InputError
+from common.findings import Finding
 
 MAX_ID = 2**31 - 1
 
@@ -50,7 +51,7 @@ class Console:
         network = snapshot.network
         if state := network.satellites.get(number) or catalogued_state(self.store, number, network.at_utc_s):
             return state
-        raise HTTPException(404, f"the home holds nothing of satellite {number}")
+        raise HTTPException(404, Finding("unknown-satellite", satellite=number))
 
     def station(self, snapshot: Snapshot, label: str) -> StationState:
         if state := snapshot.network.stations.get(label):
@@ -58,17 +59,17 @@ class Console:
         try:
             return station_state(self.store, self.store.stations.find(label), snapshot.network.at_utc_s)
         except InputError as error:
-            raise HTTPException(404, str(error)) from None
+            raise HTTPException(404, error.finding) from None
 
     def observation(self, observation_id: str) -> ObservationRow:
         if row := self.store.browsing.observation(observation_id):
             return row
-        raise HTTPException(404, f"no observation has the id {observation_id[:40]!r}")
+        raise HTTPException(404, Finding("unknown-observation", id=observation_id[:40]))
 
     def fit(self, fit_id: int) -> FitRecord:
         if fit := self.store.fits.get(fit_id):
             return fit
-        raise HTTPException(404, f"there is no fit {fit_id}")
+        raise HTTPException(404, Finding("unknown-fit", fit=fit_id))
 
 
 async def _console(request: Request) -> Console:

@@ -1,44 +1,55 @@
-"""English and Russian. The English words are the keys of ru.toml."""
+"""The reader's language, through gettext. A page's labels are keyed by their English, findings by code."""
 
+import gettext
+import io
 import re
 import tomllib
-from collections.abc import Mapping
 from functools import cache, lru_cache
 from pathlib import Path
 
 from starlette.requests import Request
 
+from common.findings import Finding, Wording
+
 LANGUAGES = {"en": "English", "ru": "Русский"}
 LANGUAGE_COOKIE = "orbeacon_language"
+LOCALES = Path(__file__).with_name("locale")
 
 _BLANKS = {"{}": "(.+?)", "{n}": r"([-+0-9.:eTZ]+)"}
 _BLANK = re.compile(r"(\{n?\})")
-_MAX_STORED_LENGTH = 1000
+_MAX_UNCODED_LENGTH = 1000
 
 
-class Language:
-    def __init__(self, code: str, words: Mapping[str, str], sentences: Mapping[str, str]) -> None:
-        self.code, self._words = code, words
+class Language(Wording):
+    def __init__(self, code: str) -> None:
+        super().__init__(translations(code, "findings").gettext)
+        self.code, self._labels = code, translations(code, "labels")
+        uncoded = "" if code == "en" else (LOCALES / code / "uncoded.toml").read_text(encoding="utf-8")
         self._patterns = [
             (re.compile("".join(_BLANKS.get(part, re.escape(part)) for part in _BLANK.split(english))), own)
-            for english, own in sentences.items()
+            for english, own in tomllib.loads(uncoded).items()
         ]
         self._clause = lru_cache(maxsize=4096)(self._match)
 
     def __call__(self, english: str, *values: object) -> str:
         """The console's own words, with each {} filled."""
-        return self._words.get(english, english).format(*values)
+        # To gettext, the empty text asks for the catalogue's header.
+        return english and self._labels.gettext(english).format(*values)
 
-    def stored(self, english: str) -> str:
-        """A sentence that a fit or a station wrote. A clause that has no pattern stays in English."""
-        if not self._patterns or len(english) > _MAX_STORED_LENGTH:
-            return english
-        return "; ".join(map(self._clause, english.split("; ")))
+    def say(self, finding: Finding | str) -> str:
+        """English that came with no code is matched by clauses. One that has no pattern stays as it is."""
+        if isinstance(finding, Finding):
+            if finding.code == "text":
+                finding = Finding("text", finding.station, text=self.say(str(finding.values["text"])))
+            return super().say(finding)
+        if not self._patterns or len(finding) > _MAX_UNCODED_LENGTH:
+            return finding
+        return "; ".join(map(self._clause, finding.split("; ")))
 
     def _match(self, clause: str) -> str:
         for pattern, own in self._patterns:
             if found := pattern.fullmatch(clause):
-                return own.format(*map(self._clause, found.groups()))
+                return str(own).format(*map(self._clause, found.groups()))
         return clause
 
 
@@ -52,7 +63,19 @@ def language_of(request: Request) -> Language:
 
 @cache
 def language(code: str) -> Language:
+    return Language(code)
+
+
+def translations(code: str, domain: str) -> gettext.NullTranslations:
+    """A catalogue, compiled in memory so that no .mo file can go stale."""
     if code == "en":
-        return Language(code, {}, {})
-    catalogue = tomllib.loads(Path(__file__).with_name(f"{code}.toml").read_text(encoding="utf-8"))
-    return Language(code, catalogue["words"], catalogue["sentences"])
+        return gettext.NullTranslations()
+    # A console that is read only in English need not load Babel.
+    from babel.messages.mofile import write_mo
+    from babel.messages.pofile import read_po
+
+    compiled = io.BytesIO()
+    with (LOCALES / code / f"{domain}.po").open("rb") as source:
+        write_mo(compiled, read_po(source, abort_invalid=True))
+    compiled.seek(0)
+    return gettext.GNUTranslations(compiled)

@@ -17,6 +17,7 @@ from starlette.responses import HTMLResponse
 
 from central.console.assets import assets_version
 from central.console.language import LANGUAGES, Language, language, language_of
+from common.findings import Finding
 from common.timescales import format_time
 
 PAGE_ROWS = 25
@@ -80,7 +81,8 @@ def _environment(code: str) -> Environment:
         number=_number,
         rms=lambda value: _number(value, 3 if value is not None and value < 0.1 else 2),
         code=_with_code,
-        stored=lambda text: _readable_times(tongue.stored(text)),
+        said=lambda finding: _readable_times(tongue.say(finding)),
+        decoded=Finding.from_json,
         sentence=lambda text: text[:1].upper() + text[1:] + ("" if text.endswith(".") else "."),
         span=lambda seconds: _span(tongue, seconds),
         ago=lambda utc_s: _ago(tongue, utc_s),

@@ -1,6 +1,5 @@
 """The state of the network as pages read it, and the quick way to bring it past an operator's action."""
 
-import re
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar, cast
@@ -16,7 +15,7 @@ _QUICK_S = 0.03
 _FEW = 20
 _MAX_MEMOS = 200
 # What the audit log's actions can change of the state. After any other, all of it is read again.
-_ON_ONE_SATELLITE = ("track", "untrack", "rollback")
+_ON_SATELLITES = ("track", "untrack", "rollback")
 _ON_STATIONS = "station "
 _ON_NOTHING = ("exclude", "restore", "user ", "token ", "sign")
 _MAX_ACTIONS_FOLLOWED = 10
@@ -66,9 +65,8 @@ def after_actions(home: Home, old: Snapshot, last_action: int) -> Snapshot | Non
     if store.browsing.revision().actions != last_action:
         return None
     for entry in entries:
-        named = re.search(r"\bsatellite=(\d+)", entry.detail)
-        if entry.action in _ON_ONE_SATELLITE and named:
-            network = reread_satellites(store, network, [int(named[1])])
+        if entry.action in _ON_SATELLITES:
+            network = reread_satellites(store, network)
         elif entry.action.startswith(_ON_STATIONS):
             network = reread_stations(store, network)
         elif not entry.action.startswith(_ON_NOTHING):

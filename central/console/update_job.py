@@ -13,6 +13,7 @@ from central.home import Home
 from central.operations.audit import record_action
 from central.operations.descriptions import describe_update
 from central.store.errors import BusyError
+from common.findings import Finding
 from common.runtime.daemons import module_command
 from common.timescales import format_time
 
@@ -40,7 +41,7 @@ class UpdateJob:
         command += [] if satellite is None else [str(satellite)]
         with self._lock:
             if self.progress["state"] == "running":
-                raise BusyError("an update is already running")
+                raise BusyError(Finding("update-running"))
             self._child = subprocess.Popen(
                 command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, text=True
             )

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from central.operations.overview import NetworkState, SatelliteState, StationState
+from central.operations.uncoded import recognise
 from central.settings import Settings
 from common.constants import DAY_S
+from common.findings import Finding
 from common.timescales import format_time
 
 Severity = Literal["critical", "warning"]
@@ -36,6 +38,10 @@ KINDS: dict[str, tuple[Severity, str, str]] = {
     ),
     "never-connected": ("warning", "Station has not connected yet", "Start `orbeacon-station run` there."),
 }
+_CLOCK_CODES = {
+    *("clock-fast", "clock-slow", "clock-off-server", "clock-off-by-zone", "clock-trouble", "local-time"),
+    *("station-rejected", "kind-rejected"),
+}
 _OLD_S = 7 * DAY_S
 # What a fit said of a station is no longer news after this.
 _WARNING_NEWS_S = 3 * DAY_S
@@ -44,7 +50,7 @@ _WARNING_NEWS_S = 3 * DAY_S
 @dataclass(frozen=True)
 class Alert:
     kind: str
-    detail: str
+    finding: Finding
     station: str | None = None
     satellite: int | None = None
     fit_id: int | None = None
@@ -57,6 +63,10 @@ class Alert:
     @property
     def subject(self) -> str:
         return self.station or ("network" if self.satellite is None else f"satellite {self.satellite}")
+
+    @property
+    def detail(self) -> str:
+        return str(self.finding)
 
     @property
     def severity(self) -> Severity:
@@ -86,7 +96,10 @@ def find_alerts(network: NetworkState, settings: Settings) -> list[Alert]:
 
 def describe_alert(alert: Alert) -> dict[str, Any]:
     names = ("id", "kind", "severity", "subject", "station", "satellite", "title", "detail", "advice")
-    return {name: getattr(alert, name) for name in names} | {"fit": alert.fit_id}
+    return {name: getattr(alert, name) for name in names} | {
+        "fit": alert.fit_id,
+        "finding": alert.finding.to_json(),
+    }
 
 
 def _station_alerts(state: StationState) -> Iterator[Alert]:
@@ -94,34 +107,39 @@ def _station_alerts(state: StationState) -> Iterator[Alert]:
     if not station.enrolled:
         return
     if station.last_contact_utc_s is None:
-        yield Alert("never-connected", "it is enrolled, and has never been heard from", station.name)
+        yield Alert("never-connected", Finding("never-connected"), station.name)
     elif state.is_silent:
-        detail = f"last heard from at {format_time(station.last_contact_utc_s)}"
+        detail = Finding("last-heard", time=format_time(station.last_contact_utc_s))
         yield Alert("silent-station", detail, station.name)
-    elif state.problems:
-        is_clock = state.health["readings"].get("clock.problem") or "its clock is" in state.problems
-        yield Alert("bad-clock" if is_clock else "station-problem", state.problems, station.name)
+    elif problems := state.problems:
+        yield _station_alert(
+            Finding("several", findings=problems) if problems[1:] else problems[0], station.name
+        )
+
+
+def _station_alert(finding: Finding, name: str, fit_id: int | None = None) -> Alert:
+    kind = "bad-clock" if finding.codes & _CLOCK_CODES else "station-problem"
+    return Alert(kind, finding.at(None), name, fit_id=fit_id)
 
 
 def _orbit_alerts(state: SatelliteState, now_utc_s: float, limit_km: float) -> Iterator[Alert]:
     number, fit, record = state.satellite, state.last_fit, state.record
     if record is None or state.sigma_km is None:
-        yield Alert("no-elements", "it has no elements", satellite=number, fit_id=fit.id if fit else None)
+        yield Alert("no-elements", Finding("no-elements"), satellite=number, fit_id=fit.id if fit else None)
         return
     if state.tracking and state.tracking.flag:
-        yield Alert("no-elements", state.tracking.flag, satellite=number)
+        yield Alert("no-elements", Finding("text", text=state.tracking.flag), satellite=number)
     if (burn := state.manoeuvre) and burn.manoeuvre_utc_s:
-        detail = f"a burn near {format_time(burn.manoeuvre_utc_s)}"
+        detail = Finding("burn-near", time=format_time(burn.manoeuvre_utc_s))
         yield Alert("manoeuvre", detail, satellite=number, fit_id=burn.id)
     # Elements that were imported since have settled the matter.
     if fit and fit.status == "kept" and record.stored_utc_s <= fit.stored_utc_s:
-        kind = "update-failed" if fit.reason.startswith("the update failed") else "kept-tle"
-        yield Alert(kind, fit.reason, satellite=number, fit_id=fit.id)
+        reason = recognise(fit.finding)
+        kind = "update-failed" if reason.code == "update-failed" else "kept-tle"
+        yield Alert(kind, reason, satellite=number, fit_id=fit.id)
     age_s = now_utc_s - record.elements.epoch_utc_s
     if age_s > _OLD_S or state.sigma_km > limit_km:
-        detail = (
-            f"its elements are {max(age_s, 0) / DAY_S:.1f} days old, and may be {state.sigma_km:.1f} km off"
-        )
+        detail = Finding("ageing", age_days=max(age_s, 0) / DAY_S, sigma_km=state.sigma_km)
         yield Alert("ageing-orbit", detail, satellite=number)
 
 
@@ -129,14 +147,12 @@ def _fit_warnings(state: SatelliteState, network: NetworkState) -> Iterator[Aler
     fit = state.last_fit
     if fit is None or network.at_utc_s - fit.at_utc_s > _WARNING_NEWS_S:
         return
-    for warning in fit.details.get("warnings") or ():
-        names = [name for name in network.stations if warning.startswith(f"{name}: ")]
-        if name := max(names, key=len, default=None):
-            detail = warning.removeprefix(f"{name}: ")
-            yield Alert("bad-clock" if "clock" in detail else "station-problem", detail, name, fit_id=fit.id)
+    for warning in (recognise(stored, network.stations) for stored in fit.warnings):
+        if warning.station is not None and warning.station in network.stations:
+            yield _station_alert(warning, warning.station, fit.id)
 
 
 def _gps_alerts(network: NetworkState) -> Iterator[Alert]:
     for warning in network.gps_warnings:
         # The advice that ends each warning names a command, and the alert has its own.
-        yield Alert("missing-gps", str(warning.values["lack"]), satellite=warning.values.get("satellite"))
+        yield Alert("missing-gps", warning.values["lack"], satellite=warning.values.get("satellite"))

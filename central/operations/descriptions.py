@@ -55,6 +55,7 @@ def describe_observation(summary: ObservationSummary) -> Entry:
         "points": summary.points,
         "verdict": summary.verdict,
         "reason": summary.reason,
+        "finding": summary.finding and summary.finding.to_json(),
     }
 
 

@@ -1,12 +1,12 @@
 """The state of the whole network at one moment: its stations, its orbits, and what needs attention."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 from central.correlator import archive
 from central.network.gps_supply import gps_warnings
-from central.network.station_health import SILENT_S, describe_health
+from central.network.station_health import SILENT_S, describe_health, find_problems
 from central.store.records import ElementRecord, FitRecord, HealthReport, Station, TrackedSatellite
 from central.store.store import Store
 from common.constants import DAY_S
@@ -24,7 +24,7 @@ class StationState:
     station: Station
     health: Mapping[str, Any]
     """As `list health --json` gives it."""
-    problems: str
+    problems: list[Finding]
     """What its last report shows to be wrong."""
     is_silent: bool
 
@@ -76,11 +76,18 @@ def read_network(store: Store, now_utc_s: float, known_sigmas: Sigmas | None = N
     return NetworkState(now_utc_s, stations, satellites, passes_24h, gps_warnings(store, now_utc_s), sigmas)
 
 
-def reread_satellites(store: Store, network: NetworkState, numbers: Collection[int]) -> NetworkState:
-    """The state with the tracking and elements of these satellites as they are now."""
+def reread_satellites(store: Store, network: NetworkState) -> NetworkState:
+    """The state with those satellites read again whose tracking or elements have changed."""
+    tracked = {tracking.satellite: tracking for tracking in store.tracking.all()}
+    ids = store.elements.ids_in_force(network.satellites)
+    numbers = (tracked.keys() - network.satellites.keys()) | {
+        number
+        for number, state in network.satellites.items()
+        if (state.tracking, state.record and state.record.id) != (tracked.get(number), ids.get(number))
+    }
     satellites, now_utc_s, warnings = dict(network.satellites), network.at_utc_s, network.gps_warnings
     for number in numbers:
-        old, tracking = satellites.pop(number, None), store.tracking.get(number)
+        old, tracking = satellites.pop(number, None), tracked.get(number)
         if any(each and each.relay_bands_hz for each in (tracking, old and old.tracking)):
             warnings = gps_warnings(store, now_utc_s)
         if (count := old.observations if old else 0) or tracking:
@@ -118,7 +125,9 @@ def _station(station: Station, report: HealthReport | None, now_utc_s: float) ->
     # Read as of its own time, so that silence is not among its problems.
     health = describe_health(station.name, report, report.received_utc_s if report else now_utc_s)
     is_silent = station.enrolled and now_utc_s - (station.last_contact_utc_s or 0) > SILENT_S
-    return StationState(station, health, health["problems"] if report else "", is_silent)
+    return StationState(
+        station, health, find_problems(report, report.received_utc_s) if report else [], is_silent
+    )
 
 
 def _sigma_km(

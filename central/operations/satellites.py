@@ -3,6 +3,7 @@
 from central.store.records import ElementRecord
 from central.store.store import Store
 from common.errors import InputError
+from common.findings import Finding
 
 
 def choose_satellite(store: Store, satellite: int | None) -> int:
@@ -18,7 +19,7 @@ def choose_satellite(store: Store, satellite: int | None) -> int:
 def elements_in_force(store: Store, satellite: int | None) -> ElementRecord:
     number = choose_satellite(store, satellite)
     if (record := store.elements.in_force(number)) is None:
-        raise InputError(f"satellite {number} has no elements; add some with `import elements`")
+        raise InputError(Finding("satellite-needs-elements", satellite=number))
     return record
 
 

@@ -7,6 +7,7 @@ from typing import Any
 from central.store.records import TrackedSatellite
 from central.store.store import Store
 from common.errors import InputError
+from common.findings import Finding
 
 
 def track_satellite(
@@ -19,7 +20,7 @@ def track_satellite(
 ) -> TrackedSatellite:
     """A relay has a frequency for each band. A priority or modulation that is left out stays as it was."""
     if len(frequencies_hz) > 1 and not is_relay:
-        raise InputError("only a relay has more than one frequency")
+        raise InputError(Finding("one-frequency"))
     options: dict[str, Any] = {"priority": priority, "modulation": modulation and modulation.lower()}
     given = {name: value for name, value in options.items() if value is not None}
     bands_hz = tuple(frequencies_hz) if is_relay else ()

@@ -8,7 +8,7 @@ from sqlalchemy import ColumnElement, Executable, Select, case, func, select
 from central.store.console_schema import audit_log
 from central.store.database import Database
 from central.store.elements import select_fits
-from central.store.observations import with_latest_verdicts
+from central.store.observations import CODED_REASON, with_latest_verdicts
 from central.store.records import ON_BOARD, Details, FitRecord, ObservationSummary, PassReport
 from central.store.rows import from_row, satellites_in
 from central.store.schema import (
@@ -24,6 +24,7 @@ from central.store.schema import (
 )
 from central.store.stations import station_identity
 from common.elements import ElementSet
+from common.findings import Finding
 
 _STATION = func.coalesce(stations.c.name, ON_BOARD.name).label("station")
 
@@ -67,6 +68,10 @@ class JudgedPass:
     reason: str
     details: Details
 
+    @property
+    def finding(self) -> Finding | None:
+        return None if self.used else Finding.from_json(self.details.get("finding"), self.reason)
+
 
 def _select_observations() -> Select[Any]:
     verdict = case(
@@ -80,6 +85,7 @@ def _select_observations() -> Select[Any]:
         _STATION,
         verdict.label("verdict"),
         func.coalesce(exclusions.c.reason, verdicts.c.reason, "").label("reason"),
+        CODED_REASON,
         verdicts.c.fit_id,
         *(verdicts.c.details[key].as_float().label(key) for key in ("rms_hz", "clock_error_s", "carrier_hz")),
     ).select_from(with_latest_verdicts())

@@ -23,6 +23,7 @@ from central.store.schema import element_sets, fits
 from central.store.values import Whole, Words
 from common.elements import ElementSet
 from common.errors import InputError, OrbeaconError
+from common.findings import Finding
 
 _STANDING = element_sets.c.withdrawn_utc_s.is_(None)
 _LATEST_FIRST = (element_sets.c.epoch_utc_s.desc(), element_sets.c.id.desc())
@@ -66,16 +67,24 @@ class Elements:
 
     def all_in_force(self, satellites: Iterable[int] | None = None) -> dict[int, ElementRecord]:
         """The set in force of each of these satellites that has one; by default, of the whole catalogue."""
-        with self._database.read() as connection:
-            wanted = satellites_in(element_sets) if satellites is None else listed(connection, satellites)
-        latest = select(element_sets.c.id).where(element_sets.c.satellite == wanted.c.satellite, _STANDING)
-        latest = latest.order_by(*_LATEST_FIRST).limit(1).correlate(wanted)
-        ids = select(latest.scalar_subquery()).select_from(wanted)
-        records = self._records(select(element_sets).where(element_sets.c.id.in_(ids)))
+        records = self._records(select(element_sets).where(self._is_in_force(satellites)))
         return {
             each.elements.satellite: each
             for each in sorted(records, key=lambda each: each.elements.satellite)
         }
+
+    def ids_in_force(self, satellites: Iterable[int]) -> dict[int, int]:
+        """By satellite. It costs far less than reading the sets."""
+        query = select(*element_sets.c["satellite", "id"]).where(self._is_in_force(satellites))
+        with self._database.read() as connection:
+            return {row.satellite: row.id for row in connection.execute(query)}
+
+    def _is_in_force(self, satellites: Iterable[int] | None) -> ColumnElement[bool]:
+        with self._database.read() as connection:
+            wanted = satellites_in(element_sets) if satellites is None else listed(connection, satellites)
+        latest = select(element_sets.c.id).where(element_sets.c.satellite == wanted.c.satellite, _STANDING)
+        latest = latest.order_by(*_LATEST_FIRST).limit(1).correlate(wanted)
+        return element_sets.c.id.in_(select(latest.scalar_subquery()).select_from(wanted))
 
     def get(self, elements_id: int) -> ElementRecord | None:
         return next(iter(self._by_ids([elements_id] if 0 < elements_id <= _MAX_ID else [])), None)
@@ -99,7 +108,7 @@ class Elements:
             standing = [record.id for record in history if not record.withdrawn]
             if to_id is None:
                 if len(standing) < 2:
-                    raise OrbeaconError(f"satellite {satellite} has no earlier elements to go back to")
+                    raise OrbeaconError(Finding("no-earlier-elements", satellite=satellite))
                 to_id = standing[-2]
             ids = [record.id for record in history]
             if to_id not in ids:

@@ -5,7 +5,7 @@ import time
 from collections.abc import Collection, Sequence
 from typing import Any
 
-from sqlalchemy import ColumnElement, Join, Select, bindparam, exists, func, select
+from sqlalchemy import ColumnElement, Join, Select, bindparam, case, exists, func, select
 
 from central.store.arrivals import Arrival, insert_new
 from central.store.database import Database
@@ -146,6 +146,7 @@ class Observations:
             exclusions.c.reason.label("exclusion"),
             verdicts.c.used,
             verdicts.c.reason,
+            CODED_REASON,
         ).select_from(with_latest_verdicts())
         if satellite is not None:
             query = query.where(observations.c.satellite == satellite)
@@ -201,6 +202,10 @@ class Observations:
             ]
 
 
+# Only a rejected pass has one, so the details of the others are not parsed.
+CODED_REASON = case((~verdicts.c.used, verdicts.c.details["finding"])).label("coded_reason")
+
+
 def with_latest_verdicts() -> Join:
     """Each observation with its station, its exclusion, and the verdict of the last fit that judged it."""
     seen = verdicts.alias()
@@ -231,7 +236,9 @@ def _summary(row: AnyRow) -> ObservationSummary:
     identity = (row.id, row.kind, row.name or ON_BOARD.name, row.satellite)
     extent = (row.start_utc_s, row.end_utc_s, row.points, row.received_utc_s)
     if row.exclusion is not None:
-        return ObservationSummary(*identity, *extent, "excluded", row.exclusion)
+        return ObservationSummary(*identity, *extent, "excluded", row.exclusion, None)
     if row.used is None:
-        return ObservationSummary(*identity, *extent, "new", "")
-    return ObservationSummary(*identity, *extent, "used" if row.used else "rejected", row.reason)
+        return ObservationSummary(*identity, *extent, "new", "", None)
+    return ObservationSummary(
+        *identity, *extent, "used" if row.used else "rejected", row.reason, row.coded_reason
+    )

@@ -112,6 +112,12 @@ class ObservationSummary:
     received_utc_s: float
     verdict: Literal["new", "used", "rejected", "excluded"]
     reason: str
+    coded_reason: Details | None
+
+    @property
+    def finding(self) -> Finding | None:
+        """Why it was rejected. An operator's reason for excluding it is only text."""
+        return Finding.from_json(self.coded_reason, self.reason) if self.verdict == "rejected" else None
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from central.store.rows import AnyRow, batches, count_planning_change, from_row,
 from central.store.schema import health_reports, stations
 from common.constants import DAY_S
 from common.errors import InputError
+from common.findings import Finding
 from common.sites import HorizonMask, Site, find_site
 
 _MAX_NUMBER = 999_999_999
@@ -52,10 +53,13 @@ class Stations:
         }
         name = values.pop("name")
         with self._database.write() as connection:
-            for column, what in (("public_key", "that key"), ("number", f"number {number}")):
+            for column in ("public_key", "number"):
                 taken = (stations.c[column] == values[column], stations.c.name_key != name_key)
                 if values[column] is not None and (owners := self._select(*taken)):
-                    raise InputError(f"{what} already belongs to station {owners[0].name!r}")
+                    owner = owners[0].name
+                    if column == "number":
+                        raise InputError(Finding("number-taken", number=number, name=owner))
+                    raise InputError(Finding("key-taken", name=owner))
             replacement = stations.update().where(stations.c.name_key == name_key)
             if not connection.execute(replacement, values).rowcount:
                 connection.execute(stations.insert(), values | {"name": name, "name_key": name_key})
@@ -65,7 +69,7 @@ class Stations:
         """The station that a file or a user means by a number, a name or a code. Raises InputError."""
         known = {station.site: station for station in self.all()}
         if not known:
-            raise InputError(f"no station is called {label!r}; use `import sites` or `station add` first")
+            raise InputError(Finding("station-not-added", name=label))
         namesakes = [site for site in known if _name_key(site.name) == _name_key(numbered_name(label, site))]
         if namesakes and not self.get(label):
             if len(namesakes) == 1:
@@ -131,7 +135,7 @@ def station_identities(connection: Connection, names: Iterable[str]) -> dict[str
     }
     for name, key in keys.items():
         if key not in found:
-            raise InputError(f"no station is called {name!r}")
+            raise InputError(Finding("unknown-station", name=name))
     return {name: found[key] for name, key in keys.items()}
 
 

@@ -11,6 +11,7 @@ from central.store.records import TrackedSatellite
 from central.store.rows import AnyRow, count_planning_change, from_row, to_row
 from central.store.schema import tracked_satellites
 from common.errors import InputError
+from common.findings import Finding
 from common.planning.plans import Modulation
 
 _FREQUENCY_RANGE_HZ = (1e6, 1e12)
@@ -66,10 +67,7 @@ def _check(tracked: TrackedSatellite) -> None:
     bands_hz = tracked.relay_bands_hz
     for frequency_hz in (tracked.frequency_hz, *bands_hz):
         if not low_hz <= frequency_hz <= high_hz:
-            raise InputError(
-                f"frequency {frequency_hz:g} Hz is not between 1 MHz and 1000 GHz; "
-                "give it in hertz, like 145.868e6"
-            )
+            raise InputError(Finding("frequency-out-of-range", frequency_hz=frequency_hz))
     if len(set(bands_hz)) < len(bands_hz) or len(bands_hz) > _MAX_RELAY_BANDS:
         raise InputError(f"a relay has up to {_MAX_RELAY_BANDS} bands, all different")
     if abs(tracked.priority) > _MAX_PRIORITY:

@@ -126,6 +126,7 @@ def fit(console: TheConsole, fit_id: RecordId) -> Entry:
     passes = [
         {"id": each.id, "kind": each.kind, "station": each.station, "start": format_time(each.start_utc_s)}
         | {"used": each.used, "reason": each.reason, **each.details}
+        | {"finding": each.finding and each.finding.to_json()}
         for each in console.store.browsing.judged_passes(fit_id)
     ]
     return describe_fit(record) | describe_warnings(record.warnings) | {"passes": passes}

@@ -10,6 +10,7 @@ from central.console.webhook import Webhook
 from central.operations.alerts import Alert, find_alerts
 from central.operations.overview import read_network
 from central.store.records import Fit, Station, TrackedSatellite
+from common.findings import Finding, describe_warnings
 from common.sites import Site
 from tests.central.console.networks import SATELLITE, health
 from tests.central.homes import new_key
@@ -46,8 +47,8 @@ def test_each_trouble_is_told_once_and_the_urgent_first(home):
     store.stations.record_contact("Milkovo", time.time(), health(**{"clock.problem": "no time source"}))
     store.stations.record_contact("Paratunka", time.time(), health(**{"radio.problem": "unplugged"}))
     store.tracking.track(TrackedSatellite(7, 150e6, relay_bands_hz=(150e6, 400e6)))
-    warnings = ["Milkovo: its clock is 3.00 s fast", "Paratunka: its clock is 2.00 s slow"]
-    keep(home, manoeuvre_utc_s=time.time() - DAY_S, details={"warnings": warnings, "doubt_km": 40})
+    warnings = [Finding("clock-fast", "Milkovo", error_s=3), Finding("clock-slow", "Paratunka", error_s=2)]
+    keep(home, manoeuvre_utc_s=time.time() - DAY_S, details={**describe_warnings(warnings), "doubt_km": 40})
     assert alerts_of(home) == [
         "no-elements:satellite 7",
         "missing-gps:network",
@@ -92,12 +93,12 @@ def listener():
 
 
 def test_the_webhook_sends_each_change_once_through_failures_and_restarts(listener, tmp_path):
-    silent = Alert("silent-station", "since noon", "Milkovo")
+    silent = Alert("silent-station", Finding("text", text="since noon"), "Milkovo")
     webhook, listener.status = Webhook(listener.url, tmp_path, retry_s=0), 500
     webhook.report([silent])
     listener.status = 200
     webhook.report([silent])
-    webhook.report([replace(silent, detail="still")])
+    webhook.report([replace(silent, finding=Finding("text", text="still"))])
     restarted = Webhook(listener.url, tmp_path)
     restarted.report([silent])
     restarted.report([])
@@ -108,7 +109,7 @@ def test_the_webhook_sends_each_change_once_through_failures_and_restarts(listen
 def test_a_login_in_the_webhooks_url_is_sent_and_never_logged(listener, tmp_path, caplog):
     webhook = Webhook(listener.url.replace("//", "//duty:open%20sesame@"), tmp_path, retry_s=0)
     for listener.status in (500, 200):
-        webhook.report([Alert("silent-station", "since noon", "Milkovo")])
+        webhook.report([Alert("silent-station", Finding("text", text="since noon"), "Milkovo")])
     assert "webhook failed" in caplog.text and "sesame" not in caplog.text
     assert [each["login"] for each in listener.taken] == ["Basic ZHV0eTpvcGVuIHNlc2FtZQ=="]
 
