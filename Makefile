@@ -2,12 +2,15 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: install demo test lint bench clean
+.PHONY: install demo check test lint bench clean
 
 install: $(VENV)/.installed
 
 demo: $(VENV)/.installed
 	$(BIN)/orbeacon demo
+
+check: lint
+	$(BIN)/pytest -n 2 --dist worksteal -m quick --durations=5 $(PYTEST_ARGS)
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 3 --dist worksteal $(PYTEST_ARGS)

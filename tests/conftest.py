@@ -9,6 +9,8 @@ os.environ.pop("ORBEACON_DATABASE_URL", None)
 import pytest
 from hypothesis import settings
 
+pytest_plugins = ["tests.tiers"]
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 
@@ -44,7 +46,7 @@ def postgres_url(postgres):
     postgres.drop_database(url)
 
 
-@pytest.fixture(params=["sqlite", "postgresql"])
+@pytest.fixture(params=["sqlite", pytest.param("postgresql", marks=pytest.mark.postgres)])
 def database_url(request):
     """Runs the test on each database. It is what `Home.create` takes: empty for SQLite."""
     return request.getfixturevalue("postgres_url") if request.param == "postgresql" else ""

@@ -6,6 +6,7 @@ import sys
 import sysconfig
 from pathlib import Path
 
+import pytest
 from PIL import Image
 
 from tests.commands import run
@@ -13,6 +14,7 @@ from tests.commands import run
 ROOT = Path(__file__).resolve().parents[1]
 
 
+@pytest.mark.process
 def test_the_demo_runs_from_a_built_wheel(tmp_path, monkeypatch):
     # Any of its processes would fail if it looked at this.
     monkeypatch.setenv("ORBEACON_DATABASE_URL", "not for the demo")

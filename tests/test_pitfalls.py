@@ -40,6 +40,7 @@ def import_sets(orbeacon, sets):
     return orbeacon.json("import", "elements", path)
 
 
+@pytest.mark.slow
 def test_an_older_set_imported_later_is_archived_and_not_put_in_force(orbeacon):
     older = replace(COSMOS, epoch_utc_s=day(-5))
     assert [import_sets(orbeacon, [each])["added"] for each in (COSMOS, older)] == [1, 1]
@@ -55,6 +56,7 @@ def test_a_catalogue_stored_in_parts_loses_and_repeats_nothing(orbeacon, monkeyp
     assert [each["satellite"] for each in orbeacon.json("list", "satellites")] == [*range(1, 9)]
 
 
+@pytest.mark.slow
 def test_a_nine_digit_number_is_fitted_under_its_own_number(orbeacon):
     with Home.open(orbeacon.folder) as home:
         fill(home.store, replace(moved(COSMOS, 50), satellite=799_501_621), observe(COSMOS, day(0), day(2)))
@@ -114,6 +116,7 @@ def network(tmp_path):
         network.context.destroy(linger=0)
 
 
+@pytest.mark.slow
 def test_a_station_that_comes_back_under_its_routing_id_is_served(network):
     with network.serving():
         first = network.dial("A", routing_id=b"A")

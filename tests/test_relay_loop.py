@@ -4,6 +4,7 @@ import csv
 import shutil
 
 import numpy as np
+import pytest
 
 from central.twin.ports import free_port
 from common.arrays import norm, rms
@@ -19,6 +20,7 @@ from tests.relay_data import grace_tecu, grace_truth
 GRACE_B = 27392
 
 
+@pytest.mark.process
 def test_grace_b_from_submit_to_a_published_orbit(data, tmp_path):
     operator, station = Operator(tmp_path / "server"), (*STATION, "--home", tmp_path / "station")
     address = f"tcp://127.0.0.1:{free_port()}"

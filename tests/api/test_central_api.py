@@ -22,6 +22,7 @@ def fit(passes):
     return api.fit_doppler(passes, elements=moved(COSMOS, 20))
 
 
+@pytest.mark.slow
 def test_each_fit_gives_what_its_command_gives(data, tmp_path):
     """With arguments other than the defaults, so that none is lost or swapped on the way."""
     orbeacon, launch, iod = Operator(tmp_path), data / "doppler/2019-084", data / "angles/iod"

@@ -25,6 +25,7 @@ def test_the_stations_example_prints_what_it_says(capsys):
     assert f"It prints `{capsys.readouterr().out.strip()}`" in SIGNALS
 
 
+@pytest.mark.slow
 def test_the_examples_run_and_give_right_answers(data, tmp_path, monkeypatch):
     for folder in (*data.glob("doppler/*"), *data.glob("gnss/*"), *data.glob("relay/*"), data / "angles/iod"):
         (tmp_path / folder.name).symlink_to(folder.resolve())

@@ -8,6 +8,8 @@ import sys
 from fnmatch import fnmatch
 from pathlib import Path
 
+import pytest
+
 from central.twin.ports import free_port
 from common.protocol.keys import load_or_create_keys
 from tests.central.homes import Operator
@@ -18,6 +20,7 @@ CONTAINER = DEPLOY / "container"
 DOCKERFILE = (CONTAINER / "Dockerfile").read_text().replace("\\\n", " ")
 
 
+@pytest.mark.process
 def test_compose_takes_the_file_and_insists_on_a_password(tmp_path):
     folder = tmp_path / "deploy/container"
     folder.mkdir(parents=True)

@@ -18,6 +18,8 @@ from tests.central.homes import Operator, new_key
 from tests.commands import SERVER, daemon, run, run_json, wait_until
 from tests.deploy.kit import DEPLOY, ROOT, tool
 
+pytestmark = pytest.mark.process
+
 _STAND_IN = """#!/bin/sh
 [ "$1 $2" = "-m venv" ] || exec {python} "$@"
 mkdir -p "$3/bin" && cd "$3/bin"

@@ -14,6 +14,8 @@ from tests.central.homes import Operator, new_key
 from tests.commands import run
 from tests.deploy.kit import DEPLOY, Keeper
 
+pytestmark = pytest.mark.slow
+
 NETWORK = DEPLOY / "network"
 # The twin numbers its sites, and those numbers belong to others in real lists.
 SITES = {replace(site, number=None) for site in STATIONS}

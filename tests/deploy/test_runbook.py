@@ -104,6 +104,7 @@ def network(tmp_path):
         yield network
 
 
+@pytest.mark.process
 def test_enrol_rotate_both_keys_back_up_and_restore_with_nothing_lost(network, tmp_path):
     network.follow("systemctl start orbeacon", *lines_of("Enrol a station"))
     network.check_all_arrived()

@@ -17,6 +17,8 @@ from tests.commands import daemon, run, wait_until
 from tests.deploy.kit import DEPLOY, tool, unit_values
 from tests.station_agent.skies import make_home
 
+pytestmark = pytest.mark.process
+
 SERVICES = sorted(DEPLOY.rglob("*.service"))
 AGENT, SERVER, BACKUP = (
     DEPLOY / name

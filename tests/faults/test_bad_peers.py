@@ -65,6 +65,7 @@ def is_closed(connection):
     return True
 
 
+@pytest.mark.process
 def test_the_decoder_refuses_what_is_past_each_limit_under_caps():
     done = run((sys.executable, "-m", "tests.faults.past_limits"), cwd=Path(__file__).parents[2])
     outcomes = {name: outcome for name, (outcome, _cpu_s) in json.loads(done.stdout).items()}

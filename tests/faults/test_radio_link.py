@@ -3,6 +3,8 @@
 import time
 from contextlib import closing
 
+import pytest
+
 from central.twin.iq_scene import Scene
 from central.twin.rtl_tcp_server import RtlTcpServer
 from common.observations.doppler import FLAG_DROPPED_SAMPLES
@@ -16,6 +18,7 @@ RATE_HZ = 24_000
 LOST_S = 1.0
 
 
+@pytest.mark.slow
 def test_lost_samples_a_hang_up_and_a_stall_each_leave_a_marked_gap(tmp_path, monkeypatch):
     monkeypatch.setattr("station_agent.capture.guarded_radio._FIRST_RETRY_S", 0.1)
     monkeypatch.setattr("station_agent.receivers.radio_process.STALL_PATIENCE_S", 2.5)

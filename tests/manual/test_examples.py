@@ -18,6 +18,8 @@ from tests.central.homes import Operator
 from tests.commands import STATION, run_json
 from tests.doppler_data import delfi_daily_errors_km, write_delfi_start
 
+pytestmark = pytest.mark.process
+
 FITS, LOOP = re.findall(
     r"```sh\n(.*?)```", (Path(__file__).parents[2] / "docs/fitting.md").read_text(), re.DOTALL
 )

@@ -55,6 +55,7 @@ def test_a_wrong_command_or_option_is_noticed(programs):
             check_call(programs, *calls_in(line))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("program", MAINS)
 def test_every_commands_help_has_an_example_of_it(programs, program):
     waiting, lacking = [([], programs[program])], []

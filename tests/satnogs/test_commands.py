@@ -25,6 +25,8 @@ from tests.satnogs import real
 from tests.satnogs.skies import SITE, simulate
 from tests.satnogs.writers import record_fields, save
 
+pytestmark = pytest.mark.slow
+
 
 def extract(path, record, out, *options, code=0):
     return run_inside(

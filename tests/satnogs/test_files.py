@@ -22,6 +22,7 @@ from tests.satnogs import real
 from tests.satnogs.writers import FORMS, artifact, new_picture, old_picture, raw, record_fields, save
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_true_curve(sky, tmp_path, form):
     found = extract_waterfall(*save(sky, tmp_path, form))
@@ -33,12 +34,14 @@ def test_every_form_gives_the_true_curve(sky, tmp_path, form):
     assert (found.satellite, found.site.number) == (sky.record.satellite, 4451)
 
 
+@pytest.mark.slow
 def test_an_artifact_needs_no_record(sky, tmp_path):
     path, record = save(sky, tmp_path, "h5")
     alone, with_record = (extract_waterfall(path, each).curves[0] for each in (None, record))
     assert alone.frequency_hz == pytest.approx(with_record.frequency_hz, abs=0.01)
 
 
+@pytest.mark.slow
 def test_real_pictures_give_the_same_axes_from_their_labels_as_from_their_text(data, tmp_path):
     compared = 0
     for number in real.numbers(data):
@@ -80,6 +83,7 @@ def pictures(sky):
     return {"old": old_picture(sky), "new": new_picture(sky)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", ["old", "new"])
 @pytest.mark.parametrize(
     "change",
@@ -101,6 +105,7 @@ def test_a_cut_or_scaled_picture_is_refused(pictures, tmp_path, layout, change):
         read_waterfall(path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("damage", "cause"),
     [
@@ -138,6 +143,7 @@ def test_a_damaged_file_is_named_with_its_cause(sky, pictures, tmp_path, damage,
         read_waterfall(path)
 
 
+@pytest.mark.slow
 def test_a_raw_file_may_be_packed_unfinished_and_hold_rows_of_no_power(sky, tmp_path):
     levels_db = sky.waterfall.level_db.copy()
     levels_db[:3], levels_db[700], levels_db[800, 5] = -200, np.nan, np.inf
@@ -148,6 +154,7 @@ def test_a_raw_file_may_be_packed_unfinished_and_hold_rows_of_no_power(sky, tmp_
     assert np.abs(sky.errors_hz(extract_waterfall(path, record).curves[0])).max() < 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["dat", "h5", "old png", "new png", "stripped png"])
 def test_the_record_of_another_observation_is_refused(sky, other_sky, tmp_path, form):
     path, _ = save(sky, tmp_path, form)

@@ -15,6 +15,7 @@ def measure(sky):
     return measure_waterfall(sky.waterfall, sky.record)
 
 
+@pytest.mark.slow
 def test_most_real_pictures_of_a_satellite_give_a_tight_curve(data):
     showing = [each for each in real.numbers(data) if each not in real.EMPTY]
     curves = {each: real.measured(data, each)[0] for each in showing}
@@ -27,23 +28,27 @@ def test_most_real_pictures_of_a_satellite_give_a_tight_curve(data):
     assert all("a signal is there" in real.measured(data, each)[1][0] for each in showing if not curves[each])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", real.EMPTY)
 def test_an_empty_real_picture_gives_none(data, number):
     curve, remarks = real.measured(data, number)
     assert curve is None and remarks[0].startswith("no signal")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [14384918, 14384537, 14385083, 14385610, 14383684, 14383491])
 def test_no_point_of_a_real_picture_is_on_the_ground_or_another_satellite(data, number):
     offsets_hz = real.offsets_hz(real.measured(data, number)[0], real.record_of(data, number))
     assert np.abs(offsets_hz).max() < 1000 and np.ptp(offsets_hz) < 400
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("number", "pixels"), [(14386084, 10), (14385058, -30), (14383578, 20)])
 def test_the_curve_follows_a_sheared_picture_and_not_the_tle(data, tmp_path, number, pixels):
     assert real.shear_followed(data, number, pixels, tmp_path) == pytest.approx(1, abs=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_kind_is_measured_at_its_centre_and_no_better_than_it_says(kind):
     skies = [simulate(kind, seed, ["ground lines", "static"], offset_hz=-1300) for seed in (0, 1, 2)]
@@ -67,6 +72,7 @@ def test_points_follow_a_wiggle_that_no_orbit_makes():
     assert len(curve) > 100 and rms(bent.errors_hz(curve)) < 30 < 120 < rms(sky.errors_hz(curve))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("nuisance", [None, *NUISANCES])
 def test_no_curve_comes_of_what_is_not_the_satellite(nuisance):
     assert not any(measure(simulate(None, seed, [nuisance])).curves for seed in (0, 1, 2))
@@ -77,6 +83,7 @@ def test_a_carrier_on_the_tuning_centre_is_measured_since_it_fades():
     assert rms(sky.errors_hz(measure(sky).curves[0])) < 15
 
 
+@pytest.mark.slow
 def test_a_signal_that_cannot_be_used_is_not_called_no_signal():
     (remark,) = measure(simulate("rare bursts", 0, early_s=45, offset_hz=0)).remarks
     assert remark.startswith("no curve: a signal is there")

@@ -14,6 +14,8 @@ from station_agent.submission import submit_files
 from tests import link_samples as samples
 from tests.commands import STATION, run, run_json
 
+pytestmark = pytest.mark.process
+
 KEY = "-" + "0" * 39
 ADDRESS = "tcp://127.0.0.1:5600"
 

@@ -69,6 +69,7 @@ def test_newer_settings_are_refused_untouched(path):
     assert path.read_text() == before
 
 
+@pytest.mark.process
 def test_a_newer_home_stops_the_daemon_before_anything_is_written(path):
     edit(path, "version = 1", "version = 2\nnew_in_that_release = true")
     before = {each: each.stat().st_mtime_ns for each in path.parent.rglob("*")}

@@ -22,6 +22,7 @@ def home(tmp_path):
     return home
 
 
+@pytest.mark.process
 def test_recordings_give_their_curves_and_a_waterfall_each_even_when_empty(home, tmp_path):
     write_sigmf(tmp_path / "heard", SKY.scene(CARRIER_HZ), *TUNING, START_UTC_S - 15, 30)
     write_sigmf(tmp_path / "empty", SKY.scene(), *TUNING, START_UTC_S + 100, 10)

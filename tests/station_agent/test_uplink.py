@@ -52,6 +52,7 @@ def server(tmp_path):
         agent.join()
 
 
+@pytest.mark.slow
 def test_a_lost_ack_brings_the_message_again_on_a_new_connection(server, monkeypatch):
     monkeypatch.setattr("station_agent.link.outbox.ANSWER_TIMEOUT_S", 0.0)
     (name,) = server.home.spool.add([delivery()])
@@ -61,6 +62,7 @@ def test_a_lost_ack_brings_the_message_again_on_a_new_connection(server, monkeyp
     assert first[1] != second[1]
 
 
+@pytest.mark.slow
 def test_try_later_shows_in_status_and_a_refusal_blocks_nothing(server, monkeypatch):
     monkeypatch.setattr("station_agent.link.outbox.RETRY_DELAY_S", 0.1)
     spool = server.home.spool

@@ -23,6 +23,7 @@ def test_repeat_prints_the_promised_keys_or_a_table(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_constellation_draws_each_track(tmp_path):
     altitudes = ("--altitude-km", 500, "--altitude-km", 1100)
     found = Operator(tmp_path).json(
@@ -34,6 +35,7 @@ def test_constellation_draws_each_track(tmp_path):
         assert (pixels == colour).all(axis=2).sum() > 2000
 
 
+@pytest.mark.slow
 def test_close_writes_an_ephemeris_that_ends_where_it_began_and_forces_reads_it(tmp_path):
     out = tmp_path / "cycle.oem"
     cycle = (

@@ -67,6 +67,7 @@ def test_one_pass_is_no_ground_for_a_tle(data, orbeacon, fox):
     assert json.loads(orbeacon(*arguments, "--json", code=1).stdout)["status"] == "kept"
 
 
+@pytest.mark.slow
 def test_the_same_curves_as_tdm_or_given_twice_give_the_same_tle(data, orbeacon, tmp_path):
     folder = data / "doppler/delfi-c3"
     files, (site,) = sorted(folder.glob("*.dat"))[-8:], read_sites(folder / "sites.txt")

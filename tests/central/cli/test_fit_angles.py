@@ -30,6 +30,7 @@ def sites(tmp_path):
     return tmp_path / "sites.csv"
 
 
+@pytest.mark.slow
 def test_kislovodsk_from_the_papers_start_by_the_variational_method(tmp_path, sites):
     angles, tle, oem, plot = (tmp_path / name for name in ("angles.csv", "start.tle", "orbit.oem", "fit.png"))
     angles.write_text(format_angles([("Kislovodsk", replace(kislovodsk_pass(0).track, flags=()))]))
@@ -58,6 +59,7 @@ def test_kislovodsk_from_the_papers_start_by_the_variational_method(tmp_path, si
     assert plot.read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_the_real_iss_pass_is_refused_alone_and_fitted_with_elements(data, tmp_path):
     folder, oem = data / "angles/iod", tmp_path / "orbit.oem"
     command = (

@@ -30,6 +30,7 @@ def fit(tmp_path):
     return lambda *words: CliRunner().invoke(app, list(map(str, words)), obj=tmp_path, catch_exceptions=False)
 
 
+@pytest.mark.process
 def test_a_fit_over_a_manoeuvre_with_every_output(data, tmp_path):
     out, plot = tmp_path / "orbit.oem", tmp_path / "fit.png"
     done = run(

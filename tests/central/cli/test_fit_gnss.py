@@ -1,6 +1,7 @@
 import json
 
 import numpy as np
+import pytest
 
 from central.twin.constellation import glonass_constellation, write_navigation
 from central.twin.receivers import Receiver, molniya
@@ -9,6 +10,8 @@ from common.formats.ephemeris_files import read_ephemerides
 from common.formats.rinex.writer import format_rinex
 from tests.central.estimation.gnss.scenes import START, Grace
 from tests.central.homes import Operator
+
+pytestmark = pytest.mark.slow
 
 
 def test_flight_data_in_hatanaka_gives_an_oem_within_a_metre(data, tmp_path):

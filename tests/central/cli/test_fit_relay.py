@@ -31,6 +31,7 @@ def oem_errors_m(path, data):
     return 1000 * norm(table.position_itrf_km - grace_truth(data).states_itrf(table.time_utc_s)[:, :3])
 
 
+@pytest.mark.slow
 def test_a_pass_gives_an_orbit_electron_content_and_a_plot(fit, data, tmp_path):
     elements = data / "gnss/grace-b/grace_catalog20100728.tle"
     outputs = "--out", "o.oem", "--tec", "tec.csv", "--plot", "p.png", "--json"
@@ -46,6 +47,7 @@ def test_a_pass_gives_an_orbit_electron_content_and_a_plot(fit, data, tmp_path):
     assert Image.open(tmp_path / "p.png").width > 1000
 
 
+@pytest.mark.slow
 def test_the_three_steps_write_a_segment_for_each_pass(fit, data, tmp_path):
     done = fit("--method", "three-step", "--out", "o.oem", "--frame", "ITRF", lines=1903)
     assert done.stdout.startswith("1 99999")

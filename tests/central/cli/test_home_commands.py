@@ -34,6 +34,7 @@ def orbeacon(filled, tmp_path):
     return Operator(shutil.copytree(filled, tmp_path / "home"))
 
 
+@pytest.mark.process
 def test_the_real_command_lists_and_fails_as_documented(filled):
     listed = run_json((*SERVER, "--home", filled), "list", "observations", "--sat", 32789)
     assert len(listed) == 3
@@ -69,6 +70,7 @@ def test_of_a_file_with_two_satellites_only_the_one_named_is_stored(orbeacon, tm
     assert orbeacon.json("import", "doppler", file) == {"added": 1, "known": 1}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["strf", "tdm", "csv"])
 def test_exported_curves_load_into_another_home(orbeacon, tmp_path, name):
     orbeacon("export", "doppler", "--format", name, "--out", tmp_path / "curves")
@@ -138,6 +140,7 @@ def test_rollback_changes_the_export_and_survives_another_import(orbeacon, delfi
     assert orbeacon("export", "elements").stdout.splitlines() == lines[:2]
 
 
+@pytest.mark.slow
 def test_listings_show_fits_verdicts_exclusions_and_attempts(orbeacon):
     ids = [each["id"] for each in orbeacon.json("list", "observations")]
     with Home.open(orbeacon.folder) as home:

@@ -36,6 +36,7 @@ def covariance_sigmas_km(path):
     return np.sqrt([sum(float(block[axis][axis]) for axis in range(3)) for block in rows])
 
 
+@pytest.mark.slow
 def test_three_days_predict_the_next_within_100_m(data, arc, tmp_path):
     files, sites, start = arc
     out = tmp_path / "orbit.oem"
@@ -50,6 +51,7 @@ def test_three_days_predict_the_next_within_100_m(data, arc, tmp_path):
     assert np.array(fit["covariance"]).shape == (6, 6)
 
 
+@pytest.mark.slow
 def test_the_update_keeps_a_numerical_orbit_and_a_rollback_withdraws_it(data, arc, tmp_path):
     files, sites, start = arc
     operator, out = Operator(tmp_path / "home"), tmp_path / "orbit.oem"

@@ -12,6 +12,8 @@ from station_agent.home.folder import StationHome
 from tests.central.homes import Operator, new_key
 from tests.commands import STATION, run, run_json
 
+pytestmark = pytest.mark.slow
+
 FILES = {
     "ranges": "relay/grace-b-simulated/ranges.csv",
     "angles": "angles/iod/23908_20200316.txt",

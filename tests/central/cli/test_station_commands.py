@@ -46,6 +46,7 @@ def test_a_real_list_with_repeated_observers_imports_whole_and_only_once(orbeaco
     assert len(stations(orbeacon, "name")) == 65
 
 
+@pytest.mark.slow
 def test_an_enrolled_station_is_recognised_among_its_observers_sites(orbeacon):
     orbeacon("station", "add", "Ann", f"--key={new_key()}", *DELFT)
     for _ in range(2):
@@ -75,6 +76,7 @@ def test_set_revoke_and_enrol_again(orbeacon):
     assert name in orbeacon("list", "stations").stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("option", "value", "cause"),
     [

@@ -114,6 +114,7 @@ def test_a_login_in_the_webhooks_url_is_sent_and_never_logged(listener, tmp_path
     assert [each["login"] for each in listener.taken] == ["Basic ZHV0eTpvcGVuIHNlc2FtZQ=="]
 
 
+@pytest.mark.slow
 def test_the_console_calls_the_webhook_with_nobody_looking(listener, connect, home):
     keep(home)
     connect(home, {"alert_webhook": listener.url})

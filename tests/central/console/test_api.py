@@ -15,6 +15,7 @@ API = "/api/v1"
 PLACE = {"latitude_deg": 10, "longitude_deg": 20, "height_m": 30}
 
 
+@pytest.mark.slow
 def test_it_tells_what_the_command_line_tells(client, operator):
     (entry,) = client.get(f"{API}/satellites").json()
     (update,) = operator.json("update")
@@ -92,6 +93,7 @@ def test_every_action_is_logged_from_either_side(client, operator, home):
     assert [each["satellite"] for each in client.get(f"{API}/satellites").json()] == [SATELLITE]
 
 
+@pytest.mark.process
 def test_an_upload_keeps_its_good_files_and_names_the_bad(client, home):
     elements = replace(home.store.elements.in_force(SATELLITE).elements, satellite=7)
     files = [
@@ -109,6 +111,7 @@ def test_an_upload_keeps_its_good_files_and_names_the_bad(client, home):
     ) and "files=good.tle," in entry.detail
 
 
+@pytest.mark.slow
 def test_an_update_runs_aside_and_one_at_a_time(client, home):
     client.post(f"{API}/observations/{home.store.browsing.observations(offset=3)[0].id}/exclude")
     assert client.post(f"{API}/update").status_code == 202

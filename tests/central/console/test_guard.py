@@ -77,6 +77,7 @@ def test_a_viewer_reads_and_changes_nothing(client, home):
             assert client.request(method, path).status_code == 403, path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["sign out", "new password", "removal", "age"])
 def test_a_session_ends(client, home, monkeypatch, ending):
     for name in ("anna", "boris"):

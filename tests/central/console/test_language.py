@@ -111,6 +111,7 @@ def test_a_refusal_is_in_russian_only_for_the_pages(client):
     assert "Решения 99 нет" in client.get("/fits/99", headers=RUSSIAN | {"Accept": "text/html"}).text
 
 
+@pytest.mark.process
 def test_fits_that_the_release_stored_show_in_both_languages(filled_folder, tmp_path, connect):
     folder = shutil.copytree(filled_folder, tmp_path / "home")
     run(released.python(), "-c", RELEASED_UPDATE, folder, SATELLITE)

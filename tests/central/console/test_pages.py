@@ -26,6 +26,7 @@ def charts_of(page):
     return {title: json.loads(text) for title, text in found}
 
 
+@pytest.mark.slow
 def test_names_stay_text_on_every_page(client, home):
     elements = home.store.elements.in_force(SATELLITE).elements
     home.store.elements.add_imported([replace(elements, name=MARKUP)])
@@ -135,6 +136,7 @@ def test_pages_hold_every_row_once(client, home):
     assert sorted(ids) == sorted(each.id for each in home.store.observations.summaries())
 
 
+@pytest.mark.process
 def test_a_large_network_is_planned_aside_with_the_same_result(connect, home, monkeypatch):
     direct = connect(home).get("/api/v1/schedule?hours=20").json()
     monkeypatch.setattr(timetable, "_QUICK_S", 0)
@@ -156,6 +158,7 @@ def test_a_crowded_schedule_draws_only_the_highest_passes_and_says_so(connect, h
     assert crowded.count(" UTC, ") == 2 * 3 < whole.count(" UTC, ")
 
 
+@pytest.mark.slow
 def test_the_language_follows_the_browser_until_one_is_chosen(client):
     assert "Сеть в порядке" in client.get("/", headers={"Accept-Language": "de, ru-RU;q=0.9, en;q=0.8"}).text
     assert "The network is healthy" in client.get("/language?code=en", headers={"Accept-Language": "ru"}).text

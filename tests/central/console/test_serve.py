@@ -33,6 +33,7 @@ def test_addresses():
             Address.parse(text)
 
 
+@pytest.mark.process
 def test_an_open_address_needs_a_login_and_a_taken_port_is_named(empty_home):
     assert "user add" in run(SERVER, *serve(empty_home, "--console", "0.0.0.0:0"), code=2).stderr
     with socket.create_server(("127.0.0.1", 0)) as taken:
@@ -43,6 +44,7 @@ def test_an_open_address_needs_a_login_and_a_taken_port_is_named(empty_home):
         )
 
 
+@pytest.mark.process
 def test_the_console_runs_with_the_server_and_does_not_outlive_it(home, tmp_path):
     log = tmp_path / "log"
     with daemon(SERVER, *serve(home, "--console", "127.0.0.1:0"), log=log) as server:

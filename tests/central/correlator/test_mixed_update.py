@@ -28,6 +28,8 @@ from tests.central.correlator.mixed_scenes import RELAY, Burnt, add, next_day_er
 from tests.central.scenes import COSMOS, FAR_EAST, day, fill, moved, observe
 from tests.relay_data import NOON_UTC_S, twin_gps, twin_pass, twin_scene
 
+pytestmark = pytest.mark.slow
+
 START_UTC_S = NOON_UTC_S - 600
 
 

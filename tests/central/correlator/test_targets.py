@@ -5,6 +5,8 @@ import pytest
 
 from tests.doppler_data import delfi_daily_errors_km, replay_delfi, replay_jason3
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(("clocks", "median_km", "worst_km"), [("clocks-1s", 1.5, 5), ("clocks-gps", 0.7, 2)])
 def test_jason3_against_its_precise_orbit(data, tmp_path, clocks, median_km, worst_km):

@@ -99,6 +99,7 @@ def test_elements_newer_than_the_passes(store, newer_days, status):
     assert store.elements.in_force(SATELLITE).elements == update.elements
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("burn_m_s", "sites"),
     [((0, -0.5, 0), FAR_EAST), ((0, 5, 0), FAR_EAST), ((0, 0, 30), FAR_EAST), ((0, 0.1, 0), FAR_EAST[:1])],
@@ -128,6 +129,7 @@ def test_the_arc_grows_for_one_station_and_for_poor_clocks(store):
     assert days(1, 0.01) > 8
 
 
+@pytest.mark.slow
 def test_a_satellite_heard_by_many_stations_is_fitted_on_an_even_sample(store):
     passes = heard_worldwide(120, 2, step_s=30)
     assert len(passes) > 2 * MOST_PASSES
@@ -143,6 +145,7 @@ def test_a_satellite_heard_by_many_stations_is_fitted_on_an_even_sample(store):
     assert update_satellite(store, SATELLITE, day(2), numerical=False).reason.code == "nothing-new"
 
 
+@pytest.mark.slow
 def test_one_satellites_failure_stops_no_other(filled, tmp_path, monkeypatch):
     fill(filled, replace(STALE, satellite=1), PASSES)
     fill(filled, replace(STALE, satellite=2, mean_motion_rev_day=16.4, bstar_per_earth_radius=0.5), PASSES)
@@ -165,6 +168,7 @@ def test_one_satellites_failure_stops_no_other(filled, tmp_path, monkeypatch):
     Operator(tmp_path)("update", "--at", format_time(day(4)), "--sat", 1, "--daily", code=SOME_FITS_FAILED)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "arguments",
     [
@@ -182,6 +186,7 @@ def test_wrong_use_is_one_message(filled, tmp_path, arguments):
     assert not filled.fits.latest()
 
 
+@pytest.mark.slow
 def test_later_arcs_leave_out_the_passes_that_may_be_from_before_a_burn(store):
     truth = after_burn(COSMOS, day(4.3), (0, 0.1, 0))
     fill(store, COSMOS, observe(COSMOS, day(0), day(4.3)) + observe(truth, day(4.3), day(8)))

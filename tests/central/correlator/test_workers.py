@@ -74,6 +74,7 @@ def workers_of(pid):
     return found
 
 
+@pytest.mark.slow
 def test_a_replay_in_the_pool_is_the_serial_one_though_a_worker_is_killed(
     original, home, tmp_path, monkeypatch
 ):
@@ -107,6 +108,7 @@ while True:
 """
 
 
+@pytest.mark.process
 def test_a_crash_or_a_hang_costs_only_its_own_job(monkeypatch):
     monkeypatch.setattr(pool, "_COMMAND", (sys.executable, "-S", "-c", FRAGILE_WORKER))
     with closing(pool.Pool()) as workers, ThreadPoolExecutor(2) as threads:
@@ -119,6 +121,7 @@ def test_a_crash_or_a_hang_costs_only_its_own_job(monkeypatch):
         assert workers.fit(b"", b"next") == b"next"
 
 
+@pytest.mark.process
 def test_a_lost_fit_is_a_clear_failure_and_the_next_update_makes_it(home, serial, monkeypatch):
     monkeypatch.setattr(pool, "_COMMAND", (sys.executable, "-S", "-c", "raise SystemExit(3)"))
     done = Operator(home.folder)("update", "--at", AT, "--workers", 2, "--json", code=1)
@@ -163,6 +166,7 @@ main()
 """
 
 
+@pytest.mark.process
 def test_a_second_update_waits_and_completes_one_killed_while_publishing(tmp_path, database_url, serial):
     make_fleet(tmp_path, database_url)
     update, log = ("--home", tmp_path, "update", "--at", AT), tmp_path / "log"
@@ -197,6 +201,7 @@ def dask(part, *arguments, log):
             process.kill()
 
 
+@pytest.mark.process
 def test_a_cluster_gives_the_same_results_whatever_dies(
     original, home, serial, tmp_path, monkeypatch, caplog
 ):
@@ -240,6 +245,7 @@ def test_a_cluster_gives_the_same_results_whatever_dies(
         assert caplog.text.count("This machine makes the remaining fits") == 1
 
 
+@pytest.mark.slow
 def test_a_dead_cluster_is_an_error_when_named_and_a_warning_when_set(home, serial, monkeypatch):
     monkeypatch.setattr(cluster, "_CONNECTING_S", 0.2)
     address, operator = f"tcp://127.0.0.1:{free_port()}", Operator(home.folder)

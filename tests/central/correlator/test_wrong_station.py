@@ -4,6 +4,8 @@ import pytest
 
 from tests.wrong_station import FAULTS, replay
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("fault", "cause"),

@@ -27,6 +27,7 @@ def own_miss_km(closed):
     return node_miss_km(lambda time: closed.orbit.states_itrf(np.array([time]))[0, :3], closed)
 
 
+@pytest.mark.slow
 def test_the_orbit_closes_in_space_at_61_5_degrees():
     history = close_track(repeat_orbit(67, 5, 61.5), EPOCH, FULL, longitude_deg=140)
     assert abs(history[0].ground_miss_km) > 0.5
@@ -34,6 +35,7 @@ def test_the_orbit_closes_in_space_at_61_5_degrees():
     assert history[-1].elements.eccentricity < 0.004
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cycle", "inclination_deg"), [((67, 5), 63.4), ((15, 1), 63.435), ((14, 1), 116.565)]
 )
@@ -44,6 +46,7 @@ def test_the_track_closes_at_the_critical_inclination_and_stays_round(cycle, inc
     assert in_space_km == pytest.approx(abs(closed.height_miss_km), abs=0.002)
 
 
+@pytest.mark.slow
 def test_the_height_closes_there_too_if_the_orbit_may_be_eccentric():
     closed = close_track(repeat_orbit(67, 5, 63.4), EPOCH, FULL, max_eccentricity=0.1)[-1]
     assert own_miss_km(closed)[1] < 0.1

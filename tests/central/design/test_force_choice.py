@@ -10,6 +10,7 @@ from common.timescales import parse_time
 START = parse_time("2024-02-01")
 
 
+@pytest.mark.slow
 def test_the_model_that_made_the_reference_is_found_with_its_coefficient():
     truth = ForceModel(70, solid_tides=False, relativity=False, terms=(ForceTerm(Force.DRAG, 0.013),))
     choice = choose_forces(Reference.simulated(450, 51, START, 0.4, truth), 0.0005)
@@ -24,6 +25,7 @@ def test_a_geostationary_orbit_needs_sun_moon_and_sunlight_but_no_drag():
     assert choice.chosen.orbit.forces.value_of(Force.SOLAR_PRESSURE) == pytest.approx(0.02, rel=0.01)
 
 
+@pytest.mark.slow
 def test_on_a_real_orbit_a_closer_distance_costs_more_and_is_kept(data):
     (table,) = read_ephemerides(sorted((data / "orbits" / "others").glob("GFZOP*"))).values()
     reference = Reference.measured(table, None, 0.5)

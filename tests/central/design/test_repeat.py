@@ -49,6 +49,7 @@ def test_the_papers_cholesky_example():
     assert found == pytest.approx([-0.953, 2.954, 0.828, -0.379, -3.046, 2.101], abs=1e-3)
 
 
+@pytest.mark.slow
 @given(st.floats(300, 3000), st.floats(0.5, 100), st.floats(0, 180))
 def test_no_shorter_cycle_lies_in_the_band(altitude_km, tolerance_km, inclination_deg):
     orbit = shortest_repeat(altitude_km, tolerance_km, inclination_deg)

@@ -27,11 +27,13 @@ def effect_m(orbit):
     return worst_m(orbit.states_gcrf(times), replace(orbit, forces=GRAVITY).states_gcrf(times))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ORBITS)
 def test_a_day_in_the_full_field_with_sun_and_moon_agrees_to_decimetres(name):
     assert apart_m(NumericalOrbit(EQUINOX, ORBITS[name], ForceModel(70))) < 0.2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["250 km", "Molniya"])
 def test_gravity_alone_agrees_to_centimetres(name):
     assert apart_m(NumericalOrbit(EQUINOX, ORBITS[name], replace(GRAVITY, gravity_degree=70))) < 0.03

@@ -2,6 +2,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 SOURCE = """
 from central.dynamics.compiled import kernel, on_first_compilation
 
@@ -14,6 +16,7 @@ with on_first_compilation(lambda: print("compiling", end=" ")):
 """
 
 
+@pytest.mark.process
 def test_kernels_work_where_the_install_folder_cannot_be_written(tmp_path):
     # Permissions do not stop root, but a file in a folder's place does.
     (tmp_path / "__pycache__").touch()

@@ -28,6 +28,7 @@ EVERYTHING = ForceModel(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "allowed"), [("250 km", 1e-2), ("500 km", 2e-4), ("Molniya", 2e-4), ("geostationary", 1e-5)]
 )
@@ -55,6 +56,7 @@ def test_a_force_of_no_strength_still_has_partials():
         assert worst_m(moved, states + 0.01 * partials[..., column]) < 0.01 * worst_m(moved, states)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ORBITS)
 def test_far_shorter_steps_give_the_same_orbit(name):
     orbit = NumericalOrbit(EPOCH, ORBITS[name], ForceModel(70, terms=SURFACE))

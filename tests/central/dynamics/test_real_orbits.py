@@ -7,6 +7,7 @@ from common.formats.ephemeris_files import read_ephemerides
 from common.timescales import parse_time
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("pattern", "start", "days", "allowed_m"),
     [

@@ -73,6 +73,7 @@ def test_a_damaged_saved_table_is_named(tmp_path):
         space_weather.use_table(tmp_path / "own.npz")
 
 
+@pytest.mark.process
 def test_the_command_keeps_a_table_that_design_then_uses(tmp_path):
     home, file = (*SERVER, "--home", str(tmp_path / "home")), tmp_path / "SW.csv"
     file.write_text(as_csv(days()))

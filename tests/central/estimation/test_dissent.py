@@ -48,6 +48,7 @@ def test_a_station_whose_clock_was_mended_counts_again():
     assert distance_km(correction.orbit.elements, COSMOS, day(4)) < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("burn_day", [3.3, 3.55, 3.8])
 def test_the_station_that_first_hears_a_burn_is_not_blamed(burn_day):
     burnt = after_burn(COSMOS, day(burn_day), (0, 0.3, 0))

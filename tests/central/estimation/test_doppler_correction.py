@@ -37,6 +37,7 @@ def spoil_milkovo(change):
     return [change(each) if each.site.name == "Milkovo" else each for each in PASSES]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("along_km", [3000, -3000, 15_000])
 def test_a_tle_far_off_along_the_track_is_recovered(along_km):
     correction = correct_elements(KnownOrbit(moved(COSMOS, along_km)), PASSES)
@@ -56,6 +57,7 @@ def test_a_real_tle_that_drag_has_left_thousands_of_km_behind_is_recovered(data)
     assert error_km(correction, truth, end_utc_s) < min(6, 3 * correction.sigma_km(end_utc_s))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("shape", "limit_km"),
     [
@@ -129,6 +131,7 @@ def test_too_few_passes_keep_the_old_orbit_with_a_sigma_that_admits_its_error(co
     assert correction.sigma_km(day(0.2)) > 25
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "passes",
     [
@@ -147,6 +150,7 @@ def test_curves_that_are_not_of_the_satellite_publish_nothing(passes):
     assert correction.orbit is STALE
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
@@ -165,6 +169,7 @@ def test_a_badly_set_up_station_is_named_and_does_not_spoil_the_orbit(change, ca
     assert error_km(correction) < 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "cause"), [(west, "longitude-sign"), (lambda each: late(each, 12 * 3600), "local-time")]
 )
@@ -174,6 +179,7 @@ def test_a_badly_set_up_only_station_publishes_nothing(change, cause):
     assert cause in correction.warnings[0].codes
 
 
+@pytest.mark.slow
 def test_a_good_orbit_does_not_jump_to_a_neighbouring_object():
     known = correct_elements(STALE, PASSES).orbit
     correction = correct_elements(known, observe(moved(COSMOS, 800), day(3), day(5)))
@@ -181,6 +187,7 @@ def test_a_good_orbit_does_not_jump_to_a_neighbouring_object():
     assert correction.reason.code == "orbit-jumped"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("along_m_s", [0.5, 2.0])
 def test_a_burn_in_the_last_hours_shows_in_the_sigma(along_m_s):
     known = correct_elements(STALE, PASSES).orbit

@@ -96,6 +96,7 @@ def test_kislovodsk_from_the_papers_start(seed):
     assert check_solution(other, observables, start).sigmas_from(other.orbit.parameters) < 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kinds", [[positions], [doppler], [angles], [doppler, positions, angles]])
 def test_any_observables_give_the_least_squares_orbit(kinds, monkeypatch):
     random = np.random.default_rng(1)

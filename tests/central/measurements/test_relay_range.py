@@ -10,6 +10,7 @@ from central.twin.relay import MINSK, Ionosphere
 from tests.relay_data import twin_pass, twin_scene
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("differenced", [False, True])
 def test_partials_match_finite_differences(differenced):
     scene = twin_scene(gps_mask_deg=None)

@@ -10,6 +10,8 @@ from common.runtime.daemons import is_held
 from common.timescales import parse_time
 from tests.commands import wait_until
 
+pytestmark = pytest.mark.process
+
 TEN_PAST_MIDNIGHT_S = 600
 DAY_S = 86400
 

@@ -147,6 +147,7 @@ def test_an_unknown_key_is_refused_and_logged(network, caplog):
     assert stored(network) == []
 
 
+@pytest.mark.slow
 def test_a_key_revoked_while_connected_is_cut_off(network):
     a = network.dial("A")
     ask(a, samples.HEALTH)
@@ -170,6 +171,7 @@ def test_a_station_cannot_take_anothers_routing_id(network):
     assert stored(network) == ["A"] * 5
 
 
+@pytest.mark.slow
 def test_a_plan_comes_on_connecting_and_again_only_when_it_changes(network):
     frozen_utc_s, window_utc_s = time.time(), network.planner.window_utc_s
     calls = []
@@ -184,6 +186,7 @@ def test_a_plan_comes_on_connecting_and_again_only_when_it_changes(network):
     assert receive(a, lambda message: isinstance(message, NewPlan)).plan.passes
 
 
+@pytest.mark.slow
 def test_planning_that_hangs_or_fails_does_not_stall_delivery(network, caplog):
     planning, release = threading.Event(), threading.Event()
 

@@ -18,6 +18,8 @@ from station_agent.status import station_status
 from tests import link_samples as samples
 from tests.commands import SERVER, STATION, daemon, run, run_json, wait_until
 
+pytestmark = pytest.mark.process
+
 
 class Link:
     def __init__(self, folder, home):

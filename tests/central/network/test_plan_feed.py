@@ -64,6 +64,7 @@ def test_only_the_stations_that_a_change_touches_are_planned_again(feed, home):
     assert feed.refresh(EPOCH + 6 * 3600, 4) == 2
 
 
+@pytest.mark.slow
 def test_costly_planning_waits_for_changes_to_pause_but_not_for_ever(feed, home, monkeypatch):
     monkeypatch.setattr(Campaign, "cost_s", lambda *_: 5.0)
     monkeypatch.setattr(Aside, "results", lambda _, work: work())
@@ -84,6 +85,7 @@ def test_a_station_with_no_plan_is_served_before_those_with_an_old_one(feed, hom
     assert [feed.refresh(EPOCH, second) for second in (2, 3, 4)] == [1, 1, 0]
 
 
+@pytest.mark.slow
 def test_a_child_process_makes_the_same_plans_and_flags_a_decayed_target(feed, home, monkeypatch):
     for satellite in (DECAYING.satellite, 5):
         home.store.tracking.track(TrackedSatellite(satellite, 400e6, priority=5))
@@ -113,6 +115,7 @@ def test_flags_come_and_go_while_no_station_is_connected(home):
     assert home.store.tracking.get(number).flag is None
 
 
+@pytest.mark.slow
 def test_a_child_that_dies_is_an_error_unless_it_was_closed():
     aside = Aside()
     with pytest.raises(OrbeaconError, match="exit code 1"):
@@ -124,6 +127,7 @@ def test_a_child_that_dies_is_an_error_unless_it_was_closed():
     assert list(aside.results(count)) == []
 
 
+@pytest.mark.process
 def test_a_plan_too_long_for_a_message_ends_early():
     starts_utc_s = [EPOCH + second for second in range(FROM_SERVER.list_length + 1)]
     passes = tuple(ScheduledPass(POLAR.satellite, each, each + 600, 10.0, 150e6) for each in starts_utc_s)

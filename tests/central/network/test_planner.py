@@ -37,6 +37,7 @@ def test_a_plan_reaches_the_horizon(planner):
     assert planner.plan_for("Minsk", EPOCH + 3600) == plan
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [

@@ -56,6 +56,7 @@ def true_hz(time_utc_s):
     return predict_frequency_hz(ELEMENTS, samples.SITE, time_utc_s, CARRIER_HZ)
 
 
+@pytest.mark.process
 def test_a_released_agent_takes_a_plan_with_auto_and_delivers_by_it(tmp_path):
     day_utc_s = ELEMENTS.epoch_utc_s - 86400, ELEMENTS.epoch_utc_s
     start_utc_s = find_passes(ELEMENTS, samples.SITE, *day_utc_s, HorizonMask.flat(20))[0].start_utc_s
@@ -80,6 +81,7 @@ def test_a_released_agent_takes_a_plan_with_auto_and_delivers_by_it(tmp_path):
         assert rms(errors_hz(home.store.observations.get(summary.id).measured, true_hz)) < 0.1
 
 
+@pytest.mark.process
 def test_a_released_servers_plan_and_rows_keep_their_modulations(tmp_path):
     server, agent = connect(tmp_path, released.server(), STATION)
     with server, agent:

@@ -7,6 +7,7 @@ from tests.central.homes import Operator, new_key
 from tests.link_samples import HEALTH
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("age_s", "readings", "problems"),
     [

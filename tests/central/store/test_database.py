@@ -76,6 +76,7 @@ def test_a_file_that_is_no_database_is_named_and_left_alone(path):
     assert path.read_text() == "not a database\n" * 100
 
 
+@pytest.mark.process
 def test_a_current_store_opens_without_alembic(path):
     Store(path).close()
     code = "import sys, pathlib; from central.store.store import Store; Store(pathlib.Path(sys.argv[1]))"
@@ -97,6 +98,7 @@ def test_the_database_itself_protects_the_archives(store, location):
             execute(location, change)
 
 
+@pytest.mark.process
 def test_processes_that_create_and_fill_one_store_at_once_store_each_curve_once(location):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     writers = [subprocess.Popen([sys.executable, "-c", WRITER, location], **pipes) for _ in range(2)]

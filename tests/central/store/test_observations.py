@@ -59,6 +59,7 @@ def test_a_listing_shows_the_verdict_of_the_latest_fit_that_saw_each(store):
     assert store.observations.summaries(2) == store.observations.summaries(station="Milkovo") == []
 
 
+@pytest.mark.slow
 def test_pass_reports_are_stored_once_for_each_station(store):
     report = PassReport("a", "Minsk", 1, 100, 200, "heard", observation_id="not delivered yet")
     empty = PassReport("a", "Milkovo", 1, 300, 400, "empty", "only spurs")

@@ -35,6 +35,7 @@ def test_spellings_of_a_url(url, password, label):
     assert (parsed.parameters.get("password"), parsed.label) == (password, f"postgresql://{label}")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "url", ["mysql://me:s3cret@db/net", "postgres://me:s3cret@db", "postgres://me:s3cret/net"]
 )
@@ -107,6 +108,7 @@ def test_a_silent_database_is_an_error_and_not_a_hang(postgres, postgres_url):
         Store(postgres_url + "?connect_timeout=0")
 
 
+@pytest.mark.slow
 def test_one_server_and_one_update_at_a_time(database_url, tmp_path):
     other_folder = tmp_path / ("far" if database_url else "home")
     with (

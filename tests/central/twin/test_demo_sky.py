@@ -15,6 +15,8 @@ from common.observations.doppler import DopplerCurve
 from tests.central.scenes import day
 from tests.references import DAY_S
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def store(tmp_path):

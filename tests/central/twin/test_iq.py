@@ -28,6 +28,7 @@ def test_noise_is_gaussian_and_white():
     assert kstest(power / power.mean(), "expon").pvalue > 0.01
 
 
+@pytest.mark.slow
 def test_phase_follows_the_doppler_curve_from_one_spline_to_the_next():
     truth = Flyby().skyfield_truth()
     samples = take(Scene((Transmitter(truth, 70.0),)), 130)
@@ -78,6 +79,7 @@ def test_the_converter_clips_rather_than_wraps():
     assert digitise(samples, "ci16").tolist() == [[32767, -32767], [33, -33]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sample_format", ["cu8", "ci8", "ci16", "cf32"])
 def test_the_sigmf_library_reads_the_recording(tmp_path, sample_format):
     arguments = (Scene(spurs=(Spur(700, 50),)), RATE_HZ, CENTER_HZ, CLOSEST_UTC_S, 1)

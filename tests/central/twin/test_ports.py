@@ -15,6 +15,7 @@ def test_the_kernel_never_hands_out_such_a_port_itself():
     assert not any(lowest <= free_port() <= highest for _ in range(50))
 
 
+@pytest.mark.process
 def test_a_port_is_given_once_in_any_process_and_can_be_listened_on(monkeypatch):
     port = free_port()
     monkeypatch.setattr(ports, "_PORTS", [port])

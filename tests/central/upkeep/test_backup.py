@@ -22,6 +22,8 @@ from tests.central.store.backdoor import execute, state_of
 from tests.central.upkeep.old_homes import assert_lists_as_of_old, old_home, rows_of
 from tests.postgres import PASSWORD
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def backup(tmp_path_factory):

@@ -190,6 +190,7 @@ def test_bad_input_names_line_and_cause(read, text, line, cause):
     assert caught.value.source.endswith("angles.txt")
 
 
+@pytest.mark.slow
 @given(
     st.sampled_from([IOD, TDM, "time,ra,dec,sigma\n2020-03-16T19:22:05,12:30:00,5,0.1"]),
     st.integers(0, 250),

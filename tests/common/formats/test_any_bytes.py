@@ -46,12 +46,14 @@ def path(tmp_path_factory):
     return tmp_path_factory.mktemp("any") / "input"
 
 
+@pytest.mark.slow
 @given(st.sampled_from(STARTS), st.binary() | st.text().map(str.encode))
 def test_any_bytes(path, start, rest):
     for reader in (*READERS.values(), lambda path: read_any_observations(path, None)):
         is_read(reader, path, start + rest)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SAMPLES)
 def test_damaged_samples(data, path, name):
     chance, text = random.Random(name), sample_text(name, data)

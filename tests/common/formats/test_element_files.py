@@ -28,6 +28,7 @@ def stations(data):
     return read_elements(data / "ccsds/celestrak/stations.tle").sets
 
 
+@pytest.mark.slow
 def test_the_whole_catalogue_agrees_with_sgp4(data):
     path = data / "elements/quirks/full_catalog20240709.tle.gz"
     lines = [line for line in gzip.decompress(path.read_bytes()).decode().splitlines() if len(line) == 69]

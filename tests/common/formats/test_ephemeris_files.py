@@ -206,6 +206,7 @@ def test_a_written_oem_is_read_by_ccsds_ndm_and_by_us(read):
     assert table.after_break.tolist() == [True, False, False] * 2
 
 
+@pytest.mark.slow
 def test_overlapping_files_in_any_order(data):
     table = read_ephemerides(sorted((data / "orbits/jason3-2019").glob("*.sp3.gz"), reverse=True))["L39"]
     time_utc_s, position_km = jason3_truth(data)

@@ -60,6 +60,7 @@ def paths(data):
     return sorted(path.relative_to(data) for path in data.rglob("*") if path.is_file())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("patterns", FORMATS, ids=FORMATS.values())
 def test_a_file_in_a_format_of_ours_loads_or_is_refused_for_a_true_reason(data, paths, patterns):
     loaded = 0

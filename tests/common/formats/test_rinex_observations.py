@@ -63,6 +63,7 @@ def assert_same(one, other):
         assert np.array_equal(getattr(one, name), getattr(other, name)), name
 
 
+@pytest.mark.slow
 def test_the_flight_file_reads_the_same_plain_and_in_hatanaka(data):
     (name, plain), (_, packed) = (
         read_pseudoranges([data / "gnss" / "grace-b" / f"GRCB2080.10{kind}.gz"])[0] for kind in "OD"

@@ -34,6 +34,7 @@ def outcome(sample, path, content):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SAMPLES)
 def test_every_variation_gives_the_clean_result(data, tmp_path, name):
     sample, text, path = SAMPLES[name], sample_text(name, data), tmp_path / "input"

@@ -28,6 +28,7 @@ def on_grid(orbits, satellites, time_utc_s):
     return orbits.at(np.repeat(satellites, len(time_utc_s)), np.tile(time_utc_s, len(satellites)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("navigation", "sp3", "glonass", "limit_m"),
     [
@@ -133,6 +134,7 @@ def test_a_day_with_no_orbits_is_named_with_what_there_is(load):
     assert not GnssOrbits().covers(JULY, JULY + 1)
 
 
+@pytest.mark.slow
 def test_a_trimmed_plain_copy_gives_the_same_answers(load):
     whole, start = load(MIXED, MIXED_SP3, "20160331.alm"), parse_time("2020-06-25T22:30")
     packed = msgpack.packb(whole.between(start, start + 7200).to_plain())

@@ -36,6 +36,7 @@ def test_rise_and_set_agree_with_skyfield(elements, site, mask_deg):
         assert each.max_elevation_deg == pytest.approx(highest[1].max(), abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", real.KINDS)
 def test_a_network_agrees_with_skyfield_on_real_elements(data, kind):
     random, comparison = np.random.default_rng(1), real.Comparison()

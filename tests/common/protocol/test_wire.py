@@ -65,6 +65,7 @@ def test_any_bytes(data):
     gives_a_message_or_our_error(data)
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(st.sampled_from(MESSAGES), st.integers(0, 1000), VALUES)
 def test_any_value_in_any_field(message, index, value):

@@ -33,6 +33,7 @@ def test_a_daily_tick_is_at_its_utc_time_of_day():
         assert latest_tick_utc_s(parse_time(now), 86400, 7200) == parse_time(tick)
 
 
+@pytest.mark.slow
 @pytest.mark.timeout(120)
 @pytest.mark.parametrize("step_s", [DECADES_S, -DECADES_S])
 def test_jobs_go_on_after_the_clock_steps_by_decades(clock, step_s):

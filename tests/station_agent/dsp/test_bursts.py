@@ -12,6 +12,8 @@ from tests.modulations import KINDS
 from tests.signals import Capture, Flyby, errors_hz, rms, steady
 from tests.station_agent.dsp.burst_trials import bursty_pass, pooled, real_clips
 
+pytestmark = pytest.mark.slow
+
 FLYBY, CAPTURE = Flyby(437e6, 15.0, 6.0), Capture(40, 48e3, 437e6 + 9e3)
 TRUTH = FLYBY.skyfield_truth(2, 600)
 NARROW = [name for name, kind in KINDS.items() if kind.rate_hz == 48e3]

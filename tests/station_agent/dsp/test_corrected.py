@@ -9,6 +9,8 @@ from station_agent.dsp.beacon import Beacon
 from tests.modulations import KINDS
 from tests.signals import Capture, Flyby, errors_hz, rms, steady
 
+pytestmark = pytest.mark.slow
+
 FLYBY, CAPTURE = Flyby(437e6, 15.0, 6.0), Capture(200, 16e3, 437e6)
 FOLLOWED = FLYBY.truth()
 TRUTH = FLYBY.skyfield_truth(3, 700)

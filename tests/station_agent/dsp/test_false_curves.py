@@ -10,6 +10,8 @@ from tests.modulations import KINDS
 from tests.signals import CLOSEST_UTC_S, Capture, Flyby, errors_hz, rms, steady
 from tests.station_agent.dsp.burst_trials import other_satellite, sky_without_a_satellite
 
+pytestmark = pytest.mark.slow
+
 FLYBY = Flyby()
 BEACONS = pytest.mark.parametrize("beacon", [FLYBY.beacon(), Beacon(400e6)], ids=["elements", "none"])
 

@@ -23,6 +23,7 @@ def check(found, truth, points, within_hz):
     return curve
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate_hz", [8e3, 44.1e3, 48e3, 240e3, 250e3, 1e6 / 3, 1.024e6, 2.4e6])
 def test_time_tags_and_frequencies_at_ordinary_rates(rate_hz):
     """The carrier falls 190 Hz a second, so a time tag 20 microseconds wrong would fail."""
@@ -32,6 +33,7 @@ def test_time_tags_and_frequencies_at_ordinary_rates(rate_hz):
     assert curve.time_utc_s[0] - capture.start_utc_s == pytest.approx(0.5, abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("early_s", [120, -300, 540])
 def test_elements_minutes_off_along_the_orbit(early_s):
     behind_deg = early_s * FLYBY.revolutions_a_day / 240
@@ -43,6 +45,7 @@ def test_elements_minutes_off_along_the_orbit(early_s):
     assert found.time_shift_s == pytest.approx(early_s + 2, rel=0.03)
 
 
+@pytest.mark.slow
 def test_offset_and_time_shift_are_reported():
     capture = Capture(200, 24e3)
     found = capture.hear(capture.carrier(TRUTH, 30), FLYBY.beacon())
@@ -56,12 +59,14 @@ def test_no_elements():
     assert found.time_shift_s is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("offset_hz", [-10e3, 10e3])
 def test_a_carrier_far_from_nominal(offset_hz):
     capture, truth = Capture(40, 48e3), FLYBY.skyfield_truth(3, offset_hz)
     check(capture.hear(capture.carrier(truth, 18), FLYBY.beacon()), truth, 38, 0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("beacon", [FLYBY.beacon(), Beacon(400e6)], ids=["elements", "none"])
 def test_one_curve_through_fades_and_a_long_silence(beacon):
     capture = Capture(240, 20e3)
@@ -73,6 +78,7 @@ def test_one_curve_through_fades_and_a_long_silence(beacon):
     assert curve.sigma_hz.max() > 5 * curve.sigma_hz.min()
 
 
+@pytest.mark.slow
 def test_short_transmissions_have_no_points_between_them():
     capture = Capture(200, 16e3)
     signal = capture.carrier(TRUTH, 35) * (capture.elapsed_s % 30 < 5)
@@ -117,6 +123,7 @@ def test_swapped_i_and_q_are_named():
     assert "I and Q may be swapped" in found.remarks[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("line_hz", [400e6, 400e6 + 777, 400e6 - 1e3], ids=["nominal", "aside", "centre"])
 @pytest.mark.parametrize("beacon", [FLYBY.beacon(), Beacon(400e6)], ids=["elements", "none"])
 def test_a_spur_alone_gives_no_curve(beacon, line_hz):
@@ -124,6 +131,7 @@ def test_a_spur_alone_gives_no_curve(beacon, line_hz):
     assert not capture.hear(capture.carrier(steady(line_hz), 45), beacon).curves
 
 
+@pytest.mark.slow
 def test_three_beacons_at_once_each_get_their_own_curve():
     """The first two share a nominal frequency, and their traces cross."""
     flybys = [FLYBY, Flyby(400e6, 15.2, -3.0), Flyby(400.03e6, 14.2, 15.0)]
@@ -143,6 +151,7 @@ def test_a_silent_beacon_does_not_take_its_neighbours_signal():
     assert (len(silent.curves), len(heard.curves)) == (0, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("modulation", "phases", "cn0_dbhz"), [("bpsk", 2, 32), ("qpsk", 4, 38)])
 def test_a_suppressed_carrier_is_recovered(modulation, phases, cn0_dbhz):
     capture = Capture(48, 16e3)

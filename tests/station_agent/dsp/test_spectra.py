@@ -21,6 +21,7 @@ def spectra(signal, channels=500, seed=0):
     return [SpectrumBlock(middles_utc_s, 1.0, first_hz, CAPTURE.rate_hz / channels, power)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("cn0_dbhz", "within_hz"), [(20, 6), (30, 2), (45, 1.2)])
 def test_centroids_are_unbiased_and_know_their_sigma_and_level(cn0_dbhz, within_hz):
     signal = CAPTURE.carrier(TRUTH, cn0_dbhz) + CAPTURE.carrier(steady(400e6), 40)
@@ -33,6 +34,7 @@ def test_centroids_are_unbiased_and_know_their_sigma_and_level(cn0_dbhz, within_
     assert np.median(curve.cn0_dbhz) == pytest.approx(cn0_dbhz, abs=2)
 
 
+@pytest.mark.slow
 def test_spurs_alone_give_no_curve():
     spurs = CAPTURE.carrier(steady(400e6 + 333, 0.1), 45) + CAPTURE.carrier(steady(400e6 - 1e3), 55)
     for seed in range(3):

@@ -27,6 +27,7 @@ def hear(blocks):
     return extract(blocks, [FLYBY.beacon()])[0]
 
 
+@pytest.mark.slow
 def test_the_size_of_blocks_does_not_matter():
     capture = Capture(8, 400e3)
     signal = capture.carrier(TRUTH, 35) + capture.noise()
@@ -81,6 +82,7 @@ def test_values_that_are_no_numbers_are_left_out(signal):
     assert "3 values" in found.remarks[0]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("scale", [1e-7, 1e7])
 def test_a_signal_with_no_noise_on_any_scale(scale):

@@ -7,6 +7,8 @@ from station_agent.dsp.beacon import Beacon
 from tests.signals import Capture, Flyby, bound_hz, errors_hz, rms, steady
 from tests.station_agent.dsp.trials import empty_sky, real_spectrogram, weak_pass
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("cn0_dbhz", [25, 35, 45, 60])
 def test_points_reach_the_bound_and_know_their_sigma_and_level(cn0_dbhz):

@@ -11,6 +11,8 @@ from station_agent.home.settings import ClockSection
 from tests import link_samples as samples
 from tests.station_agent.skies import tracking
 
+pytestmark = pytest.mark.process
+
 UNSYNCHRONISED = tracking(reference="00000000", leap="Not synchronised")
 
 

@@ -10,6 +10,8 @@ from tests.central.homes import Operator
 from tests.commands import SERVER, daemon, wait_until
 from tests.station_agent.skies import make_home, tracking
 
+pytestmark = pytest.mark.process
+
 
 def finding(home, check):
     return next((each.verdict, each.detail) for each in examine(home) if each.check == check)

@@ -4,6 +4,7 @@ import time
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
 from central.home import Home
 from central.twin.iq_scene import Scene
@@ -20,6 +21,8 @@ from tests.central.homes import Operator
 from tests.commands import SERVER, STATION, daemon, run, run_json, wait_until
 from tests.link_samples import SATELLITE
 from tests.station_agent.skies import CARRIER_HZ, Sky, make_home, spooled, tracking
+
+pytestmark = pytest.mark.process
 
 # A fit takes no pass under 20 s, and a busy host may begin the capture late.
 PASS_S = 34

@@ -35,6 +35,7 @@ def curves(simulation):
     return [delivery.curve for delivery in spooled(simulation.home)[0]]
 
 
+@pytest.mark.slow
 def test_beacons_in_one_band_share_a_tuning_and_the_oscillator_is_corrected(simulate):
     scene = SKY.scene(A[1], B[1], oscillator_error_ppm=2.5)
     simulation = simulate(scene=scene, radio=RADIO + "\nppm = 2.5")
@@ -48,6 +49,7 @@ def test_beacons_in_one_band_share_a_tuning_and_the_oscillator_is_corrected(simu
     assert len(list(simulation.home.waterfalls_folder.iterdir())) == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("arrives_s", "shift_s"), [(-24, 2), (-20, -9), (-15, 15)])
 def test_a_schedule_that_arrives_as_the_pass_starts_records_it_once(simulate, arrives_s, shift_s):
     simulation = simulate(A[1])
@@ -60,6 +62,7 @@ def test_a_schedule_that_arrives_as_the_pass_starts_records_it_once(simulate, ar
     assert curves(simulation)[0].end_utc_s - START_UTC_S == pytest.approx(10 + shift_s, abs=3)
 
 
+@pytest.mark.slow
 def test_a_newly_tracked_beacon_joins_in_its_band_and_takes_the_radio_in_another(simulate):
     simulation = simulate(A[1], A[1] - 80e3)
     near = (2, A[1] - 80e3)
@@ -71,6 +74,7 @@ def test_a_newly_tracked_beacon_joins_in_its_band_and_takes_the_radio_in_another
     assert len(simulation.requests) == 2
 
 
+@pytest.mark.slow
 def test_a_stop_in_mid_pass_delivers_what_was_heard_and_a_restart_takes_the_rest(simulate):
     simulation = simulate(A[1])
     simulation.plan((*A, -20, 40), (*VHF, 100, 200))
@@ -101,6 +105,7 @@ def test_a_host_that_boots_with_a_wrong_clock_loses_no_pass(simulate, wrong_by_s
     assert (1, "heard") in outcomes(simulation) and (3, "missed") not in outcomes(simulation)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step_s", [5, -5])
 def test_a_step_in_a_pass_splits_the_curve_and_both_parts_carry_the_doubt(simulate, step_s):
     simulation = simulate(A[1])
@@ -136,6 +141,7 @@ def test_a_gap_in_the_samples_is_flagged_and_bends_no_point(simulate):
     assert np.abs(SKY.error_hz(curve)).max() < 0.3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seconds", "error_hz"), [(0.5, 15), (6, -200)])
 def test_a_radio_that_is_opened_again_gives_a_curve_for_each_tuning_error(simulate, seconds, error_hz):
     simulation, shown = simulate(A[1]), []
@@ -150,6 +156,7 @@ def test_a_radio_that_is_opened_again_gives_a_curve_for_each_tuning_error(simula
         assert np.abs(SKY.error_hz(curve) - offset_hz).max() < 0.3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["no RTL-SDR is plugged in", ZeroDivisionError("a bug")])
 def test_a_dead_radio_or_a_bug_costs_one_pass(simulate, fault):
     simulation = simulate(A[1], now_s=-400.0)
@@ -176,6 +183,7 @@ def test_a_pass_waits_in_memory_while_the_disk_is_full(simulate, monkeypatch):
     assert outcomes(simulation) == [(1, "heard")] and len(curves(simulation)) == 1
 
 
+@pytest.mark.slow
 def test_an_object_that_never_sets_comes_in_pieces_and_shuts_out_no_other(simulate, monkeypatch):
     monkeypatch.setattr("station_agent.capture.agenda.LONGEST_S", 30.0)
     simulation = simulate(A[1], now_s=-40.0)
@@ -185,6 +193,7 @@ def test_an_object_that_never_sets_comes_in_pieces_and_shuts_out_no_other(simula
     assert outcomes(simulation) == [(1, "heard")] + [(2, "empty")] * 3
 
 
+@pytest.mark.slow
 def test_samples_are_kept_within_the_quota_and_give_the_curve_again(simulate):
     simulation = simulate(A[1], now_s=-50.0, recordings="quota_mb = 25")
     (folder := simulation.home.recordings_folder).mkdir()
@@ -199,6 +208,7 @@ def test_samples_are_kept_within_the_quota_and_give_the_curve_again(simulate):
     assert np.abs(SKY.error_hz(found.curves[0])).max() < 0.3
 
 
+@pytest.mark.slow
 def test_bursts_are_measured_and_named_unless_the_plan_asks_for_a_carrier(simulate):
     simulation = simulate(scene=SKY.bursty_scene())
     simulation.plan((*A, -35, 0))

@@ -22,6 +22,8 @@ from station_agent.receivers.radio_process import RadioError
 from tests.commands import wait_until
 from tests.station_agent.skies import Sky
 
+pytestmark = pytest.mark.slow
+
 CARRIER_HZ, CENTER_HZ, RATE_HZ = 399_760_000, 399_715_000, 240_000
 TUNING_ERROR_HZ = 120
 

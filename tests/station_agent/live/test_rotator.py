@@ -46,6 +46,7 @@ def rotctld():
         process.wait()
 
 
+@pytest.mark.process
 def test_the_antenna_waits_at_the_rise_follows_and_parks(rotctld, tmp_path, wall_clock, monkeypatch):
     sky, port = Sky(time.time() + 400), free_port()
     schedule = Schedule(tmp_path / "plan")
@@ -69,6 +70,7 @@ def test_the_antenna_waits_at_the_rise_follows_and_parks(rotctld, tmp_path, wall
         client.point(0, 120)
 
 
+@pytest.mark.process
 def test_doctor_finds_a_parking_place_out_of_reach(rotctld, tmp_path):
     rotctld(port := free_port())
     home = make_home(tmp_path, rotator=f'address = "127.0.0.1:{port}"\npark_deg = [0, 95]')

@@ -30,6 +30,7 @@ def stamp(seconds=120, chunk_s=0.06, ppm=0.0, lost=(0, 0), frozen=(0, 0), step=(
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ppm", [0, -100, 100])
 @pytest.mark.parametrize(("chunk_s", "most_s"), [(0.06, 0.002), (0.546, 0.008)])
 def test_stamps_follow_a_crystal_that_is_off_and_ignore_jitter(ppm, chunk_s, most_s):

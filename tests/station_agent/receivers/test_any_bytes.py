@@ -39,6 +39,7 @@ def read(path, content, **given):
             assert not isinstance(block, SampleBlock) or (block.samples.shape[1] == 2 and block.sample_format)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "content", "head_bytes", "options"),
     [

@@ -71,6 +71,7 @@ def test_one_error_names_the_file_and_the_cause(tmp_path, name, content, cause):
     assert name.split(".")[0] in error.value.source
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "content", "header_bytes"),
     [("pass.wav", wav(), 44), ("pass.sigmf-meta", meta(), 200), ("a.bin", spectrum() + spectrum(1), 150)],

@@ -23,6 +23,7 @@ from tests.commands import run_inside
 COMPLEX, REAL = "L1_20211202_084700_4MHz_IQ", "L1_20211125_004000_12MHz_I"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "options"),
     [(COMPLEX, "--format ci8 --rate 4e6 --swap-iq"), (REAL, "--format ri8 --rate 12e6 --if 3e6")],
@@ -42,6 +43,7 @@ def test_every_expected_satellite_of_a_real_recording_is_found(data, name, optio
     assert all(each["cn0_dbhz"] < 37 for each in by_prn.values())
 
 
+@pytest.mark.slow
 def test_real_codes_slide_as_their_carriers_say(data):
     """Heard directly, the two agree. They are measured apart, so this checks the weak finds and the slide."""
     options = SnapshotOptions("ci8", 4e6, swap_iq=True)

@@ -32,6 +32,7 @@ def invoke(home, *arguments):
     return CliRunner().invoke(app, ["--home", str(home), "range", *map(str, arguments)])
 
 
+@pytest.mark.slow
 def test_bursts_on_both_bands_are_spooled_and_written(recordings, tmp_path):
     home = make_home(tmp_path, relay="locked_clock = true")
     Schedule(home.plan_path).take(SKY.plan((7, VHF, 0, 60)))
@@ -46,6 +47,7 @@ def test_bursts_on_both_bands_are_spooled_and_written(recordings, tmp_path):
     assert len(ranges) >= 16 and np.abs(SKY.errors_m(ranges) / ranges.sigma_m).max() < 3.5
 
 
+@pytest.mark.slow
 def test_one_band_with_no_home_swapped_and_stamped_to_the_nanosecond(recordings, tmp_path):
     meta = json.loads(recordings[0].read_text())
     for capture in meta["captures"]:

@@ -33,6 +33,7 @@ def one_band(from_s, length_s, count=2, **receiver):
     return blocks, forecast_of(signals)
 
 
+@pytest.mark.slow
 def test_ten_satellites_at_the_papers_levels_give_honest_ranges_each_second():
     sources = {hz: SKY.record(hz, -1.5, 4, 10, center_offset_hz=40e3) for hz in (VHF, UHF)}
     (ranges,) = ranged(sources, SKY.forecast()).passes
@@ -44,6 +45,7 @@ def test_ten_satellites_at_the_papers_levels_give_honest_ranges_each_second():
         assert own.cn0_dbhz.mean() == pytest.approx(cn0_dbhz - 0.5, abs=0.5)
 
 
+@pytest.mark.slow
 def test_blind_with_a_clock_that_is_seconds_off_and_drifts():
     """The header gives the milliseconds, and the stronger band leads the search of the weaker."""
     clock = {"rate_hz": RATE_HZ, "clock_error_s": 3.0207, "clock_error_ppm": 4.0}
@@ -54,6 +56,7 @@ def test_blind_with_a_clock_that_is_seconds_off_and_drifts():
     assert len(ranges) >= 23 and rms(errors_m) < 4 and np.abs(errors_m / ranges.sigma_m).max() < 4
 
 
+@pytest.mark.slow
 def test_samples_made_chip_by_chip_give_the_same_ranges():
     """The twin and the receiver share their filtered code and their rows. These samples share neither."""
     range_m, speed_m_s, doppler_hz, prn = 23_456_789.0, -12_000.0, 31_000.0, 17
@@ -91,6 +94,7 @@ def test_a_header_overrules_a_locked_clock_that_is_a_whole_bit_off():
     assert "far from the prediction" in found.remarks[0] and found.passes[0].flags == (FLAG_FREE_CLOCK,)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lost", [700, 3 * 2048])
 def test_samples_lost_without_a_sign_give_no_wrong_range(lost):
     """Whole milliseconds of them leave the code in place."""
@@ -112,6 +116,7 @@ def test_a_satellite_that_fades_is_dropped_and_found_again():
     assert np.abs(SKY.errors_m(ranges) / ranges.sigma_m).max() < 3.5
 
 
+@pytest.mark.slow
 def test_a_tone_far_above_the_noise_and_a_wandering_oscillator_are_borne():
     signals = SKY.signals(UHF, 29.5, 2, 5)
     blocks = list(SKY.blocks(signals, Receiver(UHF, RATE_HZ), 29.5, 2, "cf32"))

@@ -73,6 +73,7 @@ def take_pass(monkeypatch, tmp_path):
     return take
 
 
+@pytest.mark.slow
 def test_two_locked_receivers_give_both_bands_less_their_delays(take_pass):
     relay = "locked_clock = true\nuhf_delay_ns = 400"
     simulation, report, (ranges,) = take_pass(radio=FIRST, second_radio=SECOND, relay=relay)

@@ -46,6 +46,7 @@ def network(name, length_s, gap_h, random):
     return orbit, views
 
 
+@pytest.mark.slow
 def test_kislovodsk_with_no_start_comes_near_the_bound():
     bound = kislovodsk_bound()
     assert 1000 * np.sqrt(np.diag(bound)) == pytest.approx([9.0, 4.0, 5.1, 0.021, 0.031, 0.035], rel=0.03)
@@ -56,6 +57,7 @@ def test_kislovodsk_with_no_start_comes_near_the_bound():
     assert np.sqrt(np.mean(errors @ np.linalg.inv(bound) * errors)) < 1.25
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "wild",
     [np.arange(378) % 5 == 0, np.arange(378) < 75, np.arange(378) >= 303],
@@ -68,6 +70,7 @@ def test_one_wild_point_in_five_is_rejected(wild):
     assert error_and_chi_squared(fit, kislovodsk_orbit())[1] < CHI_SQUARED
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "starts_h", "length_s", "points", "kind", "noise_arcsec"),
     [
@@ -87,6 +90,7 @@ def test_other_orbits_with_no_start(name, starts_h, length_s, points, kind, nois
     assert np.concatenate([each.good for each in fit.passes]).mean() > 0.65
 
 
+@pytest.mark.slow
 def test_a_wrong_clock_is_found():
     random = np.random.default_rng(1)
     orbit, views = network("low", 120, 0.2, random)
@@ -98,6 +102,7 @@ def test_a_wrong_clock_is_found():
     assert error_and_chi_squared(fit, orbit)[1] < CHI_SQUARED
 
 
+@pytest.mark.slow
 def test_angle_biases_widen_the_uncertainty_and_another_objects_track_is_rejected():
     random = np.random.default_rng(2)
     orbit, views = network("gps", 3000, 3, random)
@@ -109,6 +114,7 @@ def test_angle_biases_widen_the_uncertainty_and_another_objects_track_is_rejecte
     assert error_and_chi_squared(fit, orbit)[1] < CHI_SQUARED
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("points", [1, 5, 15])
 def test_a_short_arc_is_refused_alone_and_fitted_with_elements(points):
     source, orbit = kislovodsk_pass(0), kislovodsk_orbit()
@@ -120,6 +126,7 @@ def test_a_short_arc_is_refused_alone_and_fitted_with_elements(points):
     assert chi_squared < CHI_SQUARED
 
 
+@pytest.mark.slow
 def test_two_glimpses_a_day_apart_leave_the_count_of_revolutions_open():
     with pytest.raises(ShortArcError, match="fit equally well"):
         fit_angles(campaign("geostationary", 61, [0, 24], 60, 5, RADEC, 2)[1])
@@ -141,6 +148,7 @@ def test_too_long_an_arc_is_refused():
         fit_angles([source, edited(source, time_utc_s=source.track.time_utc_s + 61 * 86_400)])
 
 
+@pytest.mark.slow
 def test_real_23908_with_no_start_and_with_another_objects_elements(data):
     passes = iod_passes(data, "23908_20200316.txt")
     fit = fit_angles(passes)
@@ -160,6 +168,7 @@ def test_real_gps_tracks_two_nights_apart_give_the_precise_orbit_between(data):
     assert error_km < 2 * rms(norm(estimate.sigmas_km(table.time_utc_s))) < 40
 
 
+@pytest.mark.slow
 def test_real_transfer_orbit_with_no_start(data):
     fit = fit_angles(w3b_passes(data))
     assert fit.rms_arcsec.max() / 3600 <= 0.015

@@ -44,6 +44,7 @@ def test_gauss_gives_nothing_outside_its_bounds_on_range():
     assert len(gauss_states(time_s, site_km, -direction)) == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "starts_h", "length_s"),
     [

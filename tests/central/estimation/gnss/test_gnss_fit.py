@@ -22,6 +22,8 @@ from common.timescales import parse_time
 from tests.central.estimation.gnss import scenes
 from tests.central.estimation.gnss.scenes import START
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def grace(data):

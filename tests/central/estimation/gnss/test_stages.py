@@ -88,6 +88,7 @@ def test_a_single_epoch_fix_holds_for_a_receiver_above_the_satellites():
     )
 
 
+@pytest.mark.slow
 def test_the_places_are_the_same_however_the_stream_is_fed(low):
     ranges = Receiver(low, BOTH).pseudoranges(START, START + 720)
     whole, live = PlaceStream(BOTH), PlaceStream(BOTH)
@@ -100,6 +101,7 @@ def test_the_places_are_the_same_however_the_stream_is_fed(low):
         live.feed(ranges)
 
 
+@pytest.mark.slow
 def test_a_stream_that_is_lost_starts_again(low):
     other = molniya(START + 600)
     stream = PlaceStream(BOTH, low)
@@ -116,6 +118,7 @@ def test_a_state_that_falls_straight_down_is_no_start():
         reference_orbit(START, np.array([0, 0, 30_000, 1e-4, 0, -1.0]))
 
 
+@pytest.mark.slow
 def test_gated_places_converge_and_lie_within_their_uncertainty():
     truth = molniya(START - 3600, 40)
     stream = PlaceStream(GLONASS, truth.with_parameters(truth.parameters + np.repeat([10, 1e-3], 3)))

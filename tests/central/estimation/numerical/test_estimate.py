@@ -136,6 +136,7 @@ def test_from_an_orbit_to_its_tle_and_back(truth):
     assert rms(norm((start.states_itrf(time_utc_s) - propagate_itrf(tle.elements, time_utc_s))[:, :3])) < 0.8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("perigee_km", "apogee_km", "inclination_deg"), [(35_786, None, 0), (600, 39_800, 63.4), (700, None, 179)]
 )

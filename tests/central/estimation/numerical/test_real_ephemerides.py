@@ -13,6 +13,8 @@ from common.timescales import parse_time
 from tests.central.estimation.numerical.simulation import DAY_S, errors_and_sigmas_km
 from tests.references import jason3_errors_km, jason3_truth
 
+pytestmark = pytest.mark.slow
+
 DECEMBER_4_UTC_S = parse_time("2019-12-04")
 
 

@@ -18,6 +18,8 @@ from tests.central.estimation.numerical.simulation import (
     true_orbit,
 )
 
+pytestmark = pytest.mark.slow
+
 
 def at(hours):
     return QUIET_UTC_S + hours * HOUR_S

@@ -65,6 +65,7 @@ def fewest(source, count):
     return chosen(source, np.isin(source.ranges.prn, prns[counts == counts.max()][:count]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "sigma_m", "limit_m"),
     [
@@ -107,6 +108,7 @@ def test_wild_ranges_are_left_out(scene, one):
     assert outcome.rms_m == pytest.approx(25, rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "slips",
     [
@@ -127,6 +129,7 @@ def test_a_slip_of_every_range_and_a_false_lock_stay_honest(scene, one):
     fitted(scene, [lengthened(one, 500.0 * (one.ranges.prn == one.ranges.prn[4]))], 8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ahead_s", "steady", "has_content"),
     [
@@ -205,6 +208,7 @@ def test_a_handful_of_ranges_with_wild_ones_among_them_is_refused(scene):
         fit_relay([lengthened(source, 5000.0 * (np.arange(len(source.ranges)) % 5 == 0))], scene.gps)
 
 
+@pytest.mark.slow
 def test_stations_and_passes_join_and_a_stranger_is_left_out(scene):
     passes = [
         RelayPass(ranges, site)
@@ -217,6 +221,7 @@ def test_stations_and_passes_join_and_a_stranger_is_left_out(scene):
     assert fit.passes[-1].rejection.code == "other-relay"
 
 
+@pytest.mark.slow
 def test_doppler_curves_join_and_sharpen_the_prediction(scene):
     source, site = twin_pass(scene, 200), replace(MINSK, clock_sigma_s=1e-4)
     (window,) = scene.ranges(site, NOON_UTC_S + 3000, NOON_UTC_S + 8000, 30)
@@ -247,6 +252,7 @@ def test_the_three_steps_are_exact_for_exact_two_body_fixes(heading_deg, speed):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bands_hz", [(150e6, 400e6), (150e6,)])
 def test_the_three_steps_state_their_own_noise(bands_hz):
     orbit = NumericalOrbit.from_itrf(NOON_UTC_S, state_over(MINSK, 900, 20, 400), TWO_BODY)

@@ -7,6 +7,8 @@ from tests.benchmarks.bench_relay import PAPER
 from tests.relay_data import chosen, errors_m, flight_passes, grace_gps, grace_passes, grace_tecu, grace_truth
 from tests.relay_experiment import run
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("number", range(4))
 def test_one_simulated_grace_pass_with_no_starting_orbit(data, number):
