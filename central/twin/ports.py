@@ -1,5 +1,6 @@
 """Loopback ports for daemons that must be told their address before they start."""
 
+import atexit
 import random
 import socket
 from collections import deque
@@ -27,6 +28,12 @@ def free_port() -> int:
 
 def free_loopback_address() -> str:
     return f"{_LOOPBACK}:{free_port()}"
+
+
+@atexit.register
+def _release_claims() -> None:
+    while _claims:
+        _claims.pop().close()
 
 
 def _claim(port: int) -> bool:
