@@ -29,6 +29,7 @@ from central.analysis.inputs.arguments import Files, Time, utc_s_of
 from central.analysis.inputs.doppler import Curves
 from central.analysis.inputs.elements import Elements
 from central.analysis.inputs.sites import Sites
+from central.analysis.orbit import fit_observations
 from central.analysis.orbit_output import OrbitOutput
 from central.analysis.prediction import find_passes, predict_frequency_hz, propagate, propagate_state
 from central.analysis.relay import fit_ranges
@@ -49,9 +50,9 @@ __all__ = [
     "Candidate", "DopplerCurve", "DopplerPass", "ElementSet", "Ephemeris", "Identification", "InputError",
     "OrbeaconError", "OrbitFit", "Pass", "PropagationError", "RelayOrbitFit", "RepeatOrbit", "Site",
     "design_constellation", "design_repeat", "find_passes", "fit_angles", "fit_doppler", "fit_ephemeris",
-    "fit_gnss", "fit_relay", "format_doppler", "format_elements", "format_time", "identify", "parse_time",
-    "predict_frequency_hz", "propagate", "propagate_state", "read_doppler", "read_elements", "read_ephemeris",
-    "read_sites", "use_space_weather",
+    "fit_gnss", "fit_orbit", "fit_relay", "format_doppler", "format_elements", "format_time", "identify",
+    "parse_time", "predict_frequency_hz", "propagate", "propagate_state", "read_doppler", "read_elements",
+    "read_ephemeris", "read_sites", "use_space_weather",
 ]  # fmt: skip
 
 
@@ -167,6 +168,23 @@ def fit_gnss(
     `gps` is SP3, RINEX navigation or an almanac, of GPS or GLONASS. `elements` name it and give a start.
     """
     return fit_pseudoranges(files, gps, elements, satellite, start, end, OrbitOutput())
+
+
+def fit_orbit(
+    files: Files,
+    *,
+    sites: Sites | None = None,
+    elements: Elements | None = None,
+    gps: Files | None = None,
+    satellite: int | None = None,
+    station: str | None = None,
+    clock_sigma_s: float | None = None,
+) -> OrbitFit:
+    """Fit one numerical orbit to observations of any kinds, as the daily update would.
+
+    Doppler curves need `elements` or another kind beside them. Relay ranges and pseudoranges need `gps`.
+    """
+    return fit_observations(files, sites, elements, gps, satellite, station, clock_sigma_s, OrbitOutput())
 
 
 def design_repeat(altitude_km: float, *, tolerance_km: float, inclination_deg: float) -> RepeatOrbit:

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from central.dynamics.numerical_orbit import NumericalOrbit
-from central.estimation.relay.fit import fit_relay
 from central.estimation.relay.fixes import epoch_fixes
 from central.estimation.relay.three_step import TWO_BODY, KeplerOrbit, solve_fixes
 from central.twin.relay import MINSK, Ionosphere, RelayScene, state_over
 from common.arrays import norm
 from common.constants import DAY_S
 from common.observations.ranges import IONOSPHERE_M_HZ2_PER_TECU
+from tests.fits import fit_relay
 from tests.relay_data import NOON_UTC_S, changed, twin_gps, twin_pass
 
 QUANTITIES = ("i (deg)", "node (deg)", "a (m)", "e", "day (km)")

@@ -1,5 +1,6 @@
 """An orbit from azimuth and elevation, or right ascension and declination."""
 
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -19,7 +20,8 @@ from central.analysis.numerical_trajectory import NumericalTrajectory
 from central.analysis.orbit_output import OrbitOutput
 from central.analysis.reports import angles as report
 from central.analysis.result import OrbitFit, Report
-from central.estimation.angles.fit import AngleFit, fit_angles
+from central.determination.fits import fit_kind, observations_of
+from central.estimation.angles.fit import AngleFit
 from common.formats.angle_files import tracks_of_satellite
 from common.formats.text import located
 from common.observations.angles import FLAG_NO_ABERRATION, FLAG_NO_REFRACTION
@@ -55,11 +57,17 @@ def fit_tracks(
     tracks = tracks_of_satellite(tracks, satellite)
     flags = (FLAG_NO_REFRACTION,) * (not refraction) + (FLAG_NO_ABERRATION,) * (not aberration)
     passes = place_tracks(tracks, load_sites(sites, station), flags, clock_sigma_s)
-    # The OEM spans the observations given, even where the first or the last was wild.
+    # The OEM spans the observations given, even where the first or the last was an outlier.
     observed_utc_s = passes[0].track.start_utc_s, max(each.track.end_utc_s for each in passes)
     output.end_utc_s(*observed_utc_s)
+    arc = observations_of((source.track, source.site, source.label) for source in passes)
     with located(name_of_all(paths)):
-        fit = fit_angles(passes, start, method == "variational", bias_sigma_arcsec)
+        options = {"variational": method == "variational", "bias_arcsec": bias_sigma_arcsec}
+        fit, decision = fit_kind("angles", arc, start, None, **options)
+    outvoted = [own for own in decision.passes if own.observation not in decision.trial.observations]
+    fit = replace(
+        fit, passes=sorted([*fit.passes, *outvoted], key=lambda own: own.observation.measured.start_utc_s)
+    )
 
     satellite = tracks[0].satellite_number if satellite is None else satellite
     identity, estimate = Identity.of(start, satellite, tracks[0].satellite or ""), fit.fit.estimate
@@ -69,7 +77,7 @@ def fit_tracks(
         tle.elements if tle else None,
         NumericalTrajectory([estimate], name, identity.designator, observed_utc_s=observed_utc_s),
         Report(
-            [*report.remarks(fit), *cautions],
+            [*report.remarks(fit), *decision.cautions, *cautions],
             partial(report.describe, fit, satellite, tle),
             partial(_draw, fit, identity.title("Angles fit")),
         ),
@@ -77,6 +85,6 @@ def fit_tracks(
 
 
 def _draw(fit: AngleFit, title: str) -> "Figure":
-    from central.plots.angles_fit import plot_angles_fit
+    from central.plots.residuals import plot_residuals
 
-    return plot_angles_fit(fit, title)
+    return plot_residuals(fit.passes, title)[0]

@@ -11,8 +11,10 @@ from central.analysis.numerical_trajectory import NumericalTrajectory
 from central.analysis.orbit_output import OrbitOutput
 from central.analysis.reports import gnss as report
 from central.analysis.result import OrbitFit, Report
-from central.estimation.gnss.fit import GnssFit, fit_gnss
+from central.determination.fits import fit_kind, observations_of
+from central.estimation.gnss.fit import GnssFit
 from common.formats.gnss_files import read_gnss_orbits
+from common.observations.observation import ON_BOARD
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,7 +33,8 @@ def fit_pseudoranges(
     marker, ranges = load_ranges(paths_of(files), *window_utc_s(start, end))
     output.end_utc_s(ranges.start_utc_s, ranges.end_utc_s)
     guide = None if elements is None else load_elements(elements).nearest(satellite, ranges.start_utc_s)
-    fit = fit_gnss(ranges, read_gnss_orbits(paths_of(gps)), guide)
+    arc = observations_of([(ranges, ON_BOARD, marker)])
+    fit, _ = fit_kind("gnss", arc, guide, read_gnss_orbits(paths_of(gps)))
 
     identity = Identity.of(guide, satellite, marker)
     tle, cautions = identity.tle(fit.estimate)

@@ -14,10 +14,14 @@ from central.analysis.orbit_output import OrbitOutput
 from central.analysis.reports import relay as report
 from central.analysis.reports.electron_content import format_contents
 from central.analysis.result import RelayOrbitFit, Report
-from central.estimation.relay.fit import RelayFit, fit_relay
+from central.determination.fits import fit_kind, observations_of
+from central.estimation.pass_fit import PassFit
 from central.estimation.relay.three_step_fit import fit_three_step
 from common.errors import InputError
+from common.findings import Finding
 from common.formats.gnss_files import read_gnss_orbits
+from common.observations.kinds import Measured
+from common.sites import Site
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,23 +51,34 @@ def fit_ranges(
     number = guide.satellite if guide else satellite
     curves = load_passes(doppler, network.sites, station, satellite=number) if doppler else []
     orbits = read_gnss_orbits(paths_of(gps))
-    fit = fit_relay(passes, orbits, guide, curves) if method == "joint" else fit_three_step(passes, orbits)
+    heard, cautions = list[PassFit](), list[Finding]()
+    if method == "joint":
+        given: list[tuple[Measured, Site, str]] = [(own.ranges, own.site, own.label) for own in passes]
+        given += [(own.curve, own.site, own.label) for own in curves]
+        arc = observations_of(sorted(given, key=lambda own: own[0].start_utc_s))
+        fit, decision = fit_kind("ranges", arc, guide, orbits)
+        heard, cautions = (
+            [own for own in decision.passes if own.observation.kind == "doppler"],
+            decision.cautions,
+        )
+    else:
+        fit = fit_three_step(passes, orbits)
 
     identity = Identity.of(guide, satellite)
-    tle, cautions = identity.tle(fit.estimate)
+    tle, no_tle = identity.tle(fit.estimate)
     return RelayOrbitFit(
         tle.elements if tle else None,
         NumericalTrajectory(fit.estimates, identity.name, identity.designator, fit.handovers_utc_s),
         Report(
-            [*report.remarks(fit, curves, tle), *cautions],
-            partial(report.describe, method, fit, curves, tle),
-            partial(_draw, fit, identity.title(f"Relay fit ({method})")),
+            [*report.remarks(fit, heard, tle), *cautions, *no_tle],
+            partial(report.describe, method, fit, heard, tle),
+            partial(_draw, [*fit.passes, *heard], identity.title(f"Relay fit ({method})")),
         ),
-        format_contents([(each.source.label, each.content) for each in fit.passes if each.content]),
+        format_contents([(own.observation.label, own.content) for own in fit.passes if own.content]),
     )
 
 
-def _draw(fit: RelayFit, title: str) -> "Figure":
+def _draw(passes: list[PassFit], title: str) -> "Figure":
     from central.plots.relay_fit import plot_relay_fit
 
-    return plot_relay_fit(fit, title)
+    return plot_relay_fit(passes, title)

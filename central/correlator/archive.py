@@ -1,15 +1,13 @@
-"""A correction as the store keeps it, and the orbit that a stored set stands for."""
+"""The orbit that a stored element set stands for, and how well it is known."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from functools import partial
 
 import numpy as np
 
-from central.estimation.doppler.correction import Correction
-from central.estimation.doppler.outcomes import PassOutcome
+from central.determination.trial import Prior
 from central.estimation.uncertainty import KnownOrbit, expected_error_km
-from central.store.records import Details, ElementRecord, Verdict
+from central.store.records import Details, ElementRecord
 from common.arrays import rms
 from common.constants import DAY_S
 from common.elements import ElementSet
@@ -41,29 +39,18 @@ def expected_km(elements: ElementSet, details: Details, start_utc_s: float) -> f
     return max(own_km, float(details.get("doubt_km") or 0))
 
 
-def clock_scatter_s(record: ElementRecord) -> float:
-    return float(record.fit.details.get("clock_scatter_s", 0)) if record.fit else 0.0
+def prior_of(record: ElementRecord) -> Prior:
+    details = record.fit.details if record.fit else {}
+    return Prior(known_orbit(record), partial(sigma_km, record), details.get("passes_used", math.inf))
+
+
+def clock_scatter_s(record: ElementRecord | None) -> float:
+    return float(record.fit.details.get("clock_scatter_s", 0)) if record and record.fit else 0.0
 
 
 def cut_utc_s(record: ElementRecord | None) -> float:
     """The passes before this were cut off by the set's fit, or by one that it builds on."""
     return float((record and record.fit and record.fit.details.get("earliest_utc_s")) or -math.inf)
-
-
-def fit_details(correction: Correction) -> dict[str, Any]:
-    details: dict[str, Any] = {}
-    if correction.published and correction.fit:
-        details |= {
-            "covariance": correction.orbit.covariance,
-            "drag_scale": correction.fit.drag_scale,
-            "clock_scatter_s": correction.fit.clock_scatter_s,
-        }
-    return details
-
-
-def verdicts(outcomes: Sequence[PassOutcome]) -> list[Verdict]:
-    """Each pass's label is its observation's id."""
-    return [Verdict.of(each.source.label, each.rejection, each.summary(residuals=True)) for each in outcomes]
 
 
 def _known(elements: ElementSet, details: Details) -> KnownOrbit:

@@ -4,17 +4,31 @@ import logging
 from dataclasses import replace
 
 from central.correlator import archive
-from central.correlator.doppler import attempt_doppler
+from central.correlator.electrons import columns_of
 from central.correlator.job import Job
+from central.correlator.numerical import estimate_of, numerical_beside
 from central.correlator.outcome import Failure, Outcome
+from central.determination.account import Determination
+from central.determination.arcs import arcs_of
+from central.determination.fits import determine
+from central.determination.gate import are_curves
+from central.determination.sgp4 import FittedElements
+from central.estimation.doppler.arc_fit import NEWER_ELEMENTS_S
+from central.network.gps_supply import FITTING_SIGMA_M, describe_lack
 from central.store.records import Verdict
 from common.findings import Finding
+from common.observations.kinds import NEED_GPS_KINDS
+from common.observations.observation import Observations
+from common.timescales import format_time
 
 _log = logging.getLogger(__name__)
 
+# A fitted set is dated at its last normal point, a little before the end of that pass.
+_EPOCH_SLACK_S = 120.0
+
 
 def fit_job(job: Job) -> Outcome:
-    outcome, base, at_utc_s = _attempt(job), job.heading.base, job.heading.at_utc_s
+    outcome, base, at_utc_s = _attempt(job), job.header.base, job.header.at_utc_s
     if outcome.elements:
         own_km = archive.expected_km(outcome.elements, outcome.details, at_utc_s)
     elif base:
@@ -29,23 +43,47 @@ def try_job(job: Job) -> Outcome | Failure:
         return fit_job(job)
     # Whatever one satellite's data does to the fit, the others still get theirs.
     except Exception as error:
-        _log.debug("the fit of %d failed", job.heading.satellite, exc_info=True)
+        _log.debug("the fit of %d failed", job.header.satellite, exc_info=True)
         return Failure.of(error)
 
 
 def _attempt(job: Job) -> Outcome:
-    if job.mixture is None:
-        return attempt_doppler(job)
-    # Importing numba takes a second, which most updates need not spend.
-    from central.correlator.mixed.attempt import attempt_mixed
+    """The outcome of the passes that can be fitted, with a word of those that wait for GPS orbits."""
+    if not job.observations:
+        return Outcome(Finding("nothing-since-manoeuvre"))
+    waiting = [
+        observation
+        for observation in job.observations
+        if observation.kind in NEED_GPS_KINDS
+        and not job.gps.covers(
+            observation.measured.start_utc_s, observation.measured.end_utc_s, FITTING_SIGMA_M
+        )
+    ]
+    if not waiting:
+        return _with_fallback(job, job.observations)
+    starts_utc_s, base = [observation.measured.start_utc_s for observation in waiting], job.header.base
+    lack = Finding("passes-await-gps", passes=len(waiting), lack=describe_lack(starts_utc_s))
+    details = {"gps_lacking": sorted({format_time(start_utc_s)[:10] for start_utc_s in starts_utc_s})}
+    usable = [observation for observation in job.observations if observation not in waiting]
+    news_utc_s = (
+        base.elements.epoch_utc_s + (_EPOCH_SLACK_S if base.fit else -NEWER_ELEMENTS_S) if base else 0
+    )
+    # Passes that wait are no reason to fit the old ones again.
+    if not usable or (base and usable[-1].measured.end_utc_s < news_utc_s):
+        return Outcome(lack, details=details)
+    outcome = _with_fallback(job, usable)
+    reason = Finding("several", findings=[outcome.reason, lack])
+    return replace(outcome, reason=reason, details={**outcome.details, **details})
 
-    outcome, base = attempt_mixed(job), job.heading.base
-    has_new_curves = base and job.curves and job.curves.end_utc_s > base.elements.epoch_utc_s + 1
-    if outcome.elements or outcome.doubt_km or not has_new_curves:
+
+def _with_fallback(job: Job, observations: Observations) -> Outcome:
+    """Trouble with the other kinds must not cost a satellite the update that its new curves give."""
+    outcome, base = _fit(job, observations), job.header.base
+    curves = [observation for observation in observations if observation.kind == "doppler"]
+    has_new_curves = base and curves and curves[-1].measured.end_utc_s > base.elements.epoch_utc_s + 1
+    if outcome.elements or outcome.doubt_km or not has_new_curves or are_curves(observations):
         return outcome
-    # Trouble with the other kinds must not cost a satellite the update that its new curves give.
-    alone = attempt_doppler(job)
-    if alone.elements is None:
+    if (alone := _fit(job, curves)).elements is None:
         return outcome
     unused = [
         Verdict.of(verdict.observation_id, verdict.rejection or outcome.reason, verdict.details)
@@ -54,7 +92,51 @@ def _attempt(job: Job) -> Outcome:
     return replace(
         alone,
         reason=Finding("doppler-alone", fit=alone.reason, others=outcome.reason),
-        verdicts=list({each.observation_id: each for each in [*unused, *alone.verdicts]}.values()),
-        details={**outcome.details, **alone.details},
+        verdicts=list({verdict.observation_id: verdict for verdict in [*unused, *alone.verdicts]}.values()),
         electrons=outcome.electrons,
     )
+
+
+def _fit(job: Job, observations: Observations) -> Outcome:
+    base = job.header.base
+    arcs = list(arcs_of(observations, archive.clock_scatter_s(base)))
+    earlier = None if are_curves(observations) else estimate_of(job.earlier)
+    found = determine(arcs, archive.prior_of(base) if base else None, job.gps, earlier)
+    decision = found.decision
+    kept = Outcome(
+        found.reason,
+        [Verdict.of(fit.observation.id, fit.rejection, fit.to_json()) for fit in found.passes],
+        doubt_km=decision.doubt_km,
+        warnings=found.warnings,
+        electrons={
+            own_id: content and columns_of(content) for own_id, content in decision.trial.electrons.items()
+        },
+    )
+    if found.orbit is None:
+        return kept
+    published = _with_orbit(kept, found, job)
+    first_utc_s = min(observation.measured.start_utc_s for observation in decision.trial.observations)
+    return replace(
+        published,
+        manoeuvre_utc_s=decision.manoeuvre.time_utc_s if decision.manoeuvre else None,
+        details={**published.details, "earliest_utc_s": first_utc_s if decision.cut else job.earliest_utc_s},
+    )
+
+
+def _with_orbit(outcome: Outcome, found: Determination, job: Job) -> Outcome:
+    """A TLE and perhaps a numerical orbit beside it, or a numerical orbit and its best TLE."""
+    if not isinstance(found.orbit, FittedElements):
+        from central.correlator.best_elements import with_best_elements
+
+        return with_best_elements(outcome, found, job.header)
+    fit, beside = found.orbit.fit, numerical_beside(found, job.earlier) if job.numerical else None
+    refusal = beside if isinstance(beside, Finding) else None
+    details = {
+        "covariance": fit.orbit.covariance,
+        "drag_scale": fit.drag_scale,
+        "clock_scatter_s": fit.clock_scatter_s,
+        "no_numerical_orbit": refusal and str(refusal),
+        "no_numerical_orbit_finding": refusal and refusal.to_json(),
+    }
+    numerical = None if isinstance(beside, Finding) else beside
+    return replace(outcome, elements=fit.orbit.elements, numerical=numerical, details=details)

@@ -1,44 +1,78 @@
 """From the store to a satellite's job, or to the reason why there is nothing to fit."""
 
+import math
 from dataclasses import replace
 
-from central.correlator import archive
-from central.correlator.arc import read_curves, select_arc
-from central.correlator.job import Heading, Job
-from central.correlator.mixed_arc import read_mixture, select_mixed_arc
+from central.correlator import archive, fingerprints
+from central.correlator.job import Job, JobHeader
 from central.correlator.outcome import Update
 from central.correlator.publishing import kept
+from central.determination import arcs
 from central.estimation.doppler.arc_fit import NEWER_ELEMENTS_S
+from central.store.observations import DOPPLER
 from central.store.records import ElementRecord, FitRecord
 from central.store.store import Store
+from common.constants import DAY_S
 from common.findings import Finding
+from common.gnss.orbits import GnssOrbits
+from common.observations.kinds import NEED_GPS_KINDS
+from common.observations.observation import Observations
 from common.timescales import format_time
+
+# Other kinds count for this long. After that, Doppler curves that go on are fitted alone.
+_MIXED_DAYS = 4.0
+# Covers the light time, and a station's clock that is minutes off.
+_GPS_MARGIN_S = 900.0
 
 
 def gather(store: Store, satellite: int, at_utc_s: float, numerical: bool) -> Job | Update:
     """Everything that the fit may need is read here, and nothing is written."""
     base = store.elements.as_of(satellite, at_utc_s)
-    cut_utc_s = archive.cut_utc_s(base)
-    curves = base and select_arc(store, satellite, at_utc_s, archive.clock_scatter_s(base), cut_utc_s)
-    curves = curves if curves and curves.observations else None
-    mixed = select_mixed_arc(store, satellite, at_utc_s, cut_utc_s)
-    if (arc := mixed or curves) is None:
+    ends_utc_s = store.observations.last_ends_utc_s(satellite, at_utc_s)
+    end_utc_s = max(ends_utc_s.values(), default=-math.inf)
+    is_mixed = any(
+        kind != DOPPLER and end_utc_s - own < _MIXED_DAYS * DAY_S for kind, own in ends_utc_s.items()
+    )
+    # No arc reaches back across a manoeuvre, or to passes that an earlier update had to cut off.
+    earliest_utc_s = max(
+        store.fits.last_manoeuvre_utc_s(satellite, at_utc_s) or -math.inf, archive.cut_utc_s(base)
+    )
+    first_utc_s, ids = max(end_utc_s - arcs.LONGEST_DAYS * DAY_S, earliest_utc_s), list[str]()
+    for kind in (kind for kind in ends_utc_s if is_mixed or kind == DOPPLER):
+        starts_utc_s = store.observations.starts_utc_s(satellite, at_utc_s, first_utc_s, kind)
+        ids += arcs.candidates(kind, starts_utc_s, end_utc_s)
+    if not (is_mixed or (base and ids)):
         return kept(satellite, base, at_utc_s, Finding("nothing-observed" if base else "needs-elements"))
-    if base and base.elements.epoch_utc_s > arc.end_utc_s + NEWER_ELEMENTS_S:
-        reason = Finding("elements-newer", time=format_time(arc.end_utc_s))
-        return kept(satellite, base, at_utc_s, reason)
+    if base and base.elements.epoch_utc_s > end_utc_s + NEWER_ELEMENTS_S:
+        return kept(satellite, base, at_utc_s, Finding("elements-newer", time=format_time(end_utc_s)))
     # Fitting the same passes again would count them twice. A newly imported set is a reason to.
     seed = None if base is None else base.fit.details.get("seed_elements_id") if base.fit else base.id
-    fingerprint = f"{arc.fingerprint}:{seed}"
+    if is_mixed:
+        fingerprint = f"{fingerprints.of_mix(store, satellite, at_utc_s, ends_utc_s)}:{seed}"
+    else:
+        fingerprint = (
+            f"{fingerprints.of_curves(store, satellite, at_utc_s, end_utc_s, earliest_utc_s)}:{seed}"
+        )
     if earlier := store.fits.by_fingerprint(satellite, fingerprint):
-        return _repeated(base, at_utc_s, arc.end_utc_s, earlier)
+        return _repeated(base, at_utc_s, end_utc_s, earlier)
+    observations = store.observations.with_ids(ids)
     return Job(
-        Heading(satellite, at_utc_s, base, fingerprint, seed),
-        read_curves(store, satellite, at_utc_s, curves) if curves else None,
-        read_mixture(store, satellite, at_utc_s, mixed) if mixed else None,
-        store.fits.numerical_orbit(base.fit.id) if base and base.fit and (numerical or mixed) else None,
+        JobHeader(satellite, at_utc_s, base, fingerprint, seed),
+        observations,
+        earliest_utc_s,
+        _gps_for(store, observations),
+        store.fits.numerical_orbit(base.fit.id) if base and base.fit and (numerical or is_mixed) else None,
         numerical,
     )
+
+
+def _gps_for(store: Store, observations: Observations) -> GnssOrbits:
+    if not (
+        needy := [observation.measured for observation in observations if observation.kind in NEED_GPS_KINDS]
+    ):
+        return GnssOrbits()
+    end_utc_s = max(measured.end_utc_s for measured in needy)
+    return store.gnss.between(needy[0].start_utc_s - _GPS_MARGIN_S, end_utc_s + _GPS_MARGIN_S)
 
 
 def _repeated(base: ElementRecord | None, at_utc_s: float, end_utc_s: float, earlier: FitRecord) -> Update:

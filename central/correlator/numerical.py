@@ -2,8 +2,9 @@
 
 from typing import TYPE_CHECKING
 
+from central.determination.account import Determination
+from central.determination.trial import FittedOrbit
 from central.dynamics.sgp4_orbit import sgp4_floor_km
-from central.estimation.doppler.correction import Correction
 from central.store.records import ElementRecord, NumericalRecord
 from central.store.store import Store
 from common.findings import Finding
@@ -29,22 +30,28 @@ def estimate_of(stored: NumericalRecord | None) -> "OrbitEstimate | None":
     return OrbitEstimate.from_json(stored.estimate)
 
 
-def refine(correction: Correction, earlier: NumericalRecord | None) -> NumericalRecord | Finding:
-    """The orbit to keep beside a published correction, or why there is none."""
-    elements = correction.orbit.elements
-    tle_sigma_km = correction.sigma_km(elements.epoch_utc_s)
-    if sum(each.rejection is None for each in correction.passes) < _LEAST_PASSES:
+def numerical_beside(found: Determination, earlier: NumericalRecord | None) -> NumericalRecord | Finding:
+    """The orbit to keep beside a published TLE, or why there is none."""
+    assert found.orbit is not None
+    tle_sigma_km = max(found.orbit.sigma_km, found.decision.doubt_km)
+    if len(found.decision.trial.used) < _LEAST_PASSES:
         return Finding("numerical-few-passes", least_passes=_LEAST_PASSES)
-    if tle_sigma_km > _WORTHWHILE_FLOORS * sgp4_floor_km(elements):
+    if tle_sigma_km > _WORTHWHILE_FLOORS * sgp4_floor_km(found.orbit.elements):
         return Finding("numerical-data-limited")
     # Importing numba takes a second, which most updates need not spend.
-    from central.estimation.doppler.numerical_fit import fit_numerical
+    from central.determination.numerical.refinement import refine
 
-    refined = fit_numerical(correction, estimate_of(earlier))
-    if (estimate := refined.estimate) is None:
-        assert refined.objection is not None
+    refined = refine(found.decision, estimate_of(earlier))
+    if refined.objection:
         return refined.objection
-    sigma_km = estimate.expected_error_km(estimate.last_utc_s)
-    if sigma_km >= tle_sigma_km:
-        return Finding("numerical-no-gain")
-    return NumericalRecord(estimate.first_utc_s, estimate.last_utc_s, sigma_km, estimate.to_json())
+    record = record_of(refined.trial.orbit)
+    return record if record.sigma_km < tle_sigma_km else Finding("numerical-no-gain")
+
+
+def record_of(orbit: FittedOrbit | None) -> NumericalRecord:
+    from central.determination.numerical.orbit import FittedState
+
+    assert isinstance(orbit, FittedState)
+    return NumericalRecord(
+        orbit.estimate.first_utc_s, orbit.last_utc_s, orbit.sigma_km, orbit.estimate.to_json()
+    )

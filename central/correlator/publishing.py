@@ -3,15 +3,15 @@
 from dataclasses import replace
 
 from central.correlator import archive
-from central.correlator.job import Heading
+from central.correlator.job import JobHeader
 from central.correlator.outcome import Failure, Outcome, Update
 from central.store.records import ElementRecord, Fit
 from central.store.store import Store
 from common.findings import Finding, describe_warnings
 
 
-def publish(store: Store, heading: Heading, outcome: Outcome) -> Update:
-    satellite, at_utc_s, base = heading.satellite, heading.at_utc_s, heading.base
+def publish(store: Store, header: JobHeader, outcome: Outcome) -> Update:
+    satellite, at_utc_s, base = header.satellite, header.at_utc_s, header.base
     numerical_sigma_km = outcome.numerical.sigma_km if outcome.numerical else None
     fit = Fit(
         satellite=satellite,
@@ -20,14 +20,14 @@ def publish(store: Store, heading: Heading, outcome: Outcome) -> Update:
         reason=str(outcome.reason),
         sigma_km=outcome.sigma_km,
         base_elements_id=base.id if base else None,
-        fingerprint=heading.fingerprint,
+        fingerprint=header.fingerprint,
         manoeuvre_utc_s=outcome.manoeuvre_utc_s,
         details={
             **outcome.details,
             "finding": outcome.reason.to_json(),
             **describe_warnings(outcome.warnings),
             "doubt_km": outcome.doubt_km,
-            "seed_elements_id": heading.seed_elements_id,
+            "seed_elements_id": header.seed_elements_id,
             "numerical_sigma_km": numerical_sigma_km,
         },
     )

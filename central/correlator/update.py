@@ -8,7 +8,7 @@ from typing import Protocol
 
 from central.correlator.fitting import fit_job, try_job
 from central.correlator.gathering import gather
-from central.correlator.job import Heading, Job
+from central.correlator.job import Job, JobHeader
 from central.correlator.outcome import Failure, Outcome, Update
 from central.correlator.publishing import publish, record_failure
 from central.store.store import Store
@@ -35,7 +35,7 @@ class Fitters(Protocol):
 def update_satellite(store: Store, satellite: int, at_utc_s: float, numerical: bool = True) -> Update:
     """Correct the orbit in force at that time from what was observed before it, or find a first one."""
     job = gather(store, satellite, at_utc_s, numerical)
-    return job if isinstance(job, Update) else publish(store, job.heading, fit_job(job))
+    return job if isinstance(job, Update) else publish(store, job.header, fit_job(job))
 
 
 def run_updates(
@@ -68,7 +68,7 @@ def run_updates(
 class _Turn:
     satellite: int
     at_utc_s: float
-    heading: Heading | None
+    header: JobHeader | None
     result: Future[Outcome | Failure] | Outcome | Failure | Update
 
     @property
@@ -97,7 +97,7 @@ class _Line:
             job = _failure(satellite, error)
         if isinstance(job, Job):
             result = try_job(job) if self._fitters is None else self._fitters.submit(job)
-            self.turns.append(_Turn(satellite, at_utc_s, job.heading, result))
+            self.turns.append(_Turn(satellite, at_utc_s, job.header, result))
         else:
             self.turns.append(_Turn(satellite, at_utc_s, None, job))
 
@@ -124,9 +124,9 @@ class _Line:
             return result
         self._before_writing()
         if isinstance(result, Outcome):
-            assert turn.heading is not None
+            assert turn.header is not None
             try:
-                return publish(self._store, turn.heading, result)
+                return publish(self._store, turn.header, result)
             except Exception as error:
                 result = _failure(turn.satellite, error)
         # If the fault is the database's, this raises too and ends the run.

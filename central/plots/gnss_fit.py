@@ -7,15 +7,14 @@ from matplotlib.ticker import MaxNLocator
 
 from central.estimation.gnss.fit import GnssFit
 from central.estimation.gnss.place_fit import place_errors_km
-from central.plots.style import COLOURS, MUTED, label_time_axis, new_figure, plain, use_log_axis
+from central.plots.residuals import plot_residuals
+from central.plots.style import COLOURS, use_log_axis
 from common.arrays import norm
 from common.constants import DAY_S
-from common.gnss.names import GLONASS_BASE
 
 
 def plot_gnss_fit(fit: GnssFit, title: str) -> Figure:
-    figure, (heard, residuals, places, clock) = new_figure(4, (9, 9.5))
-    figure.suptitle(plain(title))
+    figure, (heard, places, clock) = plot_residuals([fit.pass_fit], title, more_panels=3)
     heard.plot(
         fit.sets.set_utc_s / DAY_S,
         np.diff(fit.sets.edges),
@@ -26,41 +25,14 @@ def plot_gnss_fit(fit: GnssFit, title: str) -> Figure:
     )
     heard.set(ylabel="Satellites heard", ylim=(0, np.diff(fit.sets.edges).max() + 1))
     heard.yaxis.set_major_locator(MaxNLocator(integer=True))
-    _draw_residuals(residuals, fit)
     _draw_places(places, fit)
     time_utc_s, clock_s = fit.clocks
     unit, scale = ("ms", 1e3) if np.abs(clock_s).max() > 1e-4 else ("ns", 1e9)
     clock.plot(time_utc_s / DAY_S, scale * clock_s, ".", markersize=2, color=COLOURS[3], rasterized=True)
     clock.ticklabel_format(axis="y", useOffset=False)
     clock.set_ylabel(f"Receiver's clock ({unit})")
-    label_time_axis(clock)
-    for panel in (residuals, places):
-        panel.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, borderaxespad=0)
+    places.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, borderaxespad=0)
     return figure
-
-
-def _draw_residuals(panel: Axes, fit: GnssFit) -> None:
-    sets, rows, (results,) = fit.observable.sets, fit.observable.rows, fit.solution.passes
-    days, is_glonass = sets.time_utc_s[rows] / DAY_S, sets.satellite[rows] > GLONASS_BASE
-    for name, colour, chosen in (("GPS", COLOURS[0], ~is_glonass), ("GLONASS", COLOURS[1], is_glonass)):
-        if (shown := chosen & fit.kept).any():
-            panel.plot(
-                days[shown],
-                results.residuals[shown],
-                ".",
-                markersize=2,
-                color=colour,
-                label=name,
-                rasterized=True,
-            )
-    if not fit.kept.all():
-        # They may be far off the scale, so only their times are marked.
-        heights = np.full((~fit.kept).sum(), 0.98)
-        place = panel.get_xaxis_transform()
-        panel.plot(
-            days[~fit.kept], heights, "|", color=MUTED, transform=place, label="Left out", rasterized=True
-        )
-    panel.set_ylabel("Range less fit (m)")
 
 
 def _draw_places(panel: Axes, fit: GnssFit) -> None:

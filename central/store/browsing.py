@@ -9,7 +9,7 @@ from central.store.console_schema import audit_log
 from central.store.database import Database
 from central.store.elements import select_fits
 from central.store.observations import CODED_REASON, with_latest_verdicts
-from central.store.records import ON_BOARD, Details, FitRecord, ObservationSummary, PassReport
+from central.store.records import Details, FitRecord, ObservationSummary, PassReport
 from central.store.rows import from_row, satellites_in
 from central.store.schema import (
     element_sets,
@@ -25,6 +25,7 @@ from central.store.schema import (
 from central.store.stations import station_identity
 from common.elements import ElementSet
 from common.findings import Finding
+from common.observations.observation import ON_BOARD
 
 _STATION = func.coalesce(stations.c.name, ON_BOARD.name).label("station")
 

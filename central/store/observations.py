@@ -9,12 +9,13 @@ from sqlalchemy import ColumnElement, Join, Select, bindparam, case, exists, fun
 
 from central.store.arrivals import Arrival, insert_new
 from central.store.database import Database
-from central.store.records import ON_BOARD, Observation, ObservationSummary
+from central.store.records import ObservationSummary
 from central.store.rows import AnyRow, from_row, satellites_in
 from central.store.schema import exclusions, fits, observations, stations, tracked_satellites, verdicts
 from central.store.stations import station_identity
 from common.errors import InputError
 from common.observations.kinds import KINDS, Measured
+from common.observations.observation import ON_BOARD, Observation
 from common.protocol.codec import decode_pass, encode_pass
 from common.sites import Site
 

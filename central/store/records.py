@@ -3,19 +3,15 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import zip_longest
-from typing import Any, Generic, Literal
+from typing import Any, Literal
 
 from common.elements import ElementSet
 from common.findings import Finding
-from common.observations.doppler import DopplerCurve
-from common.observations.kinds import MeasuredT, kind_of
 from common.planning.plans import Modulation
 from common.sites import HorizonMask, Site
 
 Details = Mapping[str, Any]
 """Stored as JSON: arrays come back as lists, and numbers that are not finite as None."""
-
-ON_BOARD = Site("on board", 0.0, 0.0, 0.0)
 
 
 @dataclass(frozen=True)
@@ -54,28 +50,6 @@ class TrackedSatellite:
     """Why it cannot be scheduled, if it cannot."""
     relay_bands_hz: tuple[float, ...] = ()
     """The nominal downlinks of a GPS relay, of which `frequency_hz` is the first. Empty for a beacon."""
-
-
-@dataclass(frozen=True, eq=False)
-class Observation(Generic[MeasuredT]):
-    """A stored pass, with its station's site as now known."""
-
-    id: str
-    satellite: int
-    site: Site
-    """`ON_BOARD` for what the satellite itself measured."""
-    measured: MeasuredT
-    excluded: bool = False
-
-    @property
-    def kind(self) -> str:
-        return kind_of(self.measured)
-
-    @property
-    def curve(self) -> DopplerCurve:
-        if not isinstance(self.measured, DopplerCurve):
-            raise TypeError(f"observation {self.id} is of kind {self.kind}, and has no Doppler curve")
-        return self.measured
 
 
 @dataclass(frozen=True)

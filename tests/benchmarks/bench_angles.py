@@ -116,8 +116,8 @@ def real_tracks():
         except ShortArcError as error:
             print(f"  {name}: {error}")
             continue
-        every = np.concatenate([each.residuals_arcsec for each in fit.passes])
-        kept, found = sum(each.good.sum() for each in fit.passes), fit.fit.estimate
+        every = np.concatenate([each.residuals.postfit.reshape(-1, 2) for each in fit.passes])
+        kept, found = sum(each.residuals.inliers[::2].sum() for each in fit.passes), fit.fit.estimate
         print(
             f"  {name}: {fit.rms_arcsec.round(2)}″ on {kept} of {len(every)} points, "
             f"{np.sqrt(np.mean(every**2, axis=0)).round(2)}″ on all; "

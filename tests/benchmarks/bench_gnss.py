@@ -8,7 +8,6 @@ import sys
 import numpy as np
 from scipy.stats import chi2
 
-from central.estimation.gnss.fit import fit_gnss
 from central.estimation.gnss.gates import AccuracyGate, IntervalGate, PaperGate
 from central.estimation.gnss.smoothing import smooth
 from central.estimation.gnss.stream import PlaceStream
@@ -18,6 +17,7 @@ from common.constants import DAY_S
 from common.timescales import parse_time
 from tests.central.estimation.gnss.scenes import Grace, error_and_sigma_m, one_band, thin_and_spoil, with_wild
 from tests.conftest import DATA
+from tests.fits import fit_gnss
 
 GATES = {
     "Ours": AccuracyGate(),

@@ -12,14 +12,13 @@ import tempfile
 import time
 from pathlib import Path
 
-from central.correlator.arc import select_arc
 from central.correlator.update import update_satellite
-from central.estimation.doppler.correction import correct_elements
 from central.estimation.uncertainty import KnownOrbit, distance_km
 from central.home import Home
 from central.measurements.doppler import DopplerPass
 from central.twin.network import BEACON_HZ
 from tests.central.scenes import COSMOS, day, fill, moved, observe
+from tests.fits import correct_elements, first_arc
 
 TARGET = 200
 
@@ -32,7 +31,7 @@ def our_update(step_s):
         )
         # The day before warms our side up, and gives both the TLE to start from.
         start = update_satellite(home.store, COSMOS.satellite, day(4), numerical=False).elements
-        passes = select_arc(home.store, COSMOS.satellite, day(5), 0.0).observations
+        passes = first_arc(home.store, COSMOS.satellite, day(5))
         began_s = time.process_time()
         ours = update_satellite(home.store, COSMOS.satellite, day(5), numerical=False).elements
         update_s = time.process_time() - began_s

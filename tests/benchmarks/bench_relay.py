@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from central.estimation.relay.fit import fit_relay
 from common.arrays import rms
 from tests.conftest import DATA
+from tests.fits import fit_relay
 from tests.relay_data import errors_m, flight_passes, grace_gps, grace_truth, windows_round_the_world
 from tests.relay_experiment import QUANTITIES, SIGMA_M, run
 

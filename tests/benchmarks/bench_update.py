@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import least_squares
 
-from central.correlator.arc import select_arc
 from central.correlator.update import update_satellite
 from central.estimation.uncertainty import distance_km
 from central.home import Home
@@ -18,6 +17,7 @@ from common.doppler import doppler_factor
 from common.frames import rotation_teme_to_itrf, state_inertial_to_itrf
 from common.propagation import propagate_teme
 from tests.central.scenes import COSMOS, day, fill, moved, observe
+from tests.fits import first_arc
 
 NAMES = (
     "inclination_deg",
@@ -59,7 +59,7 @@ def replay(numerical):
         plain = moved(COSMOS, 20)
         fill(home.store, plain, observe(COSMOS, day(0), day(DAYS[-1]), step_s=1, clock_sigma_s=0.02))
         for at_utc_s in map(day, DAYS):
-            observations = select_arc(home.store, COSMOS.satellite, at_utc_s, 0.0).observations
+            observations = first_arc(home.store, COSMOS.satellite, at_utc_s)
             marks_s = [time.process_time()]
             ours = update_satellite(home.store, COSMOS.satellite, at_utc_s, numerical)
             marks_s.append(time.process_time())

@@ -10,23 +10,18 @@ from central.analysis.reports.estimate import (
     describe_estimate,
     estimate_remarks,
 )
+from central.analysis.reports.orbit import describe_pass, rejection_remarks
 from central.dynamics.oblate_kepler import elements_of_states, perigee_height_km
-from central.estimation.angles.fit import AngleFit, PassOutcome
+from central.estimation.angles.fit import BIAS_KEYS, AngleFit
 from central.estimation.numerical.best_tle import BestTle
 from central.estimation.numerical.geometry import Shape
+from central.estimation.pass_fit import PassFit, overall_rms
 from central.measurements.angles import BIAS_1, BIAS_2, CLOCK, REFRACTION, shared_name
 from common.arrays import rms
-from common.findings import Finding, describe_reason
+from common.findings import Finding
 from common.formats.element_files import describe_tle
-from common.timescales import format_time
 
-_MOST_REJECTIONS_SHOWN = 10
-_EFFECT_KEYS = {
-    CLOCK: "clock_s",
-    BIAS_1: "angle_1_arcsec",
-    BIAS_2: "angle_2_arcsec",
-    REFRACTION: "refraction_share",
-}
+_EFFECT_KEYS = dict(enumerate(BIAS_KEYS))
 _EFFECT_TEXTS = {
     CLOCK: ("clock", " s"),
     BIAS_1: ("first angle", "″"),
@@ -55,8 +50,7 @@ def remarks(fit: AngleFit) -> Iterator[str | Finding]:
         f"{'with' if fit.used_elements else 'without'} starting elements: "
         f"{first_arcsec:.3g}″ and {second_arcsec:.3g}″ RMS."
     )
-    for each in [each for each in fit.passes if not each.used][:_MOST_REJECTIONS_SHOWN]:
-        yield f"Rejected {each.source.label}, {format_time(each.source.track.start_utc_s)}: {each.rejection}."
+    yield from rejection_remarks(fit.passes)
     yield (
         "Orbit: a = {semi_major_axis_km:.1f} km, e = {eccentricity:.5f}, i = {inclination_deg:.3f}°, "
         "perigee at {perigee_height_km:.0f} km.".format(**described["elements"])
@@ -89,6 +83,7 @@ def remarks(fit: AngleFit) -> Iterator[str | Finding]:
 def _describe(fit: AngleFit) -> dict[str, Any]:
     solution, variational = fit.fit.solution, fit.variational
     state_gcrf = fit.fit.estimate.fitted.state_gcrf
+    points = sum(len(own.observation.measured) for own in fit.passes)
     (elements,) = elements_of_states(state_gcrf[None])
     stations = {
         each.instrument: {"station": each.site.name, "kind": each.track.kind}
@@ -111,8 +106,9 @@ def _describe(fit: AngleFit) -> dict[str, Any]:
             "inclination_deg": float(np.degrees(2 * np.arctan(np.hypot(*elements[3:5])))),
             "perigee_height_km": float(perigee_height_km(elements)),
         },
-        "points": sum(len(each.good) for each in fit.passes),
-        "rejected": sum(int((~each.good).sum()) for each in fit.passes),
+        "points": points,
+        "rejected": points
+        - sum(int(own.residuals.inliers.sum()) for own in fit.passes if own.residuals) // 2,
         "rms_arcsec": rms(fit.rms_arcsec),
         "axis_rms_arcsec": fit.rms_arcsec.tolist(),
         "doubts": {
@@ -125,22 +121,16 @@ def _describe(fit: AngleFit) -> dict[str, Any]:
     }
 
 
-def _describe_pass(outcome: PassOutcome) -> dict[str, Any]:
-    track = outcome.source.track
-    return {
-        "file": outcome.source.label,
-        "station": outcome.source.site.name,
+def _describe_pass(fit: PassFit) -> dict[str, Any]:
+    """An outvoted pass has no residuals."""
+    track, residuals = fit.observation.measured, fit.residuals
+    arcsec = residuals.postfit.round(4).tolist() if residuals else []
+    return describe_pass(fit) | {
         "kind": track.kind,
-        "start": format_time(track.start_utc_s, 3),
-        "points": len(track),
-        "used": outcome.used,
-        **describe_reason(outcome.rejection),
-        "rms_arcsec": rms(outcome.residuals_arcsec[outcome.good]) if outcome.used else None,
-        "biases": None
-        if outcome.effects is None
-        else dict(zip(_EFFECT_KEYS.values(), outcome.effects.tolist(), strict=True)),
-        "time_s": (track.time_utc_s - track.start_utc_s).round(6).tolist(),
-        "angle_1_arcsec": outcome.residuals_arcsec[:, 0].round(4).tolist(),
-        "angle_2_arcsec": outcome.residuals_arcsec[:, 1].round(4).tolist(),
-        "good": outcome.good.tolist(),
+        "rms_arcsec": overall_rms([fit]),
+        "biases": fit.extras.get("biases"),
+        "time_s": (track.time_utc_s - track.start_utc_s).round(6).tolist() if residuals else [],
+        "angle_1_arcsec": arcsec[::2],
+        "angle_2_arcsec": arcsec[1::2],
+        "good": residuals.inliers[::2].tolist() if residuals else [],
     }

@@ -14,10 +14,10 @@ from central.analysis.reports.estimate import (
 )
 from central.estimation.gnss.cautions import ROUGH_GPS_M
 from central.estimation.numerical.best_tle import BestTle
+from central.estimation.pass_fit import PassFit, overall_rms
 from central.estimation.relay.fit import RelayFit
-from central.estimation.relay.outcomes import PassOutcome
+from central.estimation.relay.outcomes import RelayPassFit
 from central.estimation.relay.three_step import KeplerOrbit
-from central.measurements.doppler import DopplerPass
 from common.arrays import norm, rms
 from common.findings import Finding, describe_reason
 from common.formats.element_files import describe_tle
@@ -26,15 +26,16 @@ from common.timescales import format_time
 _POOR_DAY_KM = 20.0
 
 
-def remarks(fit: RelayFit, curves: Sequence[DopplerPass], tle: BestTle | None) -> Iterator[str | Finding]:
+def remarks(fit: RelayFit, curves: Sequence[PassFit], tle: BestTle | None) -> Iterator[str | Finding]:
     for each in fit.passes:
         yield _pass_line(each)
         yield from map(each.named, each.screened.remarks if each.screened else ())
         if each.content and np.median(each.content.slant_tecu + 3 * each.content.slant_sigma_tecu) < 0:
             yield each.named(Finding("negative-tec"))
-    for curve, rejection in zip(curves, fit.curves, strict=True):
-        fate = f"left out: {rejection}" if rejection else "used"
-        yield f"Doppler curve {curve.site.name} {format_time(curve.curve.start_utc_s)}: {fate}."
+    for curve in curves:
+        fate = f"left out: {curve.rejection}" if curve.rejection else "used"
+        start = format_time(curve.observation.measured.start_utc_s)
+        yield f"Doppler curve {curve.observation.site.name} {start}: {fate}."
     gps_m = max(np.median(each.screened.track.gps.sigma_m) for each in fit.passes if each.screened)
     if gps_m > ROUGH_GPS_M:
         yield Finding("gps-orbits-rough", sigma_m=gps_m)
@@ -49,19 +50,12 @@ def remarks(fit: RelayFit, curves: Sequence[DopplerPass], tle: BestTle | None) -
 
 
 def describe(
-    method: str, fit: RelayFit, curves: Sequence[DopplerPass], tle: BestTle | None, frame: str
+    method: str, fit: RelayFit, curves: Sequence[PassFit], tle: BestTle | None, frame: str
 ) -> dict[str, Any]:
     orbit = fit.estimate.fitted
     elements = asdict(KeplerOrbit.through(orbit.epoch_utc_s, orbit.state_gcrf))
     elements["perigee_time"] = format_time(elements.pop("perigee_utc_s"), 3)
-    used = [
-        each for each in fit.passes if not each.rejection and each.screened and each.residuals_m is not None
-    ]
-    kept_m = [
-        each.residuals_m[each.screened.edit.kept]
-        for each in used
-        if each.screened and each.residuals_m is not None
-    ]
+    used = [own for own in fit.passes if own.used and own.residuals]
     return {
         "method": method,
         **describe_estimate(fit.estimate, frame),
@@ -69,19 +63,19 @@ def describe(
         "elements": elements,
         **describe_tle(tle.elements if tle else None),
         "residuals": {
-            "rms_m": rms(np.concatenate(kept_m)),
-            "used": sum(map(len, kept_m)),
-            "wild": sum(each.wild_count for each in used),
+            "rms_m": overall_rms(used),
+            "used": sum(int(own.residuals.inliers.sum()) for own in used if own.residuals),
+            "wild": sum(each.outlier_count for each in used),
             "slips": sum(each.slip_count for each in used),
         },
         "passes": [_describe_pass(each) for each in fit.passes],
         "curves": [
             {
-                "station": curve.site.name,
-                "start": format_time(curve.curve.start_utc_s),
-                **describe_reason(rejection, "rejection", None),
+                "station": curve.observation.site.name,
+                "start": format_time(curve.observation.measured.start_utc_s),
+                **describe_reason(curve.rejection, "rejection", None),
             }
-            for curve, rejection in zip(curves, fit.curves, strict=True)
+            for curve in curves
         ],
     }
 
@@ -96,27 +90,28 @@ def _pass_sigma_km(fit: RelayFit) -> float:
     return rms(np.concatenate(sigmas_km))
 
 
-def _pass_line(outcome: PassOutcome) -> str:
-    ranges = outcome.source.ranges
+def _pass_line(outcome: RelayPassFit) -> str:
+    ranges = outcome.observation.measured
+    name = f"{outcome.observation.site.name} {format_time(ranges.start_utc_s)}"
     parts = [f"{len(ranges)} ranges in {ranges.end_utc_s - ranges.start_utc_s:.0f} s"]
     if outcome.rejection:
-        return f"{outcome.name}: {parts[0]}, left out: {outcome.rejection}."
+        return f"{name}: {parts[0]}, left out: {outcome.rejection}."
     parts.append(f"{outcome.rms_m:.1f} m RMS")
-    parts += [f"{outcome.wild_count} outlier(s)"] * bool(outcome.wild_count)
+    parts += [f"{outcome.outlier_count} outlier(s)"] * bool(outcome.outlier_count)
     parts += [f"{outcome.slip_count} mended by whole milliseconds"] * bool(outcome.slip_count)
     if outcome.delay_m:
         parts.append("delay {:.1f} ± {:.1f} m".format(*outcome.delay_m))
     if outcome.content:
         parts.append("vertical content {:.1f} ± {:.1f} TECU".format(*outcome.content.mean_vertical_tecu))
-    return f"{outcome.name}: {', '.join(parts)}."
+    return f"{name}: {', '.join(parts)}."
 
 
-def _describe_pass(outcome: PassOutcome) -> dict[str, Any]:
-    ranges, screened = outcome.source.ranges, outcome.screened
+def _describe_pass(outcome: RelayPassFit) -> dict[str, Any]:
+    ranges, screened = outcome.observation.measured, outcome.screened
     delay_m = outcome.delay_m or (None, None)
     vertical_tecu = outcome.content.mean_vertical_tecu if outcome.content else (None, None)
     return {
-        "station": outcome.source.site.name,
+        "station": outcome.observation.site.name,
         "start": format_time(ranges.start_utc_s),
         "end": format_time(ranges.end_utc_s),
         "points": len(ranges),
@@ -124,7 +119,7 @@ def _describe_pass(outcome: PassOutcome) -> dict[str, Any]:
         **describe_reason(outcome.rejection, "rejection", None),
         "remarks": list(map(str, screened.remarks)) if screened else [],
         "rms_m": outcome.rms_m,
-        "wild": outcome.wild_count,
+        "wild": outcome.outlier_count,
         "slips": outcome.slip_count,
         "differences_only": bool(screened and screened.normal.differenced),
         "delay_m": delay_m[0],

@@ -99,7 +99,7 @@ def tec(
     Example: orbeacon export tec --station Minsk --from 2010-07-27 --out tec.csv
     """
     from central.analysis.reports.electron_content import format_contents
-    from central.correlator.mixed.electrons import content_from
+    from central.correlator.electrons import content_from
 
     span_utc_s = _span_utc_s(start, end)
     store = open_home(context).store

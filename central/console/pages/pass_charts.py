@@ -6,7 +6,6 @@ from central.console.charts import Chart, Series, Titled, chart, line, numbers, 
 from central.console.language import Language
 from central.console.pages.doppler_charts import doppler_charts
 from central.store.browsing import ObservationRow
-from central.store.records import ON_BOARD
 from central.store.store import Store
 from common.arrays import Floats, Ints, thinned
 from common.doppler import doppler_factor
@@ -15,6 +14,7 @@ from common.errors import PropagationError
 from common.gnss.names import name_of
 from common.observations.angles import AZEL, AngleTrack
 from common.observations.doppler import DopplerCurve
+from common.observations.observation import ON_BOARD
 from common.observations.pseudoranges import Pseudoranges
 from common.observations.ranges import RelayRanges
 from common.propagation import propagate_itrf

@@ -14,6 +14,7 @@ from central.estimation.angles.refinement import Refined, refine, residuals_arcs
 from central.estimation.angles.search import FirstOrbit, find_first_orbits
 from central.estimation.angles.verdict import ShortArcError
 from central.estimation.numerical.fit import NumericalFit, fit_orbit
+from central.estimation.pass_fit import PassFit, Residuals
 from central.estimation.variational.newton import VariationalSolution, check_solution
 from central.measurements.angles import AngleObservable, AnglePass
 from central.measurements.observable import Observable
@@ -22,10 +23,15 @@ from common.constants import DAY_S
 from common.elements import ElementSet
 from common.errors import InputError, OrbeaconError, PropagationError
 from common.findings import Finding
+from common.observations.angles import AZEL, RADEC
+from common.observations.observation import Observation
 
-__all__ = ["MAX_ARC_DAYS", "MAX_PASSES", "AngleFit", "PassOutcome", "ShortArcError", "fit_angles"]
+__all__ = ["BIAS_KEYS", "MAX_ARC_DAYS", "MAX_PASSES", "AngleFit", "ShortArcError", "fit_angles"]
 
 MAX_ARC_DAYS, MAX_PASSES = 60, 120
+# In the order of `central.measurements.angles`' effects.
+BIAS_KEYS = ("clock_s", "angle_1_arcsec", "angle_2_arcsec", "refraction_share")
+_AXES = {AZEL: ("Azimuth × cos elevation", "Elevation"), RADEC: ("RA × cos Dec", "Dec")}
 _LEAST_POINTS = 4
 # Under this, the usual numerical fit's own prior on the state has no effect.
 _FIRM_KM = 10.0
@@ -33,33 +39,12 @@ _WRONG_SIGMAS = 8.0
 
 
 @dataclass(frozen=True, eq=False)
-class PassOutcome:
-    source: AnglePass
-    residuals_arcsec: Floats
-    """Observed less computed on the sky, of shape (points, 2), with the clock error and biases applied."""
-    good: Bools
-    effects: Floats | None
-    """As `central.measurements.angles` numbers them."""
-
-    @property
-    def used(self) -> bool:
-        return bool(self.good.any())
-
-    @property
-    def rejection(self) -> Finding | None:
-        return (
-            None
-            if self.used
-            else Finding("track-aside", miss_deg=np.median(norm(self.residuals_arcsec)) / 3600)
-        )
-
-
-@dataclass(frozen=True, eq=False)
 class AngleFit:
     fit: NumericalFit
     observable: AngleObservable
     """The good points of the passes in use, with the noise and the doubts that were learned."""
-    passes: list[PassOutcome]
+    passes: list[PassFit]
+    """Residuals are on the sky, two a point, with the clock error and biases applied."""
     warnings: list[Finding]
     used_elements: bool
     variational: VariationalSolution | None = None
@@ -68,8 +53,8 @@ class AngleFit:
     @property
     def rms_arcsec(self) -> Floats:
         """Of each angle, on the sky."""
-        kept = np.concatenate([each.residuals_arcsec[each.good] for each in self.passes])
-        return np.asarray(np.sqrt(np.mean(kept**2, axis=0)))
+        kept = [fit.residuals.postfit[fit.residuals.inliers] for fit in self.passes if fit.residuals]
+        return np.asarray(np.sqrt(np.mean(np.concatenate(kept).reshape(-1, 2) ** 2, axis=0)))
 
 
 def fit_angles(
@@ -121,11 +106,24 @@ def fit_angles(
     by_pass = dict(zip(refined.used.tolist(), effects, strict=True))
     dropped = set(refined.used[~fit.solution.passes[0].used].tolist())
     outcomes = [
-        PassOutcome(each, residuals[index], refined.good[index] & (index not in dropped), by_pass.get(index))
+        _pass_fit(each, residuals[index], refined.good[index] & (index not in dropped), by_pass.get(index))
         for index, each in enumerate(passes)
     ]
     warnings += verdict.cautions(fit, refined.observable, bool(others))
     return AngleFit(fit, refined.observable, outcomes, warnings, bool(others), found)
+
+
+def _pass_fit(source: AnglePass, residuals_arcsec: Floats, good: Bools, effects: Floats | None) -> PassFit:
+    track, miss_deg = source.track, np.median(norm(residuals_arcsec)) / 3600
+    time_utc_s, axes = track.time_utc_s.repeat(2), np.tile([0, 1], len(track))
+    return PassFit(
+        Observation("", 0, source.site, track, label=source.label),
+        None if good.any() else Finding("track-aside", miss_deg=miss_deg),
+        Residuals(
+            "arcsec", time_utc_s, residuals_arcsec.ravel(), good.repeat(2), None, axes, _AXES[track.kind]
+        ),
+        {"biases": None if effects is None else dict(zip(BIAS_KEYS, effects.tolist(), strict=True))},
+    )
 
 
 def _start(

@@ -8,10 +8,11 @@ import numpy as np
 
 from central.dynamics.equinoctial import LONGITUDE, MEAN_MOTION
 from central.dynamics.sgp4_orbit import BSTAR, ELEMENT_COUNT, Sgp4Orbit, drag_km_day2_per_bstar
+from central.estimation.doppler.kinks import manoeuvre_covariance
 from central.estimation.doppler.leads import Leads, Trend, find_trend
-from central.estimation.doppler.manoeuvre import Manoeuvre, manoeuvre_covariance
 from central.estimation.doppler.screening import ScreenedPass
 from central.estimation.least_squares import Solution, estimate
+from central.estimation.manoeuvre import Manoeuvre
 from central.estimation.priors import OrbitPrior, block_diagonal, covariance_root
 from central.estimation.uncertainty import DragNoise, KnownOrbit, carry, element_covariance
 from central.measurements.doppler import CLOCK, DopplerObservable
@@ -41,7 +42,8 @@ class ArcFit:
     solution: Solution[Sgp4Orbit]
     orbit: KnownOrbit
     """Rounded as a TLE, which is how it would be published."""
-    manoeuvre: Manoeuvre | None
+    observable: DopplerObservable
+    """Its first guesses put each pass at its own time, whatever its clock is said to be."""
 
     @property
     def drag_scale(self) -> float:
@@ -82,13 +84,14 @@ def fit_arc(known: KnownOrbit, passes: Sequence[ScreenedPass], manoeuvre: Manoeu
         effects = each.track.effects.copy()
         effects[CLOCK] = -miss_s
         tracks.append(replace(each.track, effects=effects))
-    solution = estimate(start, prior, [DopplerObservable(tracks)], [trend.agreeing])
+    observable = DopplerObservable(tracks)
+    solution = estimate(start, prior, [observable], [trend.agreeing])
 
     clock_sigmas_s = leads.clock_sigma_s[solution.passes[0].used]
     common_km = COMMON_CLOCK_SHARE * min(clock_sigmas_s, default=0) * expected.mean_speed_km_s
     covariance = solution.covariance[:ELEMENT_COUNT, :ELEMENT_COUNT] + element_covariance(expected, common_km)
     fitted = KnownOrbit(_as_published(solution.orbit.elements), covariance)
-    return ArcFit(passes, leads, trend, solution, fitted, manoeuvre)
+    return ArcFit(passes, leads, trend, solution, fitted, observable)
 
 
 def _align(

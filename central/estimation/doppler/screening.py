@@ -52,7 +52,7 @@ class ScreenedPass:
     """Normal points."""
     lead_s: float
     lead_sigma_s: float
-    wild_points: int
+    outliers: int
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ def screen(elements: ElementSet, passes: Sequence[DopplerPass]) -> Screening:
     tracks = [replace(track, effects=effects) for track, effects in zip(tracks, timed.effects, strict=True)]
     fitted_hz = _by_track(observable, observable.observed - timed.residuals)
     screened = []
-    for index, (number, (normal, wild_points)) in enumerate(
+    for index, (number, (normal, outliers)) in enumerate(
         zip(matches, _normal_points(orbit, tracks, fitted_hz), strict=True)
     ):
         mine = observable.pass_index == index
@@ -110,11 +110,11 @@ def screen(elements: ElementSet, passes: Sequence[DopplerPass]) -> Screening:
             continue
         curve = passes[number].curve
         if np.ptp(normal.time_utc_s) < _LEAST_FITTING_SPAN * (curve.end_utc_s - curve.start_utc_s):
-            rejected[number] = Finding("two-signals", outliers=wild_points)
+            rejected[number] = Finding("two-signals", outliers=outliers)
             continue
         lead_s, sigma_s = -timed.effects[index, CLOCK], timed.effect_sigmas[index, CLOCK]
         screened.append(
-            ScreenedPass(number, replace(normal, source=passes[number]), lead_s, sigma_s, wild_points)
+            ScreenedPass(number, replace(normal, source=passes[number]), lead_s, sigma_s, outliers)
         )
     return Screening(screened, rejected)
 
@@ -159,7 +159,7 @@ def _timing_track(source: DopplerPass, match: Match, carrier_hz: float) -> Doppl
 def _white_noise_hz(residuals_hz: Floats, carrier_hz: float) -> float:
     """From second differences, which a smooth misfit barely touches.
 
-    The quantile is high enough to see rounding steps and low enough to miss wild points.
+    The quantile is high enough to see rounding steps and low enough to miss outliers.
     """
     bends_hz = np.sort(np.abs(np.diff(residuals_hz, 2)))
     return max(
@@ -170,7 +170,7 @@ def _white_noise_hz(residuals_hz: Floats, carrier_hz: float) -> float:
 def _normal_points(
     orbit: Sgp4Orbit, timings: Sequence[DopplerTrack], fitted_hz: Sequence[Floats]
 ) -> list[tuple[DopplerTrack, int]]:
-    """Each whole curve averaged in bins, and the count of its wild points."""
+    """Each whole curve averaged in bins, and the count of its outliers."""
 
     def references_hz(times_utc_s: Sequence[Floats]) -> list[Floats]:
         probes = [
@@ -186,8 +186,8 @@ def _normal_points(
     whole_hz = references_hz([each.source.curve.time_utc_s for each in timings])
     binned = list(map(_binned_residuals, timings, fitted_hz, whole_hz))
     return [
-        (replace(track, frequency_hz=reference_hz + track.frequency_hz), wild_points)
-        for (track, wild_points), reference_hz in zip(
+        (replace(track, frequency_hz=reference_hz + track.frequency_hz), outliers)
+        for (track, outliers), reference_hz in zip(
             binned, references_hz([each.time_utc_s for each, _ in binned]), strict=True
         )
     ]
@@ -196,7 +196,7 @@ def _normal_points(
 def _binned_residuals(
     timing: DopplerTrack, fitted_hz: Floats, reference_hz: Floats
 ) -> tuple[DopplerTrack, int]:
-    """A track of the curve's mean residuals in bins, without the wild points, and how many those are."""
+    """A track of the curve's mean residuals in bins, without the outliers, and how many those are."""
     curve = timing.source.curve
     residuals_hz = curve.frequency_hz - reference_hz
     chosen = np.searchsorted(curve.time_utc_s, timing.time_utc_s)

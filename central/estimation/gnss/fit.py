@@ -15,8 +15,9 @@ from central.estimation.gnss.smoothing import smooth
 from central.estimation.gnss.stream import PlaceStream
 from central.estimation.least_squares import Solution
 from central.estimation.numerical.estimate import OrbitEstimate
-from central.estimation.numerical.fit import fit_once, fit_orbit
+from central.estimation.numerical.fit import NumericalFit, fit_once
 from central.estimation.numerical.start import orbit_from_state
+from central.estimation.pass_fit import PassFit, Residuals
 from central.measurements.pseudorange import TAG_SHARE, PseudorangeObservable
 from central.measurements.range_sets import RangeSets, Reception
 from common.arrays import Bools, Floats, norm, rms
@@ -24,8 +25,10 @@ from common.constants import DAY_S
 from common.elements import ElementSet
 from common.errors import InputError, OrbeaconError, PropagationError
 from common.findings import Finding
+from common.gnss.names import GLONASS_BASE
 from common.gnss.orbits import GnssOrbits, MissingOrbitsError
 from common.gnss.states import SPEED_OF_LIGHT_M_S
+from common.observations.observation import ON_BOARD, Observation
 from common.observations.pseudoranges import Pseudoranges
 from common.propagation import propagate_itrf
 from common.timescales import format_time
@@ -48,10 +51,20 @@ class GnssFit:
     stream: PlaceStream
     sets: RangeSets
     """All the smoothed ranges that have orbits, lone ones included."""
+    ranges: Pseudoranges
+
+    @property
+    def pass_fit(self) -> PassFit:
+        sets, rows, (results,) = self.observable.sets, self.observable.rows, self.solution.passes
+        system = (sets.satellite[rows] > GLONASS_BASE).astype(np.int64)
+        residuals = Residuals(
+            "m", sets.time_utc_s[rows], results.residuals, self.kept, None, system, ("GPS", "GLONASS")
+        )
+        return PassFit(Observation("", 0, ON_BOARD, self.ranges), None, residuals)
 
     @cached_property
     def kept(self) -> Bools:
-        """The observable's points that are neither wild nor in a rejected stretch."""
+        """The observable's points that are neither outliers nor in a rejected stretch."""
         (results,) = self.solution.passes
         return results.used[self.observable.pass_index] & (results.point_weights > 0.5)
 
@@ -66,42 +79,44 @@ class GnssFit:
         ] / SPEED_OF_LIGHT_M_S
 
 
-def fit_gnss(ranges: Pseudoranges, orbits: GnssOrbits, elements: ElementSet | None = None) -> GnssFit:
-    """All four stages. The orbit through the places is then refitted to the smoothed ranges themselves,
-    since neighbouring places share the navigation satellites' errors and would give too small a covariance.
+class GnssStart:
+    """The stages before the last: smoothing, normal places, and the orbit through them.
+
+    That orbit is then refitted to the smoothed ranges themselves, since neighbouring places share the
+    navigation satellites' errors and would give too small a covariance.
     """
-    sets = _smooth([ranges], orbits)
-    stream = _run_stream(sets, orbits, elements)
-    try:
-        start = orbit_through(stream.places).at_epoch(ranges.end_utc_s)
-        observable = _observe(sets)
-        if _has_true_tags(observable, start):
-            observable = PseudorangeObservable(observable.sets, true_tags=True)
-        fit = fit_orbit(start, [observable])
-        (results,) = fit.solution.passes
-        is_fitted = results.used.mean() >= _LEAST_USED_SHARE and _is_near(stream.places, fit.solution.orbit)
-    except PropagationError:
-        is_fitted = False
-    if not is_fitted:
-        raise OrbeaconError(
-            f"no one orbit fits the {len(stream.places)} normal places; "
-            "if the satellite manoeuvred, fit the time before and after apart"
+
+    def __init__(self, pieces: Sequence[Pseudoranges], orbits: GnssOrbits) -> None:
+        self._ranges, self._orbits = Pseudoranges.join(pieces), orbits
+        self._sets = _smooth(self._ranges, orbits)
+        sets = self._sets.with_company()
+        self.observable = PseudorangeObservable(sets.thinned(max(sets.count * _MOST_RANGES // len(sets), 1)))
+
+    def find_orbit(self, elements: ElementSet | None) -> NumericalOrbit:
+        """The orbit at the last range. It also settles how the observable reads the time tags."""
+        self._stream = _run_stream(self._sets, self._orbits, elements)
+        try:
+            start = orbit_through(self._stream.places).at_epoch(self._ranges.end_utc_s)
+            if _has_true_tags(self.observable, start):
+                self.observable = PseudorangeObservable(self.observable.sets, true_tags=True)
+        except PropagationError:
+            raise self._no_one_orbit() from None
+        return start
+
+    def result(self, fit: NumericalFit, place: int) -> GnssFit:
+        """Raises OrbeaconError unless the fit, with the observable at that place, bears the places out."""
+        solution = replace(fit.solution, passes=(fit.solution.passes[place],))
+        if solution.passes[0].used.mean() < _LEAST_USED_SHARE or not _is_near(
+            self._stream.places, solution.orbit
+        ):
+            raise self._no_one_orbit()
+        estimate = replace(
+            fit.estimate, first_utc_s=self._ranges.start_utc_s, last_utc_s=self._ranges.end_utc_s
         )
-    estimate = replace(fit.estimate, first_utc_s=ranges.start_utc_s, last_utc_s=ranges.end_utc_s)
-    return GnssFit(estimate, fit.solution, observable, stream, sets)
+        return GnssFit(estimate, solution, self.observable, self._stream, self._sets, self._ranges)
 
-
-def observe_pseudoranges(passes: Sequence[Pseudoranges], orbits: GnssOrbits) -> PseudorangeObservable:
-    """For a fit to any mix of observations."""
-    return _observe(_smooth(passes, orbits))
-
-
-def start_from_pseudoranges(
-    passes: Sequence[Pseudoranges], orbits: GnssOrbits, elements: ElementSet | None = None
-) -> NumericalOrbit:
-    """The orbit through the normal places, with its epoch at the last range."""
-    places = _run_stream(_smooth(passes, orbits), orbits, elements).places
-    return orbit_through(places).at_epoch(max(each.end_utc_s for each in passes))
+    def _no_one_orbit(self) -> OrbeaconError:
+        return OrbeaconError(Finding("places-disagree", places=len(self._stream.places)))
 
 
 def _has_true_tags(observable: PseudorangeObservable, start: NumericalOrbit) -> bool:
@@ -119,8 +134,7 @@ def _is_near(places: Sequence[NormalPlace], orbit: NumericalOrbit) -> bool:
     return bool(np.median(distances_km / (sigmas_km + norm(orbit.model_error_km))) < _FAR_SIGMAS)
 
 
-def _smooth(passes: Sequence[Pseudoranges], orbits: GnssOrbits) -> RangeSets:
-    ranges = Pseudoranges.join(passes)
+def _smooth(ranges: Pseudoranges, orbits: GnssOrbits) -> RangeSets:
     start, end = format_time(ranges.start_utc_s), format_time(ranges.end_utc_s)
     if ranges.end_utc_s - ranges.start_utc_s > MAX_ARC_DAYS * DAY_S:
         raise InputError(
@@ -135,11 +149,6 @@ def _smooth(passes: Sequence[Pseudoranges], orbits: GnssOrbits) -> RangeSets:
     if len(sets) == sets.count:
         raise OrbeaconError(Finding("one-satellite-at-once"))
     return sets
-
-
-def _observe(sets: RangeSets) -> PseudorangeObservable:
-    sets = sets.with_company()
-    return PseudorangeObservable(sets.thinned(max(sets.count * _MOST_RANGES // len(sets), 1)))
 
 
 def _run_stream(sets: RangeSets, orbits: GnssOrbits, elements: ElementSet | None) -> PlaceStream:

@@ -8,11 +8,12 @@ import numpy as np
 
 from central.dynamics.force_model import Force
 from central.dynamics.numerical_orbit import NumericalOrbit
+from central.estimation.manoeuvre import Manoeuvre
 from central.estimation.numerical.estimate import OrbitEstimate
 from central.estimation.numerical.fit import NumericalFit, fit_orbit
 from central.estimation.numerical.forces import USUAL_STRENGTHS, Strength
 from central.estimation.numerical.geometry import table_offsets_km
-from central.estimation.numerical.manoeuvres import Manoeuvre, Screening, measure_again, screen
+from central.estimation.numerical.manoeuvres import Screening, measure_again, screen
 from central.estimation.numerical.start import ROWS_A_REVOLUTION, observe, orbit_from_table, reach_back
 from central.measurements.position import PositionObservable
 from common.arrays import Bools, Floats, norm

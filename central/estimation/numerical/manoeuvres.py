@@ -6,6 +6,7 @@ import numpy as np
 
 from central.dynamics.force_model import Force
 from central.dynamics.numerical_orbit import NumericalOrbit
+from central.estimation.manoeuvre import Manoeuvre
 from central.estimation.numerical.forces import USUAL_STRENGTHS, Strength, model_arc, unit_drag_m_s2
 from central.estimation.numerical.geometry import Shape, axes_of, positions_gcrf_km
 from central.estimation.numerical.impulses import LEAST_REVOLUTIONS, Impulse, Window
@@ -22,19 +23,6 @@ _LARGE_M_S, _CROSSING_S = 0.1, 30.0
 _THRUST_SIGMA_M_S2, _LEAST_THRUST_M_S2 = 1e-5, 2e-8
 # Nothing but a balloon or a sail has more drag than this.
 _GREATEST_DRAG_M2_KG = 2.0
-
-
-@dataclass(frozen=True, eq=False)
-class Manoeuvre:
-    """Burns within a revolution of each other."""
-
-    time_utc_s: float
-    """Of the largest burn."""
-    delta_v_m_s: Floats
-    """The sum of them: radial, along-track and cross-track."""
-    start_utc_s: float
-    end_utc_s: float
-    """The rows from start to end may lie inside the burns."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,6 +149,7 @@ def _burn_in(fit: _Fit) -> Impulse | None:
 
 
 def _merge(found: list[Manoeuvre], new: Manoeuvre, period_s: float) -> None:
+    """Burns within a revolution are one manoeuvre: their sum, at the time of the largest."""
     for old in found:
         if old.start_utc_s <= new.time_utc_s <= old.end_utc_s:
             return

@@ -1,45 +1,53 @@
 """What became of each pass in a relay fit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
+from central.estimation.pass_fit import PassFit, Residuals, overall_rms
 from central.estimation.relay.electron_content import ElectronContent, electron_content
 from central.estimation.relay.screening import ScreenedPass
 from central.measurements.relay_range import RelayPass
-from common.arrays import Floats, rms
+from common.arrays import Floats
 from common.findings import Finding
+from common.observations.observation import Observation
 from common.timescales import format_time
 
 
 @dataclass(frozen=True, eq=False)
-class PassOutcome:
-    source: RelayPass
-    rejection: Finding | None
+class RelayPassFit(PassFit):
     screened: ScreenedPass | None = None
-    residuals_m: Floats | None = None
-    """Observed less computed for each of `screened.rows`, with slips mended."""
     delay_m: tuple[float, float] | None = None
     """Of the relay and the station with its clock, and the sigma. None where only differences were used."""
 
-    @property
-    def name(self) -> str:
-        return f"{self.source.site.name} {format_time(self.source.ranges.start_utc_s)}"
+    @classmethod
+    def of(cls, source: RelayPass, rejection: Finding | None, screened: ScreenedPass | None = None) -> Self:
+        return cls(
+            Observation("", 0, source.site, source.ranges, label=source.label), rejection, screened=screened
+        )
+
+    def with_residuals(self, residuals_m: Floats) -> Self:
+        """They are of `screened.rows`, with slips mended."""
+        assert self.screened is not None
+        track = self.screened.track
+        bands_hz, band = np.unique(track.frequency_hz, return_inverse=True)
+        names = tuple(f"{band_hz / 1e6:g} MHz" for band_hz in bands_hz)
+        residuals = Residuals("m", track.time_utc_s, residuals_m, self.screened.edit.kept, None, band, names)
+        return replace(self, residuals=residuals)
 
     def named(self, finding: Finding) -> Finding:
         """The finding, with the pass that it is about."""
-        start = format_time(self.source.ranges.start_utc_s)
-        return Finding("of-pass", site=self.source.site.name, start=start, finding=finding)
+        start = format_time(self.observation.measured.start_utc_s)
+        return Finding("of-pass", site=self.observation.site.name, start=start, finding=finding)
 
     @property
     def rms_m(self) -> float | None:
-        if self.screened is None or self.residuals_m is None:
-            return None
-        return rms(self.residuals_m[self.screened.edit.kept])
+        return overall_rms([replace(self, rejection=None)])
 
     @property
-    def wild_count(self) -> int:
+    def outlier_count(self) -> int:
         return 0 if self.screened is None else int(np.sum(~self.screened.edit.kept))
 
     @property

@@ -10,7 +10,7 @@ from central.dynamics.numerical_orbit import NumericalOrbit
 from central.estimation.numerical.start import orbit_from_elements
 from central.estimation.relay.electron_content import ElectronContent
 from central.estimation.relay.linking import link_passes
-from central.estimation.relay.outcomes import PassOutcome
+from central.estimation.relay.outcomes import RelayPassFit
 from central.estimation.relay.screening import PASS_FORCES, ScreenedPass, UnusablePassError, screen_pass
 from central.measurements.relay_range import RelayObservable, RelayPass, RelayTrack
 from common.constants import DAY_S
@@ -33,7 +33,7 @@ _USUAL_TECU, _DENSE_SHARE, _DENSEST_SHARE = 15.0, 2.0, 12.0
 class RelayStart:
     orbit: NumericalOrbit
     """With its epoch at the last range used."""
-    outcomes: list[PassOutcome]
+    outcomes: list[RelayPassFit]
     """One for each pass given."""
     used: list[int]
 
@@ -50,13 +50,13 @@ def screen_passes(
     gps: GnssOrbits,
     guide: NumericalOrbit | None = None,
     forces: ForceModel | None = None,
-) -> list[PassOutcome]:
+) -> list[RelayPassFit]:
     outcomes = []
     for each in passes:
         try:
-            outcomes.append(PassOutcome(each, None, screen_pass(each, gps, guide, forces or PASS_FORCES)))
+            outcomes.append(RelayPassFit.of(each, None, screen_pass(each, gps, guide, forces or PASS_FORCES)))
         except UnusablePassError as error:
-            outcomes.append(PassOutcome(each, error.finding))
+            outcomes.append(RelayPassFit.of(each, error.finding))
     return outcomes
 
 
@@ -100,9 +100,11 @@ def start_from_ranges(
         raise OrbeaconError(Finding("ranges-give-no-orbit", cause=error.finding)) from None
 
 
-def unusable(outcomes: Sequence[PassOutcome], gps: GnssOrbits | None = None) -> OrbeaconError:
+def unusable(outcomes: Sequence[RelayPassFit], gps: GnssOrbits | None = None) -> OrbeaconError:
     """The error for passes of which none gives an orbit."""
-    spans = [(each.source.ranges.start_utc_s, each.source.ranges.end_utc_s) for each in outcomes]
+    spans = [
+        (each.observation.measured.start_utc_s, each.observation.measured.end_utc_s) for each in outcomes
+    ]
     if gps is not None and not any(gps.covers(*span) for span in spans):
         gps.require(*spans[0])
     causes = [

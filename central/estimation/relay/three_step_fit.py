@@ -26,13 +26,12 @@ def fit_three_step(passes: Sequence[RelayPass], gps: GnssOrbits) -> RelayFit:
         except OrbeaconError as error:
             estimate, rejection = None, error.finding
         for number, own in zip(numbers, fixes, strict=True):
-            residuals_m, track = None, screened[number].track
+            track = screened[number].track
+            outcomes[number] = replace(outcomes[number], rejection=rejection, delay_m=own.delay_m)
             if estimate is not None:
                 moved = replace(track, reference_itrf=estimate.orbit.states_itrf(track.time_utc_s))
                 residuals_m = screened[number].edit.residual_m + track.paths.range_m - moved.paths.range_m
-            outcomes[number] = replace(
-                outcomes[number], rejection=rejection, residuals_m=residuals_m, delay_m=own.delay_m
-            )
+                outcomes[number] = outcomes[number].with_residuals(residuals_m)
     if not estimates:
         raise unusable(outcomes, gps)
     return RelayFit(estimates, outcomes)

@@ -56,7 +56,7 @@ def update(store, days):
     """As with a worker: the job and its outcome travel."""
     job = gather(store, RELAY, START_UTC_S + days * DAY_S, numerical=True)
     outcome = fit_job(pickle.loads(pickle.dumps(job)))
-    return publish(store, job.heading, pickle.loads(pickle.dumps(outcome)))
+    return publish(store, job.header, pickle.loads(pickle.dumps(outcome)))
 
 
 def verdicts(store):

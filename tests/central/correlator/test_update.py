@@ -3,9 +3,9 @@ from dataclasses import replace
 
 import pytest
 
-from central.correlator import doppler as update_module
-from central.correlator.arc import MOST_PASSES, select_arc
+from central.correlator import fitting as update_module
 from central.correlator.update import run_updates, update_satellite
+from central.determination.arcs import MOST_CURVES
 from central.dynamics.sgp4_orbit import move_epoch
 from central.estimation.uncertainty import distance_km
 from central.home import Home
@@ -14,6 +14,7 @@ from common.timescales import format_time
 from tests.central.correlator.fleets import heard_worldwide
 from tests.central.homes import Operator
 from tests.central.scenes import COSMOS, FAR_EAST, after_burn, day, fill, moved, observe
+from tests.fits import first_arc
 
 SATELLITE = COSMOS.satellite
 STALE = moved(COSMOS, 50)
@@ -121,8 +122,8 @@ def test_the_arc_grows_for_one_station_and_for_poor_clocks(store):
     fill(store, replace(COSMOS, satellite=1), observe(COSMOS, day(0), day(14), FAR_EAST[:1], step_s=60))
 
     def days(satellite, clock_scatter_s):
-        arc = select_arc(store, satellite, day(14), clock_scatter_s)
-        return (arc.end_utc_s - arc.observations[0].curve.start_utc_s) / 86400
+        arc = first_arc(store, satellite, day(14), clock_scatter_s)
+        return (arc[-1].curve.end_utc_s - arc[0].curve.start_utc_s) / 86400
 
     assert 3 < days(SATELLITE, 0.01) < 5
     assert days(SATELLITE, 0.5) > 8
@@ -132,12 +133,12 @@ def test_the_arc_grows_for_one_station_and_for_poor_clocks(store):
 @pytest.mark.slow
 def test_a_satellite_heard_by_many_stations_is_fitted_on_an_even_sample(store):
     passes = heard_worldwide(120, 2, step_s=30)
-    assert len(passes) > 2 * MOST_PASSES
+    assert len(passes) > 2 * MOST_CURVES
     fill(store, STALE, passes)
-    starts_utc_s = [each.curve.start_utc_s for each in select_arc(store, SATELLITE, day(2), 0).observations]
-    assert len(starts_utc_s) == MOST_PASSES
+    starts_utc_s = [each.curve.start_utc_s for each in first_arc(store, SATELLITE, day(2))]
+    assert len(starts_utc_s) == MOST_CURVES
     assert starts_utc_s[-1] == max(each.curve.start_utc_s for each in passes)
-    assert sum(each < day(1) for each in starts_utc_s) == pytest.approx(MOST_PASSES / 2, rel=0.1)
+    assert sum(each < day(1) for each in starts_utc_s) == pytest.approx(MOST_CURVES / 2, rel=0.1)
 
     update = update_satellite(store, SATELLITE, day(2), numerical=False)
     assert (update.status, update.warnings) == ("published", ())
@@ -151,11 +152,11 @@ def test_one_satellites_failure_stops_no_other(filled, tmp_path, monkeypatch):
     fill(filled, replace(STALE, satellite=2, mean_motion_rev_day=16.4, bstar_per_earth_radius=0.5), PASSES)
     filled.observations.add("Milkovo", 3, PASSES[0].curve)
     fill(filled, replace(STALE, satellite=799_500_001), PASSES)
-    real = update_module.correct_elements
+    real = update_module.determine
     monkeypatch.setattr(
         update_module,
-        "correct_elements",
-        lambda known, passes: 1 / 0 if known.elements.satellite == 1 else real(known, passes),
+        "determine",
+        lambda arcs, prior, *more: 1 / 0 if prior.elements.satellite == 1 else real(arcs, prior, *more),
     )
     done = Operator(tmp_path)("update", "--at", format_time(day(4)), "--json", code=1)
     entries = {each["satellite"]: each for each in json.loads(done.stdout)}

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import pytest
 
-from central.estimation.doppler.correction import correct_elements
 from central.estimation.uncertainty import KnownOrbit, distance_km
 from central.twin.network import STATIONS
 from tests.central.scenes import COSMOS, after_burn, day, moved, observe
+from tests.fits import correct_elements
 
 STALE = KnownOrbit(moved(COSMOS, 50))
 PASSES = observe(COSMOS, day(0), day(4), clock_sigma_s=0.01)
@@ -20,7 +20,9 @@ def with_clock(source, late_s, vouched_s=None):
 
 def outvoted(correction):
     return [
-        each.source for each in correction.passes if each.rejection and "outvoted" in each.rejection.codes
+        each.observation
+        for each in correction.passes
+        if each.rejection and "outvoted" in each.rejection.codes
     ]
 
 

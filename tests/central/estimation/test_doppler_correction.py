@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from central.estimation.doppler.correction import correct_elements
 from central.estimation.uncertainty import KnownOrbit, distance_km
 from common.elements import select_elements
 from common.formats.element_files import read_elements
 from common.formats.tle import format_tle, parse_tle
 from tests.central.scenes import COSMOS, FAR_EAST, after_burn, day, moved, observe
+from tests.fits import correct_elements
 from tests.references import DAY_S
 
 PASSES = observe(COSMOS, day(0), day(3))
@@ -94,7 +94,9 @@ def test_wild_points_and_another_objects_passes_do_no_harm():
         for each in PASSES
     ]
     correction = correct_elements(STALE, passes + strangers)
-    assert [each.source for each in correction.passes if each.rejection] == strangers
+    assert [each.observation.curve for each in correction.passes if each.rejection] == [
+        each.curve for each in strangers
+    ]
     assert error_km(correction) < 2
 
 
@@ -106,10 +108,10 @@ def test_each_passes_offset_drift_and_clock_error_are_found():
         late(with_curve(odd, frequency_hz=odd.curve.frequency_hz + 300 + 0.02 * elapsed_s), 0.8),
         *PASSES[11:],
     ]
-    plain, changed = (correct_elements(STALE, each).passes[10].solution for each in (PASSES, passes))
-    assert changed.carrier_hz - plain.carrier_hz == pytest.approx(300, abs=2)
-    assert changed.drift_hz_s - plain.drift_hz_s == pytest.approx(0.02, abs=0.005)
-    assert changed.clock_error_s - plain.clock_error_s == pytest.approx(0.8, abs=0.2)
+    plain, changed = (correct_elements(STALE, each).passes[10].extras for each in (PASSES, passes))
+    assert changed["carrier_hz"] - plain["carrier_hz"] == pytest.approx(300, abs=2)
+    assert changed["drift_hz_s"] - plain["drift_hz_s"] == pytest.approx(0.02, abs=0.005)
+    assert changed["clock_error_s"] - plain["clock_error_s"] == pytest.approx(0.8, abs=0.2)
 
 
 def test_a_curves_own_clock_sigma_outweighs_its_stations():
@@ -194,5 +196,5 @@ def test_a_burn_in_the_last_hours_shows_in_the_sigma(along_m_s):
     truth = after_burn(COSMOS, day(4.8), (0, along_m_s, 0))
     correction = correct_elements(known, observe(COSMOS, day(1), day(4.8)) + observe(truth, day(4.8), day(5)))
     codes = {finding.code for finding in (correction.reason, *correction.warnings)}
-    assert codes & {"manoeuvre", "manoeuvre-unfitted", "curves-undecided", "drifting"}
+    assert codes & {"manoeuvre", "manoeuvre-suspected", "undecided", "drifting"}
     assert 0.5 < error_km(correction, truth, day(5)) / correction.sigma_km(day(5)) < 2

@@ -6,7 +6,6 @@ import pytest
 from central.estimation.angles.fit import ShortArcError, fit_angles
 from central.estimation.numerical.best_tle import best_tle
 from central.estimation.numerical.geometry import Shape
-from central.measurements.angles import CLOCK
 from common.arrays import norm, rms
 from common.errors import InputError, OrbeaconError
 from common.findings import Finding
@@ -66,7 +65,7 @@ def test_kislovodsk_with_no_start_comes_near_the_bound():
 def test_one_wild_point_in_five_is_rejected(wild):
     source = kislovodsk_pass(1)
     fit = fit_angles([edited(source, angle_2_deg=source.track.angle_2_deg + wild * 20 / 3600)])
-    assert (fit.passes[0].good == ~wild).mean() > 0.995
+    assert (fit.passes[0].residuals.inliers[::2] == ~wild).mean() > 0.995
     assert error_and_chi_squared(fit, kislovodsk_orbit())[1] < CHI_SQUARED
 
 
@@ -87,7 +86,7 @@ def test_other_orbits_with_no_start(name, starts_h, length_s, points, kind, nois
     fit = fit_angles(passes)
     assert error_and_chi_squared(fit, orbit)[1] < CHI_SQUARED
     assert rms(fit.rms_arcsec) < 1.25 * noise_arcsec
-    assert np.concatenate([each.good for each in fit.passes]).mean() > 0.65
+    assert np.concatenate([each.residuals.inliers[::2] for each in fit.passes]).mean() > 0.65
 
 
 @pytest.mark.slow
@@ -97,7 +96,7 @@ def test_a_wrong_clock_is_found():
     fit = fit_angles(
         [simulate(orbit, *view, RADEC, 1, random, clock_s=0.4 * (view is views[1])) for view in views]
     )
-    clocks_s = np.array([each.effects[CLOCK] for each in fit.passes])
+    clocks_s = np.array([each.extras["biases"]["clock_s"] for each in fit.passes])
     assert clocks_s - np.median(clocks_s) == pytest.approx([0, 0.4, 0, 0], abs=0.05)
     assert error_and_chi_squared(fit, orbit)[1] < CHI_SQUARED
 
@@ -153,7 +152,7 @@ def test_real_23908_with_no_start_and_with_another_objects_elements(data):
     passes = iod_passes(data, "23908_20200316.txt")
     fit = fit_angles(passes)
     assert fit.rms_arcsec.max() <= 25
-    assert sum(each.good.sum() for each in fit.passes) >= 12
+    assert sum(each.residuals.inliers[::2].sum() for each in fit.passes) >= 12
     assert Shape.of(fit.fit.estimate.orbit.state_gcrf).semi_major_axis_km == pytest.approx(7479, abs=5)
     misled = fit_angles(passes, read_elements(data / "angles/iod/iss_catalog20160714.tle").sets[0])
     assert not misled.used_elements
@@ -172,5 +171,5 @@ def test_real_gps_tracks_two_nights_apart_give_the_precise_orbit_between(data):
 def test_real_transfer_orbit_with_no_start(data):
     fit = fit_angles(w3b_passes(data))
     assert fit.rms_arcsec.max() / 3600 <= 0.015
-    assert sum(each.good.sum() for each in fit.passes) >= 335
+    assert sum(each.residuals.inliers[::2].sum() for each in fit.passes) >= 335
     assert rms(w3b_range_misses_km(data, fit)) < 5

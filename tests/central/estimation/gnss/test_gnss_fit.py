@@ -5,10 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from central.determination.fits import fit_kind, observations_of
 from central.dynamics.force_model import Force, ForceTerm
 from central.estimation.gnss.cautions import cautions
-from central.estimation.gnss.fit import fit_gnss, observe_pseudoranges, start_from_pseudoranges
-from central.estimation.numerical.fit import fit_orbit
 from central.estimation.numerical.start import orbit_from_state
 from central.measurements.pseudorange import GLONASS_BIAS
 from central.twin.constellation import glonass_constellation, gps_constellation
@@ -18,9 +17,11 @@ from common.errors import InputError, OrbeaconError
 from common.formats.element_files import read_elements
 from common.formats.gnss_files import read_gnss_orbits
 from common.gnss.orbits import MissingOrbitsError
+from common.observations.observation import ON_BOARD
 from common.timescales import parse_time
 from tests.central.estimation.gnss import scenes
 from tests.central.estimation.gnss.scenes import START
+from tests.fits import fit_gnss
 
 pytestmark = pytest.mark.slow
 
@@ -63,8 +64,8 @@ def test_a_satellite_that_is_a_millisecond_wrong_does_no_harm(grace):
 
 def test_the_daily_updates_calls_bridge_a_long_gap(grace):
     pieces = [grace.hours(13.9, 14.1), grace.hours(2, 2.2)]
-    observable = observe_pseudoranges(pieces, grace.orbits)
-    fit = fit_orbit(start_from_pseudoranges(pieces, grace.orbits), [observable])
+    fit, _ = fit_kind("gnss", observations_of((each, ON_BOARD, "") for each in pieces), None, grace.orbits)
+    observable = fit.observable
     error_m, sigma_m = grace.error_and_sigma_m(fit.estimate)
     assert error_m < min(30, 3 * sigma_m)
     is_early = observable.true_time_utc_s(None) < pieces[0].start_utc_s

@@ -5,7 +5,6 @@ import pytest
 
 from central.dynamics.numerical_orbit import NumericalOrbit
 from central.estimation.numerical.best_tle import best_tle
-from central.estimation.relay.fit import fit_relay
 from central.estimation.relay.three_step import TWO_BODY, KeplerOrbit, three_steps
 from central.estimation.relay.three_step_fit import fit_three_step
 from central.measurements.doppler import DopplerPass
@@ -19,6 +18,7 @@ from common.gnss.records import ERA_S
 from common.gnss.states import SPEED_OF_LIGHT_M_S
 from common.observations.ranges import MILLISECOND_M, RelayRanges
 from common.sites import Site
+from tests.fits import fit_relay
 from tests.relay_data import NOON_UTC_S, changed, chosen, errors_m, twin_pass, twin_scene
 
 BREST = Site("Brest", 52.1, 23.7, 140.0)
@@ -38,7 +38,7 @@ def fitted(scene, passes, limit_m, **options):
     """The fit, once it is seen to be both good and honest in its passes."""
     fit = fit_relay(passes, options.pop("gps", scene.gps), **options)
     time_utc_s = np.concatenate(
-        [each.source.ranges.time_utc_s[::40] for each in fit.passes if not each.rejection]
+        [each.observation.measured.time_utc_s[::40] for each in fit.passes if not each.rejection]
     )
     error_m, stated_m = errors_m(fit.estimate, scene.orbit, time_utc_s)
     assert error_m < min(limit_m, 2.5 * stated_m)
@@ -121,7 +121,7 @@ def test_wild_ranges_are_left_out(scene, one):
 def test_whole_millisecond_slips_are_mended(scene, one, slips):
     (outcome,) = fitted(scene, [lengthened(one, MILLISECOND_M * slips(one.ranges))], 8).passes
     np.testing.assert_array_equal(outcome.screened.edit.slips, slips(one.ranges))
-    assert outcome.wild_count == 0
+    assert outcome.outlier_count == 0
 
 
 def test_a_slip_of_every_range_and_a_false_lock_stay_honest(scene, one):

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from central.estimation.relay.fit import fit_relay
 from common.arrays import rms
 from tests.benchmarks.bench_relay import PAPER
+from tests.fits import fit_relay
 from tests.relay_data import chosen, errors_m, flight_passes, grace_gps, grace_passes, grace_tecu, grace_truth
 from tests.relay_experiment import run
 

@@ -8,6 +8,7 @@ import numpy as np
 from central.dynamics.equinoctial import LONGITUDE, MEAN_MOTION
 from central.dynamics.sgp4_orbit import daily_push_km, sgp4_floor_km
 from central.estimation.doppler.leads import Leads, Trend
+from central.estimation.manoeuvre import Manoeuvre
 from central.estimation.uncertainty import DragNoise, element_covariance
 from central.measurements.robust import MAD_TO_SIGMA
 from common.arrays import Bools, Floats
@@ -32,19 +33,6 @@ _FREE_S = 1e4
 _WAVES_KM = (3.0, 0.5, 0.3)
 
 
-@dataclass(frozen=True)
-class Manoeuvre:
-    time_utc_s: float
-    time_sigma_s: float
-    along_track_m_s: float | None
-    """Positive raises the orbit. None for a burn that left the period alone."""
-
-    @property
-    def surely_over_utc_s(self) -> float:
-        """A pass at the kink lies on both lines, so it may be of the old orbit."""
-        return self.time_utc_s + 0.99 * self.time_sigma_s
-
-
 @dataclass(frozen=True, eq=False)
 class _Kink:
     """The likeliest one. Days count from the leads' epoch."""
@@ -66,7 +54,7 @@ def find_manoeuvre(leads: Leads, trend: Trend, elements: ElementSet) -> Manoeuvr
     if kink.agreeing[after].mean() < 0.7 or revolutions < LEAST_REVOLUTIONS:
         return None
     along_m_s = -1000 * kink.rate_km_day / DAY_S / 3
-    return Manoeuvre(leads.epoch_utc_s + kink.days * DAY_S, kink.sigma_days * DAY_S, along_m_s)
+    return Manoeuvre.near(leads.epoch_utc_s + kink.days * DAY_S, kink.sigma_days * DAY_S, along_m_s)
 
 
 def possible_drift_km(leads: Leads, trend: Trend, used: Bools, elements: ElementSet) -> float:

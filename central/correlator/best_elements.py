@@ -6,11 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from central.correlator.archive import ERROR_STEP_S
+from central.correlator.job import JobHeader
+from central.correlator.numerical import record_of
+from central.correlator.outcome import Outcome
+from central.determination.account import Determination
+from central.determination.numerical.orbit import estimate_of
 from central.dynamics.sgp4_orbit import BSTAR, ELEMENT_COUNT, Sgp4Orbit, drag_km_day2_per_bstar
 from central.estimation.numerical.best_tle import best_tle
 from central.estimation.numerical.estimate import OrbitEstimate
 from central.estimation.uncertainty import element_covariance
-from central.store.records import Details, ElementRecord
+from central.store.records import ElementRecord
 from common.arrays import Floats, norm
 from common.constants import DAY_S
 from common.elements import ElementSet
@@ -19,14 +24,27 @@ from common.propagation import propagate_itrf
 
 _TABLE_DAYS = 3
 # How far mean elements are from any true orbit, in the order of `element_covariance`.
-_SGP4_DOUBTS = (0.2, 0.1, 1e-5, 1e-3, 1e-3)
+_SGP4_SIGMAS = (0.2, 0.1, 1e-5, 1e-3, 1e-3)
 _SAMPLES_A_STEP = 13
 _TLE_EPOCH_STEP_S = 1e-8 * DAY_S
 # RMS over a day of the lead that a unit acceleration gives, in days squared.
 _LEAD_DAY2 = 0.5 / math.sqrt(5)
 
 
-def published_elements(estimate: OrbitEstimate, satellite: int, base: ElementRecord | None) -> ElementSet:
+def with_best_elements(outcome: Outcome, found: Determination, header: JobHeader) -> Outcome:
+    """The outcome with a numerical orbit, its TLE, and what later fits need to know of that TLE."""
+    estimate = estimate_of(found.orbit)
+    assert estimate is not None
+    elements = _published_elements(estimate, header.satellite, header.base)
+    details = {
+        "errors_km": _errors_km(estimate, elements),
+        "covariance": _element_covariance(estimate, elements),
+        "passes_used": len(found.decision.trial.used),
+    }
+    return replace(outcome, elements=elements, numerical=record_of(found.orbit), details=details)
+
+
+def _published_elements(estimate: OrbitEstimate, satellite: int, base: ElementRecord | None) -> ElementSet:
     """Dated at the last observation, or just after the elements in force, so as to take their place."""
     if base is None:
         return replace(best_tle(estimate.orbit, satellite, estimate.last_utc_s).elements, element_number=1)
@@ -40,14 +58,6 @@ def published_elements(estimate: OrbitEstimate, satellite: int, base: ElementRec
         element_number=(old.element_number + 1) % 10_000,
         revolution=(old.revolution + turns) % 100_000,
     )
-
-
-def error_details(estimate: OrbitEstimate, elements: ElementSet) -> Details:
-    """What `archive.sigma_km` and a later fit of Doppler curves alone need to know of the TLE."""
-    return {
-        "errors_km": _errors_km(estimate, elements),
-        "covariance": _element_covariance(estimate, elements),
-    }
 
 
 def _errors_km(estimate: OrbitEstimate, elements: ElementSet) -> list[float]:
@@ -66,14 +76,14 @@ def _errors_km(estimate: OrbitEstimate, elements: ElementSet) -> list[float]:
 
 
 def _element_covariance(estimate: OrbitEstimate, elements: ElementSet) -> Floats:
-    """The state's covariance as one of elements, with as much doubt of B* as the next day's error allows."""
+    """The state's covariance as one of elements, with the sigma of B* that the next day's error allows."""
     epoch_utc_s = np.array([elements.epoch_utc_s])
     orbit = Sgp4Orbit(elements)
     by_state = np.linalg.inv(orbit.states_and_partials_itrf(epoch_utc_s)[1][0][:, :BSTAR])
     own = estimate.covariances_itrf(epoch_utc_s)[0]
     covariance = np.zeros((ELEMENT_COUNT, ELEMENT_COUNT))
     covariance[:BSTAR, :BSTAR] = by_state @ own @ by_state.T
-    covariance += element_covariance(elements, *_SGP4_DOUBTS)
+    covariance += element_covariance(elements, *_SGP4_SIGMAS)
     lead_km = _LEAD_DAY2 * abs(drag_km_day2_per_bstar(elements))
     covariance[BSTAR, BSTAR] = (
         min(estimate.expected_error_km(elements.epoch_utc_s) / max(lead_km, 1e-9), 0.01) ** 2

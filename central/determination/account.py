@@ -1,0 +1,140 @@
+"""A decision in terms that an operator can act on: its reason, each pass's fate, and faulty stations."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+from central.determination import gate
+from central.determination.pipeline import Decision
+from central.determination.trial import FittedOrbit
+from central.determination.vote import clock_error, timing_floor_s
+from central.estimation.doppler.diagnosis import likely_mistake
+from central.estimation.manoeuvre import Manoeuvre
+from central.estimation.pass_fit import PassFit, overall_rms
+from central.measurements.doppler import DopplerPass, clock_bias_name
+from common.arrays import norm
+from common.constants import DAY_S
+from common.errors import OrbeaconError
+from common.findings import Finding
+from common.timescales import format_time
+
+# The along-track time offsets within which a mended curve must fit: a fitted orbit, and a stale one.
+_FITTED_SLACK_S, _STALE_SLACK_S = 4.0, 40.0
+_MOST_REMARKS = 5
+# A smaller change across the track is lost in the orbits' errors.
+_LEAST_SIDEWAYS_M_S = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Determination:
+    decision: Decision
+    reason: Finding
+    passes: list[PassFit]
+    """One for each observation of the arc, in its order."""
+    warnings: list[Finding]
+
+    @property
+    def orbit(self) -> FittedOrbit | None:
+        """None unless it is to be published."""
+        return self.decision.trial.orbit if self.decision.published else None
+
+
+def explain(decision: Decision) -> Determination:
+    orbit, passes = decision.trial.orbit if decision.published else None, decision.passes
+    mistakes = dict(_mistakes(decision, orbit))
+    for number, fit in enumerate(passes):
+        if mistake := mistakes.get(fit.observation.id):
+            rejection = Finding("would-fit", rejection=fit.rejection or Finding("misfit"), mistake=mistake)
+            passes[number] = replace(fit, rejection=rejection)
+    first_utc_s = min(observation.middle_utc_s for observation in decision.trial.observations)
+    current = [fit for fit in passes if not decision.cut or fit.observation.middle_utc_s >= first_utc_s]
+    warnings = list(dict.fromkeys(_station_warnings(decision, current, mistakes)))
+    warnings += decision.trial.warnings[-_MOST_REMARKS:]
+    warnings += [Finding("drifting")] * bool(orbit and decision.doubt_km)
+    reason = _describe(decision, orbit, current) if orbit else decision.objection
+    assert reason is not None
+    return Determination(decision, reason, passes, warnings)
+
+
+def _mistakes(decision: Decision, orbit: FittedOrbit | None) -> Iterator[tuple[str, Finding]]:
+    """By id, the set-up mistake that would explain a curve which does not fit."""
+    judge, slack_s = (orbit, _FITTED_SLACK_S) if orbit else (decision.model.prior, _STALE_SLACK_S)
+    doubtful = [fit for fit in decision.passes if not (orbit and fit.used)]
+    # There may be no TLE of a numerical orbit.
+    with suppress(OrbeaconError):
+        for curve in (fit.observation for fit in doubtful if fit.observation.kind == "doppler"):
+            if judge and (
+                mistake := likely_mistake(judge.elements, DopplerPass(curve.curve, curve.site), slack_s)
+            ):
+                yield curve.id, mistake
+
+
+def _station_warnings(
+    decision: Decision, passes: list[PassFit], mistakes: dict[str, Finding]
+) -> Iterator[Finding]:
+    outvoted = {dissent.source: dissent for dissent in decision.dissents}
+    used_kinds = {observation.kind for observation in decision.trial.used}
+    orbit = decision.trial.orbit if decision.published else None
+    for source in sorted({fit.observation.source for fit in passes}):
+        own, (name, kind) = [fit for fit in passes if fit.observation.source == source], source
+        site, rejected = own[0].observation.site, sum(not fit.used for fit in own)
+        counts = Counter(mistakes[fit.observation.id] for fit in own if fit.observation.id in mistakes)
+        mistake, count = counts.most_common(1)[0] if counts else (None, 0)
+        bias_s, bias_sigma_s = decision.trial.biases.get(clock_bias_name(site), (0, 0))
+        if count >= len(own) / 3 and rejected > len(own) / 2:
+            yield Finding("station-mistaken", name, rejected=rejected, passes=len(own), mistake=mistake)
+        elif dissent := outvoted.get(source):
+            yield from [dissent.warning] * (dissent.until_utc_s == math.inf)
+        elif used_kinds and kind not in used_kinds:
+            yield Finding("kind-rejected", name, passes=len(own), kind=kind)
+        elif orbit and rejected > max(len(own) / 2, 2):
+            yield Finding("station-rejected", name, rejected=rejected, passes=len(own))
+        # The model's error differs from place to place, and a station's clock takes that up.
+        elif orbit and abs(bias_s) > max(2 * site.clock_sigma_s, 3 * bias_sigma_s):
+            yield from [clock_error(bias_s).at(name)] * (abs(bias_s) > 3 * timing_floor_s(orbit))
+
+
+def _describe(decision: Decision, orbit: FittedOrbit, passes: list[PassFit]) -> Finding:
+    prior, used = decision.model.prior, [fit for fit in passes if fit.used]
+    days = (orbit.last_utc_s - min(fit.observation.measured.start_utc_s for fit in used)) / DAY_S
+    moved_km = gate.moved_km(orbit, prior.elements) if prior else None
+    if moved_km is not None and gate.are_curves(decision.trial.used):
+        fitted = Finding(
+            "corrected",
+            used=len(used),
+            passes=len(passes),
+            days=days,
+            postfit_hz=overall_rms(used),
+            prefit_hz=overall_rms(used, prefit=True) or math.nan,
+            moved_km=moved_km,
+        )
+    else:
+        units = {fit.observation.kind: fit.residuals.unit for fit in used if fit.residuals}
+        scatters = {kind: overall_rms(fit for fit in used if fit.observation.kind == kind) for kind in units}
+        fitted = Finding(
+            "fitted",
+            used=len(used),
+            passes=len(passes),
+            span=Finding("days", days=days) if days >= 0.1 else Finding("minutes", minutes=1440 * days),
+            rms=[
+                Finding("rms-of-kind", rms=scatters[kind], unit=units[kind], kind=kind)
+                for kind in sorted(units)
+            ],
+            change=Finding("first-orbit") if moved_km is None else Finding("orbit-moved", moved_km=moved_km),
+        )
+    if (burn := decision.manoeuvre) is None:
+        return fitted
+    time = Finding(
+        "time-within", time=format_time(burn.time_utc_s), sigma_min=math.ceil(burn.time_sigma_s / 60)
+    )
+    return Finding("manoeuvre", time=time, size=_size(burn), fit=fitted)
+
+
+def _size(burn: Manoeuvre) -> Finding:
+    if (along_m_s := burn.along_track_m_s) is None:
+        return Finding("burn-across")
+    if (size_m_s := float(norm(burn.delta_v_m_s))) > max(2 * abs(along_m_s), _LEAST_SIDEWAYS_M_S):
+        return Finding("burn-oblique", along_m_s=along_m_s, size_m_s=size_m_s)
+    return Finding("burn-along", along_m_s=along_m_s)

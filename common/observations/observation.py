@@ -1,0 +1,46 @@
+"""A pass of any kind, with where it was measured."""
+
+from dataclasses import dataclass
+from typing import Any, Generic
+
+from common.observations.doppler import DopplerCurve
+from common.observations.kinds import MeasuredT, kind_of
+from common.sites import Site
+
+ON_BOARD = Site("on board", 0.0, 0.0, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Observation(Generic[MeasuredT]):
+    """One pass, with its station's site as now known."""
+
+    id: str
+    satellite: int
+    site: Site
+    """`ON_BOARD` for what the satellite itself measured."""
+    measured: MeasuredT
+    excluded: bool = False
+    label: str = ""
+    """What reports call it, such as its file."""
+
+    @property
+    def kind(self) -> str:
+        return kind_of(self.measured)
+
+    @property
+    def source(self) -> tuple[str, str]:
+        """The station's name and the kind: what one fault of an instrument spoils."""
+        return self.site.name, self.kind
+
+    @property
+    def middle_utc_s(self) -> float:
+        return (self.measured.start_utc_s + self.measured.end_utc_s) / 2
+
+    @property
+    def curve(self) -> DopplerCurve:
+        if not isinstance(self.measured, DopplerCurve):
+            raise TypeError(f"observation {self.id} is of kind {self.kind}, and has no Doppler curve")
+        return self.measured
+
+
+Observations = list[Observation[Any]]
