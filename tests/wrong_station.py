@@ -1,6 +1,7 @@
 """Jason-3's simulated curves, with one station's made wrong in ways that look right by themselves."""
 
 from dataclasses import replace
+from functools import cache
 from types import SimpleNamespace
 
 import numpy as np
@@ -8,17 +9,34 @@ import numpy as np
 from central.correlator.update import update_satellite
 from central.home import Home
 from central.measurements.doppler import DopplerPass
+from central.store.records import Station
+from central.twin.constellation import gps_constellation
+from central.twin.network import STATIONS
+from central.twin.receivers import Receiver
+from central.twin.relay import MINSK
 from common.doppler import doppler_factor
 from common.formats.curve_files import read_curves
 from common.formats.element_files import format_elements, read_elements
+from common.formats.ephemeris_files import read_ephemerides
 from common.formats.site_files import read_sites
+from common.observations.angles import RADEC
+from common.planning.passes import find_passes
 from common.propagation import propagate_itrf
-from common.sites import find_site
+from common.sites import HorizonMask, find_site
+from tests.angle_data import simulate
+from tests.central.correlator.mixed_scenes import relay_passes
 from tests.central.scenes import fill
 from tests.doppler_data import JASON3, rms, unpack_jason3
 from tests.references import DAY_S, jason3_errors_km, utc
 
 START_UTC_S = utc(2019, 12, 4)
+HIGH = HorizonMask.flat(20)
+
+
+@cache
+def jason3_orbit(data):
+    (truth,) = read_ephemerides(sorted((data / "orbits/jason3-2019").glob("*.sp3.gz"))).values()
+    return truth
 
 
 def late(seconds, a_day=0.0, vouched_s=None):
@@ -82,8 +100,42 @@ FAULTS = {
 }
 
 
-def replay(data, clocks, spoil, folder, station=0, from_day=3, days=range(2, 10)):
-    """Daily updates, judged from day 3 against the precise orbit."""
+def _add_angles(store, truth, start, day):
+    site = replace(STATIONS[2], name="Telescope", number=None, code="", clock_sigma_s=0.001)
+    window = find_passes(start, site, START_UTC_S + day * DAY_S, START_UTC_S + (day + 1) * DAY_S, HIGH)[0]
+    time_utc_s = np.arange(window.start_utc_s, window.end_utc_s, 15)
+    _store(store, site, simulate(truth, site, time_utc_s, RADEC, 2, np.random.default_rng(1)).track)
+
+
+def _add_ranges(store, truth, _start, day):
+    gps = _gps(store, day)
+    ranges = relay_passes(truth, gps, START_UTC_S + day * DAY_S, START_UTC_S + (day + 1) * DAY_S, mask_deg=20)
+    _store(store, replace(MINSK, name="Relay station", number=None, code=""), ranges[0])
+
+
+def _add_gnss(store, truth, _start, day):
+    first_utc_s = START_UTC_S + (day + 0.2) * DAY_S
+    receiver = Receiver(truth, _gps(store, day), two_bands=True)
+    store.observations.add(None, JASON3, receiver.pseudoranges(first_utc_s, first_utc_s + 900, 10))
+
+
+def _gps(store, day):
+    gps = gps_constellation(START_UTC_S + (day - 1) * DAY_S, START_UTC_S + (day + 2) * DAY_S)
+    store.gnss.add(gps, "twin")
+    return gps
+
+
+def _store(store, site, measured):
+    store.stations.save(Station(site))
+    store.observations.add(site.name, JASON3, measured)
+
+
+# Each adds one correct pass of its kind, simulated from the precise orbit.
+OTHER_KINDS = {"angles": _add_angles, "ranges": _add_ranges, "gnss": _add_gnss}
+
+
+def replay(data, clocks, spoil, folder, station=0, from_day=3, days=range(2, 10), kinds=()):
+    """Daily updates, judged from day 3 against the precise orbit. Other kinds join as the fault begins."""
     curves = unpack_jason3(data, clocks, folder)
     sites, (start,) = (
         read_sites(curves / "sites.txt"),
@@ -98,6 +150,8 @@ def replay(data, clocks, spoil, folder, station=0, from_day=3, days=range(2, 10)
             passes += [DopplerPass(curve, site) for curve in sent]
     with Home.create(folder / "home") as home:
         fill(home.store, start, passes)
+        for kind in kinds:
+            OTHER_KINDS[kind](home.store, jason3_orbit(data), start, from_day)
         updates = [update_satellite(home.store, JASON3, START_UTC_S + day * DAY_S, False) for day in days]
     errors_km = [
         jason3_errors_km(data, *format_elements([each.elements], "tle").splitlines()[-2:], each.at_utc_s)

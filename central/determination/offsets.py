@@ -13,6 +13,7 @@ from common.constants import DAY_S
 
 _FREE_ASIDE_KM, _FREE_CLOCK_S = 100.0, 1e5
 _MOST_ROUNDS, _LINEAR_S = 4, 0.5
+_BIAS_SIGMAS = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,9 +28,11 @@ class PassOffsets:
     """From the end, so negative."""
     revolution: Ints
     late_s: Floats
-    late_sigma_s: Floats
+    late_by_biases_s: Floats
+    """The sigma of what the lasting biases of its angles or ranges add to that."""
     aside_km: Floats
-    aside_sigma_km: Floats
+    aside_margin_km: Floats
+    """How much of that noise and those biases could explain."""
     lasting_sigma_s: Floats
     """The stated sigma of the clock error that the pass shares with its instrument's others."""
 
@@ -42,7 +45,7 @@ class PassOffsets:
         middles_utc_s = np.array([observation.middle_utc_s for observation in observations])
         end_utc_s = max(observation.measured.end_utc_s for observation in observations)
         sources = sorted({observation.source for observation in observations})
-        late_s, late_sigma_s, aside_km, aside_sigma_km, lasting_sigma_s = np.hstack(
+        late_s, late_by_biases_s, aside_km, aside_margin_km, lasting_sigma_s = np.hstack(
             [_solve(points, orbit) for points in kinds]
         )[:, order]
         return cls(
@@ -52,9 +55,9 @@ class PassOffsets:
             (middles_utc_s - end_utc_s) / DAY_S,
             revolution_numbers(middles_utc_s, orbit.elements.period_s),
             late_s,
-            late_sigma_s,
+            late_by_biases_s,
             aside_km,
-            aside_sigma_km,
+            aside_margin_km,
             lasting_sigma_s,
         )
 
@@ -66,11 +69,11 @@ def _solve(points: Points, orbit: FittedOrbit) -> Floats:
     """Five rows, in the order of the fields. The unknowns are the voting effects, height and plane."""
     observable, (clock, *nuisances) = points.observable, points.voting_effects
     effects = observable.start_effects.copy()
-    variances, lasting_sigma_s = np.zeros(effects.shape), np.zeros(len(effects))
+    variances, lasting = np.zeros((2, *effects.shape))
     for number in range(len(effects)):
         for term in observable.terms(number):
             variances[number, term.effect] += term.sigma**2
-            lasting_sigma_s[number] += term.sigma * (term.effect == clock and term.shared_as is not None)
+            lasting[number, term.effect] += term.sigma**2 * (term.shared_as is not None)
     free = np.ones((len(effects), 1))
     priors = np.hstack(
         [free * _FREE_CLOCK_S**2, variances[:, nuisances].clip(1e-20), free * ([_FREE_ASIDE_KM**2] * 2)]
@@ -93,5 +96,9 @@ def _solve(points: Points, orbit: FittedOrbit) -> Floats:
     # Of height and plane, one pass may see only one mix. The better known is taken.
     variances_km2, axes = np.linalg.eigh(covariance[:, -2:, -2:])
     aside_km = np.abs((axes[..., 0] * solved[:, -2:]).sum(axis=1))
-    sigmas = np.sqrt(np.array([covariance[:, 0, 0], variances_km2[:, 0]]).clip(0))
-    return np.array([effects[:, clock], sigmas[0], aside_km, sigmas[1], lasting_sigma_s])
+    # A bias that only its prior bounds leaks into the offsets, and the same way in every pass.
+    leaks = covariance[..., 1:-2] / priors[:, None, 1:-2] * np.sqrt(lasting[:, None, nuisances])
+    aside_by_biases_km = np.linalg.norm((axes[..., :1] * leaks[:, -2:]).sum(axis=1), axis=1)
+    margin_km = np.sqrt(variances_km2[:, 0].clip(0)) + _BIAS_SIGMAS * aside_by_biases_km
+    late_by_biases_s = np.linalg.norm(leaks[:, 0], axis=1)
+    return np.array([effects[:, clock], late_by_biases_s, aside_km, margin_km, np.sqrt(lasting[:, clock])])

@@ -28,7 +28,6 @@ _EVIDENCE, _EVIDENCE_AGAINST_VOUCHED = 9.0, 20.0
 _LASTING_FLOORS = 0.7
 # Passes lie aside when their median distance is this many times the others', and SGP4's own error.
 _ASIDE_RATIO, _ASIDE_FLOORS = 3.5, 2.5
-_NOISE_SIGMAS = 3.0
 
 
 def next_dissent(trial: Trial, model: OrbitModel, outvoted: Collection[tuple[str, str]]) -> Dissent | None:
@@ -109,7 +108,7 @@ def _aside_dissent(offsets: PassOffsets, source: tuple[str, str], floor_km: floa
 
 def _asides_km(offsets: PassOffsets, window_days: float) -> dict[int, float]:
     """Each voter's median, less what noise and its biases explain."""
-    beyond_km = np.maximum(offsets.aside_km - _NOISE_SIGMAS * offsets.aside_sigma_km, 0)
+    beyond_km = np.maximum(offsets.aside_km - offsets.aside_margin_km, 0)
     return {number: float(np.median(beyond_km[own])) for number, own in _voters(offsets, window_days).items()}
 
 
@@ -150,8 +149,7 @@ def _station_clock_s(
     # Of an even count, the median may lie between two groups and near neither.
     middle_s = np.sort(late_s)[len(late_s) // 2]
     late_s = late_s[np.abs(late_s - middle_s) <= WILD_SIGMAS * math.hypot(scatter_s, floor_s)]
-    # A bias of an angle or a range lasts too, and passes for this much.
-    unseen_s = float(np.median(offsets.late_sigma_s[own]))
+    unseen_s = float(np.median(offsets.late_by_biases_s[own]))
     sigma_s = math.hypot(stated_s, floor_s, unseen_s, scatter_s / math.sqrt(len(late_s)))
     return float(late_s.mean()), sigma_s, stated_s, scatter_s
 
