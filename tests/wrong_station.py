@@ -19,6 +19,7 @@ from common.formats.curve_files import read_curves
 from common.formats.element_files import format_elements, read_elements
 from common.formats.ephemeris_files import read_ephemerides
 from common.formats.site_files import read_sites
+from common.frames import state_itrf_to_gcrf
 from common.observations.angles import RADEC
 from common.planning.passes import find_passes
 from common.propagation import propagate_itrf
@@ -104,7 +105,8 @@ def _add_angles(store, truth, start, day):
     site = replace(STATIONS[2], name="Telescope", number=None, code="", clock_sigma_s=0.001)
     window = find_passes(start, site, START_UTC_S + day * DAY_S, START_UTC_S + (day + 1) * DAY_S, HIGH)[0]
     time_utc_s = np.arange(window.start_utc_s, window.end_utc_s, 15)
-    _store(store, site, simulate(truth, site, time_utc_s, RADEC, 2, np.random.default_rng(1)).track)
+    inertial = SimpleNamespace(states_gcrf=lambda at: state_itrf_to_gcrf(at, truth.states_itrf(at)))
+    _store(store, site, simulate(inertial, site, time_utc_s, RADEC, 2, np.random.default_rng(1)).track)
 
 
 def _add_ranges(store, truth, _start, day):

@@ -28,6 +28,7 @@ _EVIDENCE, _EVIDENCE_AGAINST_VOUCHED = 9.0, 20.0
 _LASTING_FLOORS = 0.7
 # Passes lie aside when their median distance is this many times the others', and SGP4's own error.
 _ASIDE_RATIO, _ASIDE_FLOORS = 3.5, 2.5
+_GRAZING_RATIO = 3.0
 
 
 def next_dissent(trial: Trial, model: OrbitModel, outvoted: Collection[tuple[str, str]]) -> Dissent | None:
@@ -107,9 +108,13 @@ def _aside_dissent(offsets: PassOffsets, source: tuple[str, str], floor_km: floa
 
 
 def _asides_km(offsets: PassOffsets, window_days: float) -> dict[int, float]:
-    """Each voter's median, less what noise and its biases explain."""
-    beyond_km = np.maximum(offsets.aside_km - offsets.aside_margin_km, 0)
-    return {number: float(np.median(beyond_km[own])) for number, own in _voters(offsets, window_days).items()}
+    """Each voter's median, less what noise and biases explain. Its grazing passes see too little to count."""
+    margin_km = offsets.aside_margin_km
+    beyond_km = np.maximum(offsets.aside_km - margin_km, 0)
+    return {
+        number: float(np.median(beyond_km[own & (margin_km <= _GRAZING_RATIO * np.median(margin_km[own]))]))
+        for number, own in _voters(offsets, window_days).items()
+    }
 
 
 def _odd_clock(
