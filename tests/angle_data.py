@@ -245,7 +245,7 @@ def edited(source, **columns):
 
 def w3b_range_misses_km(data, fit):
     """The antennas' ranges, which no fit sees, less the orbit's. Their listed delays are about 19 km."""
-    sites = {each.source.site.name: each.source.site for each in fit.passes}
+    sites = {each.observation.site.name: each.observation.site for each in fit.passes}
     rows = [
         line.split() for line in (data / "angles/w3b/W3B.aer").read_text().splitlines() if " RANGE " in line
     ]

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache
+from itertools import combinations
 from types import SimpleNamespace
 
 import numpy as np
@@ -101,12 +102,19 @@ FAULTS = {
 }
 
 
+def track_of(truth, site, window):
+    """RA and Dec every 15 s, with 2 arcsec of noise."""
+    inertial = SimpleNamespace(states_gcrf=lambda at: state_itrf_to_gcrf(at, truth.states_itrf(at)))
+    time_utc_s = np.arange(window.start_utc_s, window.end_utc_s, 15)
+    return simulate(
+        inertial, site, time_utc_s, RADEC, 2, np.random.default_rng(round(window.start_utc_s))
+    ).track
+
+
 def _add_angles(store, truth, start, day):
     site = replace(STATIONS[2], name="Telescope", number=None, code="", clock_sigma_s=0.001)
     window = find_passes(start, site, START_UTC_S + day * DAY_S, START_UTC_S + (day + 1) * DAY_S, HIGH)[0]
-    time_utc_s = np.arange(window.start_utc_s, window.end_utc_s, 15)
-    inertial = SimpleNamespace(states_gcrf=lambda at: state_itrf_to_gcrf(at, truth.states_itrf(at)))
-    _store(store, site, simulate(inertial, site, time_utc_s, RADEC, 2, np.random.default_rng(1)).track)
+    _store(store, site, track_of(truth, site, window))
 
 
 def _add_ranges(store, truth, _start, day):
@@ -134,6 +142,7 @@ def _store(store, site, measured):
 
 # Each adds one correct pass of its kind, simulated from the precise orbit.
 OTHER_KINDS = {"angles": _add_angles, "ranges": _add_ranges, "gnss": _add_gnss}
+MIXES = [mix for size in range(len(OTHER_KINDS)) for mix in combinations(OTHER_KINDS, size + 1)]
 
 
 def replay(data, clocks, spoil, folder, station=0, from_day=3, days=range(2, 10), kinds=()):

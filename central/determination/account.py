@@ -13,7 +13,7 @@ from central.determination.vote import clock_error, timing_floor_s
 from central.estimation.doppler.diagnosis import likely_mistake
 from central.estimation.manoeuvre import Manoeuvre
 from central.estimation.pass_fit import PassFit, overall_rms
-from central.measurements.doppler import DopplerPass, clock_bias_name
+from central.measurements.doppler import DopplerPass
 from common.arrays import norm
 from common.constants import DAY_S
 from common.errors import OrbeaconError
@@ -82,7 +82,7 @@ def _station_warnings(
         site, rejected = own[0].observation.site, sum(not fit.used for fit in own)
         counts = Counter(mistakes[fit.observation.id] for fit in own if fit.observation.id in mistakes)
         mistake, count = counts.most_common(1)[0] if counts else (None, 0)
-        bias_s, bias_sigma_s = decision.trial.biases.get(clock_bias_name(site), (0, 0))
+        bias_s, bias_sigma_s = decision.trial.clock_biases_s.get(source, (0, 0))
         if count >= len(own) / 3 and rejected > len(own) / 2:
             yield Finding("station-mistaken", name, rejected=rejected, passes=len(own), mistake=mistake)
         elif dissent := outvoted.get(source):

@@ -146,6 +146,18 @@ class Trial:
         return [fit.observation for fit in self.passes if fit.used]
 
     @cached_property
+    def clock_biases_s(self) -> dict[tuple[str, str], tuple[float, float]]:
+        """By source, the lasting error that the fit found in its clock, and the sigma."""
+        return {
+            group[0].source: self.biases[term.shared_as]
+            for points in self.points
+            if points.voting_effects
+            for number, group in enumerate(points.groups)
+            for term in points.observable.terms(number)
+            if term.effect == points.voting_effects[0] and term.shared_as in self.biases
+        }
+
+    @cached_property
     def of_working_sources(self) -> list[PassFit]:
         """An instrument with nothing right is broken, and says nothing about the orbit."""
         working = {observation.source for observation in self.used}

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.wrong_station import FAULTS, replay
+from tests.wrong_station import FAULTS, MIXES, replay
 
 pytestmark = pytest.mark.slow
 
@@ -35,3 +35,20 @@ def test_a_false_claim_of_gps_time_does_not_carry_off_stations_with_poor_clocks(
     assert not any(result.wronged)
     assert result.median_km <= 1.5
     assert result.worst_km <= 5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kinds", MIXES, ids="+".join)
+def test_it_is_outvoted_whatever_other_kinds_join(data, tmp_path, kinds):
+    fault, cause = [("clock 2 s fast, said to be GPS", "clock-fast"), ("moved 30 km east", "outvoted")][
+        len(kinds) % 2 == 0
+    ]
+    days = range(3, 6) if kinds == ("angles",) else [4]
+    result = replay(data, "clocks-gps", FAULTS[fault], tmp_path, days=days, kinds=kinds)
+    last = result.updates[-1]
+    assert all(each.status == "published" and not each.manoeuvre_utc_s for each in result.updates)
+    assert {each.values["kind"] for each in last.reason.values["rms"]} == {"doppler", *kinds}
+    assert result.flagged[-1] and not any(result.wronged)
+    assert any(code.startswith(cause) for code in last.warnings[0].codes)
+    assert result.median_km <= 0.7
+    assert result.worst_km <= 2

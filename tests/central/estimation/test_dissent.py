@@ -2,12 +2,20 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
+from central.determination.fits import determine, observations_of
+from central.determination.trial import Prior
 from central.estimation.uncertainty import KnownOrbit, distance_km
 from central.twin.network import STATIONS
+from common.arrays import norm, rms
+from common.formats.element_files import read_elements
+from common.planning.passes import find_passes
+from common.sites import HorizonMask
 from tests.central.scenes import COSMOS, after_burn, day, moved, observe
 from tests.fits import correct_elements
+from tests.wrong_station import START_UTC_S, jason3_orbit, track_of
 
 STALE = KnownOrbit(moved(COSMOS, 50))
 PASSES = observe(COSMOS, day(0), day(4), clock_sigma_s=0.01)
@@ -58,3 +66,23 @@ def test_the_station_that_first_hears_a_burn_is_not_blamed(burn_day):
         burnt, day(burn_day), day(4), STATIONS
     )
     assert not outvoted(correct_elements(STALE, passes))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("late_s", [0, 2])
+def test_a_telescope_with_a_wrong_clock_is_named_and_does_no_harm(data, late_s):
+    truth, tracks = jason3_orbit(data), []
+    (start,) = read_elements(data / "doppler/jason3-simulated/start.tle").sets
+    for site in (replace(site, clock_sigma_s=0.001) for site in STATIONS[:3]):
+        for window in find_passes(start, site, START_UTC_S, START_UTC_S + 86400, HorizonMask.flat(15)):
+            track = track_of(truth, site, window)
+            tracks.append(
+                (replace(track, time_utc_s=track.time_utc_s + late_s * (site.name == "Milkovo")), site, "")
+            )
+    found = determine(
+        [observations_of(sorted(tracks, key=lambda each: each[0].start_utc_s))], Prior(KnownOrbit(start))
+    )
+    assert [each.station for each in found.warnings if each.station] == ["Milkovo"] * bool(late_s)
+    time_utc_s = START_UTC_S + np.linspace(1, 2, 50) * 86400
+    errors_km = norm((found.orbit.states_itrf(time_utc_s) - truth.states_itrf(time_utc_s))[:, :3])
+    assert rms(errors_km) < 3 * found.orbit.sigma_km < 1

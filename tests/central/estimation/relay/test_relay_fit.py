@@ -216,7 +216,8 @@ def test_stations_and_passes_join_and_a_stranger_is_left_out(scene):
         for ranges in scene.ranges(site, NOON_UTC_S - 400, NOON_UTC_S + 7000, 10, seed=seed)
     ]
     passes[1] = fewest(passes[1], 2)
-    fit = fitted(scene, [*passes, twin_pass(twin_scene(700))], 5)
+    stranger = replace(twin_pass(twin_scene(700)), site=replace(MINSK, name="Next door"))
+    fit = fitted(scene, [*passes, stranger], 5)
     assert [each.rejection is None for each in fit.passes] == [True] * 4 + [False]
     assert fit.passes[-1].rejection.code == "other-relay"
 
