@@ -154,7 +154,7 @@ class Trial:
             if points.voting_effects
             for number, group in enumerate(points.groups)
             for term in points.observable.terms(number)
-            if term.effect == points.voting_effects[0] and term.shared_as in self.biases
+            if term.effect == points.voting_effects[0] and term.shared_as and term.shared_as in self.biases
         }
 
     @cached_property

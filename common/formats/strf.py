@@ -73,10 +73,10 @@ def scan_strf_sites(text: str, clock_sigma_s: float) -> Iterator[tuple[int, Site
 
 def format_strf_sites(sites: Sequence[Site]) -> str:
     """STRF reads a code of exactly two characters, so any other is cut or replaced."""
-    rows = ["# No ID   Latitude   Longitude     Elev Observer\n"]
+    rows = ["# No ID     Latitude     Longitude      Elev Observer\n"]
     for site, number in zip(sites, strf_numbers(sites), strict=True):
         code = site.code[:2] if site.code and re.match(r"[^\W_]{2}", site.code) else _NO_CODE
-        place = f"{site.latitude_deg:11.7f} {site.longitude_deg:12.7f} {site.height_m:8.2f}"
+        place = f"{site.latitude_deg:12.8f} {site.longitude_deg:13.8f} {site.height_m:9.3f}"
         # A `#` that stands alone would begin a comment.
         name = re.sub(r"(?<!\S)# ", "#", site.name)
         rows.append(f"{number:04d} {code} {place} {name}\n")

@@ -30,7 +30,7 @@ _LEAST_UNLIKELY_S = 55.0
 _FASTEST_WARM_UP_PER_S, _LEAST_SLOW_S, _SLOW_MISFIT = 1.5e-7, 25.0, 1e-4
 _ECHO_PENALTY = 5.0
 # A track has stalled where it moves this share of the prediction, over so many points and at such a rate.
-_STALL_SHARE, _STALL_POINTS, _STALL_RATE_PER_S = 0.12, 8, 5e-9
+_STALL_SHARE, _STALL_POINTS, _STALL_RATE_PER_S = 0.12, (1, 8), 5e-9
 
 
 @dataclass(frozen=True)
@@ -73,15 +73,25 @@ def _tidied(beacon: Beacon, track: Track, tracks: list[Track]) -> Track:
 
 
 def _without_stalls(beacon: Beacon, track: Track) -> Track:
-    time_utc_s, step = track.points[:, TIME], _STALL_POINTS
-    if len(track) < 4 * step or beacon.steady or (predicted_hz := beacon.predict(time_utc_s)) is None:
+    time_utc_s, frequency_hz = track.points[:, TIME], track.points[:, FREQUENCY]
+    if (
+        len(track) < 4 * max(_STALL_POINTS)
+        or beacon.steady
+        or (predicted_hz := beacon.predict(time_utc_s)) is None
+    ):
         return track
-    expected_hz = np.abs(predicted_hz[step:] - predicted_hz[:-step])
-    is_clear = expected_hz > _STALL_RATE_PER_S * beacon.frequency_hz * (
-        time_utc_s[step:] - time_utc_s[:-step]
-    )
-    moved_hz = np.abs(track.points[step:, FREQUENCY] - track.points[:-step, FREQUENCY])
-    stalled = np.convolve(is_clear & (moved_hz < _STALL_SHARE * expected_hz), np.ones(step + 1)) > 0
+    stalled = np.zeros(len(track), bool)
+    for step in _STALL_POINTS:
+        elapsed_s, moved_hz, expected_hz = (
+            np.abs(values[step:] - values[:-step]) for values in (time_utc_s, frequency_hz, predicted_hz)
+        )
+        least_hz = _STALL_RATE_PER_S * beacon.frequency_hz * elapsed_s + 6 * track.noise_hz
+        stalled |= (
+            np.convolve((expected_hz > least_hz) & (moved_hz < _STALL_SHARE * expected_hz), np.ones(step + 1))
+            > 0
+        )
+    # The points beside a stall are pulled by it.
+    stalled = np.convolve(stalled, np.ones(5), "same") > 0
     if not 0 < stalled.mean() < 0.5:
         return track
     kept = track.moved()

@@ -12,6 +12,7 @@ from tests.common.formats.samples import READERS
 # The first pattern that fits a file's path names its readers.
 FORMATS = {
     "*.tle* elements/* ccsds/*/[oO][mM][mM]* ccsds/oem/32275.* ccsds/celestrak/*": "elements",
+    "signals/satnogs/*.json feeds/satnogs-db/????-*.json feeds/satnogs-db/tle-*.json": "elements",
     "*/sites.txt */sat_tracking_observatories.txt": "sites",
     "*.dat */DOPPLER_*.csv": "curves",
     "ccsds/*/[tT][dD][mM]* *.tdm": "curves angles",
@@ -21,9 +22,11 @@ FORMATS = {
     "gnss/navigation/* *.EPH*": "gps",
     "*.sp3* ccsds/*": "ephemerides",
 }
-# Notes, reference results and other programs' own layouts. Recordings are the station's to read.
-FOREIGN = "*.md */LICENSE angles/astrianet/*.json angles/w3b/* *.csv */ja3man.txt *.tar.gz"
-RECORDINGS = "*.bin"
+# Notes, reference results and other programs' own layouts.
+FOREIGN = "*.md */LICENSE angles/astrianet/*.json angles/w3b/* *.csv */ja3man.txt *.tar.gz feeds/*"
+# Recordings and waterfalls have tests of their own.
+# Two-band phase has times and a column of nominal frequencies, which is all that marks a table of curves.
+UNJUDGED = "*.bin *.sigmf-* signals/satnogs/*.png */phase.csv"
 # A cause, and what the line that it names must then hold.
 TRUE_REASONS = {
     "the checksum is": r"^1 ",
@@ -78,7 +81,7 @@ def test_a_file_in_a_format_of_ours_loads_or_is_refused_for_a_true_reason(data, 
 
 
 def test_no_reader_takes_any_other_file(data, paths):
-    for path in (each for each in paths if not format_of(each) and not fits(each, RECORDINGS)):
+    for path in (each for each in paths if not format_of(each) and not fits(each, UNJUDGED)):
         assert fits(path, FOREIGN)
         for reader in READERS.values():
             with pytest.raises(InputError):

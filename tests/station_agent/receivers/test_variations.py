@@ -74,8 +74,9 @@ def test_captures_past_the_limit_are_refused(tmp_path):
 def test_every_public_recording_loads_or_says_what_it_lacks(data):
     spectra, bare = (sorted((data / folder).glob("*.bin")) for folder in ("doppler/spectrogram", "gnss/iq"))
     files = [path for path in data.rglob("*") if path.is_file()]
-    assert sorted(filter(is_recording, files)) == spectra and spectra and bare
-    for path in spectra:
+    described = sorted(data.rglob("*.sigmf-*"))
+    assert set(filter(is_recording, files)) == {*spectra, *described} and spectra and described and bare
+    for path in spectra + described:
         recording = open_recording(path)
         assert len(list(recording)) == recording.count_blocks() > 0
     for path in bare:

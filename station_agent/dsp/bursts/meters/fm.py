@@ -22,7 +22,9 @@ _FEWEST_SAMPLES = 24
 # However strong the signal, its slowest audio is left in the phase.
 _AUDIO_LEFT_CYCLES = 0.015
 # A phase that walks faster, in cycles squared a second, is keyed by data, whose mean is not the centre.
-_MOST_WALK_HZ = 8.0
+_MOST_WALK_HZ = 24.0
+# Past this, cycles have slipped. A few large steps tell their own effect poorly, so the sigma is raised.
+_SLIPPING_WALK_HZ, _SLIPPING_FACTOR = 8.0, 2.0
 # Noise makes a discriminator read less deviation than there is.
 _SCALES = np.array([1.0, 1.25, 1.55], np.float32)
 _LEAST_CARRIER_SHARE = 0.5
@@ -70,6 +72,8 @@ def measure_fm(signal: Signal) -> Reading | None:
     )
     if sigma_cycles**2 > _MOST_WALK_HZ * span_s or abs(cycles) > signal.reach_hz * span_s:
         return None
+    if sigma_cycles**2 > _SLIPPING_WALK_HZ * span_s:
+        sigma_cycles *= _SLIPPING_FACTOR
     sigma_hz = float(np.hypot(sigma_cycles, _AUDIO_LEFT_CYCLES)) / span_s
     time_s = (end + (len(carrier) - 1) * step / 2) / rate_hz
     return Reading("AFSK on FM" if is_afsk else "FM", time_s, cycles / span_s, sigma_hz, span_s)
