@@ -52,6 +52,8 @@ def track_of(detections: Sequence[Detection], beacon: Beacon, center_hz: float) 
     readings = [(each, reading) for each, reading in readings if reading.sigma_hz <= most_hz]
     readings.sort(key=lambda pair: pair[1].time_s)
     time_utc_s, frequency_hz, sigma_hz = _columns([reading for _, reading in readings], beacon)
+    # A meter that mistook the kind has mistaken its own sharpness too.
+    sigma_hz = np.maximum(sigma_hz, [usual_hz * (reading.kind != kind) for _, reading in readings])
     if len(readings) >= _LEAST_POINTS and np.diff(time_utc_s).min() > 0:
         # The slope of a phase over T seconds is the frequency in their middle, and f''T²/40.
         bend_hz_s2 = np.gradient(np.gradient(frequency_hz, time_utc_s, edge_order=2), time_utc_s)

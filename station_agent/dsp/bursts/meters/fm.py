@@ -25,6 +25,8 @@ _AUDIO_LEFT_CYCLES = 0.015
 _MOST_WALK_HZ = 24.0
 # Past this, cycles have slipped. A few large steps tell their own effect poorly, so the sigma is raised.
 _SLIPPING_WALK_HZ, _SLIPPING_FACTOR = 8.0, 2.0
+# Below the FM threshold, voice can hide a slipped cycle.
+_THRESHOLD_SNR = 12.0
 # Noise makes a discriminator read less deviation than there is.
 _SCALES = np.array([1.0, 1.25, 1.55], np.float32)
 _LEAST_CARRIER_SHARE = 0.5
@@ -74,7 +76,8 @@ def measure_fm(signal: Signal) -> Reading | None:
         return None
     if sigma_cycles**2 > _SLIPPING_WALK_HZ * span_s:
         sigma_cycles *= _SLIPPING_FACTOR
-    sigma_hz = float(np.hypot(sigma_cycles, _AUDIO_LEFT_CYCLES)) / span_s
+    may_slip = not is_afsk and signal.cn0_hz < _THRESHOLD_SNR * signal.width_hz
+    sigma_hz = float(np.hypot(sigma_cycles, 1.0 if may_slip else _AUDIO_LEFT_CYCLES)) / span_s
     time_s = (end + (len(carrier) - 1) * step / 2) / rate_hz
     return Reading("AFSK on FM" if is_afsk else "FM", time_s, cycles / span_s, sigma_hz, span_s)
 
