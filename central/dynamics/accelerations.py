@@ -12,7 +12,7 @@ MOON_GM_KM3_S2 = 4902.800118
 # The Sun's power, 3.828e26 W (IAU 2015), over 4πc: pressure in N/m² times distance squared in km².
 _SUNLIGHT_N_KM2_M2 = 3.828e26 / (4 * math.pi * SPEED_OF_LIGHT_KM_S * 1e9)
 # Places in `strengths`, which follows the order of `Force`. Each direction has a steady, a cosine and a sine.
-_DRAG, _SOLAR_PRESSURE, _STEADY, _COSINE, _SINE = 0, 1, 2, 5, 6
+_DRAG, _SOLAR_PRESSURE, _STEADY, _COSINE, _SINE, _PUSH = 0, 1, 2, 5, 6, 11
 
 _Vector = tuple[float, float, float]
 
@@ -85,7 +85,7 @@ def add_solar_pressure(
 def add_empirical(
     total: Floats, position: Floats, velocity: Floats, node_axis: Floats, strengths: Floats
 ) -> None:
-    """Radial, along-track and cross-track pushes in m/s², steady or once a revolution.
+    """Radial, along-track and cross-track pushes in m/s², steady or once a revolution, and inertial ones.
 
     The angle counts from where the orbit rises through the plane at right angles to `node_axis`.
     """
@@ -100,6 +100,7 @@ def add_empirical(
             periodic = strengths[_COSINE + 2 * index] * cosine + strengths[_SINE + 2 * index] * sine
             for axis in range(3):
                 total[axis, i] += 1e-3 * (strengths[_STEADY + index] + periodic) * direction[axis]
+            total[index, i] += 1e-3 * strengths[_PUSH + index]
 
 
 @kernel

@@ -13,7 +13,10 @@ from common.timescales import format_time
 
 
 class Force(StrEnum):
-    """Drag is Cd·A/m and solar pressure Cr·A/m. `_COS` and `_SIN` go with the argument of latitude."""
+    """Drag is Cd·A/m and solar pressure Cr·A/m. `_COS` and `_SIN` go with the argument of latitude.
+
+    A push keeps its direction along an axis of the GCRF, as a leak does while the attitude is held.
+    """
 
     DRAG = "drag"
     SOLAR_PRESSURE = "solar_pressure"
@@ -26,6 +29,9 @@ class Force(StrEnum):
     ALONG_SIN = "along_sin"
     CROSS_COS = "cross_cos"
     CROSS_SIN = "cross_sin"
+    PUSH_X = "push_x"
+    PUSH_Y = "push_y"
+    PUSH_Z = "push_z"
 
     @property
     def unit(self) -> str:

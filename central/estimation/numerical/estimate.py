@@ -12,7 +12,7 @@ from central.dynamics.force_model import Force, ForceTerm
 from central.dynamics.numerical_orbit import NumericalOrbit, ReentryError
 from central.estimation.numerical.forces import Strength
 from central.estimation.numerical.geometry import Shape, axes_of, axis_sigmas_km
-from central.estimation.numerical.variations import Variation, arc_edges, outward_edges
+from central.estimation.numerical.variations import PUSHES, Variation, arc_edges, outward_edges
 from central.estimation.priors import block_diagonal, invert
 from central.estimation.uncertainty import day_from, offset_covariances
 from common.arrays import Floats, norm, rms
@@ -78,7 +78,15 @@ class OrbitEstimate:
         return None
 
     def strengths(self, over_arc: bool = False) -> dict[Force, Strength]:
-        """The steady strength of each fitted force, or else its mean over the arc."""
+        """The steady strength of each fitted force, or else its mean over the arc. A push is apart."""
+        found = self._strengths(over_arc)
+        return {force: strength for force, strength in found.items() if force not in PUSHES}
+
+    def pushes(self) -> list[Strength]:
+        """The mean push over the arc along each GCRF axis, in m/s². Empty if none was fitted."""
+        return [strength for force, strength in self._strengths(over_arc=True).items() if force in PUSHES]
+
+    def _strengths(self, over_arc: bool) -> dict[Force, Strength]:
         terms, found = self.fitted.forces.fitted_terms, {}
         windows_utc_s = np.array([term.window_utc_s for term in terms]).clip(
             self.first_utc_s, self.last_utc_s

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,14 +14,23 @@ from central.estimation.least_squares import Solution, estimate
 from central.estimation.numerical.estimate import OrbitEstimate
 from central.estimation.numerical.forces import USUAL_STRENGTHS, Strength, model_arc, variation_spread
 from central.estimation.numerical.nearby import NearbyOrbit
+from central.estimation.numerical.variations import PUSHES
 from central.measurements.observable import Observable, span_utc_s
-from common.arrays import Bools
+from common.arrays import Bools, rms
+from common.errors import PropagationError
 
 # The air and the Sun meet the same body: Cd is about 2.3 and Cr about 1.3, but panels face only the Sun.
 _DRAG_PER_SOLAR_PRESSURE, _DRAG_DOUBT = 1.4, 0.5
 _WELL_KNOWN_SHARE = 0.3
 _LEAST_SIZE_M2_KG = 1e-4
 _PROBES = 31
+# A push is looked for when a force lies this far outside its prior, or this share of the passes is rejected.
+_STRAINED_SIGMAS, _STRAINED_SHARE = 5.0, 0.25
+_FIRST_PUSH_M_S2 = 1e-5
+# It is kept if it stands this far above its error, and lessens `_strain` by this much.
+_PUSH_SIGMAS, _LEAST_RELIEF = 5.0, 1.0
+# A push that changes this many times more than a leak does is a burn, smeared out.
+_MOST_PUSH_CHANGES = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +59,56 @@ def fit_orbit(
     The start gives the epoch, the gravity field and the model error, and must be within some km of the truth.
     An `earlier` estimate of the same satellite lends what it knows of the forces. Steps within `reach_km`
     are taken without integrating again, which errs by about its square over the orbit's radius.
+    Where those forces fit only under strain, an inertial push such as a leak's is tried as well.
     """
+    fit = _fit_forces(start, observables, trusted, earlier, priors, reach_km)
+    used = np.concatenate([results.used for results in fit.solution.passes])
+    if fit.solution.prior_sigmas > _STRAINED_SIGMAS or 1 - used.mean() > _STRAINED_SHARE:
+        with suppress(PropagationError, np.linalg.LinAlgError):
+            pushed = _fit_push(start, observables, trusted, priors)
+            if pushed and _strain(pushed) < _strain(fit) - _LEAST_RELIEF:
+                return pushed
+    return fit
+
+
+def _fit_push(
+    start: NumericalOrbit,
+    observables: Sequence[Observable],
+    trusted: Sequence[Bools] | None,
+    priors: Mapping[Force, Strength],
+) -> NumericalFit | None:
+    """The fit with a push, unless that is insignificant, unsteady as a burn's, or leaves a strain."""
+    size_m_s2 = _FIRST_PUSH_M_S2
+    # The push's changes are shares of its size, which only the first fit can tell.
+    for _ in range(2):
+        fit = fit_once(
+            start, observables, trusted, {**priors, **dict.fromkeys(PUSHES, Strength(0, size_m_s2))}
+        )
+        push_m_s2, sigmas_m_s2 = np.transpose(fit.estimate.pushes())
+        if not fit.solution.converged or np.abs(push_m_s2 / sigmas_m_s2).max() < _PUSH_SIGMAS:
+            return None
+        start, size_m_s2 = fit.restart(start), math.hypot(*push_m_s2)
+    is_steady = fit.solution.spreads[variation_spread(Force.PUSH_X).name] < _MOST_PUSH_CHANGES
+    return fit if is_steady and fit.solution.prior_sigmas <= _STRAINED_SIGMAS else None
+
+
+def _strain(fit: NumericalFit) -> float:
+    """What a fit conceded: the logarithms of its noise and of each widened prior, and rejected passes."""
+    solution = fit.solution
+    widening = sum(math.log(max(scale, 1)) for scale in solution.spreads.values())
+    return widening + sum(
+        math.log(rms(results.residuals) or 1) + int((~results.used).sum()) for results in solution.passes
+    )
+
+
+def _fit_forces(
+    start: NumericalOrbit,
+    observables: Sequence[Observable],
+    trusted: Sequence[Bools] | None,
+    earlier: OrbitEstimate | None,
+    priors: Mapping[Force, Strength],
+    reach_km: float,
+) -> NumericalFit:
     known = earlier.strengths() if earlier else {}
     lent = {
         # Doubled, since its arc may share data with this one.

@@ -11,7 +11,7 @@ from central.dynamics.atmosphere import density_kg_m3
 from central.dynamics.force_model import Force, ForceModel, ForceTerm, pieces
 from central.dynamics.numerical_orbit import NumericalOrbit
 from central.estimation.numerical.geometry import Shape
-from central.estimation.numerical.variations import ONCE_A_REVOLUTION, Variation, arc_edges
+from central.estimation.numerical.variations import ONCE_A_REVOLUTION, PUSHES, Variation, arc_edges
 from central.estimation.priors import OrbitPrior, block_diagonal
 from central.measurements.observable import Spread
 from common.arrays import Floats, norm, rms
@@ -107,6 +107,9 @@ def model_arc(
             ONCE_A_REVOLUTION, math.hypot(_SHAPE_SHARE * sunlight_m_s2, _tides_m_s2(shape))
         )
 
+    is_fitted |= {force: True for force in PUSHES if force in priors}
+    sizes |= {force: priors[force].sigma for force in PUSHES if force in priors}
+
     terms: list[ForceTerm] = []
     means, roots = [start.state_gcrf], [np.diag(_STATE_SIGMAS)]
     spreads: list[Spread | None] = [None] * 6
@@ -141,6 +144,8 @@ def model_arc(
 
 def variation_spread(force: Force) -> Spread:
     family = force.partition("_")[0] + " once a revolution" if force in ONCE_A_REVOLUTION else force
+    if force in PUSHES:
+        return Spread("changes of the push", least=0.1, most=4)
     return Spread(f"changes of {family}", least=0.5, most=4)
 
 

@@ -17,6 +17,7 @@ from common.arrays import Floats
 from common.constants import DAY_S
 
 ONCE_A_REVOLUTION = (Force.ALONG_COS, Force.ALONG_SIN, Force.CROSS_COS, Force.CROSS_SIN)
+PUSHES = (Force.PUSH_X, Force.PUSH_Y, Force.PUSH_Z)
 
 # Sigma as a share of the force's size, and days of memory.
 _PROCESSES = {
@@ -24,6 +25,7 @@ _PROCESSES = {
     Force.SOLAR_PRESSURE: ((0.1, 10.0),),
     Force.ALONG: ((1.0, 10.0), (0.3, 0.5)),
     **dict.fromkeys(ONCE_A_REVOLUTION, ((1.0, 5.0),)),
+    **dict.fromkeys(PUSHES, ((0.3, 2.0),)),
 }
 # The density model's quick error: this share in quiet times, and as much again for each step of ap.
 _QUIET_SHARE, _AP_STEP, _GREATEST_SHARE, _WEATHER_DAYS = 0.1, 20.0, 2.0, 0.7
@@ -57,9 +59,13 @@ class Variation:
 
 def arc_edges(force: Force, first_utc_s: float, last_utc_s: float, period_s: float) -> Floats:
     """Pieces of a revolution or more that cover an arc, on the marks where the integrator stops anyway."""
-    unit_s = AP_INTERVAL_S if force == Force.DRAG else DAY_S
+    unit_s = AP_INTERVAL_S if force in (Force.DRAG, *PUSHES) else DAY_S
     piece_s = unit_s * math.ceil(
-        max(period_s, (last_utc_s - first_utc_s) / _MOST_PIECES.get(force, _FEW_PIECES)) / unit_s
+        max(
+            0 if force in PUSHES else period_s,
+            (last_utc_s - first_utc_s) / _MOST_PIECES.get(force, _FEW_PIECES),
+        )
+        / unit_s
     )
     end_utc_s = unit_s * math.ceil(last_utc_s / unit_s)
     return end_utc_s - piece_s * np.arange(max(math.ceil((end_utc_s - first_utc_s) / piece_s), 1), -1, -1)
