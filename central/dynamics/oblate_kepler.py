@@ -10,9 +10,9 @@ import numpy as np
 
 from central.dynamics.compiled import kernel
 from common.arrays import Floats, dot, norm
-from common.constants import EARTH_GM_KM3_S2, EARTH_RADIUS_KM
+from common.constants import EARTH_GM_KM3_S2, EARTH_J2, EARTH_RADIUS_KM
 
-J2_KM2 = 1.08262668e-3 * EARTH_RADIUS_KM**2
+J2_KM2 = EARTH_J2 * EARTH_RADIUS_KM**2
 
 
 @kernel

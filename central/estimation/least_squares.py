@@ -38,7 +38,7 @@ class Solution(Generic[OrbitT]):
     passes: tuple[PassResults, ...]
     """One entry an observable."""
     shared: dict[str, tuple[float, float]]
-    """Value and sigma of each shared term."""
+    """Value and sigma of each shared term, and of each named sum of them."""
     spreads: dict[str, float]
     """The learned multiple of nominal for each family."""
     prior_sigmas: float
@@ -109,7 +109,7 @@ class _Problem(Generic[OrbitT]):
     def solve(self) -> None:
         systems = np.sum([block.reduce(self.learner) for block in self.blocks], axis=0)
         self._prior_variance = self.learner.variances(self._families, self._joint)
-        solved = self._groups.solve(systems, self._prior_variance)
+        self._solved = solved = self._groups.solve(systems, self._prior_variance)
         self._joint = self._groups.flat(solved.values)
         self._variance = self._groups.flat(np.diagonal(solved.covariances, axis1=1, axis2=2))
         self._orbit_covariance = solved.covariances[0, : self._orbit_count, : self._orbit_count]
@@ -159,6 +159,8 @@ class _Problem(Generic[OrbitT]):
             name: (float(self._joint[column] * term.sigma), float(sigmas[column] * term.sigma))
             for column, (name, term) in enumerate(self._shared.items(), self._orbit_count)
         }
+        for block in self.blocks:
+            shared |= block.totals(self._solved)
         pull = self._at / self.learner.scales[self._families[: self._orbit_count]]
         widths = np.sqrt(self._prior_variance)
         return Solution(

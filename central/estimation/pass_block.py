@@ -63,6 +63,7 @@ class PassBlock:
             self.families[:, column] = learner.family(Spread(f"{axis} model error", least=0.2, most=5))
         self.shared_terms: list[list[tuple[int, str]]] = [[] for _ in range(passes)]
         """For each pass, the effect and the name of each."""
+        self._totals: dict[str, tuple[int, int]] = {}
         for number in range(passes):
             for term in observable.terms(number):
                 if term.shared_as is None:
@@ -72,6 +73,8 @@ class PassBlock:
                 else:
                     shared.setdefault(term.shared_as, term)
                     self.shared_terms[number].append((term.effect, term.shared_as))
+                if term.total_as:
+                    self._totals[term.total_as] = number, term.effect
         self._noise: Noise | None = None
 
     def connect(self, shared: dict[str, Term], groups: SharedGroups) -> None:
@@ -162,6 +165,15 @@ class PassBlock:
     def solved_effects(self) -> Floats:
         """Where to linearise next. A rejected pass stays put, since its solution may be nonsense."""
         return np.where(self.used[:, None], self._whole[:, : self._effect_count], self.effects)
+
+    def totals(self, solution: JointSolution) -> dict[str, tuple[float, float]]:
+        """The value and sigma of each sum of shared terms that has a name."""
+        totals, first = {}, self._orbit_count
+        for name, (number, effect) in self._totals.items():
+            weights, group = self._effect_by_shared[number, effect], self._group[number]
+            variance = weights @ solution.covariances[group, first:, first:] @ weights
+            totals[name] = float(weights @ solution.values[group, first:]), float(np.sqrt(abs(variance)))
+        return totals
 
     def results(self) -> PassResults:
         sigmas = np.sqrt(np.diagonal(self._own_covariance, axis1=1, axis2=2).clip(0)) * self._sigma

@@ -29,6 +29,11 @@ class Term:
     spread: Spread | None = None
     shared_as: str | None = None
     judged: bool = True
+    total_as: str | None = None
+    """A name under which the solution lists the sum of the pass's shared terms on this effect.
+
+    The data may fix such a sum far better than any of its terms.
+    """
 
 
 @dataclass(frozen=True)

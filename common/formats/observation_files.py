@@ -19,6 +19,13 @@ from common.formats.range_files import format_ranges, is_range_table, read_range
 from common.formats.rinex.observations import is_rinex_observations, read_pseudoranges
 from common.formats.rinex.writer import format_rinex
 from common.formats.text import located, quoted, read_text
+from common.formats.two_way_files import (
+    format_two_way_tdm,
+    has_two_way_ranges,
+    has_two_way_rates,
+    read_two_way_ranges,
+    read_two_way_rates,
+)
 from common.observations.kinds import KINDS, kind_of
 from common.observations.pseudoranges import Pseudoranges
 from common.protocol.codec import pieces
@@ -75,6 +82,16 @@ FORMATS = {
         lambda path, satellite, _: passes_of_satellite(read_curves(path), satellite),
         CURVE_WRITERS,
     ),
+    "two-way-range": Formats(
+        has_two_way_ranges,
+        lambda path, satellite, _: passes_of_satellite(read_two_way_ranges(path), satellite),
+        {"tdm": format_two_way_tdm},
+    ),
+    "two-way-rate": Formats(
+        has_two_way_rates,
+        lambda path, satellite, _: passes_of_satellite(read_two_way_rates(path), satellite),
+        {"tdm": format_two_way_tdm},
+    ),
 }
 
 
@@ -97,6 +114,8 @@ def read_observations(
     """
     # A pipe can be read only once.
     held = _kinds_in(read_text(path, quiet=True)) if path.is_file() else []
+    if held and len(kinds) > 1 and not set(held) & set(kinds):
+        raise InputError(f"holds no such data, but some for `import {KINDS[held[0]].command}`", path)
     wanted = [kind for kind in held if kind in kinds] or list(kinds)[:1]
     passes = _read_kinds(path, wanted, satellite, name_station)
     if len(held) > 1 and (others := {KINDS[kind].command for kind in held if kind not in kinds}):

@@ -110,7 +110,7 @@ def located(source: object = None, line: int | None = None) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(error.cause, error.source or source, error.line or line) from None
+        raise type(error)(error.cause, error.source or source, error.line or line) from None
 
 
 def quoted(text: str) -> str:

@@ -7,8 +7,9 @@ from common.observations.angles import AngleTrack
 from common.observations.doppler import DopplerCurve
 from common.observations.pseudoranges import Pseudoranges
 from common.observations.ranges import RelayRanges
+from common.observations.two_way import TwoWayRanges, TwoWayRates
 
-Measured = DopplerCurve | RelayRanges | AngleTrack | Pseudoranges
+Measured = DopplerCurve | RelayRanges | AngleTrack | Pseudoranges | TwoWayRanges | TwoWayRates
 """One pass of one station, of any kind."""
 MeasuredT = TypeVar("MeasuredT", bound=Measured)
 
@@ -31,6 +32,8 @@ KINDS = {
     "ranges": Kind(RelayRanges, "ranges", "Relay ranges: CSV", needs_gps=True),
     "angles": Kind(AngleTrack, "angles", "Angles: TDM, IOD or CSV"),
     "gnss": Kind(Pseudoranges, "gnss", "On-board pseudoranges: RINEX", on_board=True, needs_gps=True),
+    "two-way-range": Kind(TwoWayRanges, "ranges", "Two-way ranges: TDM"),
+    "two-way-rate": Kind(TwoWayRates, "ranges", "Two-way range rates: TDM"),
 }
 ON_BOARD_KINDS = tuple(name for name, kind in KINDS.items() if kind.on_board)
 NEED_GPS_KINDS = tuple(name for name, kind in KINDS.items() if kind.needs_gps)

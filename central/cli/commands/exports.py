@@ -55,7 +55,11 @@ def observations(
     end: _To = None,
     file_format: Annotated[
         str | None,
-        typer.Option("--format", metavar="FORMAT", help="Curves: strf (the default), tdm or csv."),
+        typer.Option(
+            "--format",
+            metavar="FORMAT",
+            help="Curves: strf (the default), tdm or csv. Ranges: csv for a relay's, tdm for two-way ones.",
+        ),
     ] = None,
     excluded: Annotated[bool, typer.Option("--excluded", help="Also the excluded passes.")] = False,
     out: _Out = None,

@@ -14,9 +14,11 @@ from common.errors import PropagationError
 from common.gnss.names import name_of
 from common.observations.angles import AZEL, AngleTrack
 from common.observations.doppler import DopplerCurve
+from common.observations.kinds import Measured
 from common.observations.observation import ON_BOARD
 from common.observations.pseudoranges import Pseudoranges
 from common.observations.ranges import RelayRanges
+from common.observations.two_way import TwoWayRanges, TwoWayRates
 from common.propagation import propagate_itrf
 from common.sites import Site
 
@@ -46,12 +48,22 @@ def pass_charts(
         charts += _ranges(_, measured, measured.satellite, _("Pseudorange, km"))
     elif isinstance(measured, AngleTrack):
         charts += _angles(_, measured)
+    elif isinstance(measured, TwoWayRanges):
+        charts += _column(_, measured, measured.range_m / 1000, _("Two-way range"), _("Range, km"))
+    elif isinstance(measured, TwoWayRates):
+        charts += _column(_, measured, measured.rate_m_s, _("Two-way range rate"), _("Range rate, m/s"))
     charts += _residuals(_, store, row)
     if states is not None:
         charts.append(
             (_("Sky"), _sky(_, site, states, measured if isinstance(measured, AngleTrack) else None))
         )
     return [(title, each) for title, each in charts if each]
+
+
+def _column(_: Language, measured: Measured, values: Floats, title: str, axis: str) -> Titled:
+    chosen = spread(len(measured))
+    series = points(numbers(measured.time_utc_s[chosen] - measured.start_utc_s, 1), numbers(values[chosen]))
+    yield title, chart([series], _("Time from the start, s"), axis)
 
 
 def _ranges(_: Language, ranges: RelayRanges | Pseudoranges, transmitters: Ints, title: str) -> Titled:

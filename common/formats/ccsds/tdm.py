@@ -21,6 +21,7 @@ Pairs = Iterable[tuple[str, str]]
 Refusal = tuple[str, str]
 """The keyword of the metadata that keeps a segment from being read, and the cause."""
 
+VELOCITIES = ("DOPPLER_INSTANTANEOUS", "DOPPLER_INTEGRATED")
 # How far the middle of the count lies after its time tag, in integration intervals.
 _TO_MIDDLE = {"START": 0.5, "MIDDLE": 0.0, "END": -0.5}
 
@@ -67,6 +68,14 @@ class Segment:
         """The numbers of the participants, in the order in which the signal meets them."""
         return re.findall(r"\d+", self.text("PATH"))
 
+    @property
+    def is_two_way(self) -> bool:
+        return len(self.path) == 3 and self.path[0] == self.path[2] != self.path[1]
+
+    @property
+    def has_two_way_rates(self) -> bool:
+        return self.is_two_way and not self.records.keys().isdisjoint(VELOCITIES)
+
     def participant(self, number: str) -> str:
         return one_line(self.text(f"PARTICIPANT_{number}"))
 
@@ -97,23 +106,33 @@ def has_keyword(text: str, keywords: Iterable[str]) -> bool:
 
 
 def choose_segments(
-    text: str, source: str, keywords: Collection[str], what: str, refuse: Callable[[Segment], Refusal | None]
+    text: str,
+    source: str,
+    keywords: Collection[str],
+    what: str,
+    refuse: Callable[[Segment], Refusal | None],
+    is_foreign: Callable[[Segment], bool] = lambda _: False,
 ) -> Iterator[Segment]:
-    """The segments with one of those keywords. Refused ones give a warning, or an error if all are."""
+    """The segments with one of those keywords. Refused ones give a warning, or an error if all are.
+
+    A foreign segment is for the reader of another kind, and needs no warning.
+    """
     refusals: list[InputError] = []
+    foreign: list[InputError] = []
     others: set[str] = set()
     is_any_chosen = False
     for segment in read_segments(text):
         if segment.records.keys().isdisjoint(keywords):
             others.update(segment.records)
         elif refusal := refuse(segment):
-            refusals.append(UnsupportedDataError(refusal[1], source, segment.line_of(refusal[0])))
-        else:
+            error = UnsupportedDataError(refusal[1], source, segment.line_of(refusal[0]))
+            (foreign if is_foreign(segment) else refusals).append(error)
+        elif not is_foreign(segment):
             is_any_chosen = True
             yield segment
     if not is_any_chosen:
         held = f", only {quoted(', '.join(sorted(others)))}" if others else ""
-        raise refusals[0] if refusals else InputError(f"holds no {what} data{held}", line=1)
+        raise [*refusals, *foreign, InputError(f"holds no {what} data{held}", line=1)][0]
     if refusals:
         _log.warning("%s; left out %d such segment(s)", refusals[0], len(refusals))
 

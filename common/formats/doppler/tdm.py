@@ -7,7 +7,16 @@ import numpy as np
 from common.arrays import Floats
 from common.constants import SPEED_OF_LIGHT_KM_S
 from common.errors import InputError
-from common.formats.ccsds.tdm import Pairs, Refusal, Segment, choose_segments, format_tdm, has_keyword
+from common.formats.ccsds.tdm import (
+    VELOCITIES,
+    Pairs,
+    Refusal,
+    Segment,
+    choose_segments,
+    format_tdm,
+    has_keyword,
+    read_segments,
+)
 from common.formats.doppler.points import Points, as_range_rate, station_label, velocity_as_frequency
 from common.formats.text import quoted
 from common.observations.doppler import FLAG_FROM_VELOCITY, VELOCITY_CARRIER_HZ, DopplerCurve
@@ -15,16 +24,27 @@ from common.sites import Site
 from common.timescales import format_time
 
 _FREQUENCIES = ("RECEIVE_FREQ", *(f"RECEIVE_FREQ_{index}" for index in range(1, 6)))
-_VELOCITIES = ("DOPPLER_INSTANTANEOUS", "DOPPLER_INTEGRATED")
+_KEYWORDS = _FREQUENCIES + VELOCITIES
 
 
 def has_tdm_doppler(text: str) -> bool:
-    return has_keyword(text, _FREQUENCIES + _VELOCITIES)
+    """Two-way range rates do not count: they are a kind of their own."""
+    return has_keyword(text, _KEYWORDS) and any(
+        not (segment.records.keys().isdisjoint(_KEYWORDS) or segment.has_two_way_rates)
+        for segment in read_segments(text)
+    )
 
 
 def read_tdm_points(text: str, source: str) -> list[Points]:
     """The one-way Doppler segments. Other Doppler is passed over with a warning, or refused if it is all."""
-    segments = choose_segments(text, source, _FREQUENCIES + _VELOCITIES, "RECEIVE_FREQ or DOPPLER", _refusal)
+    segments = choose_segments(
+        text,
+        source,
+        _KEYWORDS,
+        "RECEIVE_FREQ or DOPPLER",
+        _refusal,
+        lambda segment: segment.has_two_way_rates,
+    )
     return [_read_segment(segment, source) for segment in segments]
 
 
@@ -34,6 +54,11 @@ def format_doppler_tdm(curves: Sequence[tuple[DopplerCurve, Site]], satellite: i
 
 
 def _refusal(segment: Segment) -> Refusal | None:
+    if segment.has_two_way_rates:
+        return (
+            "PATH",
+            f"PATH {quoted(segment.text('PATH'))} is two-way range rate, which `import ranges` reads",
+        )
     if segment.text("MODE").upper() == "SINGLE_DIFF":
         keyword, cause = "MODE", "holds differenced Doppler"
     elif len(segment.path) > 2:
@@ -48,7 +73,7 @@ def _refusal(segment: Segment) -> Refusal | None:
 def _read_segment(segment: Segment, source: str) -> Points:
     sender, receiver = segment.path if len(segment.path) == 2 else ("2", "1")
     keyword = next(
-        name for name in (f"RECEIVE_FREQ_{receiver}", *_FREQUENCIES, *_VELOCITIES) if name in segment.records
+        name for name in (f"RECEIVE_FREQ_{receiver}", *_FREQUENCIES, *VELOCITIES) if name in segment.records
     )
     if keyword[-1].isdigit() and keyword[-1] != receiver:
         sender, receiver = (receiver if keyword[-1] == sender else sender), keyword[-1]
@@ -59,7 +84,7 @@ def _read_segment(segment: Segment, source: str) -> Points:
     count = len(series.lines)
 
     flags: tuple[str, ...] = ()
-    if keyword in _VELOCITIES:
+    if keyword in VELOCITIES:
         range_rate_km_s = series.values + segment.pending_correction("CORRECTION_DOPPLER")
         if np.count_nonzero(np.abs(range_rate_km_s) > 100) > count / 2:
             raise InputError(

@@ -12,6 +12,7 @@ from common.observations.doppler import MAX_CURVE_POINTS, DopplerCurve
 from common.observations.kinds import KINDS
 from common.observations.pseudoranges import Pseudoranges
 from common.observations.ranges import RelayRanges
+from common.observations.two_way import TwoWayRanges, TwoWayRates
 from common.protocol.codec import MAX_PASS_BYTES, decode_pass, deflate, encode_pass, inflate, observation_id
 from common.protocol.messages import deliveries_for
 from common.protocol.wire import decode_message, encode_message
@@ -75,6 +76,8 @@ PASSES = [
     ranges(2),
     AngleTrack(RADEC, TIMES, ONES, -ONES, ONES / 3600, 0.1, ("no-aberration",)),
     Pseudoranges.from_columns([TIMES, ONES, 1.5e9 * ONES, 2e7 * ONES, 0 * ONES, 0 * ONES, ONES]),
+    TwoWayRanges(TIMES, 1e6 * ONES, 3e6, 1e-6, flags=("transmit-time",)),
+    TwoWayRates(TIMES, -ONES, 10.0),
 ]
 
 

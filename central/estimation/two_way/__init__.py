@@ -1,0 +1,1 @@
+"""Preparing two-way ranges and range rates for a fit."""
