@@ -139,19 +139,8 @@ def fit_angles(
     `method` is `least-squares` or `variational`. `refraction` and `aberration` say whether elevations and
     RA/Dec hold those effects. The two sigmas are learned unless they are given.
     """
-    return fit_tracks(
-        files,
-        sites,
-        elements,
-        satellite,
-        station,
-        method,
-        OrbitOutput(),
-        refraction=refraction,
-        aberration=aberration,
-        clock_sigma_s=clock_sigma_s,
-        bias_sigma_arcsec=bias_sigma_arcsec,
-    )
+    effects = refraction, aberration, clock_sigma_s, bias_sigma_arcsec
+    return fit_tracks(files, sites, elements, satellite, station, method, *effects, OrbitOutput())
 
 
 def fit_gnss(

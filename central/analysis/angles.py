@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
 
 from central.analysis.inputs.angles import choose_elements, load_tracks, place_tracks
 from central.analysis.inputs.arguments import (
@@ -19,15 +18,11 @@ from central.analysis.naming import Identity
 from central.analysis.numerical_trajectory import NumericalTrajectory
 from central.analysis.orbit_output import OrbitOutput
 from central.analysis.reports import angles as report
-from central.analysis.result import OrbitFit, Report
+from central.analysis.result import OrbitFit, Report, draw_residuals
 from central.determination.fits import fit_kind, observations_of
-from central.estimation.angles.fit import AngleFit
 from common.formats.angle_files import tracks_of_satellite
 from common.formats.text import located
 from common.observations.angles import FLAG_NO_ABERRATION, FLAG_NO_REFRACTION
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 METHODS = ("least-squares", "variational")
 _MAX_BIAS_ARCSEC = 36_000
@@ -40,12 +35,11 @@ def fit_tracks(
     satellite: int | None,
     station: str | None,
     method: str,
-    output: OrbitOutput,
-    *,
     refraction: bool,
     aberration: bool,
     clock_sigma_s: float | None,
     bias_sigma_arcsec: float | None,
+    output: OrbitOutput,
 ) -> OrbitFit:
     paths, method = paths_of(files), choice_of(method, METHODS, "--method")
     satellite = number_of(satellite)
@@ -79,12 +73,6 @@ def fit_tracks(
         Report(
             [*report.remarks(fit), *decision.cautions, *cautions],
             partial(report.describe, fit, satellite, tle),
-            partial(_draw, fit, identity.title("Angles fit")),
+            partial(draw_residuals, fit.passes, identity.title("Angles fit")),
         ),
     )
-
-
-def _draw(fit: AngleFit, title: str) -> "Figure":
-    from central.plots.residuals import plot_residuals
-
-    return plot_residuals(fit.passes, title)[0]

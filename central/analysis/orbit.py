@@ -1,5 +1,6 @@
 """An orbit from files of any kinds, and what the pipeline finds as a fit's result."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -9,7 +10,7 @@ from central.analysis.inputs.observations import load_observations
 from central.analysis.inputs.sites import Sites
 from central.analysis.orbit_output import OrbitOutput
 from central.analysis.reports import orbit as report
-from central.analysis.result import OrbitFit, RefusedFitError, Report
+from central.analysis.result import OrbitFit, RefusedFitError, Report, draw_residuals
 from central.analysis.sgp4_trajectory import Sgp4Trajectory
 from central.determination.account import Determination, explain
 from central.determination.fits import determine
@@ -62,7 +63,7 @@ def sgp4_result(found: Determination) -> OrbitFit:
     told = Report(
         [*report.remarks(found), *summary],
         partial(report.describe_sgp4, found, known, sigma_km),
-        partial(_draw, found, known.elements.satellite),
+        _drawing(found, known.elements.satellite),
     )
     if fit is None:
         raise RefusedFitError(f"keep the old elements: {found.reason}", told)
@@ -87,7 +88,7 @@ def numerical_result(found: Determination, satellite: int | None) -> OrbitFit:
     told = Report(
         [*report.remarks(found), *report.numerical_remarks(found, estimate), *cautions],
         partial(report.describe_numerical, found, identity.satellite, estimate, tle),
-        partial(_draw, found, identity.satellite),
+        _drawing(found, identity.satellite),
     )
     if estimate is None:
         raise RefusedFitError(f"{found.reason}{advice}", told)
@@ -100,7 +101,7 @@ def numerical_result(found: Determination, satellite: int | None) -> OrbitFit:
     return OrbitFit(tle.elements if tle else None, trajectory, told)
 
 
-def _draw(found: Determination, satellite: int) -> "Figure":
-    from central.plots.residuals import plot_residuals
-
-    return plot_residuals(found.passes, f"Fit of {satellite}" + ", not accepted" * (found.orbit is None))[0]
+def _drawing(found: Determination, satellite: int) -> "Callable[[], Figure]":
+    return partial(
+        draw_residuals, found.passes, f"Fit of {satellite}" + ", not accepted" * (found.orbit is None)
+    )

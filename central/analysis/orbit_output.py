@@ -1,10 +1,12 @@
 """The OEM that is wanted of an orbit, and its limits."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from central.analysis.inputs.arguments import File, Time, frame_of, utc_s_of
+from central.plots.files import figure_format
 from common.constants import DAY_S
 from common.errors import InputError
 from common.timescales import format_time
@@ -49,3 +51,15 @@ class OrbitOutput:
 def check_writable(path: Path) -> None:
     if path.is_dir() or not path.parent.is_dir():
         raise InputError("is a folder" if path.is_dir() else "its folder does not exist", path)
+
+
+def check_outputs(outputs: Sequence[Path | None], plot: Path | None, inputs: Sequence[Path | None]) -> None:
+    """Before the long work, so that a wrong name costs nothing and overwrites nothing."""
+    taken = {path.resolve() for path in inputs if path}
+    for path in filter(None, [*outputs, plot]):
+        check_writable(path)
+        if path.resolve() in taken and (path.is_file() or not path.exists()):
+            raise InputError("is already one of this command's files; write the result elsewhere", path)
+        taken.add(path.resolve())
+    if plot:
+        figure_format(plot)

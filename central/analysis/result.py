@@ -1,7 +1,7 @@
 """What every fit returns."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from central.analysis.inputs.arguments import File, Time, frame_of, instants_of
 from central.analysis.orbit_output import OrbitOutput
+from central.estimation.pass_fit import PassFit
 from central.plots.files import save_figure
 from common.arrays import Floats
 from common.elements import ElementSet
@@ -41,6 +42,12 @@ class Report:
 
     def to_json(self, frame: str) -> dict[str, Any]:
         return self.describe(frame) | describe_warnings(self.warnings)
+
+
+def draw_residuals(passes: Sequence[PassFit], title: str) -> "Figure":
+    from central.plots.residuals import plot_residuals
+
+    return plot_residuals(passes, title)[0]
 
 
 class Trajectory(Protocol):
@@ -133,6 +140,10 @@ class RelayOrbitFit(OrbitFit):
         if self._contents_csv.count("\n") < 2:
             _log.warning("Warning: electron content needs two bands on one clock, so %s has no rows.", path)
         write_atomically(Path(path), self._contents_csv)
+
+
+def report_of(fit: OrbitFit) -> Report:
+    return fit._report
 
 
 def write_orbit(fit: OrbitFit, output: OrbitOutput) -> None:

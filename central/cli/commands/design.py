@@ -174,8 +174,8 @@ def close(
     """
     from dataclasses import replace
 
+    from central.analysis.orbit_output import check_outputs
     from central.cli import design_files, design_tables
-    from central.cli.fit_output import check_outputs
     from central.design.closure import close_track
     from central.design.reference import full_model
     from central.design.repeat import repeat_orbit

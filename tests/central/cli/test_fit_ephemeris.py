@@ -3,16 +3,15 @@ import json
 import ccsds_ndm
 import numpy as np
 import pytest
+from central.cli.main import app
 from PIL import Image
 from typer.testing import CliRunner
 
-from central.cli.commands.fit_ephemeris import ephemeris
 from common.arrays import norm
 from common.errors import InputError, OrbeaconError
 from common.formats.ccsds.oem import OemSegment, format_oem
 from common.formats.ephemeris_files import read_ephemerides
 from common.formats.tle import parse_tle
-from common.runtime.terminal import new_app
 from common.timescales import parse_time
 from tests.central.estimation.numerical.simulation import DAY_S, QUIET_UTC_S, true_orbit
 from tests.commands import SERVER, run
@@ -25,9 +24,8 @@ GPS = "gnss/navigation/igs15904.sp3"
 @pytest.fixture
 def fit(tmp_path):
     """The command in this process, which spares the start-up."""
-    app = new_app("", "")
-    app.command()(ephemeris)
-    return lambda *words: CliRunner().invoke(app, list(map(str, words)), obj=tmp_path, catch_exceptions=False)
+    first = ["--home", str(tmp_path), "fit", "ephemeris"]
+    return lambda *words: CliRunner().invoke(app, [*first, *map(str, words)], catch_exceptions=False)
 
 
 @pytest.mark.process
