@@ -25,6 +25,7 @@ from common.observations.angles import RADEC
 from common.planning.passes import find_passes
 from common.propagation import propagate_itrf
 from common.sites import HorizonMask, find_site
+from tests import two_way_data
 from tests.angle_data import simulate
 from tests.central.correlator.mixed_scenes import relay_passes
 from tests.central.scenes import fill
@@ -129,6 +130,14 @@ def _add_gnss(store, truth, _start, day):
     store.observations.add(None, JASON3, receiver.pseudoranges(first_utc_s, first_utc_s + 900, 10))
 
 
+def _add_two_way(store, truth, start, day):
+    site = replace(STATIONS[1], name="Ranging station", number=None, code="", clock_sigma_s=1e-6)
+    passes, _ = two_way_data.simulate(
+        lambda at: truth.states_itrf(at)[:, :3], 1, START_UTC_S + day * DAY_S, 1, sites=[site]
+    )
+    _store(store, site, max((source.measured for source in passes), key=len))
+
+
 def _gps(store, day):
     gps = gps_constellation(START_UTC_S + (day - 1) * DAY_S, START_UTC_S + (day + 2) * DAY_S)
     store.gnss.add(gps, "twin")
@@ -141,7 +150,7 @@ def _store(store, site, measured):
 
 
 # Each adds one correct pass of its kind, simulated from the precise orbit.
-OTHER_KINDS = {"angles": _add_angles, "ranges": _add_ranges, "gnss": _add_gnss}
+OTHER_KINDS = {"angles": _add_angles, "ranges": _add_ranges, "gnss": _add_gnss, "two-way-range": _add_two_way}
 MIXES = [mix for size in range(len(OTHER_KINDS)) for mix in combinations(OTHER_KINDS, size + 1)]
 
 

@@ -43,7 +43,7 @@ def main():
             for number, (kinds, fault) in enumerate(zip(MIXES, cycle(list(FAULTS)[1:])))
         ]
         for (clocks, fault, _, kinds), row in zip(cases, pool.starmap(outcome, cases), strict=True):
-            print(f"  {'+'.join(kinds):28} {clocks:10} {fault:36}", end=" ")
+            print(f"  {'+'.join(kinds):33} {clocks:10} {fault:36}", end=" ")
             print("{:5.2f} {:5.2f}  named on day {}, in {} of {}; a good station in {}".format(*row))
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from central.console.charts import Chart, Series, Titled, chart, line, numbers, points, spread
 from central.console.language import Language
 from central.console.pages.doppler_charts import doppler_charts
+from central.console.pages.residual_charts import residual_charts
 from central.store.browsing import ObservationRow
 from central.store.store import Store
 from common.arrays import Floats, Ints, thinned
@@ -52,7 +53,7 @@ def pass_charts(
         charts += _column(_, measured, measured.range_m / 1000, _("Two-way range"), _("Range, km"))
     elif isinstance(measured, TwoWayRates):
         charts += _column(_, measured, measured.rate_m_s, _("Two-way range rate"), _("Range rate, m/s"))
-    charts += _residuals(_, store, row)
+    charts += residual_charts(_, store.browsing.judged_passes(row.fit_id, row.id) if row.fit_id else [])
     if states is not None:
         charts.append(
             (_("Sky"), _sky(_, site, states, measured if isinstance(measured, AngleTrack) else None))
@@ -109,20 +110,6 @@ def _angles(_: Language, track: AngleTrack) -> Titled:
         )
     ]
     yield _("Angles"), chart(series, _("Time from the start, s"), _("Angle, °"))
-
-
-def _residuals(_: Language, store: Store, row: ObservationRow) -> Titled:
-    for judged in store.browsing.judged_passes(row.fit_id, row.id) if row.fit_id else ():
-        details = judged.details
-        for title, key, unit, tone in (
-            (_("Residuals before the fit"), "residuals_before_hz", "Hz", "muted"),
-            (_("Residuals after the fit"), "residuals_hz", "Hz", 0),
-            (_("Residuals before the fit"), "residuals_before", details.get("unit", ""), "muted"),
-            (_("Residuals after the fit"), "residuals", details.get("unit", ""), 0),
-        ):
-            if details.get(key):
-                series = points(details["elapsed_s"], details[key], tone=tone)
-                yield title, chart([series], _("Time from the start, s"), _("Residual, {}", _(unit)))
 
 
 def _sky(_: Language, site: Site, states_itrf: Floats, track: AngleTrack | None) -> Chart:

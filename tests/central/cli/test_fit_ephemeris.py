@@ -3,10 +3,11 @@ import json
 import ccsds_ndm
 import numpy as np
 import pytest
-from central.cli.main import app
 from PIL import Image
 from typer.testing import CliRunner
 
+from central.cli.app import app
+from central.cli.commands import fit as _registered  # noqa: F401
 from common.arrays import norm
 from common.errors import InputError, OrbeaconError
 from common.formats.ccsds.oem import OemSegment, format_oem
