@@ -1,10 +1,14 @@
-"""A burn, however it was found."""
+"""A burn or a change of thrust, however it was found."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from common.arrays import Floats
+from common.timescales import format_time
+
+_AXES = ("radial", "along_track", "cross_track")
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,6 +19,9 @@ class Manoeuvre:
     start_utc_s: float
     end_utc_s: float
     """The burn lies between these times, so what was observed there may be of either orbit."""
+    sigma_m_s: Floats = field(default_factory=lambda: np.full(3, np.nan))
+    thrust_m_s_day: tuple[float, float] | None = None
+    """The change of a steady thrust along the track that begins then, and its sigma."""
 
     @classmethod
     def near(cls, time_utc_s: float, within_s: float, along_track_m_s: float = np.nan) -> "Manoeuvre":
@@ -30,3 +37,20 @@ class Manoeuvre:
     def along_track_m_s(self) -> float | None:
         """Positive raises the orbit."""
         return None if np.isnan(self.delta_v_m_s[1]) else float(self.delta_v_m_s[1])
+
+    def to_json(self) -> dict[str, Any]:
+        thrust, thrust_sigma = self.thrust_m_s_day or (None, None)
+        return {
+            "time": format_time(self.time_utc_s),
+            "time_sigma_s": self.time_sigma_s,
+            "delta_v_m_s": _by_axis(self.delta_v_m_s),
+            "delta_v_sigma_m_s": _by_axis(self.sigma_m_s),
+            "thrust_m_s_day": thrust,
+            "thrust_sigma_m_s_day": thrust_sigma,
+        }
+
+
+def _by_axis(values: Floats) -> dict[str, float | None]:
+    return {
+        axis: None if np.isnan(value) else float(value) for axis, value in zip(_AXES, values, strict=True)
+    }
