@@ -8,7 +8,7 @@ import numpy as np
 from common.arrays import Floats
 from common.timescales import format_time
 
-_AXES = ("radial", "along_track", "cross_track")
+_AXES = ("radial", "along", "cross")
 
 
 @dataclass(frozen=True, eq=False)
