@@ -12,6 +12,7 @@ A fit gives what its command gives, and raises OrbeaconError where the command w
 from collections.abc import Sequence
 
 from central.analysis.angles import fit_tracks
+from central.analysis.comparison import Comparison, compare
 from central.analysis.doppler import fit_curves
 from central.analysis.ephemeris import fit_positions
 from central.analysis.files import (
@@ -47,12 +48,12 @@ from common.planning.passes import Pass
 from common.sites import Site
 
 __all__ = [
-    "Candidate", "DopplerCurve", "DopplerPass", "ElementSet", "Ephemeris", "Identification", "InputError",
-    "OrbeaconError", "OrbitFit", "Pass", "PropagationError", "RelayOrbitFit", "RepeatOrbit", "Site",
-    "design_constellation", "design_repeat", "find_passes", "fit_angles", "fit_doppler", "fit_ephemeris",
-    "fit_gnss", "fit_orbit", "fit_relay", "format_doppler", "format_elements", "format_time", "identify",
-    "parse_time", "predict_frequency_hz", "propagate", "propagate_state", "read_doppler", "read_elements",
-    "read_ephemeris", "read_sites", "use_space_weather",
+    "Candidate", "Comparison", "DopplerCurve", "DopplerPass", "ElementSet", "Ephemeris", "Identification",
+    "InputError", "OrbeaconError", "OrbitFit", "Pass", "PropagationError", "RelayOrbitFit", "RepeatOrbit",
+    "Site", "compare", "design_constellation", "design_repeat", "find_passes", "fit_angles", "fit_doppler",
+    "fit_ephemeris", "fit_gnss", "fit_orbit", "fit_relay", "format_doppler", "format_elements", "format_time",
+    "identify", "parse_time", "predict_frequency_hz", "propagate", "propagate_state", "read_doppler",
+    "read_elements", "read_ephemeris", "read_sites", "use_space_weather",
 ]  # fmt: skip
 
 

@@ -18,6 +18,8 @@ _POINTS, _LEAST_POINTS = 10, 6
 _WIDEST_STEP_RAD, _WIDEST_STEP_RATIO = 0.55, 4.5
 # Light time and clock errors ask for instants just outside a table.
 _MARGIN_S = 1.0
+# Two floats of one instant may differ by this much, which is 4 mm of a low orbit.
+_SAME_TIME_S = 5e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +37,8 @@ class Ephemeris:
     """Rows that a manoeuvre or a new segment parts from the row before. Only there may a time repeat."""
     identifier: str = ""
     """An OEM's OBJECT_ID."""
+    covariances_rtn: Floats | None = None
+    """An OEM's 6x6 covariance at each row, on the radial, along-track and cross-track axes, if it has any."""
 
     def __len__(self) -> int:
         return len(self.time_utc_s)
@@ -48,6 +52,7 @@ class Ephemeris:
             velocity_itrf_km_s=self.velocity_itrf_km_s[chosen],
             clock_s=self.clock_s[chosen],
             after_break=np.diff(breaks_so_far, prepend=0) > 0,
+            covariances_rtn=None if self.covariances_rtn is None else self.covariances_rtn[chosen],
         )
 
     def between(self, start_utc_s: float, end_utc_s: float) -> "Ephemeris":
@@ -77,6 +82,26 @@ class Ephemeris:
             states[these] = _value_and_rate(offsets_s, self.position_itrf_km[nodes])
         return states.reshape(*shape, 6)
 
+    def states_within_itrf(self, time_utc_s: Floats) -> Floats:
+        """A row's own state at its time, and `states_itrf` between the rows of a run. NaN anywhere else."""
+        row, is_own, is_between = self._place(time_utc_s)
+        states = np.full((len(row), 6), np.nan)
+        states[is_own] = np.hstack([self.position_itrf_km[row[is_own]], self.velocity_itrf_km_s[row[is_own]]])
+        wanted = np.isnan(states[:, 3]) & (is_own | is_between) & self.covers(time_utc_s)
+        states[wanted] = self.states_itrf(time_utc_s[wanted])
+        return states
+
+    def variances_rtn_km2(self, time_utc_s: Floats) -> Floats:
+        """Radial, along-track and cross-track, linear between the rows of a run. NaN where not given."""
+        variances_km2 = np.full((len(time_utc_s), 3), np.nan)
+        if self.covariances_rtn is not None:
+            own_km2 = self.covariances_rtn.diagonal(axis1=1, axis2=2)[:, :3]
+            row, is_own, is_between = self._place(time_utc_s)
+            variances_km2[is_own], before = own_km2[row[is_own]], row[is_between]
+            share = (time_utc_s[is_between] - self.time_utc_s[before]) / np.diff(self.time_utc_s)[before]
+            variances_km2[is_between] = own_km2[before] + share[:, None] * np.diff(own_km2, axis=0)[before]
+        return variances_km2
+
     def clock_offset_s(self, time_utc_s: Floats) -> Floats:
         """Linear between the two nearest rows. NaN where either has no clock, or outside the table."""
         row, covered = self._locate(time_utc_s)
@@ -103,6 +128,12 @@ class Ephemeris:
             starts[1:] |= (turn_rad > _WIDEST_STEP_RAD) | (step_s > _WIDEST_STEP_RATIO * usual_s)
         bounds, run = np.append(np.flatnonzero(starts), len(self)), np.cumsum(starts)
         return bounds[run - 1], bounds[run]
+
+    def _place(self, time_utc_s: Floats) -> tuple[Ints, Bools, Bools]:
+        """The row at or before each time, whether the time is that row's, and whether its run goes on."""
+        row = (np.searchsorted(self.time_utc_s, time_utc_s + _SAME_TIME_S, "right") - 1).clip(0)
+        since_s = time_utc_s - self.time_utc_s[row]
+        return row, np.abs(since_s) <= _SAME_TIME_S, (since_s > _SAME_TIME_S) & (row + 1 < self._runs[1][row])
 
     def _locate(self, time_utc_s: Floats) -> tuple[Ints, Bools]:
         """The row at or before each time, or the first of a run that is about to begin."""
@@ -137,7 +168,14 @@ def _end_to_end(parts: Sequence[Ephemeris]) -> Ephemeris:
     order = np.argsort(np.concatenate([part.time_utc_s for part in parts]), kind="stable")
     columns = ("time_utc_s", "position_itrf_km", "velocity_itrf_km_s", "clock_s", "after_break")
     joined = {name: np.concatenate([getattr(part, name) for part in parts])[order] for name in columns}
-    return Ephemeris(parts[0].name, **joined, identifier=parts[0].identifier)
+    whole = Ephemeris(parts[0].name, **joined, identifier=parts[0].identifier)
+    if all(part.covariances_rtn is None for part in parts):
+        return whole
+    covariances = [
+        np.full((len(part), 6, 6), np.nan) if part.covariances_rtn is None else part.covariances_rtn
+        for part in parts
+    ]
+    return replace(whole, covariances_rtn=np.concatenate(covariances)[order])
 
 
 def _value_and_rate(offsets_s: Floats, values: Floats) -> Floats:

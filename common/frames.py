@@ -105,6 +105,21 @@ def orbit_axes(position_km: Floats, inertial_velocity_km_s: Floats) -> Floats:
     return np.stack([radial, np.cross(cross_track, radial), cross_track], axis=-2)
 
 
+def matrix_inertial_to_rtn(state_inertial: Floats) -> Floats:
+    """6x6 matrices onto the `orbit_axes`, held still: a velocity is turned, and stays an inertial one."""
+    matrix = np.zeros((*state_inertial.shape[:-1], 6, 6))
+    matrix[..., :3, :3] = matrix[..., 3:, 3:] = orbit_axes(state_inertial[..., :3], state_inertial[..., 3:])
+    return matrix
+
+
+def covariances_to_rtn(frame: str, time_utc_s: Floats, states: Floats, covariances: Floats) -> Floats:
+    """On the radial, along-track and cross-track axes of the states. The frame is ITRF or inertial."""
+    to_inertial = matrix_itrf_to_gcrf(time_utc_s) if frame == "ITRF" else np.eye(6)
+    to_rtn = matrix_inertial_to_rtn(rotate(to_inertial, states)) @ to_inertial
+    turned = to_rtn @ covariances @ to_rtn.swapaxes(-1, -2)
+    return np.asarray(turned + turned.swapaxes(-1, -2)) / 2
+
+
 def _rotation_and_pole(time_utc_s: Floats) -> tuple[Floats, Floats]:
     """From GCRF to ITRF, and the ITRF direction of the axis that the Earth spins about."""
     orientation = earth_orientation(time_utc_s)

@@ -51,7 +51,7 @@ def format_doppler(passes: Iterable[DopplerPass], satellite: int, format: str = 
 def read_ephemeris(files: Files, *, name: str | None = None) -> Ephemeris:
     """One object's positions in SP3 or OEM files, which may overlap. `name` chooses among several."""
     paths = paths_of(files)
-    tables = ephemeris_files.read_ephemerides(paths)
+    tables = ephemeris_files.read_ephemerides(paths, with_covariances=True)
     with located(name_of_all(paths)):
         return ephemeris_files.select_ephemeris(tables, name)
 

@@ -55,7 +55,8 @@ class NumericalTrajectory:
             if output.path and start < end
         ]
         if output.path and segments:
-            write_atomically(output.path, format_oem(segments, output.frame, self.name, self.identifier))
+            text = format_oem(segments, output.frame, self.name, self.identifier, output.rtn)
+            write_atomically(output.path, text)
         if fall_utc_s is not None:
             raise OrbeaconError(
                 f"{ReentryError(fall_utc_s)}" + f"; {output.path} ends there" * bool(segments)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from central.analysis.inputs.arguments import File, Time, frame_of, utc_s_of
+from central.analysis.inputs.arguments import File, Time, choice_of, frame_of, utc_s_of
 from central.plots.files import figure_format
 from common.constants import DAY_S
 from common.errors import InputError
@@ -24,15 +24,26 @@ class OrbitOutput:
     predict_to_utc_s: float | None = None
     step_s: float = 60.0
     frame: str = "GCRF"
+    rtn: bool = False
+    """Whether the covariances are on the radial, along-track and cross-track axes, and not the frame's."""
 
     @classmethod
-    def parse(cls, out: File | None, predict_to: Time | None, step_s: float, frame: str) -> "OrbitOutput":
+    def parse(
+        cls,
+        out: File | None,
+        predict_to: Time | None,
+        step_s: float,
+        frame: str,
+        covariance_frame: str | None = None,
+    ) -> "OrbitOutput":
         frame, path = frame_of(frame), None if out is None else Path(out)
         if not LEAST_STEP_S <= step_s < math.inf:
             raise InputError(f"{step_s:g} is not a number of seconds from {LEAST_STEP_S:g} up", "--step")
         if path is not None:
             check_writable(path)
-        return cls(path, None if predict_to is None else utc_s_of(predict_to, "--predict-to"), step_s, frame)
+        rtn = choice_of(covariance_frame or frame, ("RTN", frame), "--covariance-frame") == "RTN"
+        predict_to_utc_s = None if predict_to is None else utc_s_of(predict_to, "--predict-to")
+        return cls(path, predict_to_utc_s, step_s, frame, rtn)
 
     def end_utc_s(self, first_utc_s: float, last_utc_s: float) -> float:
         """Where the OEM ends, given the first and the last observation. It checks the limits."""

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 from numpy.typing import ArrayLike
 
-from central.analysis.inputs.arguments import File, Time, frame_of, instants_of
+from central.analysis.inputs.arguments import FRAMES, File, Time, choice_of, frame_of, instants_of
 from central.analysis.orbit_output import OrbitOutput
 from central.estimation.pass_fit import PassFit
 from central.plots.files import save_figure
@@ -16,6 +16,7 @@ from common.arrays import Floats
 from common.elements import ElementSet
 from common.errors import OrbeaconError
 from common.findings import Finding, describe_warnings
+from common.frames import covariances_to_rtn
 from common.runtime.files import write_atomically
 
 if TYPE_CHECKING:
@@ -104,22 +105,35 @@ class OrbitFit:
         return self._trajectory.states(instants.ravel(), frame_of(frame)).reshape(*instants.shape, 6)
 
     def covariances(self, time_utc_s: ArrayLike, frame: str = "GCRF") -> Floats:
-        """The 6x6 covariance of each state. It grows away from the observations."""
-        instants = instants_of(time_utc_s)
-        return self._trajectory.covariances(instants.ravel(), frame_of(frame)).reshape(*instants.shape, 6, 6)
+        """The 6x6 covariance of each state. It grows away from the observations.
+
+        Beside GCRF and ITRF, the frame may be RTN: the radial, along-track and cross-track axes.
+        """
+        instants, frame = instants_of(time_utc_s), choice_of(frame, (*FRAMES, "RTN"), "--frame")
+        flat_utc_s = instants.ravel()
+        covariances = self._trajectory.covariances(flat_utc_s, "GCRF" if frame == "RTN" else frame)
+        if frame == "RTN":
+            covariances = covariances_to_rtn("GCRF", flat_utc_s, self.states(flat_utc_s), covariances)
+        return covariances.reshape(*instants.shape, 6, 6)
 
     def to_json(self, frame: str = "GCRF") -> dict[str, Any]:
         """What the command prints with `--json`: state, covariance and residuals. A TLE's are in TEME."""
         return self._report.to_json(frame_of(frame))
 
     def write_oem(
-        self, path: File, *, predict_to: Time | None = None, step_s: float = 60.0, frame: str = "GCRF"
+        self,
+        path: File,
+        *,
+        predict_to: Time | None = None,
+        step_s: float = 60.0,
+        frame: str = "GCRF",
+        covariance_frame: str | None = None,
     ) -> None:
         """Write a numerical orbit as a CCSDS OEM with covariance, to the last observation or to a time.
 
-        A re-entry ends the file, and raises OrbeaconError once that is written.
+        `covariance_frame` may be RTN. A re-entry ends the file, and then raises OrbeaconError.
         """
-        write_orbit(self, OrbitOutput.parse(path, predict_to, step_s, frame))
+        write_orbit(self, OrbitOutput.parse(path, predict_to, step_s, frame, covariance_frame))
 
     def save_plot(self, path: File) -> None:
         """Draw the residuals, as PNG, SVG or PDF by the name's ending."""

@@ -27,6 +27,7 @@ def fit_command(fit: Callable[..., "OrbitFit"]) -> None:
         predict_to: options.PredictToOption = None,
         step_s: options.StepOption = options.DEFAULT_STEP_S,
         frame: options.FrameOption = "GCRF",
+        covariance_frame: options.CovarianceFrameOption = None,
         plot: options.PlotOption = None,
         as_json: JsonFlag = False,
         **own: Any,
@@ -35,7 +36,7 @@ def fit_command(fit: Callable[..., "OrbitFit"]) -> None:
         from central.analysis.result import RefusedFitError, report_of, write_orbit
         from common.formats.element_files import format_tle_or_omm
 
-        output = OrbitOutput.parse(out, predict_to, step_s, frame)
+        output = OrbitOutput.parse(out, predict_to, step_s, frame, covariance_frame)
         given = [
             value if isinstance(value, list) else [value] for name, value in own.items() if name != "tec"
         ]

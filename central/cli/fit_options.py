@@ -34,6 +34,14 @@ PredictToOption = Annotated[
 ]
 StepOption = Annotated[float, typer.Option("--step", metavar="S", help="Seconds between the OEM's states.")]
 FrameOption = Annotated[str, typer.Option("--frame", metavar="GCRF|ITRF", help="The OEM's frame.")]
+CovarianceFrameOption = Annotated[
+    str | None,
+    typer.Option(
+        "--covariance-frame",
+        metavar="RTN",
+        help="Put the OEM's covariances on the radial, along-track and cross-track axes.",
+    ),
+]
 PlotOption = Annotated[
     Path | None, typer.Option("--plot", metavar="FILE", help="Draw the residuals, as PNG, SVG or PDF.")
 ]

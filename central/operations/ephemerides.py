@@ -32,7 +32,13 @@ class ExportedEphemeris:
 
 
 def export_ephemeris(
-    store: Store, satellite: int | None, start_utc_s: float, end_utc_s: float, step_s: float, frame: str
+    store: Store,
+    satellite: int | None,
+    start_utc_s: float,
+    end_utc_s: float,
+    step_s: float,
+    frame: str,
+    rtn: bool = False,
 ) -> ExportedEphemeris:
     """Of the orbits in force and nearest the start, the one with the least expected error. GCRF or ITRF."""
     nearest = elements_nearest(store, satellite, start_utc_s)
@@ -76,7 +82,9 @@ def export_ephemeris(
     segment = OemSegment(time_utc_s, states, some_utc_s, covariances, [f"From {source}"])
     identifier = elements.designator or str(elements.satellite)
     return ExportedEphemeris(
-        format_oem([segment], frame, elements.name or str(elements.satellite), identifier), source, sigma_km
+        format_oem([segment], frame, elements.name or str(elements.satellite), identifier, rtn),
+        source,
+        sigma_km,
     )
 
 

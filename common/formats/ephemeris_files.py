@@ -20,13 +20,13 @@ _OTHER_OBJECT_KM = 500.0
 _NAMES_SHOWN = 8
 
 
-def read_ephemerides(paths: Sequence[Path]) -> dict[str, Ephemeris]:
+def read_ephemerides(paths: Sequence[Path], with_covariances: bool = False) -> dict[str, Ephemeris]:
     """Each satellite's rows from all the files, by its name in upper case. The files may overlap."""
     found: dict[str, list[tuple[Path, Ephemeris]]] = {}
     for path in paths:
         text = read_text(path)
         with located(path):
-            for table in parse_ephemerides(text, path):
+            for table in parse_ephemerides(text, path, with_covariances):
                 others = found.setdefault(table.name.upper(), [])
                 for other_path, other in others:
                     _check_same_object(table, other, other_path)
@@ -34,13 +34,13 @@ def read_ephemerides(paths: Sequence[Path]) -> dict[str, Ephemeris]:
     return {name: join([table for _, table in found[name]]) for name in sorted(found)}
 
 
-def parse_ephemerides(text: str, source: object = "input") -> list[Ephemeris]:
+def parse_ephemerides(text: str, source: object = "input", with_covariances: bool = False) -> list[Ephemeris]:
     """One table for each satellite of an SP3 file, or each segment of an OEM."""
     if is_sp3(text):
         return parse_sp3(text, source)
     kind = message_kind(text)
     if kind == "OEM":
-        return parse_oem(text, source)
+        return parse_oem(text, source, with_covariances)
     raise InputError(f"is a CCSDS {kind}, not {_EXPECTED}", line=1) if kind else unrecognised(text, _EXPECTED)
 
 

@@ -34,9 +34,10 @@ def is_inertial(frame: str) -> bool:
     return frame.upper() in (*_CELESTIAL, *_MEAN_OF_2000, *_OF_DATE, "TEME")
 
 
-def check_frame(frame: str) -> None:
+def check_frame(frame: str, others: Sequence[str] = ()) -> None:
     if not (is_inertial(frame) or _EARTH_FIXED.fullmatch(frame.upper())):
-        raise InputError(f"frame {quoted(frame)} is not supported; use GCRF, EME2000, ITRF, TEME, TOD or MOD")
+        known = ", ".join([*others, "GCRF, EME2000, ITRF, TEME, TOD or MOD"])
+        raise InputError(f"frame {quoted(frame)} is not supported; use {known}")
 
 
 def parse_rows(cells: Sequence[Sequence[str]], lines: Sequence[int], names: Sequence[str]) -> Floats:

@@ -39,6 +39,7 @@ def test_the_examples_run_and_give_right_answers(data, tmp_path, monkeypatch):
     assert made["found"].candidates[0].elements.satellite == 44832
     assert norm(made["error_km"][:3]) < min(3 * made["sigma_km"], 0.01)
     assert api.read_ephemeris("g05.oem").time_utc_s[-1] == api.parse_time("2010-07-02")
+    assert norm(made["error_km"][:3]) <= made["apart"].worst_km < 0.01
     for name, clock in (("relay", "23:23"), ("onboard", "23:40")):
         minute_utc_s = api.parse_time(f"2010-07-27T{clock}") + np.arange(60.0)
         errors_km = made[name].states(minute_utc_s, "ITRF") - grace_truth(data).states_itrf(minute_utc_s)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from common.findings import Finding
+from common.frames import covariances_to_rtn
 from common.timescales import format_time
 
 if TYPE_CHECKING:
@@ -30,6 +31,7 @@ def describe_estimate(estimate: "OrbitEstimate", frame: str) -> dict[str, Any]:
         "frame": frame,
         "state": state[0].tolist(),
         "covariance": covariance[0].tolist(),
+        "covariance_rtn": covariances_to_rtn(frame, epoch, state, covariance)[0].tolist(),
         "sigma_km": estimate.next_day_error_km,
         "gravity_degree": estimate.fitted.forces.gravity_degree,
         "forces": _describe_forces(estimate),

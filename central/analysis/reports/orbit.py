@@ -12,6 +12,7 @@ from central.estimation.pass_fit import PassFit, overall_rms
 from central.estimation.uncertainty import KnownOrbit, outside_covariance
 from common.findings import Finding, describe_reason
 from common.formats.element_files import describe_tle
+from common.frames import covariances_to_rtn
 from common.timescales import format_time
 
 if TYPE_CHECKING:
@@ -45,14 +46,17 @@ def describe_sgp4(found: Determination, known: KnownOrbit, sigma_km: float, _fra
     """The orbit is the fitted one if published, and else the one given. Its frame is always TEME."""
     elements, orbit = known.elements, Sgp4Orbit(known.elements)
     covariance = outside_covariance(elements) if known.covariance is None else known.covariance
-    (state_teme,), (partials,) = orbit.states_and_partials_teme(np.array([elements.epoch_utc_s]))
+    epoch_utc_s = np.array([elements.epoch_utc_s])
+    (state_teme,), (partials,) = orbit.states_and_partials_teme(epoch_utc_s)
+    covariance_teme = partials @ covariance @ partials.T
     return _describe(found, elements.satellite, "sgp4") | {
         **describe_tle(elements),
         "sigma_km": sigma_km,
         "epoch": format_time(elements.epoch_utc_s, 6),
         "frame": "TEME",
         "state": state_teme.tolist(),
-        "covariance": (partials @ covariance @ partials.T).tolist(),
+        "covariance": covariance_teme.tolist(),
+        "covariance_rtn": covariances_to_rtn("TEME", epoch_utc_s, state_teme, covariance_teme).tolist(),
         "elements": dict(zip(ELEMENT_NAMES, orbit.parameters.tolist(), strict=True)),
         "element_covariance": covariance.tolist(),
     }

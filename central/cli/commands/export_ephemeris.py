@@ -8,6 +8,7 @@ import typer
 from central.cli.app import export_app
 from central.cli.fit_options import (
     DEFAULT_STEP_S,
+    CovarianceFrameOption,
     FrameOption,
     OutOption,
     PredictToOption,
@@ -27,6 +28,7 @@ def ephemeris(
     predict_to: PredictToOption = None,
     step_s: StepOption = DEFAULT_STEP_S,
     frame: FrameOption = "GCRF",
+    covariance_frame: CovarianceFrameOption = None,
 ) -> None:
     """Write a satellite's best orbit as a CCSDS OEM with covariance: the numerical one, or else the TLE.
 
@@ -38,11 +40,11 @@ def ephemeris(
     from central.operations.ephemerides import export_ephemeris
     from common.runtime.files import write_atomically
 
-    output = OrbitOutput.parse(out, predict_to, step_s, frame)
+    output = OrbitOutput.parse(out, predict_to, step_s, frame, covariance_frame)
     start_utc_s, end_utc_s = window_utc_s(start, end)
     end_utc_s = max(end_utc_s, output.predict_to_utc_s or end_utc_s)
     exported = export_ephemeris(
-        open_home(context).store, satellite, start_utc_s, end_utc_s, step_s, output.frame
+        open_home(context).store, satellite, start_utc_s, end_utc_s, step_s, output.frame, output.rtn
     )
     if out is None:
         sys.stdout.write(exported.text)

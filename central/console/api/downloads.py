@@ -54,13 +54,18 @@ def ephemeris(
     hours: Annotated[float, Query(ge=0.01, le=720)] = 24,
     step_s: Annotated[float, Query(ge=1, le=3600)] = 60,
     frame: Literal["GCRF", "ITRF"] = "GCRF",
+    covariance_frame: Annotated[
+        Literal["RTN"] | None,
+        Query(description="Radial, along-track, cross-track. Default: the states' frame."),
+    ] = None,
 ) -> Response:
     """The best orbit as a CCSDS OEM with covariance."""
     console.satellite(console.monitor.current(), satellite)
     if 3600 * hours / step_s > _MAX_STATES:
         raise InputError(f"that is over the limit of {_MAX_STATES:,} states; use `orbeacon export ephemeris`")
     start_utc_s = time.time() // 60 * 60 if start is None else parse_time(start)
-    made = export_ephemeris(console.store, satellite, start_utc_s, start_utc_s + 3600 * hours, step_s, frame)
+    end_utc_s, rtn = start_utc_s + 3600 * hours, covariance_frame == "RTN"
+    made = export_ephemeris(console.store, satellite, start_utc_s, end_utc_s, step_s, frame, rtn)
     return _file(made.text, f"{satellite}.oem", "text/plain")
 
 

@@ -12,6 +12,7 @@ from common.arrays import Floats
 from common.ephemeris import Ephemeris
 from common.errors import InputError
 from common.formats.ccsds.messages import ORIGINATOR, RECORD, Entry, format_kvn, read_entries
+from common.formats.ccsds.oem_covariance import covariances_at_rows
 from common.formats.ephemeris_rows import (
     MAX_STATES,
     check_frame,
@@ -24,6 +25,7 @@ from common.formats.ephemeris_rows import (
 from common.formats.tabular.dates import parse_times
 from common.formats.text import located, one_line, quoted, refuse_excess
 from common.formats.tle import UNKNOWN, object_name
+from common.frames import covariances_to_rtn
 from common.timescales import format_time, scale_to_utc
 
 MAX_SEGMENTS = 2000
@@ -40,7 +42,7 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class OemSegment:
-    """States in km and km/s, and 6x6 covariances on the same axes at times of their own."""
+    """States in km and km/s, and 6x6 covariances on the same axes at some of the states' times."""
 
     time_utc_s: Floats
     states: Floats
@@ -55,6 +57,7 @@ class _Segment:
     metadata: dict[str, Entry] = field(default_factory=dict)
     rows: list[list[str]] = field(default_factory=list)
     lines: list[int] = field(default_factory=list)
+    covariance_entries: list[Entry] = field(default_factory=list)
 
     def required(self, keyword: str) -> Entry:
         if keyword not in self.metadata:
@@ -69,9 +72,9 @@ class _Segment:
         return default if entry is None else float(parse_times([entry.value], [entry.line])[0])
 
 
-def parse_oem(text: str, source: object = "input") -> list[Ephemeris]:
-    """One table a segment, within its useable times. Accelerations and covariances are passed over."""
-    segments = list(_read_segments(text))
+def parse_oem(text: str, source: object = "input", with_covariances: bool = False) -> list[Ephemeris]:
+    """One table a segment, within its useable times. Accelerations are passed over."""
+    segments = list(_read_segments(text, with_covariances))
     tables = list(filter(len, (_table(segment, source) for segment in segments if segment.rows)))
     if not tables:
         raise InputError("holds no useable states", line=segments[0].line if segments else 1)
@@ -91,8 +94,10 @@ def covariance_times_utc_s(time_utc_s: Floats) -> Floats:
     return np.append(time_utc_s[:-1:stride], time_utc_s[-1])
 
 
-def format_oem(segments: Sequence[OemSegment], frame: str, name: str = "", identifier: str = "") -> str:
-    """The whole message, in UTC to the microsecond."""
+def format_oem(
+    segments: Sequence[OemSegment], frame: str, name: str = "", identifier: str = "", rtn: bool = False
+) -> str:
+    """The whole message, in UTC to the microsecond. `rtn` turns the covariances onto the orbit's own axes."""
     header = [("CCSDS_OEM_VERS", "2.0"), ("CREATION_DATE", format_time(time.time(), suffix=""))]
     parts = [format_kvn([*header, ("ORIGINATOR", ORIGINATOR)])]
     for segment in segments:
@@ -115,10 +120,12 @@ def format_oem(segments: Sequence[OemSegment], frame: str, name: str = "", ident
         )
         if len(segment.covariances):
             parts.append("\nCOVARIANCE_START\n")
-            for epoch, matrix in zip(
-                _epochs(segment.covariance_time_utc_s), segment.covariances, strict=True
-            ):
-                parts.append(format_kvn([("EPOCH", epoch), ("COV_REF_FRAME", frame)]))
+            some_utc_s, covariances = segment.covariance_time_utc_s, segment.covariances
+            if rtn:
+                states = segment.states[np.searchsorted(segment.time_utc_s, some_utc_s)]
+                covariances = covariances_to_rtn(frame, some_utc_s, states, covariances)
+            for epoch, matrix in zip(_epochs(some_utc_s), covariances, strict=True):
+                parts.append(format_kvn([("EPOCH", epoch), ("COV_REF_FRAME", "RTN" if rtn else frame)]))
                 parts.append(_COVARIANCE_ROWS % tuple(matrix[np.tril_indices(6)]))
             parts.append("COVARIANCE_STOP\n")
     return "".join(parts)
@@ -128,7 +135,7 @@ def _epochs(time_utc_s: Floats) -> list[str]:
     return [str(each) for each in np.datetime_as_string(np.rint(time_utc_s * 1e6).astype("datetime64[us]"))]
 
 
-def _read_segments(text: str) -> Iterator[_Segment]:
+def _read_segments(text: str, with_covariances: bool) -> Iterator[_Segment]:
     refuse_excess(text, RECORD, MAX_STATES, "states")
     segment, block, segments = None, "", 0
     for entry in read_entries(text):
@@ -148,6 +155,8 @@ def _read_segments(text: str) -> Iterator[_Segment]:
                 raise InputError(f"{quoted(entry.value)} stands before META_STOP", line=entry.line)
             if entry.value:
                 segment.metadata[keyword] = entry
+        elif segment and block == "COVARIANCE_START" and with_covariances:
+            segment.covariance_entries.append(entry)
         elif segment and block == "DATA":
             if keyword in ("", "EPOCH"):
                 segment.rows.append([entry.value, *[""] * 6] if keyword else _split_row(entry))
@@ -196,4 +205,14 @@ def _table(segment: _Segment, source: object) -> Ephemeris:
         np.full(len(time_utc_s), np.nan),
         time_utc_s == time_utc_s.min(initial=np.inf),
     )
-    return replace(table, identifier=segment.text("OBJECT_ID"))
+    try:
+        covariances = covariances_at_rows(
+            segment.covariance_entries, table, frame, system.value, frame_epoch_utc_s
+        )
+    except InputError as error:
+        # The states are good without them.
+        _log.warning(
+            "%s, line %s: %s; the segment's covariances are left out", source, error.line, error.cause
+        )
+        covariances = None
+    return replace(table, identifier=segment.text("OBJECT_ID"), covariances_rtn=covariances)
