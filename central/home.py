@@ -21,7 +21,7 @@ from common.errors import InputError
 from common.formats.finals import read_finals_rows, read_orientation
 from common.formats.settings_text import read_settings_text
 from common.formats.text import located
-from common.protocol.keys import KeyPair, load_or_create_keys
+from common.protocol.keys import KEY_FILE_NAME, KeyPair, load_or_create_keys
 from common.runtime.daemons import is_held
 from common.runtime.files import sweep_unfinished, write_atomically
 
@@ -39,9 +39,11 @@ _PRUNING_S = 10.0
 class Home:
     """Get one from `create` or `open`. As a context manager it closes its store at the end."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, may_be_new: bool = False) -> None:
         self.folder = folder
         self.settings = load_settings(folder / SETTINGS_FILE_NAME)
+        if not (folder / SETTINGS_FILE_NAME).stat().st_size:
+            _log.warning("%s is empty, so every setting is at its default.", folder / SETTINGS_FILE_NAME)
         if self.settings.database_url:
             _make_private(folder / SETTINGS_FILE_NAME)
         self.database_url = url_in_environment() or self.settings.database_url
@@ -52,7 +54,7 @@ class Home:
             space_weather.use_table(folder / space_weather.HOME_FILE_NAME)
         if self.database_url:
             _refuse_to_strand_data(folder)
-        self.store = Store(self.database_url or folder / DATABASE_FILE_NAME)
+        self.store = Store(self.database_url or folder / DATABASE_FILE_NAME, may_be_new)
 
     @classmethod
     def create(cls, folder: Path, database_url: str = "") -> Self:
@@ -68,7 +70,12 @@ class Home:
             write_atomically(path, with_database_url(SETTINGS_TEMPLATE, database_url), private=True)
         elif database_url:
             save_database_url(folder, database_url)
-        home = cls(folder)
+        # The key is made last, so a home with one has had its tables. A container runs this at each start.
+        was_made, has_file = ((folder / name).exists() for name in (KEY_FILE_NAME, DATABASE_FILE_NAME))
+        is_on_sqlite = not (url_in_environment() or load_settings(path).database_url)
+        home = cls(folder, may_be_new=not (was_made and has_file and is_on_sqlite))
+        if was_made and is_on_sqlite and not has_file:
+            _log.warning("%s was missing, and is made anew with no data.", home.store.label)
         load_or_create_keys(folder)
         return home
 
@@ -80,6 +87,9 @@ class Home:
             raise not_a_home(folder, SETTINGS_FILE_NAME)
         has_file = (folder / DATABASE_FILE_NAME).is_file()
         if not (has_file or url_in_environment() or load_settings(settings_path).database_url):
+            if (folder / KEY_FILE_NAME).exists():
+                advice = "see `orbeacon backup restore --help`, or to start afresh run `orbeacon init`"
+                raise InputError(f"has no {DATABASE_FILE_NAME} and no database URL; {advice}", folder)
             raise not_a_home(folder, f"{DATABASE_FILE_NAME} and no database URL")
         return cls(folder)
 

@@ -24,15 +24,18 @@ PATIENCE_S = 60.0
 class Database:
     """Writers take turns, across threads and processes, so a check and its write cannot be overtaken."""
 
-    def __init__(self, location: Path | str, upgrade: bool = True) -> None:
-        """Open a SQLite file or a PostgreSQL URL. Unless `upgrade`, its tables are left as they are."""
-        self.backend = _backend(location)
+    def __init__(self, location: Path | str, upgrade: bool = True, may_be_new: bool = True) -> None:
+        """Open a SQLite file or a PostgreSQL URL. Unless `upgrade`, its tables are left as they are.
+
+        Unless it `may_be_new`, one with no tables raises BlankError, and is not touched.
+        """
+        self.backend = _backend(location, may_be_new)
         self.label = self.backend.label
         self._writer = threading.Lock()
         self._thread = threading.local()
         self._has_tables = False
         try:
-            self._prepare(upgrade)
+            self._prepare(upgrade, may_be_new)
         except BaseException:
             self.close()
             raise
@@ -107,10 +110,12 @@ class Database:
             raise self._thread.failure
         return connection
 
-    def _prepare(self, upgrade: bool) -> None:
+    def _prepare(self, upgrade: bool, may_be_new: bool) -> None:
         with self.read() as connection:
             is_ready = self.backend.check(connection)
             revision = revision_of(connection, self.label)
+        if revision is None and not may_be_new:
+            raise self.backend.blank_error()
         if not is_ready or (upgrade and revision != REVISION):
             with self.translating_errors(), self.backend.preparing(), self.write() as connection:
                 if upgrade and revision_of(connection, self.label) != REVISION:
@@ -119,9 +124,9 @@ class Database:
         self._has_tables = upgrade or revision is not None
 
 
-def _backend(location: Path | str) -> Backend:
+def _backend(location: Path | str, may_be_new: bool) -> Backend:
     if isinstance(location, Path):
-        return Sqlite(location)
+        return Sqlite(location, may_be_new)
     url = parse_url(location)
     try:
         from central.store.backends.postgres import Postgres

@@ -31,9 +31,9 @@ class Store:
     A call that writes is on disk when it returns. Trouble with the database raises StoreError.
     """
 
-    def __init__(self, location: Path | str) -> None:
-        """Open a SQLite file or a database URL, and create or upgrade its tables."""
-        self._database = Database(location)
+    def __init__(self, location: Path | str, may_be_new: bool = True) -> None:
+        """Open a SQLite file or a database URL, and upgrade its tables, or make them if it `may_be_new`."""
+        self._database = Database(location, may_be_new=may_be_new)
         self.label = self._database.label
         self.retention = Retention(self._database)
         self.stations = Stations(self._database)

@@ -2,9 +2,10 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +36,7 @@ from common.errors import InputError
 from common.runtime.progress import progress
 
 _BATCH_BYTES = 2**21
+_KEYS_AT_ONCE = 500
 
 
 @dataclass
@@ -81,6 +83,15 @@ class Snapshot:
         for row in self.rows(name, "Verifying"):
             tally.add(row)
         return tally
+
+    def has_rows(self, name: str, columns: Sequence[str], wanted: Iterable[Values]) -> bool:
+        """Whether the table has all these values of those columns, of which the first is its key."""
+        own, rest = [self.tables[name].c[column] for column in columns], map(tuple, wanted)
+        while batch := set(islice(rest, _KEYS_AT_ONCE)):
+            query = select(*own).where(own[0].in_([row[0] for row in batch]))
+            if batch - set(map(tuple, self._connection.execute(query))):
+                return False
+        return True
 
     def holds_data(self) -> bool:
         return any(

@@ -95,8 +95,9 @@ def is_backup(path: Path) -> bool:
 class Backup:
     """A backup file, open for a `with` block that begins only if every byte of it is as it was written."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, verify: bool = True) -> None:
+        """Without `verify`, damage shows only as it is read."""
+        self.path, self._verifies = path, verify
 
     def __enter__(self) -> Self:
         if not self.path.is_file():
@@ -107,7 +108,8 @@ class Backup:
             with self._reading():
                 self._archive = zipfile.ZipFile(self._file)
                 self.manifest = self._read_manifest()
-                self._verify()
+                if self._verifies:
+                    self._verify()
         except BaseException:
             self._file.close()
             raise
@@ -121,12 +123,12 @@ class Backup:
             while piece := stream.read(PIECE_BYTES):
                 yield piece
 
-    def rows(self, name: str) -> Iterator[list[Any]]:
+    def rows(self, name: str, what: str = "Restoring") -> Iterator[list[Any]]:
         table = self.manifest.tables[name]
         limits = {"max_buffer_size": _MAX_ROW_BYTES, "max_array_len": _MAX_COLUMNS, "max_map_len": 0}
         with self._reading(), self._archive.open(table_member(name)) as stream:
             rows, count = msgpack.Unpacker(stream, list_hook=_flat, max_ext_len=0, **limits), 0
-            for row in progress(rows, f"Restoring {name}", table.rows):
+            for row in progress(rows, f"{what} {name}", table.rows):
                 if not isinstance(row, list) or len(row) != len(table.columns):
                     raise ValueError("a row does not fit its table")
                 count += 1

@@ -14,6 +14,7 @@ import msgpack
 
 from central.home import SETTINGS_FILE_NAME, Home
 from central.settings import with_database_url
+from central.store.errors import SupersededError
 from central.store.transfer import Snapshot
 from central.store.url import holds_password
 from central.upkeep.archive import (
@@ -37,13 +38,16 @@ from common.timescales import format_time
 
 _log = logging.getLogger(__name__)
 
+_LASTING = {"observations": (["id"], "observations"), "element_sets": (["id", "digest"], "element sets")}
 _DATED_NAME = re.compile(r"orbeacon-\d{8}T\d{6}\.\d{3}Z\.zip")
 
 
 def create_backup(home: Home, path: Path) -> Manifest:
-    """The file appears whole or not at all. Only an earlier backup is ever replaced."""
+    """The file appears whole or not at all. It replaces only a backup whose data the home still has."""
     if path.exists() and not (path.is_file() and (path.stat().st_size == 0 or is_backup(path))):
         raise InputError("exists and is not a backup, so it is left alone; name another file", path)
+    if is_backup(path) and (reason := _reason_to_keep(path, home)):
+        raise InputError(f"is left alone, as it {reason}; name another file", path)
     if not path.parent.is_dir():
         raise InputError("is not a folder; make it first", path.parent)
     load_or_create_keys(home.folder)
@@ -68,7 +72,10 @@ def create_backup(home: Home, path: Path) -> Manifest:
 
 
 def create_dated_backup(home: Home, folder: Path, keep: int | None = None) -> tuple[Path, Manifest]:
-    """Add a backup to the folder and then, if it reads back well, delete all but the last `keep`."""
+    """Add a backup to the folder and then, if it reads back well, delete all but the last `keep`.
+
+    One that may be the only copy of some data stays, with a warning.
+    """
     if folder.exists() and not folder.is_dir():
         raise InputError("is a file, and --keep needs a folder", folder)
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -79,8 +86,28 @@ def create_dated_backup(home: Home, folder: Path, keep: int | None = None) -> tu
         with Backup(path):
             others = [each for each in folder.iterdir() if _DATED_NAME.fullmatch(each.name) and each != path]
         for old in sorted(others, reverse=True)[keep - 1 :]:
-            old.unlink(missing_ok=True)
+            if reason := _reason_to_keep(old, home):
+                _log.warning("%s is kept, as it %s. Restore it, or delete it yourself.", old, reason)
+            else:
+                old.unlink(missing_ok=True)
     return path, manifest
+
+
+def _reason_to_keep(path: Path, home: Home) -> str | None:
+    """A home never deletes observations or element sets, so one that lacks any has lost them."""
+    try:
+        with Backup(path, verify=False) as old, home.store.snapshot() as snapshot:
+            for name, (columns, what) in _LASTING.items():
+                if table := old.manifest.tables.get(name):
+                    places = [table.columns.index(each) for each in columns]
+                    keys = ([row[place] for place in places] for row in old.rows(name, "Comparing"))
+                    if not snapshot.has_rows(name, columns, keys):
+                        return f"holds {what} that the database lacks"
+    except SupersededError:
+        return "is from a newer release"
+    except InputError:
+        return None
+    return None
 
 
 def _write_files(archive: zipfile.ZipFile, folder: Path) -> Iterator[tuple[str, SavedFile]]:

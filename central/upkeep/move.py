@@ -39,7 +39,7 @@ def move_database(folder: Path, url: str) -> dict[str, int]:
     with ExitStack() as held:
         for work in SOLE_WORK:
             held.enter_context(holding_folder(folder, work))
-        source = held.enter_context(closing(Database(path)))
+        source = held.enter_context(closing(Database(path, may_be_new=False)))
         # As a writer, so that no command adds a row that would stay behind.
         snapshot = Snapshot(source, held.enter_context(source.write()))
         counts = load(url, snapshot.revision, snapshot.columns, snapshot.rows)

@@ -7,7 +7,8 @@ from typing import Any
 
 from common.errors import InputError
 from common.formats.tabular.numbers import plain_number, reads_either_way
-from common.formats.text import ROW, line_at, located, one_line, quoted, read_text, refuse_excess
+from common.formats.text import ROW, decode_text, line_at, located, one_line, quoted, refuse_excess
+from common.formats.unpacking import read_unpacked
 
 MAX_SETTINGS_BYTES = 1_000_000
 MAX_SETTINGS_LINES = 2000
@@ -21,7 +22,15 @@ _MOST_RESPELLINGS = 100
 
 
 def read_settings_text(path: Path) -> str:
-    return read_text(path, MAX_SETTINGS_BYTES, may_be_empty=True)
+    """Other text may end in padding. Here that is what a power cut leaves, and defaults would hide it."""
+    with located(path):
+        content = read_unpacked(path, MAX_SETTINGS_BYTES)
+        text = decode_text(content, str(path), may_be_empty=True)
+        # The last letter of UTF-32 ends in three.
+        if content.endswith(bytes(4)) or (content and not any(content)):
+            cause = "is damaged: NUL bytes stand in place of its text; restore it, or mend it in an editor"
+            raise InputError(cause, line=line_at(text, len(text)))
+    return text
 
 
 def parse_values(text: str) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """What both commands share: results on standard output, logs and errors on standard error, exit codes."""
 
+import errno
 import json
 import logging
 import os
@@ -45,7 +46,8 @@ def run_app(app: typer.Typer, name: str) -> None:
         note(f"{name}: {error}")
         sys.exit(error.exit_code)
     except OSError as error:
-        note(f"{name}: {error}")
+        is_output = error.errno == errno.ENOSPC and error.filename is None
+        note(f"{name}: {'the output cannot be written: its disk is full' if is_output else error}")
         sys.exit(OrbeaconError.exit_code)
 
 

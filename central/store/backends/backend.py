@@ -6,6 +6,8 @@ from typing import Any, Protocol
 
 from sqlalchemy import Connection, Engine, Select, Table
 
+from central.store.errors import BlankError
+
 Values = Sequence[Any]
 
 
@@ -28,6 +30,9 @@ class Backend(Protocol):
 
     def explain(self, error: BaseException) -> str:
         """The driver's error in one line."""
+
+    def blank_error(self) -> BlankError:
+        """What to say if the tables should be there, and are not."""
 
     def check(self, connection: Connection) -> bool:
         """Raise if the database must not be used, and say whether it needs no `preparing`."""

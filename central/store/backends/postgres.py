@@ -12,6 +12,7 @@ from sqlalchemy import Connection, Select, Table, create_engine, func, select
 
 from central.store.backends.backend import Values
 from central.store.backends.postgres_link import Link
+from central.store.errors import BlankError
 from central.store.url import DatabaseUrl
 from central.store.values import to_json
 from common.errors import OrbeaconError
@@ -49,6 +50,9 @@ class Postgres:
             return "database is locked"
         # Further lines are hints, or quote the statement and its rows.
         return " ".join(str(error).partition("\n")[0].split())
+
+    def blank_error(self) -> BlankError:
+        return BlankError(self.label, "run `orbeacon init`")
 
     def check(self, connection: Connection) -> bool:
         if (encoding := _link(connection).info.parameter_status("server_encoding")) != "UTF8":

@@ -1,8 +1,9 @@
 """A SQLite file, in write-ahead mode."""
 
+import shutil
 import sqlite3
 from collections.abc import Generator, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,19 +11,25 @@ from filelock import FileLock
 from sqlalchemy import URL, Connection, Select, Table, create_engine, event
 
 from central.store.backends.backend import Values
-from central.store.errors import SupersededError
+from central.store.errors import BlankError, SupersededError
 from central.store.values import to_json
 
 _BUSY_TIMEOUT_S = 60
 # The log swells during a long read, such as a backup, and would keep that size for ever.
 _LOG_KEPT_BYTES = 64 * 2**20
+_SMALLEST_PAGE_BYTES = 512
+_DISK_ERRORS = (sqlite3.SQLITE_IOERR, sqlite3.SQLITE_FULL, sqlite3.SQLITE_CANTOPEN)
+_FULL_BYTES = 2**20
 
 
 class Sqlite:
     driver_error: type[Exception] = sqlite3.Error
 
-    def __init__(self, path: Path) -> None:
-        self.label = str(path)
+    def __init__(self, path: Path, may_be_new: bool = True) -> None:
+        self.label, self._folder = str(path), path.parent
+        # SQLite takes such a file for a new one, and deletes the log beside it, which may hold the last data.
+        if not may_be_new and path.stat().st_size < _SMALLEST_PAGE_BYTES:
+            raise self.blank_error()
         self._moved_note = moved_note(path)
         self.engine = create_engine(
             URL.create("sqlite", database=self.label),
@@ -34,7 +41,16 @@ class Sqlite:
         event.listen(self.engine, "connect", _configure)
 
     def explain(self, error: BaseException) -> str:
-        return str(error)
+        """Even a reader must write the log's index, and SQLite calls a lack of room for that an I/O error."""
+        if getattr(error, "sqlite_errorcode", 0) & 0xFF not in _DISK_ERRORS:
+            return str(error)
+        with suppress(OSError):
+            if shutil.disk_usage(self._folder).free < _FULL_BYTES:
+                return "its disk is full, and even reading needs some room; free a few MB there, and repeat"
+        return f"{error}; check its disk's room, quota and health, and that its folder can be written"
+
+    def blank_error(self) -> BlankError:
+        return BlankError(self.label, "take this file out of the home and run `orbeacon init`")
 
     def check(self, connection: Connection) -> bool:
         self._refuse_if_moved()
