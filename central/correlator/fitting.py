@@ -8,6 +8,7 @@ from central.correlator.electrons import columns_of
 from central.correlator.job import Job
 from central.correlator.numerical import estimate_of, numerical_beside
 from central.correlator.outcome import Failure, Outcome
+from central.correlator.running_check import with_check
 from central.determination.account import Determination
 from central.determination.arcs import arcs_of
 from central.determination.fits import determine
@@ -113,8 +114,8 @@ def _fit(job: Job, observations: Observations) -> Outcome:
         },
     )
     if found.orbit is None:
-        return kept
-    published = _with_orbit(kept, found, job)
+        return with_check(kept, found, job)
+    published = with_check(_with_orbit(kept, found, job), found, job)
     first_utc_s = min(observation.measured.start_utc_s for observation in decision.trial.observations)
     return replace(
         published,

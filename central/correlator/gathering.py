@@ -7,6 +7,7 @@ from central.correlator import archive, fingerprints
 from central.correlator.job import Job, JobHeader
 from central.correlator.outcome import Update
 from central.correlator.publishing import kept
+from central.correlator.running_check import read_history
 from central.determination import arcs
 from central.estimation.doppler.arc_fit import NEWER_ELEMENTS_S
 from central.store.observations import DOPPLER
@@ -63,6 +64,7 @@ def gather(store: Store, satellite: int, at_utc_s: float, numerical: bool) -> Jo
         _gps_for(store, observations),
         store.fits.numerical_orbit(base.fit.id) if base and base.fit and (numerical or is_mixed) else None,
         numerical,
+        checks=read_history(store, satellite, base),
     )
 
 

@@ -1,5 +1,6 @@
 """One satellite's fit as plain values, so that it can be made in any process and on any machine."""
 
+import math
 from dataclasses import dataclass
 
 from central.store.records import ElementRecord, NumericalRecord
@@ -20,6 +21,19 @@ class JobHeader:
     """The imported set that the chain of fits began with."""
 
 
+@dataclass(frozen=True)
+class CheckHistory:
+    """What the running check needs of the earlier updates."""
+
+    until_utc_s: float = -math.inf
+    """The passes that ended by then have been scored."""
+    recent_sigmas: tuple[float, ...] = ()
+    stated_utc_s: float = 0.0
+    stated_km: float | None = None
+    """The last `sigma_km` that an update gave for the elements in force, for the day from `stated_utc_s`."""
+    doubt_km: float = 0.0
+
+
 @dataclass(frozen=True, eq=False)
 class Job:
     header: JobHeader
@@ -32,3 +46,4 @@ class Job:
     """The numerical orbit kept beside the elements in force."""
     numerical: bool
     """Whether Doppler curves alone are to give a numerical orbit too."""
+    checks: CheckHistory = CheckHistory()

@@ -58,3 +58,5 @@ class Update:
     """Of the numerical orbit kept beside a new TLE, over the day after its last observation."""
     failed: bool = False
     """An error stopped the update, as opposed to the data not supporting one."""
+    check: Details | None = None
+    """The score of the prediction that was in force."""

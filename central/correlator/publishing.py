@@ -51,6 +51,7 @@ def publish(store: Store, header: JobHeader, outcome: Outcome) -> Update:
         fit.manoeuvre_utc_s,
         record.id,
         numerical_sigma_km,
+        check=outcome.details.get("check"),
     )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from central.correlator.running_check import sigmas_too_small
 from central.operations.overview import NetworkState, SatelliteState, StationState
 from central.operations.uncoded import recognise
 from central.settings import Settings
@@ -31,6 +32,11 @@ KINDS: dict[str, tuple[Severity, str, str]] = {
     "station-problem": ("warning", "Station needs a hand", "Run `orbeacon-station doctor` there."),
     "manoeuvre": ("warning", "Manoeuvre", "Orbits from before it no longer hold. Check the next fit."),
     "kept-tle": ("warning", "The old TLE was kept", "Open the fit to see what was rejected."),
+    "optimistic-sigma": (
+        "warning",
+        "Stated errors are too small",
+        "Trust this orbit less. Check the stations' clocks, and look for thrust or a storm.",
+    ),
     "ageing-orbit": (
         "warning",
         "Orbit is ageing",
@@ -137,6 +143,8 @@ def _orbit_alerts(state: SatelliteState, now_utc_s: float, limit_km: float) -> I
         reason = recognise(fit.finding)
         kind = "update-failed" if reason.code == "update-failed" else "kept-tle"
         yield Alert(kind, reason, satellite=number, fit_id=fit.id)
+    if fit and now_utc_s - fit.at_utc_s <= _OLD_S and (too_small := sigmas_too_small(fit)):
+        yield Alert("optimistic-sigma", too_small, satellite=number)
     age_s = now_utc_s - record.elements.epoch_utc_s
     if age_s > _OLD_S or state.sigma_km > limit_km:
         detail = Finding("ageing", age_days=max(age_s, 0) / DAY_S, sigma_km=state.sigma_km)

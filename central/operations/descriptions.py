@@ -119,6 +119,7 @@ def describe_fit(fit: FitRecord) -> Entry:
         "elements": fit.elements_id,
         "withdrawn": fit.withdrawn,
         "manoeuvre": _time(fit.manoeuvre_utc_s),
+        "check": fit.details.get("check"),
     }
 
 
@@ -134,6 +135,7 @@ def describe_update(update: "Update") -> Entry:
         "manoeuvre": _time(update.manoeuvre_utc_s),
         **describe_warnings(update.warnings),
         "fit": update.fit_id,
+        "check": update.check,
     }
 
 

@@ -1,11 +1,12 @@
 """The figures of docs/doppler.md, on the public data."""
 
 import tempfile
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
-from common.timescales import format_time
+from common.timescales import format_time, parse_time
 from tests.central.homes import Operator
 from tests.conftest import DATA
 from tests.doppler_data import (
@@ -17,7 +18,24 @@ from tests.doppler_data import (
     replay_jason3,
     rms,
 )
-from tests.references import DAY_S, utc
+from tests.references import DAY_S, jason3_errors_km, utc
+
+
+def running_check(updates):
+    """Each check beside the real error, over that day, of the TLE that it scored."""
+    scored = [(old, new["check"]) for old, new in pairwise(updates) if new["check"]]
+    real_km = [
+        rms(jason3_errors_km(DATA, old["line1"], old["line2"], parse_time(old["at"]))) for old, _ in scored
+    ]
+    seen_km, noise_km, stated_km, scores = (
+        np.array([check[key] for _, check in scored])
+        for key in ("error_km", "uncertainty_km", "sigma_km", "sigmas")
+    )
+    print(
+        f"  {len(scored)} checks, RMS: real {rms(real_km):.2f} km, by the passes {rms(seen_km):.2f} km, "
+        f"uncertainty {rms(noise_km):.2f} km, stated {rms(stated_km):.2f} km; within 1, 2, 3 sigma:",
+        *(f"{np.mean(scores <= count):.0%}" for count in (1, 2, 3)),
+    )
 
 
 def daily_updates(folder):
@@ -28,6 +46,7 @@ def daily_updates(folder):
             f"worst point {replay.worst_km:.2f} km (targets {target}); "
             f"error / sigma {replay.error_over_sigma:.2f} (0.5 to 2)"
         )
+        running_check(replay.updates)
     operator, updates = replay_delfi(DATA, folder)
     errors_km = delfi_daily_errors_km(DATA, updates)
     rejected = [

@@ -11,6 +11,7 @@ from central.console.context import MAX_ID, RecordId, SatelliteFilter, Satellite
 from central.operations.alerts import describe_alert
 from central.operations.audit import describe_audit_entry
 from central.operations.descriptions import Entry, describe_fit, describe_observation
+from central.operations.honesty import UPDATES_SHOWN, describe_honesty
 from central.operations.status import describe_satellite_state, describe_station_state, describe_status
 from central.operations.upcoming import HOURS_AHEAD, describe_booking
 from common.findings import describe_warnings
@@ -63,6 +64,17 @@ def satellite(console: TheConsole, satellite: SatelliteNumber) -> Entry:
     """One satellite, which may be any that has elements."""
     snapshot = console.monitor.current()
     return describe_satellite_state(console.satellite(snapshot, satellite), snapshot.network.at_utc_s)
+
+
+@router.get("/satellites/{satellite}/checks")
+def checks(
+    console: TheConsole,
+    satellite: SatelliteNumber,
+    updates: Annotated[int, Query(ge=1, le=3660)] = UPDATES_SHOWN,
+) -> Entry:
+    """How far off its predictions were against their stated sigmas, over this many of the latest updates."""
+    console.satellite(console.monitor.current(), satellite)
+    return describe_honesty(console.store, satellite, updates)
 
 
 @router.get("/stations", response_model=list[Entry])

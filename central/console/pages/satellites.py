@@ -1,16 +1,19 @@
 """The satellites, and one satellite's orbit with its history."""
 
+import math
 from collections.abc import Sequence
 from functools import lru_cache
 
 from fastapi import APIRouter, Request
 from starlette.responses import Response
 
-from central.console.charts import Chart, chart, marked_line, numbers, points, times
+from central.console.charts import Chart, chart, line, marked_line, numbers, points, times
 from central.console.context import SatelliteNumber, TheConsole
 from central.console.language import Language, language_of
 from central.console.rendering import PageNumber, page_of, read_page, render
 from central.estimation.uncertainty import distance_km
+from central.operations.descriptions import Entry
+from central.operations.honesty import describe_honesty
 from central.store.browsing import ElementRow
 from common.constants import DAY_S, EARTH_RADIUS_KM
 from common.elements import ElementSet
@@ -46,6 +49,7 @@ def satellite(
         tle=describe_tle(state.record.elements if state.record else None),
         earth_radius_km=EARTH_RADIUS_KM,
         page=read_page(lambda limit, offset: browsing.element_sets(number, limit, offset), page, _LISTED),
+        honesty=describe_honesty(console.store, number),
         observations=browsing.observations(number, limit=_LISTED),
     )
 
@@ -76,7 +80,32 @@ def history_charts(request: Request, console: TheConsole, number: SatelliteNumbe
         "sigma": chart([sigmas], None, _("Expected error, km"), yaxis={"rangemode": "tozero"}),
         "height": chart(heights, None, _("Mean height, km")),
         "distance": _distance_chart(_, ours, outside),
+        "checks": _checks_chart(_, describe_honesty(console.store, number)["checks"]),
     }
+
+
+def _checks_chart(_: Language, checks: Sequence[Entry]) -> Chart | None:
+    """The limit is that of the score: the stated sigma together with the passes' own uncertainty."""
+    if not checks:
+        return None
+    ends = [check["end"].removesuffix("Z") for check in checks]
+    limits_km = [3 * math.hypot(check["sigma_km"], check["uncertainty_km"]) for check in checks]
+    series = [
+        marked_line(ends, [check["sigma_km"] for check in checks], _("Stated error"))
+        | {"marker": {"size": 4}},
+        line(
+            ends, numbers(limits_km), _("3σ, with the passes' own uncertainty"), "muted", line={"dash": "dot"}
+        ),
+    ]
+    for is_burn, name, tone in ((False, _("Error by the passes"), 1), (True, _("Manoeuvre"), 3)):
+        rows = [row for row, check in enumerate(checks) if check["manoeuvre"] == is_burn]
+        errors_km = [checks[row]["error_km"] for row in rows]
+        scores = [f"{checks[row]['sigmas']:.1f}σ" for row in rows]
+        series.append(points([ends[row] for row in rows], errors_km, name, tone, text=scores))
+    # One burn's error would flatten all the others on a linear axis.
+    return chart(
+        series, None, _("RMS distance, km"), yaxis={"type": "log", "dtick": "D2", "tickformat": "~g"}
+    )
 
 
 def _distance_chart(_: Language, ours: Sequence[ElementRow], outside: Sequence[ElementRow]) -> Chart | None:

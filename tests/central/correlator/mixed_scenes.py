@@ -11,6 +11,7 @@ from common.arrays import norm, rms
 from common.constants import DAY_S
 from common.frames import orbit_axes
 from common.propagation import propagate_itrf
+from common.timescales import parse_time
 
 RELAY = 99001
 
@@ -45,6 +46,12 @@ def add(store, passes, site=MINSK):
     if site.name not in [each.name for each in store.stations.all()]:
         store.stations.save(Station(site))
     return [store.observations.add(site.name, RELAY, each)[0] for each in passes]
+
+
+def checked_error_km(elements, truth, check):
+    """The real RMS error of elements over the span of a running check."""
+    time_utc_s = np.linspace(parse_time(check["start"]), parse_time(check["end"]), 200)
+    return rms(norm((propagate_itrf(elements, time_utc_s) - truth.states_itrf(time_utc_s))[:, :3]))
 
 
 def next_day_errors_km(store, update, truth):

@@ -24,7 +24,14 @@ from common.observations.angles import RADEC
 from common.planning.passes import find_passes
 from common.sites import HorizonMask
 from tests.angle_data import simulate
-from tests.central.correlator.mixed_scenes import RELAY, Burnt, add, next_day_errors_km, relay_passes
+from tests.central.correlator.mixed_scenes import (
+    RELAY,
+    Burnt,
+    add,
+    checked_error_km,
+    next_day_errors_km,
+    relay_passes,
+)
 from tests.central.scenes import COSMOS, FAR_EAST, day, fill, moved, observe
 from tests.relay_data import NOON_UTC_S, twin_gps, twin_pass, twin_scene
 
@@ -128,6 +135,8 @@ def test_a_burn_first_raises_doubt_and_is_then_followed(store, orbit):
     last = store.fits.verdicts(followed.fit_id)[-1].details
     assert last["rms_before"] > 100 * last["rms"]
     assert len(last["residuals_before"]) == len(last["residuals"])
+    for check in (doubtful.check, followed.check):
+        assert check["error_km"] == pytest.approx(checked_error_km(first.elements, truth, check), 0.1)
 
 
 def test_another_relays_pass_is_rejected_and_changes_nothing(store, orbit):
