@@ -8,6 +8,7 @@ from central.correlator.electrons import columns_of
 from central.correlator.job import Job
 from central.correlator.numerical import estimate_of, numerical_beside
 from central.correlator.outcome import Failure, Outcome
+from central.correlator.repeats import without_repeats
 from central.correlator.running_check import with_check
 from central.determination.account import Determination
 from central.determination.arcs import arcs_of
@@ -29,7 +30,10 @@ _EPOCH_SLACK_S = 120.0
 
 
 def fit_job(job: Job) -> Outcome:
-    outcome, base, at_utc_s = _attempt(job), job.header.base, job.header.at_utc_s
+    base, at_utc_s = job.header.base, job.header.at_utc_s
+    observations, repeats = without_repeats(job.observations)
+    outcome = _attempt(replace(job, observations=observations))
+    outcome = replace(outcome, verdicts=[*outcome.verdicts, *repeats])
     if outcome.elements:
         own_km = archive.expected_km(outcome.elements, outcome.details, at_utc_s)
     elif base:

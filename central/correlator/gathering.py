@@ -42,10 +42,9 @@ def gather(store: Store, satellite: int, at_utc_s: float, numerical: bool) -> Jo
     for kind in (kind for kind in ends_utc_s if is_mixed or kind == DOPPLER):
         starts_utc_s = store.observations.starts_utc_s(satellite, at_utc_s, first_utc_s, kind)
         ids += arcs.candidates(kind, starts_utc_s, end_utc_s)
-    if not (is_mixed or (base and ids)):
-        return kept(satellite, base, at_utc_s, Finding("nothing-observed" if base else "needs-elements"))
-    if base and base.elements.epoch_utc_s > end_utc_s + NEWER_ELEMENTS_S:
-        return kept(satellite, base, at_utc_s, Finding("elements-newer", time=format_time(end_utc_s)))
+    is_newer = base is not None and base.elements.epoch_utc_s > end_utc_s + NEWER_ELEMENTS_S
+    if is_newer or not (is_mixed or (base and ids)):
+        return _idle(store, satellite, at_utc_s, base, end_utc_s, is_newer)
     # Fitting the same passes again would count them twice. A newly imported set is a reason to.
     seed = None if base is None else base.fit.details.get("seed_elements_id") if base.fit else base.id
     if is_mixed:
@@ -54,7 +53,7 @@ def gather(store: Store, satellite: int, at_utc_s: float, numerical: bool) -> Jo
         fingerprint = (
             f"{fingerprints.of_curves(store, satellite, at_utc_s, end_utc_s, earliest_utc_s)}:{seed}"
         )
-    if earlier := store.fits.by_fingerprint(satellite, fingerprint):
+    if earlier := store.fits.repeated(satellite, fingerprint, at_utc_s, base.id if base else None):
         return _repeated(base, at_utc_s, end_utc_s, earlier)
     observations = store.observations.with_ids(ids)
     return Job(
@@ -66,6 +65,34 @@ def gather(store: Store, satellite: int, at_utc_s: float, numerical: bool) -> Jo
         numerical,
         checks=read_history(store, satellite, base),
     )
+
+
+def _idle(
+    store: Store,
+    satellite: int,
+    at_utc_s: float,
+    base: ElementRecord | None,
+    end_utc_s: float,
+    is_newer: bool,
+) -> Job | Update:
+    """There is nothing to fit. If that leaves excluded passes in force, a job puts it on record."""
+    if base and base.fit and (passes := store.fits.count_excluded(base.fit.id)):
+        fingerprint = f"excluded:{base.id}:{passes}"
+        if earlier := store.fits.repeated(satellite, fingerprint, at_utc_s, base.id):
+            return kept(satellite, base, at_utc_s, earlier.finding, earlier.details["doubt_km"])
+        return Job(
+            JobHeader(satellite, at_utc_s, base, fingerprint, None), [], -math.inf, GnssOrbits(), None, False
+        )
+    if base is None:
+        reason = Finding("needs-elements")
+    elif math.isfinite(end_utc_s):
+        time = format_time(end_utc_s)
+        reason = Finding("elements-newer", time=time) if is_newer else Finding("nothing-since-manoeuvre")
+    elif passes := store.observations.count_excluded(satellite, at_utc_s):
+        reason = Finding("all-excluded", passes=passes)
+    else:
+        reason = Finding("nothing-observed")
+    return kept(satellite, base, at_utc_s, reason)
 
 
 def _gps_for(store: Store, observations: Observations) -> GnssOrbits:

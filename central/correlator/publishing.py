@@ -3,14 +3,53 @@
 from dataclasses import replace
 
 from central.correlator import archive
+from central.correlator.exclusions import taint_of
 from central.correlator.job import JobHeader
 from central.correlator.outcome import Failure, Outcome, Update
 from central.store.records import ElementRecord, Fit
 from central.store.store import Store
 from common.findings import Finding, describe_warnings
+from common.timescales import format_time
 
 
 def publish(store: Store, header: JobHeader, outcome: Outcome) -> Update:
+    with store.transaction():
+        satellite, at_utc_s, base_id = (
+            header.satellite,
+            header.at_utc_s,
+            header.base.id if header.base else None,
+        )
+        current = store.elements.as_of(satellite, at_utc_s)
+        if current and current.id != base_id:
+            return kept(satellite, current, at_utc_s, Finding("elements-changed"))
+        if store.fits.repeated(satellite, header.fingerprint, at_utc_s, base_id):
+            return kept(satellite, current, at_utc_s, Finding("already-fitted"))
+        return _record(store, header, _as_it_stands(store, header, outcome))
+
+
+def _as_it_stands(store: Store, header: JobHeader, outcome: Outcome) -> Outcome:
+    """With what only the store knows of the set that will be in force."""
+    if outcome.elements:
+        rival = store.elements.in_force(header.satellite)
+        if (
+            not rival
+            or rival.fit
+            or rival.is_waiting
+            or rival.elements.epoch_utc_s <= outcome.elements.epoch_utc_s
+        ):
+            return outcome
+        time = format_time(rival.elements.epoch_utc_s)
+        return replace(outcome, reason=Finding("outranked", later=rival.id, time=time, fit=outcome.reason))
+    if (taint := taint_of(store, header.base, header.at_utc_s)) is None:
+        return outcome
+    warning, doubt_km = taint[0], max(taint[1], outcome.doubt_km)
+    outcome = replace(outcome, doubt_km=doubt_km, sigma_km=max(outcome.sigma_km or 0, doubt_km))
+    if outcome.reason.code == "nothing-since-manoeuvre":
+        return replace(outcome, reason=warning)
+    return replace(outcome, warnings=[*outcome.warnings, warning])
+
+
+def _record(store: Store, header: JobHeader, outcome: Outcome) -> Update:
     satellite, at_utc_s, base = header.satellite, header.at_utc_s, header.base
     numerical_sigma_km = outcome.numerical.sigma_km if outcome.numerical else None
     fit = Fit(
@@ -31,19 +70,13 @@ def publish(store: Store, header: JobHeader, outcome: Outcome) -> Update:
             "numerical_sigma_km": numerical_sigma_km,
         },
     )
-    with store.transaction():
-        current = store.elements.as_of(satellite, at_utc_s)
-        if current and current.id != fit.base_elements_id:
-            return kept(satellite, current, at_utc_s, Finding("elements-changed"))
-        if store.fits.by_fingerprint(satellite, fit.fingerprint):
-            return kept(satellite, current, at_utc_s, Finding("already-fitted"))
-        record = store.fits.record(fit, outcome.verdicts, outcome.elements, outcome.numerical)
-        if outcome.electrons:
-            store.electrons.replace(record.id, outcome.electrons)
+    record = store.fits.record(fit, outcome.verdicts, outcome.elements, outcome.numerical)
+    if outcome.electrons:
+        store.electrons.replace(record.id, outcome.electrons)
     return Update(
         satellite,
         at_utc_s,
-        fit.status,
+        fit.outcome,
         outcome.reason,
         outcome.elements or (base.elements if base else None),
         fit.sigma_km,
@@ -53,6 +86,15 @@ def publish(store: Store, header: JobHeader, outcome: Outcome) -> Update:
         numerical_sigma_km,
         check=outcome.details.get("check"),
     )
+
+
+def with_forecast(store: Store, update: Update) -> Update:
+    """With warnings of what is to come. They are not stored, since they pass."""
+    if (waiting := store.elements.waiting(update.satellite)) is None:
+        return update
+    time = format_time(waiting.elements.epoch_utc_s)
+    warning = Finding("future-elements", satellite=update.satellite, time=time)
+    return replace(update, warnings=(*update.warnings, warning))
 
 
 def record_failure(store: Store, satellite: int, at_utc_s: float, failure: Failure) -> Update:

@@ -10,7 +10,7 @@ from central.correlator.fitting import fit_job, try_job
 from central.correlator.gathering import gather
 from central.correlator.job import Job, JobHeader
 from central.correlator.outcome import Failure, Outcome, Update
-from central.correlator.publishing import publish, record_failure
+from central.correlator.publishing import publish, record_failure, with_forecast
 from central.store.store import Store
 
 __all__ = ["Fitters", "Update", "run_updates", "update_satellite"]
@@ -35,7 +35,7 @@ class Fitters(Protocol):
 def update_satellite(store: Store, satellite: int, at_utc_s: float, numerical: bool = True) -> Update:
     """Correct the orbit in force at that time from what was observed before it, or find a first one."""
     job = gather(store, satellite, at_utc_s, numerical)
-    return job if isinstance(job, Update) else publish(store, job.header, fit_job(job))
+    return with_forecast(store, job if isinstance(job, Update) else publish(store, job.header, fit_job(job)))
 
 
 def run_updates(
@@ -113,7 +113,7 @@ class _Line:
             if ready[0] is not self.turns[0] and len(ready) <= _MOST_WAITING:
                 return
             self.turns.remove(ready[0])
-            yield self._conclude(ready[0])
+            yield with_forecast(self._store, self._conclude(ready[0]))
 
     def _unfinished(self) -> list[Future[Outcome | Failure]]:
         return [each.result for each in self.turns if isinstance(each.result, Future) and not each.is_ready]

@@ -31,6 +31,11 @@ KINDS: dict[str, tuple[Severity, str, str]] = {
     "bad-clock": ("warning", "Bad clock", "Check NTP or GPS time at the station."),
     "station-problem": ("warning", "Station needs a hand", "Run `orbeacon-station doctor` there."),
     "manoeuvre": ("warning", "Manoeuvre", "Orbits from before it no longer hold. Check the next fit."),
+    "excluded-passes": (
+        "warning",
+        "The orbit rests on excluded passes",
+        "Roll its elements back, or restore the passes and run an update.",
+    ),
     "kept-tle": ("warning", "The old TLE was kept", "Open the fit to see what was rejected."),
     "optimistic-sigma": (
         "warning",
@@ -142,7 +147,12 @@ def _orbit_alerts(state: SatelliteState, now_utc_s: float, limit_km: float) -> I
     if fit and fit.status == "kept" and record.stored_utc_s <= fit.stored_utc_s:
         reason = recognise(fit.finding)
         kind = "update-failed" if reason.code == "update-failed" else "kept-tle"
-        yield Alert(kind, reason, satellite=number, fit_id=fit.id)
+        if reason.code != "rests-on-excluded":
+            yield Alert(kind, reason, satellite=number, fit_id=fit.id)
+        for finding in (reason, *fit.warnings):
+            # A rollback settles this one too.
+            if finding.code == "rests-on-excluded" and fit.base_elements_id == record.id:
+                yield Alert("excluded-passes", finding, satellite=number, fit_id=fit.id)
     if fit and now_utc_s - fit.at_utc_s <= _OLD_S and (too_small := sigmas_too_small(fit)):
         yield Alert("optimistic-sigma", too_small, satellite=number)
     age_s = now_utc_s - record.elements.epoch_utc_s

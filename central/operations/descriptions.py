@@ -99,11 +99,15 @@ def describe_elements(record: ElementRecord, in_force: bool) -> Entry:
         "satellite": record.elements.satellite,
         "epoch": format_time(record.elements.epoch_utc_s, 3),
         "origin": record.origin,
-        "status": "in force" if in_force else "withdrawn" if record.withdrawn else "archived",
+        "status": "in force" if in_force else _standing(record),
         "stored": format_time(record.stored_utc_s),
         "fit": record.fit and record.fit.id,
         "sigma_km": record.fit and record.fit.sigma_km,
     }
+
+
+def _standing(record: ElementRecord) -> str:
+    return "withdrawn" if record.withdrawn else "future" if record.is_waiting else "archived"
 
 
 def describe_fit(fit: FitRecord) -> Entry:
@@ -111,7 +115,7 @@ def describe_fit(fit: FitRecord) -> Entry:
         "id": fit.id,
         "satellite": fit.satellite,
         "at": format_time(fit.at_utc_s),
-        "status": fit.status,
+        "status": fit.outcome,
         "reason": fit.reason,
         "finding": fit.finding.to_json(),
         "sigma_km": fit.sigma_km,

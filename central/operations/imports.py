@@ -1,6 +1,7 @@
 """Bringing files of elements, observations and GPS orbits into the store. A bad file stops no other."""
 
 import logging
+import time
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -8,7 +9,9 @@ from pathlib import Path
 
 from central.operations.satellites import choose_satellite
 from central.store.store import Store
+from common.elements import ElementSet
 from common.errors import InputError
+from common.findings import Finding
 from common.formats.element_files import read_elements
 from common.formats.gnss_files import read_gnss_orbits
 from common.formats.observation_files import Passes, read_observations
@@ -41,6 +44,7 @@ def import_elements(store: Store, paths: Iterable[Path], reinstate: bool = False
             outcome.problems.append(error)
             continue
         outcome.problems += content.problems
+        _warn_of_future(path, content.sets)
         for start in progress(range(0, len(content.sets), SETS_A_TRANSACTION), f"Storing {path.name}, part"):
             stored = store.elements.add_imported(content.sets[start : start + SETS_A_TRANSACTION], reinstate)
             outcome.added += stored.added
@@ -54,6 +58,14 @@ def import_elements(store: Store, paths: Iterable[Path], reinstate: bool = False
                     "is reinstated" if reinstate else "stays withdrawn; --reinstate brings it back",
                 )
     return outcome
+
+
+def _warn_of_future(path: Path, sets: Sequence[ElementSet]) -> None:
+    now_utc_s = time.time()
+    if ahead := [elements for elements in sets if elements.epoch_utc_s > now_utc_s]:
+        last = max(ahead, key=lambda elements: elements.epoch_utc_s)
+        finding = Finding("future-elements", satellite=last.satellite, time=format_time(last.epoch_utc_s))
+        log.warning("%s: %s.%s", path, finding, f" So do {len(ahead) - 1} more." * (len(ahead) > 1))
 
 
 def import_gps(store: Store, paths: Iterable[Path]) -> ImportOutcome:

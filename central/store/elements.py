@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterable
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Select, select
+from sqlalchemy import ColumnElement, Connection, Select, exists, func, select
 
 from central.store.database import Database
 from central.store.records import ElementImport, ElementRecord, FitRecord
@@ -27,11 +27,15 @@ from common.findings import Finding
 
 _STANDING = element_sets.c.withdrawn_utc_s.is_(None)
 _LATEST_FIRST = (element_sets.c.epoch_utc_s.desc(), element_sets.c.id.desc())
+_IS_IMPORTED = element_sets.c.origin == "imported"
 _MAX_ID = 2**63 - 1
 
 
 class Elements:
-    """In force is the set with the latest epoch that is not withdrawn; of equals, the last stored."""
+    """In force is the set with the latest epoch that is not withdrawn; of equals, the last stored.
+
+    An imported set that is dated in the future waits until then, unless there is no other.
+    """
 
     def __init__(self, database: Database) -> None:
         self._database = database
@@ -53,16 +57,22 @@ class Elements:
             return ElementImport(len(new), len(rows) - len(new), tuple(self._by_ids(ids)))
 
     def in_force(self, satellite: int) -> ElementRecord | None:
-        return self._first(_standing_sets(satellite).order_by(*_LATEST_FIRST))
+        return self._first(select(element_sets).where(element_sets.c.id == _id_in_force(satellite)))
+
+    def waiting(self, satellite: int) -> ElementRecord | None:
+        """The last standing set that is dated in the future."""
+        return self._first(_standing_sets(satellite).where(_is_waiting()).order_by(*_LATEST_FIRST))
 
     def as_of(self, satellite: int, time_utc_s: float) -> ElementRecord | None:
         """The standing set with the latest epoch up to that time, or else the earliest imported after it.
 
-        A later fitted set is never given, since it rests on observations that had not been made by then.
+        A later fitted set is given only if its update was for that time or before, since any other rests on
+        observations that had not been made by then.
         """
         epoch, standing = element_sets.c.epoch_utc_s, _standing_sets(satellite)
-        before = self._first(standing.where(epoch <= time_utc_s).order_by(*_LATEST_FIRST))
-        imported = standing.where(element_sets.c.origin == "imported")
+        was_made = exists().where(fits.c.elements_id == element_sets.c.id, fits.c.at_utc_s <= time_utc_s)
+        before = self._first(standing.where((epoch <= time_utc_s) | was_made).order_by(*_LATEST_FIRST))
+        imported = standing.where(_IS_IMPORTED)
         return before or self._first(imported.order_by(epoch, element_sets.c.id.desc()))
 
     def all_in_force(self, satellites: Iterable[int] | None = None) -> dict[int, ElementRecord]:
@@ -82,9 +92,7 @@ class Elements:
     def _is_in_force(self, satellites: Iterable[int] | None) -> ColumnElement[bool]:
         with self._database.read() as connection:
             wanted = satellites_in(element_sets) if satellites is None else listed(connection, satellites)
-        latest = select(element_sets.c.id).where(element_sets.c.satellite == wanted.c.satellite, _STANDING)
-        latest = latest.order_by(*_LATEST_FIRST).limit(1).correlate(wanted)
-        return element_sets.c.id.in_(select(latest.scalar_subquery()).select_from(wanted))
+        return element_sets.c.id.in_(select(_id_in_force(wanted.c.satellite)).select_from(wanted))
 
     def get(self, elements_id: int) -> ElementRecord | None:
         return next(iter(self._by_ids([elements_id] if 0 < elements_id <= _MAX_ID else [])), None)
@@ -105,7 +113,7 @@ class Elements:
         """
         with self._database.write() as connection:
             history = self.history(satellite)
-            standing = [record.id for record in history if not record.withdrawn]
+            standing = [record.id for record in history if not (record.withdrawn or record.is_waiting)]
             if to_id is None:
                 if len(standing) < 2:
                     raise OrbeaconError(Finding("no-earlier-elements", satellite=satellite))
@@ -176,6 +184,18 @@ def _select_stored(connection: Connection, rows: Iterable[dict[str, Any]]) -> Se
     ids = select(copy.scalar_subquery()).select_from(wanted)
     columns = element_sets.c.id, element_sets.c.digest, element_sets.c.withdrawn_utc_s
     return select(*columns).where(element_sets.c.id.in_(ids))
+
+
+def _is_waiting() -> ColumnElement[bool]:
+    return _IS_IMPORTED & (element_sets.c.epoch_utc_s > time.time())
+
+
+def _id_in_force(satellite: int | ColumnElement[int]) -> ColumnElement[int]:
+    own = select(element_sets.c.id).where(element_sets.c.satellite == satellite, _STANDING).limit(1)
+    own = own.correlate_except(element_sets)
+    latest = own.where(~_is_waiting()).order_by(*_LATEST_FIRST)
+    soonest = own.order_by(element_sets.c.epoch_utc_s, element_sets.c.id.desc())
+    return func.coalesce(latest.scalar_subquery(), soonest.scalar_subquery())
 
 
 def _standing_sets(satellite: int) -> Select[Any]:

@@ -11,7 +11,7 @@ from central.store.database import Database
 from central.store.elements import element_row, select_fits
 from central.store.records import Fit, FitRecord, NumericalRecord, Verdict
 from central.store.rows import count_planning_change, from_row, to_row
-from central.store.schema import element_sets, fits, numerical_orbits, observations, verdicts
+from central.store.schema import element_sets, exclusions, fits, numerical_orbits, observations, verdicts
 from common.elements import ElementSet
 
 
@@ -60,6 +60,31 @@ class Fits:
         """The last fit that was made from these inputs, even if its set has been withdrawn since."""
         query = select_fits(fits.c.satellite == satellite, fits.c.fingerprint == fingerprint)
         return next(iter(self._records(query.order_by(fits.c.id.desc()).limit(1))), None)
+
+    def repeated(
+        self, satellite: int, fingerprint: str, at_utc_s: float, base_id: int | None
+    ) -> FitRecord | None:
+        """As `by_fingerprint`, unless the inputs changed, were fitted, and have now changed back."""
+        if (earlier := self.by_fingerprint(satellite, fingerprint)) is None:
+            return None
+        since = select_fits(
+            fits.c.satellite == satellite,
+            fits.c.id > earlier.id,
+            fits.c.fingerprint != "",
+            element_sets.c.withdrawn_utc_s.is_(None),
+            fits.c.at_utc_s.between(earlier.at_utc_s, at_utc_s) | (fits.c.elements_id == (base_id or 0)),
+        )
+        return None if self._records(since.limit(1)) else earlier
+
+    def count_excluded(self, fit_id: int) -> int:
+        """How many of the passes that it used are excluded now."""
+        query = select(func.count()).where(
+            verdicts.c.fit_id == fit_id,
+            verdicts.c.used,
+            verdicts.c.observation_id == exclusions.c.observation_id,
+        )
+        with self._database.read() as connection:
+            return connection.execute(query).scalar_one()
 
     def latest(
         self, satellite: int | None = None, limit: int | None = None, offset: int = 0

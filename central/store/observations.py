@@ -11,7 +11,16 @@ from central.store.arrivals import Arrival, insert_new
 from central.store.database import Database
 from central.store.records import ObservationSummary
 from central.store.rows import AnyRow, from_row, satellites_in
-from central.store.schema import exclusions, fits, observations, stations, tracked_satellites, verdicts
+from central.store.schema import (
+    element_sets,
+    exclusions,
+    fits,
+    observations,
+    restorations,
+    stations,
+    tracked_satellites,
+    verdicts,
+)
 from central.store.stations import station_identity
 from common.errors import InputError
 from common.observations.kinds import KINDS, Measured
@@ -139,6 +148,12 @@ class Observations:
             ends = connection.execute(_LAST_ENDS, {"satellite": satellite, "before": before_utc_s}).one()
         return {kind: end_utc_s for kind, end_utc_s in zip(KINDS, ends, strict=True) if end_utc_s is not None}
 
+    def count_excluded(self, satellite: int, before_utc_s: float) -> int:
+        query = select(func.count()).select_from(exclusions.join(observations))
+        query = query.where(observations.c.satellite == satellite, observations.c.end_utc_s <= before_utc_s)
+        with self._database.read() as connection:
+            return connection.execute(query).scalar_one()
+
     def summaries(self, satellite: int | None = None, station: str | None = None) -> list[ObservationSummary]:
         """Observations of every kind in time order, without their arrays."""
         query = select(
@@ -179,8 +194,21 @@ class Observations:
             connection.execute(exclusions.insert(), values)
 
     def restore(self, observation_id: str) -> bool:
-        """Undo an exclusion, and say whether there was one."""
+        """Undo an exclusion, and say whether there was one. After a fit without it, it is new."""
+        excluded = select(observations.c.satellite, exclusions.c.since_utc_s).join(exclusions)
+        since = excluded.where(observations.c.id == observation_id).subquery()
+        without_it = select(func.max(fits.c.id)).where(
+            fits.c.satellite == since.c.satellite,
+            fits.c.stored_utc_s >= since.c.since_utc_s,
+            fits.c.elements_id == element_sets.c.id,
+            element_sets.c.withdrawn_utc_s.is_(None),
+        )
         with self._database.write() as connection:
+            if fit_id := connection.scalar(without_it):
+                connection.execute(restorations.delete().filter_by(observation_id=observation_id))
+                connection.execute(
+                    restorations.insert(), {"observation_id": observation_id, "fit_id": fit_id}
+                )
             deletion = exclusions.delete().where(exclusions.c.observation_id == observation_id)
             return connection.execute(deletion).rowcount > 0
 
@@ -214,7 +242,9 @@ def with_latest_verdicts() -> Join:
     last_fit = judged.order_by(fits.c.at_utc_s.desc(), fits.c.id.desc()).limit(1).correlate(observations)
     is_own = verdicts.c.observation_id == observations.c.id
     is_latest = is_own & (verdicts.c.fit_id == last_fit.scalar_subquery())
-    return observations.outerjoin(stations).outerjoin(exclusions).outerjoin(verdicts, is_latest)
+    holds = verdicts.c.fit_id > func.coalesce(restorations.c.fit_id, 0)
+    whole = observations.outerjoin(stations).outerjoin(exclusions).outerjoin(restorations)
+    return whole.outerjoin(verdicts, is_latest & holds)
 
 
 def _within(

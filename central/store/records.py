@@ -1,5 +1,6 @@
 """What the store takes and hands out: plain values that outlive any connection."""
 
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import zip_longest
@@ -129,6 +130,11 @@ class Fit:
         return Finding.from_json(self.details.get("finding"), self.reason)
 
     @property
+    def outcome(self) -> Literal["published", "kept"]:
+        """The status that is shown. A set that went into the archive behind another was never in force."""
+        return "kept" if self.finding.code == "outranked" else self.status
+
+    @property
     def warnings(self) -> list[Finding]:
         coded, english = (self.details.get(key) or () for key in ("warning_findings", "warnings"))
         return [Finding.from_json(*pair) for pair in zip_longest(coded, english)]
@@ -163,6 +169,11 @@ class ElementRecord:
     stored_utc_s: float
     withdrawn: bool = False
     fit: FitRecord | None = None
+
+    @property
+    def is_waiting(self) -> bool:
+        """An imported set that is dated in the future outranks no other until then."""
+        return self.origin == "imported" and self.elements.epoch_utc_s > time.time()
 
 
 @dataclass(frozen=True)

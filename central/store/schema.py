@@ -18,7 +18,7 @@ from sqlalchemy import (
 
 from central.store.values import Whole, Words
 
-REVISION = "0004"
+REVISION = "0005"
 
 metadata = MetaData(
     naming_convention={
@@ -215,4 +215,26 @@ verdicts = Table(
     _required("used", Boolean),
     _required("reason", Words),
     _required("details", JSON),
+)
+
+# The last fit that was published while a pass was excluded. Verdicts up to it no longer describe the orbit.
+restorations = Table(
+    "restorations",
+    metadata,
+    Column("observation_id", Words, ForeignKey("observations.id"), primary_key=True),
+    _required("fit_id", Whole, ForeignKey("fits.id")),
+)
+
+burns = Table(
+    "burns",
+    metadata,
+    Column("id", Whole, primary_key=True),
+    _required("satellite", Whole),
+    _required("time_utc_s", Double),
+    _required("radial_m_s", Double),
+    _required("along_m_s", Double),
+    _required("cross_m_s", Double),
+    _required("sigma_m_s", Double),
+    _required("stored_utc_s", Double),
+    Index(None, "satellite", "time_utc_s"),
 )

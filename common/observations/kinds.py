@@ -21,6 +21,10 @@ class Kind:
     """The word after `import` and `export`. Kinds may share one."""
     files: str
     """What its files are, in help and on the upload page."""
+    reading: str
+    """The column by which two passes of one station at the same times show that they are the same points."""
+    channels: tuple[str, ...] = ()
+    """The columns that tell apart the points of one time."""
     on_board: bool = False
     """Measured by the satellite's own receiver, so no station's place or clock enters."""
     needs_gps: bool = False
@@ -28,12 +32,22 @@ class Kind:
 
 # The names are in every stored pass and every message, so they never change.
 KINDS = {
-    "doppler": Kind(DopplerCurve, "doppler", "Doppler curves: STRF, TDM or CSV"),
-    "ranges": Kind(RelayRanges, "ranges", "Relay ranges: CSV", needs_gps=True),
-    "angles": Kind(AngleTrack, "angles", "Angles: TDM, IOD or CSV"),
-    "gnss": Kind(Pseudoranges, "gnss", "On-board pseudoranges: RINEX", on_board=True, needs_gps=True),
-    "two-way-range": Kind(TwoWayRanges, "ranges", "Two-way ranges: TDM"),
-    "two-way-rate": Kind(TwoWayRates, "ranges", "Two-way range rates: TDM"),
+    "doppler": Kind(DopplerCurve, "doppler", "Doppler curves: STRF, TDM or CSV", "frequency_hz"),
+    "ranges": Kind(
+        RelayRanges, "ranges", "Relay ranges: CSV", "range_m", ("prn", "frequency_hz"), needs_gps=True
+    ),
+    "angles": Kind(AngleTrack, "angles", "Angles: TDM, IOD or CSV", "angle_2_deg"),
+    "gnss": Kind(
+        Pseudoranges,
+        "gnss",
+        "On-board pseudoranges: RINEX",
+        "range_m",
+        ("satellite", "frequency_hz"),
+        on_board=True,
+        needs_gps=True,
+    ),
+    "two-way-range": Kind(TwoWayRanges, "ranges", "Two-way ranges: TDM", "range_m"),
+    "two-way-rate": Kind(TwoWayRates, "ranges", "Two-way range rates: TDM", "rate_m_s"),
 }
 ON_BOARD_KINDS = tuple(name for name, kind in KINDS.items() if kind.on_board)
 NEED_GPS_KINDS = tuple(name for name, kind in KINDS.items() if kind.needs_gps)
