@@ -18,8 +18,12 @@ def open_audited_home(context: typer.Context) -> "Home":
 
     home = open_home(context)
     action = context.command_path.removeprefix(context.find_root().command_path).strip()
-    values = {name: value for name, value in context.params.items() if name != "as_json"}
-    context.call_on_close(lambda: record_action(home.store, command_actor(), action, values, _failure()))
+
+    def record() -> None:
+        values = {name: value for name, value in context.params.items() if name != "as_json"}
+        record_action(home.store, command_actor(), action, values, _failure())
+
+    context.call_on_close(record)
     return home
 
 

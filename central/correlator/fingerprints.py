@@ -6,6 +6,7 @@ Stored fits hold these. Any change of a recipe, or of these numbers, refits ever
 import hashlib
 from collections.abc import Mapping, Sequence
 
+from central.dynamics.burns import Burn
 from central.store.store import Store
 from common.arrays import even_rows
 from common.constants import DAY_S
@@ -23,6 +24,8 @@ def of_curves(store: Store, satellite: int, at_utc_s: float, end_utc_s: float, e
     if len(ids) < _FEWEST:
         starts = store.observations.starts_utc_s(satellite, at_utc_s, end_utc_s - _LONGEST_DAYS * DAY_S)
         ids = list(starts)[-_FEWEST:]
+    if not ids:
+        return _hash({})
     first_utc_s = max(end_utc_s - _ALL_DAYS * DAY_S, earliest_utc_s)
     ids = ids[-max(sum(starts[own_id] >= first_utc_s for own_id in ids), _USUAL) :]
     sites = store.observations.sites_by_id(satellite, at_utc_s, starts[ids[0]])
@@ -37,7 +40,13 @@ def of_mix(store: Store, satellite: int, at_utc_s: float, ends_utc_s: Mapping[st
     return _hash(store.observations.sites_by_id(satellite, at_utc_s, first_utc_s), gps_ids)
 
 
-def _hash(sites_by_id: Mapping[str, Site], others: Sequence[int] = ()) -> str:
+def of_burns(burns: Sequence[Burn], end_utc_s: float) -> str:
+    """To append to the others. It is empty where no burn has been entered."""
+    entered = [burn.stored_utc_s for burn in burns if burn.time_utc_s > end_utc_s - _LONGEST_DAYS * DAY_S]
+    return f":{_hash({}, entered)}" if entered else ""
+
+
+def _hash(sites_by_id: Mapping[str, Site], others: Sequence[float] = ()) -> str:
     facts = [
         (own_id, site.latitude_deg, site.longitude_deg, site.height_m, site.clock_sigma_s)
         for own_id, site in sites_by_id.items()

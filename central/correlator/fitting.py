@@ -1,9 +1,11 @@
 """From a job to its outcome. Nothing here touches the store."""
 
 import logging
+from contextlib import suppress
 from dataclasses import replace
 
 from central.correlator import archive
+from central.correlator.burn_fitting import across_burns
 from central.correlator.electrons import columns_of
 from central.correlator.job import Job
 from central.correlator.numerical import estimate_of, numerical_beside
@@ -18,6 +20,7 @@ from central.determination.sgp4 import FittedElements
 from central.estimation.doppler.arc_fit import NEWER_ELEMENTS_S
 from central.network.gps_supply import FITTING_SIGMA_M, describe_lack
 from central.store.records import Verdict
+from common.errors import OrbeaconError
 from common.findings import Finding
 from common.observations.kinds import NEED_GPS_KINDS
 from common.observations.observation import Observations
@@ -32,7 +35,8 @@ _EPOCH_SLACK_S = 120.0
 def fit_job(job: Job) -> Outcome:
     base, at_utc_s = job.header.base, job.header.at_utc_s
     observations, repeats = without_repeats(job.observations)
-    outcome = _attempt(replace(job, observations=observations))
+    job = replace(job, observations=observations)
+    outcome = across_burns(job, _attempt) if job.burns else _attempt(job)
     outcome = replace(outcome, verdicts=[*outcome.verdicts, *repeats])
     if outcome.elements:
         own_km = archive.expected_km(outcome.elements, outcome.details, at_utc_s)
@@ -106,7 +110,7 @@ def _fit(job: Job, observations: Observations) -> Outcome:
     base = job.header.base
     arcs = list(arcs_of(observations, archive.clock_scatter_s(base)))
     earlier = None if are_curves(observations) else estimate_of(job.earlier)
-    found = determine(arcs, archive.prior_of(base) if base else None, job.gps, earlier)
+    found = determine(arcs, job.prior or (archive.prior_of(base) if base else None), job.gps, earlier)
     decision = found.decision
     kept = Outcome(
         found.reason,
@@ -118,6 +122,10 @@ def _fit(job: Job, observations: Observations) -> Outcome:
         },
     )
     if found.orbit is None:
+        # There may be no TLE of a numerical orbit.
+        with suppress(OrbeaconError):
+            if job.prior and decision.trial.orbit:
+                kept = replace(kept, tentative=decision.trial.orbit.elements)
         return with_check(kept, found, job)
     published = with_check(_with_orbit(kept, found, job), found, job)
     first_utc_s = min(observation.measured.start_utc_s for observation in decision.trial.observations)

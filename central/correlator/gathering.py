@@ -4,11 +4,13 @@ import math
 from dataclasses import replace
 
 from central.correlator import archive, fingerprints
+from central.correlator.burn_origin import origin_of
 from central.correlator.job import Job, JobHeader
 from central.correlator.outcome import Update
 from central.correlator.publishing import kept
 from central.correlator.running_check import read_history
 from central.determination import arcs
+from central.dynamics.burns import pending
 from central.estimation.doppler.arc_fit import NEWER_ELEMENTS_S
 from central.store.observations import DOPPLER
 from central.store.records import ElementRecord, FitRecord
@@ -34,16 +36,22 @@ def gather(store: Store, satellite: int, at_utc_s: float, numerical: bool) -> Jo
     is_mixed = any(
         kind != DOPPLER and end_utc_s - own < _MIXED_DAYS * DAY_S for kind, own in ends_utc_s.items()
     )
+    entered = [burn for burn in store.burns.of_satellite(satellite) if burn.time_utc_s <= at_utc_s]
+    origin = origin_of(store, base, entered) if base else None
+    burns = pending(entered, origin.elements) if origin else []
+    found_by_utc_s = origin.elements.epoch_utc_s if origin and origin is not base else at_utc_s
     # No arc reaches back across a manoeuvre, or to passes that an earlier update had to cut off.
     earliest_utc_s = max(
-        store.fits.last_manoeuvre_utc_s(satellite, at_utc_s) or -math.inf, archive.cut_utc_s(base)
+        store.fits.last_manoeuvre_utc_s(satellite, found_by_utc_s) or -math.inf,
+        archive.cut_utc_s(origin),
+        *(burn.time_utc_s for burn in entered if burn not in burns),
     )
     first_utc_s, ids = max(end_utc_s - arcs.LONGEST_DAYS * DAY_S, earliest_utc_s), list[str]()
     for kind in (kind for kind in ends_utc_s if is_mixed or kind == DOPPLER):
         starts_utc_s = store.observations.starts_utc_s(satellite, at_utc_s, first_utc_s, kind)
         ids += arcs.candidates(kind, starts_utc_s, end_utc_s)
     is_newer = base is not None and base.elements.epoch_utc_s > end_utc_s + NEWER_ELEMENTS_S
-    if is_newer or not (is_mixed or (base and ids)):
+    if not burns and (is_newer or not (is_mixed or (base and ids))):
         return _idle(store, satellite, at_utc_s, base, end_utc_s, is_newer)
     # Fitting the same passes again would count them twice. A newly imported set is a reason to.
     seed = None if base is None else base.fit.details.get("seed_elements_id") if base.fit else base.id
@@ -53,17 +61,20 @@ def gather(store: Store, satellite: int, at_utc_s: float, numerical: bool) -> Jo
         fingerprint = (
             f"{fingerprints.of_curves(store, satellite, at_utc_s, end_utc_s, earliest_utc_s)}:{seed}"
         )
+    fingerprint += fingerprints.of_burns(entered, end_utc_s)
     if earlier := store.fits.repeated(satellite, fingerprint, at_utc_s, base.id if base else None):
         return _repeated(base, at_utc_s, end_utc_s, earlier)
-    observations = store.observations.with_ids(ids)
+    observations, start = store.observations.with_ids(ids), origin if burns else base
     return Job(
         JobHeader(satellite, at_utc_s, base, fingerprint, seed),
         observations,
         earliest_utc_s,
         _gps_for(store, observations),
-        store.fits.numerical_orbit(base.fit.id) if base and base.fit and (numerical or is_mixed) else None,
+        store.fits.numerical_orbit(start.fit.id) if start and start.fit and (numerical or is_mixed) else None,
         numerical,
-        checks=read_history(store, satellite, base),
+        read_history(store, satellite, base),
+        burns,
+        origin,
     )
 
 
@@ -105,7 +116,7 @@ def _gps_for(store: Store, observations: Observations) -> GnssOrbits:
 
 
 def _repeated(base: ElementRecord | None, at_utc_s: float, end_utc_s: float, earlier: FitRecord) -> Update:
-    time = format_time(end_utc_s)
+    time = format_time(end_utc_s if math.isfinite(end_utc_s) else earlier.at_utc_s)
     if earlier.withdrawn:
         reason = Finding("nothing-new-rolled-back", time=time)
     elif earlier.status == "kept" or earlier.details.get("gps_lacking"):

@@ -1,8 +1,11 @@
 """One satellite's fit as plain values, so that it can be made in any process and on any machine."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+from central.determination.trial import Prior
+from central.dynamics.burns import Burn
 from central.store.records import ElementRecord, NumericalRecord
 from common.gnss.orbits import GnssOrbits
 from common.observations.observation import Observations
@@ -47,3 +50,9 @@ class Job:
     numerical: bool
     """Whether Doppler curves alone are to give a numerical orbit too."""
     checks: CheckHistory = CheckHistory()
+    burns: Sequence[Burn] = ()
+    """The entered burns that lie between the `origin` and the update's time."""
+    origin: ElementRecord | None = None
+    """With `burns`, the last set from before them."""
+    prior: Prior | None = None
+    """To start from, in place of the elements in force."""

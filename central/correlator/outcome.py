@@ -26,6 +26,8 @@ class Outcome:
     """By observation."""
     sigma_km: float | None = None
     """Of the set in force afterwards, as `Update` has it."""
+    tentative: ElementSet | None = None
+    """Where the passes put the satellite, though that is not published. Only for a job with its own prior."""
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,14 @@
 """From an outcome to the store: a satellite's fit, verdicts and orbits go in together or not at all."""
 
+import math
 from dataclasses import replace
 
 from central.correlator import archive
 from central.correlator.exclusions import taint_of
 from central.correlator.job import JobHeader
 from central.correlator.outcome import Failure, Outcome, Update
+from central.dynamics.burns import pending
+from central.estimation.burns import departure_km
 from central.store.records import ElementRecord, Fit
 from central.store.store import Store
 from common.findings import Finding, describe_warnings
@@ -89,12 +92,17 @@ def _record(store: Store, header: JobHeader, outcome: Outcome) -> Update:
 
 
 def with_forecast(store: Store, update: Update) -> Update:
-    """With warnings of what is to come. They are not stored, since they pass."""
-    if (waiting := store.elements.waiting(update.satellite)) is None:
-        return update
-    time = format_time(waiting.elements.epoch_utc_s)
-    warning = Finding("future-elements", satellite=update.satellite, time=time)
-    return replace(update, warnings=(*update.warnings, warning))
+    """With what is to come: an entered burn, or a waiting set. That is not stored, since it may change."""
+    warnings, sigma_km = list(update.warnings), update.sigma_km
+    if waiting := store.elements.waiting(update.satellite):
+        time = format_time(waiting.elements.epoch_utc_s)
+        warnings.append(Finding("future-elements", satellite=update.satellite, time=time))
+    if update.elements and sigma_km is not None:
+        burns = pending(store.burns.of_satellite(update.satellite), update.elements)
+        if apart_km := departure_km(update.elements, burns, update.at_utc_s):
+            warnings.append(Finding("burn-ahead", time=format_time(burns[0].time_utc_s), own_km=sigma_km))
+            sigma_km = math.hypot(sigma_km, apart_km)
+    return replace(update, warnings=tuple(warnings), sigma_km=sigma_km)
 
 
 def record_failure(store: Store, satellite: int, at_utc_s: float, failure: Failure) -> Update:

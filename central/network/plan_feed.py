@@ -114,7 +114,7 @@ class PlanFeed:
             is_overdue = now_s - self._first_change_s >= min(_PATIENCE_FACTOR * cost_s, _LONGEST_PATIENCE_S)
             if not (cost_s < _QUICK_S or has_paused or is_overdue):
                 return old
-        elif old.campaign.window_utc_s == planner.window_utc_s(now_utc_s):
+        elif planner.still_hold(old, now_utc_s):
             return old
         return planner.inputs(now_utc_s)
 

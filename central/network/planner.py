@@ -1,10 +1,12 @@
 """What the stations' plans are made from, read again only when the store has changed."""
 
 import logging
+import math
 import threading
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+from central.dynamics.burns import Burn, after_burns, sets_after
 from central.network.gps_supply import orbits_for_stations
 from central.network.plan_making import Brief, Campaign
 from central.settings import Settings
@@ -32,6 +34,8 @@ class Inputs:
     campaign: Campaign
     briefs: dict[str, Brief]
     without_elements: dict[int, str]
+    until_utc_s: float = math.inf
+    """The next entered burn. An older agent knows one set a target, so it needs a new plan then."""
 
     def brief_of(self, station_name: str) -> Brief:
         if station_name not in self.briefs:
@@ -58,14 +62,18 @@ class Planner:
         settings = self._settings
         return planning_window_utc_s(now_utc_s, settings.planning_step_hours, settings.planning_horizon_hours)
 
+    def still_hold(self, inputs: Inputs, now_utc_s: float) -> bool:
+        """Whether the passing of time alone has left them right."""
+        return inputs.campaign.window_utc_s == self.window_utc_s(now_utc_s) and now_utc_s < inputs.until_utc_s
+
     def inputs(self, now_utc_s: float) -> Inputs:
         """While nothing changes this costs one small query. The campaign is one object until it differs."""
         with self._lock:
             # The count is read first: a change that slips in after it is caught by the next call.
-            changes, window_utc_s, old = self.changes(), self.window_utc_s(now_utc_s), self._inputs
-            if old is not None and (old.changes, old.campaign.window_utc_s) == (changes, window_utc_s):
+            changes, old = self.changes(), self._inputs
+            if old is not None and old.changes == changes and self.still_hold(old, now_utc_s):
                 return old
-            self._inputs = self._read(changes, window_utc_s)
+            self._inputs = self._read(changes, now_utc_s)
             return self._inputs
 
     def plan_for(self, station_name: str, now_utc_s: float) -> Plan:
@@ -89,13 +97,20 @@ class Planner:
             log.warning("Not scheduled: %s", failures[satellite])
         self._failures = failures
 
-    def _read(self, changes: int, window_utc_s: tuple[float, float]) -> Inputs:
-        store = self._store
+    def _read(self, changes: int, now_utc_s: float) -> Inputs:
+        store, window_utc_s = self._store, self.window_utc_s(now_utc_s)
         tracked = {each.satellite: each for each in store.tracking.all()}
         observed = store.observations.satellites_by_station()
         records = store.elements.all_in_force(set(tracked).union(*observed.values()))
         elements = {satellite: record.elements for satellite, record in records.items()}
-        targets = targets_of(tracked.values(), elements)
+        burns = {number: own for number, own in store.burns.by_satellite().items() if number in elements}
+        targets = targets_of(tracked.values(), elements, burns, now_utc_s)
+        for number, own in burns.items():
+            made = [burn for burn in own if burn.time_utc_s <= now_utc_s]
+            elements[number] = after_burns(elements[number], made)
+        coming_utc_s = [
+            burn.time_utc_s for own in burns.values() for burn in own if burn.time_utc_s > now_utc_s
+        ]
         has_relay = any(target.relay_bands_hz for target in targets)
         campaign = Campaign(targets, window_utc_s, self._gps(window_utc_s) if has_relay else None)
         if self._inputs is not None and self._inputs.campaign == campaign:
@@ -109,7 +124,7 @@ class Planner:
             for station in store.stations.all()
         }
         lacking = {each: f"satellite {each} has no elements" for each in tracked if each not in elements}
-        return Inputs(changes, campaign, briefs, lacking)
+        return Inputs(changes, campaign, briefs, lacking, min(coming_utc_s, default=math.inf))
 
     def _gps(self, window_utc_s: tuple[float, float]) -> GnssOrbits | None:
         """The same object for as long as it is right, so that campaigns compare equal."""
@@ -130,11 +145,21 @@ def receiver_of(station: Station, settings: Settings) -> Receiver:
     return Receiver(station.site, mask, station.radio_span_hz or settings.radio_span_hz)
 
 
-def targets_of(tracked: Iterable[TrackedSatellite], elements: Mapping[int, ElementSet]) -> tuple[Target, ...]:
+def targets_of(
+    tracked: Iterable[TrackedSatellite],
+    elements: Mapping[int, ElementSet],
+    burns: Mapping[int, Sequence[Burn]],
+    now_utc_s: float,
+) -> tuple[Target, ...]:
     return tuple(
         Target(
-            elements[each.satellite], each.frequency_hz, each.priority, each.modulation, each.relay_bands_hz
-        )
+            elements[each.satellite],
+            each.frequency_hz,
+            each.priority,
+            each.modulation,
+            each.relay_bands_hz,
+            tuple(sets_after(elements[each.satellite], burns.get(each.satellite, ()))),
+        ).at(now_utc_s)
         for each in tracked
         if each.satellite in elements
     )

@@ -1,13 +1,19 @@
 """A satellite's best stored orbit as an OEM."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from central.correlator import archive
 from central.correlator.numerical import stored_estimate
-from central.estimation.uncertainty import state_covariances_itrf
+from central.dynamics.burns import Burn
+from central.estimation.burns import through_burn
+from central.estimation.uncertainty import day_from, expected_error_km, state_covariances_itrf
+from central.operations.burns import burns_between, orbit_at, stretches_of
 from central.operations.satellites import elements_in_force, elements_nearest
 from central.store.records import ElementRecord
 from central.store.store import Store
@@ -18,6 +24,9 @@ from common.formats.ccsds.oem import OemSegment, covariance_times_utc_s, format_
 from common.frames import matrix_itrf_to_gcrf, state_itrf_to_gcrf
 from common.propagation import propagate_itrf
 from common.timescales import format_time
+
+if TYPE_CHECKING:
+    from central.estimation.numerical.estimate import OrbitEstimate
 
 MAX_STATES = 1_000_000
 MAX_REACH_DAYS = 366
@@ -31,6 +40,14 @@ class ExportedEphemeris:
     """Expected RMS position error over the first 24 hours."""
 
 
+@dataclass(frozen=True)
+class _Orbit:
+    source: str
+    sigma_km: float
+    states_itrf: Callable[[Floats], Floats]
+    covariances_itrf: Callable[[Floats], Floats]
+
+
 def export_ephemeris(
     store: Store,
     satellite: int | None,
@@ -40,9 +57,11 @@ def export_ephemeris(
     frame: str,
     rtn: bool = False,
 ) -> ExportedEphemeris:
-    """Of the orbits in force and nearest the start, the one with the least expected error. GCRF or ITRF."""
-    nearest = elements_nearest(store, satellite, start_utc_s)
-    elements = nearest.elements
+    """Of the orbits in force and nearest the start, the one with the least expected error. GCRF or ITRF.
+
+    Each entered burn begins a new segment, so that no reader interpolates across it.
+    """
+    elements = elements_nearest(store, satellite, start_utc_s).elements
     if max(end_utc_s - elements.epoch_utc_s, elements.epoch_utc_s - start_utc_s) > MAX_REACH_DAYS * DAY_S:
         epoch = format_time(elements.epoch_utc_s)
         raise InputError(
@@ -50,41 +69,89 @@ def export_ephemeris(
         )
     if math.ceil((end_utc_s - start_utc_s) / step_s - 1e-3) >= MAX_STATES:
         raise InputError(f"the span and step give more than the limit of {MAX_STATES:,} states")
-    time_utc_s = state_times_utc_s(start_utc_s, step_s, start_utc_s, end_utc_s)
-    some_utc_s = covariance_times_utc_s(time_utc_s)
+    segments, orbits = [], []
+    for first_utc_s, last_utc_s in stretches_of(store, elements.satellite, start_utc_s, end_utc_s):
+        orbits.append(orbit := _best_orbit(store, elements.satellite, first_utc_s, last_utc_s))
+        time_utc_s = state_times_utc_s(start_utc_s, step_s, first_utc_s, last_utc_s)
+        some_utc_s = covariance_times_utc_s(time_utc_s)
+        states, covariances = orbit.states_itrf(time_utc_s), orbit.covariances_itrf(some_utc_s)
+        if frame == "GCRF":
+            to_gcrf = matrix_itrf_to_gcrf(some_utc_s)
+            states, covariances = (
+                state_itrf_to_gcrf(time_utc_s, states),
+                to_gcrf @ covariances @ to_gcrf.swapaxes(1, 2),
+            )
+        segments.append(OemSegment(time_utc_s, states, some_utc_s, covariances, [f"From {orbit.source}"]))
+    identifier = elements.designator or str(elements.satellite)
+    return ExportedEphemeris(
+        format_oem(segments, frame, elements.name or str(elements.satellite), identifier, rtn),
+        "; then ".join(orbit.source for orbit in orbits),
+        _first_day_km(orbits, segments, start_utc_s),
+    )
 
+
+def _first_day_km(orbits: Sequence[_Orbit], segments: Sequence[OemSegment], start_utc_s: float) -> float:
+    starts_utc_s, time_utc_s = [segment.time_utc_s[0] for segment in segments], day_from(start_utc_s)
+    places = np.searchsorted(starts_utc_s, time_utc_s, "right") - 1
+    if not places.any():
+        return orbits[0].sigma_km
+    parts = [orbits[place].covariances_itrf(time_utc_s[places == place]) for place in np.unique(places)]
+    return math.sqrt(np.einsum("nii->n", np.concatenate(parts)[:, :3, :3]).mean())
+
+
+def _best_orbit(store: Store, satellite: int, start_utc_s: float, end_utc_s: float) -> _Orbit:
+    """For a span with no burn inside it."""
+    (nearest, burns), entered = orbit_at(store, satellite, start_utc_s), store.burns.of_satellite(satellite)
+    epoch_utc_s = nearest.elements.epoch_utc_s
     sigma_km, best = archive.sigma_km(nearest, start_utc_s), None
     for record in {each.id: each for each in (nearest, elements_in_force(store, satellite))}.values():
-        is_near = abs(record.elements.epoch_utc_s - elements.epoch_utc_s) < MAX_REACH_DAYS * DAY_S / 10
-        estimate = stored_estimate(store, record) if is_near else None
+        is_near = abs(record.elements.epoch_utc_s - epoch_utc_s) < MAX_REACH_DAYS * DAY_S / 10
+        is_parted = burns_between(entered, record.elements.epoch_utc_s, epoch_utc_s)
+        estimate = stored_estimate(store, record) if is_near and not is_parted else None
         # A TLE that was made from a numerical orbit cannot be the better of the two.
         is_source = record.id == nearest.id and record.fit and "errors_km" in record.fit.details
         if estimate and ((own_km := estimate.expected_error_km(start_utc_s)) < sigma_km or is_source):
             sigma_km, best = own_km, estimate
     if best:
-        source = f"the numerical orbit of {format_time(best.first_utc_s)} to {format_time(best.last_utc_s)}"
-        states, covariances = best.orbit.states_itrf(time_utc_s), best.covariances_itrf(some_utc_s)
-        if end_utc_s > best.last_utc_s and (
-            doubt_km := _later_doubt_km(store, elements.satellite, best.last_utc_s)
-        ):
-            source += ", which later passes do not bear out"
-            sigma_km = max(sigma_km, doubt_km) if start_utc_s + DAY_S > best.last_utc_s else sigma_km
-            covariances[some_utc_s > best.last_utc_s, :3, :3] += doubt_km**2 / 3 * np.eye(3)
+        doubt_km = _later_doubt_km(store, satellite, best.last_utc_s) if end_utc_s > best.last_utc_s else 0.0
+        orbit = _numerical_orbit(best, burns, start_utc_s, doubt_km)
     else:
-        source = f"the TLE of {format_time(elements.epoch_utc_s)} by SGP4, as no numerical orbit is better"
-        states, covariances = propagate_itrf(elements, time_utc_s), _tle_covariances_itrf(nearest, some_utc_s)
-    if frame == "GCRF":
-        to_gcrf = matrix_itrf_to_gcrf(some_utc_s)
-        states, covariances = (
-            state_itrf_to_gcrf(time_utc_s, states),
-            to_gcrf @ covariances @ to_gcrf.swapaxes(1, 2),
-        )
-    segment = OemSegment(time_utc_s, states, some_utc_s, covariances, [f"From {source}"])
-    identifier = elements.designator or str(elements.satellite)
-    return ExportedEphemeris(
-        format_oem([segment], frame, elements.name or str(elements.satellite), identifier, rtn),
-        source,
-        sigma_km,
+        orbit = _tle_orbit(nearest, burns, start_utc_s)
+    times = ", ".join(format_time(burn.time_utc_s) for burn in burns)
+    return replace(orbit, source=f"{orbit.source}, with the entered burn(s) of {times}") if burns else orbit
+
+
+def _numerical_orbit(
+    fitted: "OrbitEstimate", burns: Sequence[Burn], start_utc_s: float, doubt_km: float
+) -> _Orbit:
+    # Importing numba takes a second, which a TLE need not spend.
+    from central.estimation.numerical.entered_burns import estimate_through_burn
+
+    estimate, last_utc_s = reduce(estimate_through_burn, burns, fitted), fitted.last_utc_s
+
+    def covariances_itrf(time_utc_s: Floats) -> Floats:
+        covariances = estimate.covariances_itrf(time_utc_s)
+        covariances[time_utc_s > last_utc_s, :3, :3] += doubt_km**2 / 3 * np.eye(3)
+        return covariances
+
+    source = f"the numerical orbit of {format_time(fitted.first_utc_s)} to {format_time(last_utc_s)}"
+    source += ", which later passes do not bear out" * bool(doubt_km)
+    sigma_km = max(estimate.expected_error_km(start_utc_s), doubt_km * (start_utc_s + DAY_S > last_utc_s))
+    return _Orbit(source, sigma_km, estimate.orbit.states_itrf, covariances_itrf)
+
+
+def _tle_orbit(record: ElementRecord, burns: Sequence[Burn], start_utc_s: float) -> _Orbit:
+    details = record.fit.details if record.fit else {}
+    drag_scale, doubt_km = details.get("drag_scale", 1.0), details.get("doubt_km") or 0.0
+    known = reduce(through_burn, burns, archive.known_orbit(record))
+    return _Orbit(
+        f"the TLE of {format_time(record.elements.epoch_utc_s)} by SGP4, as no numerical orbit is better",
+        max(
+            archive.sigma_km(record, start_utc_s),
+            expected_error_km(known, start_utc_s, drag_scale) if burns else 0,
+        ),
+        partial(propagate_itrf, known.elements),
+        partial(state_covariances_itrf, known, drag_scale=drag_scale, lead_km=doubt_km),
     )
 
 
@@ -95,11 +162,3 @@ def _later_doubt_km(store: Store, satellite: int, last_utc_s: float) -> float:
     stored = base and base.fit and store.fits.numerical_orbit(base.fit.id)
     is_about_it = latest.status == "kept" and stored and stored.last_utc_s == last_utc_s
     return float(latest.details.get("doubt_km") or 0) if is_about_it else 0.0
-
-
-def _tle_covariances_itrf(record: ElementRecord, time_utc_s: Floats) -> Floats:
-    details = record.fit.details if record.fit else {}
-    known = archive.known_orbit(record)
-    return state_covariances_itrf(
-        known, time_utc_s, details.get("drag_scale", 1.0), details.get("doubt_km") or 0.0
-    )

@@ -1,10 +1,13 @@
 """The state of the whole network at one moment: its stations, its orbits, and what needs attention."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from central.correlator import archive
+from central.dynamics.burns import Burn
+from central.estimation.burns import departure_km
 from central.network.gps_supply import gps_warnings
 from central.network.station_health import SILENT_S, describe_health, find_problems
 from central.store.records import ElementRecord, FitRecord, HealthReport, Station, TrackedSatellite
@@ -40,6 +43,8 @@ class SatelliteState:
     last_fit: FitRecord | None
     manoeuvre: FitRecord | None
     """The fit that found one lately."""
+    burns: Sequence[Burn] = ()
+    """All that have been entered."""
 
     @property
     def name(self) -> str:
@@ -63,12 +68,20 @@ def read_network(store: Store, now_utc_s: float, known_sigmas: Sigmas | None = N
     counts, fits = store.observations.counts(), store.browsing.last_fits()
     manoeuvres = store.browsing.manoeuvres(now_utc_s - MANOEUVRE_NEWS_S)
     records = store.elements.all_in_force({*tracking, *counts})
+    entered = store.burns.by_satellite()
     known, sigmas, satellites = known_sigmas or {}, Sigmas(), {}
     for number in sorted({*tracking, *counts}):
-        record, fit = records.get(number), fits.get(number)
-        sigma_km = _sigma_km(record, fit, now_utc_s, known, sigmas)
+        record, fit, burns = records.get(number), fits.get(number), entered.get(number, [])
+        sigma_km = _sigma_km(record, fit, burns, now_utc_s, known, sigmas)
         satellites[number] = SatelliteState(
-            number, record, sigma_km, tracking.get(number), counts.get(number, 0), fit, manoeuvres.get(number)
+            number,
+            record,
+            sigma_km,
+            tracking.get(number),
+            counts.get(number, 0),
+            fit,
+            manoeuvres.get(number),
+            burns,
         )
     reports = store.stations.latest_health()
     stations = {each.name: _station(each, reports.get(each.name), now_utc_s) for each in store.stations.all()}
@@ -92,10 +105,11 @@ def reread_satellites(store: Store, network: NetworkState) -> NetworkState:
             warnings = gps_warnings(store, now_utc_s)
         if (count := old.observations if old else 0) or tracking:
             record, fit = store.elements.in_force(number), next(iter(store.fits.latest(number, 1)), None)
-            sigma_km, burn = _sigma_km(record, fit, now_utc_s, network.sigmas, {}), None
+            burns = store.burns.of_satellite(number)
+            sigma_km, burn = _sigma_km(record, fit, burns, now_utc_s, network.sigmas, {}), None
             if fit:
                 burn = store.browsing.manoeuvres(now_utc_s - MANOEUVRE_NEWS_S).get(number)
-            satellites[number] = SatelliteState(number, record, sigma_km, tracking, count, fit, burn)
+            satellites[number] = SatelliteState(number, record, sigma_km, tracking, count, fit, burn, burns)
     return replace(network, satellites=dict(sorted(satellites.items())), gps_warnings=warnings)
 
 
@@ -114,7 +128,9 @@ def catalogued_state(store: Store, satellite: int, now_utc_s: float) -> Satellit
     """Of an object that is neither tracked nor observed, if it has elements."""
     if (record := store.elements.in_force(satellite)) is None:
         return None
-    return SatelliteState(satellite, record, archive.sigma_km(record, now_utc_s), None, 0, None, None)
+    burns = store.burns.of_satellite(satellite)
+    sigma_km = _sigma_km(record, None, burns, now_utc_s, {}, {})
+    return SatelliteState(satellite, record, sigma_km, None, 0, None, None, burns)
 
 
 def station_state(store: Store, station: Station, now_utc_s: float) -> StationState:
@@ -131,13 +147,19 @@ def _station(station: Station, report: HealthReport | None, now_utc_s: float) ->
 
 
 def _sigma_km(
-    record: ElementRecord | None, fit: FitRecord | None, now_utc_s: float, known: Sigmas, used: Sigmas
+    record: ElementRecord | None,
+    fit: FitRecord | None,
+    burns: Sequence[Burn],
+    now_utc_s: float,
+    known: Sigmas,
+    used: Sigmas,
 ) -> float | None:
     if record is None:
         return None
     key = record.id, now_utc_s // _SIGMA_STEP_S * _SIGMA_STEP_S
     used[key] = known.get(key) or archive.sigma_km(record, key[1])
-    return max(used[key], _doubt_km(record, fit))
+    burnt_km = departure_km(record.elements, burns, now_utc_s) if burns else 0.0
+    return math.hypot(max(used[key], _doubt_km(record, fit)), burnt_km)
 
 
 def _doubt_km(record: ElementRecord, fit: FitRecord | None) -> float:

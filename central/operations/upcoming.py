@@ -73,10 +73,13 @@ class Outlook:
         stations = [each.station for each in network.stations.values() if each.station.enrolled]
         satellites = network.satellites.values()
         elements = {each.satellite: each.record.elements for each in satellites if each.record}
+        burns = {each.satellite: each.burns for each in satellites}
+        tracked = [each.tracking for each in satellites if each.tracking and stations]
+        window_utc_s = planning_window_utc_s(network.at_utc_s, 1, hours)
         return cls(
             tuple(receiver_of(each, settings) for each in stations),
-            targets_of((each.tracking for each in satellites if each.tracking), elements) if stations else (),
-            planning_window_utc_s(network.at_utc_s, 1, hours),
+            targets_of(tracked, elements, burns, window_utc_s[0]),
+            window_utc_s,
         )
 
     @property

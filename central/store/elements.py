@@ -126,6 +126,10 @@ class Elements:
             _set_withdrawn(connection, later_ids, time.time())
             return self._by_ids(later_ids)
 
+    def withdraw(self, ids: list[int]) -> None:
+        with self._database.write() as connection:
+            _set_withdrawn(connection, ids, time.time())
+
     def _by_ids(self, ids: list[int]) -> list[ElementRecord]:
         query = select(element_sets).order_by(element_sets.c.id)
         queries = [query.where(element_sets.c.id.in_(batch)) for batch in batches(ids)]

@@ -171,6 +171,11 @@ class ElementRecord:
     fit: FitRecord | None = None
 
     @property
+    def carried_burns(self) -> list[int]:
+        """The ids of the entered burns that it was carried through, with no fit of the passes after them."""
+        return list(self.fit.details.get("carried_burns", ())) if self.fit else []
+
+    @property
     def is_waiting(self) -> bool:
         """An imported set that is dated in the future outranks no other until then."""
         return self.origin == "imported" and self.elements.epoch_utc_s > time.time()

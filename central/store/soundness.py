@@ -45,9 +45,11 @@ def _half_published() -> Iterator[tuple[str, Select[Any]]]:
         (fits.c.elements_id == sets.id) & (fits.c.satellite == sets.satellite) & (sets.origin == "fitted")
     )
     has_verdicts = exists().where(verdicts.c.fit_id == fits.c.id)
+    # An orbit that is carried through a burn needs no pass.
+    is_fitted = fits.c.details["carried_burns"].as_string().is_(None)
     has_orbit = exists().where(numerical_orbits.c.fit_id == fits.c.id) | fits.c.elements_id.is_not(None)
     yield "fit {} is published without its elements", fits_where(is_published, ~exists().where(belong))
-    yield "fit {} is published without its verdicts", fits_where(is_published, ~has_verdicts)
+    yield "fit {} is published without its verdicts", fits_where(is_published, ~has_verdicts, is_fitted)
     yield "fit {} has an orbit that it did not publish", fits_where(~is_published, has_orbit)
     orphans = select(sets.id).where(sets.origin == "fitted", ~exists().where(belong))
     yield "element set {} is fitted, and has no fit", orphans

@@ -9,6 +9,7 @@ from sqlalchemy import select
 from central.store.accounts import Accounts
 from central.store.audit_log import AuditLog
 from central.store.browsing import Browsing
+from central.store.burns import Burns
 from central.store.database import PATIENCE_S, Database
 from central.store.electrons import Electrons
 from central.store.elements import Elements
@@ -42,6 +43,7 @@ class Store:
         self.pass_reports = PassReports(self._database)
         self.elements = Elements(self._database)
         self.fits = Fits(self._database)
+        self.burns = Burns(self._database)
         self.gnss = GnssArchive(self._database)
         self.electrons = Electrons(self._database)
         self.accounts = Accounts(self._database)

@@ -1,6 +1,6 @@
 """What the network wants a station to observe, and when."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal
 
 from pydantic import (
@@ -38,6 +38,14 @@ class Target:
     modulation: Modulation = "auto"
     relay_bands_hz: tuple[float, ...] = ()
     """The nominal downlinks of a GPS relay, of which `frequency_hz` is the first. Empty for a beacon."""
+    later_elements: tuple[ElementSet, ...] = ()
+    """What follows each planned burn, from its epoch on, in time order."""
+
+    def at(self, time_utc_s: float) -> "Target":
+        """With the burns up to that time made."""
+        if not (made := [each for each in self.later_elements if each.epoch_utc_s <= time_utc_s]):
+            return self
+        return replace(self, elements=made[-1], later_elements=self.later_elements[len(made) :])
 
     @property
     def satellite(self) -> int:
@@ -47,6 +55,8 @@ class Target:
 def _send_target(target: Target, to_fields: SerializerFunctionWrapHandler) -> Any:
     """An agent that knows no "auto" would refuse the whole plan, but it passes over an unknown field."""
     fields = to_fields(target)
+    if not target.later_elements:
+        del fields["later_elements"]
     return fields | {"modulation": "cw", "auto_modulation": True} if target.modulation == "auto" else fields
 
 

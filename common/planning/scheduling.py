@@ -10,7 +10,7 @@ import numpy as np
 from common.constants import DAY_S
 from common.errors import PropagationError
 from common.planning.horizons import Horizons
-from common.planning.passes import PASS_ROW, find_network_passes
+from common.planning.passes import PASS_ROW, PassTable, find_network_passes
 from common.planning.plans import DEFAULT_RADIO_SPAN_HZ, Plan, ScheduledPass, Target
 from common.planning.radio_sharing import RadioRules, Stretches
 from common.sites import HorizonMask, Site
@@ -53,12 +53,22 @@ class Scheduler:
             passes = scheduled_passes(own)
             yield Plan(each.site, each.mask, self._targets, passes, *self._window_utc_s, each.radio_span_hz)
 
+    def _passes(self, target: Target, horizons: Horizons) -> PassTable:
+        """Each pass is of the orbit that it rises on, so that a burn cuts none in two."""
+        table = find_network_passes(target.elements, horizons, *self._window_utc_s)
+        for elements in target.later_elements:
+            if (burn_utc_s := elements.epoch_utc_s) < self._window_utc_s[1]:
+                later = find_network_passes(elements, horizons, *self._window_utc_s)
+                parts = table[table["start_utc_s"] < burn_utc_s], later[later["start_utc_s"] >= burn_utc_s]
+                table = np.concatenate(parts)
+        return table
+
     def _block(self, receivers: Sequence[Receiver]) -> Iterator[Stretches]:
         horizons = Horizons([(each.site, each.mask) for each in receivers])
         tables, nothing = [], np.zeros(0, PASS_ROW)
         for each in self._targets:
             try:
-                tables.append(find_network_passes(each.elements, horizons, *self._window_utc_s))
+                tables.append(self._passes(each, horizons))
             except PropagationError as error:
                 self.failures[each.satellite] = str(error)
                 tables.append(nothing)

@@ -28,7 +28,7 @@ class BeaconSession(Session[Sequence[SampleBlock]]):
         self._station, self._state = station, station.radio
         self._settings = station.home.settings.radio
         self._review_at_s = 0.0
-        self._take_targets(plan)
+        self._take_targets(plan, stretches[0].start_utc_s)
         if stretches[0].satellite not in self._beacons:
             raise InputError(f"{stretches[0].frequency_hz:g} Hz is outside what can be extracted")
         beacons = [self._beacons[each.satellite] for each in stretches if each.satellite in self._beacons]
@@ -87,7 +87,7 @@ class BeaconSession(Session[Sequence[SampleBlock]]):
             if reached_utc_s >= listening.end_utc_s:
                 self._finish(listening, now_utc_s, None)
         if plan is not self._plan:
-            self._take_targets(plan)
+            self._take_targets(plan, now_utc_s)
         busy = [satellite for listening in self._listenings for satellite in listening.satellites]
         if busy:
             waiting = [
@@ -120,10 +120,10 @@ class BeaconSession(Session[Sequence[SampleBlock]]):
         station = self._station
         station.deliver(listening.finish(now_utc_s, station.clock, self._radio.stamps_sigma_s, cut_by))
 
-    def _take_targets(self, plan: Plan) -> None:
+    def _take_targets(self, plan: Plan, now_utc_s: float) -> None:
         self._plan = plan
         self._beacons = {}
-        for target in (each for each in plan.targets if not each.relay_bands_hz):
+        for target in (each.at(now_utc_s) for each in plan.targets if not each.relay_bands_hz):
             with suppress(InputError):
                 self._beacons[target.satellite] = beacon_of(target, plan.site, self._settings.max_offset_hz)
 

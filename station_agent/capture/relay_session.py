@@ -58,7 +58,7 @@ class RelaySession(Session[_Read]):
             )
             for hz, (radio, lock, name) in zip(bands_hz, radios, strict=False)
         ]
-        forecast = relay_reports.forecast_in(plan, target)
+        forecast = relay_reports.forecast_in(plan, target.at(stretch.start_utc_s))
         taken_hz = [channel.band_hz for channel in self._channels]
         self._ranger = relay_reports.ranger_for(settings.relay, taken_hz, forecast, _SEARCH_BUDGET_HZ)
         self._remarks: dict[str, None] = {}

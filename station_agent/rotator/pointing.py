@@ -76,7 +76,8 @@ class Pointer:
             self.problem, self._sent_deg = str(error), None
 
     def _path(self, plan: Plan, stretch: ScheduledPass) -> Path:
-        elements = next(each.elements for each in plan.targets if each.satellite == stretch.satellite)
+        target = next(each for each in plan.targets if each.satellite == stretch.satellite)
+        elements = target.at(stretch.start_utc_s).elements
         time_utc_s = np.linspace(stretch.start_utc_s, stretch.end_utc_s, _PATH_POINTS)
         sky_deg = plan.site.azimuth_elevation_deg(propagate_itrf(elements, time_utc_s)[:, :3])
         return Path(time_utc_s, *fit_to_limits(*sky_deg, self._rotctld.limits()))

@@ -4,6 +4,7 @@ The release runs this as a script and the tests import it, so it may use only wh
 """
 
 import json
+import re
 import shutil
 import sys
 from contextlib import chdir, contextmanager
@@ -68,6 +69,8 @@ def records(folder, files):
     orbeacon = Operator(folder)
     answers = {command: orbeacon.json(*command.split()) for command in _LISTINGS}
     answers |= {f"export {what}": orbeacon("export", *what.split()).stdout for what in _EXPORTS}
+    # The columns may widen, and the numbers gain zeros.
+    answers["export sites"] = re.sub(r"(\.\d*?)0+\b", r"\1", answers["export sites"]).split()
     with console(folder, files) as client:
         for collection in ("fits", "observations"):
             answers[collection] = client.get(f"/api/v1/{collection}").json()

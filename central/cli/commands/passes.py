@@ -43,9 +43,11 @@ def passes(
 
     Example: orbeacon passes --sat 32789 --station DopTrack --from 2020-04-01 --to 2020-04-02
     """
+    from central.dynamics.burns import after_burns
     from central.network.planner import receiver_of
+    from central.operations.burns import orbit_at, stretches_of
     from central.operations.descriptions import describe_pass
-    from central.operations.satellites import elements_nearest
+    from central.operations.satellites import choose_satellite
     from common.planning.passes import find_passes
     from common.planning.visibility import DARK_SUN_DEG, visible_parts
     from common.sites import HorizonMask
@@ -56,11 +58,18 @@ def passes(
     home = open_home(context)
     receiver = receiver_of(home.store.stations.find(station), home.settings)
     mask = receiver.mask if mask_deg is None else HorizonMask.flat(mask_deg)
-    elements = elements_nearest(home.store, satellite, start_utc_s).elements
-    found = find_passes(elements, receiver.site, start_utc_s, end_utc_s, mask)
-    if visible := visible or sun_deg is not None:
-        found = visible_parts(elements, receiver.site, found, DARK_SUN_DEG if sun_deg is None else sun_deg)
-    entries = [describe_pass(each) for each in found]
+    number, visible, entries = choose_satellite(home.store, satellite), visible or sun_deg is not None, []
+    for first_utc_s, last_utc_s in stretches_of(home.store, number, start_utc_s, end_utc_s):
+        record, burns = orbit_at(home.store, number, first_utc_s)
+        elements = after_burns(record.elements, burns)
+        # A pass that a burn falls in belongs whole to the orbit that it rises on.
+        found = find_passes(elements, receiver.site, start_utc_s, end_utc_s, mask)
+        found = [each for each in found if first_utc_s <= max(each.start_utc_s, start_utc_s) < last_utc_s]
+        if visible:
+            found = visible_parts(
+                elements, receiver.site, found, DARK_SUN_DEG if sun_deg is None else sun_deg
+            )
+        entries += [describe_pass(each) for each in found]
     print_entries(
         entries, "start end max_elevation_deg", as_json, f"No {'visible ' * visible}passes in that window."
     )

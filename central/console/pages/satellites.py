@@ -23,7 +23,7 @@ from common.formats.element_files import describe_tle
 router = APIRouter()
 
 _CHARTED_SETS = 90
-_LISTED = 8
+_LISTED, _LISTED_BURNS = 8, 20
 
 
 @router.get("/satellites")
@@ -47,6 +47,7 @@ def satellite(
         snapshot=snapshot,
         state=state,
         tle=describe_tle(state.record.elements if state.record else None),
+        listed_burns=_LISTED_BURNS,
         earth_radius_km=EARTH_RADIUS_KM,
         page=read_page(lambda limit, offset: browsing.element_sets(number, limit, offset), page, _LISTED),
         honesty=describe_honesty(console.store, number),

@@ -13,6 +13,7 @@ from common.findings import Finding, catalogue, describe_warnings
 from tests import released
 from tests.central.console.networks import SATELLITE
 from tests.central.console.words import console_words
+from tests.central.store.backdoor import execute
 from tests.commands import run
 
 RUSSIAN = {"Accept-Language": "ru"}
@@ -114,6 +115,12 @@ def test_a_refusal_is_in_russian_only_for_the_pages(client):
 @pytest.mark.process
 def test_fits_that_the_release_stored_show_in_both_languages(filled_folder, tmp_path, connect):
     folder = shutil.copytree(filled_folder, tmp_path / "home")
+    for statement in (
+        "DROP TABLE burns",
+        "DROP TABLE restorations",
+        "UPDATE alembic_version SET version_num = '0004'",
+    ):
+        execute(folder / "orbeacon.sqlite", statement)
     run(released.python(), "-c", RELEASED_UPDATE, folder, SATELLITE)
     with Home.open(folder) as home:
         client, fits = connect(home), [home.store.fits.get(fit_id) for fit_id in (2, 3, 4)]

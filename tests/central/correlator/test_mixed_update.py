@@ -12,6 +12,7 @@ from central.correlator.gathering import gather
 from central.correlator.publishing import publish
 from central.correlator.update import update_satellite
 from central.estimation.numerical.best_tle import best_tle
+from central.operations.burns import enter_burn
 from central.operations.ephemerides import export_ephemeris
 from central.store.store import Store
 from central.twin.hearing import simulate_curve
@@ -20,6 +21,7 @@ from central.twin.receivers import Receiver
 from central.twin.relay import MINSK
 from common.constants import DAY_S
 from common.findings import Finding
+from common.formats.ccsds.oem import parse_oem
 from common.observations.angles import RADEC
 from common.planning.passes import find_passes
 from common.sites import HorizonMask
@@ -206,3 +208,20 @@ def test_a_pass_that_waits_for_gps_orbits_is_no_reason_to_publish_again(store):
         "passes-await-gps", passes=1, lack=Finding("gps-lacking", dates="2024-03-29")
     )
     assert kept.sigma_km > 10 * first.sigma_km
+
+
+def test_an_entered_burn_is_in_the_numerical_ephemeris_and_one_pass_then_fixes_the_orbit(store, orbit):
+    burn_utc_s, change_m_s = START_UTC_S + DAY_S, (0.2, 1.0, -0.5)
+    truth = Burnt.of(orbit, burn_utc_s, change_m_s)
+    add(store, passes_of(orbit, 0, 0.99)[-2:])
+    update(store, 0.99)
+    enter_burn(store, RELAY, burn_utc_s, change_m_s, 0.001)
+    exported = export_ephemeris(store, RELAY, burn_utc_s - 3600, burn_utc_s + DAY_S / 2, 600, "ITRF")
+    assert exported.source.count("the numerical orbit") == 2
+    for table in parse_oem(exported.text):
+        miss_km = np.abs(table.position_itrf_km - truth.states_itrf(table.time_utc_s)[:, :3]).max()
+        assert miss_km < min(3 * exported.sigma_km, 2)
+    add(store, passes_of(truth, 1, 2)[:1])
+    done = update(store, 2)
+    assert (done.reason.code, done.status) == ("after-burn", "published")
+    assert next_day_errors_km(store, done, truth)[0] < 3 * done.sigma_km

@@ -45,6 +45,7 @@ def members_of(path):
 def rewritten(backup, path, replaced=None, vouched=True, **changes):
     """A well-formed archive with other members, and with `changes` to its manifest."""
     members = members_of(backup) | (replaced or {})
+    members = {name: content for name, content in members.items() if content is not None}
     manifest = json.loads(members.pop(MANIFEST_NAME)) | changes
     with zipfile.ZipFile(path, "w") as archive:
         for member, content in members.items():
@@ -203,11 +204,14 @@ def test_a_bad_backup_is_refused_and_leaves_nothing(backup, new, tmp_path, chang
 
 
 def test_a_backup_of_an_older_schema_is_upgraded(backup, new, tmp_path, postgres_url):
-    """The schemas differ in their indexes and types only, so the rows are the same."""
+    """The schemas differ in their indexes and types, and in two tables that are empty here."""
+    tables = json.loads(members_of(backup)[MANIFEST_NAME])["tables"]
+    older = {name: table for name, table in tables.items() if name not in ("burns", "restorations")}
+    lacking = {f"tables/{name}.msgpack": None for name in tables.keys() - older.keys()}
     new(
         "backup",
         "restore",
-        rewritten(backup, tmp_path / "old.zip", revision="0002"),
+        rewritten(backup, tmp_path / "old.zip", lacking, revision="0002", tables=older),
         "--database",
         postgres_url,
     )
