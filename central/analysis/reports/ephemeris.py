@@ -25,10 +25,10 @@ def remarks(
     name: str, fit: EphemerisFit, prediction: PredictionCheck | None, tle: BestTle | None
 ) -> Iterator[str | Finding]:
     for each in fit.manoeuvres:
-        radial, along, cross = each.delta_v_m_s
+        radial, along, cross = map(_format_change, each.delta_v_m_s, each.sigma_m_s)
         yield (
-            f"Manoeuvre near {format_time(each.time_utc_s)}: about {along:+.4f} m/s along the track, "
-            f"{radial:+.4f} radial, {cross:+.4f} across. The positions on each side are fitted apart."
+            f"Manoeuvre near {format_time(each.time_utc_s)}: about {along} m/s along the track, "
+            f"{radial} radial, {cross} across. The positions on each side are fitted apart."
         )
     for arc in fit.arcs:
         rejected = f", {np.sum(~arc.used)} rejected" * (not arc.used.all())
@@ -59,7 +59,12 @@ def describe(
         "residuals": _describe_residuals(fit.arcs[-1]),
         "earlier_arcs": [_describe_residuals(arc) for arc in fit.arcs[:-1]],
         "manoeuvres": [
-            {"time": format_time(each.time_utc_s), "delta_v_m_s": _by_axis(each.delta_v_m_s)}
+            {
+                "time": format_time(each.time_utc_s),
+                "time_sigma_s": each.time_sigma_s,
+                "delta_v_m_s": _by_axis(each.delta_v_m_s),
+                "delta_v_sigma_m_s": _by_axis(each.sigma_m_s),
+            }
             for each in fit.manoeuvres
         ],
         "prediction": prediction and _describe_prediction(prediction),
@@ -89,6 +94,11 @@ def _describe_prediction(prediction: PredictionCheck) -> dict[str, Any]:
         "rms_km": rms(errors_km) if len(errors_km) else None,
         "worst_km": float(errors_km.max()) if len(errors_km) else None,
     }
+
+
+def _format_change(value_m_s: float, sigma_m_s: float) -> str:
+    """The sigma is rounded up, so that it never reads as zero."""
+    return f"{value_m_s:+.4f} ± {np.ceil(1e4 * sigma_m_s) / 1e4:.4f}"
 
 
 def _by_axis(values: Floats) -> dict[str, float]:

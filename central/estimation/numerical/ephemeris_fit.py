@@ -11,7 +11,7 @@ from central.dynamics.numerical_orbit import NumericalOrbit
 from central.estimation.manoeuvre import Manoeuvre
 from central.estimation.numerical.estimate import OrbitEstimate
 from central.estimation.numerical.fit import NumericalFit, fit_orbit
-from central.estimation.numerical.forces import USUAL_STRENGTHS, Strength
+from central.estimation.numerical.forces import USUAL_STRENGTHS, Strength, model_error_km
 from central.estimation.numerical.geometry import table_offsets_km
 from central.estimation.numerical.manoeuvres import Screening, measure_again, screen
 from central.estimation.numerical.start import ROWS_A_REVOLUTION, observe, orbit_from_table, reach_back
@@ -31,6 +31,8 @@ _RECENT_DAYS = 3
 # Several times the error of a TLE turned into a table.
 _NO_ORBIT_KM = 10.0
 _LEAST_USED_SHARE = 0.5
+# The screening measures the model's error, so a table needs no generous guess of what gravity leaves over.
+_LEAST_OTHER_KM = 5e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +73,7 @@ def fit_ephemeris(table: Ephemeris, degree: int | None = None) -> EphemerisFit:
     for window_utc_s in zip(starts_utc_s, ends_utc_s, strict=True):
         arcs.append(_fit_arc(table, window_utc_s, degree, screening, arcs[-1].estimate if arcs else None))
     manoeuvres = [
-        measure_again(each, before.estimate.orbit, after.estimate.orbit)
+        measure_again(each, before.estimate, after.estimate)
         for each, before, after in zip(screening.manoeuvres, arcs, arcs[1:], strict=False)
     ]
     return EphemerisFit(arcs, manoeuvres, _warnings(arcs[-1], screening))
@@ -99,7 +101,10 @@ def _fit_arc(
         )
         if start is None:
             raise OrbeaconError(f"{span} are too few to give a velocity; leave them out with --from or --to")
-        error_km = np.maximum(start.model_error_km, screening.misfit_km)
+        usual_km = error_km = start.model_error_km
+        if screening.quiet:
+            error_km = model_error_km(start.state_gcrf, start.forces.gravity_degree, _LEAST_OTHER_KM)
+        error_km = np.maximum(error_km, screening.misfit_km)
         start = replace(start.at_epoch(float(time_utc_s[-1])), model_error_km=error_km)
         recent = time_utc_s > time_utc_s[-1] - _RECENT_DAYS * DAY_S
         if recent.sum() > _FEWEST_KEPT and recent.mean() < 0.5:
@@ -112,7 +117,7 @@ def _fit_arc(
         raise OrbeaconError(f"{span} give no orbit: {error}") from None
     (passes,) = fit.solution.passes
     used = positions.by_row(passes.point_weights * passes.used[positions.pass_index]).min(axis=1) > 0.5
-    used |= norm(residuals_km) < 3 * norm(fit.estimate.fitted.model_error_km)
+    used |= norm(residuals_km) < 3 * max(norm(fit.estimate.fitted.model_error_km), norm(usual_km))
     typical_km = float(np.median(norm(residuals_km)))
     allowed_km = _NO_ORBIT_KM if degree is None else max(_NO_ORBIT_KM, 5 * float(norm(start.model_error_km)))
     if used.mean() < _LEAST_USED_SHARE or typical_km > allowed_km:

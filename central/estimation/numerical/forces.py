@@ -62,11 +62,9 @@ def choose_gravity(state_gcrf: Floats, degree: int | None = None) -> ForceModel:
     return ForceModel(gravity_degree=degree)
 
 
-def model_error_km(state_gcrf: Floats, degree: int) -> Floats:
+def model_error_km(state_gcrf: Floats, degree: int, other_km: float = _OTHER_ERROR_KM) -> Floats:
     """Radial, along-track and cross-track RMS that is left after a fit with this field."""
-    return np.asarray(
-        math.hypot(_gravity_error_km(Shape.of(state_gcrf), degree), _OTHER_ERROR_KM) * _AXIS_SHARES
-    )
+    return np.asarray(math.hypot(_gravity_error_km(Shape.of(state_gcrf), degree), other_km) * _AXIS_SHARES)
 
 
 def model_arc(

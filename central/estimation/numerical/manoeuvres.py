@@ -5,11 +5,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from central.dynamics.force_model import Force
-from central.dynamics.numerical_orbit import NumericalOrbit
 from central.estimation.manoeuvre import Manoeuvre
+from central.estimation.numerical.estimate import OrbitEstimate
 from central.estimation.numerical.forces import USUAL_STRENGTHS, Strength, model_arc, unit_drag_m_s2
 from central.estimation.numerical.geometry import Shape, axes_of, positions_gcrf_km
 from central.estimation.numerical.impulses import LEAST_REVOLUTIONS, Impulse, Window
+from central.estimation.numerical.meeting import Meeting
 from central.estimation.numerical.start import ROWS_A_REVOLUTION, orbit_from_table
 from common.arrays import Floats, norm, rms
 from common.ephemeris import Ephemeris
@@ -69,18 +70,17 @@ def screen(table: Ephemeris) -> Screening:
     return screening
 
 
-def measure_again(found: Manoeuvre, before: NumericalOrbit, after: NumericalOrbit) -> Manoeuvre:
-    """A large burn is best measured where the orbits on its two sides cross, if they do."""
+def measure_again(found: Manoeuvre, before: OrbitEstimate, after: OrbitEstimate) -> Manoeuvre:
+    """The orbits on its sides give its sigmas. A large burn is best measured where they cross, if they do."""
     time_utc_s = np.linspace(found.start_utc_s, found.end_utc_s, 2000)
-    states = before.states_gcrf(time_utc_s)
-    change = after.states_gcrf(time_utc_s) - states
+    states = before.orbit.states_gcrf(time_utc_s)
+    change = after.orbit.states_gcrf(time_utc_s) - states
     row = int(np.argmin(norm(change[:, :3])))
     speed_km_s = norm(change[row, 3:])
-    if 1000 * speed_km_s < _LARGE_M_S or norm(change[row, :3]) > _CROSSING_S * speed_km_s:
-        return found
-    return replace(
-        found, time_utc_s=float(time_utc_s[row]), delta_v_m_s=1000 * axes_of(states)[row] @ change[row, 3:]
-    )
+    if 1000 * speed_km_s >= _LARGE_M_S and norm(change[row, :3]) <= _CROSSING_S * speed_km_s:
+        delta_v_m_s = 1000 * axes_of(states)[row] @ change[row, 3:]
+        found = replace(found, time_utc_s=float(time_utc_s[row]), delta_v_m_s=delta_v_m_s)
+    return replace(found, sigma_m_s=Meeting(before, after, time_utc_s).sigma_m_s(found.delta_v_m_s))
 
 
 def _scan(table: Ephemeris, size: int, screening: Screening) -> None:

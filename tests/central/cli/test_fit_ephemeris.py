@@ -1,4 +1,5 @@
 import json
+import re
 
 import ccsds_ndm
 import numpy as np
@@ -52,6 +53,8 @@ def test_a_fit_over_a_manoeuvre_with_every_output(data, tmp_path):
     assert Image.open(plot).width > 1000
     result = json.loads(done.stdout)
     assert (len(result["manoeuvres"]), np.shape(result["covariance"])) == (1, (6, 6))
+    assert 0 < result["manoeuvres"][0]["delta_v_sigma_m_s"]["along"] < 1e-3
+    assert re.search(r"about \+0\.004\d ± 0\.000[1-9] m/s along", done.stderr)
     assert result["residuals"]["rms_km"] < 1e-3
     assert parse_tle(result["line1"], result["line2"]).satellite == 41240
 

@@ -83,6 +83,8 @@ def test_a_manoeuvre_is_reported_and_the_prediction_starts_after_it(burns, hours
     (found,) = fit.manoeuvres
     assert found.time_utc_s == pytest.approx(at(hours), abs=120)
     assert found.delta_v_m_s == pytest.approx(delta_v_m_s, abs=0.05 * max(delta_v_m_s))
+    assert (np.abs(found.delta_v_m_s - delta_v_m_s) < 3 * found.sigma_m_s).all()
+    assert found.sigma_m_s[1:].max() < 0.05 * max(delta_v_m_s)
     assert worst_km < 0.005
 
 
