@@ -9,6 +9,7 @@ from central.dynamics.numerical_orbit import NumericalOrbit
 from central.estimation.angles import screening, systematics
 from central.estimation.angles.in_elements import fit_in_elements
 from central.estimation.angles.search import FirstOrbit
+from central.estimation.angles.slow_errors import slow_error_factors
 from central.estimation.angles.trimming import find_masked_points
 from central.estimation.numerical.fit import NumericalFit
 from central.estimation.numerical.start import ROWS_A_REVOLUTION, follow, orbit_from_state
@@ -71,7 +72,9 @@ def refine(
             sigmas = old_sigmas
             break
         least = systematics.least_doubts(passes, sigmas, bias_arcsec)
-        observable, used = _select(passes, good, sigmas, least)
+        factors = slow_error_factors(passes, residuals, good, sigmas)
+        widened = [factor * each for factor, each in zip(factors, sigmas, strict=True)]
+        observable, used = _select(passes, good, widened, least)
         doubts, spent = systematics.choose_doubts(fit.solution, observable, others)
         free_share = max(1 - spent / len(observable.observed), 0.0)
         observable = AngleObservable(observable.passes, observable.by_pass(observable.sigma), doubts)
