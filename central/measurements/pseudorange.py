@@ -13,17 +13,20 @@ from central.measurements.range_sets import (
     Reception,
 )
 from central.measurements.robust import robust_weights
-from common.arrays import Floats, Ints
+from common.arrays import Floats, Ints, dot, unit
 from common.gnss.names import GLONASS_BASE, name_of
 from common.observations.pseudoranges import Pseudoranges
 
 STRETCH_S = 1200.0
 GLONASS_BIAS, ONE_BAND_BIAS = "GLONASS bias (m)", "one-band bias (m)"
 
+ANTENNA_HEIGHT = "antenna height (m)"
 TAG_SHARE = "share of the clock's error that the time tags lack"
 
-_GLONASS, _ONE_BAND, _TAGS, _IONOSPHERE = range(4)
+_GLONASS, _ONE_BAND, _TAGS, _ANTENNA, _IONOSPHERE = range(5)
 _FIRST_SATELLITE = _IONOSPHERE + len(IONOSPHERE_M)
+# Left out, the antenna's height above the centre of mass would pass for an error of the orbit model.
+_ANTENNA_TERM = Term(_ANTENNA, 1.0, shared_as=ANTENNA_HEIGHT)
 _LASTING = Spread("lasting range errors", least=0.5, most=30)
 PASSING = Spread("passing range errors", least=0.5, most=30)
 _CHANGING = Spread("changes of range errors", least=0.7, most=30)
@@ -107,6 +110,8 @@ class PseudorangeObservable:
         by_effect = np.zeros((len(sets), effects.shape[1]))
         by_effect[:, _GLONASS], by_effect[:, _ONE_BAND] = sets.satellite > GLONASS_BASE, sets.dispersion > 0
         by_effect[:, _IONOSPHERE:_FIRST_SATELLITE] = reception.by_ionosphere
+        up_km = unit(set_states[sets.index, :3]) / 1000
+        by_effect[:, _ANTENNA] = dot(reception.range_by_state[:, :3], up_km)
         if self.true_tags is None:
             by_effect[:, _TAGS] = reception.clock_s * reception.rate_m_s
         by_effect[np.arange(len(sets)), self._slot] = 1
@@ -128,7 +133,9 @@ class PseudorangeObservable:
         return np.sqrt(np.where(self._is_pair, pair_m2, variance_m2))[self.rows]
 
     def _receiver_terms(self, satellite: Ints, dispersion: Floats) -> list[Term]:
-        terms = [Term(_TAGS, 10.0, shared_as=TAG_SHARE)] if self.true_tags is None else []
+        terms = [_ANTENNA_TERM]
+        if self.true_tags is None:
+            terms.append(Term(_TAGS, 10.0, shared_as=TAG_SHARE))
         if satellite.min() < GLONASS_BASE < satellite.max():
             terms.append(Term(_GLONASS, GLONASS_BIAS_M, shared_as=GLONASS_BIAS))
         for effect, (name, delay_m) in enumerate(

@@ -1,5 +1,6 @@
 """Received frequency with the troposphere and the ionosphere, which matter below a hundred metres."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -10,7 +11,7 @@ from central.measurements.atmosphere import (
     ionosphere_slant_factor,
     troposphere_km,
 )
-from central.measurements.doppler import EFFECT_COUNT, WANDER_SPAN_S, DopplerObservable, DopplerTrack
+from central.measurements.doppler import CLOCK, EFFECT_COUNT, WANDER_SPAN_S, DopplerObservable, DopplerTrack
 from central.measurements.observable import Prediction, Spread, Term
 from common.arrays import Floats
 from common.constants import SPEED_OF_LIGHT_KM_S
@@ -18,7 +19,13 @@ from common.constants import SPEED_OF_LIGHT_KM_S
 CONTENT, CONTENT_SLOPE = EFFECT_COUNT, EFFECT_COUNT + 1
 
 _USUAL_TECU, _SCATTER_TECU, _SLOPE_TECU = 20.0, 6.0, 1.5
+_USUAL = Spread("usual electron content", least=0.02, most=3)
+_SCATTER, _SLOPE = Spread("electron content", 0.02, 10), Spread("electron gradient", 0.02, 10)
 _HALF_STEP_S = 0.5
+# Fewer passes than this cannot show how steady a station's link is.
+_TELLING_PASSES = 4
+# Screening states no noise under 1e-10 of the carrier, which suits SGP4. This model can follow a finer curve.
+_FINE_SHARE, _FINE_NOISE_FACTOR = 1.5e-10, 0.1
 
 
 class RefractedDopplerObservable(DopplerObservable):
@@ -32,14 +39,20 @@ class RefractedDopplerObservable(DopplerObservable):
             [replace(each, effects=np.append(each.effects[:EFFECT_COUNT], [0, 0])) for each in tracks]
         )
         self._height_m = np.array([each.source.site.height_m for each in tracks])[self.pass_index]
+        self._passes_of = Counter(each.source.site.name for each in tracks)
+        if np.median(self.sigma / self._carrier_hz) < _FINE_SHARE:
+            self.least_noise_factor = _FINE_NOISE_FACTOR
 
     def terms(self, pass_number: int) -> list[Term]:
-        station = self._tracks[pass_number].source.site.name
+        track, terms = self._tracks[pass_number], super().terms(pass_number)
+        station = track.source.site.name
+        if self._passes_of[station] < _TELLING_PASSES:
+            terms = [_pooled(each, track.carrier_hz) for each in terms]
         return [
-            *super().terms(pass_number),
-            Term(CONTENT, _USUAL_TECU, shared_as=f"electron content over {station}"),
-            Term(CONTENT, _SCATTER_TECU, Spread("electron content", least=0.2, most=10), judged=False),
-            Term(CONTENT_SLOPE, _SLOPE_TECU, Spread("electron gradient", least=0.1, most=10), judged=False),
+            *terms,
+            Term(CONTENT, _USUAL_TECU, _USUAL, f"electron content over {station}"),
+            Term(CONTENT, _SCATTER_TECU, _SCATTER, judged=False),
+            Term(CONTENT_SLOPE, _SLOPE_TECU, _SLOPE, judged=False),
         ]
 
     def frequency_hz(self, states_itrf: Floats, effects: Floats) -> Floats:
@@ -64,3 +77,14 @@ class RefractedDopplerObservable(DopplerObservable):
         return np.column_stack(
             [troposphere_km(position_km, self._site_km, self._height_m), per_tecu_km, per_tecu_km * spans]
         )
+
+
+def _pooled(term: Term, carrier_hz: float) -> Term:
+    """Stations that seldom hear a transmitter learn its wander together.
+
+    Theirs may differ, so one that stands out is no reason to reject its pass: the prior's tail takes it.
+    """
+    if term.spread is None or term.effect == CLOCK:
+        return term
+    name = f"{'usual ' * bool(term.shared_as)}effect {term.effect} of seldom links at {carrier_hz:.0f} Hz"
+    return replace(term, spread=replace(term.spread, name=name), judged=False)

@@ -21,7 +21,9 @@ from common.doppler import central_gravity_km_s2
 from common.errors import InputError
 from common.frames import matrix_gcrf_to_itrf
 
-_TIMES_AT_ONCE = 2000
+_TIMES_AT_ONCE, _ARC_SAMPLES = 2000, 97
+# A force is held only if it is lost in the model's error. A fit this much rougher is spared integrating it.
+_ROUGH_RATIO = 30.0
 # The model's own error grows by its size in this share of the arc: radial, along-track, cross-track.
 _GROWTH_SHARES = np.array([0.5, 0.25, 0.5])
 
@@ -153,7 +155,22 @@ class OrbitEstimate:
             unforeseen.append(joint[~inside][:, ~inside] - by_inside @ cross.T)
         gain = np.vstack(gains)
         orbit = replace(self.fitted, forces=replace(forces, terms=tuple(terms)))
-        return orbit, gain @ self.covariance @ gain.T + block_diagonal(*unforeseen)
+        absorbed = self._absorbed(orbit)
+        return orbit, gain @ self.covariance @ gain.T + absorbed @ block_diagonal(*unforeseen) @ absorbed.T
+
+    def _absorbed(self, extended: NumericalOrbit) -> Floats:
+        """How the parameters err with each force that was held: the fitted state has made up for most of it.
+
+        That shrinks its effect inside the arc and adds to it outside. The arc is taken as evenly observed.
+        """
+        absorbed = np.eye(len(extended.parameters))
+        is_rough = np.trace(self.covariance[:3, :3]) > (_ROUGH_RATIO * norm(self.fitted.model_error_km)) ** 2
+        if not is_rough and any(each.lasting_sigma for each in self.variations):
+            time_utc_s = np.linspace(self.first_utc_s, self.last_utc_s, _ARC_SAMPLES)
+            partials = extended.states_and_partials_gcrf(time_utc_s)[1][:, :3].reshape(-1, len(absorbed))
+            first = len(self.covariance)
+            absorbed[:6, first:] = -np.linalg.lstsq(partials[:, :6], partials[:, first:])[0]
+        return absorbed
 
     def _model_covariances(self, time_utc_s: Floats, states: Floats, linear: Floats) -> Floats:
         rate_rad_s = 2 * np.pi / Shape.of(self.fitted.state_gcrf).period_s

@@ -12,7 +12,13 @@ from central.dynamics.force_model import Force
 from central.dynamics.numerical_orbit import NumericalOrbit
 from central.estimation.least_squares import Solution, estimate
 from central.estimation.numerical.estimate import OrbitEstimate
-from central.estimation.numerical.forces import USUAL_STRENGTHS, Strength, model_arc, variation_spread
+from central.estimation.numerical.forces import (
+    USUAL_STRENGTHS,
+    Strength,
+    model_arc,
+    model_error_km,
+    variation_spread,
+)
 from central.estimation.numerical.nearby import NearbyOrbit
 from central.estimation.numerical.variations import PUSHES
 from central.measurements.observable import Observable, span_utc_s
@@ -116,13 +122,12 @@ def _fit_forces(
         for force, (value, sigma) in known.items()
         if force in USUAL_STRENGTHS and _is_well_known(Strength(value, sigma))
     }
-    first_priors, first_sizes = _refine({**priors, **lent}, known)
+    first_priors, first_sizes = _refine({**priors, **lent}, earlier)
     first = fit_once(start, observables, trusted, first_priors, first_sizes if known else None, reach_km)
     # The priors on the changes are shares of strengths that only a fit can tell.
-    found = first.estimate.strengths()
-    priors, sizes = _refine({**priors, **lent}, found)
+    priors, sizes = _refine({**priors, **lent}, first.estimate)
     is_settled = known and all(abs(sizes[f] / first_sizes[f] - 1) < _WELL_KNOWN_SHARE for f in sizes)
-    if is_settled or not found:
+    if is_settled or not first.estimate.strengths():
         return first
     used = [each.used for each in first.solution.passes]
     return fit_once(first.restart(start), observables, used, priors, sizes, reach_km, first.nearby)
@@ -154,23 +159,31 @@ def fit_once(
         replace(each, size=each.size * max(solution.spreads.get(variation_spread(each.force).name, 1), 1))
         for each in model.variations
     )
+    # The model's error is as the passes show it. Those too rough to show it leave it at its usual size.
     scales = [solution.spreads[f"{axis} model error"] for axis in ("radial", "along-track", "cross-track")]
-    fitted = replace(solution.orbit, model_error_km=model.orbit.model_error_km * np.maximum(scales, 1))
+    # What the gravity field lacks is there even if a short arc hides it.
+    least_km = model_error_km(start.state_gcrf, start.forces.gravity_degree, other_km=0)
+    error_km = np.maximum(model.orbit.model_error_km * scales, np.minimum(least_km, start.model_error_km))
+    fitted = replace(solution.orbit, model_error_km=error_km)
     return NumericalFit(
         OrbitEstimate(fitted, solution.covariance, first_utc_s, last_utc_s, variations), solution, nearby
     )
 
 
 def _refine(
-    priors: dict[Force, Strength], found: Mapping[Force, Strength]
+    priors: dict[Force, Strength], fitted: OrbitEstimate | None
 ) -> tuple[dict[Force, Strength], dict[Force, float]]:
     """The priors and the sizes of the forces, given what a fit has found."""
+    found, means = (fitted.strengths(), fitted.strengths(over_arc=True)) if fitted else ({}, {})
     drag, sunlight = (found.get(force, priors[force]) for force in (Force.DRAG, Force.SOLAR_PRESSURE))
     if _is_well_known(sunlight) and priors[Force.DRAG] == USUAL_STRENGTHS[Force.DRAG]:
         likely = _DRAG_PER_SOLAR_PRESSURE * sunlight.value
         priors = priors | {Force.DRAG: Strength(likely, _DRAG_DOUBT * likely)}
     if not _is_well_known(drag):
-        drag = priors[Force.DRAG]
+        # A dense or drag-free body's drag is well known to be small, though not to a share of itself.
+        mean, usual = means.get(Force.DRAG, drag), priors[Force.DRAG]
+        is_small = abs(mean.value) + 3 * mean.sigma < usual.value
+        drag = Strength(mean.value, 3 * mean.sigma) if is_small else usual
     sizes = {Force.DRAG: math.hypot(*drag), Force.SOLAR_PRESSURE: math.hypot(*sunlight)}
     return priors, {force: max(size, _LEAST_SIZE_M2_KG) for force, size in sizes.items()}
 
