@@ -4,22 +4,25 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from central.correlator import archive
 from central.correlator.job import Job
 from central.correlator.outcome import Outcome
 from central.determination.gate import are_curves
 from central.determination.trial import Prior
 from central.dynamics.burns import Burn
-from central.dynamics.sgp4_orbit import move_epoch
 from central.estimation.burns import UNSEEN_SHARE, through_burn
 from central.estimation.doppler.arc_fit import NEWER_ELEMENTS_S
 from central.estimation.uncertainty import KnownOrbit, distance_km, expected_error_km
 from central.store.records import Verdict
+from common.arrays import norm
 from common.elements import ElementSet
 from common.errors import PropagationError
 from common.findings import Finding
 from common.formats.tle import round_as_tle
 from common.observations.observation import Observations
+from common.propagation import propagate_teme
 from common.timescales import format_time
 
 Attempt = Callable[[Job], Outcome]
@@ -29,6 +32,8 @@ _EPOCH_STEP_S = 1e-3
 # An orbit is plainly nearer to one of two others if it is within this share of their distance.
 _NEAR_SHARE = 1 / 3
 _NOTABLE_SIGMAS = 4.0
+# What one pass with an ordinary clock cannot tell from no offset at all.
+_ONE_PASS_KM = 10.0
 # A burn that the passes do not show within this time may only have been put off.
 _LATE_S = 6 * 3600.0
 
@@ -51,6 +56,17 @@ class _Guess:
             return distance_km(found, elements, at_utc_s) if found else math.inf
         except PropagationError:
             return math.inf
+
+    def foretold_km(self, burnt: ElementSet, unburnt: ElementSet, effect_km: float) -> float:
+        """One pass shows only how far off the guess is so far. That grows as the burn's own effect does."""
+        if (found := self.outcome.tentative) is None:
+            return 0.0
+        then_utc_s = np.array([found.epoch_utc_s])
+        miss_km, so_far_km = (
+            float(norm((propagate_teme(one, then_utc_s) - propagate_teme(other, then_utc_s))[0, :3]))
+            for one, other in ((found, self.prior.elements), (burnt, unburnt))
+        )
+        return effect_km * miss_km / math.hypot(so_far_km, _ONE_PASS_KM)
 
 
 def across_burns(job: Job, attempt: Attempt) -> Outcome:
@@ -142,14 +158,20 @@ def _after(job: Job, known: KnownOrbit, is_own: bool, attempt: Attempt) -> Outco
         if (skipped.support, -skipped.apart_km(unburnt.elements, at_utc_s)) > (made.support, -miss_km):
             best = skipped
     if (fitted := best.outcome.elements) is None:
-        return _carried(job, best, best is made)
+        return _carried(
+            job, best, best is made, best.foretold_km(burnt.elements, unburnt.elements, effect_km)
+        )
     own_km = archive.expected_km(fitted, best.outcome.details, at_utc_s)
-    # A fit bounds its prior, so a guess that was far out may still pull at it.
-    if best.apart_km(best.prior.elements, at_utc_s) > _NOTABLE_SIGMAS * own_km and are_curves(
-        job.observations
-    ):
-        again = guess(KnownOrbit(move_epoch(fitted, burn_utc_s), best.prior.covariance))
-        best = again if again.support >= best.support else best
+    if best is made and are_curves(job.observations):
+        # A fit bounds its prior, so a large burn counts for more than its sigma allows. Its pull is measured.
+        others = (
+            guess(_through(known, [_erring(burn, sign) for burn in job.burns], True, False))
+            for sign in (1, -1)
+        )
+        pulls_km = [km for other in others if math.isfinite(km := other.apart_km(fitted, at_utc_s))]
+        if (pull_km := max(pulls_km, default=0)) > own_km:
+            own_km, doubt_km = pull_km, max(best.outcome.doubt_km, pull_km)
+            best = replace(best, outcome=replace(best.outcome, doubt_km=doubt_km))
     outcome, time = best.outcome, format_time(burn_utc_s)
     outcome = replace(outcome, reason=Finding("after-burn", time=time, fit=outcome.reason))
     miss_km = best.apart_km(burnt.elements, at_utc_s)
@@ -168,7 +190,7 @@ def _after(job: Job, known: KnownOrbit, is_own: bool, attempt: Attempt) -> Outco
     )
 
 
-def _carried(job: Job, guess: _Guess, is_made: bool) -> Outcome:
+def _carried(job: Job, guess: _Guess, is_made: bool, foretold_km: float) -> Outcome:
     """The guess itself is published, in doubt by as much as the few passes stray from it."""
     burn_utc_s, outcome = job.burns[-1].time_utc_s, guess.outcome
     time, cause = format_time(burn_utc_s), outcome.reason if job.observations else Finding("no-pass-since")
@@ -181,11 +203,16 @@ def _carried(job: Job, guess: _Guess, is_made: bool) -> Outcome:
         outcome,
         reason=reason,
         elements=guess.prior.elements,
-        doubt_km=max(outcome.doubt_km, miss_km if math.isfinite(miss_km) else 0),
+        doubt_km=max(outcome.doubt_km, foretold_km, miss_km if math.isfinite(miss_km) else 0),
         warnings=[*outcome.warnings, Finding("burn-unconfirmed", time=time)],
         details={**outcome.details, "covariance": guess.prior.covariance, "carried_burns": []},
     )
     return _dated_after(carried, burn_utc_s + _EPOCH_STEP_S)
+
+
+def _erring(burn: Burn, sigmas: float) -> Burn:
+    """The error along the track is the one that grows."""
+    return replace(burn, along_m_s=burn.along_m_s + sigmas * burn.sigma_m_s)
 
 
 def _through(known: KnownOrbit, burns: Sequence[Burn], is_unseen: bool, is_skipped: bool) -> KnownOrbit:

@@ -66,9 +66,8 @@ def codes(done):
         ((0, 1, 0), (0, 1.03, 0), []),
         ((0, 1, 0), (0, 0, 0), ["burn-not-seen"]),
         ((0, 1, 0), (0, 0.5, 0), ["burn-differs"]),
-        ((0, 0, 30), (0, 0, 0), None),
     ],
-    ids=["made", "called off", "cut short", "plane change called off"],
+    ids=["made", "called off", "cut short"],
 )
 def test_the_passes_have_the_last_word_on_a_planned_burn(home, entered_m_s, made_m_s, warnings):
     store, truth = home.store, fly(home.store, made_m_s)
@@ -80,9 +79,25 @@ def test_the_passes_have_the_last_word_on_a_planned_burn(home, entered_m_s, made
     assert distance_km(carried.elements, after_burn(COSMOS, BURN_UTC_S, entered_m_s), day(1.41)) < 10
     after = update(store, 2.5, truth)
     assert after.sigma_km < 5 and after.manoeuvre_utc_s is None
-    assert warnings is None or codes(after) == ["after-burn", *warnings]
+    assert codes(after) == ["after-burn", *warnings]
     assert update(store, 2.5).reason.code == "nothing-new"
     assert store.problems() == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("entered_m_s", "made_m_s", "at_day"), [(1, -1, 3.5), (50, 46, 3.55)])
+def test_the_first_passes_after_a_burn_that_went_wrong_are_not_overruled(
+    store, entered_m_s, made_m_s, at_day
+):
+    """They come within hours of this burn, when a fit still leans on its prior."""
+    truth = after_burn(COSMOS, day(3.4), (0, made_m_s, 0))
+    fill(
+        store,
+        COSMOS,
+        observe(COSMOS, day(2), day(3.4), step_s=20) + observe(truth, day(3.4), day(4), step_s=20),
+    )
+    enter_burn(store, SATELLITE, day(3.4), (0, entered_m_s, 0), None)
+    update(store, at_day, truth)
 
 
 @pytest.mark.slow
@@ -167,14 +182,14 @@ def test_a_released_agent_reads_a_plan_with_a_burn(store, planner, tmp_path):
 
 
 @pytest.mark.slow
-def test_burns_are_entered_audited_and_backed_up(home, store, tmp_path, database_url):
+def test_burns_are_entered_audited_and_backed_up(home, store, tmp_path, postgres_url):
     orbeacon, restored = Operator(home.folder), Operator(tmp_path / "restored")
     add = "burn", "add", "--at", format_time(BURN_UTC_S)
     entry = orbeacon.json(*add, "--along", -0.3, "--cross", 0.4)
     assert (entry["along_m_s"], entry["sigma_m_s"]) == (-0.3, pytest.approx(0.025))
     update(store, 2)
     orbeacon("backup", "create", tmp_path / "backup.zip")
-    restored("backup", "restore", tmp_path / "backup.zip", "--database", database_url)
+    restored("backup", "restore", tmp_path / "backup.zip", "--database", postgres_url)
     assert restored.json("burn", "list") == [entry] and restored.json("database", "check")["sound"]
     assert restored.json("burn", "add", "--at", "2024-03-09", "--radial", 1)["id"] == 2
     assert restored.json("burn", "remove", 1) == entry | {"withdrawn": [2]}

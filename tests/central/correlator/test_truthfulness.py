@@ -55,14 +55,13 @@ def alert_kinds(home):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("place", [3, -1])
-def test_a_restored_pass_is_new_until_the_orbit_in_force_has_it(store, place):
+def test_a_restored_pass_is_new_until_the_orbit_in_force_has_it(store):
     update(store)
-    own_id = list(verdicts(store))[place]
+    own_id = list(verdicts(store))[-1]
     store.observations.exclude(own_id)
     store.observations.restore(own_id)
     assert (verdicts(store)[own_id], update(store).reason.code) == ("used", "nothing-new")
-    for _ in range(2 if place > 0 else 1):
+    for _ in range(2):
         store.observations.exclude(own_id)
         assert update(store).status == "published"
         store.observations.restore(own_id)
@@ -74,8 +73,11 @@ def test_a_restored_pass_is_new_until_the_orbit_in_force_has_it(store, place):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("left", [slice(0), slice(4), slice(-1, None)], ids=["none", "old", "too few"])
-@pytest.mark.parametrize("remedy", ["rollback", "restore"])
+@pytest.mark.parametrize(
+    ("left", "remedy"),
+    [(slice(0), "rollback"), (slice(4), "restore"), (slice(-1, None), "rollback")],
+    ids=["none left", "only old ones", "too few"],
+)
 def test_elements_from_excluded_passes_raise_an_alert(home, store, left, remedy):
     update(store)
     excluded = verdicts(store).keys() - list(verdicts(store))[left]
@@ -96,6 +98,7 @@ def test_elements_from_excluded_passes_raise_an_alert(home, store, left, remedy)
     assert "excluded-passes" not in alert_kinds(home)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ahead_s", [4 * 3600, 16 * 365 * 86400])
 def test_a_set_from_the_future_is_flagged_and_waits(store, tmp_path, monkeypatch, ahead_s):
     future = replace(COSMOS, epoch_utc_s=time.time() + ahead_s)

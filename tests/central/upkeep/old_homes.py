@@ -12,6 +12,7 @@ from tests.central.homes import Operator
 from tests.central.store.backdoor import execute
 
 _SAVED = Path(__file__).parent / "schema_0002"
+ADDED_SINCE = ("burns", "restorations")
 
 
 def old_home(folder):
@@ -30,9 +31,11 @@ def assert_lists_as_of_old(orbeacon):
 
 
 def rows_of(location):
-    """Every table, read by the bare driver. Of the audit log, only what the old home had."""
+    """The old home's tables, read by the bare driver. Of the audit log, only what that home had."""
     found = {}
     for name, table in metadata.tables.items():
+        if name in ADDED_SINCE:
+            continue
         columns = (
             f"CAST({each.name} AS text)" if str(each.type) == "JSON" else each.name for each in table.c
         )

@@ -19,7 +19,7 @@ from common.errors import InputError
 from tests import link_samples as samples
 from tests.central.homes import Operator
 from tests.central.store.backdoor import execute, state_of
-from tests.central.upkeep.old_homes import assert_lists_as_of_old, old_home, rows_of
+from tests.central.upkeep.old_homes import ADDED_SINCE, assert_lists_as_of_old, old_home, rows_of
 from tests.postgres import PASSWORD
 
 pytestmark = pytest.mark.slow
@@ -206,7 +206,7 @@ def test_a_bad_backup_is_refused_and_leaves_nothing(backup, new, tmp_path, chang
 def test_a_backup_of_an_older_schema_is_upgraded(backup, new, tmp_path, postgres_url):
     """The schemas differ in their indexes and types, and in two tables that are empty here."""
     tables = json.loads(members_of(backup)[MANIFEST_NAME])["tables"]
-    older = {name: table for name, table in tables.items() if name not in ("burns", "restorations")}
+    older = {name: table for name, table in tables.items() if name not in ADDED_SINCE}
     lacking = {f"tables/{name}.msgpack": None for name in tables.keys() - older.keys()}
     new(
         "backup",

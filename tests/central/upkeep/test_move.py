@@ -11,7 +11,7 @@ from central.store.store import Store
 from central.upkeep import move
 from tests import link_samples as samples
 from tests.central.store.backdoor import execute, state_of
-from tests.central.upkeep.old_homes import assert_lists_as_of_old, rows_of
+from tests.central.upkeep.old_homes import ADDED_SINCE, assert_lists_as_of_old, rows_of
 from tests.common.orbits import MINSK
 from tests.postgres import PASSWORD
 
@@ -35,7 +35,8 @@ def test_a_move_brings_every_row_and_the_home_goes_on(orbeacon, sqlite_file, pos
         done = orbeacon("database", "move", postgres_url.replace("postgresql", "postgres"), "--json")
         with pytest.raises(SupersededError, match="out of use"):
             opened_before.store.stations.save(Station(MINSK))
-    assert json.loads(done.stdout)["rows"] == {name: len(rows) for name, rows in before.items()}
+    counts = {name: len(rows) for name, rows in before.items()} | dict.fromkeys(ADDED_SINCE, 0)
+    assert json.loads(done.stdout)["rows"] == counts
     assert rows_of(postgres_url) == rows_of(sqlite_file) == before
     assert_lists_as_of_old(orbeacon)
     audit = orbeacon("list", "audit").stdout
