@@ -7,11 +7,11 @@ import msgpack
 import pytest
 
 from central.home import Home
-from central.store.records import Station
 from central.twin.iq_files import write_sigmf
 from central.twin.iq_scene import Scene, Transmitter
 from central.twin.ports import free_loopback_address
 from common.doppler import predict_frequency_hz
+from common.formats.element_files import format_elements
 from common.planning.passes import find_passes
 from common.protocol.messages import NewPlan
 from common.protocol.wire import decode_message, encode_message
@@ -34,9 +34,12 @@ def connect(folder, server, station):
     made = run_json(station, "init", "--name", "Roof", "--central", address, f"--central-key={server_key}")
     run(server, "track", samples.SATELLITE, "--frequency", CARRIER_HZ)
     run(server, "track", 99999, "--frequency", 150e6, "--modulation", "bpsk")
-    with Home.open(folder / "server") as home:
-        home.store.stations.save(Station(samples.SITE, made["public_key"]))
-        home.store.elements.add_imported([ELEMENTS, samples.elements(ELEMENTS.epoch_utc_s, 99999)])
+    # Today's code would upgrade the database past what a released server opens.
+    site, sets = samples.SITE, [ELEMENTS, samples.elements(ELEMENTS.epoch_utc_s, 99999)]
+    place = "--lat", site.latitude_deg, "--lon", site.longitude_deg, "--height-m", site.height_m
+    run(server, "station", "add", site.name, f"--key={made['public_key']}", *place)
+    (folder / "sets.json").write_text(format_elements(sets, "omm-json"))
+    run(server, "import", "elements", folder / "sets.json")
     return (
         daemon(server, "serve", "--listen", address, "--console", "off", log=folder / "server.log"),
         daemon(station, "run", log=folder / "agent.log"),

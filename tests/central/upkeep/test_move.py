@@ -45,7 +45,7 @@ def test_a_move_brings_every_row_and_the_home_goes_on(orbeacon, sqlite_file, pos
     assert [(each.name, each.stat().st_mode & 0o777) for each in holders] == [("settings.toml", 0o600)]
     with Home.open(orbeacon.folder) as home:
         home.store.stations.save(Station(MINSK))
-        home.store.elements.add_imported([samples.elements(2e9)])
+        home.store.elements.add_imported([samples.elements(1.7e9)])
         assert home.store.elements.in_force(samples.SATELLITE).id == 3
         assert home.store.problems() == []
     assert "no SQLite data left" in orbeacon("database", "move", postgres_url, code=2).stderr
