@@ -174,18 +174,24 @@ def _refine(
     priors: dict[Force, Strength], fitted: OrbitEstimate | None
 ) -> tuple[dict[Force, Strength], dict[Force, float]]:
     """The priors and the sizes of the forces, given what a fit has found."""
-    found, means = (fitted.strengths(), fitted.strengths(over_arc=True)) if fitted else ({}, {})
+    found = fitted.strengths() if fitted else {}
     drag, sunlight = (found.get(force, priors[force]) for force in (Force.DRAG, Force.SOLAR_PRESSURE))
     if _is_well_known(sunlight) and priors[Force.DRAG] == USUAL_STRENGTHS[Force.DRAG]:
         likely = _DRAG_PER_SOLAR_PRESSURE * sunlight.value
         priors = priors | {Force.DRAG: Strength(likely, _DRAG_DOUBT * likely)}
     if not _is_well_known(drag):
-        # A dense or drag-free body's drag is well known to be small, though not to a share of itself.
-        mean, usual = means.get(Force.DRAG, drag), priors[Force.DRAG]
-        is_small = abs(mean.value) + 3 * mean.sigma < usual.value
-        drag = Strength(mean.value, 3 * mean.sigma) if is_small else usual
+        drag = _small_drag(fitted, priors[Force.DRAG]) or priors[Force.DRAG]
     sizes = {Force.DRAG: math.hypot(*drag), Force.SOLAR_PRESSURE: math.hypot(*sunlight)}
     return priors, {force: max(size, _LEAST_SIZE_M2_KG) for force, size in sizes.items()}
+
+
+def _small_drag(fitted: OrbitEstimate | None, usual: Strength) -> Strength | None:
+    """A dense or drag-free body's drag is known to be small all through an arc, if not to a share."""
+    if fitted is None or (mean := fitted.strengths(over_arc=True).get(Force.DRAG)) is None:
+        return None
+    changes = [t.value for t in fitted.fitted.forces.fitted_terms if t.force == Force.DRAG and not t.is_open]
+    doubt = 3 * math.hypot(mean.sigma, rms(np.array(changes or [0.0])))
+    return Strength(mean.value, doubt) if abs(mean.value) + doubt < usual.value else None
 
 
 def _is_well_known(strength: Strength) -> bool:
