@@ -5,20 +5,22 @@ from functools import partial
 
 import numpy as np
 
+from central.determination.memory import Memory
 from central.determination.trial import Prior
 from central.estimation.uncertainty import KnownOrbit, expected_error_km
-from central.store.records import Details, ElementRecord
+from central.store.records import Details, ElementRecord, Fit
 from common.arrays import rms
 from common.constants import DAY_S
 from common.elements import ElementSet
 
 # A TLE made from a numerical orbit has its expected error in a table with this step, from its epoch on.
 ERROR_STEP_S = DAY_S / 8
+_MOVING_CODES = ("undecided", "manoeuvre-suspected")
 
 
 def known_orbit(record: ElementRecord) -> KnownOrbit:
     """The elements, with the covariance of the fit that published them."""
-    return _known(record.elements, record.fit.details if record.fit else {})
+    return known_of(record.elements, record.fit.details if record.fit else {})
 
 
 def sigma_km(record: ElementRecord, start_utc_s: float) -> float:
@@ -35,13 +37,20 @@ def expected_km(elements: ElementSet, details: Details, start_utc_s: float) -> f
         growth = np.maximum(steps / middles[-1], 1) ** 2
         own_km = min(rms(np.interp(steps, middles, errors_km) * growth), 2**0.5 * elements.semi_major_axis_km)
     else:
-        own_km = expected_error_km(_known(elements, details), start_utc_s, details.get("drag_scale", 1.0))
+        own_km = expected_error_km(known_of(elements, details), start_utc_s, details.get("drag_scale", 1.0))
     return max(own_km, float(details.get("doubt_km") or 0))
+
+
+def later_doubt_km(fit: Fit, at_utc_s: float) -> float:
+    """A fit's doubt at a later time. That of a suspected burn grows while nothing more is heard."""
+    days = max(at_utc_s - fit.at_utc_s, 0) / DAY_S
+    return float(fit.details.get("doubt_km") or 0) * (1 + days if fit.finding.code in _MOVING_CODES else 1)
 
 
 def prior_of(record: ElementRecord) -> Prior:
     details = record.fit.details if record.fit else {}
-    return Prior(known_orbit(record), partial(sigma_km, record), details.get("passes_used", math.inf))
+    passes_used, memory = details.get("passes_used", math.inf), Memory.from_json(details.get("memory"))
+    return Prior(known_orbit(record), partial(sigma_km, record), passes_used, memory)
 
 
 def clock_scatter_s(record: ElementRecord | None) -> float:
@@ -53,6 +62,6 @@ def cut_utc_s(record: ElementRecord | None) -> float:
     return float((record and record.fit and record.fit.details.get("earliest_utc_s")) or -math.inf)
 
 
-def _known(elements: ElementSet, details: Details) -> KnownOrbit:
+def known_of(elements: ElementSet, details: Details) -> KnownOrbit:
     covariance = details.get("covariance")
     return KnownOrbit(elements, None if covariance is None else np.array(covariance, float))

@@ -17,9 +17,11 @@ from central.determination.arcs import arcs_of
 from central.determination.fits import determine
 from central.determination.gate import are_curves
 from central.determination.sgp4 import FittedElements
+from central.estimation.decay import reentry_of
 from central.estimation.doppler.arc_fit import NEWER_ELEMENTS_S
 from central.network.gps_supply import FITTING_SIGMA_M, describe_lack
 from central.store.records import Verdict
+from common.constants import DAY_S
 from common.errors import OrbeaconError
 from common.findings import Finding
 from common.observations.kinds import NEED_GPS_KINDS
@@ -37,7 +39,7 @@ def fit_job(job: Job) -> Outcome:
     observations, repeats = without_repeats(job.observations)
     job = replace(job, observations=observations)
     outcome = across_burns(job, _attempt) if job.burns else _attempt(job)
-    outcome = replace(outcome, verdicts=[*outcome.verdicts, *repeats])
+    outcome = _with_reentry(replace(outcome, verdicts=[*outcome.verdicts, *repeats]), job)
     if outcome.elements:
         own_km = archive.expected_km(outcome.elements, outcome.details, at_utc_s)
     elif base:
@@ -45,6 +47,28 @@ def fit_job(job: Job) -> Outcome:
     else:
         return outcome
     return replace(outcome, sigma_km=max(own_km, outcome.doubt_km))
+
+
+def _with_reentry(outcome: Outcome, job: Job) -> Outcome:
+    """By the newest orbit there is, which is not published if the satellite may be down by now."""
+    base, at_utc_s = job.header.base, job.header.at_utc_s
+    reentry = (
+        reentry_of(archive.known_of(outcome.elements, outcome.details), at_utc_s)
+        if outcome.elements
+        else None
+    )
+    if base and not reentry and (expected := reentry_of(archive.known_orbit(base), at_utc_s)):
+        # The last passes of a falling satellite can fit anything. It is saved once it outlives its window.
+        is_saved = outcome.elements and not expected.earliest_utc_s <= at_utc_s <= expected.latest_utc_s
+        is_heard = outcome.elements and outcome.elements.epoch_utc_s > min(
+            expected.latest_utc_s, at_utc_s - DAY_S
+        )
+        reentry = None if is_saved and is_heard else expected
+    if reentry and outcome.elements and at_utc_s >= reentry.earliest_utc_s:
+        outcome = replace(
+            outcome, reason=Finding("may-be-down"), elements=None, numerical=None, manoeuvre_utc_s=None
+        )
+    return replace(outcome, details={**outcome.details, "reentry": reentry and reentry.to_json()})
 
 
 def try_job(job: Job) -> Outcome | Failure:
@@ -108,9 +132,12 @@ def _with_fallback(job: Job, observations: Observations) -> Outcome:
 
 def _fit(job: Job, observations: Observations) -> Outcome:
     base = job.header.base
-    arcs = list(arcs_of(observations, archive.clock_scatter_s(base)))
+    arcs = list(
+        arcs_of(observations, archive.clock_scatter_s(base), base.elements if base and base.fit else None)
+    )
     earlier = None if are_curves(observations) else estimate_of(job.earlier)
-    found = determine(arcs, job.prior or (archive.prior_of(base) if base else None), job.gps, earlier)
+    prior = job.prior or (archive.prior_of(base) if base else None)
+    found = determine(arcs, prior and replace(prior, now_utc_s=job.header.at_utc_s), job.gps, earlier)
     decision = found.decision
     kept = Outcome(
         found.reason,
@@ -132,7 +159,11 @@ def _fit(job: Job, observations: Observations) -> Outcome:
     return replace(
         published,
         manoeuvre_utc_s=decision.manoeuvre.time_utc_s if decision.manoeuvre else None,
-        details={**published.details, "earliest_utc_s": first_utc_s if decision.cut else job.earliest_utc_s},
+        details={
+            **published.details,
+            "earliest_utc_s": first_utc_s if decision.cut else job.earliest_utc_s,
+            "burn": decision.manoeuvre and decision.manoeuvre.to_json(),
+        },
     )
 
 
@@ -146,6 +177,7 @@ def _with_orbit(outcome: Outcome, found: Determination, job: Job) -> Outcome:
     refusal = beside if isinstance(beside, Finding) else None
     details = {
         "covariance": fit.orbit.covariance,
+        "memory": found.decision.memory.to_json(),
         "drag_scale": fit.drag_scale,
         "clock_scatter_s": fit.clock_scatter_s,
         "no_numerical_orbit": refusal and str(refusal),

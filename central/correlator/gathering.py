@@ -11,6 +11,7 @@ from central.correlator.publishing import kept
 from central.correlator.running_check import read_history
 from central.determination import arcs
 from central.dynamics.burns import pending
+from central.estimation.decay import Reentry
 from central.estimation.doppler.arc_fit import NEWER_ELEMENTS_S
 from central.store.observations import DOPPLER
 from central.store.records import ElementRecord, FitRecord
@@ -123,5 +124,7 @@ def _repeated(base: ElementRecord | None, at_utc_s: float, end_utc_s: float, ear
         reason = Finding("nothing-new-kept", time=time, earlier=earlier.finding)
     else:
         reason = Finding("nothing-new", time=time)
-    update = kept(earlier.satellite, base, at_utc_s, reason, earlier.details.get("doubt_km") or 0.0)
-    return replace(update, warnings=tuple(earlier.warnings))
+    update = kept(earlier.satellite, base, at_utc_s, reason, archive.later_doubt_km(earlier, at_utc_s))
+    # A fit that was not published may know more of the fall than the elements in force.
+    reentry = None if earlier.withdrawn else Reentry.from_json(earlier.details.get("reentry"))
+    return replace(update, warnings=tuple(earlier.warnings), reentry=reentry or update.reentry)

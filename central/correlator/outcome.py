@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
+from central.estimation.decay import Reentry
 from central.store.records import Details, NumericalRecord, Verdict
 from common.elements import ElementSet
 from common.errors import finding_of
@@ -62,3 +63,6 @@ class Update:
     """An error stopped the update, as opposed to the data not supporting one."""
     check: Details | None = None
     """The score of the prediction that was in force."""
+    burn: Details | None = None
+    """The manoeuvre's time and size, with their sigmas."""
+    reentry: Reentry | None = None

@@ -9,6 +9,7 @@ from central.correlator.job import JobHeader
 from central.correlator.outcome import Failure, Outcome, Update
 from central.dynamics.burns import pending
 from central.estimation.burns import departure_km
+from central.estimation.decay import Reentry, reentry_of
 from central.store.records import ElementRecord, Fit
 from central.store.store import Store
 from common.findings import Finding, describe_warnings
@@ -88,12 +89,15 @@ def _record(store: Store, header: JobHeader, outcome: Outcome) -> Update:
         record.id,
         numerical_sigma_km,
         check=outcome.details.get("check"),
+        burn=outcome.details.get("burn") if outcome.elements else None,
+        reentry=Reentry.from_json(outcome.details.get("reentry")),
     )
 
 
 def with_forecast(store: Store, update: Update) -> Update:
-    """With what is to come: an entered burn, or a waiting set. That is not stored, since it may change."""
+    """With what is to come: an entered burn, a waiting set, or re-entry. Its words change with time."""
     warnings, sigma_km = list(update.warnings), update.sigma_km
+    warnings += [update.reentry.finding(update.at_utc_s)] if update.reentry else []
     if waiting := store.elements.waiting(update.satellite):
         time = format_time(waiting.elements.epoch_utc_s)
         warnings.append(Finding("future-elements", satellite=update.satellite, time=time))
@@ -127,4 +131,5 @@ def kept(
     if base is None:
         return Update(satellite, at_utc_s, "kept", reason)
     sigma_km = max(archive.sigma_km(base, at_utc_s), doubt_km)
-    return Update(satellite, at_utc_s, "kept", reason, base.elements, sigma_km)
+    reentry = reentry_of(archive.known_orbit(base), at_utc_s)
+    return Update(satellite, at_utc_s, "kept", reason, base.elements, sigma_km, reentry=reentry)

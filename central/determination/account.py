@@ -5,26 +5,24 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from central.determination import gate
 from central.determination.pipeline import Decision
+from central.determination.sgp4 import FittedElements
 from central.determination.trial import FittedOrbit
-from central.determination.vote import clock_error, timing_floor_s
-from central.estimation.doppler.diagnosis import likely_mistake
-from central.estimation.manoeuvre import Manoeuvre
+from central.determination.vote import PLAIN_FLOORS, clock_error, timing_floor_s
+from central.estimation.decay import Reentry, reentry_of
+from central.estimation.doppler.diagnosis import FITTED_SLACK_S, STALE_SLACK_S, likely_mistake
 from central.estimation.pass_fit import PassFit, overall_rms
+from central.estimation.uncertainty import KnownOrbit
 from central.measurements.doppler import DopplerPass
-from common.arrays import norm
 from common.constants import DAY_S
 from common.errors import OrbeaconError
 from common.findings import Finding
-from common.timescales import format_time
 
-# The along-track time offsets within which a mended curve must fit: a fitted orbit, and a stale one.
-_FITTED_SLACK_S, _STALE_SLACK_S = 4.0, 40.0
-_MOST_REMARKS = 5
-# A smaller change across the track is lost in the orbits' errors.
-_LEAST_SIDEWAYS_M_S = 0.1
+_MOST_REMARKS, _LEAST_MISTAKEN = 5, 3
+_BLAMELESS = ("too-little-doppler", "before-manoeuvre", "before-break")
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +38,16 @@ class Determination:
         """None unless it is to be published."""
         return self.decision.trial.orbit if self.decision.published else None
 
+    @cached_property
+    def reentry(self) -> Reentry | None:
+        """Of an orbit that is to be published."""
+        # There may be no TLE of a numerical orbit.
+        with suppress(OrbeaconError):
+            if orbit := self.orbit:
+                known = orbit.fit.orbit if isinstance(orbit, FittedElements) else KnownOrbit(orbit.elements)
+                return reentry_of(known, orbit.last_utc_s)
+        return None
+
 
 def explain(decision: Decision) -> Determination:
     orbit, passes = decision.trial.orbit if decision.published else None, decision.passes
@@ -50,9 +58,10 @@ def explain(decision: Decision) -> Determination:
             passes[number] = replace(fit, rejection=rejection)
     first_utc_s = min(observation.middle_utc_s for observation in decision.trial.observations)
     current = [fit for fit in passes if not decision.cut or fit.observation.middle_utc_s >= first_utc_s]
-    warnings = list(dict.fromkeys(_station_warnings(decision, current, mistakes)))
+    judged = [fit for fit in current if not (fit.rejection and fit.rejection.code in _BLAMELESS)]
+    warnings = list(dict.fromkeys(_station_warnings(decision, judged, mistakes)))
     warnings += decision.trial.warnings[-_MOST_REMARKS:]
-    warnings += [Finding("drifting")] * bool(orbit and decision.doubt_km)
+    warnings += decision.warnings
     reason = _describe(decision, orbit, current) if orbit else decision.objection
     assert reason is not None
     return Determination(decision, reason, passes, warnings)
@@ -60,8 +69,12 @@ def explain(decision: Decision) -> Determination:
 
 def _mistakes(decision: Decision, orbit: FittedOrbit | None) -> Iterator[tuple[str, Finding]]:
     """By id, the set-up mistake that would explain a curve which does not fit."""
-    judge, slack_s = (orbit, _FITTED_SLACK_S) if orbit else (decision.model.prior, _STALE_SLACK_S)
-    doubtful = [fit for fit in decision.passes if not (orbit and fit.used)]
+    judge, slack_s = (orbit, FITTED_SLACK_S) if orbit else (decision.model.prior, STALE_SLACK_S)
+    doubtful = [
+        fit
+        for fit in decision.passes
+        if not (orbit and fit.used) and not (fit.rejection and fit.rejection.code in _BLAMELESS)
+    ]
     # There may be no TLE of a numerical orbit.
     with suppress(OrbeaconError):
         for curve in (fit.observation for fit in doubtful if fit.observation.kind == "doppler"):
@@ -83,7 +96,10 @@ def _station_warnings(
         counts = Counter(mistakes[fit.observation.id] for fit in own if fit.observation.id in mistakes)
         mistake, count = counts.most_common(1)[0] if counts else (None, 0)
         bias_s, bias_sigma_s = decision.trial.clock_biases_s.get(source, (0, 0))
-        if count >= len(own) / 3 and rejected > len(own) / 2:
+        is_new = [mistakes.get(fit.observation.id) for fit in own[-_LEAST_MISTAKEN:]] == [
+            mistake
+        ] * _LEAST_MISTAKEN
+        if mistake and (is_new or (count >= len(own) / 3 and rejected > len(own) / 2)):
             yield Finding("station-mistaken", name, rejected=rejected, passes=len(own), mistake=mistake)
         elif dissent := outvoted.get(source):
             yield from [dissent.warning] * (dissent.until_utc_s == math.inf)
@@ -93,7 +109,7 @@ def _station_warnings(
             yield Finding("station-rejected", name, rejected=rejected, passes=len(own))
         # The model's error differs from place to place, and a station's clock takes that up.
         elif orbit and abs(bias_s) > max(2 * site.clock_sigma_s, 3 * bias_sigma_s):
-            yield from [clock_error(bias_s).at(name)] * (abs(bias_s) > 3 * timing_floor_s(orbit))
+            yield from [clock_error(bias_s).at(name)] * (abs(bias_s) > PLAIN_FLOORS * timing_floor_s(orbit))
 
 
 def _describe(decision: Decision, orbit: FittedOrbit, passes: list[PassFit]) -> Finding:
@@ -126,15 +142,4 @@ def _describe(decision: Decision, orbit: FittedOrbit, passes: list[PassFit]) -> 
         )
     if (burn := decision.manoeuvre) is None:
         return fitted
-    time = Finding(
-        "time-within", time=format_time(burn.time_utc_s), sigma_min=math.ceil(burn.time_sigma_s / 60)
-    )
-    return Finding("manoeuvre", time=time, size=_size(burn), fit=fitted)
-
-
-def _size(burn: Manoeuvre) -> Finding:
-    if (along_m_s := burn.along_track_m_s) is None:
-        return Finding("burn-across")
-    if (size_m_s := float(norm(burn.delta_v_m_s))) > max(2 * abs(along_m_s), _LEAST_SIDEWAYS_M_S):
-        return Finding("burn-oblique", along_m_s=along_m_s, size_m_s=size_m_s)
-    return Finding("burn-along", along_m_s=along_m_s)
+    return Finding("manoeuvre", time=burn.when, size=burn.size, fit=fitted)

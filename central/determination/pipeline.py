@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from central.determination import gate
+from central.determination.memory import Memory
 from central.determination.trial import TRUST_DAYS, WITNESSES, Break, Dissent, OrbitModel, Trial
 from central.determination.vote import next_dissent
 from central.estimation.manoeuvre import Manoeuvre
@@ -30,6 +31,10 @@ class Decision:
     """How far the newest passes suggest that the satellite is from the orbit in force afterwards."""
     cut: Finding | None = None
     """Why the arc's earlier passes were cut off. Later arcs must not reach back to them."""
+    is_held: bool = False
+    """Only later passes can lift the objection."""
+    warnings: Sequence[Finding] = ()
+    memory: Memory = field(default_factory=Memory)
 
     @property
     def published(self) -> bool:
@@ -79,12 +84,15 @@ def fit_whole(arc: Observations, model: OrbitModel) -> Decision:
 
 
 def _decide_arc(arc: Observations, model: OrbitModel) -> Decision:
-    whole, dissents = _vote(model, model.solve(arc), [])
+    whole = model.solve(arc)
+    whole, dissents = (whole, []) if model.is_explained(whole) else _vote(model, whole, [])
     decision = Decision(model, arc, whole, gate.objection(whole, model), dissents)
     if found := model.find_break(whole):
         decision = _across(found, decision)
-    doubt_km = decision.doubt_km or model.doubt_km(decision.trial, decision.published)
-    return replace(decision, doubt_km=doubt_km)
+    doubt = model.doubt(decision.trial, decision.published)
+    return replace(
+        decision, doubt_km=decision.doubt_km or doubt.sigma_km, warnings=doubt.warnings, memory=doubt.memory
+    )
 
 
 def _vote(model: OrbitModel, trial: Trial, earlier: Sequence[Dissent]) -> tuple[Trial, list[Dissent]]:
@@ -100,12 +108,16 @@ def _vote(model: OrbitModel, trial: Trial, earlier: Sequence[Dissent]) -> tuple[
 def _across(found: Break, whole: Decision) -> Decision:
     """Follow the arc's end, hold the old orbit in doubt, or let the whole arc's decision stand."""
     model, apart_km = whole.model, found.apart_km
+    if found.objection:
+        return replace(whole, objection=found.objection, is_held=True)
     after, dissents = _vote(model, found.after, whole.dissents)
     objection = gate.objection(after, model)
     trial = replace(after, electrons={**whole.trial.electrons, **after.electrons})
     followed = replace(whole, trial=trial, objection=objection, dissents=dissents)
     if after.manoeuvre and objection is None:
         return replace(followed, cut=Finding("before-manoeuvre"))
+    if found.is_explained:
+        return replace(followed, cut=found.cut)
     if after.manoeuvre and apart_km is not None:
         time = format_time(after.manoeuvre.time_utc_s)
         suspicion = Finding("manoeuvre-suspected", time=time, objection=objection)
@@ -125,7 +137,7 @@ def _across(found: Break, whole: Decision) -> Decision:
 
 def _wants_more(decision: Decision) -> bool:
     """Older passes cannot settle a manoeuvre or a disagreement, and old curves are in the prior already."""
-    if decision.cut or decision.doubt_km:
+    if decision.cut or decision.doubt_km or decision.is_held:
         return False
     if (orbit := decision.trial.orbit) is None:
         return not gate.are_curves(decision.arc)

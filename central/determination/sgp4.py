@@ -2,36 +2,34 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from central.determination.trial import TRUST_DAYS, Break, Points, Prior, Trial
+from central.determination.reading import Reading
+from central.determination.trial import TRUST_DAYS, WITNESSES, Break, Doubt, Points, Prior, Trial
 from central.dynamics.sgp4_orbit import Sgp4Orbit, sgp4_floor_km
 from central.estimation.conditioning import is_enough
-from central.estimation.doppler.arc_fit import ArcFit, fit_arc
-from central.estimation.doppler.kinks import LEAST_REVOLUTIONS, find_manoeuvre, possible_drift_km
-from central.estimation.doppler.leads import Leads, find_trend
+from central.estimation.doppler.arc_fit import ArcFit, Course, fit_arc
 from central.estimation.doppler.outcomes import curve_fits
 from central.estimation.doppler.screening import ScreenedPass, screen
 from central.estimation.manoeuvre import Manoeuvre
 from central.estimation.pass_fit import PassFit
-from central.estimation.uncertainty import distance_km, expected_error_km
-from central.measurements.doppler import CLOCK, DRIFT, OFFSET, DopplerPass
-from common.arrays import Floats
+from central.estimation.uncertainty import DragNoise, expected_error_km
+from central.measurements.doppler import CLOCK, CONTENT, DRIFT, EFFECT_COUNT, OFFSET, DopplerPass
+from common.arrays import Bools, Floats
 from common.constants import DAY_S
 from common.elements import ElementSet
 from common.errors import OrbeaconError, PropagationError
 from common.findings import Finding
 from common.observations.observation import Observations
 
-VOTING_EFFECTS = (CLOCK, OFFSET, DRIFT)
-
 # The data is enough once its share of the next day's error is within this many times SGP4's own.
 _ENOUGH_FLOORS = 3.0
-_NOTABLE_SIGMAS = 4.0
-_JUMP_S, _JUMP_SIGMAS = 5.0, 5.0
+# An orbit rests mostly on the passes of this long before its epoch.
+_RESTING_DAYS = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,12 +61,19 @@ class FittedElements:
             partials = Sgp4Orbit(self.elements).states_and_partials_teme(next_day_utc_s)[1][:, :3]
         except PropagationError:
             return True
-        return bool(
-            is_enough(self.fit.orbit.covariance, partials, _ENOUGH_FLOORS * sgp4_floor_km(self.elements))
-        )
+        # Older passes say nothing of tomorrow's drag.
+        drag_km = DragNoise.of(self.elements).lead_covariance(1.0)[0, 0] ** 0.5
+        enough_km = max(_ENOUGH_FLOORS * sgp4_floor_km(self.elements), drag_km)
+        return bool(is_enough(self.fit.orbit.covariance, partials, enough_km))
 
     def states_itrf(self, time_utc_s: Floats) -> Floats:
         return self.fit.solution.orbit.states_itrf(time_utc_s)
+
+
+def voting_effects(passes: Sequence[ScreenedPass]) -> tuple[int, ...]:
+    """An unsteady transmitter can mimic a shift of the orbit with any of its effects."""
+    is_unsteady = any(screened.track.is_unsteady for screened in passes)
+    return tuple(range(EFFECT_COUNT)) if is_unsteady else (CLOCK, OFFSET, DRIFT, CONTENT)
 
 
 def arc_fit_of(trial: Trial) -> ArcFit:
@@ -77,11 +82,14 @@ def arc_fit_of(trial: Trial) -> ArcFit:
 
 
 class Sgp4Model:
-    """Each curve of the arc is screened once, against the elements in force."""
+    """Each curve is screened once. Fits that follow `find_break` allow for what it has read in the arc."""
 
     def __init__(self, prior: Prior, arc: Observations) -> None:
         self.prior, self._arc = prior, arc
         self._error: OrbeaconError | None = None
+        self._reading: Reading | None = None
+        self._readings: dict[int, Reading] = {}
+        """By the number of passes, since a vote only takes some away."""
         self._screened: Sequence[ScreenedPass] = ()
         try:
             screening = screen(prior.elements, [DopplerPass(curve.curve, curve.site) for curve in arc])
@@ -91,15 +99,17 @@ class Sgp4Model:
             self._error, self._rejected = OrbeaconError(Finding("no-fit", cause=error.finding)), {}
 
     def solve(self, observations: Observations, manoeuvre: Manoeuvre | None = None) -> Trial:
+        reading = self._reading
+        rejected = self._rejected | (reading.rejections if reading else {})
         fits = [
-            PassFit(curve, self._rejected.get(curve.id, Finding("orbit-not-computable")))
-            for curve in observations
+            PassFit(curve, rejected.get(curve.id, Finding("orbit-not-computable"))) for curve in observations
         ]
-        if not (screened := self._screened_of(observations)):
+        if not (screened := self._screened_of([curve for curve in observations if curve.id not in rejected])):
             return Trial(fits, error=self._error or _all_rejected(fits), manoeuvre=manoeuvre)
         curves = [self._arc[curve.number] for curve in screened]
         try:
-            fit = fit_arc(self.prior.known, screened, manoeuvre)
+            course = reading.course if reading else Course(in_air=self.prior.memory.in_air)
+            fit = fit_arc(self.prior.known, screened, course, self._trusted(curves))
             fitted = {own.observation.id: own for own in curve_fits(fit, curves, self.prior.elements)}
         except PropagationError as error:
             return Trial(
@@ -111,69 +121,83 @@ class Sgp4Model:
             FittedElements(fit),
             converged=fit.solution.converged,
             manoeuvre=manoeuvre,
-            points=[Points(observable, groups, observable.pass_index, "Hz", voting_effects=VOTING_EFFECTS)],
+            points=[
+                Points(
+                    observable, groups, observable.pass_index, "Hz", voting_effects=voting_effects(screened)
+                )
+            ],
             biases=fit.solution.shared,
         )
 
+    def is_explained(self, whole: Trial) -> bool:
+        return (reading := self._read(whole.observations)) is not None and reading.explains_all
+
+    def clears(self, trial: Trial, source: tuple[str, str]) -> bool:
+        return (reading := self._reading or self._read(self._arc)) is not None and reading.clears(source)
+
     def find_break(self, whole: Trial) -> Break | None:
-        """A burn along the track puts a kink in the along-track time offsets."""
-        if not (screened := self._screened_of(whole.observations)):
+        """The arc's end if the satellite was moved, or else the arc without its wrong passes."""
+        self._reading = reading = self._read(whole.observations)
+        if reading is None:
             return None
-        elements = self.prior.elements
-        leads = Leads.of(screened, screened[-1].track.source.curve.end_utc_s, elements.period_s)
-        kink = find_manoeuvre(leads, find_trend(leads, elements.period_s), elements)
-        if (burn := kink or self._sideways_burn(whole)) is None:
+        if reading.objection:
+            return Break(whole, objection=reading.objection)
+        if not (
+            reading.cut
+            or reading.course != Course(in_air=reading.course.in_air)
+            or reading.disowns_any(whole.used)
+        ):
             return None
-        # A pass at the kink lies on both lines, so it may be of the old orbit.
-        over_utc_s = min(burn.end_utc_s - 0.01 * burn.time_sigma_s, screened[-1].track.source.middle_utc_s)
-        after = self.solve([curve for curve in whole.observations if curve.middle_utc_s >= over_utc_s], burn)
-        return Break(after, self.doubt_km(after, is_accepted=False) if kink else None)
+        offered = [curve for curve in whole.observations if reading.offers(curve)]
+        after = replace(self.solve(offered, reading.manoeuvre), dissents=reading.dissents)
+        if reading.manoeuvre:
+            return Break(after, self.doubt(after, is_accepted=False).sigma_km)
+        return Break(after, is_explained=True, cut=reading.cut)
 
     def discontinuity(self, trial: Trial) -> Finding | None:
-        """A satellite drifts away from a good orbit. It does not turn up elsewhere on it."""
-        fit, known = arc_fit_of(trial), self.prior.known
-        epoch_utc_s, old = fit.leads.epoch_utc_s, known.elements
-        age_days = (epoch_utc_s - old.epoch_utc_s) / DAY_S
-        if known.covariance is None or age_days > TRUST_DAYS:
+        """A fit must add to the network's own orbit, and may not simply drop the passes that it rests on."""
+        known, orbit = self.prior.known, trial.orbit
+        if known.covariance is None or orbit is None or not self.prior.is_fresh(orbit.last_utc_s):
             return None
-        if trial.manoeuvre:
-            jumped = fit.solution.prior_sigmas > _JUMP_SIGMAS
-        else:
-            room_s = _JUMP_S + _JUMP_SIGMAS * expected_error_km(known, epoch_utc_s) / old.mean_speed_km_s
-            jumped = np.abs(fit.trend.lead_s(np.linspace(-age_days - 3, 0, 2000))).min() > room_s
-        if not jumped:
+        last = max(trial.passes, key=lambda fit: fit.observation.middle_utc_s)
+        is_news = any(curve.middle_utc_s > known.elements.epoch_utc_s for curve in trial.used)
+        if last.rejection and last.observation.middle_utc_s > known.elements.epoch_utc_s and not is_news:
+            return Finding("no-new-usable-pass", cause=last.rejection)
+        older = [
+            fit
+            for fit in trial.of_working_sources
+            if fit.residuals
+            and 0 < known.elements.epoch_utc_s - fit.observation.middle_utc_s < _RESTING_DAYS * DAY_S
+        ]
+        dropped = sum(not fit.used for fit in older)
+        if dropped <= max(len(older) / 2, WITNESSES):
             return None
-        apart_km = distance_km(old, fit.orbit.elements, epoch_utc_s)
-        return Finding("orbit-jumped", apart_km=apart_km, trust_days=TRUST_DAYS)
+        return Finding("drops-old-passes", dropped=dropped, passes=len(older), trust_days=TRUST_DAYS)
 
-    def doubt_km(self, trial: Trial, is_accepted: bool) -> float:
-        """Where a possible burn would take it, or the newest passes' offset beyond what clocks explain."""
-        if trial.orbit is None:
-            return 0.0
-        fit, old = arc_fit_of(trial), self.prior.elements
-        leads, used = fit.leads, fit.solution.passes[0].used
-        drift_km = possible_drift_km(leads, fit.trend, used | (not is_accepted), old)
-        if is_accepted:
-            return drift_km if drift_km > _NOTABLE_SIGMAS * trial.orbit.sigma_km else 0.0
-        room_s = 2 * np.hypot(leads.clock_sigma_s, leads.measured_sigma_s)
-        lead_s = np.median((np.abs(leads.lead_s) - room_s)[leads.revolution == leads.revolution[-1]])
-        return float(np.clip(max(lead_s * old.mean_speed_km_s, drift_km), 0, 2 * old.semi_major_axis_km))
+    def doubt(self, trial: Trial, is_accepted: bool) -> Doubt:
+        if self._reading is None:
+            return Doubt()
+        if is_accepted and trial.orbit:
+            return self._reading.doubt_of_fit(arc_fit_of(trial), trial.orbit.sigma_km)
+        return self._reading.doubt_of_prior()
+
+    def _read(self, observations: Observations) -> Reading | None:
+        screened = self._screened_of(observations)
+        if screened and len(screened) not in self._readings:
+            with suppress(PropagationError):
+                self._readings[len(screened)] = Reading(self.prior, screened, self._arc)
+        return self._readings.get(len(screened))
+
+    def _trusted(self, curves: Observations) -> Bools | None:
+        """Strong drag takes good passes far from any smooth trend, so the reading's word counts too."""
+        reading = self._reading or self._read(self._arc)
+        if reading is None or (reading.cut and not self._reading):
+            return None
+        return np.array([reading.vouches_for(curve) for curve in curves])
 
     def _screened_of(self, observations: Observations) -> list[ScreenedPass]:
         ids = {curve.id for curve in observations}
         return [curve for curve in self._screened if self._arc[curve.number].id in ids]
-
-    def _sideways_burn(self, whole: Trial) -> Manoeuvre | None:
-        """A burn that leaves the period alone makes no kink. It shows as a run of rejected passes."""
-        if not (ids := {own.observation.id for own in whole.newest_rejected}):
-            return None
-        fit = arc_fit_of(whole)
-        newest = np.array([self._arc[curve.number].id in ids for curve in fit.passes])
-        if len(set(fit.leads.revolution[newest])) < LEAST_REVOLUTIONS:
-            return None
-        first = int(newest.argmax())
-        before_utc_s, after_utc_s = (curve.track.source.middle_utc_s for curve in fit.passes[first - 1 :][:2])
-        return Manoeuvre.near((before_utc_s + after_utc_s) / 2, (after_utc_s - before_utc_s) / 2)
 
 
 def _all_rejected(fits: list[PassFit]) -> OrbeaconError:

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from central.determination.memory import Memory
 from central.estimation.manoeuvre import Manoeuvre
 from central.estimation.pass_fit import PassFit
 from central.estimation.uncertainty import KnownOrbit, expected_error_km
@@ -34,6 +35,9 @@ class Prior:
     """Its `sigma_km`, where more is known than the covariance."""
     passes_used: float = math.inf
     """How many passes it rests on, if on those alone."""
+    memory: Memory = field(default_factory=Memory)
+    now_utc_s: float | None = None
+    """The time of the update, where that is later than the last pass."""
 
     @property
     def elements(self) -> ElementSet:
@@ -112,9 +116,11 @@ class Dissent:
     """Its `cause` is what the instrument is outvoted on."""
     until_utc_s: float = math.inf
     """Finite if its newest passes agree again."""
+    since_utc_s: float = -math.inf
 
     def covers(self, observation: Observation[Any]) -> bool:
-        return observation.source == self.source and observation.middle_utc_s < self.until_utc_s
+        is_within = self.since_utc_s <= observation.middle_utc_s < self.until_utc_s
+        return observation.source == self.source and is_within
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,6 +184,22 @@ class Break:
     """The last passes, which agree among themselves. Its `manoeuvre` is the burn that would lead to them."""
     apart_km: float | None = None
     """How far they put the satellite from a trusted orbit before them, if they plainly leave one."""
+    is_explained: bool = False
+    """The model knows why `after` lacks the other passes, so it stands for the arc."""
+    cut: Finding | None = None
+    """Why later arcs must not reach back to those."""
+    objection: Finding | None = None
+    """Why the model would wait, whatever the end's own fit is like."""
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """What the passes suggest of the orbit that is in force afterwards, beyond its own sigma."""
+
+    sigma_km: float = 0.0
+    warnings: Sequence[Finding] = ()
+    memory: Memory = field(default_factory=Memory)
+    """For the next update, if this one publishes."""
 
 
 class OrbitModel(Protocol):
@@ -189,10 +211,15 @@ class OrbitModel(Protocol):
     def solve(self, observations: Observations, manoeuvre: Manoeuvre | None = None) -> Trial:
         """Fit some of the arc's passes, which all follow the manoeuvre. It raises nothing."""
 
+    def is_explained(self, whole: Trial) -> bool:
+        """Whether the model sees a break that all stations share, which would mislead a vote."""
+
+    def clears(self, trial: Trial, source: tuple[str, str]) -> bool:
+        """Whether the model has seen that an instrument's passes lie where the others' put the orbit."""
+
     def find_break(self, whole: Trial) -> Break | None: ...
 
     def discontinuity(self, trial: Trial) -> Finding | None:
         """Why the orbit in force cannot have become this one, or None."""
 
-    def doubt_km(self, trial: Trial, is_accepted: bool) -> float:
-        """How far the newest passes suggest that the satellite is from the orbit in force afterwards."""
+    def doubt(self, trial: Trial, is_accepted: bool) -> Doubt: ...

@@ -29,6 +29,8 @@ _LASTING_FLOORS = 0.7
 # Passes lie aside when their median distance is this many times the others', and SGP4's own error.
 _ASIDE_RATIO, _ASIDE_FLOORS = 3.5, 2.5
 _GRAZING_RATIO = 3.0
+# A clock error under so many times SGP4's own could be the model's, so the model is asked.
+PLAIN_FLOORS = 10.0
 
 
 def next_dissent(trial: Trial, model: OrbitModel, outvoted: Collection[tuple[str, str]]) -> Dissent | None:
@@ -40,10 +42,14 @@ def next_dissent(trial: Trial, model: OrbitModel, outvoted: Collection[tuple[str
     # An orbit that SGP4 cannot follow gets no vote.
     with suppress(OrbeaconError):
         offsets, floor_km = PassOffsets.of(kinds, trial.orbit), sgp4_floor_km(trial.orbit.elements)
-        dissent = _clock_dissent(offsets, timing_floor_s(trial.orbit))
+        dissent = _clock_dissent(offsets, floor_s := timing_floor_s(trial.orbit))
         if dissent and dissent.source not in outvoted:
-            return dissent
+            is_plain = dissent.warning.values["cause"].values["error_s"] > PLAIN_FLOORS * floor_s
+            if is_plain or not model.clears(trial, dissent.source):
+                return dissent
         for source in sorted(set(_aside_suspects(offsets, floor_km)) - set(outvoted)):
+            if model.clears(trial, source):
+                continue
             others = [observation for observation in trial.observations if observation.source != source]
             orbit = model.solve(others, trial.manoeuvre).orbit
             if orbit and (dissent := _aside_dissent(PassOffsets.of(kinds, orbit), source, floor_km)):

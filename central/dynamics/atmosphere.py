@@ -5,15 +5,13 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-import pymsis
 
 from central.dynamics.compiled import kernel
+from central.dynamics.msis import run_model
 from central.dynamics.space_weather import AP_INTERVAL_S, Indices, indices, table_version
 from common.arrays import Floats
 from common.constants import EARTH_FLATTENING, EARTH_GM_KM3_S2, EARTH_RADIUS_KM
 
-# The switch that makes the model follow the three-hourly ap, and so a storm.
-_OPTIONS = pymsis.msis.create_options(geomagnetic_activity=-1)
 # The model's species in the order of its output: N2, O2, O, He, H, Ar, N and hot oxygen.
 _MASSES_U = (28.0, 32.0, 16.0, 4.0, 1.0, 40.0, 14.0, 16.0)
 _HOT_OXYGEN_K = 4000.0
@@ -33,7 +31,7 @@ def density_kg_m3(time_utc_s: Floats, position_itrf_km: Floats) -> Floats:
     """For positions of shape (times, 3)."""
     unturned = np.repeat(np.eye(3)[..., None], len(time_utc_s), axis=2)
     place = geodetic_places(np.ascontiguousarray(position_itrf_km.T), unturned)[0]
-    return _run_model(time_utc_s, place, indices(time_utc_s))[:, 0].astype(float)
+    return run_model(time_utc_s, place, indices(time_utc_s))[:, 0].astype(float)
 
 
 def sample_air(time_utc_s: Floats, position_gcrf_km: Floats, rotation_gcrf_to_itrf: Floats) -> Air:
@@ -41,30 +39,12 @@ def sample_air(time_utc_s: Floats, position_gcrf_km: Floats, rotation_gcrf_to_it
     place, up = geodetic_places(position_gcrf_km, rotation_gcrf_to_itrf)
     count = len(time_utc_s)
     weather = _interval_indices(time_utc_s[count // 2] // AP_INTERVAL_S, count, table_version())
-    return Air(position_gcrf_km, *_density_and_gradient(_run_model(time_utc_s, place, weather), place[2], up))
+    return Air(position_gcrf_km, *_density_and_gradient(run_model(time_utc_s, place, weather), place[2], up))
 
 
 @lru_cache(maxsize=1024)
 def _interval_indices(interval: float, count: int, _table_version: int) -> Indices:
     return indices(np.full(count, interval * AP_INTERVAL_S))
-
-
-def _run_model(time_utc_s: Floats, place: Floats, weather: Indices) -> Floats:
-    longitude_deg, latitude_deg, height_km = place
-    # pymsis counts whole seconds. The rest goes into the longitude, so that local time runs smoothly.
-    whole_s, rest_s = np.divmod(time_utc_s, 1)
-    output: Floats = pymsis.calculate(
-        whole_s.astype("datetime64[s]"),
-        longitude_deg + rest_s / 240,
-        latitude_deg,
-        np.maximum(height_km, 0),
-        weather.f107,
-        weather.f107_mean,
-        weather.ap,
-        options=_OPTIONS,
-        version=0,
-    )
-    return output.reshape(len(time_utc_s), -1)
 
 
 @kernel

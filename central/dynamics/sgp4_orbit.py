@@ -1,6 +1,7 @@
 """An element set as an orbit model that can be fitted."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -12,8 +13,8 @@ from central.dynamics.equinoctial import (
     equinoctial_to_elements,
     state_to_equinoctial,
 )
-from common.arrays import Floats, norm
-from common.constants import DAY_S
+from common.arrays import Floats, norm, unit
+from common.constants import DAY_S, EARTH_J2, EARTH_RADIUS_KM, EARTH_ROTATION_RAD_S
 from common.doppler import central_gravity_km_s2
 from common.elements import ElementSet
 from common.errors import PropagationError
@@ -34,7 +35,15 @@ BSTAR = 6
 
 # Each moves a low satellite by about a metre: far above rounding, far below curvature.
 _STEPS = np.array([1e-12, 1e-7, 1e-7, 1e-7, 1e-7, 1e-7, 1e-7])
-_DEEP_SPACE_PERIOD_S = 225 * 60
+# Drag takes such an eccentricity to zero, where SGP4 holds it, so a small step would show nothing.
+_ROUND = 2e-4
+_STEPS_WHEN_ROUND = np.array([1e-12, 4 * _ROUND, 4 * _ROUND, 1e-7, 1e-7, 1e-7, 1e-7])
+DEEP_SPACE_PERIOD_S = 225 * 60
+_RESONANCE_KM_DAY2, _TURNS_A_DAY = 10.0, EARTH_ROTATION_RAD_S * DAY_S / math.tau
+DEEP_SPACE_FLOOR_KM, _FLOOR_BY_ECCENTRICITY_KM = 2.0, 11.0
+_THIN_AIR_KM, _FLOOR_BY_FALL_DAYS = 400.0, 0.3
+# By Kepler's third law, a satellite that gains on its orbit is lower and faster.
+_STATE_BY_RATE = np.repeat([-2 / 3, 1 / 3], 3)
 _MODEL_ERROR_SHARES = np.array([0.3, 0.85, 0.43])
 # Cubics through states this far apart err by centimetres, and by under 0.5 mm/s, at the lowest perigee.
 _GRID_S, _GRID_NODES = 16.0, np.arange(-1.0, 3.0)
@@ -43,19 +52,25 @@ _POWERS_BY_NODE = np.linalg.inv(np.vander(_GRID_NODES, increasing=True))
 
 @dataclass(frozen=True, eq=False)
 class Sgp4Orbit:
-    """The parameters are `ELEMENT_NAMES`, then `drag_changes_km_day2`.
+    """The parameters are `ELEMENT_NAMES`, then `drag_changes_km_day2`, then `reshaping_km_day`.
 
-    Drag is never as steady as one B* says. Each day before the epoch may therefore have an along-track
-    acceleration of its own, newest first, so that old passes do not bend the elements at the epoch.
+    Drag is never as steady as one B* says, and it changes the orbit's shape otherwise than SGP4 has it. The
+    last two stand for that before the epoch, so that old passes do not bend the elements.
     """
 
     elements: ElementSet
     drag_changes_km_day2: Floats = field(default_factory=lambda: np.zeros(0))
+    """An along-track acceleration for each piece of time, newest first."""
+    piece_days: float = 1.0
+    reshaping_km_day: Floats = field(default_factory=lambda: np.zeros(0))
+    """None, or the two components of a drift of the eccentricity vector, times the semi-major axis."""
+    coasts: bool = False
+    """B* acts only after the epoch, and the pieces hold all earlier drag. SGP4 cannot follow a steep fall."""
 
     @property
     def parameters(self) -> Floats:
-        bstar = [self.elements.bstar_per_earth_radius]
-        return np.concatenate([elements_to_equinoctial(self.elements), bstar, self.drag_changes_km_day2])
+        own = [self.elements.bstar_per_earth_radius], self.drag_changes_km_day2, self.reshaping_km_day
+        return np.concatenate([elements_to_equinoctial(self.elements), *own])
 
     @property
     def model_error_km(self) -> Floats:
@@ -65,11 +80,17 @@ class Sgp4Orbit:
         if not np.isfinite(parameters).all():
             raise PropagationError("an element is not a finite number")
         template = replace(self.elements, bstar_per_earth_radius=float(parameters[BSTAR]))
-        return type(self)(equinoctial_to_elements(parameters[:BSTAR], template), parameters[ELEMENT_COUNT:])
+        elements = equinoctial_to_elements(parameters[:BSTAR], template)
+        changes, reshaping = np.split(parameters[ELEMENT_COUNT:], [len(self.drag_changes_km_day2)])
+        return type(self)(elements, changes, self.piece_days, reshaping, self.coasts)
 
     def states_itrf(self, time_utc_s: Floats) -> Floats:
-        lead_s = self._lead_by_drag_change_s(time_utc_s) @ self.drag_changes_km_day2
-        return state_teme_to_itrf(time_utc_s, propagate_teme(self.elements, time_utc_s + lead_s))
+        lead_by_change_s, rate_by_change = self._by_drag_change(time_utc_s)
+        states = self._propagate(time_utc_s, time_utc_s + lead_by_change_s @ self.drag_changes_km_day2)
+        if len(self.drag_changes_km_day2):
+            aside = self._aside(time_utc_s, states, lead_by_change_s, rate_by_change)
+            states += aside @ self.parameters[ELEMENT_COUNT:]
+        return state_teme_to_itrf(time_utc_s, states)
 
     def dense_states_itrf(self, time_utc_s: Floats) -> Floats:
         """As `states_itrf`, but by cubics through a grid where the times lie far closer than its step."""
@@ -93,38 +114,122 @@ class Sgp4Orbit:
 
     def states_and_partials_teme(self, time_utc_s: Floats) -> tuple[Floats, Floats]:
         """SGP4 has no derivatives of its own, so those by the elements are forward differences."""
-        lead_by_change_s = self._lead_by_drag_change_s(time_utc_s)
+        lead_by_change_s, rate_by_change = self._by_drag_change(time_utc_s)
         led_utc_s = time_utc_s + lead_by_change_s @ self.drag_changes_km_day2
-        states = propagate_teme(self.elements, led_utc_s)
+        states = self._propagate(time_utc_s, led_utc_s)
         parameters = self.parameters
         partials = np.empty((len(states), 6, len(parameters)))
-        for index, step in enumerate(_STEPS):
+        # The parameters of an exactly circular orbit lose its perigee, which SGP4's drag still uses.
+        unmoved = (
+            states
+            if self.elements.eccentricity
+            else self.with_parameters(parameters)._propagate(time_utc_s, led_utc_s)
+        )
+        is_clamped = self.elements.eccentricity < _ROUND and perigee_height_km(self.elements) < _THIN_AIR_KM
+        for index, step in enumerate(_STEPS_WHEN_ROUND if is_clamped and not self.coasts else _STEPS):
             moved = self.with_parameters(parameters + step * (np.arange(len(parameters)) == index))
-            partials[..., index] = (propagate_teme(moved.elements, led_utc_s) - states) / step
+            partials[..., index] = (moved._propagate(time_utc_s, led_utc_s) - unmoved) / step
+        if not (pieces := len(self.drag_changes_km_day2)):
+            return states, partials
+        partials[..., ELEMENT_COUNT:] = aside = self._aside(
+            time_utc_s, states, lead_by_change_s, rate_by_change
+        )
         rates = np.hstack([states[:, 3:], central_gravity_km_s2(states[:, :3])])
-        partials[..., ELEMENT_COUNT:] = rates[:, :, None] * lead_by_change_s[:, None, :]
-        return states, partials
+        partials[..., ELEMENT_COUNT : ELEMENT_COUNT + pieces] += rates[..., None] * lead_by_change_s[:, None]
+        return states + aside @ parameters[ELEMENT_COUNT:], partials
 
-    def _lead_by_drag_change_s(self, time_utc_s: Floats) -> Floats:
-        age_days = (self.elements.epoch_utc_s - time_utc_s) / DAY_S
-        return daily_push_km(age_days, len(self.drag_changes_km_day2)) / self.elements.mean_speed_km_s
+    def _propagate(self, time_utc_s: Floats, led_utc_s: Floats) -> Floats:
+        if not self.coasts:
+            return propagate_teme(self.elements, led_utc_s)
+        states = propagate_teme(replace(self.elements, bstar_per_earth_radius=0.0), led_utc_s)
+        if (later := time_utc_s > self.elements.epoch_utc_s).any():
+            states[later] = propagate_teme(self.elements, led_utc_s[later])
+        return states
+
+    def _aside(self, time_utc_s: Floats, states: Floats, lead_s: Floats, rate: Floats) -> Floats:
+        """What a unit of each further parameter adds to the states, besides a lead in time."""
+        elements = self.elements
+        # A lower orbit's node turns faster, by 7/3 of what its gain on the track implies.
+        turn_rad_s = -4 / 3 * math.tau / DAY_S * _j2_rev_day(elements) * _tilt_cosine(elements)
+        by_lead = turn_rad_s * states[:, [1, 0, 2, 4, 3, 5]] * [-1, 1, 0, -1, 1, 0]
+        by_change = (states * _STATE_BY_RATE)[..., None] * rate[:, None] + by_lead[..., None] * lead_s[
+            :, None
+        ]
+        if not len(self.reshaping_km_day):
+            return np.asarray(by_change)
+        # Hill's equations, for an eccentricity that grows with age.
+        age_days = (elements.epoch_utc_s - time_utc_s) / DAY_S
+        wave = age_days * np.exp(-1j * math.tau * nodal_rev_day(elements) * age_days)
+        cosines, sines = (np.column_stack([part.real, part.imag])[:, None] for part in (wave, -1j * wave))
+        radial, along = unit(states[:, :3])[..., None], unit(states[:, 3:])[..., None]
+        velocities = math.tau / elements.period_s * (along * cosines - radial * sines)
+        return np.concatenate(
+            [by_change, np.hstack([2 * along * sines - radial * cosines, velocities])], axis=2
+        )
+
+    def _by_drag_change(self, time_utc_s: Floats) -> tuple[Floats, Floats]:
+        """The lead in seconds, and its rate, for a unit of each change."""
+        age_days, pieces = (self.elements.epoch_utc_s - time_utc_s) / DAY_S, len(self.drag_changes_km_day2)
+        lead_km, rate_km_day = push_km(age_days, pieces, self.piece_days)
+        return lead_km / self.elements.mean_speed_km_s, rate_km_day / DAY_S / self.elements.mean_speed_km_s
 
 
-def daily_push_km(elapsed_days: Floats, days: int) -> Floats:
-    """How far 1 km/day² moves a satellite when it acts during one day alone. One column a day."""
-    since_start = np.maximum(elapsed_days[:, None] - np.arange(days), 0)
-    return np.asarray((since_start**2 - np.maximum(since_start - 1, 0) ** 2) / 2)
+def push_km(age_days: Floats, pieces: int, piece_days: float) -> tuple[Floats, Floats]:
+    """The lead and its rate in km/day, at times before an epoch, of 1 km/day² in one piece of that time.
+
+    There is a column for each piece, and both are 0 at the epoch.
+    """
+    since_days = np.maximum(age_days[:, None] - piece_days * np.arange(pieces), 0)
+    within_days = np.minimum(since_days, piece_days)
+    return np.asarray(within_days * (since_days - within_days / 2)), np.asarray(-within_days)
 
 
 def sgp4_floor_km(elements: ElementSet) -> float:
     """RMS distance of the best possible TLE from the true orbit.
 
     It is mostly the gravity field's dependence on longitude, which SGP4 leaves out and which fades with
-    height: 0.43 km for Jason-3. Far out, sunlight and the Moon take over.
+    height: 0.43 km for Jason-3. Far out, sunlight and the Moon take over, and low down the air does.
     """
-    if elements.period_s > _DEEP_SPACE_PERIOD_S:
-        return 2.0
-    return max(0.43 * (7714 / elements.semi_major_axis_km) ** 3, 0.3)
+    if elements.period_s > DEEP_SPACE_PERIOD_S:
+        return DEEP_SPACE_FLOOR_KM + _FLOOR_BY_ECCENTRICITY_KM * elements.eccentricity
+    gravity_km = max(0.43 * (7714 / elements.semi_major_axis_km) ** 3, 0.3)
+    if perigee_height_km(elements) > _THIN_AIR_KM:
+        return gravity_km
+    with suppress(PropagationError):
+        return math.hypot(gravity_km, _FLOOR_BY_FALL_DAYS * fall_km_day(elements))
+    return gravity_km
+
+
+def perigee_height_km(elements: ElementSet) -> float:
+    return elements.semi_major_axis_km * (1 - elements.eccentricity) - EARTH_RADIUS_KM
+
+
+def nodal_rev_day(elements: ElementSet) -> float:
+    """Revolutions from node to node, with the perigee's turning."""
+    return elements.mean_motion_rev_day + _j2_rev_day(elements) * (5 * _tilt_cosine(elements) ** 2 - 1) / 2
+
+
+def resonance(elements: ElementSet) -> tuple[float, float]:
+    """The amplitude in km/day² and the rate in rad/day of an along-track acceleration that SGP4 lacks.
+
+    It is from the gravity terms whose order is nearest the revolutions in a turn of the Earth under the
+    plane. Kaula's rule gives their size.
+    """
+    if elements.period_s > DEEP_SPACE_PERIOD_S:
+        return 0.0, 0.0
+    turns_day = _TURNS_A_DAY + _j2_rev_day(elements) * _tilt_cosine(elements)
+    order = round(nodal_rev_day(elements) / turns_day)
+    amplitude_km_day2 = _RESONANCE_KM_DAY2 * (EARTH_RADIUS_KM / elements.semi_major_axis_km) ** order
+    return amplitude_km_day2, math.tau * abs(nodal_rev_day(elements) - order * turns_day)
+
+
+def _j2_rev_day(elements: ElementSet) -> float:
+    semi_latus_km = elements.semi_major_axis_km * (1 - elements.eccentricity**2)
+    return 1.5 * EARTH_J2 * (EARTH_RADIUS_KM / semi_latus_km) ** 2 * elements.mean_motion_rev_day
+
+
+def _tilt_cosine(elements: ElementSet) -> float:
+    return math.cos(math.radians(elements.inclination_deg))
 
 
 def drag_km_day2_per_bstar(elements: ElementSet) -> float:
@@ -136,6 +241,12 @@ def drag_km_day2_per_bstar(elements: ElementSet) -> float:
         for bstar in (step, 0.0)
     )
     return float(2 * norm(with_drag - without).mean() / span_days**2 / step)
+
+
+def fall_km_day(elements: ElementSet) -> float:
+    """How fast B* shrinks the semi-major axis."""
+    drag_km_day2 = elements.bstar_per_earth_radius * drag_km_day2_per_bstar(elements)
+    return drag_km_day2 / (1.5 * math.tau * elements.mean_motion_rev_day)
 
 
 def elements_through_state(state_teme: Floats, template: ElementSet) -> ElementSet:

@@ -79,13 +79,13 @@ class _History:
 _history: _History | None = None
 
 
-def indices(time_utc_s: Floats) -> Indices:
+def indices(time_utc_s: Floats, warn: bool = True) -> Indices:
     """Past the daily values, the monthly forecast of flux and the usual ap hold, with one warning."""
     history = _history_in_use()
     slot = np.floor(time_utc_s / AP_INTERVAL_S).astype(np.int64) - history.first_day * AP_A_DAY
     inside = np.minimum(np.maximum(slot, 3 * AP_A_DAY), history.ap.size - 1)
     day = inside // AP_A_DAY
-    if not (history.warned or history.is_tabulated[day].all()):
+    if warn and not (history.warned or history.is_tabulated[day].all()):
         history.warn(slot[~history.is_tabulated[day]] // AP_A_DAY)
     past = history.ap.ravel()[inside[:, None] - np.arange(20)]
     ap = np.column_stack([history.ap[day].sum(1) / 8, past[:, :4], past[:, 4:].reshape(-1, 2, 8).sum(2) / 8])

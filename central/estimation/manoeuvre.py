@@ -1,11 +1,13 @@
 """A burn or a change of thrust, however it was found."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from common.arrays import Floats
+from common.arrays import Floats, norm
+from common.findings import Finding
 from common.timescales import format_time
 
 _AXES = ("radial", "along", "cross")
@@ -22,6 +24,8 @@ class Manoeuvre:
     sigma_m_s: Floats = field(default_factory=lambda: np.full(3, np.nan))
     thrust_m_s_day: tuple[float, float] | None = None
     """The change of a steady thrust along the track that begins then, and its sigma."""
+    thrust_chance: float = 0.0
+    """That what is given as a burn is the start of a thrust."""
 
     @classmethod
     def near(cls, time_utc_s: float, within_s: float, along_track_m_s: float = np.nan) -> "Manoeuvre":
@@ -37,6 +41,26 @@ class Manoeuvre:
     def along_track_m_s(self) -> float | None:
         """Positive raises the orbit."""
         return None if np.isnan(self.delta_v_m_s[1]) else float(self.delta_v_m_s[1])
+
+    @property
+    def when(self) -> Finding:
+        return Finding(
+            "time-within", time=format_time(self.time_utc_s), sigma_min=math.ceil(self.time_sigma_s / 60)
+        )
+
+    @property
+    def size(self) -> Finding:
+        if self.thrust_m_s_day:
+            return Finding(
+                "thrust-change", along_m_s_day=self.thrust_m_s_day[0], sigma_m_s_day=self.thrust_m_s_day[1]
+            )
+        if np.isnan(self.sigma_m_s).any():
+            return Finding("burn-oblique", along_m_s=self.delta_v_m_s[1], size_m_s=norm(self.delta_v_m_s))
+        radial, along, cross = (
+            Finding("speed-within", m_s=value, sigma_m_s=sigma)
+            for value, sigma in zip(self.delta_v_m_s, self.sigma_m_s, strict=True)
+        )
+        return Finding("burn-components", radial=radial, along=along, cross=cross)
 
     def to_json(self) -> dict[str, Any]:
         thrust, thrust_sigma = self.thrust_m_s_day or (None, None)

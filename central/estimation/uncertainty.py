@@ -18,10 +18,13 @@ from central.dynamics.equinoctial import (
 )
 from central.dynamics.sgp4_orbit import (
     BSTAR,
+    DEEP_SPACE_FLOOR_KM,
     ELEMENT_COUNT,
     Sgp4Orbit,
     drag_km_day2_per_bstar,
+    fall_km_day,
     move_epoch,
+    resonance,
     sgp4_floor_km,
 )
 from central.estimation.priors import invert
@@ -35,10 +38,13 @@ from common.propagation import propagate_teme
 # Successive arcs share most of their passes, so the last solution counts for only this much in the next.
 _CARRIED_INFORMATION = 1 / 9
 # The air's density wavers by this share from day to day, and wanders by this share in a day.
-_DRAG_WAVER, _DRAG_WANDER = 0.2, 0.15
+DRAG_WAVER, _DRAG_WANDER = 0.2, 0.15
 # What SGP4 leaves out moves even a satellite that feels no air.
 _LEAST_WAVER_KM_DAY2 = 0.03
 _LEAST_BSTAR = 3e-5
+_WAVER_DAYS, _RESHAPING_SHARE = 0.5, 0.2
+# As an orbit sinks by this much, SGP4 may misjudge the growth of its drag by the whole of it.
+_SINKING_KM = 60.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +57,7 @@ class KnownOrbit:
 
 @dataclass(frozen=True)
 class DragNoise:
-    """Unforeseeable along-track acceleration: a new value each day, on top of a random walk."""
+    """Unforeseeable along-track acceleration: a wavering that lasts about a day, on top of a random walk."""
 
     waver_km_day2: float
     wander_km_day2: float
@@ -60,16 +66,21 @@ class DragNoise:
     def of(cls, elements: ElementSet, scale: float = 1.0) -> "DragNoise":
         bstar = max(abs(elements.bstar_per_earth_radius), _LEAST_BSTAR)
         drag_km_day2 = bstar * drag_km_day2_per_bstar(elements)
-        least_km_day2 = _LEAST_WAVER_KM_DAY2 * (sgp4_floor_km(elements) / 0.43) ** 2
+        least_km_day2 = _LEAST_WAVER_KM_DAY2 * _floor_scale(elements) ** 2
+        amplitude_km_day2, beat = resonance(elements)
+        resonant_km_day2 = amplitude_km_day2 * beat / (1 + beat**2) ** 1.5
+        sinking_km_day = drag_km_day2 / (1.5 * math.tau * elements.mean_motion_rev_day)
+        wander = _DRAG_WANDER + sinking_km_day / _SINKING_KM
         return cls(
-            scale * math.hypot(_DRAG_WAVER * drag_km_day2, least_km_day2),
-            scale * math.hypot(_DRAG_WANDER * drag_km_day2, least_km_day2 / 3),
+            scale * math.hypot(DRAG_WAVER * drag_km_day2, least_km_day2, resonant_km_day2),
+            scale * math.hypot(wander * drag_km_day2, least_km_day2 / 3, resonant_km_day2),
         )
 
-    def daily_root(self, days: int) -> Floats:
-        """The root of the covariance of the accelerations on successive days away from the epoch."""
-        elapsed = np.arange(days) + 0.5
-        covariance = self.waver_km_day2**2 * np.eye(days) + self.wander_km_day2**2 * np.minimum.outer(
+    def root(self, pieces: int, piece_days: float) -> Floats:
+        """The root of the covariance of the mean accelerations in successive pieces away from the epoch."""
+        elapsed = piece_days * (np.arange(pieces) + 0.5)
+        waver = np.exp(-np.abs(elapsed[:, None] - elapsed) / _WAVER_DAYS)
+        covariance = self.waver_km_day2**2 * waver + self.wander_km_day2**2 * np.minimum.outer(
             elapsed, elapsed
         )
         return np.asarray(np.linalg.cholesky(covariance), float)
@@ -117,12 +128,12 @@ def element_covariance(
 
 def outside_covariance(elements: ElementSet) -> Floats:
     """What is assumed of a set from elsewhere, at its epoch: a fair catalogue's errors, generously taken."""
-    scale = sgp4_floor_km(elements) / 0.43
+    scale = _floor_scale(elements)
     bstar = max(abs(elements.bstar_per_earth_radius) / 2, 1e-4)
     return element_covariance(elements, 1.5 * scale, 0.5 * scale, 1e-4, 0.005, 0.01, bstar)
 
 
-def carry(known: KnownOrbit, epoch_utc_s: float) -> tuple[ElementSet, Floats]:
+def carry(known: KnownOrbit, epoch_utc_s: float, drag_scale: float = 1.0) -> tuple[ElementSet, Floats]:
     """The orbit at another epoch, with its covariance grown into a prior for the next fit."""
     old = known.elements
     covariance = outside_covariance(old)
@@ -136,7 +147,9 @@ def carry(known: KnownOrbit, epoch_utc_s: float) -> tuple[ElementSet, Floats]:
     )
     transition = np.eye(ELEMENT_COUNT)
     transition[:BSTAR] = np.linalg.solve(by_new[:, :BSTAR], by_old)
-    return new, transition @ covariance @ transition.T + _growth(new, (epoch_utc_s - old.epoch_utc_s) / DAY_S)
+    growth = _growth(new, (epoch_utc_s - old.epoch_utc_s) / DAY_S, drag_scale)
+    growth[BSTAR, BSTAR] += _resonant_bstar(new) ** 2
+    return new, transition @ covariance @ transition.T + growth
 
 
 def expected_error_km(known: KnownOrbit, start_utc_s: float, drag_scale: float = 1.0) -> float:
@@ -186,8 +199,19 @@ def distance_km(first: ElementSet, second: ElementSet, start_utc_s: float) -> fl
     return rms(norm((propagate_teme(first, time_utc_s) - propagate_teme(second, time_utc_s))[:, :3]))
 
 
-def _growth(elements: ElementSet, days: float) -> Floats:
-    lead = DragNoise.of(elements).lead_covariance(days)
+def _floor_scale(elements: ElementSet) -> float:
+    """SGP4's error against that of Jason-3. What an eccentric orbit adds to it repeats, and does not grow."""
+    return min(sgp4_floor_km(elements), DEEP_SPACE_FLOOR_KM) / 0.43
+
+
+def _resonant_bstar(elements: ElementSet) -> float:
+    """B* also takes up a resonance that is slow enough to look steady."""
+    amplitude_km_day2, beat = resonance(elements)
+    return amplitude_km_day2 / (1 + beat**2) ** 2 / max(drag_km_day2_per_bstar(elements), 1.0)
+
+
+def _growth(elements: ElementSet, days: float, drag_scale: float) -> Floats:
+    lead = DragNoise.of(elements, drag_scale).lead_covariance(days)
     to_elements = np.zeros((ELEMENT_COUNT, 2))
     to_elements[LONGITUDE, 0], to_elements[MEAN_MOTION, 1] = (
         np.array([1, 1 / DAY_S]) / elements.semi_major_axis_km
@@ -197,10 +221,12 @@ def _growth(elements: ElementSet, days: float) -> Floats:
     node_deg = 3e-3 * math.degrees(math.sqrt(lead[0, 0]) / elements.semi_major_axis_km)
     slow = element_covariance(
         elements,
-        eccentricity=1.5e-5 * root_days,
+        eccentricity=math.hypot(
+            1.5e-5 * root_days, _RESHAPING_SHARE * fall_km_day(elements) * days / elements.semi_major_axis_km
+        ),
         inclination_deg=1e-3 * root_days,
         node_deg=min(math.hypot(1e-3 * root_days, node_deg), 1.0),
-        bstar=_DRAG_WANDER * abs(elements.bstar_per_earth_radius) * min(root_days, 5),
+        bstar=drag_scale * _DRAG_WANDER * abs(elements.bstar_per_earth_radius) * min(root_days, 5),
     )
     return np.asarray(to_elements @ lead @ to_elements.T + slow)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from central.correlator.running_check import sigmas_too_small
+from central.estimation.decay import Reentry
 from central.operations.overview import NetworkState, SatelliteState, StationState
 from central.operations.uncoded import recognise
 from central.settings import Settings
@@ -28,9 +29,19 @@ KINDS: dict[str, tuple[Severity, str, str]] = {
         "Upload a fresh TLE, or run an update if it has ranges or angles.",
     ),
     "missing-gps": ("critical", "GPS orbits are missing", "Upload SP3 or RINEX navigation for these days."),
+    "decay": (
+        "critical",
+        "The satellite is decaying",
+        "Hear all the passes you can, and stop tracking it once it is down.",
+    ),
     "bad-clock": ("warning", "Bad clock", "Check NTP or GPS time at the station."),
     "station-problem": ("warning", "Station needs a hand", "Run `orbeacon-station doctor` there."),
     "manoeuvre": ("warning", "Manoeuvre", "Orbits from before it no longer hold. Check the next fit."),
+    "jump": (
+        "warning",
+        "The passes have jumped",
+        "Check that the stations hear the right object, and that their clocks keep UTC.",
+    ),
     "excluded-passes": (
         "warning",
         "The orbit rests on excluded passes",
@@ -53,6 +64,7 @@ _CLOCK_CODES = {
     *("clock-fast", "clock-slow", "clock-off-server", "clock-off-by-zone", "clock-trouble", "local-time"),
     *("station-rejected", "kind-rejected"),
 }
+_JUMP_CODES = {"clocks-stepped", "gps-time", "jump-followed"}
 _OLD_S = 7 * DAY_S
 # What a fit said of a station is no longer news after this.
 _WARNING_NEWS_S = 3 * DAY_S
@@ -143,6 +155,11 @@ def _orbit_alerts(state: SatelliteState, now_utc_s: float, limit_km: float) -> I
     if (burn := state.manoeuvre) and burn.manoeuvre_utc_s:
         detail = Finding("burn-near", time=format_time(burn.manoeuvre_utc_s))
         yield Alert("manoeuvre", detail, satellite=number, fit_id=burn.id)
+    if fit and record.id in (fit.elements_id, fit.base_elements_id):
+        if reentry := Reentry.from_json(fit.details.get("reentry")):
+            yield Alert("decay", reentry.finding(now_utc_s), satellite=number, fit_id=fit.id)
+        for warning in (warning for warning in fit.warnings if warning.code in _JUMP_CODES):
+            yield Alert("jump", warning, satellite=number, fit_id=fit.id)
     # Elements that were imported since have settled the matter.
     if fit and fit.status == "kept" and record.stored_utc_s <= fit.stored_utc_s:
         reason = recognise(fit.finding)

@@ -123,6 +123,8 @@ def describe_fit(fit: FitRecord) -> Entry:
         "elements": fit.elements_id,
         "withdrawn": fit.withdrawn,
         "manoeuvre": _time(fit.manoeuvre_utc_s),
+        "burn": fit.details.get("burn") if fit.manoeuvre_utc_s else None,
+        "reentry": fit.details.get("reentry"),
         "check": fit.details.get("check"),
     }
 
@@ -137,6 +139,8 @@ def describe_update(update: "Update") -> Entry:
         "sigma_km": update.sigma_km,
         "numerical_sigma_km": update.numerical_sigma_km,
         "manoeuvre": _time(update.manoeuvre_utc_s),
+        "burn": update.burn,
+        "reentry": update.reentry and update.reentry.to_json(),
         **describe_warnings(update.warnings),
         "fit": update.fit_id,
         "check": update.check,

@@ -11,7 +11,7 @@ from common.constants import DAY_S
 from common.formats.element_files import describe_tle
 from common.timescales import format_time
 
-_ORBIT_TROUBLES = ("no-elements", "ageing-orbit", "kept-tle", "excluded-passes", "update-failed")
+_ORBIT_TROUBLES = ("no-elements", "ageing-orbit", "kept-tle", "excluded-passes", "jump", "update-failed")
 
 
 def count_network(network: NetworkState, alerts: Sequence[Alert]) -> dict[str, int]:

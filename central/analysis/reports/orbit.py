@@ -25,6 +25,8 @@ _MOST_REJECTIONS_SHOWN = 20
 def remarks(found: Determination) -> Iterator[str | Finding]:
     yield from rejection_remarks(found.passes)
     yield from found.warnings
+    if reentry := found.reentry:
+        yield reentry.finding(reentry.earliest_utc_s - 1)
 
 
 def rejection_remarks(passes: Sequence[PassFit]) -> Iterator[str]:
@@ -104,6 +106,8 @@ def _describe(found: Determination, satellite: int, model: str) -> dict[str, Any
         "status": "published" if found.orbit else "kept",
         **describe_reason(found.reason),
         "manoeuvre": burn and format_time(burn.time_utc_s),
+        "burn": burn and burn.to_json(),
+        "reentry": found.reentry and found.reentry.to_json(),
         "rms_before_hz": overall_rms(curves, prefit=True),
         "rms_hz": overall_rms(curves),
         "rms": {

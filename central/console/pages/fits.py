@@ -7,6 +7,7 @@ from central.console.context import RecordId, SatelliteFilter, TheConsole
 from central.console.language import language_of
 from central.console.pages.residual_charts import residual_charts
 from central.console.rendering import PageNumber, page_of, read_page, render
+from central.estimation.decay import Reentry
 
 router = APIRouter()
 
@@ -37,6 +38,7 @@ def fit(request: Request, console: TheConsole, fit_id: RecordId, page: PageNumbe
         "fit",
         snapshot=console.monitor.current(),
         fit=record,
+        window=Reentry.from_json(record.details.get("reentry")),
         count=len(numbered),
         rejected=[(number, each) for number, each in numbered if not each.used],
         page=page_of(numbered, page, 40),

@@ -7,7 +7,7 @@ import numpy as np
 
 from central.determination.kinds.part import Context, Part, refused
 from central.determination.pipeline import decide
-from central.determination.sgp4 import VOTING_EFFECTS, Sgp4Model
+from central.determination.sgp4 import Sgp4Model, voting_effects
 from central.determination.trial import Points
 from central.estimation.doppler.outcomes import curve_extras
 from central.estimation.doppler.screening import ScreenedPass, screen
@@ -46,7 +46,12 @@ def curves_part(
         [replace(curve.track, effects=own) for curve, own in zip(screened, effects, strict=True)]
     )
     points = Points(
-        observable, [[curve] for curve in curves], observable.pass_index, "Hz", trusted, VOTING_EFFECTS
+        observable,
+        [[curve] for curve in curves],
+        observable.pass_index,
+        "Hz",
+        trusted,
+        voting_effects(screened),
     )
     return Part(points, extras=lambda number, own: curve_extras(screened[number], own))
 

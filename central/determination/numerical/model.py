@@ -9,7 +9,7 @@ from central.determination.numerical.changes import find_break
 from central.determination.numerical.comparison import agree, plane_angle_deg
 from central.determination.numerical.joint import fit_together
 from central.determination.numerical.orbit import estimate_of
-from central.determination.trial import TRUST_DAYS, WITNESSES, Break, Trial
+from central.determination.trial import TRUST_DAYS, WITNESSES, Break, Doubt, Trial
 from central.estimation.manoeuvre import Manoeuvre
 from central.estimation.numerical.estimate import OrbitEstimate
 from common.constants import DAY_S
@@ -28,6 +28,13 @@ class NumericalModel:
 
     def solve(self, observations: Observations, manoeuvre: Manoeuvre | None = None) -> Trial:
         return replace(fit_together(observations, self._context, self._earlier), manoeuvre=manoeuvre)
+
+    def is_explained(self, whole: Trial) -> bool:
+        """Looking for a break costs several fits, so the vote comes first."""
+        return False
+
+    def clears(self, trial: Trial, source: tuple[str, str]) -> bool:
+        return False
 
     def find_break(self, whole: Trial) -> Break | None:
         return find_break(whole, self.solve, self._previous)
@@ -53,6 +60,6 @@ class NumericalModel:
                 return Finding("no-new-usable-pass", cause=last.rejection)
         return None
 
-    def doubt_km(self, trial: Trial, is_accepted: bool) -> float:
+    def doubt(self, trial: Trial, is_accepted: bool) -> Doubt:
         """A numerical orbit's doubts all come from a break."""
-        return 0.0
+        return Doubt()

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from central.dynamics.sgp4_orbit import DEEP_SPACE_PERIOD_S
 from central.estimation.doppler.search import CLOSE_MISMATCH, Matcher, in_view, thin
 from central.measurements.doppler import DopplerPass
 from common.elements import ElementSet
@@ -17,23 +18,29 @@ from common.sites import Site
 # Every time zone is a whole number of quarter hours from UTC.
 _ZONES_S = 900.0 * np.array([quarter for quarter in range(-48, 57) if quarter])
 _LEAST_POINTS = 8
+# The along-track time offsets within which a mended curve must fit: a fitted orbit, and a stale one.
+FITTED_SLACK_S, STALE_SLACK_S = 4.0, 40.0
 
 
-def likely_mistake(elements: ElementSet, source: DopplerPass, slack_s: float) -> Finding | None:
+def likely_mistake(
+    elements: ElementSet, source: DopplerPass, slack_s: float, better_than: float = CLOSE_MISMATCH
+) -> Finding | None:
     """Undo each usual mistake and see if the curve then fits, with the orbit up to `slack_s` off."""
     if len(source.curve) < _LEAST_POINTS:
         return None
-    curve, leads_s = thin(source.curve, 24), np.linspace(-slack_s, slack_s, 9)
+    leads_s = np.linspace(-slack_s, slack_s, 9)
+    if elements.period_s >= DEEP_SPACE_PERIOD_S:
+        # It looks the same a minute later, and its nearly straight curves resemble each other.
+        leads_s, better_than = np.arange(2.0), min(better_than, CLOSE_MISMATCH / 10)
+    curve = thin(source.curve, 24)
     try:
-        as_given = Matcher(elements, [(curve, source.site)]).best(leads_s)[0].mismatch
-        trials = [
-            (Matcher(elements, [(mended, site)]).best(leads_s)[0].mismatch, mistake)
-            for mistake, mended, site in _mendings(elements, curve, source.site)
-        ]
+        mendings = list(_mendings(elements, curve, source.site))
+        heard = [(curve, source.site), *((mended, site) for _, mended, site in mendings)]
+        as_given, *mismatches = (match.mismatch for match in Matcher(elements, heard).best(leads_s))
     except PropagationError:
         return None
-    mismatch, mistake = min(trials, key=lambda trial: trial[0])
-    return mistake if mismatch < min(CLOSE_MISMATCH, as_given / 3) else None
+    mismatch, mistake = min(mismatches), mendings[int(np.argmin(mismatches))][0]
+    return mistake if mismatch < min(CLOSE_MISMATCH, better_than, as_given / 3) else None
 
 
 def _mendings(

@@ -61,6 +61,8 @@ class Leads:
 class Trend:
     coefficients: Floats
     """Lead in seconds against days from the epoch, constant first. There are one to three."""
+    sigmas: Floats
+    """Of the coefficients."""
     residuals_s: Floats
     agreeing: Bools
 
@@ -100,7 +102,13 @@ def find_trend(leads: Leads, period_s: float) -> Trend:
     best = best + np.linalg.lstsq(powers * weights[:, None], residuals_s * weights)[0]
     best[0] = _wrap(best[:1], period_s)[0]
     residuals_s = _wrap(leads.lead_s - powers @ best, period_s)
-    return Trend(best, residuals_s, np.abs(residuals_s) < tolerance_s)
+    design = powers / np.hypot(leads.measured_sigma_s, _TOLERANCE_S / 3)[:, None]
+    return Trend(
+        best,
+        np.sqrt(np.diag(np.linalg.pinv(design.T @ design))),
+        residuals_s,
+        np.abs(residuals_s) < tolerance_s,
+    )
 
 
 def _trial_trends(leads: Leads, terms: int, period_s: float) -> Floats:

@@ -8,7 +8,7 @@ from central.dynamics.sgp4_orbit import Sgp4Orbit
 from central.estimation.doppler.arc_fit import ArcFit
 from central.estimation.doppler.screening import ScreenedPass, residuals_by_track_hz
 from central.estimation.pass_fit import PassFit, Residuals
-from central.measurements.doppler import CLOCK, DRIFT, EFFECT_COUNT, OFFSET, WANDER_SPAN_S
+from central.measurements.doppler import CLOCK, DRIFT, EFFECT_COUNT, OFFSET, wander_span_s
 from common.arrays import Floats, rms
 from common.elements import ElementSet
 from common.findings import Finding
@@ -37,9 +37,10 @@ def curve_fits(fit: ArcFit, curves: Observations, old: ElementSet) -> list[PassF
 
 
 def curve_extras(screened: ScreenedPass, effects: Floats) -> dict[str, float]:
+    curve = screened.track.source.curve
     return {
         "carrier_hz": float(screened.track.carrier_hz + effects[OFFSET]),
-        "drift_hz_s": float(effects[DRIFT] / WANDER_SPAN_S),
+        "drift_hz_s": float(effects[DRIFT] / wander_span_s(np.asarray(np.ptp(curve.time_utc_s)))),
         "clock_error_s": float(effects[CLOCK]),
         "wild_points": screened.outliers,
     }

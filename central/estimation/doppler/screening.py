@@ -1,14 +1,17 @@
 """Each pass by itself: its lead on the old orbit, whether it is a Doppler curve at all, its normal points."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from central.dynamics.sgp4_orbit import Sgp4Orbit
-from central.estimation.doppler.search import Match, find_leads, robust_scatter
+from central.dynamics.sgp4_orbit import DEEP_SPACE_PERIOD_S, Sgp4Orbit
+from central.estimation.doppler.diagnosis import STALE_SLACK_S, likely_mistake
+from central.estimation.doppler.search import WORST_MISMATCH, Match, find_leads, robust_scatter
+from central.estimation.doppler.wander import PROBING_SHARES, settled_tracks, unsteady_tracks
 from central.estimation.least_squares import estimate
+from central.estimation.pass_block import PassResults
 from central.estimation.priors import OrbitPrior
 from central.measurements.doppler import (
     CLOCK,
@@ -20,13 +23,17 @@ from central.measurements.doppler import (
 )
 from central.measurements.robust import MAD_TO_SIGMA, WILD_SIGMAS
 from common.arrays import Floats, even_rows
-from common.constants import EARTH_ROTATION_RAD_S
+from common.constants import EARTH_ROTATION_RAD_S, SPEED_OF_LIGHT_KM_S
+from common.doppler import doppler_factor
 from common.elements import ElementSet
 from common.findings import Finding
+from common.propagation import propagate_itrf
 
 _LEAST_POINTS = 5
 _LEAST_DURATION_S = 20.0
-_WORST_MISMATCH = 0.35
+# A crystal drifts by as much as this in a pass.
+_LEAST_SWING_M_S = 30.0
+_FAR_S, _PERFECT_MISMATCH, _MOST_PROBED = 100.0, 0.002, 9
 _TIMING_POINTS = 48
 _FREE_CLOCK_S = 30.0
 # How far the old orbit may be off in height and plane. Its along-track error is what is being measured.
@@ -53,6 +60,8 @@ class ScreenedPass:
     lead_s: float
     lead_sigma_s: float
     outliers: int
+    wander_sigmas: Floats
+    """The usual size of each effect from the offset on."""
 
 
 @dataclass(frozen=True)
@@ -70,16 +79,21 @@ def screen(elements: ElementSet, passes: Sequence[DopplerPass]) -> Screening:
         curve = passes[number].curve
         if len(curve) < _LEAST_POINTS or curve.end_utc_s - curve.start_utc_s < _LEAST_DURATION_S:
             rejected[number] = Finding("curve-short", least_points=_LEAST_POINTS, least_s=_LEAST_DURATION_S)
+        elif (swing_m_s := _swing_m_s(elements, passes[number])) < _LEAST_SWING_M_S:
+            rejected[number] = Finding("too-little-doppler", swing_m_s=swing_m_s)
         else:
             numbers.append(number)
     found = find_leads(elements, [(passes[number].curve, passes[number].site) for number in numbers])
     for number, match in zip(numbers, found, strict=True):
         if match.mismatch == np.inf:
             rejected[number] = Finding("never-in-view")
-        elif match.mismatch > _WORST_MISMATCH:
+        elif match.mismatch > WORST_MISMATCH:
             rejected[number] = Finding("no-match")
         else:
             matches[number] = match
+    for number in _mistaken(elements, passes, matches):
+        rejected[number] = Finding("no-match")
+        del matches[number]
     if not matches:
         return Screening([], rejected)
 
@@ -93,12 +107,12 @@ def screen(elements: ElementSet, passes: Sequence[DopplerPass]) -> Screening:
         replace(track, sigma_hz=np.full(len(residuals_hz), _white_noise_hz(residuals_hz, track.carrier_hz)))
         for track, residuals_hz in zip(tracks, residuals_by_track_hz(orbit, tracks), strict=True)
     ]
-    observable = DopplerObservable(tracks, _FREE_CLOCK_S)
-    prior = OrbitPrior.fixed(orbit.parameters)
-    (timed,) = estimate(orbit, prior, [observable], model_error_km=_OLD_ORBIT_ERROR_KM).passes
+    observable, timed = _timed(orbit, tracks)
+    if unsteady := unsteady_tracks(tracks, timed):
+        observable, timed = _timed(orbit, tracks := unsteady)
+    tracks, wander_sigmas = settled_tracks(elements, tracks, timed)
 
-    # The timing fit's own curves, with what it put down to the old orbit's height and plane.
-    tracks = [replace(track, effects=effects) for track, effects in zip(tracks, timed.effects, strict=True)]
+    # These hold what the timing fit put down to the old orbit's height and plane.
     fitted_hz = _by_track(observable, observable.observed - timed.residuals)
     screened = []
     for index, (number, (normal, outliers)) in enumerate(
@@ -113,9 +127,8 @@ def screen(elements: ElementSet, passes: Sequence[DopplerPass]) -> Screening:
             rejected[number] = Finding("two-signals", outliers=outliers)
             continue
         lead_s, sigma_s = -timed.effects[index, CLOCK], timed.effect_sigmas[index, CLOCK]
-        screened.append(
-            ScreenedPass(number, replace(normal, source=passes[number]), lead_s, sigma_s, outliers)
-        )
+        track = replace(normal, source=passes[number])
+        screened.append(ScreenedPass(number, track, lead_s, sigma_s, outliers, wander_sigmas[index]))
     return Screening(screened, rejected)
 
 
@@ -125,6 +138,35 @@ def residuals_by_track_hz(orbit: Sgp4Orbit, tracks: Sequence[DopplerTrack]) -> l
     effects = observable.start_effects
     states = orbit.dense_states_itrf(observable.true_time_utc_s(effects))
     return _by_track(observable, observable.observed - observable.frequency_hz(states, effects))
+
+
+def _swing_m_s(elements: ElementSet, source: DopplerPass) -> float:
+    """How much the range rate should change in the pass. A low orbit always has enough, wherever it is."""
+    if elements.period_s < DEEP_SPACE_PERIOD_S:
+        return math.inf
+    states = propagate_itrf(elements, np.linspace(source.curve.start_utc_s, source.curve.end_utc_s, 7))
+    return float(1000 * SPEED_OF_LIGHT_KM_S * np.ptp(doppler_factor(states, source.site.position_itrf_km)))
+
+
+def _mistaken(elements: ElementSet, passes: Sequence[DopplerPass], matches: Mapping[int, Match]) -> list[int]:
+    """Curves in local time, or from the wrong place, can also resemble a far part of the orbit."""
+    mistaken = []
+    far = [number for number, match in matches.items() if abs(match.lead_s) > _FAR_S]
+    for site in {passes[number].site for number in far}:
+        own = [number for number in far if passes[number].site == site]
+        probed = [number for number in own[-_MOST_PROBED:] if matches[number].mismatch > _PERFECT_MISMATCH]
+        found = [
+            number
+            for number in probed
+            if likely_mistake(elements, passes[number], STALE_SLACK_S, matches[number].mismatch)
+        ]
+        mistaken += own if len(found) >= max(len(own[-_MOST_PROBED:]) / 3, 2) else found
+    return mistaken
+
+
+def _timed(orbit: Sgp4Orbit, tracks: Sequence[DopplerTrack]) -> tuple[DopplerObservable, PassResults]:
+    observable, prior = DopplerObservable(tracks, _FREE_CLOCK_S), OrbitPrior.fixed(orbit.parameters)
+    return observable, estimate(orbit, prior, [observable], model_error_km=_OLD_ORBIT_ERROR_KM).passes[0]
 
 
 def _by_track(observable: DopplerObservable, values: Floats) -> list[Floats]:
@@ -153,6 +195,7 @@ def _timing_track(source: DopplerPass, match: Match, carrier_hz: float) -> Doppl
         ones,
         carrier_hz,
         effects,
+        PROBING_SHARES,
     )
 
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from central.dynamics.sgp4_orbit import DEEP_SPACE_PERIOD_S
 from common.arrays import Bools, Floats, dot, even_rows, unit
 from common.doppler import doppler_factor
 from common.elements import ElementSet
@@ -23,7 +24,7 @@ _WHOLE_ORBIT_STEPS = 160
 _FINEST_STEP_S = 1.0
 # Refraction and ducting carry a signal a little way below the horizon.
 LOWEST_SINE = np.sin(np.radians(-5))
-CLOSE_MISMATCH = 0.03
+CLOSE_MISMATCH, WORST_MISMATCH = 0.03, 0.35
 
 
 @dataclass(frozen=True)
@@ -52,11 +53,15 @@ def find_leads(elements: ElementSet, heard: Sequence[tuple[DopplerCurve, Site]])
                 strict=True,
             )
         )
+    is_high = elements.period_s >= DEEP_SPACE_PERIOD_S
     whole_orbit_s = elements.period_s * np.linspace(-0.5, 0.5, _WHOLE_ORBIT_STEPS + 1)
     for number, near in matches.items():
-        if not (near.mismatch < CLOSE_MISMATCH and abs(near.lead_s) < _NEAR_LEADS_S[-1]):
+        is_near = near.mismatch < CLOSE_MISMATCH and abs(near.lead_s) < _NEAR_LEADS_S[-1]
+        # A high orbit's curve is nearly straight, so with a little drift it fits best somewhere else.
+        if not (near.mismatch < WORST_MISMATCH if is_high else is_near):
             (anywhere,) = Matcher(elements, [heard[number]]).best(whole_orbit_s)
-            matches[number] = anywhere if anywhere.mismatch < 0.8 * near.mismatch else near
+            goal = CLOSE_MISMATCH / 3 if is_high else 0.8 * near.mismatch
+            matches[number] = anywhere if anywhere.mismatch < goal else near
     return [matches[number] for number in range(len(heard))]
 
 

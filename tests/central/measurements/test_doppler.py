@@ -14,7 +14,8 @@ from tests.central.scenes import COSMOS, day, observe
 from tests.references import DAY_S
 
 SOURCE = observe(COSMOS, day(0), day(1))[0]
-EFFECTS = np.array([[0.3, 120.0, 5.0, -2.0, 1.0]])
+VHF_HZ = 145.9e6
+EFFECTS = np.array([[0.3, 120.0, 5.0, -2.0, 1.0, 8.0, -3.0, 20.0]])
 
 
 @pytest.fixture(scope="module")
@@ -22,7 +23,7 @@ def observable():
     curve = SOURCE.curve
     ones = np.ones(len(curve))
     return DopplerObservable(
-        [DopplerTrack(SOURCE, curve.time_utc_s, curve.frequency_hz, ones, BEACON_HZ, EFFECTS[0])]
+        [DopplerTrack(SOURCE, curve.time_utc_s, curve.frequency_hz, ones, VHF_HZ, EFFECTS[0])]
     )
 
 
@@ -64,18 +65,23 @@ def test_partials_by_a_pass_effect_match_finite_differences(observable, effect):
 
 
 @pytest.mark.parametrize(
-    ("index", "step"), list(enumerate([1e-10, 1e-5, 1e-5, 1e-5, 1e-5, 1e-5, 1e-4, 0.1, 0.1]))
+    ("index", "step"), list(enumerate([1e-10, 1e-5, 1e-5, 1e-5, 1e-5, 1e-5, 1e-4, 0.1, 0.1, 0.1, 0.1]))
 )
-def test_partials_by_the_orbit_match_finite_differences(observable, index, step):
+@pytest.mark.parametrize("coasts", [False, True])
+def test_partials_by_the_orbit_match_finite_differences(observable, index, step, coasts):
     orbit = Sgp4Orbit(
-        replace(COSMOS, epoch_utc_s=COSMOS.epoch_utc_s + 25 * COSMOS.period_s), np.array([0.2, -0.1])
+        replace(COSMOS, epoch_utc_s=COSMOS.epoch_utc_s + 25 * COSMOS.period_s),
+        np.array([0.2, -0.1]),
+        1.0,
+        np.array([0.3, -0.2]),
+        coasts,
     )
     assert orbit.elements.epoch_utc_s - SOURCE.curve.end_utc_s > DAY_S
     states, partials = orbit.states_and_partials_itrf(observable.true_time_utc_s(EFFECTS))
     analytic = np.einsum("ni,ni->n", observable.predict(states, EFFECTS).by_state_itrf, partials[..., index])
     ahead, behind = (
         predict(
-            observable, orbit.with_parameters(orbit.parameters + sign * step * np.eye(9)[index]), EFFECTS
+            observable, orbit.with_parameters(orbit.parameters + sign * step * np.eye(11)[index]), EFFECTS
         ).value
         for sign in (1, -1)
     )

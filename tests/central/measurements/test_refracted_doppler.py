@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from central.measurements.atmosphere import ionosphere_slant_factor, troposphere_km
-from central.measurements.doppler import DopplerObservable, DopplerTrack
-from central.measurements.refracted_doppler import CONTENT, CONTENT_SLOPE, RefractedDopplerObservable
+from central.measurements.doppler import CONTENT, EFFECT_COUNT, DopplerObservable, DopplerTrack
+from central.measurements.refracted_doppler import CONTENT_SLOPE, RefractedDopplerObservable
 from central.twin.network import BEACON_HZ
 from common.propagation import propagate_itrf
 from tests.central.scenes import COSMOS, day, observe
@@ -12,7 +12,7 @@ SITE_KM = np.array([6371.0, 0, 0])
 SOURCE = observe(COSMOS, day(0), day(1), step_s=1)[0]
 TIME_UTC_S = SOURCE.curve.time_utc_s
 TRACK = DopplerTrack(
-    SOURCE, TIME_UTC_S, SOURCE.curve.frequency_hz, np.ones(len(TIME_UTC_S)), BEACON_HZ, np.zeros(5)
+    SOURCE, TIME_UTC_S, SOURCE.curve.frequency_hz, np.ones(len(TIME_UTC_S)), BEACON_HZ, np.zeros(EFFECT_COUNT)
 )
 STATES = propagate_itrf(COSMOS, TIME_UTC_S)
 
@@ -47,11 +47,11 @@ def test_paths_agree_with_rays_through_layered_air_and_a_chapman_layer(elevation
 
 
 def test_the_air_delays_the_carrier_and_the_ionosphere_advances_it():
-    site_km, effects = SOURCE.site.position_itrf_km, np.zeros((1, 7))
+    site_km, effects = SOURCE.site.position_itrf_km, np.zeros((1, EFFECT_COUNT + 1))
     effects[0, CONTENT] = 30
     shift_hz = (
         RefractedDopplerObservable([TRACK]).predict(STATES, effects).value
-        - DopplerObservable([TRACK]).predict(STATES, effects[:, :5]).value
+        - DopplerObservable([TRACK]).predict(STATES, effects[:, :-1]).value
     )
     path_m = 1000 * troposphere_km(STATES[:, :3], site_km, SOURCE.site.height_m)
     path_m -= 40.308 * 30e16 / BEACON_HZ**2 * ionosphere_slant_factor(STATES[:, :3], site_km)
@@ -62,6 +62,6 @@ def test_the_air_delays_the_carrier_and_the_ionosphere_advances_it():
 
 @pytest.mark.parametrize("effect", [CONTENT, CONTENT_SLOPE])
 def test_partials_by_electron_content_match_finite_differences(effect):
-    observable, step = RefractedDopplerObservable([TRACK]), 10 * np.eye(7)[effect][None]
+    observable, step = RefractedDopplerObservable([TRACK]), 10 * np.eye(EFFECT_COUNT + 1)[effect][None]
     ahead, behind = (observable.predict(STATES, sign * step) for sign in (1, -1))
     assert ahead.by_effect[:, effect] == pytest.approx((ahead.value - behind.value) / 20, abs=1e-7)
