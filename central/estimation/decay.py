@@ -41,8 +41,11 @@ class Reentry:
     latest_utc_s: float
 
     def finding(self, now_utc_s: float) -> Finding:
-        code = "re-entry" if now_utc_s < self.earliest_utc_s else "re-entering"
-        return Finding("re-entered" if now_utc_s > self.latest_utc_s else code, **self.to_json())
+        time, earliest, latest = self.to_json().values()
+        if now_utc_s > self.latest_utc_s:
+            return Finding("re-entered", time=time, earliest=earliest, latest=latest)
+        is_due = now_utc_s >= self.earliest_utc_s
+        return Finding("re-entering" if is_due else "re-entry", time=time, earliest=earliest, latest=latest)
 
     @classmethod
     def from_json(cls, stored: Mapping[str, str] | None) -> "Reentry | None":

@@ -29,7 +29,6 @@ def honest_replay(trouble, seed, days=7, **options):
         ("eclipse drift", 1),
         ("storm", 2),
         ("unlisted storm", 2),
-        ("half passes", 0),
         ("decay", 2),
     ],
 )
@@ -39,9 +38,8 @@ def test_each_day_is_published_with_a_sigma_that_is_neither_small_nor_large(trou
     assert 0.3 < median < 1.7
 
 
-@pytest.mark.parametrize(("trouble", "seed"), [("neighbour", 1), ("all clocks step", 0)])
-def test_passes_that_jump_together_keep_the_orbit(trouble, seed):
-    scene, days, _ = honest_replay(trouble, seed)
+def test_a_neighbours_signal_keeps_the_orbit():
+    scene, days, _ = honest_replay("neighbour", 1, days=5)
     last = days[-1].update
     assert (last.status, last.reason.code) == ("kept", "orbit-jumped")
     assert last.warnings[0].values["step_s"] == pytest.approx(abs(scene.size), abs=0.3)

@@ -86,6 +86,10 @@ class Change:
             _BELIEVED_OUTLIER if self.kind == OUTLIER else _BELIEVED
         )
 
+    @property
+    def is_plain_outlier(self) -> bool:
+        return self.chance(OUTLIER) > 1 - _TAILS[-1][1] / 4
+
     def doubt_km(self, forecast_km: Floats | None) -> float:
         """The sigma that covers how far the rivals put the satellite from a like model's forecast.
 
@@ -124,8 +128,8 @@ class History:
             changes
         ) < _MOST_CHANGES:
             changes.append(hint)
-        if len(changes) > 1:
-            for change in list(changes):
+        if len(changes) > 1 and not all(change.is_plain_outlier for change in changes):
+            for change in [change for change in changes if not change.is_plain_outlier]:
                 changes.remove(change)
                 if (again := _next_change(suspects, observed, changes)).is_believed:
                     changes.append(again)
@@ -143,7 +147,8 @@ class History:
     def doubt_km(self, is_followed: bool) -> float:
         """How far the passes suggest that the satellite is from a new fit, or else from the old elements."""
         forecast_km = self.hint.model.forecast if is_followed else None
-        open_ones = [self.hint, *(self.changes if is_followed else self.changes[-1:])]
+        changes = [change for change in self.changes if not change.is_plain_outlier]
+        open_ones = [self.hint, *(changes if is_followed else changes[-1:])]
         return max(change.doubt_km(forecast_km) for change in open_ones)
 
     def surge_km_day2(self, change: Change) -> float:

@@ -131,7 +131,7 @@ def test_a_burn_first_raises_doubt_and_is_then_followed(store, orbit):
     followed = update(store, 1.6)
     assert followed.status == "published", followed.reason
     assert abs(followed.manoeuvre_utc_s - burn_utc_s) < 1800
-    assert 0.19 <= followed.reason.values["size"].values["along_m_s"] < 0.21
+    assert 0.19 <= followed.burn["delta_v_m_s"]["along"] < 0.21
     assert next_day_errors_km(store, followed, truth)[0] < 2 * followed.sigma_km < 3
     assert [rms.values["kind"] for rms in followed.reason.values["fit"].values["rms"]] == ["ranges"]
     last = store.fits.verdicts(followed.fit_id)[-1].details

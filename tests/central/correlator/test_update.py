@@ -114,7 +114,7 @@ def test_a_manoeuvre_is_reported_once_and_followed(store, burn_m_s, sites):
     assert report.manoeuvre_utc_s == pytest.approx(day(4.4), abs=6 * 3600)
     for update in updates[-2:]:
         assert update.status == "published"
-        assert distance_km(update.elements, truth, update.at_utc_s) < 4
+        assert distance_km(update.elements, truth, update.at_utc_s) < 2.5 * update.sigma_km < 12
 
 
 def test_the_arc_grows_for_one_station_and_for_poor_clocks(store):

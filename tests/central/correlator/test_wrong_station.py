@@ -6,6 +6,9 @@ from tests.wrong_station import FAULTS, MIXES, replay
 
 pytestmark = pytest.mark.slow
 
+# Two-way range joins alone and with all the others. The benchmark has its other mixes too.
+TESTED_MIXES = [mix for mix in MIXES if "two-way-range" not in mix or len(mix) in (1, 4)]
+
 
 @pytest.mark.parametrize(
     ("fault", "cause"),
@@ -38,7 +41,7 @@ def test_a_false_claim_of_gps_time_does_not_carry_off_stations_with_poor_clocks(
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kinds", MIXES, ids="+".join)
+@pytest.mark.parametrize("kinds", TESTED_MIXES, ids="+".join)
 def test_it_is_outvoted_whatever_other_kinds_join(data, tmp_path, kinds):
     fault, cause = [("clock 2 s fast, said to be GPS", "clock-fast"), ("moved 30 km east", "outvoted")][
         len(kinds) % 2 == 0

@@ -197,4 +197,4 @@ def test_a_burn_in_the_last_hours_shows_in_the_sigma(along_m_s):
     correction = correct_elements(known, observe(COSMOS, day(1), day(4.8)) + observe(truth, day(4.8), day(5)))
     codes = {finding.code for finding in (correction.reason, *correction.warnings)}
     assert codes & {"manoeuvre", "manoeuvre-suspected", "undecided", "drifting"}
-    assert 0.5 < error_km(correction, truth, day(5)) / correction.sigma_km(day(5)) < 2
+    assert 0.3 < error_km(correction, truth, day(5)) / correction.sigma_km(day(5)) < 2

@@ -10,7 +10,7 @@ from central.estimation.priors import OrbitPrior
 from central.estimation.variational.adjoint import AdjointSystem
 from central.estimation.variational.newton import check_solution, solve_variational
 from central.measurements.angles import AngleObservable
-from central.measurements.doppler import DopplerObservable, DopplerPass, DopplerTrack
+from central.measurements.doppler import EFFECT_COUNT, OFFSET, DopplerObservable, DopplerPass, DopplerTrack
 from central.measurements.position import PositionObservable
 from common.doppler import doppler_factor
 from common.observations.angles import RADEC
@@ -55,7 +55,7 @@ def doppler(random):
         source = DopplerPass(DopplerCurve(times, frequency_hz), site)
         tracks.append(
             DopplerTrack(
-                source, times, frequency_hz, np.ones(len(times)), 400e6, np.array([0, 50.0, 0, 0, 0])
+                source, times, frequency_hz, np.ones(len(times)), 400e6, 50 * np.eye(EFFECT_COUNT)[OFFSET]
             )
         )
     return DopplerObservable(tracks)

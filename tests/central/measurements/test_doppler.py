@@ -86,4 +86,5 @@ def test_partials_by_the_orbit_match_finite_differences(observable, index, step,
         for sign in (1, -1)
     )
     difference = (ahead - behind) / (2 * step)
-    assert analytic == pytest.approx(difference, abs=3e-3 * np.abs(difference).max())
+    # A coasting orbit has no partial by B*, but for rounding.
+    assert analytic == pytest.approx(difference, abs=3e-3 * np.abs(difference).max() or 0.02)
