@@ -11,7 +11,8 @@ from central.correlator.numerical import record_of
 from central.correlator.outcome import Outcome
 from central.determination.account import Determination
 from central.determination.numerical.orbit import estimate_of
-from central.dynamics.sgp4_orbit import BSTAR, ELEMENT_COUNT, Sgp4Orbit, drag_km_day2_per_bstar
+from central.dynamics.sgp4_orbit import BSTAR, ELEMENT_COUNT, Sgp4Orbit
+from central.dynamics.sgp4_traits import drag_km_day2_per_bstar
 from central.estimation.numerical.best_tle import best_tle
 from central.estimation.numerical.estimate import OrbitEstimate
 from central.estimation.uncertainty import element_covariance

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from central.determination.account import Determination
 from central.determination.trial import FittedOrbit
-from central.dynamics.sgp4_orbit import sgp4_floor_km
+from central.dynamics.sgp4_traits import sgp4_floor_km
 from central.store.records import ElementRecord, NumericalRecord
 from central.store.store import Store
 from common.findings import Finding

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from central.determination.gate import are_curves
-from central.dynamics.sgp4_orbit import fall_km_day
+from central.dynamics.sgp4_traits import fall_km_day
 from common.arrays import even_rows
 from common.constants import DAY_S
 from common.elements import ElementSet

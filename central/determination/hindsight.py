@@ -9,7 +9,7 @@ from central.determination.account import Determination
 from central.determination.displacements import Displacement, displacements
 from central.determination.sgp4 import FittedElements
 from central.determination.trial import WITNESSES
-from central.dynamics.sgp4_orbit import sgp4_floor_km
+from central.dynamics.sgp4_traits import sgp4_floor_km
 from common.arrays import Floats, norm, rms
 from common.elements import ElementSet
 from common.frames import orbit_axes, rotate

@@ -9,11 +9,12 @@ import numpy as np
 
 from central.determination import gate
 from central.determination.memory import Memory
+from central.determination.thrust import after_manoeuvre, with_thrust
 from central.determination.trial import TRUST_DAYS, Dissent, Doubt, Prior
 from central.determination.vote import clock_error
-from central.dynamics.sgp4_orbit import BSTAR, drag_km_day2_per_bstar
-from central.estimation.doppler.arc_fit import ArcFit, Course
-from central.estimation.doppler.changes import KM_DAY2_BY_M_S_DAY, History
+from central.estimation.doppler.arc_fit import ArcFit
+from central.estimation.doppler.arc_start import Course
+from central.estimation.doppler.changes import History
 from central.estimation.doppler.leads import Leads, find_trend
 from central.estimation.doppler.screening import ScreenedPass
 from central.estimation.doppler.story import Story
@@ -21,7 +22,6 @@ from central.estimation.doppler.suspects import BURN, THRUST, Suspects
 from central.estimation.manoeuvre import Manoeuvre
 from central.estimation.uncertainty import DragNoise
 from common.constants import DAY_S
-from common.elements import ElementSet
 from common.findings import Finding
 from common.observations.doppler import DopplerCurve
 from common.observations.observation import Observation, Observations
@@ -31,9 +31,6 @@ _GPS_AHEAD_S = 18.0
 _MOST_DRAG_SCALE, _USUAL_OUTLIER_SHARE, _CLEARED_OUTLIER_SHARE = 30.0, 0.05, 0.15
 # A manoeuvre that is this likely, and would matter by this many sigmas, is worth a warning.
 _LIKELY, _NOTABLE_SIGMAS = 0.95, 2.0
-# For this long after a manoeuvre, a change of acceleration is taken for a thrust.
-_WATCH_DAYS = 4.0
-_THRUST_SIGMAS, _LEAST_THRUST_KM_DAY2 = 4.0, 5.0
 
 
 class Reading:
@@ -98,13 +95,9 @@ class Reading:
 
     @property
     def cut(self) -> Finding | None:
-        return (
-            Finding("before-manoeuvre")
-            if self.manoeuvre
-            else Finding("before-break")
-            if self._step_s
-            else None
-        )
+        if self.manoeuvre:
+            return Finding("before-manoeuvre")
+        return Finding("before-break") if self._step_s else None
 
     def offers(self, curve: Observation[DopplerCurve]) -> bool:
         """Whether a curve lies after any cut, and is not of an outvoted clock."""
@@ -129,10 +122,10 @@ class Reading:
         story = self._story
         late_s = story.clock_steps_s - (story.stepped_lead_s - story.stepped_lead_s[-1])
         rejections = {}
-        for curve, own_s, is_outlier in zip(self._curves, late_s, story.outliers, strict=True):
-            if is_outlier:
+        for index, (curve, own_s) in enumerate(zip(self._curves, late_s, strict=True)):
+            if story.outliers[index]:
                 rejections[curve.id] = Finding("outlying-pass")
-            elif story.is_step(own_s) or story.clock_steps_s[self._curves.index(curve)]:
+            elif story.is_step(own_s) or story.clock_steps_s[index]:
                 rejections[curve.id] = Finding(
                     "pass-late" if own_s > 0 else "pass-early", offset_s=abs(own_s)
                 )
@@ -222,41 +215,10 @@ class Reading:
             jump_s = old.jump_s + self._step_s
             memory = replace(memory, jump_s=jump_s * story.is_step(jump_s), jump_utc_s=self._step_utc_s)
         if self.manoeuvre:
-            is_new = old.unpowered_km_day2 is None
-            unpowered_km_day2 = (
-                _acceleration_km_day2(self._prior.elements) if is_new else old.unpowered_km_day2
-            )
-            memory = replace(
-                memory, unpowered_km_day2=unpowered_km_day2, manoeuvre_utc_s=self.manoeuvre.time_utc_s
-            )
-        return _with_thrust(memory, fit)
+            memory = after_manoeuvre(memory, self._prior.elements, self.manoeuvre.time_utc_s)
+        return with_thrust(memory, fit.orbit)
 
 
 def _with_doubt_km(sigma_km: float, doubt_km: float) -> float:
     """The two together, or 0 if the doubt adds next to nothing."""
     return math.hypot(doubt_km, sigma_km) if doubt_km > sigma_km / 2 else 0.0
-
-
-def _acceleration_km_day2(elements: ElementSet) -> float:
-    return elements.bstar_per_earth_radius * drag_km_day2_per_bstar(elements)
-
-
-def _with_thrust(memory: Memory, fit: ArcFit) -> tuple[Memory, float]:
-    """Drag never raises an orbit. That it lowers one too fast shows only against what it did before."""
-    elements, covariance = fit.orbit.elements, fit.orbit.covariance
-    assert covariance is not None
-    per_bstar = drag_km_day2_per_bstar(elements)
-    total_km_day2, sigma_km_day2 = (
-        elements.bstar_per_earth_radius * per_bstar,
-        math.sqrt(covariance[BSTAR, BSTAR]) * per_bstar,
-    )
-    drag_km_day2 = max(total_km_day2 if memory.unpowered_km_day2 is None else memory.unpowered_km_day2, 0)
-    thrust_km_day2 = total_km_day2 - drag_km_day2
-    least_km_day2 = max(_THRUST_SIGMAS * sigma_km_day2, 1.5 * drag_km_day2, _LEAST_THRUST_KM_DAY2)
-    if abs(thrust_km_day2) > (least_km_day2 if memory.in_air else least_km_day2 / 2):
-        sigma_m_s_day = abs(math.hypot(sigma_km_day2, drag_km_day2 / 3) / KM_DAY2_BY_M_S_DAY)
-        return replace(memory, thrust_m_s_day=thrust_km_day2 / KM_DAY2_BY_M_S_DAY), sigma_m_s_day
-    is_watched = elements.epoch_utc_s - memory.manoeuvre_utc_s < _WATCH_DAYS * DAY_S
-    return replace(
-        memory, thrust_m_s_day=0.0, unpowered_km_day2=memory.unpowered_km_day2 if is_watched else None
-    ), 0.0

@@ -10,9 +10,11 @@ import numpy as np
 
 from central.determination.reading import Reading
 from central.determination.trial import TRUST_DAYS, WITNESSES, Break, Doubt, Points, Prior, Trial
-from central.dynamics.sgp4_orbit import Sgp4Orbit, sgp4_floor_km
+from central.dynamics.sgp4_orbit import Sgp4Orbit
+from central.dynamics.sgp4_traits import sgp4_floor_km
 from central.estimation.conditioning import is_enough
-from central.estimation.doppler.arc_fit import ArcFit, Course, fit_arc
+from central.estimation.doppler.arc_fit import ArcFit, fit_arc
+from central.estimation.doppler.arc_start import Course
 from central.estimation.doppler.outcomes import curve_fits
 from central.estimation.doppler.screening import ScreenedPass, screen
 from central.estimation.manoeuvre import Manoeuvre

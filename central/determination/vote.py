@@ -12,7 +12,7 @@ import numpy as np
 
 from central.determination.offsets import PassOffsets
 from central.determination.trial import Dissent, FittedOrbit, OrbitModel, Trial
-from central.dynamics.sgp4_orbit import sgp4_floor_km
+from central.dynamics.sgp4_traits import sgp4_floor_km
 from central.measurements.robust import MAD_TO_SIGMA, WILD_SIGMAS
 from common.arrays import Bools, Floats, Ints, rms
 from common.constants import DAY_S

@@ -1,7 +1,6 @@
 """An element set as an orbit model that can be fitted."""
 
 import math
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -13,8 +12,15 @@ from central.dynamics.equinoctial import (
     equinoctial_to_elements,
     state_to_equinoctial,
 )
+from central.dynamics.sgp4_traits import (
+    THIN_AIR_KM,
+    nodal_rev_day,
+    node_rev_day,
+    perigee_height_km,
+    sgp4_floor_km,
+)
 from common.arrays import Floats, norm, unit
-from common.constants import DAY_S, EARTH_J2, EARTH_RADIUS_KM, EARTH_ROTATION_RAD_S
+from common.constants import DAY_S
 from common.doppler import central_gravity_km_s2
 from common.elements import ElementSet
 from common.errors import PropagationError
@@ -38,10 +44,6 @@ _STEPS = np.array([1e-12, 1e-7, 1e-7, 1e-7, 1e-7, 1e-7, 1e-7])
 # Drag takes such an eccentricity to zero, where SGP4 holds it, so a small step would show nothing.
 _ROUND = 2e-4
 _STEPS_WHEN_ROUND = np.array([1e-12, 4 * _ROUND, 4 * _ROUND, 1e-7, 1e-7, 1e-7, 1e-7])
-DEEP_SPACE_PERIOD_S = 225 * 60
-_RESONANCE_KM_DAY2, _TURNS_A_DAY = 10.0, EARTH_ROTATION_RAD_S * DAY_S / math.tau
-DEEP_SPACE_FLOOR_KM, _FLOOR_BY_ECCENTRICITY_KM = 2.0, 11.0
-_THIN_AIR_KM, _FLOOR_BY_FALL_DAYS = 400.0, 0.3
 # By Kepler's third law, a satellite that gains on its orbit is lower and faster.
 _STATE_BY_RATE = np.repeat([-2 / 3, 1 / 3], 3)
 _MODEL_ERROR_SHARES = np.array([0.3, 0.85, 0.43])
@@ -125,7 +127,7 @@ class Sgp4Orbit:
             if self.elements.eccentricity
             else self.with_parameters(parameters)._propagate(time_utc_s, led_utc_s)
         )
-        is_clamped = self.elements.eccentricity < _ROUND and perigee_height_km(self.elements) < _THIN_AIR_KM
+        is_clamped = self.elements.eccentricity < _ROUND and perigee_height_km(self.elements) < THIN_AIR_KM
         for index, step in enumerate(_STEPS_WHEN_ROUND if is_clamped and not self.coasts else _STEPS):
             moved = self.with_parameters(parameters + step * (np.arange(len(parameters)) == index))
             partials[..., index] = (moved._propagate(time_utc_s, led_utc_s) - unmoved) / step
@@ -150,7 +152,7 @@ class Sgp4Orbit:
         """What a unit of each further parameter adds to the states, besides a lead in time."""
         elements = self.elements
         # A lower orbit's node turns faster, by 7/3 of what its gain on the track implies.
-        turn_rad_s = -4 / 3 * math.tau / DAY_S * _j2_rev_day(elements) * _tilt_cosine(elements)
+        turn_rad_s = 4 / 3 * math.tau / DAY_S * node_rev_day(elements)
         by_lead = turn_rad_s * states[:, [1, 0, 2, 4, 3, 5]] * [-1, 1, 0, -1, 1, 0]
         by_change = (states * _STATE_BY_RATE)[..., None] * rate[:, None] + by_lead[..., None] * lead_s[
             :, None
@@ -182,71 +184,6 @@ def push_km(age_days: Floats, pieces: int, piece_days: float) -> tuple[Floats, F
     since_days = np.maximum(age_days[:, None] - piece_days * np.arange(pieces), 0)
     within_days = np.minimum(since_days, piece_days)
     return np.asarray(within_days * (since_days - within_days / 2)), np.asarray(-within_days)
-
-
-def sgp4_floor_km(elements: ElementSet) -> float:
-    """RMS distance of the best possible TLE from the true orbit.
-
-    It is mostly the gravity field's dependence on longitude, which SGP4 leaves out and which fades with
-    height: 0.43 km for Jason-3. Far out, sunlight and the Moon take over, and low down the air does.
-    """
-    if elements.period_s > DEEP_SPACE_PERIOD_S:
-        return DEEP_SPACE_FLOOR_KM + _FLOOR_BY_ECCENTRICITY_KM * elements.eccentricity
-    gravity_km = max(0.43 * (7714 / elements.semi_major_axis_km) ** 3, 0.3)
-    if perigee_height_km(elements) > _THIN_AIR_KM:
-        return gravity_km
-    with suppress(PropagationError):
-        return math.hypot(gravity_km, _FLOOR_BY_FALL_DAYS * fall_km_day(elements))
-    return gravity_km
-
-
-def perigee_height_km(elements: ElementSet) -> float:
-    return elements.semi_major_axis_km * (1 - elements.eccentricity) - EARTH_RADIUS_KM
-
-
-def nodal_rev_day(elements: ElementSet) -> float:
-    """Revolutions from node to node, with the perigee's turning."""
-    return elements.mean_motion_rev_day + _j2_rev_day(elements) * (5 * _tilt_cosine(elements) ** 2 - 1) / 2
-
-
-def resonance(elements: ElementSet) -> tuple[float, float]:
-    """The amplitude in km/day² and the rate in rad/day of an along-track acceleration that SGP4 lacks.
-
-    It is from the gravity terms whose order is nearest the revolutions in a turn of the Earth under the
-    plane. Kaula's rule gives their size.
-    """
-    if elements.period_s > DEEP_SPACE_PERIOD_S:
-        return 0.0, 0.0
-    turns_day = _TURNS_A_DAY + _j2_rev_day(elements) * _tilt_cosine(elements)
-    order = round(nodal_rev_day(elements) / turns_day)
-    amplitude_km_day2 = _RESONANCE_KM_DAY2 * (EARTH_RADIUS_KM / elements.semi_major_axis_km) ** order
-    return amplitude_km_day2, math.tau * abs(nodal_rev_day(elements) - order * turns_day)
-
-
-def _j2_rev_day(elements: ElementSet) -> float:
-    semi_latus_km = elements.semi_major_axis_km * (1 - elements.eccentricity**2)
-    return 1.5 * EARTH_J2 * (EARTH_RADIUS_KM / semi_latus_km) ** 2 * elements.mean_motion_rev_day
-
-
-def _tilt_cosine(elements: ElementSet) -> float:
-    return math.cos(math.radians(elements.inclination_deg))
-
-
-def drag_km_day2_per_bstar(elements: ElementSet) -> float:
-    """The along-track acceleration that SGP4 makes of a unit of B* in this orbit."""
-    step, span_days = 1e-6, 0.5
-    time_utc_s = elements.epoch_utc_s + span_days * DAY_S + elements.period_s * np.linspace(-0.4, 0.4, 5)
-    with_drag, without = (
-        propagate_teme(replace(elements, bstar_per_earth_radius=bstar), time_utc_s)[:, :3]
-        for bstar in (step, 0.0)
-    )
-    return float(2 * norm(with_drag - without).mean() / span_days**2 / step)
-
-
-def fall_km_day(elements: ElementSet) -> float:
-    """How fast B* shrinks the semi-major axis."""
-    drag_km_day2 = elements.bstar_per_earth_radius * drag_km_day2_per_bstar(elements)
-    return drag_km_day2 / (1.5 * math.tau * elements.mean_motion_rev_day)
 
 
 def elements_through_state(state_teme: Floats, template: ElementSet) -> ElementSet:

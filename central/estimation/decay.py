@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from central.dynamics.sgp4_orbit import BSTAR, fall_km_day, perigee_height_km
+from central.dynamics.sgp4_orbit import BSTAR
+from central.dynamics.sgp4_traits import fall_km_day, perigee_height_km
 from central.estimation.drag_history import present_share
 from central.estimation.uncertainty import KnownOrbit, outside_covariance
 from common.constants import DAY_S, EARTH_FLATTENING, EARTH_RADIUS_KM

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from central.dynamics.sgp4_orbit import drag_km_day2_per_bstar, fall_km_day, perigee_height_km, sgp4_floor_km
+from central.dynamics.sgp4_traits import drag_km_day2_per_bstar, fall_km_day, perigee_height_km, sgp4_floor_km
 from central.estimation.uncertainty import DRAG_WAVER, DragNoise
 from common.arrays import Floats, rms
 from common.constants import DAY_S

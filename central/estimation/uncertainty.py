@@ -16,14 +16,11 @@ from central.dynamics.equinoctial import (
     POLE_X,
     POLE_Y,
 )
-from central.dynamics.sgp4_orbit import (
-    BSTAR,
+from central.dynamics.sgp4_orbit import BSTAR, ELEMENT_COUNT, Sgp4Orbit, move_epoch
+from central.dynamics.sgp4_traits import (
     DEEP_SPACE_FLOOR_KM,
-    ELEMENT_COUNT,
-    Sgp4Orbit,
     drag_km_day2_per_bstar,
     fall_km_day,
-    move_epoch,
     resonance,
     sgp4_floor_km,
 )

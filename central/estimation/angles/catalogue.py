@@ -3,7 +3,7 @@
 import numpy as np
 
 from central.dynamics.oblate_kepler import elements_of_states
-from central.dynamics.sgp4_orbit import sgp4_floor_km
+from central.dynamics.sgp4_traits import sgp4_floor_km
 from central.estimation.angles.in_elements import state_by_elements
 from central.estimation.numerical.start import orbit_from_elements
 from central.estimation.priors import covariance_root

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from central.dynamics.sgp4_orbit import DEEP_SPACE_PERIOD_S
+from central.dynamics.sgp4_traits import DEEP_SPACE_PERIOD_S
 from central.estimation.doppler.search import CLOSE_MISMATCH, Matcher, in_view, thin
 from central.measurements.doppler import DopplerPass
 from common.elements import ElementSet

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from central.dynamics.sgp4_orbit import DEEP_SPACE_PERIOD_S, Sgp4Orbit
+from central.dynamics.sgp4_orbit import Sgp4Orbit
+from central.dynamics.sgp4_traits import DEEP_SPACE_PERIOD_S
 from central.estimation.doppler.diagnosis import STALE_SLACK_S, likely_mistake
 from central.estimation.doppler.search import WORST_MISMATCH, Match, find_leads, robust_scatter
 from central.estimation.doppler.wander import PROBING_SHARES, settled_tracks, unsteady_tracks

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from central.dynamics.sgp4_orbit import DEEP_SPACE_PERIOD_S
+from central.dynamics.sgp4_traits import DEEP_SPACE_PERIOD_S
 from common.arrays import Bools, Floats, dot, even_rows, unit
 from common.doppler import doppler_factor
 from common.elements import ElementSet

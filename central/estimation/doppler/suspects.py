@@ -7,17 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from central.dynamics.equinoctial import ECCENTRICITY_X, LONGITUDE, MEAN_MOTION, POLE_Y
-from central.dynamics.sgp4_orbit import (
-    BSTAR,
-    ELEMENT_COUNT,
-    Sgp4Orbit,
-    drag_km_day2_per_bstar,
-    fall_km_day,
-    move_epoch,
-    push_km,
-    resonance,
-    sgp4_floor_km,
-)
+from central.dynamics.sgp4_orbit import BSTAR, ELEMENT_COUNT, Sgp4Orbit, move_epoch, push_km
+from central.dynamics.sgp4_traits import drag_km_day2_per_bstar, fall_km_day, resonance, sgp4_floor_km
 from central.estimation.doppler.displacements import ROWS, Displacements
 from central.estimation.doppler.leads import Leads
 from central.estimation.doppler.screening import ScreenedPass

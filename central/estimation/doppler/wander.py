@@ -11,7 +11,7 @@ from itertools import compress
 
 import numpy as np
 
-from central.dynamics.sgp4_orbit import nodal_rev_day
+from central.dynamics.sgp4_traits import nodal_rev_day
 from central.estimation.pass_block import PassResults
 from central.measurements.doppler import (
     BEND,

@@ -6,7 +6,8 @@ import numpy as np
 
 from central.dynamics.force_model import Force
 from central.dynamics.numerical_orbit import NumericalOrbit, ReentryError
-from central.dynamics.sgp4_orbit import Sgp4Orbit, drag_km_day2_per_bstar, elements_through_state
+from central.dynamics.sgp4_orbit import Sgp4Orbit, elements_through_state
+from central.dynamics.sgp4_traits import drag_km_day2_per_bstar
 from central.estimation.least_squares import estimate
 from central.estimation.numerical.forces import unit_drag_m_s2
 from central.estimation.numerical.geometry import Shape

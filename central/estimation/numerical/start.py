@@ -8,7 +8,7 @@ import numpy as np
 
 from central.dynamics.force_model import Force
 from central.dynamics.numerical_orbit import NumericalOrbit
-from central.dynamics.sgp4_orbit import sgp4_floor_km
+from central.dynamics.sgp4_traits import sgp4_floor_km
 from central.estimation.numerical.estimate import OrbitEstimate
 from central.estimation.numerical.fit import fit_once
 from central.estimation.numerical.forces import (
