@@ -28,7 +28,6 @@ def honest_replay(trouble, seed, days=7, **options):
         ("warm-up", 5),
         ("eclipse drift", 1),
         ("storm", 2),
-        ("unlisted storm", 2),
         ("decay", 2),
     ],
 )

@@ -2,12 +2,12 @@
 
 import pytest
 
-from tests.wrong_station import FAULTS, MIXES, replay
+from tests.wrong_station import FAULTS, MIXES, OTHER_KINDS, replay
 
 pytestmark = pytest.mark.slow
 
-# Two-way range joins alone and with all the others. The benchmark has its other mixes too.
-TESTED_MIXES = [mix for mix in MIXES if "two-way-range" not in mix or len(mix) in (1, 4)]
+# Each kind joins alone, and with all the others. The benchmark has every mix.
+TESTED_MIXES = [mix for mix in MIXES if len(mix) in (1, len(OTHER_KINDS))]
 
 
 @pytest.mark.parametrize(

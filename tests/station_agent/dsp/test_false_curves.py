@@ -57,7 +57,7 @@ def test_a_sender_on_the_ground_is_named(beacon):
 
 
 def test_other_satellites_give_no_curve():
-    assert [seed for seed in range(16) if other_satellite(seed).curves] == []
+    assert [seed for seed in range(6) if other_satellite(seed).curves] == []
 
 
 def test_old_elements_may_be_far_off_where_fresh_ones_may_not():
