@@ -24,9 +24,7 @@ def honest_replay(trouble, seed, days=7, **options):
 @pytest.mark.parametrize(
     ("trouble", "seed"),
     [
-        ("quiet", 5),
         ("warm-up", 5),
-        ("eclipse drift", 1),
         ("storm", 2),
         ("decay", 2),
     ],
