@@ -60,9 +60,9 @@ def test_both_ends_give_up_an_idle_link_that_has_fallen_silent(rig):
 
 def test_a_backlog_over_the_rate_limit_is_slowed_and_loses_nothing(rig):
     rig.server.constants |= {
-        "central.network.rate_limit.BURST_MESSAGES": 20,
-        # So low that even a busy machine delivers faster.
-        "central.network.rate_limit.MESSAGES_A_SECOND": 25,
+        # So small that even a busy machine goes over it.
+        "central.network.rate_limit.BURST_MESSAGES": 15,
+        "central.network.rate_limit.MESSAGES_A_SECOND": 200,
     }
     agent = rig.add_station("A")
     rig.give(agent, 100)
