@@ -28,19 +28,13 @@ class Manoeuvre:
     """That what is given as a burn is the start of a thrust."""
 
     @classmethod
-    def near(cls, time_utc_s: float, within_s: float, along_track_m_s: float = np.nan) -> "Manoeuvre":
-        """One of which at most the change of period is known."""
-        delta_v_m_s = np.array([np.nan, along_track_m_s, np.nan])
-        return cls(time_utc_s, delta_v_m_s, time_utc_s - within_s, time_utc_s + within_s)
+    def near(cls, time_utc_s: float, within_s: float) -> "Manoeuvre":
+        """One of which only the time is known."""
+        return cls(time_utc_s, np.full(3, np.nan), time_utc_s - within_s, time_utc_s + within_s)
 
     @property
     def time_sigma_s(self) -> float:
         return (self.end_utc_s - self.start_utc_s) / 2
-
-    @property
-    def along_track_m_s(self) -> float | None:
-        """Positive raises the orbit."""
-        return None if np.isnan(self.delta_v_m_s[1]) else float(self.delta_v_m_s[1])
 
     @property
     def when(self) -> Finding:

@@ -13,6 +13,7 @@ from common.arrays import Floats, dot, norm, unit
 from common.constants import EARTH_J2, EARTH_RADIUS_KM, SPEED_OF_LIGHT_KM_S
 from common.doppler import central_gravity_km_s2
 from common.frames import earth_spin_km_s
+from common.gnss.motion import runge_kutta
 from common.observations.two_way import FLAG_TRANSMIT_TIME, TwoWay, TwoWayRanges, TwoWayRates
 from common.sites import DEFAULT_CLOCK_SIGMA_S, Site
 
@@ -177,11 +178,4 @@ def _state_rate_itrf(states_itrf: Floats) -> Floats:
 def _advance(states_itrf: Floats, span_s: Floats) -> Floats:
     """Each state that much later, by Runge-Kutta. The forces left out act alike at both ends of a count."""
     steps = math.ceil(np.abs(span_s).max() / _LONGEST_STEP_S)
-    step_s = span_s / steps
-    for _ in range(steps):
-        first = _state_rate_itrf(states_itrf)
-        second = _state_rate_itrf(states_itrf + step_s / 2 * first)
-        third = _state_rate_itrf(states_itrf + step_s / 2 * second)
-        fourth = _state_rate_itrf(states_itrf + step_s * third)
-        states_itrf = states_itrf + step_s / 6 * (first + 2 * second + 2 * third + fourth)
-    return states_itrf
+    return runge_kutta(_state_rate_itrf, states_itrf, span_s / steps, steps)

@@ -1,6 +1,7 @@
 """Free flight in the Earth-fixed frame under J2, as the GLONASS interface document gives it."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -34,7 +35,11 @@ def coast(state_itrf: Floats, push_km_s2: Floats, duration_s: Floats) -> Floats:
         return np.hstack([state[:, 3:], acceleration_itrf_km_s2(state) + push_km_s2])
 
     steps = max(math.ceil(np.abs(duration_s).max(initial=0) / _STEP_S), 1)
-    step_s = duration_s[:, None] / steps
+    return runge_kutta(rate, state_itrf, duration_s[:, None] / steps, steps)
+
+
+def runge_kutta(rate: Callable[[Floats], Floats], state_itrf: Floats, step_s: Floats, steps: int) -> Floats:
+    """The states after so many steps of the classical fourth-order method."""
     for _ in range(steps):
         first = rate(state_itrf)
         second = rate(state_itrf + step_s / 2 * first)
