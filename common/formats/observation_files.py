@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from common.formats.curve_files import CURVE_WRITERS, read_curves
 from common.formats.doppler.tdm import has_tdm_doppler
 from common.formats.gnss_files import is_gnss_orbits
 from common.formats.labels import LabelledPass, passes_of_satellite
+from common.formats.phase_files import format_phase, is_phase_table, read_phase
 from common.formats.range_files import format_ranges, is_range_table, read_ranges
 from common.formats.rinex.observations import is_rinex_observations, read_pseudoranges
 from common.formats.rinex.writer import format_rinex
@@ -55,6 +56,11 @@ def _read_relay_ranges(path: Path, _satellite: int | None, name_station: NameSta
     ]
 
 
+def _read_phase(path: Path, satellite: int | None, _name_station: NameStation) -> Passes:
+    passes: Passes = passes_of_satellite(read_phase(path), satellite)
+    return [replace(whole, measured=piece) for whole in passes for piece in pieces(whole.measured)]
+
+
 def _read_rinex(path: Path, *_: object) -> Passes:
     ((_label, whole),) = read_pseudoranges([path])
     return [LabelledPass(piece, None, None, str(path)) for piece in whole.split_passes()]
@@ -71,6 +77,11 @@ FORMATS = {
         is_range_table,
         _read_relay_ranges,
         {"csv": lambda passes, _: format_ranges([(site.name, ranges) for ranges, site in passes])},
+    ),
+    "phase": Formats(
+        is_phase_table,
+        _read_phase,
+        {"csv": lambda passes, _: format_phase([(site.name, phase) for phase, site in passes])},
     ),
     "angles": Formats(
         is_angle_file,

@@ -14,7 +14,7 @@ from common.formats.tabular.dates import check_resolution
 from common.formats.tabular.headings import HERTZ, TIME_AND_STATION, Vocabulary
 from common.formats.tabular.numbers import SPREADSHEET_ADVICE, is_missing, parse_whole
 from common.formats.tabular.rows import format_rows, guard_formula
-from common.formats.tabular.sniffing import MAX_TITLE_ROWS, find_table
+from common.formats.tabular.sniffing import find_table, top_of_table
 from common.formats.tabular.tables import Table
 from common.formats.text import located, quoted, read_text, unrecognised
 from common.observations.ranges import LIMITS, RelayRanges
@@ -49,7 +49,7 @@ _log = logging.getLogger(__name__)
 
 
 def is_range_table(text: str) -> bool:
-    top = "\n".join(text[:100_000].split("\n")[: MAX_TITLE_ROWS + 2][:-1]) if len(text) > 100_000 else text
+    top = top_of_table(text)
     try:
         table = find_table(top, _COLUMNS, 3)
     except InputError:

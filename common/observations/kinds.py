@@ -5,11 +5,12 @@ from typing import TypeVar
 
 from common.observations.angles import AngleTrack
 from common.observations.doppler import DopplerCurve
+from common.observations.phase import CarrierPhase
 from common.observations.pseudoranges import Pseudoranges
 from common.observations.ranges import RelayRanges
 from common.observations.two_way import TwoWayRanges, TwoWayRates
 
-Measured = DopplerCurve | RelayRanges | AngleTrack | Pseudoranges | TwoWayRanges | TwoWayRates
+Measured = DopplerCurve | RelayRanges | AngleTrack | Pseudoranges | TwoWayRanges | TwoWayRates | CarrierPhase
 """One pass of one station, of any kind."""
 MeasuredT = TypeVar("MeasuredT", bound=Measured)
 
@@ -48,6 +49,7 @@ KINDS = {
     ),
     "two-way-range": Kind(TwoWayRanges, "ranges", "Two-way ranges: TDM", "range_m"),
     "two-way-rate": Kind(TwoWayRates, "ranges", "Two-way range rates: TDM", "rate_m_s"),
+    "phase": Kind(CarrierPhase, "phase", "Carrier phase: CSV", "phase_cycles", ("frequency_hz",)),
 }
 ON_BOARD_KINDS = tuple(name for name, kind in KINDS.items() if kind.on_board)
 NEED_GPS_KINDS = tuple(name for name, kind in KINDS.items() if kind.needs_gps)

@@ -20,6 +20,7 @@ _UNIT_SPELLINGS = {
     "degw": "degw degwest w west зд degзд",
     "degs": "degs degsouth south юш degюш",
     "rad": "rad radians рад",
+    "cycles": "cycles cycle cyc циклы циклов цикл",
     "arcsec": "arcsec углс углсек",
     "db": "db дб",
     "dbhz": "dbhz db/hz дбгц",

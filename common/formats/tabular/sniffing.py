@@ -62,6 +62,11 @@ def find_table(
     return _collect(body, _choose_columns(named, vocabulary, top[-1][0]), len(header), separator, top)
 
 
+def top_of_table(text: str) -> str:
+    """Enough whole lines of a long text to tell its columns by."""
+    return "\n".join(text[:100_000].split("\n")[: MAX_TITLE_ROWS + 2][:-1]) if len(text) > 100_000 else text
+
+
 def find_bare_table(text: str, columns: Sequence[str], is_row: Callable[[list[str]], bool]) -> Table | None:
     """A table with fixed columns and no header. It begins at the first row that `is_row` accepts."""
     text = unwrap_rows(text)

@@ -17,6 +17,7 @@ from common.observations.angles import AngleTrack
 from common.observations.doppler import DopplerCurve
 from common.observations.kinds import KINDS, kind_of
 from common.observations.observation import Observation
+from common.observations.phase import CarrierPhase
 from common.observations.pseudoranges import Pseudoranges
 from common.observations.ranges import RelayRanges
 from common.observations.two_way import TwoWayRanges, TwoWayRates
@@ -156,6 +157,7 @@ def whole_passes():
         Pseudoranges(time_utc_s, prn, 1575.42e6 * ones, range_m, 0 * ones, 0 * ones, 0 * ones),
         TwoWayRanges(time_utc_s, 2e6 + 5e3 * rise),
         TwoWayRates(time_utc_s, 100 * rise),
+        CarrierPhase(time_utc_s, 150e6 + 250e6 * (prn - 1), 0 * prn, -range_m / 2),
     ]
 
 

@@ -10,6 +10,7 @@ from common.errors import InputError
 from common.observations.angles import RADEC, AngleTrack
 from common.observations.doppler import MAX_CURVE_POINTS, DopplerCurve
 from common.observations.kinds import KINDS
+from common.observations.phase import CarrierPhase
 from common.observations.pseudoranges import Pseudoranges
 from common.observations.ranges import RelayRanges
 from common.observations.two_way import TwoWayRanges, TwoWayRates
@@ -78,6 +79,7 @@ PASSES = [
     Pseudoranges.from_columns([TIMES, ONES, 1.5e9 * ONES, 2e7 * ONES, 0 * ONES, 0 * ONES, ONES]),
     TwoWayRanges(TIMES, 1e6 * ONES, 3e6, 1e-6, flags=("transmit-time",)),
     TwoWayRates(TIMES, -ONES, 10.0),
+    CarrierPhase.in_time_order(TIMES, 4e8, 1, -ONES, s4=0.2, flags=("uncalibrated",)),
 ]
 
 
