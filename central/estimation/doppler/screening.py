@@ -28,6 +28,7 @@ from common.constants import EARTH_ROTATION_RAD_S, SPEED_OF_LIGHT_KM_S
 from common.doppler import doppler_factor
 from common.elements import ElementSet
 from common.findings import Finding
+from common.observations.doppler import DopplerCurve
 from common.propagation import propagate_itrf
 
 _LEAST_POINTS = 5
@@ -77,9 +78,8 @@ def screen(elements: ElementSet, passes: Sequence[DopplerPass]) -> Screening:
     matches: dict[int, Match] = {}
     numbers = []
     for number in sorted(range(len(passes)), key=lambda number: passes[number].middle_utc_s):
-        curve = passes[number].curve
-        if len(curve) < _LEAST_POINTS or curve.end_utc_s - curve.start_utc_s < _LEAST_DURATION_S:
-            rejected[number] = Finding("curve-short", least_points=_LEAST_POINTS, least_s=_LEAST_DURATION_S)
+        if cause := shortness(passes[number].curve):
+            rejected[number] = cause
         elif (swing_m_s := _swing_m_s(elements, passes[number])) < _LEAST_SWING_M_S:
             rejected[number] = Finding("too-little-doppler", swing_m_s=swing_m_s)
         else:
@@ -105,7 +105,7 @@ def screen(elements: ElementSet, passes: Sequence[DopplerPass]) -> Screening:
         for (number, match), carrier_hz in zip(matches.items(), carriers_hz, strict=True)
     ]
     tracks = [
-        replace(track, sigma_hz=np.full(len(residuals_hz), _white_noise_hz(residuals_hz, track.carrier_hz)))
+        replace(track, sigma_hz=np.full(len(residuals_hz), white_noise_hz(residuals_hz, track.carrier_hz)))
         for track, residuals_hz in zip(tracks, residuals_by_track_hz(orbit, tracks), strict=True)
     ]
     observable, timed = _timed(orbit, tracks)
@@ -131,6 +131,12 @@ def screen(elements: ElementSet, passes: Sequence[DopplerPass]) -> Screening:
         track = replace(normal, source=passes[number])
         screened.append(ScreenedPass(number, track, lead_s, sigma_s, outliers, wander_sigmas[index]))
     return Screening(screened, rejected)
+
+
+def shortness(curve: DopplerCurve) -> Finding | None:
+    if len(curve) < _LEAST_POINTS or curve.end_utc_s - curve.start_utc_s < _LEAST_DURATION_S:
+        return Finding("curve-short", least_points=_LEAST_POINTS, least_s=_LEAST_DURATION_S)
+    return None
 
 
 def residuals_by_track_hz(orbit: Sgp4Orbit, tracks: Sequence[DopplerTrack]) -> list[Floats]:
@@ -200,7 +206,7 @@ def _timing_track(source: DopplerPass, match: Match, carrier_hz: float) -> Doppl
     )
 
 
-def _white_noise_hz(residuals_hz: Floats, carrier_hz: float) -> float:
+def white_noise_hz(residuals_hz: Floats, carrier_hz: float) -> float:
     """From second differences, which a smooth misfit barely touches.
 
     The quantile is high enough to see rounding steps and low enough to miss outliers.
@@ -249,7 +255,7 @@ def _binned_residuals(
         np.ones(len(curve)) if curve.sigma_hz is None else curve.sigma_hz / np.median(curve.sigma_hz)
     )
     scaled_hz = (residuals_hz - np.interp(curve.time_utc_s, timing.time_utc_s, smooth_hz)) / relative_sigma
-    noise_hz = _white_noise_hz(scaled_hz, timing.carrier_hz)
+    noise_hz = white_noise_hz(scaled_hz, timing.carrier_hz)
     good = np.abs(scaled_hz) <= WILD_SIGMAS * max(MAD_TO_SIGMA * np.median(np.abs(scaled_hz)), noise_hz)
 
     elapsed_s, weights = curve.time_utc_s[good] - curve.start_utc_s, relative_sigma[good] ** -2

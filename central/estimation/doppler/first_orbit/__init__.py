@@ -1,0 +1,1 @@
+"""An orbit from Doppler curves alone, with no elements to start from."""

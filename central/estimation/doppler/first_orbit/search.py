@@ -1,0 +1,170 @@
+"""The orbits that some Doppler curves allow, and whether one of them stands alone."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from central.estimation.doppler.first_orbit.flight import as_elements
+from central.estimation.doppler.first_orbit.linking import best_of, link, marks_of
+from central.estimation.doppler.first_orbit.scoring import Guesses, Scorer, Temper, places_of
+from central.estimation.doppler.first_orbit.sketch import Sketch, sketch
+from central.estimation.doppler.leads import revolution_numbers
+from central.measurements.doppler import DopplerPass
+from common.arrays import rms
+from common.constants import DAY_S, SPEED_OF_LIGHT_KM_S
+from common.elements import ElementSet
+from common.findings import Finding
+
+LEAST_PASSES, LEAST_REVOLUTIONS = 3, 2
+_SHORTEST_PERIOD_S = 5200.0
+# More passes cost time and add nothing to a start, and drag cannot be followed for much longer.
+_MOST_PASSES, _MOST_A_REVOLUTION, _LONGEST_DAYS = 16, 3, 10.0
+_FEWEST_PAIRS, _MOST_PAIRS, _MOST_FINALISTS = 2, 5, 24
+# From a good oscillator to a bare crystal that warms up anew on each pass.
+_TRANSMITTERS = ((1e-8, 3e-8), (1e-8, 1e-6), (6e-8, 1e-6), (3e-7, 1e-6), (1.2e-6, 2e-6))
+_TEMPERS = (
+    *(Temper(*transmitter) for transmitter in _TRANSMITTERS),
+    *(Temper(*transmitter, eccentricity=0.002) for transmitter in _TRANSMITTERS),
+)
+# An orbit is no rival once the passes put the odds against it at 20 000 to 1. That leaves room for errors
+# that are not quite as the scores assume.
+_RIVAL_SCORE, _LEAST_USED_SHARE = 20.0, 0.7
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    elements: ElementSet
+    """Dated at the last pass searched. They are a start for a fit, and may be tens of km off."""
+    used: tuple[int, ...]
+    """The places, among the passes given, of those that it fits."""
+    rms_hz: float
+    """Of those passes' averaged points, less an offset and a drift for each."""
+    chance: float
+    """Its share of the probability among the candidates."""
+    is_round: bool
+    """Whether the passes favour an orbit that is all but circular."""
+
+
+@dataclass(frozen=True, eq=False)
+class OrbitSearch:
+    candidates: list[Candidate]
+    """The likeliest, and then its rivals."""
+    objection: Finding | None
+    """Why the first cannot be taken for the orbit."""
+    rejected: Mapping[int, Finding]
+    """By place, the passes that are no curves of a low orbit."""
+    searched: tuple[int, ...] = ()
+    """The places of the passes that were tried: the latest, if there are many."""
+
+    @property
+    def is_unambiguous(self) -> bool:
+        return self.objection is None
+
+
+def find_orbits(passes: Sequence[DopplerPass], satellite: int) -> OrbitSearch:
+    """Search all orbits of 10 to 16.6 revolutions a day, in any plane and with eccentricity to about 0.1.
+
+    The passes may come in any order and on any carriers, and a few may be of other objects.
+    """
+    sketches, rejected = _latest_sketches(passes)
+    searched = tuple(sorted(each.number for each in sketches))
+    revolutions = _revolutions(sketches)
+    if revolutions < LEAST_REVOLUTIONS:
+        return OrbitSearch([], _too_few(len(sketches), revolutions), rejected, searched)
+    epoch_utc_s = max(each.source.curve.end_utc_s for each in sketches)
+    candidates = list(_candidates(sketches, _linked(sketches, epoch_utc_s), satellite, epoch_utc_s))
+    used = [each for each in sketches if candidates and each.number in candidates[0].used]
+    objection: Finding | None
+    if len(sketches) < LEAST_PASSES:
+        objection = _too_few(len(sketches), revolutions)
+    elif len(used) < max(LEAST_PASSES, _LEAST_USED_SHARE * len(sketches)) or _revolutions(used) < 2:
+        objection = Finding("no-orbit-found", used=len(used), passes=len(sketches))
+    else:
+        objection = Finding("rival-orbits", orbits=len(candidates)) if len(candidates) > 1 else None
+    return OrbitSearch(candidates, objection, rejected, searched)
+
+
+def _too_few(passes: int, revolutions: int) -> Finding:
+    return Finding(
+        "too-few-passes",
+        passes=passes,
+        revolutions=revolutions,
+        least_passes=LEAST_PASSES,
+        least_revolutions=LEAST_REVOLUTIONS,
+    )
+
+
+def _revolutions(sketches: Sequence[Sketch]) -> int:
+    return len(
+        set(revolution_numbers(np.sort([each.closest_utc_s for each in sketches]), _SHORTEST_PERIOD_S))
+    )
+
+
+def _latest_sketches(passes: Sequence[DopplerPass]) -> tuple[list[Sketch], dict[int, Finding]]:
+    sketches, rejected = list[Sketch](), {}
+    for number in sorted(range(len(passes)), key=lambda number: -passes[number].middle_utc_s):
+        later_s = np.array([each.source.middle_utc_s for each in sketches]) - passes[number].middle_utc_s
+        if len(sketches) == _MOST_PASSES or later_s.max(initial=0) > _LONGEST_DAYS * DAY_S:
+            break
+        if (later_s < _SHORTEST_PERIOD_S / 2).sum() < _MOST_A_REVOLUTION:
+            if isinstance(made := sketch(number, passes[number]), Finding):
+                rejected[number] = made
+            else:
+                sketches.append(made)
+    return sketches, rejected
+
+
+def _linked(sketches: Sequence[Sketch], epoch_utc_s: float) -> Guesses:
+    """From one pair of passes after another, since either of a pair may be a stray."""
+    time_utc_s = np.array([each.closest_utc_s for each in sketches])
+    apart_s = np.abs(time_utc_s[:, None] - time_utc_s)
+    vagueness = np.log([each.closest_sigma_s + 3 for each in sketches])
+    # Passes that are near in time leave few counts of revolutions between them.
+    costs = np.where(apart_s > _SHORTEST_PERIOD_S / 2, np.log1p(apart_s / 2e4), np.inf)
+    costs += vagueness[:, None] + vagueness
+    found: list[Guesses] = []
+    while len(found) < _MOST_PAIRS and np.isfinite(costs.min()):
+        pair = sorted(map(int, np.unravel_index(costs.argmin(), costs.shape)), key=lambda row: vagueness[row])
+        costs[pair, pair[::-1]] = np.inf
+        costs[pair] += 2
+        costs[:, pair] += 2
+        order = list(pair)
+        while len(order) < len(sketches):
+            gaps_s = apart_s[order].min(axis=0)
+            gaps_s[order] = np.inf
+            order.append(int(gaps_s.argmin()))
+        own = link([sketches[row] for row in order], epoch_utc_s)
+        found.append(Guesses(own.unknowns, own.used[:, np.argsort(order)], own.scores, own.covariances))
+        if sum(len(own) > 0 and own.used[0].all() for own in found) >= _FEWEST_PAIRS:
+            break
+    return Guesses.joined(found)
+
+
+def _candidates(
+    sketches: Sequence[Sketch], guesses: Guesses, satellite: int, epoch_utc_s: float
+) -> Iterator[Candidate]:
+    """Each guess is judged under the transmitter that suits it best, so none wins by a wrong assumption."""
+    closest = places_of(sketches, np.array([[each.closest_utc_s] for each in sketches]), epoch_utc_s)[:, 0]
+    if not len(guesses := best_of(guesses, closest, _MOST_FINALISTS)):
+        return
+    scorers = [Scorer(sketches, epoch_utc_s, temper) for temper in _TEMPERS]
+    fits = [scorer.fit(guesses.unknowns, guesses.used, 15) for scorer in scorers]
+    tempers, guesses = np.repeat(np.arange(len(fits)), len(guesses)), Guesses.joined(fits)
+    marks, distinct = marks_of(guesses.unknowns, closest), list[int]()
+    is_left = guesses.scores < guesses.scores.min() + _RIVAL_SCORE
+    while is_left.any():
+        distinct.append(best := int(np.where(is_left, guesses.scores, np.inf).argmin()))
+        is_left &= np.abs(marks - marks[best]).max(axis=1) > 0.03
+    odds = np.exp((guesses.scores[distinct[:1]] - guesses.scores[distinct]) / 2)
+    for row, chance in zip(distinct, odds / odds.sum(), strict=True):
+        unknowns, rows = guesses.unknowns[row], np.flatnonzero(guesses.used[row]).tolist()
+        residuals_km_s = scorers[0].residuals_km_s(unknowns)
+        yield Candidate(
+            as_elements(unknowns, satellite, epoch_utc_s),
+            tuple(sorted(sketches[own].number for own in rows)),
+            rms(np.concatenate([residuals_km_s[own] * sketches[own].carrier_hz for own in rows]))
+            / SPEED_OF_LIGHT_KM_S,
+            float(chance),
+            _TEMPERS[tempers[row]].eccentricity < _TEMPERS[0].eccentricity,
+        )
