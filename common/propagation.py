@@ -1,9 +1,10 @@
 """SGP4. The only module that knows the sgp4 package."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
-from sgp4.api import SGP4_ERRORS, WGS72, Satrec
+from sgp4.api import SGP4_ERRORS, WGS72, Satrec, SatrecArray
 
 from common.arrays import Floats, norm
 from common.constants import DAY_S, EARTH_RADIUS_KM
@@ -15,6 +16,7 @@ from common.timescales import format_time
 
 # From sgp4's day zero, 1949-12-31, to 1970-01-01.
 _POSIX_EPOCH_DAYS = 7306.0
+_POSIX_EPOCH_JD = 2440587.5
 _REV_DAY_TO_RAD_MIN = math.tau / 1440
 # Past its decay an object comes back with no error code, so the way from the epoch is checked too.
 _WAY_FROM_EPOCH = np.linspace(0.1, 0.9, 9)
@@ -50,6 +52,17 @@ def propagate_teme(elements: ElementSet, time_utc_s: Floats) -> Floats:
 def propagate_itrf(elements: ElementSet, time_utc_s: Floats) -> Floats:
     """The same states, Earth-fixed."""
     return state_teme_to_itrf(time_utc_s, propagate_teme(elements, time_utc_s))
+
+
+def rough_positions_teme_km(sets: Sequence[ElementSet], time_utc_s: Floats) -> Floats:
+    """Positions by set and time, for a first look at a whole catalogue.
+
+    They are NaN where SGP4 reports a failure, and are not checked otherwise.
+    """
+    days = np.asarray(time_utc_s, float) / DAY_S
+    records = SatrecArray([_record(elements) for elements in sets])
+    codes, position_km, _ = records.sgp4(np.full(len(days), _POSIX_EPOCH_JD), days)
+    return np.where(codes[..., None] == 0, position_km, np.nan)
 
 
 def _record(elements: ElementSet) -> Satrec:

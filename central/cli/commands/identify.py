@@ -47,7 +47,14 @@ def identify(
         for each in found.candidates
     ]
     if as_json:
-        print_json({"ambiguous": found.ambiguous, **describe_reason(found.finding), "candidates": entries})
+        print_json(
+            {
+                "identified": found.identified,
+                "ambiguous": found.ambiguous,
+                **describe_reason(found.finding),
+                "candidates": entries,
+            }
+        )
         return
     if entries:
         shown = [
