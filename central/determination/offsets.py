@@ -14,6 +14,8 @@ from common.constants import DAY_S
 _FREE_ASIDE_KM, _FREE_CLOCK_S = 100.0, 1e5
 _MOST_ROUNDS, _LINEAR_S = 4, 0.5
 _BIAS_SIGMAS = 2.0
+# This much of a pass's own doubt of its timing is taken to recur in its station's other passes.
+_LASTING_SHARE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +31,7 @@ class PassOffsets:
     revolution: Ints
     late_s: Floats
     late_by_biases_s: Floats
-    """The sigma of what the lasting biases of its angles or ranges add to that."""
+    """The sigma of what lasting biases, and the orbit's height and plane, add to that."""
     aside_km: Floats
     aside_margin_km: Floats
     """How much of that noise and those biases could explain."""
@@ -100,5 +102,7 @@ def _solve(points: Points, orbit: FittedOrbit) -> Floats:
     leaks = covariance[..., 1:-2] / priors[:, None, 1:-2] * np.sqrt(lasting[:, None, nuisances])
     aside_by_biases_km = np.linalg.norm((axes[..., :1] * leaks[:, -2:]).sum(axis=1), axis=1)
     margin_km = np.sqrt(variances_km2[:, 0].clip(0)) + _BIAS_SIGMAS * aside_by_biases_km
-    late_by_biases_s = np.linalg.norm(leaks[:, 0], axis=1)
+    # A high orbit's curve is nearly straight, so what bends it moves its timing by many seconds.
+    unseen_s = _LASTING_SHARE * np.sqrt(covariance[:, 0, 0].clip(0))
+    late_by_biases_s = np.hypot(np.linalg.norm(leaks[:, 0], axis=1), unseen_s)
     return np.array([effects[:, clock], late_by_biases_s, aside_km, margin_km, np.sqrt(lasting[:, clock])])

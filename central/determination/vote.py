@@ -23,7 +23,7 @@ _LEAST_STATIONS, _LEAST_REVOLUTIONS = 3, 3
 # A fault may be new, so the newest passes are also judged by themselves.
 _WINDOWS_DAYS = (1.0, 3.0, math.inf)
 # Chi-squared that leaving a station out must save. A clock that is vouched for is believed for longer.
-_EVIDENCE, _EVIDENCE_AGAINST_VOUCHED = 9.0, 20.0
+_EVIDENCE, _EVIDENCE_AGAINST_VOUCHED = 12.25, 20.0
 # A station's passes share this much of SGP4's error, however many they are.
 _LASTING_FLOORS = 0.7
 # Passes lie aside when their median distance is this many times the others', and SGP4's own error.
