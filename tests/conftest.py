@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -5,9 +6,11 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # No test may reach a database that the developer's shell names.
 os.environ.pop("ORBEACON_DATABASE_URL", None)
-
 import pytest
 from hypothesis import settings
+
+# At Python's own threshold, a tenth of the run goes on looking for garbage among the modules.
+gc.set_threshold(30_000)
 
 pytest_plugins = ["tests.tiers"]
 
@@ -54,6 +57,10 @@ def database_url(request):
 
 def pytest_addoption(parser):
     parser.addoption("--fail-on-skip", action="store_true", help="fail the run if any test is skipped")
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 def pytest_sessionfinish(session):
