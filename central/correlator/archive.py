@@ -15,7 +15,7 @@ from common.elements import ElementSet
 
 # A TLE made from a numerical orbit has its expected error in a table with this step, from its epoch on.
 ERROR_STEP_S = DAY_S / 8
-_MOVING_CODES = ("undecided", "manoeuvre-suspected")
+_MOVING_CODES = ("undecided", "manoeuvre-suspected", "no-new-usable-pass")
 
 
 def known_orbit(record: ElementRecord) -> KnownOrbit:

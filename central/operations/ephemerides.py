@@ -112,11 +112,12 @@ def _best_orbit(store: Store, satellite: int, start_utc_s: float, end_utc_s: flo
         is_source = record.id == nearest.id and record.fit and "errors_km" in record.fit.details
         if estimate and ((own_km := estimate.expected_error_km(start_utc_s)) < sigma_km or is_source):
             sigma_km, best = own_km, estimate
+    last_utc_s = best.last_utc_s if best else epoch_utc_s
+    doubt_km = _later_doubt_km(store, satellite, last_utc_s, start_utc_s) if end_utc_s > last_utc_s else 0.0
     if best:
-        doubt_km = _later_doubt_km(store, satellite, best.last_utc_s) if end_utc_s > best.last_utc_s else 0.0
         orbit = _numerical_orbit(best, burns, start_utc_s, doubt_km)
     else:
-        orbit = _tle_orbit(nearest, burns, start_utc_s)
+        orbit = _tle_orbit(nearest, burns, start_utc_s, doubt_km)
     times = ", ".join(format_time(burn.time_utc_s) for burn in burns)
     return replace(orbit, source=f"{orbit.source}, with the entered burn(s) of {times}") if burns else orbit
 
@@ -140,25 +141,31 @@ def _numerical_orbit(
     return _Orbit(source, sigma_km, estimate.orbit.states_itrf, covariances_itrf)
 
 
-def _tle_orbit(record: ElementRecord, burns: Sequence[Burn], start_utc_s: float) -> _Orbit:
+def _tle_orbit(
+    record: ElementRecord, burns: Sequence[Burn], start_utc_s: float, later_doubt_km: float
+) -> _Orbit:
     details = record.fit.details if record.fit else {}
-    drag_scale, doubt_km = details.get("drag_scale", 1.0), details.get("doubt_km") or 0.0
+    drag_scale, doubt_km = details.get("drag_scale", 1.0), max(details.get("doubt_km") or 0.0, later_doubt_km)
     known = reduce(through_burn, burns, archive.known_orbit(record))
     return _Orbit(
         f"the TLE of {format_time(record.elements.epoch_utc_s)} by SGP4, as no numerical orbit is better",
         max(
             archive.sigma_km(record, start_utc_s),
             expected_error_km(known, start_utc_s, drag_scale) if burns else 0,
+            doubt_km,
         ),
         partial(propagate_itrf, known.elements),
         partial(state_covariances_itrf, known, drag_scale=drag_scale, lead_km=doubt_km),
     )
 
 
-def _later_doubt_km(store: Store, satellite: int, last_utc_s: float) -> float:
-    """How far off the last update found the orbit that it had to keep."""
-    (latest,) = store.fits.latest(satellite, 1)
-    base = store.elements.get(latest.base_elements_id or 0)
-    stored = base and base.fit and store.fits.numerical_orbit(base.fit.id)
-    is_about_it = latest.status == "kept" and stored and stored.last_utc_s == last_utc_s
-    return float(latest.details.get("doubt_km") or 0) if is_about_it else 0.0
+def _later_doubt_km(store: Store, satellite: int, last_utc_s: float, start_utc_s: float) -> float:
+    """How far off the last update found the orbit that it had to keep, if that one ends at `last_utc_s`."""
+    latest = next(iter(store.fits.latest(satellite, 1)), None)
+    if not (
+        latest and latest.status == "kept" and (base := store.elements.get(latest.base_elements_id or 0))
+    ):
+        return 0.0
+    stored = base.fit and store.fits.numerical_orbit(base.fit.id)
+    is_about_it = last_utc_s in (base.elements.epoch_utc_s, stored and stored.last_utc_s)
+    return archive.later_doubt_km(latest, start_utc_s) if is_about_it else 0.0

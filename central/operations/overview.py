@@ -159,10 +159,10 @@ def _sigma_km(
     key = record.id, now_utc_s // _SIGMA_STEP_S * _SIGMA_STEP_S
     used[key] = known.get(key) or archive.sigma_km(record, key[1])
     burnt_km = departure_km(record.elements, burns, now_utc_s) if burns else 0.0
-    return math.hypot(max(used[key], _doubt_km(record, fit)), burnt_km)
+    return math.hypot(max(used[key], _doubt_km(record, fit, now_utc_s)), burnt_km)
 
 
-def _doubt_km(record: ElementRecord, fit: FitRecord | None) -> float:
+def _doubt_km(record: ElementRecord, fit: FitRecord | None, now_utc_s: float) -> float:
     """Passes that were not good enough to replace an orbit can still show that it is off."""
     is_about_it = fit is not None and fit.status == "kept" and fit.base_elements_id == record.id
-    return float(fit.details.get("doubt_km") or 0) if fit and is_about_it else 0.0
+    return archive.later_doubt_km(fit, now_utc_s) if fit and is_about_it else 0.0

@@ -10,9 +10,10 @@ from central.estimation.uncertainty import KnownOrbit, distance_km
 from central.home import Home
 from central.operations.alerts import find_alerts
 from central.operations.descriptions import describe_update
+from central.operations.ephemerides import export_ephemeris
 from central.operations.overview import read_network
 from common.timescales import parse_time
-from tests.central.scenes import COSMOS, FAR_EAST, day, fill, observe
+from tests.central.scenes import COSMOS, FAR_EAST, after_burn, day, fill, observe
 from tests.fits import correct_elements
 
 pytestmark = pytest.mark.slow
@@ -71,6 +72,17 @@ def test_a_clock_in_local_time_is_named_at_once_and_leaves_the_sigma_steady(home
         assert update.status == "kept" and "local-time" in update.warnings[0].codes
     assert np.all(np.diff([first.sigma_km, *(update.sigma_km for update in later)]) > 0)
     assert later[-1].sigma_km < 30
+
+
+def test_the_doubt_of_a_kept_orbit_is_the_same_in_the_update_the_console_and_an_ephemeris(home):
+    before = observe(COSMOS, day(0), day(4))
+    burnt = after_burn(COSMOS, day(4), (0, 0.5, 0))
+    after = observe(burnt, day(4.2), day(5), FAR_EAST[:1])[:1]
+    _, held, later = updates_of(home, before + after, [4, 5, 6])
+    assert held.status == "kept" and later.sigma_km > 1.5 * held.sigma_km > 15
+    shown = read_network(home.store, day(6)).satellites[COSMOS.satellite]
+    exported = export_ephemeris(home.store, None, day(6), day(6.1), 600, "ITRF")
+    assert [shown.sigma_km, exported.sigma_km] == pytest.approx([later.sigma_km] * 2, rel=0.05)
 
 
 def test_residuals_far_above_the_noise_are_warned_of():
