@@ -1,4 +1,4 @@
-"""The station's Python API: samples or a recording in, Doppler curves or relay ranges out.
+"""The station's Python API: samples or a recording in, Doppler curves, phase or relay ranges out.
 
 What `__all__` names is public. Every other module of `station_agent` is private, and may change.
 Times are POSIX seconds in UTC. Bad input raises `InputError`.
@@ -16,28 +16,39 @@ from common.formats import element_files
 from common.formats.gnss_files import read_gnss_orbits
 from common.formats.satnogs.records import read_good_records
 from common.observations.doppler import DopplerCurve
+from common.observations.phase import CarrierPhase
 from common.observations.ranges import RelayRanges
 from common.planning.plans import Modulation
+from common.relative_content import RelativeContent
 from common.signals.waterfalls.measurement import WaterfallExtraction, measure_file
 from common.sites import Site
 from station_agent.dsp.beacon import UNSTATED, Beacon, prediction_from_elements
 from station_agent.dsp.extraction import Extraction, Extractor, extract
+from station_agent.dsp.phase.meter import Calibration, PhaseMeasurement, PhaseMeter
+from station_agent.dsp.phase.passes import PhasePass
 from station_agent.dsp.relay.forecast import forecast_from
 from station_agent.dsp.relay.ranging import Band, Ranger, Ranging, range_sources
 from station_agent.playback.relay import by_band
+from station_agent.playback.two_bands import measure_sources
 from station_agent.receivers.blocks import Block, SampleBlock, as_samples
 from station_agent.receivers.formats.sample_files import Description, check_limits
-from station_agent.receivers.recordings import Recording, open_recording
+from station_agent.receivers.recordings import Recording, open_channels, open_recording
 
 __all__ = [
     "Beacon",
+    "Calibration",
+    "CarrierPhase",
     "DopplerCurve",
     "Extraction",
     "Extractor",
     "InputError",
     "OrbeaconError",
+    "PhaseMeasurement",
+    "PhaseMeter",
+    "PhasePass",
     "Ranging",
     "Recording",
+    "RelativeContent",
     "RelayRanges",
     "SampleBlock",
     "Site",
@@ -46,7 +57,9 @@ __all__ = [
     "extract_beacon",
     "extract_waterfall",
     "from_samples",
+    "measure_phase",
     "measure_ranges",
+    "open_channels",
     "open_recording",
     "prediction_from_elements",
     "read_elements",
@@ -89,10 +102,30 @@ def extract_beacon(
     Unless `modulation` is given, whatever is sent is measured. Elements and a site let it find a weaker
     signal. `extract` takes several beacons, and more options.
     """
+    return extract(source, [_beacon(frequency_hz, elements, site, modulation)])[0]
+
+
+def measure_phase(
+    sources: Mapping[float, Iterable[Block]],
+    elements: ElementSet | None = None,
+    site: Site | None = None,
+    calibration: Calibration | None = None,
+) -> PhaseMeasurement:
+    """The phase of two coherent bands, as `orbeacon-station phase` finds it. With none, `remarks` says why.
+
+    `sources` has each band's samples by its nominal carrier. `open_channels` parts a recording that has both.
+    """
+    beacons = {_beacon(hz, elements, site, "cw"): each for hz, each in sources.items()}
+    return measure_sources(beacons, calibration)
+
+
+def _beacon(
+    frequency_hz: float, elements: ElementSet | None, site: Site | None, modulation: Modulation
+) -> Beacon:
     if elements is not None and site is None:
         raise InputError("elements need a site to predict the pass")
     prediction = prediction_from_elements(elements, site, frequency_hz) if elements and site else None
-    return extract(source, [Beacon(frequency_hz, prediction, modulation)])[0]
+    return Beacon(frequency_hz, prediction, modulation)
 
 
 def extract_waterfall(path: Path | str, observation: Path | str | None = None) -> WaterfallExtraction:

@@ -111,7 +111,9 @@ class Synthesiser:
             if angles is None:
                 frequency_hz, level_dbhz = phase(elapsed_s, 1), carrier.transmitter.level_dbhz(middle_utc_s)
                 angles = self._angles(phase(elapsed_s), frequency_hz, phase(elapsed_s, 2)).ravel()
-            amplitude = self._amplitude(level_dbhz, frequency_hz + hop_hz - tuned_hz)
+            amplitude: NDArray[Any] = self._amplitude(level_dbhz, frequency_hz + hop_hz - tuned_hz)
+            if carrier.transmitter.gain:
+                amplitude = (amplitude * carrier.transmitter.gain(middle_utc_s)).astype(np.complex64)
             if not amplitude.any():
                 continue
             if keyed_rad is not None:

@@ -18,6 +18,7 @@ _KNOTS_A_SYMBOL = 16
 _PULSE_REACH_SYMBOLS = 6
 _AUDIO_RATE_HZ = 48_000.0
 _BELL_202_HZ = np.array([2200.0, 1200.0])
+_PARUS_TONES_HZ, _PARUS_KNOT_RATE_HZ = np.array([3000.0, 5000.0, 7000.0]), 100_000.0
 _VOICE_FILTER = butter(2, (300.0, 3000.0), "bandpass", fs=_AUDIO_RATE_HZ, output="sos")
 _KEY_EDGE_S = 0.005
 _LORA_KNOTS_A_CHIP, _LORA_LONGEST_PAYLOAD = 2, 300
@@ -112,6 +113,15 @@ def _afsk(message: Message) -> Waveform:
     return frequency_modulated(knot_rate_hz, message.keying.deviation_hz * np.sin(2 * np.pi * cycles))
 
 
+def _parus(message: Message) -> Waveform:
+    """A carrier phase-modulated by a subcarrier that is keyed between tones. It keeps 59 % of its power."""
+    knots_a_bit = math.ceil(_PARUS_KNOT_RATE_HZ / message.symbol_rate_hz)
+    knot_rate_hz = knots_a_bit * message.symbol_rate_hz
+    tones_hz = _PARUS_TONES_HZ[message.symbols(len(_PARUS_TONES_HZ), _MAX_KNOTS // knots_a_bit)]
+    cycles = np.cumsum(np.repeat(tones_hz / knot_rate_hz, knots_a_bit))
+    return Waveform(knot_rate_hz, np.sin(2 * np.pi * cycles))
+
+
 def _voice(message: Message) -> Waveform:
     """Glottal pulses of wandering pitch on FM. A symbol is a syllable, and a quarter of them are pauses."""
     syllables = (
@@ -195,6 +205,7 @@ MODULATIONS = {
     "gfsk": Modulator(_gfsk, 4800.0),
     "gmsk": Modulator(_minimum_shift(_gfsk), 4800.0),
     "afsk": Modulator(_afsk),
+    "parus": Modulator(_parus, 50.0),
     "voice": Modulator(_voice, 4.0),
     "bpsk": Modulator(_psk(2)),
     "qpsk": Modulator(_psk(4)),

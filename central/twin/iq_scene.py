@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from central.twin.iq_bursts import Bursts, WarmUp
 from central.twin.iq_modulations import MODULATIONS, Keying, Message
@@ -44,6 +45,8 @@ class Transmitter:
     warm_up: WarmUp | None = None
     on_utc_s: float | None = None
     """When the warm-up starts."""
+    gain: Callable[[Floats], NDArray[np.complex128]] | None = None
+    """A complex factor at true times, such as scintillation's. It may change within 25 ms."""
 
     def __post_init__(self) -> None:
         if self.modulation not in MODULATIONS:

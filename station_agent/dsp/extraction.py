@@ -1,10 +1,11 @@
 """From blocks of samples or spectra to Doppler curves, in constant memory."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
 from common.observations.doppler import FLAG_CLOCK_STEP, FLAG_DROPPED_SAMPLES
+from station_agent.dsp.baseband.tape import Tape
 from station_agent.dsp.beacon import Beacon
 from station_agent.dsp.listener import Extraction, Listener
 from station_agent.dsp.stream import SampleStream
@@ -32,11 +33,14 @@ class Extractor:
     """Feed it blocks as they come, then finish it once. It keeps no reference to a block's samples.
 
     With `clips`, a few seconds of recording give the points of their one transmitter, which shows no pass.
+    A beacon that has one of `tapes` is also recorded on it.
     """
 
-    def __init__(self, beacons: Sequence[Beacon], clips: bool = True) -> None:
+    def __init__(
+        self, beacons: Sequence[Beacon], clips: bool = True, tapes: Mapping[Beacon, Tape] | None = None
+    ) -> None:
         _warm_allocator()
-        self._listeners = [Listener(beacon) for beacon in beacons]
+        self._listeners = [Listener(beacon, (tapes or {}).get(beacon)) for beacon in beacons]
         self._clips = clips
         self._timeline = Timeline()
         self._tuning: tuple[float, ...] | None = None

@@ -1,10 +1,12 @@
 """One beacon's share of the work: its channel, its tracks and picture, and what they come to."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from common.arrays import Floats
 from common.observations.doppler import DopplerCurve
+from station_agent.dsp.baseband.tape import Tape
 from station_agent.dsp.beacon import Beacon
 from station_agent.dsp.bursts.detection import Detection
 from station_agent.dsp.channels.spectra import SpectrumChannel
@@ -12,7 +14,7 @@ from station_agent.dsp.reasons import Heard, Verdict
 from station_agent.dsp.tracking.clips import LONGEST_CLIP_S, lone_transmitter
 from station_agent.dsp.tracking.corrections import without_spurs
 from station_agent.dsp.tracking.linking import link_detections
-from station_agent.dsp.tracking.selection import Match
+from station_agent.dsp.tracking.selection import Match, could_be_the_beacon
 from station_agent.dsp.tracking.sidebands import is_sideband
 from station_agent.dsp.tracking.timeline import Timeline
 from station_agent.dsp.tracking.tracker import Tracker
@@ -49,6 +51,10 @@ class Extraction:
     """Whether the likeliest signal was left out because it hardly moves."""
     may_be_corrected: bool = False
     """Whether what was heard is what a Doppler-corrected recording would hold."""
+    spurs_hz: tuple[float, ...] = ()
+    """The steady lines that were there at the end."""
+    unconfirmed: Floats | None = field(default=None, compare=False, repr=False)
+    """With no curve, the rows of the longest carrier that moved, which only a second band can confirm."""
 
     @property
     def why_no_curve(self) -> str:
@@ -58,8 +64,9 @@ class Extraction:
 class Listener:
     """All that belongs to one beacon, through every break and change of tuning."""
 
-    def __init__(self, beacon: Beacon) -> None:
+    def __init__(self, beacon: Beacon, tape: Tape | None = None) -> None:
         self.beacon = beacon
+        self.tape = tape
         self.tracker = Tracker(beacon)
         self.painter: WaterfallPainter | None = None
         self.spoiled_samples = 0
@@ -154,7 +161,13 @@ class Listener:
             bool(curves) or verdict.has_signal,
             verdict.stands_still,
             verdict.may_be_corrected,
+            tuple(self.tracker.spurs_hz),
+            None if curves or not self.tape else self._unconfirmed(),
         )
+
+    def _unconfirmed(self) -> Floats | None:
+        moving = [each for each in self._tracks if could_be_the_beacon(self.beacon, each)]
+        return max(moving, key=len).tame_points() if moving else None
 
     def _clip(self) -> Track | None:
         if self.heard_s > LONGEST_CLIP_S and not self.beacon.steady:

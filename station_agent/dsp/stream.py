@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from station_agent.dsp.baseband.band import Band
+from station_agent.dsp.baseband.tape import Reel
 from station_agent.dsp.bursts.detection import Detection
 from station_agent.dsp.bursts.finder import BurstFinder, watches_for
 from station_agent.dsp.channels.samples import SampleChannel
@@ -22,6 +23,7 @@ class SampleStream:
         self._listeners = [listener for listener, _ in tuned]
         self._band: Band | None = None
         self._channels: list[SampleChannel] = []
+        self._reels: list[Reel] = []
         self._finders: list[tuple[BurstFinder, list[Listener]]] = []
         if not tuned:
             return
@@ -35,6 +37,8 @@ class SampleStream:
         self._band = band = Band(like, min(edges_hz), max(edges_hz), level)
         for listener, (band_hz, painter) in tuned:
             self._channels.append(SampleChannel(listener.beacon, band_hz, band, listener.tracker, painter))
+            if listener.tape:
+                self._reels.append(Reel(listener.tape, band, band_hz))
         for watch in watches:
             takers = [each for each in self._listeners if each.beacon in watch.beacons]
             self._finders.append((BurstFinder(watch, band, partial(_deal, takers)), takers))
@@ -44,6 +48,8 @@ class SampleStream:
         if band := self._band:
             missing = round(gap_s * block.rate_hz)
             band.origin_utc_s = start_utc_s - (band.samples + missing) / block.rate_hz
+            for reel in self._reels:
+                reel.stamp(block, (band.samples + missing) / block.rate_hz)
             for first in range(0, missing, len(_SILENCE)):
                 self._pass_on(band.push(_SILENCE[: missing - first]))
             self._pass_on(band.push(block.samples))
@@ -55,6 +61,8 @@ class SampleStream:
                 finder.flush()
             for channel in self._channels:
                 channel.flush()
+            for reel in self._reels:
+                reel.flush()
             for listener in self._listeners:
                 listener.spoiled_samples += band.spoiled_samples
                 listener.heard_s += band.length_s
@@ -63,6 +71,8 @@ class SampleStream:
         for spectra in batches:
             for channel in self._channels:
                 channel.push(spectra)
+            for reel in self._reels:
+                reel.push(spectra)
             for finder, takers in self._finders:
                 if all(each.tracker.holds_plain_carrier for each in takers):
                     finder.skip(spectra)

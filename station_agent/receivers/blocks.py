@@ -83,6 +83,16 @@ def as_samples(data: bytes | bytearray | memoryview | NDArray[Any], sample_forma
     return np.frombuffer(data, SAMPLE_TYPES[sample_format]).reshape(-1, 2)
 
 
+def take_channel(numbers: NDArray[Any], channel: int, channels: int) -> NDArray[Any]:
+    """Rows of (I, Q) of one of several streams that take turns, a sample each."""
+    if channels > 1:
+        # Whole samples are copied several times faster than their halves.
+        size = 2 * numbers.itemsize
+        whole = numbers.reshape(-1).view(f"u{size}" if size in (2, 4, 8) else f"V{size}")
+        numbers = whole[channel::channels].copy().view(numbers.dtype)
+    return numbers.reshape(-1, 2)
+
+
 def zero_of(samples: NDArray[Any]) -> float:
     return _UNSIGNED_ZERO if samples.dtype == np.uint8 else 0.0
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
 
 from common.errors import InputError
@@ -27,11 +28,11 @@ class Recording:
         """About how many it will give, or 0 if that is not known."""
         return sum(run.count_blocks() for run in self.runs)
 
-    def sample_runs(self) -> list[SampleRun]:
+    def sample_runs(self, sought: str = "GPS codes") -> list[SampleRun]:
         """For work that a spectrogram cannot serve."""
         if not (runs := [run for run in self.runs if isinstance(run, SampleRun)]):
             raise InputError(
-                "is a spectrogram, and GPS codes can only be found in samples", self.runs[0].path
+                f"is a spectrogram, and {sought} can only be found in samples", self.runs[0].path
             )
         return runs
 
@@ -48,6 +49,24 @@ def open_recording(
     start_utc_s: float | None = None,
 ) -> Recording:
     """One IQ recording, or STRF spectrograms as files or folders. What is given overrides the file."""
+    first, *others = open_channels(paths, sample_format, rate_hz, center_hz, start_utc_s)
+    if others:
+        raise InputError(
+            f"has {1 + len(others)} channels, where one channel is wanted; "
+            "`orbeacon-station phase` takes two bands",
+            first.runs[0].path,
+        )
+    return first
+
+
+def open_channels(
+    paths: Path | str | Sequence[Path | str],
+    sample_format: str | None = None,
+    rate_hz: float | None = None,
+    center_hz: float | None = None,
+    start_utc_s: float | None = None,
+) -> list[Recording]:
+    """Each channel of one recording, as a recording of its own."""
     sample_format = sample_format and sample_format.lower()
     if sample_format is not None and sample_format not in SAMPLE_TYPES:
         raise InputError(f"{sample_format[:20]!r} is not one of {', '.join(SAMPLE_TYPES)}", "--format")
@@ -56,10 +75,11 @@ def open_recording(
     files = [file for path in named for file in _files_of(Path(path))]
     if any(strf_spectra.is_strf(_head(file)) for file in files):
         # The recorder opens each file before it has anything to write.
-        return Recording(strf_spectra.open_spectra([file for file in files if _head(file)], given))
+        return [Recording(strf_spectra.open_spectra([file for file in files if _head(file)], given))]
     if len({file.with_suffix("") if ".sigmf-" in file.suffix else file for file in files}) != 1:
         raise InputError("give one IQ recording at a time; only STRF spectrograms come in several files")
-    return Recording(_open_samples(files[0], given))
+    runs = _open_samples(files[0], given)
+    return [Recording(list(own)) for _, own in groupby(runs, lambda run: run.channel)]
 
 
 def is_recording(path: Path) -> bool:

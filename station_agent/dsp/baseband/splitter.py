@@ -7,7 +7,7 @@ the signal. The band is transformed once, however many beacons and bursts are cu
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -141,17 +141,23 @@ def join(columns: Complexes, first_block: int, bins: range) -> tuple[Complexes, 
     Also gives the bin that they are centred on, and their rate in bins. The last eighth of a block fades out.
     """
     length, half = cut_length(len(bins)), len(bins) // 2
-    centre, overlap = bins.start + half, length // _PARTS
+    centre = bins.start + half
     # Each block's transform counts phase from its own first sample.
     eighths = (first_block + np.arange(len(columns))) * (_PARTS - 1) - 1
     turns = phasors(-(centre * eighths % _PARTS) / _PARTS)[:, None]
     spectra = np.zeros((len(columns), length), np.complex64)
     np.multiply(columns[:, half:], turns, out=spectra[:, : len(bins) - half])
     np.multiply(columns[:, :half], turns, out=spectra[:, length - half :])
-    pieces = ifft(spectra, overwrite_x=True, norm="ortho")
-    pieces.view(np.float32)[:] *= _taper(length)
+    return join_folded(spectra, "ortho"), centre, length
+
+
+def join_folded(spectra: Complexes, norm: Literal["ortho", "forward"]) -> Complexes:
+    """The same of short spectra, in which a bin stands at its number modulo their length. They are spent."""
+    overlap = spectra.shape[1] // _PARTS
+    pieces = ifft(spectra, overwrite_x=True, norm=norm)
+    pieces.view(np.float32)[:] *= _taper(spectra.shape[1])
     pieces[:-1, -overlap:] += pieces[1:, :overlap]
-    return pieces[:, overlap:].ravel(), centre, length
+    return np.asarray(pieces[:, overlap:].ravel(), np.complex64)
 
 
 @lru_cache(maxsize=64)

@@ -65,6 +65,14 @@ def moves_like_a_satellite(beacon: Beacon, track: Track) -> bool:
     return bool(abs(track.fastest_rate_hz_s()) > limit * beacon.frequency_hz)
 
 
+def could_be_the_beacon(beacon: Beacon, track: Track) -> bool:
+    """Whether a track moves, and as any prediction says, even if an oscillator's warm-up might do so too."""
+    if len(track) < _MIN_CURVE_POINTS or not moves_like_a_satellite(beacon, track):
+        return False
+    fit = fit_prediction(beacon, track, min(likely_shift_s(beacon, track.start_utc_s), MAX_TIME_SHIFT_S))
+    return fit is None or fits_roughly(track, fit)
+
+
 def _tidied(beacon: Beacon, track: Track, tracks: list[Track]) -> Track:
     """A line that was followed may be a sideband, or may have gone on along a spur that it crossed."""
     if track.is_of_bursts or not moves_like_a_satellite(beacon, track):

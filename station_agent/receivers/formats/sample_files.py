@@ -1,6 +1,7 @@
 """Samples in a file, whatever the container: what is known of them, and reading them a block at a time."""
 
 import logging
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
@@ -10,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from common.errors import InputError
-from station_agent.receivers.blocks import SAMPLE_TYPES, SampleBlock
+from station_agent.receivers.blocks import SAMPLE_TYPES, SampleBlock, take_channel
 
 # Three bytes a number have no numpy type.
 INT24 = np.dtype("V3")
@@ -59,14 +60,27 @@ class SampleRun:
     breaks: tuple[str, ...] = ()
     start_rest_s: float = 0.0
     """As in `SampleBlock`."""
+    channels: int = 1
+    """So many streams take turns in the file, a sample each."""
+    channel: int = 0
+    is_center_stated: bool = True
+    """If not, `center_hz` is only that of the file as a whole."""
+
+    @property
+    def end_utc_s(self) -> float:
+        """Infinite for a pipe."""
+        return self.start_utc_s + self._count_samples() / self.rate_hz if self.path.is_file() else math.inf
 
     def count_blocks(self) -> int:
         """0 for a pipe, whose length is not known."""
+        return -(-self._count_samples() // _BLOCK_SAMPLES)
+
+    def _count_samples(self) -> int:
         size = self.path.stat().st_size - self.first_byte if self.path.is_file() else 0
-        return -(-min(size, self.byte_count or size) // (2 * self.number_type.itemsize * _BLOCK_SAMPLES))
+        return min(size, self.byte_count or size) // (2 * self.channels * self.number_type.itemsize)
 
     def blocks(self) -> Iterator[SampleBlock]:
-        sample_bytes = 2 * self.number_type.itemsize
+        sample_bytes = 2 * self.channels * self.number_type.itemsize
         done = 0
         with open_binary(self.path) as file:
             if self.first_byte:
@@ -76,7 +90,8 @@ class SampleRun:
                 data = file.read(wanted if self.byte_count is None else min(wanted, self.byte_count - done))
                 if whole := len(data) // sample_bytes * sample_bytes:
                     start_utc_s = self.start_utc_s + done // sample_bytes / self.rate_hz
-                    samples = _native(np.frombuffer(data, self.number_type, 2 * whole // sample_bytes))
+                    numbers = np.frombuffer(data, self.number_type, whole // self.number_type.itemsize)
+                    samples = _native(take_channel(numbers, self.channel, self.channels))
                     breaks = () if done else self.breaks
                     yield SampleBlock(
                         start_utc_s, self.rate_hz, self.center_hz, samples, breaks, self.start_rest_s

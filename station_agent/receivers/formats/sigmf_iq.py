@@ -16,14 +16,17 @@ from common.formats.text import decode_text, located
 from common.observations.doppler import FLAG_CLOCK_STEP, FLAG_DROPPED_SAMPLES
 from common.timescales import parse_time
 from station_agent.receivers.formats.sample_files import Description, SampleRun, describe_run, open_binary
+from station_agent.receivers.formats.sigmf_channels import describe_channel
 
 META_SUFFIX, DATA_SUFFIX = ".sigmf-meta", ".sigmf-data"
+COLLECTION_SUFFIX = ".sigmf-collection"
 BREAKS_KEY = "orbeacon:breaks"
 
 _DATATYPE = re.compile(r"c(f32|f64|[iu](?:8|16|32))(?:_([lb])e)?")
 _BEYOND_MICROSECONDS = re.compile(r"[.,][0-9]{6}([0-9]+)")
 _MAX_META_BYTES = 20_000_000
 _MAX_CAPTURES = 50_000
+_MAX_CHANNELS = 8
 
 _Fields = dict[str, Any]
 
@@ -68,16 +71,41 @@ def open_archive(path: Path, given: Description) -> list[SampleRun]:
     return _runs(settings, captures, given, path, path, range(data.offset_data, data.offset_data + data.size))
 
 
-def _parse(text: bytes, source: Path) -> tuple[_Fields, list[_Fields]]:
+def members_of(collection_path: Path) -> list[Path]:
+    """The metadata of each recording that a collection names."""
+    with open_binary(collection_path) as file:
+        meta = _read_json(file.read(_MAX_META_BYTES + 1), collection_path)
+    section = meta.get("collection") if isinstance(meta, dict) else None
+    streams = section.get("core:streams") if isinstance(section, dict) else None
+    if not isinstance(streams, list) or not 0 < len(streams) <= _MAX_CHANNELS:
+        raise InputError(f'a SigMF collection needs 1 to {_MAX_CHANNELS} "core:streams"', collection_path)
+    # An older version of the standard has pairs of name and hash.
+    names = [
+        each.get("name")
+        if isinstance(each, dict)
+        else each[:1] and each[0]
+        if isinstance(each, list)
+        else each
+        for each in streams
+    ]
+    stems = [PureWindowsPath(str(name)[:200]).name.removesuffix(META_SUFFIX) for name in names]
+    return [collection_path.parent / (stem + META_SUFFIX) for stem in stems]
+
+
+def _read_json(text: bytes, source: Path) -> object:
     if len(text) > _MAX_META_BYTES:
         raise InputError(f"SigMF metadata may be {_MAX_META_BYTES // 10**6} MB at most", source)
     try:
         with located(source):
-            meta = json.loads(decode_text(text, str(source)), object_hook=_tidy_keys)
+            return json.loads(decode_text(text, str(source)), object_hook=_tidy_keys)
     except json.JSONDecodeError as error:
         raise InputError(f"the SigMF metadata is not JSON: {error.msg}", source, error.lineno) from None
     except (RecursionError, ValueError):
         raise InputError("the SigMF metadata is not readable JSON", source) from None
+
+
+def _parse(text: bytes, source: Path) -> tuple[_Fields, list[_Fields]]:
+    meta = _read_json(text, source)
     if not isinstance(meta, dict) or not isinstance(meta.get("global"), dict):
         raise InputError('the SigMF metadata has no "global" object', source)
     captures = meta.get("captures") or [{}]
@@ -85,8 +113,8 @@ def _parse(text: bytes, source: Path) -> tuple[_Fields, list[_Fields]]:
         raise InputError('the SigMF "captures" must be a list of objects', source)
     if len(captures) > _MAX_CAPTURES:
         raise InputError(f"SigMF metadata may have {_MAX_CAPTURES:,} captures at most", source)
-    if _count(meta["global"], "core:num_channels", source) > 1:
-        raise InputError("only SigMF recordings of one channel can be read", source)
+    if _count(meta["global"], "core:num_channels", source) > _MAX_CHANNELS:
+        raise InputError(f"a SigMF recording may have {_MAX_CHANNELS} channels at most", source)
     return meta["global"], sorted(captures, key=lambda capture: _count(capture, "core:sample_start", source))
 
 
@@ -96,6 +124,23 @@ def _tidy_keys(fields: _Fields) -> _Fields:
 
 
 def _runs(
+    settings: _Fields, captures: list[_Fields], given: Description, source: Path, path: Path, extent: range
+) -> list[SampleRun]:
+    """The runs of each channel in turn."""
+    if (channels := _count(settings, "core:num_channels", source)) <= 1:
+        return _channel_runs(settings, captures, given, source, path, extent)
+    runs = []
+    for channel in range(channels):
+        own_settings, own_captures, is_stated = describe_channel(settings, captures, channel, channels)
+        own_given = replace(given, center_hz=None) if is_stated else given
+        runs += [
+            replace(run, channels=channels, channel=channel, is_center_stated=is_stated)
+            for run in _channel_runs(own_settings, own_captures, own_given, source, path, extent)
+        ]
+    return runs
+
+
+def _channel_runs(
     settings: _Fields, captures: list[_Fields], given: Description, source: Path, path: Path, extent: range
 ) -> list[SampleRun]:
     """A run for each capture. A given start or centre is the first one's, and moves the others alike."""
@@ -110,7 +155,7 @@ def _runs(
     center_moved_hz = first.center_hz - (stated[0].center_hz or first.center_hz)
     starts = [_count(capture, "core:sample_start", source) for capture in captures]
     base = min(starts[0], _count(settings, "core:offset", source))
-    sample_bytes = 2 * first.number_type.itemsize
+    sample_bytes = 2 * first.number_type.itemsize * max(1, _count(settings, "core:num_channels", source))
     end_byte = extent.stop - _count(settings, "core:trailing_bytes", source)
 
     runs: list[SampleRun] = []
