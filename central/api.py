@@ -70,7 +70,7 @@ def format_time(utc_s: float, decimals: int = 0) -> str:
 def fit_doppler(
     curves: Curves,
     *,
-    elements: Elements,
+    elements: Elements | None = None,
     sites: Sites | None = None,
     satellite: int | None = None,
     station: str | None = None,
@@ -79,6 +79,7 @@ def fit_doppler(
 ) -> OrbitFit:
     """Correct elements from Doppler curves: files with their `sites`, or DopplerPass objects.
 
+    With no `elements` the orbit is searched for. One or two passes give a provisional correction.
     `model` is `sgp4` or `numerical`. `clock_sigma_s` overrides the sites' 1-sigma error of time tags.
     """
     return fit_curves(curves, elements, sites, satellite, station, clock_sigma_s, model, OrbitOutput())

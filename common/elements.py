@@ -8,6 +8,7 @@ from common.constants import DAY_S, EARTH_GM_KM3_S2
 from common.errors import InputError
 
 MAX_CATALOGUE_NUMBER = 999_999_999
+UNKNOWN_SATELLITE = 99_999
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,4 +1,4 @@
-"""An orbit from Doppler curves: a TLE, or a numerical orbit that refines it."""
+"""An orbit from Doppler curves: a TLE, corrected or searched for, or a numerical orbit that refines it."""
 
 from central.analysis.inputs.arguments import choice_of, number_of
 from central.analysis.inputs.doppler import Curves, load_passes
@@ -11,13 +11,14 @@ from central.analysis.sgp4_trajectory import refuse_oem_of_tle
 from central.determination.fits import determine, observations_of
 from central.determination.trial import Prior
 from central.estimation.uncertainty import KnownOrbit
+from common.elements import UNKNOWN_SATELLITE
 
 MODELS = ("sgp4", "numerical")
 
 
 def fit_curves(
     curves: Curves,
-    elements: Elements,
+    elements: Elements | None,
     sites: Sites | None,
     satellite: int | None,
     station: str | None,
@@ -28,11 +29,13 @@ def fit_curves(
     satellite = number_of(satellite)
     if (model := choice_of(model, MODELS, "--model")) == "sgp4":
         refuse_oem_of_tle(output)
-    catalogue = load_elements(elements)
-    satellite = catalogue.nearest(satellite, 0.0).satellite
+    if catalogue := None if elements is None else load_elements(elements):
+        satellite = catalogue.nearest(satellite, 0.0).satellite
     passes = load_passes(curves, sites, station, clock_sigma_s, satellite)
     output.end_utc_s(passes[0].curve.start_utc_s, max(source.curve.end_utc_s for source in passes))
-    old = catalogue.nearest(satellite, passes[len(passes) // 2].middle_utc_s)
+    old = catalogue.nearest(satellite, passes[len(passes) // 2].middle_utc_s) if catalogue else None
     arc = observations_of((source.curve, source.site, source.label) for source in passes)
-    found = determine([arc], Prior(KnownOrbit(old)))
-    return numerical_result(found, satellite) if model == "numerical" else sgp4_result(found)
+    prior = Prior(KnownOrbit(old), allows_provisional=model == "sgp4") if old else None
+    satellite = UNKNOWN_SATELLITE if satellite is None else satellite
+    found = determine([arc], prior, satellite=satellite)
+    return (numerical_result if model == "numerical" else sgp4_result)(found, satellite)

@@ -12,7 +12,7 @@ from central.analysis.inputs.arguments import (
     paths_of,
     window_utc_s,
 )
-from central.analysis.naming import UNKNOWN_SATELLITE, Identity
+from central.analysis.naming import Identity
 from central.analysis.numerical_trajectory import NumericalTrajectory
 from central.analysis.orbit_output import OrbitOutput
 from central.analysis.reports import ephemeris as report
@@ -20,6 +20,7 @@ from central.analysis.result import OrbitFit, Report
 from central.dynamics.gravity import SHIPPED_DEGREE
 from central.estimation.numerical.ephemeris_fit import EphemerisFit, fit_ephemeris
 from central.estimation.numerical.prediction_check import PredictionCheck, check_prediction
+from common.elements import UNKNOWN_SATELLITE
 from common.ephemeris import Ephemeris
 from common.errors import InputError
 from common.formats.ephemeris_files import read_ephemerides, select_ephemeris

@@ -4,11 +4,9 @@ from dataclasses import dataclass
 
 from central.estimation.numerical.best_tle import BestTle, best_tle
 from central.estimation.numerical.estimate import OrbitEstimate
-from common.elements import ElementSet
+from common.elements import UNKNOWN_SATELLITE, ElementSet
 from common.errors import OrbeaconError
 from common.findings import Finding
-
-UNKNOWN_SATELLITE = 99_999
 
 
 @dataclass(frozen=True)

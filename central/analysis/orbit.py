@@ -14,9 +14,11 @@ from central.analysis.result import OrbitFit, RefusedFitError, Report, draw_resi
 from central.analysis.sgp4_trajectory import Sgp4Trajectory
 from central.determination.account import Determination, explain
 from central.determination.fits import determine
-from central.determination.sgp4 import FittedElements, Sgp4Model
+from central.determination.gate import are_curves
+from central.determination.sgp4 import FittedElements
 from central.determination.trial import Prior
 from central.estimation.uncertainty import KnownOrbit, expected_error_km
+from common.elements import UNKNOWN_SATELLITE
 from common.errors import InputError
 from common.formats.gnss_files import read_gnss_orbits
 from common.observations.kinds import NEED_GPS_KINDS
@@ -45,18 +47,21 @@ def fit_observations(
         )
     output.end_utc_s(arc[0].measured.start_utc_s, max(observation.measured.end_utc_s for observation in arc))
     old = catalogue.nearest(satellite, arc[len(arc) // 2].middle_utc_s) if catalogue else None
-    found = determine(
-        [arc], Prior(KnownOrbit(old)) if old else None, read_gnss_orbits(paths_of(gps)) if gps else None
-    )
+    satellite = UNKNOWN_SATELLITE if satellite is None else satellite
+    orbits = read_gnss_orbits(paths_of(gps)) if gps else None
+    found = determine([arc], Prior(KnownOrbit(old)) if old else None, orbits, satellite=satellite)
     return numerical_result(found, satellite)
 
 
-def sgp4_result(found: Determination) -> OrbitFit:
-    """Raises RefusedFitError, with a report on the old elements, unless they were corrected."""
+def sgp4_result(found: Determination, satellite: int) -> OrbitFit:
+    """Raises RefusedFitError, with a report on any old elements, unless the fit is to be published."""
     prior, doubt_km = found.decision.model.prior, found.decision.doubt_km
-    assert prior is not None
     fit = found.orbit.fit if isinstance(found.orbit, FittedElements) else None
-    known, drag_scale = (fit.orbit, fit.drag_scale) if fit else (prior.known, 1.0)
+    known, drag_scale = (fit.orbit, fit.drag_scale) if fit else (prior.known if prior else None, 1.0)
+    if known is None:
+        describe = partial(report.describe_search, found, satellite)
+        told = Report([*report.search_remarks(found)], describe, _drawing(found, satellite))
+        raise RefusedFitError(f"no orbit: {found.reason}", told)
     end_utc_s = max(observation.measured.end_utc_s for observation in found.decision.arc)
     sigma_km = max(expected_error_km(known, end_utc_s, drag_scale), doubt_km)
     summary = [f"{found.reason}. Expected error over the next day: {sigma_km:.2f} km RMS."] * bool(fit)
@@ -70,11 +75,11 @@ def sgp4_result(found: Determination) -> OrbitFit:
     return OrbitFit(known.elements, Sgp4Trajectory(known, sigma_km, drag_scale, doubt_km), told)
 
 
-def numerical_result(found: Determination, satellite: int | None) -> OrbitFit:
-    """Curves that have corrected their elements are refined first. No orbit raises RefusedFitError."""
+def numerical_result(found: Determination, satellite: int) -> OrbitFit:
+    """Curves that have given elements are refined first. No orbit raises RefusedFitError."""
     prior, advice = found.decision.model.prior, ""
-    if isinstance(found.decision.model, Sgp4Model) and found.orbit is None:
-        return sgp4_result(found)
+    if are_curves(found.decision.arc) and found.orbit is None:
+        return sgp4_result(found, satellite)
     # Here, so that the TLE fit does not wait for numba to load.
     from central.analysis.naming import Identity
     from central.analysis.numerical_trajectory import NumericalTrajectory

@@ -7,7 +7,7 @@ import numpy as np
 
 from central.determination.memory import Memory
 from central.determination.trial import Prior
-from central.estimation.uncertainty import KnownOrbit, expected_error_km
+from central.estimation.uncertainty import CARRIED_INFORMATION, KnownOrbit, expected_error_km
 from central.store.records import Details, ElementRecord, Fit
 from common.arrays import rms
 from common.constants import DAY_S
@@ -50,7 +50,10 @@ def later_doubt_km(fit: Fit, at_utc_s: float) -> float:
 def prior_of(record: ElementRecord) -> Prior:
     details = record.fit.details if record.fit else {}
     passes_used, memory = details.get("passes_used", math.inf), Memory.from_json(details.get("memory"))
-    return Prior(known_orbit(record), partial(sigma_km, record), passes_used, memory)
+    known = known_orbit(record)
+    if details.get("searched") and known.covariance is not None:
+        known = KnownOrbit(known.elements, known.covariance / CARRIED_INFORMATION, is_rough=True)
+    return Prior(known, partial(sigma_km, record), passes_used, memory)
 
 
 def clock_scatter_s(record: ElementRecord | None) -> float:

@@ -17,6 +17,7 @@ from central.determination.arcs import arcs_of
 from central.determination.fits import determine
 from central.determination.gate import are_curves
 from central.determination.sgp4 import FittedElements
+from central.determination.trial import Prior
 from central.estimation.decay import reentry_of
 from central.estimation.doppler.arc_fit import NEWER_ELEMENTS_S
 from central.network.gps_supply import FITTING_SIGMA_M, describe_lack
@@ -132,12 +133,12 @@ def _with_fallback(job: Job, observations: Observations) -> Outcome:
 
 def _fit(job: Job, observations: Observations) -> Outcome:
     base = job.header.base
-    arcs = list(
-        arcs_of(observations, archive.clock_scatter_s(base), base.elements if base and base.fit else None)
-    )
+    fitted = base.elements if base and base.fit and not base.is_provisional else None
+    arcs = list(arcs_of(observations, archive.clock_scatter_s(base), fitted))
     earlier = None if are_curves(observations) else estimate_of(job.earlier)
-    prior = job.prior or (archive.prior_of(base) if base else None)
-    found = determine(arcs, prior and replace(prior, now_utc_s=job.header.at_utc_s), job.gps, earlier)
+    prior, at_utc_s = job.prior or _prior(job, observations), job.header.at_utc_s
+    prior = prior and replace(prior, now_utc_s=at_utc_s)
+    found = determine(arcs, prior, job.gps, earlier, job.header.satellite, at_utc_s)
     decision = found.decision
     kept = Outcome(
         found.reason,
@@ -149,6 +150,8 @@ def _fit(job: Job, observations: Observations) -> Outcome:
         },
     )
     if found.orbit is None:
+        if decision.rivals:
+            kept = replace(kept, details={"rivals": [rival.to_json() for rival in decision.rivals]})
         # There may be no TLE of a numerical orbit.
         with suppress(OrbeaconError):
             if job.prior and decision.trial.orbit:
@@ -167,6 +170,15 @@ def _fit(job: Job, observations: Observations) -> Outcome:
     )
 
 
+def _prior(job: Job, observations: Observations) -> Prior | None:
+    """Curves go back to what a provisional orbit was made from, so that no pass counts twice or misleads."""
+    base = job.header.base
+    is_superseded = bool(base and base.is_provisional and are_curves(observations))
+    if (start := job.settled if is_superseded else base) is None:
+        return None
+    return replace(archive.prior_of(start), allows_provisional=not job.burns, is_superseded=is_superseded)
+
+
 def _with_orbit(outcome: Outcome, found: Determination, job: Job) -> Outcome:
     """A TLE and perhaps a numerical orbit beside it, or a numerical orbit and its best TLE."""
     if not isinstance(found.orbit, FittedElements):
@@ -177,6 +189,8 @@ def _with_orbit(outcome: Outcome, found: Determination, job: Job) -> Outcome:
     refusal = beside if isinstance(beside, Finding) else None
     details = {
         "covariance": fit.orbit.covariance,
+        "provisional": found.is_provisional,
+        "searched": found.decision.model.prior is None,
         "memory": found.decision.memory.to_json(),
         "drag_scale": fit.drag_scale,
         "clock_scatter_s": fit.clock_scatter_s,

@@ -10,6 +10,7 @@ from central.correlator.outcome import Update
 from central.correlator.publishing import kept
 from central.correlator.running_check import read_history
 from central.determination import arcs
+from central.determination.gate import LEAST_CURVES
 from central.dynamics.burns import pending
 from central.estimation.decay import Reentry
 from central.estimation.doppler.arc_fit import NEWER_ELEMENTS_S
@@ -52,7 +53,7 @@ def gather(store: Store, satellite: int, at_utc_s: float, numerical: bool) -> Jo
         starts_utc_s = store.observations.starts_utc_s(satellite, at_utc_s, first_utc_s, kind)
         ids += arcs.candidates(kind, starts_utc_s, end_utc_s)
     is_newer = base is not None and base.elements.epoch_utc_s > end_utc_s + NEWER_ELEMENTS_S
-    if not burns and (is_newer or not (is_mixed or (base and ids))):
+    if not burns and (is_newer or not (is_mixed or len(ids) >= (1 if base else LEAST_CURVES))):
         return _idle(store, satellite, at_utc_s, base, end_utc_s, is_newer)
     # Fitting the same passes again would count them twice. A newly imported set is a reason to.
     seed = None if base is None else base.fit.details.get("seed_elements_id") if base.fit else base.id
@@ -76,7 +77,15 @@ def gather(store: Store, satellite: int, at_utc_s: float, numerical: bool) -> Jo
         read_history(store, satellite, base),
         burns,
         origin,
+        settled=_settled(store, start),
     )
+
+
+def _settled(store: Store, record: ElementRecord | None) -> ElementRecord | None:
+    while record and record.fit and record.is_provisional:
+        before_id = record.fit.base_elements_id
+        record = None if before_id is None else store.elements.get(before_id)
+    return record
 
 
 def _idle(
@@ -127,4 +136,5 @@ def _repeated(base: ElementRecord | None, at_utc_s: float, end_utc_s: float, ear
     update = kept(earlier.satellite, base, at_utc_s, reason, archive.later_doubt_km(earlier, at_utc_s))
     # A fit that was not published may know more of the fall than the elements in force.
     reentry = None if earlier.withdrawn else Reentry.from_json(earlier.details.get("reentry"))
-    return replace(update, warnings=tuple(earlier.warnings), reentry=reentry or update.reentry)
+    rivals = earlier.details.get("rivals", ())
+    return replace(update, warnings=tuple(earlier.warnings), reentry=reentry or update.reentry, rivals=rivals)

@@ -56,3 +56,5 @@ class Job:
     """With `burns`, the last set from before them."""
     prior: Prior | None = None
     """To start from, in place of the elements in force."""
+    settled: ElementRecord | None = None
+    """The last set that is not provisional, if the ones that followed it were not searched for."""

@@ -66,3 +66,7 @@ class Update:
     burn: Details | None = None
     """The manoeuvre's time and size, with their sigmas."""
     reentry: Reentry | None = None
+    is_provisional: bool = False
+    """Of the elements in force afterwards."""
+    rivals: Sequence[Details] = ()
+    """The orbits that a search could not choose between."""

@@ -91,6 +91,10 @@ def _record(store: Store, header: JobHeader, outcome: Outcome) -> Update:
         check=outcome.details.get("check"),
         burn=outcome.details.get("burn") if outcome.elements else None,
         reentry=Reentry.from_json(outcome.details.get("reentry")),
+        is_provisional=bool(
+            outcome.details.get("provisional") if outcome.elements else base and base.is_provisional
+        ),
+        rivals=outcome.details.get("rivals", ()),
     )
 
 
@@ -132,4 +136,5 @@ def kept(
         return Update(satellite, at_utc_s, "kept", reason)
     sigma_km = max(archive.sigma_km(base, at_utc_s), doubt_km)
     reentry = reentry_of(archive.known_orbit(base), at_utc_s)
-    return Update(satellite, at_utc_s, "kept", reason, base.elements, sigma_km, reentry=reentry)
+    update = Update(satellite, at_utc_s, "kept", reason, base.elements, sigma_km)
+    return replace(update, reentry=reentry, is_provisional=base.is_provisional)

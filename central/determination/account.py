@@ -38,6 +38,10 @@ class Determination:
         """None unless it is to be published."""
         return self.decision.trial.orbit if self.decision.published else None
 
+    @property
+    def is_provisional(self) -> bool:
+        return self.decision.published and self.decision.is_provisional
+
     @cached_property
     def reentry(self) -> Reentry | None:
         """Of an orbit that is to be published."""
@@ -64,6 +68,9 @@ def explain(decision: Decision) -> Determination:
     warnings += decision.warnings
     reason = _describe(decision, orbit, current) if orbit else decision.objection
     assert reason is not None
+    if orbit and decision.is_provisional:
+        reason = Finding("provisional", fit=reason)
+        warnings.append(Finding("provisional-orbit", passes=len(decision.trial.used)))
     return Determination(decision, reason, passes, warnings)
 
 

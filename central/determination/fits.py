@@ -5,12 +5,14 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from central.determination.account import Determination, explain
+from central.determination.first_orbit import decide_first
 from central.determination.gate import are_curves
 from central.determination.pipeline import Decision, decide, fit_whole
+from central.determination.provisional import with_first_correction
 from central.determination.sgp4 import Sgp4Model
 from central.determination.trial import Prior
 from central.estimation.uncertainty import KnownOrbit
-from common.elements import ElementSet
+from common.elements import UNKNOWN_SATELLITE, ElementSet
 from common.errors import OrbeaconError
 from common.gnss.orbits import GnssOrbits
 from common.observations.kinds import Measured
@@ -26,13 +28,19 @@ def determine(
     prior: Prior | None,
     gps: GnssOrbits | None = None,
     earlier: "OrbitEstimate | None" = None,
+    satellite: int = UNKNOWN_SATELLITE,
+    now_utc_s: float = 0.0,
 ) -> Determination:
     """A new orbit, or why the old one stays. Curves alone correct its SGP4 elements; all else is numerical.
 
-    The arcs grow and end together. `earlier` is the numerical orbit kept beside the prior's elements.
+    The arcs grow and end together. `earlier` is the numerical orbit kept beside the prior's elements. Curves
+    with no prior are searched for an orbit, which gets the number `satellite`; a pass that would part its
+    rivals is looked for from `now_utc_s` on.
     """
-    if prior and are_curves(arcs[-1]):
-        return explain(decide(arcs, partial(Sgp4Model, prior)))
+    if are_curves(arcs[-1]):
+        if prior is None:
+            return explain(decide_first(arcs, satellite, now_utc_s))
+        return explain(with_first_correction(decide(arcs, partial(Sgp4Model, prior)), prior))
     from central.determination.kinds.part import Context
     from central.determination.numerical.model import NumericalModel
 

@@ -61,14 +61,17 @@ def _continuity(trial: Trial, _orbit: FittedOrbit, model: OrbitModel) -> Finding
     return model.discontinuity(trial)
 
 
+def _staying_up(_trial: Trial, orbit: FittedOrbit, _model: OrbitModel) -> Finding | None:
+    return None if math.isfinite(orbit.sigma_km) else Finding("comes-down")
+
+
 def _gain(_trial: Trial, orbit: FittedOrbit, model: OrbitModel) -> Finding | None:
-    if not math.isfinite(sigma_km := orbit.sigma_km):
-        return Finding("comes-down")
+    sigma_km = orbit.sigma_km
     if (prior := model.prior) is None:
         is_found = sigma_km <= _FIRST_ORBIT_SHARE * orbit.radius_km
         return None if is_found else Finding("first-orbit-weak", sigma_km=sigma_km)
     # A fit that includes the old orbit has lost nothing of it, but is not credited with its sigma either.
-    if sigma_km <= _USEFUL_SHARE * orbit.radius_km and orbit.includes_prior:
+    if is_useful(orbit) and orbit.includes_prior:
         return None
     old_km = prior.sigma_km(orbit.last_utc_s)
     useful_km = min(_USEFUL_SHARE * orbit.radius_km, _TOLERATED_LOSS * old_km)
@@ -78,7 +81,9 @@ def _gain(_trial: Trial, orbit: FittedOrbit, model: OrbitModel) -> Finding | Non
 
 AGREEMENT: tuple[Rule, ...] = (_majority, _newest_passes)
 """The rules that need no orbit in force."""
-RULES: tuple[Rule, ...] = (_enough_passes, _convergence, *AGREEMENT, _continuity, _gain)
+SOUNDNESS: tuple[Rule, ...] = (_convergence, _newest_passes, _staying_up)
+"""The rules that even a provisional orbit must keep."""
+RULES: tuple[Rule, ...] = (_enough_passes, _convergence, *AGREEMENT, _continuity, _staying_up, _gain)
 
 
 def objection(trial: Trial, model: OrbitModel, rules: Sequence[Rule] = RULES) -> Finding | None:
@@ -86,6 +91,10 @@ def objection(trial: Trial, model: OrbitModel, rules: Sequence[Rule] = RULES) ->
     if (orbit := trial.orbit) is None:
         return trial.error.finding if trial.error else Finding("no-usable-pass")
     return next(filter(None, (rule(trial, orbit, model) for rule in rules)), None)
+
+
+def is_useful(orbit: FittedOrbit) -> bool:
+    return orbit.sigma_km <= _USEFUL_SHARE * orbit.radius_km
 
 
 def are_curves(observations: Observations) -> bool:

@@ -8,6 +8,7 @@ from central.determination import gate
 from central.determination.memory import Memory
 from central.determination.trial import TRUST_DAYS, WITNESSES, Break, Dissent, OrbitModel, Trial
 from central.determination.vote import next_dissent
+from central.estimation.doppler.first_orbit.search import Candidate
 from central.estimation.manoeuvre import Manoeuvre
 from central.estimation.pass_fit import PassFit
 from common.findings import Finding
@@ -35,6 +36,10 @@ class Decision:
     """Only later passes can lift the objection."""
     warnings: Sequence[Finding] = ()
     memory: Memory = field(default_factory=Memory)
+    is_provisional: bool = False
+    """The orbit is to find the next pass by. No later fit builds on it."""
+    rivals: Sequence[Candidate] = ()
+    """The orbits that a search could not choose between."""
 
     @property
     def published(self) -> bool:

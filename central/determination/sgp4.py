@@ -1,7 +1,7 @@
 """SGP4 as the pipeline's model: Doppler curves correct the elements in force."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -19,7 +19,7 @@ from central.estimation.doppler.outcomes import curve_fits
 from central.estimation.doppler.screening import ScreenedPass, screen
 from central.estimation.manoeuvre import Manoeuvre
 from central.estimation.pass_fit import PassFit
-from central.estimation.uncertainty import DragNoise, expected_error_km
+from central.estimation.uncertainty import DragNoise, KnownOrbit, expected_error_km
 from central.measurements.doppler import CLOCK, CONTENT, DRIFT, EFFECT_COUNT, OFFSET, DopplerPass
 from common.arrays import Bools, Floats
 from common.constants import DAY_S
@@ -83,46 +83,51 @@ def arc_fit_of(trial: Trial) -> ArcFit:
     return trial.orbit.fit
 
 
-class Sgp4Model:
-    """Each curve is screened once. Fits that follow `find_break` allow for what it has read in the arc."""
+class ScreenedArc:
+    """An arc's curves, each screened once against some elements."""
 
-    def __init__(self, prior: Prior, arc: Observations) -> None:
-        self.prior, self._arc = prior, arc
+    def __init__(self, elements: ElementSet, arc: Observations) -> None:
+        self._arc = arc
         self._error: OrbeaconError | None = None
-        self._reading: Reading | None = None
-        self._readings: dict[int, Reading] = {}
-        """By the number of passes, since a vote only takes some away."""
-        self._screened: Sequence[ScreenedPass] = ()
+        self.passes: Sequence[ScreenedPass] = ()
         try:
-            screening = screen(prior.elements, [DopplerPass(curve.curve, curve.site) for curve in arc])
-            self._screened = screening.passes
+            screening = screen(elements, [DopplerPass(curve.curve, curve.site) for curve in arc])
+            self.passes = screening.passes
             self._rejected = {arc[number].id: cause for number, cause in screening.rejected.items()}
         except PropagationError as error:
             self._error, self._rejected = OrbeaconError(Finding("no-fit", cause=error.finding)), {}
 
-    def solve(self, observations: Observations, manoeuvre: Manoeuvre | None = None) -> Trial:
-        reading = self._reading
-        rejected = self._rejected | (reading.rejections if reading else {})
+    def of(self, observations: Observations) -> list[ScreenedPass]:
+        ids = {curve.id for curve in observations}
+        return [curve for curve in self.passes if self._arc[curve.number].id in ids]
+
+    def fit(
+        self,
+        observations: Observations,
+        known: KnownOrbit,
+        course: Course,
+        rejections: Mapping[str, Finding],
+        trusted: Callable[[Observations], Bools | None],
+        old: ElementSet,
+    ) -> Trial:
+        """Correct the elements that they were screened against. The prefit residuals are from `old`."""
+        rejected = {**self._rejected, **rejections}
         fits = [
             PassFit(curve, rejected.get(curve.id, Finding("orbit-not-computable"))) for curve in observations
         ]
-        if not (screened := self._screened_of([curve for curve in observations if curve.id not in rejected])):
-            return Trial(fits, error=self._error or _all_rejected(fits), manoeuvre=manoeuvre)
+        if not (screened := self.of([curve for curve in observations if curve.id not in rejected])):
+            return Trial(fits, error=self._error or _all_rejected(fits))
         curves = [self._arc[curve.number] for curve in screened]
         try:
-            course = reading.course if reading else Course(in_air=self.prior.memory.in_air)
-            fit = fit_arc(self.prior.known, screened, course, self._trusted(curves))
-            fitted = {own.observation.id: own for own in curve_fits(fit, curves, self.prior.elements)}
+            fit = fit_arc(known, screened, course, trusted(curves))
+            fitted = {own.observation.id: own for own in curve_fits(fit, curves, old)}
         except PropagationError as error:
-            return Trial(
-                fits, error=OrbeaconError(Finding("no-fit", cause=error.finding)), manoeuvre=manoeuvre
-            )
+            return Trial(fits, error=OrbeaconError(Finding("no-fit", cause=error.finding)))
         groups, observable = [[curve] for curve in curves], fit.observable
         return Trial(
             [fitted.get(own.observation.id, own) for own in fits],
             FittedElements(fit),
             converged=fit.solution.converged,
-            manoeuvre=manoeuvre,
             points=[
                 Points(
                     observable, groups, observable.pass_index, "Hz", voting_effects=voting_effects(screened)
@@ -130,6 +135,25 @@ class Sgp4Model:
             ],
             biases=fit.solution.shared,
         )
+
+
+class Sgp4Model:
+    """Fits that follow `find_break` allow for what it has read in the arc."""
+
+    def __init__(self, prior: Prior, arc: Observations) -> None:
+        self.prior, self._arc, self._screened = prior, arc, ScreenedArc(prior.elements, arc)
+        self._reading: Reading | None = None
+        self._readings: dict[int, Reading] = {}
+        """By the number of passes, since a vote only takes some away."""
+
+    def solve(self, observations: Observations, manoeuvre: Manoeuvre | None = None) -> Trial:
+        prior, reading = self.prior, self._reading
+        course = reading.course if reading else Course(in_air=prior.memory.in_air)
+        rejections = reading.rejections if reading else {}
+        trial = self._screened.fit(
+            observations, prior.known, course, rejections, self._trusted, prior.elements
+        )
+        return replace(trial, manoeuvre=manoeuvre)
 
     def is_explained(self, whole: Trial) -> bool:
         return (reading := self._read(whole.observations)) is not None and reading.explains_all
@@ -184,7 +208,7 @@ class Sgp4Model:
         return self._reading.doubt_of_prior()
 
     def _read(self, observations: Observations) -> Reading | None:
-        screened = self._screened_of(observations)
+        screened = self._screened.of(observations)
         if screened and len(screened) not in self._readings:
             with suppress(PropagationError):
                 self._readings[len(screened)] = Reading(self.prior, screened, self._arc)
@@ -196,10 +220,6 @@ class Sgp4Model:
         if reading is None or (reading.cut and not self._reading):
             return None
         return np.array([reading.vouches_for(curve) for curve in curves])
-
-    def _screened_of(self, observations: Observations) -> list[ScreenedPass]:
-        ids = {curve.id for curve in observations}
-        return [curve for curve in self._screened if self._arc[curve.number].id in ids]
 
 
 def _all_rejected(fits: list[PassFit]) -> OrbeaconError:

@@ -38,6 +38,10 @@ class Prior:
     memory: Memory = field(default_factory=Memory)
     now_utc_s: float | None = None
     """The time of the update, where that is later than the last pass."""
+    allows_provisional: bool = False
+    """Whether passes that are too few for a fit may give a first correction."""
+    is_superseded: bool = False
+    """A provisional orbit that was made from it is in force, so keeping is no way back to it."""
 
     @property
     def elements(self) -> ElementSet:

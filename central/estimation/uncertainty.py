@@ -33,7 +33,7 @@ from common.frames import earth_spin_km_s, orbit_axes
 from common.propagation import propagate_teme
 
 # Successive arcs share most of their passes, so the last solution counts for only this much in the next.
-_CARRIED_INFORMATION = 1 / 9
+CARRIED_INFORMATION = 1 / 9
 # The air's density wavers by this share from day to day, and wanders by this share in a day.
 DRAG_WAVER, _DRAG_WANDER = 0.2, 0.15
 # What SGP4 leaves out moves even a satellite that feels no air.
@@ -50,6 +50,8 @@ class KnownOrbit:
 
     elements: ElementSet
     covariance: Floats | None = None
+    is_rough: bool = False
+    """It may be far worse than a catalogue's set, so its covariance is the next fit's prior as it stands."""
 
 
 @dataclass(frozen=True)
@@ -134,10 +136,12 @@ def carry(known: KnownOrbit, epoch_utc_s: float, drag_scale: float = 1.0) -> tup
     """The orbit at another epoch, with its covariance grown into a prior for the next fit."""
     old = known.elements
     covariance = outside_covariance(old)
-    if known.covariance is not None:
+    if known.covariance is not None and known.is_rough:
+        covariance = known.covariance
+    elif known.covariance is not None:
         # The wide term stops the directions that no pass sees from growing without bound.
         wide = 4 * covariance + element_covariance(old, lead_km=100, lead_rate_km_day=100)
-        covariance = invert(_CARRIED_INFORMATION * invert(known.covariance) + invert(wide))
+        covariance = invert(CARRIED_INFORMATION * invert(known.covariance) + invert(wide))
     new = move_epoch(old, epoch_utc_s)
     by_old, by_new = (
         Sgp4Orbit(each).states_and_partials_teme(np.array([epoch_utc_s]))[1][0] for each in (old, new)

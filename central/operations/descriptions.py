@@ -99,6 +99,7 @@ def describe_elements(record: ElementRecord, in_force: bool) -> Entry:
         "satellite": record.elements.satellite,
         "epoch": format_time(record.elements.epoch_utc_s, 3),
         "origin": record.origin,
+        "provisional": record.is_provisional,
         "status": "in force" if in_force else _standing(record),
         "stored": format_time(record.stored_utc_s),
         "fit": record.fit and record.fit.id,
@@ -126,6 +127,8 @@ def describe_fit(fit: FitRecord) -> Entry:
         "burn": fit.details.get("burn") if fit.manoeuvre_utc_s else None,
         "reentry": fit.details.get("reentry"),
         "check": fit.details.get("check"),
+        "provisional": bool(fit.elements_id and fit.details.get("provisional")),
+        "rivals": fit.details.get("rivals", []),
     }
 
 
@@ -137,6 +140,8 @@ def describe_update(update: "Update") -> Entry:
         **describe_reason(update.reason),
         **describe_tle(update.elements),
         "sigma_km": update.sigma_km,
+        "provisional": update.is_provisional,
+        "rivals": list(update.rivals),
         "numerical_sigma_km": update.numerical_sigma_km,
         "manoeuvre": _time(update.manoeuvre_utc_s),
         "burn": update.burn,
@@ -161,6 +166,7 @@ def describe_satellites(store: Store, flags: Mapping[int, str], active_only: boo
                 "name": record and record.elements.name,
                 "epoch": record and format_time(record.elements.epoch_utc_s),
                 "origin": record and record.origin,
+                "provisional": bool(record and record.is_provisional),
                 "sigma_km": record and record.fit and record.fit.sigma_km,
                 "observations": counts.get(satellite, 0),
                 "tracked": tracked is not None,

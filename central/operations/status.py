@@ -54,6 +54,7 @@ def describe_satellite_state(state: SatelliteState, now_utc_s: float) -> Entry:
         "epoch": elements and format_time(elements.epoch_utc_s),
         "age_days": elements and (now_utc_s - elements.epoch_utc_s) / DAY_S,
         "origin": state.record and state.record.origin,
+        "provisional": bool(state.record and state.record.is_provisional),
         "sigma_km": state.sigma_km,
         **describe_tle(elements),
         "observations": state.observations,

@@ -176,6 +176,11 @@ class ElementRecord:
         return list(self.fit.details.get("carried_burns", ())) if self.fit else []
 
     @property
+    def is_provisional(self) -> bool:
+        """It rests on too few passes for a later fit to build on it."""
+        return bool(self.fit and self.fit.details.get("provisional"))
+
+    @property
     def is_waiting(self) -> bool:
         """An imported set that is dated in the future outranks no other until then."""
         return self.origin == "imported" and self.elements.epoch_utc_s > time.time()

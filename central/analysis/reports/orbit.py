@@ -11,7 +11,7 @@ from central.dynamics.sgp4_orbit import ELEMENT_NAMES, Sgp4Orbit
 from central.estimation.pass_fit import PassFit, overall_rms
 from central.estimation.uncertainty import KnownOrbit, outside_covariance
 from common.findings import Finding, describe_reason
-from common.formats.element_files import describe_tle
+from common.formats.element_files import describe_tle, format_tle_or_omm
 from common.frames import covariances_to_rtn
 from common.timescales import format_time
 
@@ -38,6 +38,17 @@ def rejection_remarks(passes: Sequence[PassFit]) -> Iterator[str]:
         yield f"Rejected {len(rejected) - _MOST_REJECTIONS_SHOWN} more; --json lists them."
 
 
+def search_remarks(found: Determination) -> Iterator[str | Finding]:
+    """Of a search that gave no orbit. Each rival's elements can be tried on the next pass."""
+    yield from rejection_remarks(
+        [fit for fit in found.passes if fit.rejection and fit.rejection.code != "no-orbit-to-judge"]
+    )
+    yield from found.warnings
+    for number, rival in enumerate(found.decision.rivals, 1):
+        yield f"Rival {number}, {100 * rival.chance:.0f} % likely, leaves {rival.rms_hz:.3g} Hz RMS:"
+        yield format_tle_or_omm(rival.elements).rstrip()
+
+
 def numerical_remarks(found: Determination, estimate: "OrbitEstimate | None") -> Iterator[str | Finding]:
     if estimate:
         yield f"{found.reason}."
@@ -62,6 +73,11 @@ def describe_sgp4(found: Determination, known: KnownOrbit, sigma_km: float, _fra
         "elements": dict(zip(ELEMENT_NAMES, orbit.parameters.tolist(), strict=True)),
         "element_covariance": covariance.tolist(),
     }
+
+
+def describe_search(found: Determination, satellite: int, _frame: str) -> dict[str, Any]:
+    """Of a search that gave no orbit."""
+    return _describe(found, satellite, "sgp4") | describe_tle(None) | {"sigma_km": None}
 
 
 def describe_numerical(
@@ -104,6 +120,8 @@ def _describe(found: Determination, satellite: int, model: str) -> dict[str, Any
         "satellite": satellite,
         "model": model,
         "status": "published" if found.orbit else "kept",
+        "provisional": found.is_provisional,
+        "rivals": [rival.to_json() for rival in found.decision.rivals],
         **describe_reason(found.reason),
         "manoeuvre": burn and format_time(burn.time_utc_s),
         "burn": burn and burn.to_json(),

@@ -75,14 +75,17 @@ def angles(
 def doppler(
     output: "OrbitOutput",
     files: options.CurveFiles,
-    elements: options.ElementsOption,
     sites: options.SitesOption,
+    elements: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="TLE or OMM to correct. Default: search for the orbit."),
+    ] = None,
     satellite: SatelliteOption = None,
     station: StationOption = None,
     clock_sigma_s: options.ClockSigmaOption = None,
     model: Annotated[Model, typer.Option(case_sensitive=False, help="The orbit model.")] = Model.SGP4,
 ) -> "OrbitFit":
-    """Correct a TLE from Doppler curves and print it. A fit that the data does not support exits with 1.
+    """Correct or find a TLE from Doppler curves, and print it. A fit that the data cannot bear exits with 1.
 
     Example: orbeacon fit doppler curves/*.dat --elements old.tle --sites sites.txt --plot fit.png
     """

@@ -40,7 +40,7 @@ _MOST_SEEDS, _MOST_GUESSES, _KEPT_SCORE = 400, 60, STRAY_SCORE + 14
 _ABEAM_RAD, _ASIDE_RAD = 0.025, 0.015
 _FURTHEST_SIGMAS, _MOST_TURNS = 6.0, 3
 # Guesses that differ by less in every element, and in phase at every pass, are one.
-_ALIKE_RAD = 0.02
+_ALIKE_RAD = 0.01
 
 
 def link(sketches: Sequence[Sketch], epoch_utc_s: float) -> Guesses:
@@ -69,7 +69,7 @@ def best_of(guesses: Guesses, closest: Places, most: int) -> Guesses:
     """Best first, without those that are far behind or that repeat a better one."""
     guesses = guesses[np.argsort(guesses.scores)]
     guesses = guesses[guesses.scores < guesses.scores.min(initial=np.inf) + _KEPT_SCORE]
-    marks, kept = marks_of(guesses.unknowns, closest), list[int]()
+    marks, kept = _marks(guesses.unknowns, closest), list[int]()
     is_left = np.ones(len(guesses), bool)
     while is_left.any() and len(kept) < most:
         kept.append(row := int(is_left.argmax()))
@@ -77,7 +77,7 @@ def best_of(guesses: Guesses, closest: Places, most: int) -> Guesses:
     return guesses[np.array(kept, np.int64)]
 
 
-def marks_of(unknowns: Floats, closest: Places) -> Floats:
+def _marks(unknowns: Floats, closest: Places) -> Floats:
     """Numbers in radians that tell orbits apart in any plane: the pole, the shape, and the revolutions."""
     tilt, node = unknowns[:, TILT], unknowns[:, NODE]
     line = np.column_stack([np.cos(node), np.sin(node), 0 * node])

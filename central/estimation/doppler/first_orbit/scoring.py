@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from central.dynamics.space_weather import indices
 from central.estimation.doppler.first_orbit.flight import (
     DRAG,
     ECCENTRICITY_X,
@@ -31,18 +32,19 @@ from common.frames import rotation_teme_to_itrf
 
 SLOWEST_RAD_S, FASTEST_RAD_S = np.array([10.0, 16.6]) * 2 * np.pi / DAY_S
 MOST_ECCENTRICITY, _LOWEST_PERIGEE_KM = 0.2, 120.0
-USUAL_BSTAR, BSTAR_SIGMA = 1e-4, 5e-4
-# A pass's wander: drift, bend, twist and three warm-ups, by their sizes against the drift's.
+# Catalogues give small satellites about this B* under a quiet Sun, and five times as much at a flux of 170.
+USUAL_BSTAR, _QUIET_FLUX, _BSTAR_BY_FLUX, _MOST_BSTAR = 1e-4, 70.0, 1.8, 1e-2
+# A pass's wander is a drift, a bend, a twist and three warm-ups. These are their sizes against the drift's.
 _WARM_UPS_S = np.array([40.0, 110.0, 300.0])
-_WANDER_SIZES = np.array([1, 0.3, 0.1, 1, 1, 1])
+_ERRATIC, _SMOOTH = np.array([1, 0.3, 0.1, 1, 1, 1]), np.array([1, 0.05, 0.015, 1e-3, 1e-3, 1e-3])
 # A row of unknowns is an orbit, and then the wander that all passes share.
-UNKNOWN_COUNT = ORBIT_COUNT + len(_WANDER_SIZES)
+UNKNOWN_COUNT = ORBIT_COUNT + len(_ERRATIC)
 _OFFSET_KM_S = 5.0
 # The steps that damping holds to alike, and the prior's sigma where it has no other.
-_REACH = np.array([3e-5, 0.03, 0.03, 0.1, 0.1, 0.1, BSTAR_SIGMA, *_WANDER_SIZES])
+_REACH = np.array([3e-5, 0.03, 0.03, 0.1, 0.1, 0.1, 5e-4, *_ERRATIC])
 _NO_PRIOR = np.array([3e-4, 1, 1, 2, 3, 3])
 # A pass's noise is known only as well as from this many points, which gives its misfit long tails.
-_FREEDOM = 8.0
+_FREEDOM, _DRAG_FREEDOM = 8.0, 4.0
 # What it costs to call a pass another object's: a few in a hundred are, and they could lie anywhere.
 STRAY_SCORE = 36.0
 _DRAG_S_DAY2, _SETTLED = 0.2, 0.05
@@ -56,10 +58,17 @@ class Temper:
     """The drift in 300 s that differs from pass to pass, as a share of the carrier."""
     habit: float
     """The drift that all passes share."""
+    is_smooth: bool = False
+    """It drifts steadily, and does not warm up."""
     eccentricity: float = 0.04
     timing_s: float = 0.3
     aside_km: float = 1.5
     floor_km_s: float = 0.002
+
+    @property
+    def sizes(self) -> Floats:
+        """Of the drift, bend, twist and warm-ups, against the drift's."""
+        return _SMOOTH if self.is_smooth else _ERRATIC
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +92,12 @@ class Guesses:
         return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
 
 
+def bstar_sigma(time_utc_s: float) -> float:
+    """How far from the usual an unknown satellite's B* may be, under the Sun of that time."""
+    flux = float(indices(np.array([time_utc_s]), warn=False).f107_mean[0])
+    return float(USUAL_BSTAR * max(flux / _QUIET_FLUX, 1) ** _BSTAR_BY_FLUX)
+
+
 def places_of(sketches: Sequence[Sketch], time_utc_s: Floats, epoch_utc_s: float) -> Places:
     """Each pass's station at its row of times."""
     sites_km = np.array([each.source.site.position_itrf_km for each in sketches])
@@ -100,7 +115,7 @@ class Scorer:
         self._rates_km_s = np.array([each.rate_km_s[own] for each, own in zip(sketches, rows, strict=True)])
         self._counts = np.array([len(each.time_utc_s) for each in sketches])
         self._whiteners = np.zeros((len(sketches), POINTS, POINTS))
-        self._wander = np.zeros((len(sketches), POINTS, len(_WANDER_SIZES)))
+        self._wander = np.zeros((len(sketches), POINTS, len(_ERRATIC)))
         self._log_sizes = np.zeros(len(sketches))
         middle_utc_s = float(np.median(time_utc_s))
         for row, (each, count) in enumerate(zip(sketches, self._counts, strict=True)):
@@ -112,15 +127,15 @@ class Scorer:
                     np.full(count, _OFFSET_KM_S),
                     timing_s * each.by_time_km_s2,
                     temper.aside_km * each.by_range_per_s,
-                    temper.scatter * SPEED_OF_LIGHT_KM_S * wander,
+                    temper.scatter * SPEED_OF_LIGHT_KM_S * temper.sizes * wander,
                 ]
             )
             root = np.linalg.cholesky(own @ own.T + np.diag(each.sigma_km_s**2 + temper.floor_km_s**2))
             self._whiteners[row, :count, :count] = np.linalg.inv(root)
             self._log_sizes[row] = 2 * np.log(np.diag(root)).sum()
         self._mean = USUAL_BSTAR * (np.arange(UNKNOWN_COUNT) == DRAG)
-        habits = np.full(len(_WANDER_SIZES), temper.habit * SPEED_OF_LIGHT_KM_S)
-        self._sigmas = np.concatenate([_NO_PRIOR, [BSTAR_SIGMA], habits])
+        habits = temper.habit * SPEED_OF_LIGHT_KM_S * temper.sizes
+        self._sigmas = np.concatenate([_NO_PRIOR, [bstar_sigma(epoch_utc_s)], habits])
         self._sigmas[[ECCENTRICITY_X, ECCENTRICITY_Y]] = temper.eccentricity
         # These have no preferred value. Their sigma only keeps the equations solvable.
         self._pulled = ~np.isin(np.arange(UNKNOWN_COUNT), [RATE, TILT, NODE, PHASE])
@@ -184,21 +199,25 @@ class Scorer:
         columns = columns.reshape(len(unknowns), -1, UNKNOWN_COUNT + 1)
         systems = (columns.swapaxes(1, 2) @ columns)[:, :-1]
         pulls = self._pulled * (self._mean - unknowns) / self._sigmas
-        systems[..., :-1] += np.diag(self._sigmas**-2)
-        systems[..., -1] += pulls / self._sigmas
+        # Some satellites have many times the usual drag, so its prior has long tails too.
+        weights = np.ones_like(pulls)
+        weights[:, DRAG] = 1 / (1 + pulls[:, DRAG] ** 2 / _DRAG_FREEDOM)
+        costs += dot(pulls, pulls) - pulls[:, DRAG] ** 2 - _DRAG_FREEDOM * np.log(weights[:, DRAG])
+        systems[..., :-1] += weights[..., None] * np.diag(self._sigmas**-2)
+        systems[..., -1] += weights * pulls / self._sigmas
         is_seen = ((flight.elevation_sines > LOWEST_SINE).mean(axis=-1) > 0.7) | ~used
-        return costs + dot(pulls, pulls), systems, is_seen.all(axis=1)
+        return costs, systems, is_seen.all(axis=1)
 
 
 def _wander_shapes(each: Sketch) -> Floats:
     spans = (each.time_utc_s - each.source.middle_utc_s) / WANDER_SPAN_S
     warm_ups = np.exp((each.source.curve.start_utc_s - each.time_utc_s)[:, None] / _WARM_UPS_S)
-    return np.asarray(np.column_stack([spans, spans**2, spans**3, warm_ups]) * _WANDER_SIZES)
+    return np.column_stack([spans, spans**2, spans**3, warm_ups])
 
 
 def _within_bounds(unknowns: Floats) -> Floats:
     bounded, shape = unknowns.copy(), slice(ECCENTRICITY_X, ECCENTRICITY_Y + 1)
     bounded[:, RATE] = bounded[:, RATE].clip(SLOWEST_RAD_S, FASTEST_RAD_S)
     bounded[:, shape] /= np.maximum(np.hypot(*bounded[:, shape].T) / MOST_ECCENTRICITY, 1)[:, None]
-    bounded[:, DRAG] = bounded[:, DRAG].clip(-20 * BSTAR_SIGMA, 20 * BSTAR_SIGMA)
+    bounded[:, DRAG] = bounded[:, DRAG].clip(-_MOST_BSTAR, _MOST_BSTAR)
     return bounded

@@ -1,20 +1,27 @@
 """The orbits that some Doppler curves allow, and whether one of them stands alone."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import compress
+from typing import Any
 
 import numpy as np
 
 from central.estimation.doppler.first_orbit.flight import as_elements
-from central.estimation.doppler.first_orbit.linking import best_of, link, marks_of
+from central.estimation.doppler.first_orbit.linking import best_of, link
 from central.estimation.doppler.first_orbit.scoring import Guesses, Scorer, Temper, places_of
 from central.estimation.doppler.first_orbit.sketch import Sketch, sketch
 from central.estimation.doppler.leads import revolution_numbers
+from central.estimation.uncertainty import day_from
 from central.measurements.doppler import DopplerPass
-from common.arrays import rms
+from common.arrays import norm, rms
 from common.constants import DAY_S, SPEED_OF_LIGHT_KM_S
 from common.elements import ElementSet
+from common.errors import PropagationError
 from common.findings import Finding
+from common.formats.element_files import describe_tle
+from common.propagation import propagate_teme
 
 LEAST_PASSES, LEAST_REVOLUTIONS = 3, 2
 _SHORTEST_PERIOD_S = 5200.0
@@ -22,14 +29,18 @@ _SHORTEST_PERIOD_S = 5200.0
 _MOST_PASSES, _MOST_A_REVOLUTION, _LONGEST_DAYS = 16, 3, 10.0
 _FEWEST_PAIRS, _MOST_PAIRS, _MOST_FINALISTS = 2, 5, 24
 # From a good oscillator to a bare crystal that warms up anew on each pass.
-_TRANSMITTERS = ((1e-8, 3e-8), (1e-8, 1e-6), (6e-8, 1e-6), (3e-7, 1e-6), (1.2e-6, 2e-6))
-_TEMPERS = (
-    *(Temper(*transmitter) for transmitter in _TRANSMITTERS),
-    *(Temper(*transmitter, eccentricity=0.002) for transmitter in _TRANSMITTERS),
+_TRANSMITTERS = (
+    Temper(2e-8, 3e-8, is_smooth=True),
+    Temper(1.5e-7, 3e-7, is_smooth=True),
+    *(Temper(scatter, 1e-6) for scatter in (1e-8, 6e-8, 3e-7)),
+    Temper(1.2e-6, 2e-6),
 )
+_TEMPERS = (*_TRANSMITTERS, *(replace(each, eccentricity=0.002) for each in _TRANSMITTERS))
 # An orbit is no rival once the passes put the odds against it at 20 000 to 1. That leaves room for errors
 # that are not quite as the scores assume.
 _RIVAL_SCORE, _LEAST_USED_SHARE = 20.0, 0.7
+# Orbits that stay this near each other through the next day are one orbit and its uncertainty.
+_ALIKE_KM = 150.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +53,14 @@ class Candidate:
     """Of those passes' averaged points, less an offset and a drift for each."""
     chance: float
     """Its share of the probability among the candidates."""
-    is_round: bool
-    """Whether the passes favour an orbit that is all but circular."""
+    temper: Temper
+    """What suits it best, of the transmitter and of how round the orbit is."""
+    doubt_km: float
+    """What the orbits that are too near to be its rivals add to its error over the next day."""
+
+    def to_json(self) -> dict[str, Any]:
+        fit = {"chance": self.chance, "rms_hz": self.rms_hz, "passes": len(self.used)}
+        return {**describe_tle(self.elements), **fit}
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +77,11 @@ class OrbitSearch:
     @property
     def is_unambiguous(self) -> bool:
         return self.objection is None
+
+    @property
+    def rivals(self) -> list[Candidate]:
+        """The candidates, if it is only their number that keeps the first from being taken."""
+        return self.candidates if self.objection and self.objection.code == "rival-orbits" else []
 
 
 def find_orbits(passes: Sequence[DopplerPass], satellite: int) -> OrbitSearch:
@@ -151,13 +173,22 @@ def _candidates(
     scorers = [Scorer(sketches, epoch_utc_s, temper) for temper in _TEMPERS]
     fits = [scorer.fit(guesses.unknowns, guesses.used, 15) for scorer in scorers]
     tempers, guesses = np.repeat(np.arange(len(fits)), len(guesses)), Guesses.joined(fits)
-    marks, distinct = marks_of(guesses.unknowns, closest), list[int]()
     is_left = guesses.scores < guesses.scores.min() + _RIVAL_SCORE
-    while is_left.any():
-        distinct.append(best := int(np.where(is_left, guesses.scores, np.inf).argmin()))
-        is_left &= np.abs(marks - marks[best]).max(axis=1) > 0.03
+    paths_km = {}
+    for row in np.flatnonzero(is_left).tolist():
+        with suppress(PropagationError):
+            elements = as_elements(guesses.unknowns[row], satellite, epoch_utc_s)
+            paths_km[row] = propagate_teme(elements, day_from(epoch_utc_s))[:, :3]
+    left = sorted(paths_km, key=guesses.scores.item)
+    distinct, doubts_km = list[int](), []
+    while left:
+        distinct.append(best := left[0])
+        apart_km = np.array([rms(norm(paths_km[row] - paths_km[best])) for row in left])
+        odds = np.exp((guesses.scores[best] - guesses.scores[left]) / 2)
+        doubts_km.append(float((apart_km * np.sqrt(odds / (1 + odds)))[apart_km < _ALIKE_KM].max()))
+        left = list(compress(left, apart_km >= _ALIKE_KM))
     odds = np.exp((guesses.scores[distinct[:1]] - guesses.scores[distinct]) / 2)
-    for row, chance in zip(distinct, odds / odds.sum(), strict=True):
+    for row, chance, doubt_km in zip(distinct, odds / odds.sum(), doubts_km, strict=True):
         unknowns, rows = guesses.unknowns[row], np.flatnonzero(guesses.used[row]).tolist()
         residuals_km_s = scorers[0].residuals_km_s(unknowns)
         yield Candidate(
@@ -166,5 +197,6 @@ def _candidates(
             rms(np.concatenate([residuals_km_s[own] * sketches[own].carrier_hz for own in rows]))
             / SPEED_OF_LIGHT_KM_S,
             float(chance),
-            _TEMPERS[tempers[row]].eccentricity < _TEMPERS[0].eccentricity,
+            _TEMPERS[tempers[row]],
+            doubt_km,
         )

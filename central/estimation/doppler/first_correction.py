@@ -1,0 +1,192 @@
+"""What is most likely wrong with elements that a few passes contradict.
+
+One pass shows how early the satellite is, and little of why. Each usual cause predicts another next pass, so
+each is weighed by how well it explains the passes, and the others stay in the uncertainty.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from central.dynamics.equinoctial import LONGITUDE
+from central.dynamics.sgp4_orbit import ELEMENT_COUNT, Sgp4Orbit, move_epoch
+from central.estimation.doppler.displacements import ROWS, Displacements
+from central.estimation.doppler.screening import ScreenedPass, screen
+from central.estimation.uncertainty import (
+    DragNoise,
+    KnownOrbit,
+    carry,
+    element_covariance,
+    outside_covariance,
+)
+from central.measurements.doppler import DopplerPass
+from common.arrays import Floats
+from common.constants import DAY_S, EARTH_ROTATION_RAD_S
+from common.elements import ElementSet
+from common.errors import PropagationError
+
+# A cause's chance beforehand, and the sigmas that it gives the elements at their epoch: lead in km, its rate
+# in km/day, eccentricity, plane in degrees, and B*, which is never taken to be known better than its size.
+_CAUSES = (
+    (0.30, 0, 0, 0, 0, 1e-4),  # They were good, and have aged.
+    (0.15, 0, 0, 0, 0, 5e-4),  # The drag has changed,
+    (0.05, 0, 0, 1e-4, 0, 3e-3),  # or was far off.
+    (0.20, 150, 60, 3e-4, 0.02, 4e-4),  # They are a neighbour's,
+    (0.10, 500, 400, 1e-3, 0.05, 4e-4),  # or a forecast from before the launch,
+    (0.03, 500, 3000, 3e-3, 0.15, 4e-4),  # which went less well.
+    (0.14, 4000, 10, 1e-4, 0.01, 1e-4),  # The orbit is right, but not the place on it.
+)
+# A launch that slips keeps its ground track.
+_SLIP_CHANCE, _SLIP_S = 0.03, 500.0
+_STRAY_CHANCE, _STRAY_KM = 0.03, 1000.0
+# A catalogue's first sets of a launch can have 20 times the true B*.
+_DOUBTFUL_BSTAR, _CALMED_SHARE = 1e-3, 0.05
+_ROUNDS, _SETTLED_S, _WORST_SQUARES = 4, 3.0, 30.0
+# The next pass is some hours away, and is heard in full if it comes within this of its time.
+_NEXT_DAYS, _HEARD_S = 0.3, 15.0
+_NOTABLE_SIGMAS, _LEAST_TIMING_S = 3.0, 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class FirstCorrection:
+    start: KnownOrbit
+    """The corrected elements, with the prior that the chosen cause gives a fit."""
+    doubt: Floats
+    """What the other causes add to that fit's covariance."""
+    strays: frozenset[int]
+    """The places of the passes that are more likely another object's."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Explanation:
+    log_odds: float
+    squares: float
+    change: Floats
+    covariance: Floats
+    prior: Floats
+    strays: frozenset[int]
+
+
+def is_contradicted(passes: Sequence[ScreenedPass]) -> bool:
+    """Whether a pass is earlier or later than its own errors could make it."""
+    return any(
+        abs(each.lead_s)
+        > _NOTABLE_SIGMAS * math.hypot(each.lead_sigma_s, each.track.source.clock_sigma_s, _LEAST_TIMING_S)
+        for each in passes
+    )
+
+
+def first_correction(old: ElementSet, passes: Sequence[DopplerPass]) -> FirstCorrection | None:
+    """None if no cause explains the passes. It raises PropagationError where SGP4 cannot reach them."""
+    epoch_utc_s = max(each.curve.end_utc_s for each in passes)
+    calmed = _calmed(old, passes)
+    priors = [
+        (chance, carry(KnownOrbit(calmed, covariance, is_rough=True), epoch_utc_s)[1])
+        for chance, covariance in _causes(calmed)
+    ]
+    orbit = expected = Sgp4Orbit(move_epoch(calmed, epoch_utc_s))
+    change = np.zeros(ELEMENT_COUNT)
+    for _ in range(_ROUNDS):
+        if not (screened := screen(orbit.elements, passes).passes):
+            return None
+        explanations = list(_explanations(orbit.elements, screened, change, priors))
+        chances = np.exp([each.log_odds - max(own.log_odds for own in explanations) for each in explanations])
+        chances /= chances.sum()
+        best = _surest(orbit, explanations, chances)
+        orbit = expected.with_parameters(expected.parameters + (change := best.change))
+        if all(abs(each.lead_s) < _SETTLED_S for each in screened if each.number not in best.strays):
+            break
+    if best.squares > _WORST_SQUARES + ROWS * len(screened):
+        return None
+    doubts = [
+        chance * (each.covariance + np.outer(each.change - change, each.change - change)) * (each is not best)
+        for chance, each in zip(chances, explanations, strict=True)
+    ]
+    doubt = np.sum(doubts, axis=0)
+    return FirstCorrection(KnownOrbit(orbit.elements, best.prior, is_rough=True), doubt, best.strays)
+
+
+def _calmed(old: ElementSet, passes: Sequence[DopplerPass]) -> ElementSet:
+    """The elements, with a fraction of a large B* if that brings the passes nearer."""
+    if abs(old.bstar_per_earth_radius) < _DOUBTFUL_BSTAR:
+        return old
+
+    def badness(elements: ElementSet) -> tuple[int, float]:
+        with suppress(PropagationError):
+            leads_s = [abs(each.lead_s) for each in screen(elements, passes).passes]
+            return -len(leads_s), max(leads_s, default=0.0)
+        return 0, math.inf
+
+    return min(
+        old, replace(old, bstar_per_earth_radius=_CALMED_SHARE * old.bstar_per_earth_radius), key=badness
+    )
+
+
+def _causes(old: ElementSet) -> Iterator[tuple[float, Floats]]:
+    """Each one's chance and covariance."""
+    usual = outside_covariance(old) + element_covariance(old, bstar=old.bstar_per_earth_radius)
+    for chance, lead_km, rate_km_day, eccentricity, plane_deg, bstar in _CAUSES:
+        own = element_covariance(old, lead_km, rate_km_day, eccentricity, plane_deg, plane_deg, bstar)
+        yield chance, usual + own
+    later = replace(old, node_deg=old.node_deg + math.degrees(EARTH_ROTATION_RAD_S))
+    by_slip = Sgp4Orbit(later).parameters - Sgp4Orbit(old).parameters
+    by_slip[LONGITUDE] = EARTH_ROTATION_RAD_S - math.tau / old.period_s
+    launch = element_covariance(old, 0, 200, 1e-3, 0.05, 0.05, 4e-4)
+    yield _SLIP_CHANCE, usual + launch + _SLIP_S**2 * np.outer(by_slip, by_slip)
+
+
+def _explanations(
+    elements: ElementSet, passes: Sequence[ScreenedPass], change: Floats, priors: list[tuple[float, Floats]]
+) -> Iterator[_Explanation]:
+    """Every cause, with all the passes and with each as a stray. `elements` already hold the `change`."""
+    leads_s = np.unwrap([each.lead_s for each in passes], period=elements.period_s)
+    seen = Displacements.of(elements, passes, leads_s)
+    design = seen.by_elements.reshape(-1, ELEMENT_COUNT)
+    observed = seen.observed.ravel() + design @ change
+    owner = np.repeat(np.arange(len(passes)), ROWS)
+    # The drag between the passes is not as steady as B*.
+    days = [(each.track.source.middle_utc_s - elements.epoch_utc_s) / DAY_S for each in passes]
+    drag = DragNoise.of(elements)
+    wavers_rad = np.sqrt([drag.lead_covariance(day)[0, 0] for day in days]) / elements.semi_major_axis_km / 3
+    by_waver = design[:, LONGITUDE] * wavers_rad[owner]
+    noise = np.eye(len(owner)) + np.outer(by_waver, by_waver) * (owner[:, None] == owner)
+    far_km = np.median(leads_s * elements.mean_speed_km_s + change[LONGITUDE] * elements.semi_major_axis_km)
+    anywhere = element_covariance(elements, math.hypot(_STRAY_KM, far_km), 0, 3e-3, 0.2, 0.2)
+
+    def evidence(rows: np.ndarray, prior: Floats) -> tuple[float, float, Floats]:
+        spread = design[rows] @ prior @ design[rows].T + noise[np.ix_(rows, rows)]
+        squares = float(observed[rows] @ np.linalg.solve(spread, observed[rows]))
+        gain = np.linalg.solve(spread, design[rows] @ prior).T
+        return -(squares + np.linalg.slogdet(spread)[1]) / 2, squares, gain
+
+    for stray in range(-1, len(passes) if len(passes) > 1 else 0):
+        rows, strays = owner != stray, frozenset([passes[stray].number] * (stray >= 0))
+        stray_odds = math.log(_STRAY_CHANCE) + evidence(~rows, anywhere)[0] if strays else 0.0
+        for chance, prior in priors:
+            log_odds, squares, gain = evidence(rows, prior)
+            yield _Explanation(
+                log_odds + stray_odds + math.log(chance),
+                squares,
+                gain @ observed[rows],
+                prior - gain @ design[rows] @ prior,
+                prior,
+                strays,
+            )
+
+
+def _surest(orbit: Sgp4Orbit, explanations: Sequence[_Explanation], chances: Floats) -> _Explanation:
+    """The one by which the next pass is likeliest to be heard, whichever is true."""
+    (state,), (partials,) = orbit.states_and_partials_teme(
+        np.array([orbit.elements.epoch_utc_s + _NEXT_DAYS * DAY_S])
+    )
+    by_elements_s = state[3:] @ partials[:3] / (state[3:] @ state[3:])
+    leads_s = np.array([by_elements_s @ each.change for each in explanations])
+    widths_s = np.sqrt(
+        [_HEARD_S**2 + by_elements_s @ each.covariance @ by_elements_s for each in explanations]
+    )
+    heard = np.exp(-(((leads_s[:, None] - leads_s) / widths_s) ** 2) / 2) @ (chances / widths_s)
+    # Causes that foretell the same pass are as good as each other, and the likeliest of them is taken.
+    return explanations[int(np.argmax(chances * (heard > 0.9 * heard.max())))]
