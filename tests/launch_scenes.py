@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
+from central.dynamics.sgp4_traits import drag_km_day2_per_bstar
 from central.measurements.doppler import DopplerPass
 from common.constants import EARTH_GM_KM3_S2, EARTH_RADIUS_KM
 from common.doppler import doppler_factor
@@ -70,3 +71,48 @@ def random_scene(seed):
         passes = hear(truth, sites, START_UTC_S, START_UTC_S + days * DAY_S, random, transmitter)
         if len(passes) >= 4:
             return SimpleNamespace(truth=truth, passes=passes, transmitter=transmitter, sites=sites)
+
+
+def off_by(truth, cause, at_utc_s, along_km):
+    """Elements that put the satellite about that far behind at a time, for one of the usual causes."""
+    days = (at_utc_s - truth.epoch_utc_s) / DAY_S
+    turns = along_km / truth.semi_major_axis_km / (2 * np.pi)
+    if cause == "place":
+        return replace(truth, mean_anomaly_deg=(truth.mean_anomaly_deg - 360 * turns) % 360)
+    if cause == "period":
+        return replace(truth, mean_motion_rev_day=truth.mean_motion_rev_day - turns / days)
+    if cause == "slip":
+        return slipped(truth, turns * truth.period_s)
+    bstar = 2 * along_km / days**2 / drag_km_day2_per_bstar(truth)
+    return replace(truth, bstar_per_earth_radius=truth.bstar_per_earth_radius - bstar)
+
+
+def slipped(elements, late_s):
+    """The same ground track, later."""
+    return replace(
+        elements, epoch_utc_s=elements.epoch_utc_s + late_s, node_deg=elements.node_deg + late_s / 240
+    )
+
+
+# The age of the elements in days at which each cause is tried.
+AGES_DAYS = {"place": 1, "slip": 0.3, "period": 3, "drag": 20}
+
+
+def first_pass_scene(seed, cause, along_km=3000):
+    """A launch orbit, one pass of it, elements that are far off, and the true start of the next pass."""
+    random = np.random.default_rng([3, seed])
+    node, perigee, anomaly = random.uniform(0, 360, 3)
+    tilt, rev_day = random.choice([51.6, 97.5]), random.uniform(15.0, 15.4)
+    truth = ElementSet(SATELLITE, START_UTC_S, tilt, node, 1e-3, perigee, anomaly, rev_day, 3e-4)
+    site, start_utc_s = Site("Home", random.uniform(30, 55), 4, 10), START_UTC_S + AGES_DAYS[cause] * DAY_S
+    transmitter = list(TRANSMITTERS)[seed % 3]
+    first, second, *_ = hear(truth, [site], start_utc_s, start_utc_s + 2 * DAY_S, random, transmitter)
+    old = off_by(truth, cause, first.middle_utc_s, along_km * random.choice([-1, 1]))
+    return SimpleNamespace(truth=truth, old=old, passes=[first, second], transmitter=transmitter)
+
+
+def rise_error_s(elements, truth, heard):
+    """How far the elements misplace the rise of a pass. Infinite if they have none near it."""
+    span_utc_s, mask = (heard.middle_utc_s - 1500, heard.middle_utc_s + 1500), HorizonMask.flat(0)
+    own, true = (find_passes(each, heard.site, *span_utc_s, mask) for each in (elements, truth))
+    return abs(own[0].start_utc_s - true[0].start_utc_s) if own else np.inf

@@ -31,7 +31,8 @@ def with_first_correction(decision: Decision, prior: Prior) -> Decision:
         return decision
     if found is None:
         return decision
-    model = RoughModel(prior, found.start, found.doubt, {arc[number].id for number in found.strays}, arc)
+    strays = {arc[number].id for number in found.strays}
+    model = RoughModel(prior, found.start, found.doubt, strays, arc, found.temper)
     trial = model.solve(arc)
     used = {curve.id for curve in trial.used}
     old = [each for each in screened.passes if arc[each.number].id in used]

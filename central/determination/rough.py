@@ -59,12 +59,11 @@ class RoughModel(Unstarted):
         doubt: Floats,
         strays: Collection[str],
         arc: Observations,
-        temper: Temper | None = None,
+        temper: Temper,
     ) -> None:
         self.prior, self._doubt, self._strays = prior, doubt, strays
         self._start, self.screened = start, ScreenedArc(start.elements, arc)
-        if temper:
-            self.screened.passes = [with_temper(each, temper) for each in self.screened.passes]
+        self.screened.passes = [with_temper(each, temper) for each in self.screened.passes]
 
     def solve(self, observations: Observations, manoeuvre: Manoeuvre | None = None) -> Trial:
         trial = self._fit(observations)

@@ -13,10 +13,11 @@ import numpy as np
 
 from central.dynamics.equinoctial import LONGITUDE
 from central.dynamics.sgp4_orbit import ELEMENT_COUNT, Sgp4Orbit, move_epoch
-from central.estimation.doppler.displacements import ROWS, Displacements
+from central.estimation.doppler.first_orbit.scoring import TRANSMITTERS, Temper
+from central.estimation.doppler.linear_pass import LinearPass, posterior
 from central.estimation.doppler.screening import ScreenedPass, screen
+from central.estimation.priors import solve_scaled
 from central.estimation.uncertainty import (
-    DragNoise,
     KnownOrbit,
     carry,
     element_covariance,
@@ -36,8 +37,9 @@ _CAUSES = (
     (0.05, 0, 0, 1e-4, 0, 3e-3),  # or was far off.
     (0.20, 150, 60, 3e-4, 0.02, 4e-4),  # They are a neighbour's,
     (0.10, 500, 400, 1e-3, 0.05, 4e-4),  # or a forecast from before the launch,
-    (0.03, 500, 3000, 3e-3, 0.15, 4e-4),  # which went less well.
-    (0.14, 4000, 10, 1e-4, 0.01, 1e-4),  # The orbit is right, but not the place on it.
+    (0.04, 500, 1200, 1e-3, 0.05, 4e-4),  # which went less well,
+    (0.02, 500, 4000, 3e-3, 0.15, 4e-4),  # or badly.
+    (0.11, 4000, 10, 1e-4, 0.01, 1e-4),  # The orbit is right, but not the place on it.
 )
 # A launch that slips keeps its ground track.
 _SLIP_CHANCE, _SLIP_S = 0.03, 500.0
@@ -56,6 +58,7 @@ class FirstCorrection:
     """The corrected elements, with the prior that the chosen cause gives a fit."""
     doubt: Floats
     """What the other causes add to that fit's covariance."""
+    temper: Temper
     strays: frozenset[int]
     """The places of the passes that are more likely another object's."""
 
@@ -63,10 +66,10 @@ class FirstCorrection:
 @dataclass(frozen=True, eq=False)
 class _Explanation:
     log_odds: float
-    squares: float
     change: Floats
     covariance: Floats
     prior: Floats
+    temper: Temper
     strays: frozenset[int]
 
 
@@ -92,21 +95,23 @@ def first_correction(old: ElementSet, passes: Sequence[DopplerPass]) -> FirstCor
     for _ in range(_ROUNDS):
         if not (screened := screen(orbit.elements, passes).passes):
             return None
-        explanations = list(_explanations(orbit.elements, screened, change, priors))
+        explanations = list(_explanations(orbit, screened, change, priors))
         chances = np.exp([each.log_odds - max(own.log_odds for own in explanations) for each in explanations])
         chances /= chances.sum()
         best = _surest(orbit, explanations, chances)
         orbit = expected.with_parameters(expected.parameters + (change := best.change))
         if all(abs(each.lead_s) < _SETTLED_S for each in screened if each.number not in best.strays):
             break
-    if best.squares > _WORST_SQUARES + ROWS * len(screened):
+    if change @ solve_scaled(best.prior, change[:, None])[:, 0] > _WORST_SQUARES:
         return None
     doubts = [
         chance * (each.covariance + np.outer(each.change - change, each.change - change)) * (each is not best)
         for chance, each in zip(chances, explanations, strict=True)
     ]
     doubt = np.sum(doubts, axis=0)
-    return FirstCorrection(KnownOrbit(orbit.elements, best.prior, is_rough=True), doubt, best.strays)
+    return FirstCorrection(
+        KnownOrbit(orbit.elements, best.prior, is_rough=True), doubt, best.temper, best.strays
+    )
 
 
 def _calmed(old: ElementSet, passes: Sequence[DopplerPass]) -> ElementSet:
@@ -139,42 +144,29 @@ def _causes(old: ElementSet) -> Iterator[tuple[float, Floats]]:
 
 
 def _explanations(
-    elements: ElementSet, passes: Sequence[ScreenedPass], change: Floats, priors: list[tuple[float, Floats]]
+    orbit: Sgp4Orbit, passes: Sequence[ScreenedPass], change: Floats, priors: list[tuple[float, Floats]]
 ) -> Iterator[_Explanation]:
-    """Every cause, with all the passes and with each as a stray. `elements` already hold the `change`."""
-    leads_s = np.unwrap([each.lead_s for each in passes], period=elements.period_s)
-    seen = Displacements.of(elements, passes, leads_s)
-    design = seen.by_elements.reshape(-1, ELEMENT_COUNT)
-    observed = seen.observed.ravel() + design @ change
-    owner = np.repeat(np.arange(len(passes)), ROWS)
-    # The drag between the passes is not as steady as B*.
-    days = [(each.track.source.middle_utc_s - elements.epoch_utc_s) / DAY_S for each in passes]
-    drag = DragNoise.of(elements)
-    wavers_rad = np.sqrt([drag.lead_covariance(day)[0, 0] for day in days]) / elements.semi_major_axis_km / 3
-    by_waver = design[:, LONGITUDE] * wavers_rad[owner]
-    noise = np.eye(len(owner)) + np.outer(by_waver, by_waver) * (owner[:, None] == owner)
+    """Each cause and transmitter, with all the passes and with each as a stray. `orbit` has the `change`."""
+    elements, leads_s = (
+        orbit.elements,
+        np.unwrap([each.lead_s for each in passes], period=orbit.elements.period_s),
+    )
+    linear = [
+        LinearPass.of(orbit, each, lead_s, change) for each, lead_s in zip(passes, leads_s, strict=True)
+    ]
     far_km = np.median(leads_s * elements.mean_speed_km_s + change[LONGITUDE] * elements.semi_major_axis_km)
-    anywhere = element_covariance(elements, math.hypot(_STRAY_KM, far_km), 0, 3e-3, 0.2, 0.2)
-
-    def evidence(rows: np.ndarray, prior: Floats) -> tuple[float, float, Floats]:
-        spread = design[rows] @ prior @ design[rows].T + noise[np.ix_(rows, rows)]
-        squares = float(observed[rows] @ np.linalg.solve(spread, observed[rows]))
-        gain = np.linalg.solve(spread, design[rows] @ prior).T
-        return -(squares + np.linalg.slogdet(spread)[1]) / 2, squares, gain
-
-    for stray in range(-1, len(passes) if len(passes) > 1 else 0):
-        rows, strays = owner != stray, frozenset([passes[stray].number] * (stray >= 0))
-        stray_odds = math.log(_STRAY_CHANCE) + evidence(~rows, anywhere)[0] if strays else 0.0
-        for chance, prior in priors:
-            log_odds, squares, gain = evidence(rows, prior)
-            yield _Explanation(
-                log_odds + stray_odds + math.log(chance),
-                squares,
-                gain @ observed[rows],
-                prior - gain @ design[rows] @ prior,
-                prior,
-                strays,
-            )
+    anywhere = element_covariance(elements, math.hypot(_STRAY_KM, far_km), 1, 3e-3, 0.2, 0.2, 1e-4)
+    for temper in TRANSMITTERS:
+        normals = np.array([each.normal(temper) for each in linear])
+        for stray in range(-1, len(passes) if len(passes) > 1 else 0):
+            normal, strays, stray_odds = normals.sum(axis=0), frozenset[int](), 0.0
+            if stray >= 0:
+                normal, strays = normal - normals[stray], frozenset([passes[stray].number])
+                stray_odds = math.log(_STRAY_CHANCE) + posterior(normals[stray], anywhere, temper)[0]
+            for chance, prior in priors:
+                log_evidence, mean, covariance = posterior(normal, prior, temper)
+                log_odds = log_evidence + stray_odds + math.log(chance)
+                yield _Explanation(log_odds, mean, covariance, prior, temper, strays)
 
 
 def _surest(orbit: Sgp4Orbit, explanations: Sequence[_Explanation], chances: Floats) -> _Explanation:

@@ -78,9 +78,12 @@ def test_curves_alone_are_refined_from_their_elements(folder, data):
     assert rms(errors_km) < 3 * found.sigma_km < 3
 
 
-def test_curves_with_no_elements_are_refused_with_a_report(folder):
-    done = fit(folder, "curves.tdm", "--sites", "sites.txt", "--json", "--plot", "none.png", code=1)
-    assert json.loads(done.stdout)["finding"]["code"] == "curves-need-elements"
+def test_curves_with_no_elements_are_searched_and_refined(folder, data):
+    found = api.fit_orbit(folder / "curves.tdm", sites=SITES)
+    time_utc_s = START_UTC_S + np.linspace(1, 2, 50) * DAY_S
+    errors_km = norm((found.states(time_utc_s, "ITRF") - jason3_orbit(data).states_itrf(time_utc_s))[:, :3])
+    assert found.to_json()["model"] == "numerical"
+    assert rms(errors_km) < 3 * found.sigma_km < 5
 
 
 def test_what_a_kind_lacks_is_named(folder, data):

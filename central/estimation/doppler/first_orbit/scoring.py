@@ -25,7 +25,7 @@ from central.estimation.doppler.first_orbit.flight import (
 from central.estimation.doppler.first_orbit.sketch import POINTS, Sketch
 from central.estimation.doppler.search import LOWEST_SINE
 from central.estimation.priors import invert, solve_scaled
-from central.measurements.doppler import WANDER_SPAN_S
+from central.measurements.doppler import DopplerPass, wander_span_s
 from common.arrays import Bools, Floats, Ints, dot
 from common.constants import DAY_S, SPEED_OF_LIGHT_KM_S
 from common.frames import rotation_teme_to_itrf
@@ -69,6 +69,15 @@ class Temper:
     def sizes(self) -> Floats:
         """Of the drift, bend, twist and warm-ups, against the drift's."""
         return _SMOOTH if self.is_smooth else _ERRATIC
+
+
+# From a good oscillator to a bare crystal that warms up anew on each pass.
+TRANSMITTERS = (
+    Temper(2e-8, 3e-8, is_smooth=True),
+    Temper(1.5e-7, 3e-7, is_smooth=True),
+    *(Temper(scatter, 1e-6) for scatter in (1e-8, 6e-8, 3e-7)),
+    Temper(1.2e-6, 2e-6),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +128,7 @@ class Scorer:
         self._log_sizes = np.zeros(len(sketches))
         middle_utc_s = float(np.median(time_utc_s))
         for row, (each, count) in enumerate(zip(sketches, self._counts, strict=True)):
-            self._wander[row, :count] = wander = _wander_shapes(each)
+            self._wander[row, :count] = wander = wander_shapes(each.time_utc_s, each.source)
             days = (each.closest_utc_s - middle_utc_s) / DAY_S
             timing_s = np.linalg.norm([temper.timing_s, each.source.clock_sigma_s, _DRAG_S_DAY2 * days**2])
             own = np.column_stack(
@@ -209,9 +218,10 @@ class Scorer:
         return costs, systems, is_seen.all(axis=1)
 
 
-def _wander_shapes(each: Sketch) -> Floats:
-    spans = (each.time_utc_s - each.source.middle_utc_s) / WANDER_SPAN_S
-    warm_ups = np.exp((each.source.curve.start_utc_s - each.time_utc_s)[:, None] / _WARM_UPS_S)
+def wander_shapes(time_utc_s: Floats, source: DopplerPass) -> Floats:
+    """A column for each kind of wander in `Temper.sizes`."""
+    spans = (time_utc_s - source.middle_utc_s) / wander_span_s(np.asarray(np.ptp(time_utc_s)))
+    warm_ups = np.exp((source.curve.start_utc_s - time_utc_s)[:, None] / _WARM_UPS_S)
     return np.column_stack([spans, spans**2, spans**3, warm_ups])
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from central.estimation.doppler.first_orbit.flight import as_elements
 from central.estimation.doppler.first_orbit.linking import best_of, link
-from central.estimation.doppler.first_orbit.scoring import Guesses, Scorer, Temper, places_of
+from central.estimation.doppler.first_orbit.scoring import TRANSMITTERS, Guesses, Scorer, Temper, places_of
 from central.estimation.doppler.first_orbit.sketch import Sketch, sketch
 from central.estimation.doppler.leads import revolution_numbers
 from central.estimation.uncertainty import day_from
@@ -28,14 +28,7 @@ _SHORTEST_PERIOD_S = 5200.0
 # More passes cost time and add nothing to a start, and drag cannot be followed for much longer.
 _MOST_PASSES, _MOST_A_REVOLUTION, _LONGEST_DAYS = 16, 3, 10.0
 _FEWEST_PAIRS, _MOST_PAIRS, _MOST_FINALISTS = 2, 5, 24
-# From a good oscillator to a bare crystal that warms up anew on each pass.
-_TRANSMITTERS = (
-    Temper(2e-8, 3e-8, is_smooth=True),
-    Temper(1.5e-7, 3e-7, is_smooth=True),
-    *(Temper(scatter, 1e-6) for scatter in (1e-8, 6e-8, 3e-7)),
-    Temper(1.2e-6, 2e-6),
-)
-_TEMPERS = (*_TRANSMITTERS, *(replace(each, eccentricity=0.002) for each in _TRANSMITTERS))
+_TEMPERS = (*TRANSMITTERS, *(replace(each, eccentricity=0.002) for each in TRANSMITTERS))
 # An orbit is no rival once the passes put the odds against it at 20 000 to 1. That leaves room for errors
 # that are not quite as the scores assume.
 _RIVAL_SCORE, _LEAST_USED_SHARE = 20.0, 0.7
