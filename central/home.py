@@ -117,6 +117,7 @@ class Home:
         if dropped:
             _log.info("dropped %d waterfalls older than %g days", dropped, days)
         self.store.retention.drop_expired(now_utc_s)
+        self.store.survey.drop_old_tracks(now_utc_s)
         sweep_unfinished(self.folder)
         return dropped
 

@@ -61,9 +61,14 @@ def _add_radio(jobs: Jobs, vitals: Vitals, schedule: Schedule, stop: threading.E
     # A station with no radio is spared loading the signal processing.
     from station_agent.capture.observer import Observer
     from station_agent.clock.watch import READING_PERIOD_S, ClockWatch
+    from station_agent.survey.live import Surveyor
 
     vitals.clock = ClockWatch(vitals.home.settings.clock)
     vitals.observer = Observer(vitals.home, schedule, vitals.clock, stop)
     jobs.every(READING_PERIOD_S, vitals.clock.read)
     # It lasts as long as a pass does, and the radio has a watchdog of its own.
-    jobs.every(1, vitals.observer.keep_up, may_last=True)
+    if vitals.home.settings.survey.band_hz:
+        surveyor = Surveyor(vitals.home, schedule, vitals.clock, vitals.observer, stop)
+        jobs.every(1, surveyor.keep_up, may_last=True)
+    else:
+        jobs.every(1, vitals.observer.keep_up, may_last=True)

@@ -69,6 +69,8 @@ class Vitals:
         if self.observer:
             satellites = self.observer.radio.satellites
             texts["radio.state"] = f"listening to {', '.join(map(str, satellites))}" if satellites else "idle"
+            if band := self.observer.radio.survey:
+                texts["radio.state"] = f"surveying {band}"
             texts["radio.problem"] = self.observer.radio.problem
         if self.clock:
             texts["clock.source"] = self.clock.latest.source

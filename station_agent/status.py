@@ -16,6 +16,7 @@ from station_agent.home.schedule import passes_to_come, plan_in_force, read_plan
 from station_agent.home.spool import RefusedMessage
 from station_agent.link.connection import LinkState
 from station_agent.link.record import read_link_record
+from station_agent.survey.ration import survey_status
 
 _DISK_FULL_BYTES = 1_000_000
 _DISK_FULL = "the disk is full, so nothing can be spooled and this status may be stale"
@@ -42,6 +43,7 @@ def station_status(home: StationHome, now_utc_s: float) -> dict[str, Any]:
         "disk_free_bytes": disk_free_bytes,
         **_radio_status(home, running),
         **_plan_status(stored, now_utc_s),
+        "survey": survey_status(home, stored, now_utc_s),
     }
 
 

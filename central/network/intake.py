@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from central.store import records
 from central.store.errors import StoreError
 from central.store.store import Store
+from central.store.survey import TRACKS_A_DAY
+from common.constants import DAY_S
 from common.protocol.codec import stored_id
 from common.protocol.messages import (
     MAX_TEXT_LENGTH,
@@ -19,6 +21,7 @@ from common.protocol.messages import (
     ObservationDelivery,
     PassReport,
     Refusal,
+    SurveyTrack,
     TryLater,
 )
 from common.protocol.wire import FROM_STATION, NewerProtocolError, ProtocolError, decode_message, message_id
@@ -38,7 +41,7 @@ class Arrival:
     id: str
     size_bytes: int
     """With its pass inflated."""
-    content: Delivery | Health | Refusal | TryLater
+    content: Delivery | SurveyTrack | Health | Refusal | TryLater
     """What to store, or else the answer."""
 
 
@@ -61,7 +64,7 @@ class Intake:
             if frames > 1:
                 raise ProtocolError(f"a message is one frame, and this has {frames}")
             message = decode_message(data, FROM_STATION)
-            if not isinstance(message, Delivery | Health):
+            if not isinstance(message, Delivery | SurveyTrack | Health):
                 raise ProtocolError(f"only the server sends {message.kind} messages")
         except ProtocolError as error:
             return Arrival(station, own_id, len(data), self._turn_down(station, own_id, error))
@@ -96,8 +99,8 @@ class Intake:
 
     def _commit(self, batch: Sequence[Arrival]) -> list[Message]:
         try:
-            self._store_together(batch)
-            return [Ack(message_id=each.id) for each in batch]
+            refusals = self._store_together(batch)
+            return [refusals.get(place) or Ack(message_id=each.id) for place, each in enumerate(batch)]
         except StoreError as error:
             self._quiet_log.warn("store", f"stations are told to try later: {error}")
             reason = "its database is full, busy or down"
@@ -112,11 +115,12 @@ class Intake:
             reason = "it failed on this message; see its log"
         return [TryLater(message_id=each.id, reason=reason) for each in batch]
 
-    def _store_together(self, batch: Sequence[Arrival]) -> None:
-        passes = []
+    def _store_together(self, batch: Sequence[Arrival]) -> dict[int, Refusal]:
+        """Gives the answers, by place, to the tracks that were left out."""
+        passes, refusals = [], {}
         with self._store.transaction(COMMIT_PATIENCE_S):
             self._store.stations.record_contacts({each.station for each in batch}, time.time())
-            for arrival in batch:
+            for place, arrival in enumerate(batch):
                 station, message = arrival.station, arrival.content
                 if isinstance(message, Health):
                     self._store.stations.record_contact(station, time.time(), message.model_dump())
@@ -124,7 +128,19 @@ class Intake:
                     self._store.pass_reports.add(_report_record(arrival, message), message.waterfall_png)
                 elif isinstance(message, ObservationDelivery):
                     passes.append((station, message.satellite, message.measured, message.encoded_pass))
+                elif isinstance(message, SurveyTrack) and (cause := self._store_track(station, message)):
+                    refusals[place] = Refusal(message_id=arrival.id, reason=cause)
             self._store.observations.add_many(passes)
+        return refusals
+
+    def _store_track(self, station: str, track: SurveyTrack) -> str | None:
+        """Why it was left out, if it was."""
+        if track.curve.end_utc_s > time.time() + DAY_S:
+            return "the track is dated in the future; check the station's clock"
+        if self._store.survey.add_track(station, track.curve, track.signal):
+            return None
+        self._quiet_log.warn((station, "tracks"), f"{station} has sent over {TRACKS_A_DAY} tracks in a day")
+        return f"the server takes {TRACKS_A_DAY} tracks a day from a station"
 
 
 def _report_record(arrival: Arrival, report: PassReport) -> records.PassReport:

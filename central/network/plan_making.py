@@ -56,7 +56,8 @@ class Campaign:
     def plans(self, briefs: Sequence[Brief]) -> Iterator[tuple[Plan, Failures]]:
         scheduler = Scheduler(self.targets, *self.window_utc_s)
         for brief, plan in zip(briefs, scheduler.plans([each.receiver for each in briefs]), strict=True):
-            yield replace(plan, other_elements=brief.other_elements, gps=self.gps), scheduler.failures
+            whole = replace(plan, other_elements=brief.other_elements, gps=self.gps, takes_tracks=True)
+            yield whole, scheduler.failures
 
     def packed_plans(self, briefs: Sequence[Brief]) -> Iterator[tuple[PackedPlan | str, Failures]]:
         """In place of a plan that no message can hold, the reason."""

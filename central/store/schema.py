@@ -18,7 +18,7 @@ from sqlalchemy import (
 
 from central.store.values import Whole, Words
 
-REVISION = "0005"
+REVISION = "0006"
 
 metadata = MetaData(
     naming_convention={
@@ -237,4 +237,36 @@ burns = Table(
     _required("sigma_m_s", Double),
     _required("stored_utc_s", Double),
     Index(None, "satellite", "time_utc_s"),
+)
+
+# A track that has found its satellite is also an observation of it.
+survey_tracks = Table(
+    "survey_tracks",
+    metadata,
+    Column("id", Words, primary_key=True),
+    _required("station_id", Whole, ForeignKey("stations.id")),
+    _required("start_utc_s", Double),
+    _required("end_utc_s", Double),
+    _required("points", Whole),
+    _required("signal", Words),
+    _required("received_utc_s", Double),
+    Column("carrier_hz", Double),
+    Column("suspect", Whole),
+    Column("satellite", Whole),
+    Column("finding", JSON(none_as_null=True)),
+    _required("arrays", LargeBinary),
+    Index(None, "station_id", "received_utc_s"),
+    Index(None, "end_utc_s"),
+)
+
+survey_objects = Table(
+    "survey_objects",
+    metadata,
+    Column("satellite", Whole, primary_key=True, autoincrement=False),
+    _required("is_provisional", Boolean),
+    _required("carrier_hz", Double),
+    _required("signal", Words),
+    _required("tracks", Whole),
+    _required("first_utc_s", Double),
+    _required("last_utc_s", Double),
 )

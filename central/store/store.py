@@ -22,6 +22,7 @@ from central.store.retention import Retention
 from central.store.schema import planning
 from central.store.soundness import find_problems
 from central.store.stations import Stations
+from central.store.survey import Survey
 from central.store.tracking import Tracking
 from central.store.transfer import Snapshot
 
@@ -44,6 +45,7 @@ class Store:
         self.elements = Elements(self._database)
         self.fits = Fits(self._database)
         self.burns = Burns(self._database)
+        self.survey = Survey(self._database)
         self.gnss = GnssArchive(self._database)
         self.electrons = Electrons(self._database)
         self.accounts = Accounts(self._database)

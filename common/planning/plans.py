@@ -96,3 +96,5 @@ class Plan:
     """Elements in force for satellites that the station has observed but is not asked to track."""
     gps: _SendableOrbits | None = None
     """To aid the search for a relay's signals. None if no target is a relay, or the server has none."""
+    takes_tracks: bool = False
+    """The server stores a survey's tracks. One that does not know them would put each off for ever."""

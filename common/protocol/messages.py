@@ -14,9 +14,11 @@ from common.protocol.codec import decode_pass, deflate, encode_pass, inflate, pi
 MAX_TEXT_LENGTH = 2000
 MAX_WATERFALL_BYTES = 512 * 1024
 MAX_READINGS = 64
+MIN_TRACK_POINTS, MAX_TRACK_POINTS = 8, 300
 # What a station calls itself. The server only checks it against the names of the others.
 NAME_READING = "station.name"
 
+_MAX_TRACK_BYTES, _LONGEST_TRACK_S = 16_384, 3600.0
 _PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _YEAR_1957_UTC_S = -410_227_200.0
 _YEAR_2100_UTC_S = 4_102_444_800.0
@@ -83,6 +85,31 @@ class DopplerDelivery(ObservationDelivery):
     @property
     def curve(self) -> DopplerCurve:
         return decode_pass(DopplerCurve, self.encoded_pass)
+
+
+class SurveyTrack(Message):
+    """A moving signal of no known satellite. It goes only to a server whose plan has `takes_tracks`."""
+
+    kind = "survey-track"
+    signal: Annotated[str, Field(strict=True, pattern=r"^[A-Za-z0-9 .+-]{1,32}$")]
+    packed_pass: Annotated[bytes, Field(strict=True, repr=False, max_length=_MAX_TRACK_BYTES)]
+
+    @classmethod
+    def of(cls, curve: DopplerCurve, signal: str) -> Self:
+        return cls(signal=signal, packed_pass=deflate(encode_pass(curve)))
+
+    @cached_property
+    def curve(self) -> DopplerCurve:
+        return decode_pass(DopplerCurve, inflate(self.packed_pass))
+
+    @model_validator(mode="after")
+    def _check_curve(self) -> Self:
+        curve = self.curve
+        if not MIN_TRACK_POINTS <= len(curve) <= MAX_TRACK_POINTS:
+            raise ValueError(f"a track has {MIN_TRACK_POINTS} to {MAX_TRACK_POINTS} points")
+        if not 0 < curve.end_utc_s - curve.start_utc_s <= _LONGEST_TRACK_S:
+            raise ValueError("a track lasts some time, and at most an hour")
+        return self
 
 
 class PassReport(Message):
@@ -170,6 +197,7 @@ _DELIVERY_OF_KIND: dict[str, type[ObservationDelivery]] = {
 
 MESSAGE_TYPES: tuple[type[Message], ...] = (
     *_DELIVERY_OF_KIND.values(),
+    SurveyTrack,
     PassReport,
     Health,
     Ack,

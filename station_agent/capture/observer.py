@@ -52,18 +52,24 @@ class Observer:
         self._checked_utc_s = home.plan_path.stat().st_mtime if schedule.plan else time.time()
         self._why_missed = "the agent was not running"
 
-    def keep_up(self) -> None:
-        """Returns when no pass is due."""
+    def keep_house(self) -> None:
+        """All that must go on while something else has the radio."""
         if time.monotonic() >= self._tidy_at_s:
             self._tidy_at_s = time.monotonic() + _TIDY_PERIOD_S
             self._keepsakes.tidy()
         self._spool()
+        if not self._stop.is_set() and (plan := self._schedule.plan) is not None:
+            self._report_missed(plan, time.time())
+
+    def keep_up(self) -> None:
+        """Returns when no pass is due."""
+        self.keep_house()
         while not self._stop.is_set() and (plan := self._schedule.plan) is not None:
             now_utc_s = time.time()
-            self._report_missed(plan, now_utc_s)
             if not (due := agenda.due_together(agenda.pending(plan, self.journal, now_utc_s), now_utc_s)):
                 return
             self._observe(plan, due)
+            self.keep_house()
 
     def _observe(self, plan: Plan, due: Sequence[ScheduledPass]) -> None:
         self._why_missed = "the radio was on another band"

@@ -29,6 +29,8 @@ class RadioState:
     """For the health report. The capture's thread writes whole values, and any other may read them."""
 
     satellites: tuple[int, ...] = ()
+    survey: str | None = None
+    """The band that is being surveyed, in words."""
     problem: str | None = None
     """The last fault, until samples come again."""
 

@@ -1,6 +1,7 @@
 """The folder that holds a station's settings, key, spool and plan."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Self
 
@@ -65,6 +66,19 @@ class StationHome:
             return read_keys(self.folder / KEY_FILE_NAME)
         except (OrbeaconError, OSError):
             return self._keys_at_opening
+
+    @cached_property
+    def track_spool(self) -> Spool:
+        """The survey's tracks wait apart, so that no pass ever waits behind one. The first use makes it."""
+        return Spool(self.folder / "tracks")
+
+    @property
+    def has_track_spool(self) -> bool:
+        return (self.folder / "tracks").is_dir()
+
+    @property
+    def survey_path(self) -> Path:
+        return self.folder / "survey.json"
 
     @property
     def settings_path(self) -> Path:

@@ -5,7 +5,7 @@ default.
 """
 
 from collections.abc import Callable
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, field_validator
 
@@ -17,6 +17,7 @@ from common.sites import MAX_NAME_LENGTH
 from station_agent.receivers.drivers.rtl2832 import takes_rate
 
 SETTINGS_VERSION = 1
+SURVEY_WIDTHS_HZ = (2e3, 500e3)
 
 
 def _host_and_port(text: str) -> str:
@@ -30,10 +31,19 @@ def check_name(text: str) -> str:
     return text.strip()
 
 
-def _checked_by(check: Callable[[str], str]) -> AfterValidator:
-    def validate(text: str) -> str:
+def check_survey_band(band_hz: tuple[float, float]) -> tuple[float, float]:
+    (low_hz, high_hz), (least_hz, most_hz) = band_hz, SURVEY_WIDTHS_HZ
+    if not 2e6 <= low_hz < high_hz <= 40e9:
+        raise InputError("a band is a low and a high frequency in Hz, between 2 MHz and 40 GHz")
+    if not least_hz <= high_hz - low_hz <= most_hz:
+        raise InputError(f"a survey's band must be {least_hz / 1e3:g} to {most_hz / 1e3:g} kHz wide")
+    return band_hz
+
+
+def _checked_by(check: Callable[[Any], Any]) -> AfterValidator:
+    def validate(value: object) -> object:
         try:
-            return check(text)
+            return check(value)
         except InputError as error:
             raise ValueError(error.cause) from None
 
@@ -201,6 +211,16 @@ class RecordingsSection(Section):
     )
 
 
+class SurveySection(Section):
+    band_hz: Annotated[tuple[float, float], _checked_by(check_survey_band)] | None = Field(
+        default=None,
+        description="[low, high]: listen there between passes for unlisted satellites. Unset: no survey.",
+    )
+    tracks_a_day: int = Field(
+        default=300, ge=1, le=500, description="The most tracks that are spooled in 24 hours."
+    )
+
+
 class Settings(Section):
     version: int = Field(default=SETTINGS_VERSION, ge=1)
     station: StationSection
@@ -211,6 +231,15 @@ class Settings(Section):
     clock: ClockSection = ClockSection()
     rotator: RotatorSection = RotatorSection()
     recordings: RecordingsSection = RecordingsSection()
+    survey: SurveySection = SurveySection()
+
+    @field_validator("survey")
+    @classmethod
+    def _check_survey(cls, survey: SurveySection, others: ValidationInfo) -> SurveySection:
+        rate_hz = getattr(others.data.get("radio"), "sample_rate_hz", None)
+        if survey.band_hz and rate_hz and survey.band_hz[1] - survey.band_hz[0] > 0.6 * rate_hz:
+            raise ValueError("its band may be up to 0.6 times radio.sample_rate_hz wide")
+        return survey
 
     @field_validator("second_radio")
     @classmethod

@@ -16,7 +16,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from common.errors import OrbeaconError, from_newer_release
-from common.protocol.messages import Delivery
+from common.protocol.messages import Delivery, SurveyTrack
 from common.protocol.sockets import LONGEST_MESSAGE_S, SLOWEST_LINK_BYTES_S
 from common.protocol.wire import encode_message, message_id
 from common.runtime.files import sync_folder, write_atomically
@@ -48,7 +48,7 @@ class Spool:
         self._waiting.mkdir(exist_ok=True)
         self._refused.mkdir(exist_ok=True)
 
-    def add(self, deliveries: Iterable[Delivery]) -> list[str]:
+    def add(self, deliveries: Iterable[Delivery | SurveyTrack]) -> list[str]:
         """Spool all of them durably, or none, and return their ids."""
         encoded = {message_id(data): data for data in map(encode_message, deliveries)}
         try:

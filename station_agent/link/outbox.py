@@ -41,6 +41,10 @@ class Outbox:
     def is_idle(self) -> bool:
         return not self._bytes_in_flight
 
+    @property
+    def is_empty(self) -> bool:
+        return not (self._queue or self._bytes_in_flight or self._deferred)
+
     def due(self, now_s: float) -> Iterator[bytes]:
         """The messages to send now. Each counts as in flight from here on."""
         self._deferred = {name: each for name, each in self._deferred.items() if each.until_s > now_s}

@@ -20,6 +20,7 @@ from station_agent.link.connection import Connection, LinkState
 from station_agent.link.outbox import Outbox
 from station_agent.link.record import LinkRecorder
 from station_agent.link.server_keys import ServerKeys
+from station_agent.link.track_lane import TrackLane
 
 _log = logging.getLogger(__name__)
 
@@ -47,6 +48,7 @@ class Uplink:
         self._trouble_ends_s = 0.0
         self._has_news = threading.Event()
         self._grace_s = 0.0
+        self._tracks = TrackLane(home)
 
     def report_health_soon(self) -> None:
         """Any thread may call this."""
@@ -64,7 +66,7 @@ class Uplink:
                     self._wait_to_redial(stop)
 
     def _converse(self, connection: Connection, stop: threading.Event, on_turn: Callable[[], None]) -> None:
-        outbox = Outbox(self._home.spool)
+        outbox, self._tracks = Outbox(self._home.spool), TrackLane(self._home)
         next_health_s = 0.0
         while not (stop.is_set() or connection.has_failed):
             on_turn()
@@ -88,6 +90,8 @@ class Uplink:
                     connection.send(encode_message(self._named_health()))
                 for data in outbox.due(now_s):
                     connection.send(data)
+                if outbox.is_empty and (track := self._tracks.due(now_s)):
+                    connection.send(track)
 
     def _named_health(self) -> Health:
         health = self._health()
@@ -107,12 +111,14 @@ class Uplink:
             return
         if isinstance(message, NewPlan):
             self._grace_s = 0.0
+            self._tracks.is_open = message.plan.takes_tracks
             self._take_plan(message.plan)
         elif isinstance(message, TryLater):
             self._note_trouble(f"the server cannot take deliveries now: {message.reason}")
         self._note_contact()
         if isinstance(message, Ack | Refusal | TryLater):
             outbox.settle(message, time.monotonic())
+            self._tracks.settle(message, time.monotonic())
 
     def _note_trouble(self, trouble: str) -> None:
         self._trouble, self._trouble_ends_s = trouble, time.monotonic() + _TROUBLE_SHOWN_S

@@ -35,7 +35,7 @@ def extract_recordings(
     paths: Sequence[Path], plan: Plan | None, satellite: int, options: RecordingOptions
 ) -> list[Delivery]:
     """Each recording's curves, and its report with a waterfall. All are opened before the slow work."""
-    recordings = _open_all(paths, options)
+    recordings = open_all(paths, options)
     beacon = _beacon(plan, satellite, options.frequency_hz)
     deliveries = []
     for recording in recordings:
@@ -55,7 +55,7 @@ def extract_recordings(
     return deliveries
 
 
-def _open_all(paths: Sequence[Path], options: RecordingOptions) -> list[Recording]:
+def open_all(paths: Sequence[Path], options: RecordingOptions) -> list[Recording]:
     """A shell pattern names both files of a SigMF pair, which are one recording."""
     given = (options.sample_format, options.rate_hz, options.center_hz, options.start_utc_s)
     opened = [open_recording(group, *given) for group in group_files(paths)]

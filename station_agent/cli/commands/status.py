@@ -21,6 +21,7 @@ def status(context: typer.Context, as_json: JsonFlag = False) -> None:
     """
     from station_agent.home.folder import StationHome
     from station_agent.status import station_status
+    from station_agent.survey.ration import describe_survey
 
     facts = station_status(StationHome.open(home_folder(context)), time.time())
     if as_json:
@@ -37,6 +38,7 @@ def status(context: typer.Context, as_json: JsonFlag = False) -> None:
         "Spooled": str(facts["spooled"]),
         "Refused": facts["refused"] and f"{facts['refused']}; see `orbeacon-station refused`",
         "Radio": ", ".join(filter(None, (facts["radio"], facts["radio_state"], facts["radio_problem"]))),
+        "Survey": describe_survey(facts["survey"]),
         "Clock": facts["clock_problem"],
         "Rotator": facts["rotator_problem"],
     }

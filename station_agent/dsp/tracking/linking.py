@@ -24,12 +24,14 @@ _MOST_FAILURES, _MOST_TRACKS = 3, 24
 _WINNING_SHARE, _DULLER, _ALWAYS_SHARP_HZ = 0.2, 4.0, 12.0
 
 
-def link_detections(detections: Sequence[Detection], beacon: Beacon, center_hz: float) -> list[Track]:
+def link_detections(
+    detections: Sequence[Detection], beacon: Beacon, center_hz: float, least_evidence: float = _LEAST_EVIDENCE
+) -> list[Track]:
     """The tracks hold received frequencies, with any correction undone."""
     measured = sorted((each for each in detections if each.sharpest), key=lambda each: each.start_utc_s)
     if len(measured) < _LEAST_POINTS:
         return []
-    linker = _Linker(measured, beacon)
+    linker = _Linker(measured, beacon, least_evidence)
     return [
         track_of(
             [each for each, taken in zip(measured, chain.members, strict=True) if taken], beacon, center_hz
@@ -95,8 +97,8 @@ def _columns(readings: Sequence[Reading], beacon: Beacon) -> tuple[Floats, Float
 
 
 class _Linker:
-    def __init__(self, detections: Sequence[Detection], beacon: Beacon) -> None:
-        self._beacon = beacon
+    def __init__(self, detections: Sequence[Detection], beacon: Beacon, least_evidence: float) -> None:
+        self._beacon, self._least_evidence = beacon, least_evidence
         readings = [each.sharpest for each in detections if each.sharpest]
         self._time_s, received_hz, self._sigma_hz = _columns(readings, beacon)
         self._frequency_hz = received_hz - beacon.frequency_hz
@@ -147,7 +149,7 @@ class _Linker:
             seeds = [predicted_seed(*points, self._beacon), flyby_seed(*points, self._beacon.frequency_hz)]
             chains = [self._grow(alike, seed.members, seed.template) for seed in seeds if seed]
             best = max(chains, key=lambda chain: chain.evidence)
-            if best.evidence > _LEAST_EVIDENCE and best.members.sum() >= _LEAST_POINTS:
+            if best.evidence > self._least_evidence and best.members.sum() >= _LEAST_POINTS:
                 self._free &= ~best.members
                 yield best
             else:

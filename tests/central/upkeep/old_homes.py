@@ -12,7 +12,7 @@ from tests.central.homes import Operator
 from tests.central.store.backdoor import execute
 
 _SAVED = Path(__file__).parent / "schema_0002"
-ADDED_SINCE = ("burns", "restorations")
+ADDED_SINCE = ("burns", "restorations", "survey_objects", "survey_tracks")
 
 
 def old_home(folder):

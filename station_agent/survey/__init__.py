@@ -1,0 +1,1 @@
+"""Listening to a band for satellites that nobody has listed."""
