@@ -9,7 +9,7 @@ from common.arrays import Floats, Ints, dot, norm, unit
 from common.constants import EARTH_FLATTENING, EARTH_RADIUS_KM, SPEED_OF_LIGHT_KM_S
 from common.errors import OrbeaconError
 from common.findings import Finding
-from common.observations.phase import CarrierPhase
+from common.observations.phase import LIMITS, CarrierPhase
 from common.observations.ranges import IONOSPHERE_M_HZ2_PER_TECU
 from common.observations.series import TIME_RANGE_UTC_S, TimeSeries, check_within
 from common.sites import Site
@@ -53,6 +53,12 @@ class RelativeContent(TimeSeries):
             pierce_latitude_deg=latitude_deg,
             pierce_longitude_deg=longitude_deg,
         )
+
+
+def is_usable_pair(one_hz: float, other_hz: float) -> bool:
+    """Whether two carriers are far enough apart to show the ionosphere, and high enough to cross it."""
+    low_hz, high_hz = sorted((one_hz, other_hz))
+    return low_hz >= LIMITS["frequency_hz"][0] and high_hz >= _LEAST_BAND_RATIO * low_hz
 
 
 def cycles_per_tecu(low_hz: float, high_hz: float) -> float:

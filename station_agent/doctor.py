@@ -3,7 +3,7 @@
 import shutil
 import time
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -16,9 +16,11 @@ from common.planning.plans import Plan
 from common.runtime.daemons import is_held
 from common.runtime.files import write_atomically
 from common.timescales import format_time, parse_time
+from station_agent.capture.beacon_radios import beacons_of, choose_tunings, takes_two_bands
 from station_agent.capture.guarded_radio import second_lock_path
 from station_agent.capture.keepsakes import RESERVE_BYTES
-from station_agent.capture.trial import try_radio
+from station_agent.capture.pairing import WHY_SEPARATE, Pairing
+from station_agent.capture.trial import try_channels, try_radio
 from station_agent.clock.watch import read_clock
 from station_agent.health import read_condition
 from station_agent.home.folder import StationHome
@@ -52,6 +54,8 @@ def examine(home: StationHome) -> Iterator[Finding]:
     checks = {"radio": _radio, "clock": _clock, "disk": _disk, "link": _link, "schedule": _schedule}
     if home.settings.second_radio.driver != "none":
         checks["second radio"] = _second_radio
+    if home.settings.radio.driver != "none" and _has_two_bands(home):
+        checks["phase"] = _phase
     if home.settings.rotator.address is not None:
         checks["rotator"] = _rotator
     for name, check in checks.items():
@@ -80,6 +84,37 @@ def _try(home: StationHome, radio: RadioSection, lock_path: Path) -> _Result:
         problem = read_condition(home.condition_path).get("radio.problem")
         return ("fault", str(problem)) if problem else ("ok", "it is taking a pass, and was left alone")
     return "warning" if doubts else "ok", "; ".join([summary, *doubts])
+
+
+def _has_two_bands(home: StationHome) -> bool:
+    plan, phase = read_plan(home.plan_path), home.settings.phase
+    targets = plan.targets if plan else ()
+    return phase.two_channels or phase.shared_clock or any(each.second_frequency_hz for each in targets)
+
+
+def _phase(home: StationHome) -> _Result:
+    settings, plan = home.settings, read_plan(home.plan_path)
+    if not takes_two_bands(settings):
+        return "ok", "one radio takes a beacon's first band; phase needs phase.two_channels or [second_radio]"
+    if not (settings.phase.two_channels or settings.phase.shared_clock):
+        return "warning", WHY_SEPARATE
+    paired = [each for each in plan.targets if each.second_frequency_hz] if plan else []
+    if not (plan and paired):
+        return (
+            "warning",
+            "no beacon in the plan has two bands; the operator tracks one with --frequency twice",
+        )
+    tunings = [choose_tunings([beacons_of(each, plan.site, settings)], settings) for each in paired]
+    if settings.phase.two_channels:
+        with suppress(Timeout), FileLock(home.radio_lock_path, timeout=0):
+            try_channels(settings.radio, tunings[0])
+    pairings = [Pairing(settings, each) for each in tunings]
+    if missing := dict.fromkeys(each.missing_entry for each in pairings if not each.is_calibrated):
+        return "warning", (
+            "the tuners' rounding is not known, and reads as a ramp of electron content; measure it with "
+            f"`orbeacon-station phase --calibrate`, and add {', '.join(missing)} to phase.tuning_errors_hz"
+        )
+    return "ok", "both bands are taken on one clock, and the tuners are calibrated"
 
 
 def _clock(home: StationHome) -> _Result:

@@ -159,6 +159,7 @@ def targets_of(
             each.modulation,
             each.relay_bands_hz,
             tuple(sets_after(elements[each.satellite], burns.get(each.satellite, ()))),
+            each.second_frequency_hz,
         ).at(now_utc_s)
         for each in tracked
         if each.satellite in elements

@@ -174,6 +174,7 @@ def describe_satellites(store: Store, flags: Mapping[int, str], active_only: boo
                 "priority": tracked and tracked.priority,
                 "modulation": tracked and tracked.modulation,
                 "relay_bands_hz": list(tracked.relay_bands_hz) if tracked else [],
+                "second_frequency_hz": tracked and tracked.second_frequency_hz,
                 "flag": flags.get(satellite),
             }
         )

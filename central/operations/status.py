@@ -61,7 +61,14 @@ def describe_satellite_state(state: SatelliteState, now_utc_s: float) -> Entry:
         "tracked": tracking is not None,
         **{
             name: tracking and getattr(tracking, name)
-            for name in ("frequency_hz", "priority", "modulation", "relay_bands_hz", "flag")
+            for name in (
+                "frequency_hz",
+                "priority",
+                "modulation",
+                "relay_bands_hz",
+                "second_frequency_hz",
+                "flag",
+            )
         },
         "last_fit": state.last_fit and describe_fit(state.last_fit),
     }

@@ -18,14 +18,21 @@ def track_satellite(
     priority: int | None = None,
     modulation: str | None = None,
 ) -> TrackedSatellite:
-    """A relay has a frequency for each band. A priority or modulation that is left out stays as it was."""
-    if len(frequencies_hz) > 1 and not is_relay:
+    """Give a frequency for each band. A priority or modulation that is left out stays as it was."""
+    if len(frequencies_hz) > 2 and not is_relay:
         raise InputError(Finding("one-frequency"))
     options: dict[str, Any] = {"priority": priority, "modulation": modulation and modulation.lower()}
     given = {name: value for name, value in options.items() if value is not None}
     bands_hz = tuple(frequencies_hz) if is_relay else ()
+    second_hz = frequencies_hz[1] if len(frequencies_hz) == 2 and not is_relay else None
     with store.transaction():
         old = store.tracking.get(satellite) or TrackedSatellite(satellite, frequencies_hz[0])
-        new = replace(old, frequency_hz=frequencies_hz[0], relay_bands_hz=bands_hz, **given)
+        new = replace(
+            old,
+            frequency_hz=frequencies_hz[0],
+            relay_bands_hz=bands_hz,
+            second_frequency_hz=second_hz,
+            **given,
+        )
         store.tracking.track(new)
     return new

@@ -51,6 +51,12 @@ class TrackedSatellite:
     """Why it cannot be scheduled, if it cannot."""
     relay_bands_hz: tuple[float, ...] = ()
     """The nominal downlinks of a GPS relay, of which `frequency_hz` is the first. Empty for a beacon."""
+    second_frequency_hz: float | None = None
+    """A beacon's other coherent band."""
+
+    @property
+    def bands_hz(self) -> tuple[float, ...]:
+        return self.relay_bands_hz or (self.frequency_hz, *filter(None, [self.second_frequency_hz]))
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from sqlalchemy import (
 
 from central.store.values import Whole, Words
 
-REVISION = "0006"
+REVISION = "0007"
 
 metadata = MetaData(
     naming_convention={
@@ -76,6 +76,7 @@ tracked_satellites = Table(
     _required("modulation", Words),
     Column("flag", Words),
     _required("relay_bands_hz", JSON),
+    Column("second_frequency_hz", Double),
 )
 
 # Triggers refuse any update or deletion. Blobs come last, so that SQLite need not read past them.

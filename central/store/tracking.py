@@ -13,6 +13,7 @@ from central.store.schema import tracked_satellites
 from common.errors import InputError
 from common.findings import Finding
 from common.planning.plans import Modulation
+from common.relative_content import is_usable_pair
 
 _FREQUENCY_RANGE_HZ = (1e6, 1e12)
 _MAX_PRIORITY = 1_000_000
@@ -65,9 +66,12 @@ def _tracked(row: AnyRow) -> TrackedSatellite:
 def _check(tracked: TrackedSatellite) -> None:
     low_hz, high_hz = _FREQUENCY_RANGE_HZ
     bands_hz = tracked.relay_bands_hz
-    for frequency_hz in (tracked.frequency_hz, *bands_hz):
+    second_hz = tracked.second_frequency_hz
+    for frequency_hz in (tracked.frequency_hz, *bands_hz, *([] if second_hz is None else [second_hz])):
         if not low_hz <= frequency_hz <= high_hz:
             raise InputError(Finding("frequency-out-of-range", frequency_hz=frequency_hz))
+    if second_hz is not None and (bands_hz or not is_usable_pair(tracked.frequency_hz, second_hz)):
+        raise InputError(Finding("bands-too-near"))
     if len(set(bands_hz)) < len(bands_hz) or len(bands_hz) > _MAX_RELAY_BANDS:
         raise InputError(f"a relay has up to {_MAX_RELAY_BANDS} bands, all different")
     if abs(tracked.priority) > _MAX_PRIORITY:

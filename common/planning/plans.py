@@ -40,6 +40,8 @@ class Target:
     """The nominal downlinks of a GPS relay, of which `frequency_hz` is the first. Empty for a beacon."""
     later_elements: tuple[ElementSet, ...] = ()
     """What follows each planned burn, from its epoch on, in time order."""
+    second_frequency_hz: float | None = None
+    """A beacon's other coherent band. A station that cannot take both takes `frequency_hz`."""
 
     def at(self, time_utc_s: float) -> "Target":
         """With the burns up to that time made."""
@@ -57,6 +59,8 @@ def _send_target(target: Target, to_fields: SerializerFunctionWrapHandler) -> An
     fields = to_fields(target)
     if not target.later_elements:
         del fields["later_elements"]
+    if target.second_frequency_hz is None:
+        del fields["second_frequency_hz"]
     return fields | {"modulation": "cw", "auto_modulation": True} if target.modulation == "auto" else fields
 
 

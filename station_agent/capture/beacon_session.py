@@ -8,44 +8,45 @@ from contextlib import suppress
 from common.errors import InputError
 from common.planning.plans import Plan, ScheduledPass
 from station_agent.capture import agenda
-from station_agent.capture.guarded_radio import GuardedRadio
+from station_agent.capture.beacon_radios import BandBlocks, BeaconRadios, beacons_of, choose_tunings
 from station_agent.capture.listening import Listening
+from station_agent.capture.pairing import Pairing
 from station_agent.capture.session import LATE_BLOCKS_S, Session, Station, bytes_until
-from station_agent.capture.tuning import choose_tuning
+from station_agent.dsp.beacon import Beacon
 from station_agent.receivers.blocks import SampleBlock
 from station_agent.receivers.drivers.link import steady_s
 from station_agent.receivers.formats.sigmf_writer import SigmfWriter
-from station_agent.reports.doppler import beacon_of
 
 _log = logging.getLogger(__name__)
 
-_POLL_S = 0.2
 _REVIEW_S = 0.5
 
 
-class BeaconSession(Session[Sequence[SampleBlock]]):
+class BeaconSession(Session[BandBlocks]):
     def __init__(self, station: Station, plan: Plan, stretches: Sequence[ScheduledPass]) -> None:
         self._station, self._state = station, station.radio
-        self._settings = station.home.settings.radio
+        self._settings = station.home.settings
         self._review_at_s = 0.0
         self._take_targets(plan, stretches[0].start_utc_s)
         if stretches[0].satellite not in self._beacons:
             raise InputError(f"{stretches[0].frequency_hz:g} Hz is outside what can be extracted")
         beacons = [self._beacons[each.satellite] for each in stretches if each.satellite in self._beacons]
-        self._tuning = choose_tuning(beacons, self._settings.sample_rate_hz)
-        self._radio = GuardedRadio(
-            self._settings, self._tuning, station.home.radio_lock_path, self._note_fault
+        self._tunings = choose_tunings(beacons, self._settings)
+        self._pairing = Pairing(self._settings, self._tunings) if len(self._tunings) == 2 else None
+        self._radios = BeaconRadios(
+            self._settings, self._tunings, station.home.radio_lock_path, self._note_fault
         )
         self._listenings: list[Listening] = []
-        self._writer: SigmfWriter | None = None
-        self._sampled_until_utc_s: float | None = None
+        self._writers: list[SigmfWriter] = []
+        self._sampled_until_utc_s = [0.0] * len(self._tunings)
+        self._faulty: set[int] = set()
         self._listen_to([stretches[0], *filter(self._fits, stretches[1:])])
 
     def _is_over(self, now_utc_s: float) -> bool:
         return not self._listenings
 
-    def _read(self) -> Sequence[SampleBlock]:
-        return self._radio.read(_POLL_S)
+    def _read(self) -> BandBlocks:
+        return self._radios.read()
 
     def _follow(self, plan: Plan | None, now_utc_s: float) -> None:
         if steady_s() >= self._review_at_s:
@@ -53,35 +54,40 @@ class BeaconSession(Session[Sequence[SampleBlock]]):
             self._review(plan or self._plan, now_utc_s)
 
     def _abandon(self, step_s: float) -> None:
-        self._radio.close()
+        self._radios.close()
         for listening in self._listenings:
             listening.note_wild_step(step_s)
 
     def _close(self, now_utc_s: float, cut_by: str | None) -> None:
         try:
-            self._feed(self._radio.close())
+            self._feed(self._radios.close())
         finally:
             self._state.satellites = ()
-            if self._writer:
-                self._writer.close()
+            for writer in self._writers:
+                writer.close()
             for listening in list(self._listenings):
                 self._finish(listening, now_utc_s, cut_by)
 
-    def _feed(self, read: Sequence[SampleBlock]) -> None:
-        for block in read:
-            if self._sampled_until_utc_s is None and self._listenings:
+    def _feed(self, read: BandBlocks) -> None:
+        for band, block in read:
+            radio = self._radios.of(band)
+            if not any(self._sampled_until_utc_s) and self._listenings:
                 self._start_recording(block)
-            self._sampled_until_utc_s = block.end_utc_s
-            if self._radio.is_open:
-                self._state.problem = None
-            if self._writer:
-                self._writer.write(block)
+            self._sampled_until_utc_s[band] = block.end_utc_s
+            if radio.is_open:
+                self._faulty.discard(band)
+                self._state.problem = self._state.problem if self._faulty else None
+            if self._writers:
+                self._writers[band].write(block)
             for listening in self._listenings:
-                listening.feed(block, self._radio.openings)
+                listening.feed(band, block, radio.openings)
 
     def _review(self, plan: Plan, now_utc_s: float) -> None:
         """Follow the plan, deliver what has set, and take up what has come due in this band."""
-        reached_utc_s = max(self._sampled_until_utc_s or 0.0, now_utc_s - LATE_BLOCKS_S * self._radio.is_open)
+        reached_utc_s = min(
+            max(until_utc_s, now_utc_s - LATE_BLOCKS_S * self._radios.of(band).is_open)
+            for band, until_utc_s in enumerate(self._sampled_until_utc_s)
+        )
         for listening in list(self._listenings):
             listening.follow(plan, now_utc_s)
             if reached_utc_s >= listening.end_utc_s:
@@ -107,31 +113,42 @@ class BeaconSession(Session[Sequence[SampleBlock]]):
         for long in (False, True):
             own = [each for each in stretches if agenda.is_long(each) == long]
             if together := agenda.due_together(own, now_utc_s):
-                self._listenings.append(listening := Listening(self._plan, together, self._beacons))
+                beacons = {each.satellite: self._covered(self._beacons[each.satellite]) for each in together}
+                self._listenings.append(listening := Listening(self._plan, together, beacons, self._pairing))
                 _log.info(
-                    "listening to %s, tuned to %.4f MHz at %.0f samples a second",
+                    "listening to %s, tuned to %s",
                     ", ".join(map(str, listening.satellites)),
-                    self._tuning.center_hz / 1e6,
-                    self._tuning.rate_hz,
+                    " and ".join(
+                        f"{each.center_hz / 1e6:.4f} MHz at {each.rate_hz:.0f} samples a second"
+                        for each in self._tunings
+                    ),
                 )
+
+    def _covered(self, bands: Sequence[Beacon]) -> Sequence[Beacon]:
+        """A second band is left out unless the second radio holds its nominal frequency."""
+        second = self._tunings[-1]
+        holds = self._pairing and abs(bands[-1].frequency_hz - second.center_hz) < second.rate_hz / 2
+        return bands if holds else bands[:1]
 
     def _finish(self, listening: Listening, now_utc_s: float, cut_by: str | None) -> None:
         self._listenings.remove(listening)
         station = self._station
-        station.deliver(listening.finish(now_utc_s, station.clock, self._radio.stamps_sigma_s, cut_by))
+        station.deliver(listening.finish(now_utc_s, station.clock, self._radios.stamps_sigma_s, cut_by))
 
     def _take_targets(self, plan: Plan, now_utc_s: float) -> None:
         self._plan = plan
-        self._beacons = {}
+        self._beacons: dict[int, list[Beacon]] = {}
         for target in (each.at(now_utc_s) for each in plan.targets if not each.relay_bands_hz):
             with suppress(InputError):
-                self._beacons[target.satellite] = beacon_of(target, plan.site, self._settings.max_offset_hz)
+                self._beacons[target.satellite] = beacons_of(target, plan.site, self._settings)
 
     def _fits(self, stretch: ScheduledPass) -> bool:
-        beacon = self._beacons.get(stretch.satellite)
-        return beacon is not None and self._tuning.covers(beacon)
+        bands = self._beacons.get(stretch.satellite)
+        return bands is not None and self._tunings[0].covers(bands[0])
 
-    def _note_fault(self, problem: str) -> None:
+    def _note_fault(self, band: int, problem: str) -> None:
+        self._faulty.add(band)
+        problem = f"second radio: {problem}" if band else problem
         if problem != self._state.problem:
             _log.warning("%s", problem)
         self._state.problem = problem
@@ -139,10 +156,10 @@ class BeaconSession(Session[Sequence[SampleBlock]]):
             listening.radio_problems.append(problem)
 
     def _start_recording(self, block: SampleBlock) -> None:
-        writers = self._station.keepsakes.start_recordings(
-            bytes_until(max(each.end_utc_s for each in self._listenings), block),
+        endings = [f"_{each.center_hz / 1e6:.0f}MHz" for each in self._tunings] if self._pairing else [""]
+        self._writers = self._station.keepsakes.start_recordings(
+            len(endings) * bytes_until(max(each.end_utc_s for each in self._listenings), block),
             block.start_utc_s,
             [satellite for listening in self._listenings for satellite in listening.satellites],
-            [""],
+            endings,
         )
-        self._writer = writers[0] if writers else None

@@ -24,7 +24,8 @@ _USB_LATENCY_SIGMA_S = 0.005
 _OTHER_LATENCY_SIGMA_S = 0.02
 
 
-def open_receiver(settings: RadioSection, tuning: Tuning) -> LiveReceiver:
+def open_receiver(settings: RadioSection, tuning: Tuning, second: Tuning | None = None) -> LiveReceiver:
+    """With a `second` tuning, the blocks of the radio's two channels take turns."""
     request = Request(
         settings.driver,
         settings.device,
@@ -33,6 +34,7 @@ def open_receiver(settings: RadioSection, tuning: Tuning) -> LiveReceiver:
         settings.gain_db,
         settings.bias_tee,
         settings.antenna,
+        second.center_hz if second else None,
     )
     return LiveReceiver(request, settings.ppm, settings.latency_s)
 
@@ -45,11 +47,16 @@ class GuardedRadio:
     """`on_fault` hears of each failure. The lock keeps `doctor` and the daemon from each other's way."""
 
     def __init__(
-        self, settings: RadioSection, tuning: Tuning, lock_path: Path, on_fault: Callable[[str], None]
+        self,
+        settings: RadioSection,
+        tuning: Tuning,
+        lock_path: Path,
+        on_fault: Callable[[str], None],
+        second: Tuning | None = None,
     ) -> None:
         self.openings = 0
         self._settings = settings
-        self._tuning = tuning
+        self._tuning, self._second = tuning, second
         self._lock = FileLock(lock_path)
         self._on_fault = on_fault
         self._receiver: LiveReceiver | None = None
@@ -99,7 +106,7 @@ class GuardedRadio:
             self._lock.acquire(timeout=0)
         except Timeout:
             return False
-        self._receiver = open_receiver(self._settings, self._tuning)
+        self._receiver = open_receiver(self._settings, self._tuning, self._second)
         self.openings += 1
         return True
 
@@ -107,6 +114,9 @@ class GuardedRadio:
         """The first block after a fault tells of the gap, and of any step of the clock inside it."""
         if blocks and self._offset_at_fault_s is not None:
             stepped = abs(utc_less_steady_s() - self._offset_at_fault_s) > _LEAST_STEP_S
-            blocks[0] = replace(blocks[0], breaks=(FLAG_DROPPED_SAMPLES, *[FLAG_CLOCK_STEP] * stepped))
+            for first in range(2 if self._second else 1):
+                blocks[first] = replace(
+                    blocks[first], breaks=(FLAG_DROPPED_SAMPLES, *[FLAG_CLOCK_STEP] * stepped)
+                )
             self._offset_at_fault_s, self._retry_s = None, _FIRST_RETRY_S
         return blocks

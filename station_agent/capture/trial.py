@@ -1,12 +1,13 @@
 """A few seconds of samples, tuned as for a pass, and what they say of the radio."""
 
+from collections.abc import Sequence
 from contextlib import closing
 
 import numpy as np
 
 from common.planning.plans import Plan
 from station_agent.capture.guarded_radio import open_receiver
-from station_agent.capture.tuning import choose_tuning
+from station_agent.capture.tuning import Tuning, choose_tuning
 from station_agent.dsp.beacon import Beacon
 from station_agent.home.settings import RadioSection
 from station_agent.receivers.blocks import SampleBlock
@@ -15,6 +16,7 @@ from station_agent.receivers.drivers.rtl2832 import EXACT_RATES_HZ
 from station_agent.receivers.radio_process import OPEN_PATIENCE_S, RadioError
 
 _TRIAL_S = 3.0
+_TOO_SLOW = "samples come far too slowly; lower radio.sample_rate_hz"
 _DEFAULT_FREQUENCY_HZ = 400e6
 _FULL_SCALE = {"cu8": 127.5, "ci8": 127.0, "ci16": 32767.0, "cf32": 1.0}
 _MAX_CLIPPED = 1e-3
@@ -22,6 +24,15 @@ _MAX_CLIPPED = 1e-3
 _SPAN_SHARE = 0.75
 # Below one count of noise, an 8-bit converter's rounding drowns weak signals.
 _LEAST_8_BIT_LEVEL = 1 / 127.5
+
+
+def try_channels(settings: RadioSection, tunings: Sequence[Tuning]) -> None:
+    """Raises RadioError unless the radio streams both."""
+    until_s = steady_s() + 2 * OPEN_PATIENCE_S
+    with closing(open_receiver(settings, *tunings)) as receiver:
+        while not receiver.read(0.2):
+            if steady_s() > until_s:
+                raise RadioError(_TOO_SLOW)
 
 
 def try_radio(settings: RadioSection, plan: Plan | None) -> tuple[str, list[str]]:
@@ -35,7 +46,7 @@ def try_radio(settings: RadioSection, plan: Plan | None) -> tuple[str, list[str]
     with closing(open_receiver(settings, tuning)) as receiver:
         while not blocks or blocks[-1].end_utc_s - blocks[0].start_utc_s < _TRIAL_S:
             if steady_s() > until_s:
-                raise RadioError("samples come far too slowly; lower radio.sample_rate_hz")
+                raise RadioError(_TOO_SLOW)
             blocks += receiver.read(0.2)
     assert receiver.radio is not None
     last = blocks[-1]

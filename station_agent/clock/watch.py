@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import TypeVar
 
 from common.observations.doppler import FLAG_CLOCK_STEP, FLAG_CLOCK_UNSYNCHRONISED, DopplerCurve
+from common.observations.phase import CarrierPhase
 from common.observations.ranges import RelayRanges
 from common.sites import Site
 from station_agent.clock.chrony import ask_chrony
@@ -19,7 +20,7 @@ from station_agent.home.settings import ClockSection
 
 _log = logging.getLogger(__name__)
 
-_Pass = TypeVar("_Pass", DopplerCurve, RelayRanges)
+Labelled = TypeVar("Labelled", DopplerCurve, RelayRanges, CarrierPhase)
 
 READING_PERIOD_S = 60
 
@@ -67,7 +68,7 @@ class ClockWatch:
         before = [quality for at_s, quality in readings if at_s <= monotonic_s]
         return before[-1:] + [quality for at_s, quality in readings if at_s > monotonic_s]
 
-    def label(self, curve: _Pass, since_s: float, site: Site, stamps_s: float, step_s: float) -> _Pass:
+    def label(self, curve: Labelled, since_s: float, site: Site, stamps_s: float, step_s: float) -> Labelled:
         """The curve with the worst that was known of the clock from monotonic `since_s` on.
 
         `stamps_s` is the doubt in tying samples to the clock. Nothing tells which side of a step was right,

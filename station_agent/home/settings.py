@@ -162,6 +162,33 @@ class RelaySection(Section):
     )
 
 
+class PhaseSection(Section):
+    two_channels: bool = Field(
+        default=False,
+        description="The radio is a SoapySDR one with two tuners, and takes both bands of a beacon.",
+    )
+    shared_clock: bool = Field(
+        default=False,
+        description="The radio and the second radio run on one crystal. Without it they give Doppler on both "
+        "bands of a beacon, but no phase.",
+    )
+    radio_band_hz: float | None = Field(
+        default=None,
+        ge=1e6,
+        le=1e11,
+        description="The radio, or its first channel, takes the band of a beacon that is nearer to this. "
+        "Unset: as relay.radio_band_hz, or else the beacon's first.",
+    )
+    tuning_errors_hz: tuple[tuple[float, float, Annotated[float, Field(ge=-1e5, le=1e5)]], ...] = Field(
+        default=(),
+        description="[lower centre, higher centre, error] for each pair of tunings. The error is how far "
+        "above its centre the higher band is really tuned. `doctor` lists those that are missing.",
+    )
+    stream_offset_s: float = Field(
+        default=0.0, ge=-1, le=1, description="How much later the higher band's samples are stamped."
+    )
+
+
 class ClockSection(Section):
     gpsd: Annotated[str, AfterValidator(_host_and_port)] | None = Field(
         default=None, description='Where gpsd listens on this host, usually "localhost:2947".'
@@ -228,6 +255,7 @@ class Settings(Section):
     radio: RadioSection = RadioSection()
     second_radio: RadioSection = RadioSection()
     relay: RelaySection = RelaySection()
+    phase: PhaseSection = PhaseSection()
     clock: ClockSection = ClockSection()
     rotator: RotatorSection = RotatorSection()
     recordings: RecordingsSection = RecordingsSection()
@@ -247,8 +275,18 @@ class Settings(Section):
         first = others.data.get("radio")
         if first and second.driver != "none":
             if first.driver == "none":
-                raise ValueError("it only serves a relay's other band; set up [radio] first")
+                raise ValueError("it only serves a satellite's other band; set up [radio] first")
             is_unnamed = first.driver == "rtlsdr" and not (first.device and second.device)
             if first.driver == second.driver and (first.device == second.device or is_unnamed):
                 raise ValueError("the two radios must each name a device of their own")
         return second
+
+    @field_validator("phase")
+    @classmethod
+    def _check_phase(cls, phase: PhaseSection, others: ValidationInfo) -> PhaseSection:
+        first, second = others.data.get("radio"), others.data.get("second_radio")
+        if phase.two_channels and first and first.driver != "soapysdr":
+            raise ValueError('two_channels needs radio.driver = "soapysdr"')
+        if phase.shared_clock and not phase.two_channels and second and second.driver == "none":
+            raise ValueError("shared_clock needs a [second_radio]")
+        return phase

@@ -3,7 +3,7 @@
 import time
 from dataclasses import replace
 
-from station_agent.receivers.blocks import SampleBlock, as_samples
+from station_agent.receivers.blocks import SampleBlock, as_samples, take_channel
 from station_agent.receivers.drivers.link import Opened, Request, steady_s
 from station_agent.receivers.radio_process import RadioError, RadioProcess
 from station_agent.receivers.sample_clock import SampleClock
@@ -29,7 +29,10 @@ class LiveReceiver:
         self._scale = 1 + 1e-6 * ppm
         self._latency_s = latency_s
         self._clock: SampleClock | None = None
-        self._process = RadioProcess(replace(request, center_hz=request.center_hz / self._scale))
+        second_hz = request.second_center_hz and request.second_center_hz / self._scale
+        self._process = RadioProcess(
+            replace(request, center_hz=request.center_hz / self._scale, second_center_hz=second_hz)
+        )
 
     @property
     def radio(self) -> Opened | None:
@@ -51,11 +54,22 @@ class LiveReceiver:
                 radio.rate_hz * self._scale, radio.center_hz * self._scale
             )
             samples = as_samples(chunk.data, radio.sample_format)
+            samples = samples.reshape(-1, 4) if radio.second_center_hz else samples
             offset_s = utc_less_steady_s() - self._latency_s
             blocks += self._clock.stamp(samples, chunk.arrived_s, offset_s, chunk.after_loss)
-        return blocks
+        return self._parted(blocks)
 
     def close(self) -> list[SampleBlock]:
         """Free the radio, and give the last blocks."""
         self._process.close()
-        return self._clock.flush() if self._clock else []
+        return self._parted(self._clock.flush()) if self._clock else []
+
+    def _parted(self, blocks: list[SampleBlock]) -> list[SampleBlock]:
+        """Two channels are stamped as one, so their blocks have the very same times."""
+        if not (self.radio and self.radio.second_center_hz):
+            return blocks
+        return [
+            replace(block, center_hz=center_hz, samples=take_channel(block.samples, channel, 2))
+            for block in blocks
+            for channel, center_hz in enumerate((block.center_hz, self.radio.second_center_hz * self._scale))
+        ]

@@ -47,9 +47,15 @@ def open_recording(
     rate_hz: float | None = None,
     center_hz: float | None = None,
     start_utc_s: float | None = None,
+    near_hz: float | None = None,
 ) -> Recording:
-    """One IQ recording, or STRF spectrograms as files or folders. What is given overrides the file."""
-    first, *others = open_channels(paths, sample_format, rate_hz, center_hz, start_utc_s)
+    """One IQ recording, or STRF spectrograms as files or folders. What is given overrides the file.
+
+    Of several channels that state their centres, it is the one nearest to `near_hz`.
+    """
+    first, *others = channels = open_channels(paths, sample_format, rate_hz, center_hz, start_utc_s)
+    if others and near_hz is not None and first.sample_runs()[0].is_center_stated:
+        return min(channels, key=lambda channel: abs(channel.sample_runs()[0].center_hz - near_hz))
     if others:
         raise InputError(
             f"has {1 + len(others)} channels, where one channel is wanted; "

@@ -40,6 +40,12 @@ def deliveries_of(report: PassReport, found: Extraction) -> list[Delivery]:
     return [*(DopplerDelivery.of(report.satellite, curve) for curve in found.curves), report]
 
 
+def summary_of_band(found: Extraction) -> str:
+    """Of a beacon's other band."""
+    said = _summarise(found) if found.curves else "no curve" if found.has_signal else "no signal"
+    return f"at {found.beacon.frequency_hz / 1e6:g} MHz: {said}"
+
+
 def _summarise(found: Extraction) -> str:
     parts = [f"{sum(map(len, found.curves))} points"]
     if found.offset_hz is not None:

@@ -62,6 +62,9 @@ def test_the_beacons_are_the_catalogues_objects_and_get_scheduled(operator, data
     operator("import", "elements", *histories.values())
     with Home.open(operator.folder) as home:
         tracked_hz = {each.satellite: each.frequency_hz for each in home.store.tracking.all()}
+        assert all(
+            each.second_frequency_hz == each.frequency_hz * 3 / 8 for each in home.store.tracking.all()
+        )
     assert tracked_hz.keys() == histories.keys()
     assert tracked_hz[cosmos_2414(time.time()).satellite] == BEACON_HZ
     scheduled = operator.json("schedule", "--station", "Milkovo", "--at", "2026-05-07")

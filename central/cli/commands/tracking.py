@@ -18,7 +18,7 @@ def track(
     satellite: SatelliteArgument,
     frequencies_hz: Annotated[
         list[float],
-        typer.Option("--frequency", metavar="HZ", help="The signal's centre. For a relay, once a band."),
+        typer.Option("--frequency", metavar="HZ", help="The signal's centre. Once for each coherent band."),
     ],
     relay: Annotated[bool, typer.Option("--relay", help="It relays GPS: measure summed ranges.")] = False,
     priority: Annotated[
@@ -35,13 +35,15 @@ def track(
 
     Example: orbeacon track 32789 --frequency 145.868e6 --priority 1
 
+    Two bands: orbeacon track 39265 --frequency 400.032e6 --frequency 150.012e6
+
     A relay: orbeacon track 27392 --relay --frequency 150e6 --frequency 400e6
     """
     from central.network.planner import unschedulable
     from central.operations.tracking import track_satellite
 
-    if len(frequencies_hz) > 1 and not relay:
-        raise InputError("is given more than once, which only --relay allows", "--frequency")
+    if len(frequencies_hz) > 2 and not relay:
+        raise InputError("is given more than twice, which only --relay allows", "--frequency")
     home = open_audited_home(context)
     new = track_satellite(home.store, satellite, frequencies_hz, relay, priority, modulation)
     bands = " and ".join(f"{each / 1e6:.10g}" for each in frequencies_hz)

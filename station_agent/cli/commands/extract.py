@@ -116,7 +116,7 @@ def extract(
         raise InputError(f"{option} needs --site=LAT,LON,HEIGHT_M to predict the pass")
     place = parse_site(site or "0,0,0", _NO_SITE_NUMBER if site_number is None else site_number)
     start_utc_s = parse_start(start)
-    source = open_recording(recording, sample_format, rate, center, start_utc_s)
+    source = open_recording(recording, sample_format, rate, center, start_utc_s, frequency)
     check_outputs(
         [out, waterfall], [*recording, *(run.path for run in source.runs), elements, corrected_with]
     )

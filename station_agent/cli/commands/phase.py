@@ -118,6 +118,7 @@ def phase(
     found = measure_sources(blocks, calibration)
     if not found.passes:
         has_curves = found.is_coherent is False and all(band.curves for band in found.bands)
+        has_curves &= sources[0].sample_runs()[0].is_center_stated
         hint = ". `orbeacon-station extract` still gives each band's Doppler curve" * has_curves
         raise OrbeaconError(f"no phase: {'; '.join(found.remarks)}{hint}")
     contents = [(station, _content(each, orbit, place)) for each in found.passes]

@@ -10,8 +10,10 @@ import numpy as np
 
 from common.arrays import Floats
 from common.errors import InputError, OrbeaconError
+from common.findings import Finding
 from common.observations.phase import CarrierPhase
 from common.observations.series import PASS_GAP_S
+from common.relative_content import is_usable_pair
 from common.timescales import format_time
 from station_agent.dsp.baseband.tape import Tape, common_stretch
 from station_agent.dsp.beacon import Beacon
@@ -20,7 +22,6 @@ from station_agent.dsp.phase.coherence import NotCoherentError
 from station_agent.dsp.phase.passes import Heard, PhasePass, measure_pass
 from station_agent.receivers.blocks import SampleBlock
 
-_LEAST_RATIO = 1.05
 _LONGEST_PASS_S = 1900.0
 _LEAST_POINTS = 4
 _MOST_TUNING_ERROR_HZ, _MOST_STREAM_OFFSET_S = 1e5, 60.0
@@ -71,8 +72,8 @@ def check_pair(bands_hz: Sequence[float]) -> tuple[float, float]:
     if len(bands_hz) != 2:
         raise InputError(f"phase needs the frequencies of two bands, not {len(bands_hz)}")
     low_hz, high_hz = sorted(Beacon(hz).frequency_hz for hz in bands_hz)
-    if high_hz < _LEAST_RATIO * low_hz or low_hz < 2e7:
-        raise InputError("the two bands must be at least 5 % apart, and above 20 MHz")
+    if not is_usable_pair(low_hz, high_hz):
+        raise InputError(Finding("bands-too-near"))
     return low_hz, high_hz
 
 

@@ -31,6 +31,8 @@ class Request:
     """None is automatic gain."""
     bias_tee: bool = False
     antenna: str | None = None
+    second_center_hz: float | None = None
+    """For a second channel, whose samples then take turns with the first's."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class Opened:
     sample_format: str
     center_hz: float
     rate_hz: float
+    second_center_hz: float | None = None
 
 
 class Sink(Protocol):

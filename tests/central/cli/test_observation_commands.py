@@ -75,8 +75,11 @@ def test_bad_files_get_their_cause_and_stop_no_other(operator, data, tmp_path):
     assert "no such electron content" in operator("export", "tec", code=1).stderr
 
 
-def test_only_a_relay_has_several_bands(operator):
+def test_a_beacon_has_two_bands_at_most_and_a_relay_several(operator):
     bands = ("--frequency", 150e6, "--frequency", 400e6)
-    assert "--relay" in operator("track", 7, *bands, code=2).stderr
+    assert "--relay" in operator("track", 7, *bands, "--frequency", 1067e6, code=2).stderr
+    assert "5 % apart" in operator("track", 7, *bands[:3], 151e6, code=2).stderr
+    operator("track", 7, *bands)
+    assert operator.json("list", "satellites")[0]["second_frequency_hz"] == 400e6
     operator("track", 7, *bands, "--relay")
     assert operator.json("list", "satellites")[0]["relay_bands_hz"] == [150e6, 400e6]

@@ -27,12 +27,12 @@ CARRIER_HZ = 400e6
 ELEMENTS = samples.elements(time.time() // 86400 * 86400)
 
 
-def connect(folder, server, station):
+def connect(folder, server, station, second_band=()):
     """Make both homes with these programs, track with no modulation and with BPSK, and enrol."""
     server, station = (*server, "--home", folder / "server"), (*station, "--home", folder / "station")
     address, server_key = f"tcp://{free_loopback_address()}", run_json(server, "init")["public_key"]
     made = run_json(station, "init", "--name", "Roof", "--central", address, f"--central-key={server_key}")
-    run(server, "track", samples.SATELLITE, "--frequency", CARRIER_HZ)
+    run(server, "track", samples.SATELLITE, "--frequency", CARRIER_HZ, *second_band)
     run(server, "track", 99999, "--frequency", 150e6, "--modulation", "bpsk")
     # Today's code would upgrade the database past what a released server opens.
     site, sets = samples.SITE, [ELEMENTS, samples.elements(ELEMENTS.epoch_utc_s, 99999)]
@@ -60,12 +60,12 @@ def true_hz(time_utc_s):
 
 
 @pytest.mark.process
-def test_a_released_agent_takes_a_plan_with_auto_and_delivers_by_it(tmp_path):
+def test_a_released_agent_takes_a_plan_with_auto_and_two_bands_and_delivers_by_it(tmp_path):
     day_utc_s = ELEMENTS.epoch_utc_s - 86400, ELEMENTS.epoch_utc_s
     start_utc_s = find_passes(ELEMENTS, samples.SITE, *day_utc_s, HorizonMask.flat(20))[0].start_utc_s
     scene = Scene((Transmitter(true_hz, 40.0),))
     recording = write_sigmf(tmp_path / "pass", scene, 24e3, CARRIER_HZ, start_utc_s, 120)
-    server, agent = connect(tmp_path, SERVER, released.station())
+    server, agent = connect(tmp_path, SERVER, released.station(), ("--frequency", 150e6))
     with server, agent, Home.open(tmp_path / "server") as home:
         assert home.store.tracking.get(samples.SATELLITE).modulation == "auto"
         plan = wait_for_plan(tmp_path)

@@ -12,7 +12,7 @@ from common.formats.content_files import read_contents
 from common.formats.phase_files import read_phase
 from common.formats.tle import format_tle
 from station_agent.cli import main
-from station_agent.receivers.recordings import open_channels
+from station_agent.receivers.recordings import open_channels, open_recording
 from tests.commands import run_inside
 from tests.signals import CLOSEST_UTC_S, Flyby
 from tests.station_agent.phase.phase_trials import wavy_tecu
@@ -88,6 +88,7 @@ def test_each_channel_has_its_samples_and_centre(tmp_path, settings, captures):
     SAMPLES.tofile(tmp_path / "a.sigmf-data")
     (low,), (high,) = open_channels(tmp_path / "a.sigmf-meta")
     assert (low.center_hz, high.center_hz) == (150e6, 400e6)
+    assert next(iter(open_recording(tmp_path / "a.sigmf-meta", near_hz=399e6))).center_hz == 400e6
     assert np.array_equal(low.samples, SAMPLES[::2]) and np.array_equal(high.samples, SAMPLES[1::2])
 
 
