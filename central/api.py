@@ -25,14 +25,20 @@ from central.analysis.files import (
     use_space_weather,
 )
 from central.analysis.gnss import fit_pseudoranges
-from central.analysis.identification import identify
+from central.analysis.identification import identify, identify_together, plot_identification
 from central.analysis.inputs.arguments import Files, Time, utc_s_of
 from central.analysis.inputs.doppler import Curves
 from central.analysis.inputs.elements import Elements
 from central.analysis.inputs.sites import Sites
 from central.analysis.orbit import fit_observations
 from central.analysis.orbit_output import OrbitOutput
-from central.analysis.prediction import find_passes, predict_frequency_hz, propagate, propagate_state
+from central.analysis.prediction import (
+    elements_from_state,
+    find_passes,
+    predict_frequency_hz,
+    propagate,
+    propagate_state,
+)
 from central.analysis.relay import fit_ranges
 from central.analysis.result import OrbitFit, RelayOrbitFit
 from central.design import constellation
@@ -48,12 +54,47 @@ from common.planning.passes import Pass
 from common.sites import Site
 
 __all__ = [
-    "Candidate", "Comparison", "DopplerCurve", "DopplerPass", "ElementSet", "Ephemeris", "Identification",
-    "InputError", "OrbeaconError", "OrbitFit", "Pass", "PropagationError", "RelayOrbitFit", "RepeatOrbit",
-    "Site", "compare", "design_constellation", "design_repeat", "find_passes", "fit_angles", "fit_doppler",
-    "fit_ephemeris", "fit_gnss", "fit_orbit", "fit_relay", "format_doppler", "format_elements", "format_time",
-    "identify", "parse_time", "predict_frequency_hz", "propagate", "propagate_state", "read_doppler",
-    "read_elements", "read_ephemeris", "read_sites", "use_space_weather",
+    "Candidate",
+    "Comparison",
+    "DopplerCurve",
+    "DopplerPass",
+    "ElementSet",
+    "Ephemeris",
+    "Identification",
+    "InputError",
+    "OrbeaconError",
+    "OrbitFit",
+    "Pass",
+    "PropagationError",
+    "RelayOrbitFit",
+    "RepeatOrbit",
+    "Site",
+    "compare",
+    "design_constellation",
+    "design_repeat",
+    "elements_from_state",
+    "find_passes",
+    "fit_angles",
+    "fit_doppler",
+    "fit_ephemeris",
+    "fit_gnss",
+    "fit_orbit",
+    "fit_relay",
+    "format_doppler",
+    "format_elements",
+    "format_time",
+    "identify",
+    "identify_together",
+    "parse_time",
+    "plot_identification",
+    "predict_frequency_hz",
+    "propagate",
+    "propagate_state",
+    "read_doppler",
+    "read_elements",
+    "read_ephemeris",
+    "read_sites",
+    "use_space_weather",
 ]  # fmt: skip
 
 

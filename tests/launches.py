@@ -27,6 +27,9 @@ class Trial:
     error_km: float = 3.0
     clock_s: float = 0.3
     objects: int = 60
+    listed_bstar: float = 2e-4
+    unlisted_bstar: float = 0.0
+    """The most drag that the true orbit has beyond its set's."""
 
 
 def ahead(elements, lead_s):
@@ -36,7 +39,9 @@ def ahead(elements, lead_s):
 
 def cloud(trial, random):
     """The listed sets of objects that left one rocket five days before they are heard."""
-    base = replace(cubesat(EPOCH_UTC_S), node_deg=random.uniform(0, 360), bstar_per_earth_radius=2e-4)
+    base = replace(
+        cubesat(EPOCH_UTC_S), node_deg=random.uniform(0, 360), bstar_per_earth_radius=trial.listed_bstar
+    )
     first = windows(base, 1)[0].start_utc_s - EPOCH_UTC_S
     leads_s = np.cumsum(5 + random.exponential(trial.spread_s, trial.objects))
     sets = []
@@ -63,6 +68,9 @@ def windows(elements, count):
 def hear(listed, trial, random, carrier_hz=CARRIER_HZ):
     """Passes of an object that is not quite where its listed set says."""
     truth = ahead(listed, random.normal(0, trial.error_km / listed.mean_speed_km_s))
+    if trial.unlisted_bstar:
+        bstar = trial.listed_bstar + trial.unlisted_bstar * random.uniform(0.3, 1)
+        truth = replace(truth, bstar_per_earth_radius=bstar)
     passes = []
     for window in windows(truth, trial.passes):
         since_s = np.arange(0, window.end_utc_s - window.start_utc_s, 15.0)

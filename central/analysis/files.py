@@ -23,7 +23,7 @@ def read_sites(path: File) -> list[Site]:
 
 
 def read_elements(path: File) -> list[ElementSet]:
-    """The sets in a TLE, 3LE or OMM file. Bad ones are logged and left out, unless no good one is there."""
+    """The sets in a TLE, OMM, OPM or state vector file. Bad ones are logged and left out, unless all are."""
     return load_elements(path).sets
 
 

@@ -11,8 +11,10 @@ from central.design.reference import full_model
 from central.dynamics.numerical_orbit import NumericalOrbit
 from common import doppler
 from common.arrays import Floats
-from common.elements import ElementSet
+from common.elements import UNKNOWN_SATELLITE, ElementSet
 from common.errors import InputError
+from common.formats.states import StateVector, state_itrf_of
+from common.formats.text import located
 from common.frames import state_itrf_to_gcrf
 from common.planning import passes
 from common.propagation import propagate_itrf, propagate_teme
@@ -43,14 +45,25 @@ def propagate_state(
 
     The forces are EGM2008, the Sun, the Moon, tides, relativity, drag (Cd·A/m) and sunlight (Cr·A/m).
     """
-    instants, start = instants_of(time_utc_s), np.asarray(state, float)
-    if start.shape != (6,):
-        raise InputError("must be six numbers: x, y, z in km and their rates in km/s", "state")
+    instants, start = instants_of(time_utc_s), _six_numbers(state)
     forces = replace(full_model(drag_m2_kg, solar_pressure_m2_kg), gravity_degree=gravity_degree)
     if frame_of(frame) == "GCRF":
         return NumericalOrbit(utc_s_of(epoch, "epoch"), start, forces).states_gcrf(instants)
     orbit = NumericalOrbit.from_itrf(utc_s_of(epoch, "epoch"), start, forces)
     return orbit.states_itrf(instants.ravel()).reshape(*instants.shape, 6)
+
+
+def elements_from_state(
+    state: ArrayLike, epoch: Time, frame: str = "GCRF", *, satellite: int = UNKNOWN_SATELLITE, name: str = ""
+) -> ElementSet:
+    """Starting elements, with no drag, that pass through a state in km and km/s.
+
+    The frame is GCRF, EME2000, TEME, TOD, MOD or ITRF, in which the velocity is relative to the Earth.
+    """
+    epoch_utc_s, numbers = utc_s_of(epoch, "epoch"), _six_numbers(state)
+    with located("state"):
+        state_itrf = state_itrf_of(numbers, ["km"] * 6, frame, epoch_utc_s)
+        return StateVector(epoch_utc_s, state_itrf, None, name).to_elements(satellite)
 
 
 def find_passes(
@@ -68,6 +81,13 @@ def predict_frequency_hz(elements: Elements, site: Site, time_utc_s: ArrayLike, 
     instants = instants_of(time_utc_s)
     nearest = _nearest(elements, instants)
     return doppler.predict_frequency_hz(nearest, site, instants.ravel(), carrier_hz).reshape(instants.shape)
+
+
+def _six_numbers(state: ArrayLike) -> Floats:
+    numbers = np.asarray(state, float)
+    if numbers.shape != (6,) or not np.isfinite(numbers).all():
+        raise InputError("must be six numbers: x, y, z in km and their rates in km/s", "state")
+    return numbers
 
 
 def _nearest(elements: Elements, time_utc_s: Floats) -> ElementSet:

@@ -8,7 +8,9 @@ import typer
 DEFAULT_STEP_S = 60.0
 
 CurveFiles = Annotated[list[Path], typer.Argument(metavar="FILE", help="Curves as STRF, TDM or CSV.")]
-ElementsOption = Annotated[Path, typer.Option("--elements", metavar="FILE", help="TLE, 3LE or OMM.")]
+ElementsOption = Annotated[
+    Path, typer.Option("--elements", metavar="FILE", help="TLE, OMM, OPM or a state vector.")
+]
 SitesOption = Annotated[
     Path, typer.Option("--sites", metavar="FILE", help="STRF's sites.txt, or a CSV of stations.")
 ]

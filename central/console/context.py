@@ -51,6 +51,8 @@ class Console:
         network = snapshot.network
         if state := network.satellites.get(number) or catalogued_state(self.store, number, network.at_utc_s):
             return state
+        if (current := self.store.numbers.current(number)) != number:
+            raise HTTPException(404, Finding("renumbered", old=number, satellite=current))
         raise HTTPException(404, Finding("unknown-satellite", satellite=number))
 
     def station(self, snapshot: Snapshot, label: str) -> StationState:

@@ -23,12 +23,21 @@ def publish(store: Store, header: JobHeader, outcome: Outcome) -> Update:
             header.at_utc_s,
             header.base.id if header.base else None,
         )
+        if renumbered := _if_renumbered(store, satellite, at_utc_s):
+            return renumbered
         current = store.elements.as_of(satellite, at_utc_s)
         if current and current.id != base_id:
             return kept(satellite, current, at_utc_s, Finding("elements-changed"))
         if store.fits.repeated(satellite, header.fingerprint, at_utc_s, base_id):
             return kept(satellite, current, at_utc_s, Finding("already-fitted"))
         return _record(store, header, _as_it_stands(store, header, outcome))
+
+
+def _if_renumbered(store: Store, satellite: int, at_utc_s: float) -> Update | None:
+    """A fit that was under way must store nothing under a number that has gone since."""
+    if (current := store.numbers.current(satellite)) == satellite:
+        return None
+    return kept(satellite, None, at_utc_s, Finding("renumbered", old=satellite, satellite=current))
 
 
 def _as_it_stands(store: Store, header: JobHeader, outcome: Outcome) -> Outcome:
@@ -115,6 +124,8 @@ def with_forecast(store: Store, update: Update) -> Update:
 
 def record_failure(store: Store, satellite: int, at_utc_s: float, failure: Failure) -> Update:
     """It is stored with no fingerprint, so the next update tries again."""
+    if renumbered := _if_renumbered(store, satellite, at_utc_s):
+        return renumbered
     base = store.elements.as_of(satellite, at_utc_s)
     update = kept(satellite, base, at_utc_s, Finding("update-failed", cause=failure.cause))
     fit = Fit(

@@ -6,12 +6,6 @@ from typing import Self
 
 import numpy as np
 
-from central.dynamics.equinoctial import (
-    LONGITUDE,
-    elements_to_equinoctial,
-    equinoctial_to_elements,
-    state_to_equinoctial,
-)
 from central.dynamics.sgp4_traits import (
     THIN_AIR_KM,
     nodal_rev_day,
@@ -19,10 +13,12 @@ from central.dynamics.sgp4_traits import (
     perigee_height_km,
     sgp4_floor_km,
 )
-from common.arrays import Floats, norm, unit
+from common.arrays import Floats, unit
 from common.constants import DAY_S
 from common.doppler import central_gravity_km_s2
 from common.elements import ElementSet
+from common.equinoctial import elements_through_state as elements_through_state
+from common.equinoctial import elements_to_equinoctial, equinoctial_to_elements
 from common.errors import PropagationError
 from common.frames import matrix_teme_to_itrf, rotate, state_teme_to_itrf
 from common.propagation import propagate_teme
@@ -184,25 +180,6 @@ def push_km(age_days: Floats, pieces: int, piece_days: float) -> tuple[Floats, F
     since_days = np.maximum(age_days[:, None] - piece_days * np.arange(pieces), 0)
     within_days = np.minimum(since_days, piece_days)
     return np.asarray(within_days * (since_days - within_days / 2)), np.asarray(-within_days)
-
-
-def elements_through_state(state_teme: Floats, template: ElementSet) -> ElementSet:
-    """The template with the mean elements that pass through this state at its epoch."""
-    epoch_utc_s = np.array([template.epoch_utc_s])
-    wanted = state_to_equinoctial(state_teme)
-    mean = wanted.copy()
-    tried = []
-    for _ in range(20):
-        elements = equinoctial_to_elements(mean, template)
-        state = propagate_teme(elements, epoch_utc_s)[0]
-        tried.append((float(norm(state[:3] - state_teme[:3])), elements))
-        if tried[-1][0] < 1e-6:
-            break
-        miss = wanted - state_to_equinoctial(state)
-        miss[LONGITUDE] = math.remainder(miss[LONGITUDE], math.tau)
-        mean += miss
-    # SGP4 is not continuous near zero inclination, where the last try need not be the best.
-    return min(tried, key=lambda attempt: attempt[0])[1]
 
 
 def move_epoch(elements: ElementSet, epoch_utc_s: float) -> ElementSet:

@@ -4,10 +4,11 @@ import logging
 import time
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from central.operations.satellites import choose_satellite
+from central.operations.states import with_own_numbers
 from central.store.store import Store
 from common.elements import ElementSet
 from common.errors import InputError
@@ -33,20 +34,30 @@ class ImportOutcome:
     problems: list[InputError] = field(default_factory=list)
 
 
-def import_elements(store: Store, paths: Iterable[Path], reinstate: bool = False) -> ImportOutcome:
-    """Archive every good set, and list what was wrong with the others."""
+def import_elements(
+    store: Store, paths: Iterable[Path], reinstate: bool = False, satellite: int | None = None
+) -> ImportOutcome:
+    """Archive every good set, and list what was wrong with the others.
+
+    `satellite` is the number for a state vector that has none.
+    """
     outcome = ImportOutcome()
     for path in paths:
         try:
-            with working(f"Reading {path.name}"):
-                content = read_elements(path)
+            with working(f"Reading {path.name}"), located(path):
+                content = read_elements(path).as_satellite(satellite)
         except InputError as error:
             outcome.problems.append(error)
             continue
         outcome.problems += content.problems
         _warn_of_future(path, content.sets)
         for start in progress(range(0, len(content.sets), SETS_A_TRANSACTION), f"Storing {path.name}, part"):
-            stored = store.elements.add_imported(content.sets[start : start + SETS_A_TRANSACTION], reinstate)
+            sets = content.sets[start : start + SETS_A_TRANSACTION]
+            with store.transaction():
+                if content.unnumbered:
+                    numbered = [elements for elements in sets if elements not in content.unnumbered]
+                    sets = numbered + with_own_numbers(store, content.unnumbered)
+                stored = store.elements.add_imported(_less_renumbered(store, sets, path, outcome), reinstate)
             outcome.added += stored.added
             outcome.duplicates += stored.duplicates
             for record in stored.withdrawn:
@@ -58,6 +69,22 @@ def import_elements(store: Store, paths: Iterable[Path], reinstate: bool = False
                     "is reinstated" if reinstate else "stays withdrawn; --reinstate brings it back",
                 )
     return outcome
+
+
+def _less_renumbered(
+    store: Store, sets: list[ElementSet], path: Path, outcome: ImportOutcome
+) -> list[ElementSet]:
+    """A set under an old number may be another object's, since temporary numbers are used again."""
+    forwarded = store.numbers.forwarded()
+    for old in sorted({elements.satellite for elements in sets} & forwarded.keys()):
+        known = {replace(record.elements, satellite=old) for record in store.elements.history(forwarded[old])}
+        own = {elements for elements in sets if elements.satellite == old}
+        outcome.duplicates += len(own & known)
+        if own - known:
+            outcome.problems.append(
+                InputError(Finding("number-held", old=old, satellite=forwarded[old]), path)
+            )
+    return [elements for elements in sets if elements.satellite not in forwarded]
 
 
 def _warn_of_future(path: Path, sets: Sequence[ElementSet]) -> None:

@@ -7,9 +7,9 @@ from common.findings import Finding
 
 
 def choose_satellite(store: Store, satellite: int | None) -> int:
-    """The number given, or with none the only object that has elements."""
+    """The number given or the one that has replaced it, or with none the only object that has elements."""
     if satellite is not None:
-        return satellite
+        return store.numbers.current(satellite)
     known = store.elements.satellites()
     if len(known) != 1:
         raise InputError(f"the home holds elements of {len(known) or 'no'} objects; name one with --sat")
@@ -30,3 +30,8 @@ def elements_nearest(store: Store, satellite: int | None, time_utc_s: float) -> 
         return in_force
     standing = [each for each in store.elements.history(in_force.elements.satellite) if not each.withdrawn]
     return min(reversed(standing), key=lambda each: abs(each.elements.epoch_utc_s - time_utc_s))
+
+
+def check_not_renumbered(store: Store, number: int) -> None:
+    if (satellite := store.numbers.current(number)) != number:
+        raise InputError(Finding("number-held", old=number, satellite=satellite))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from central.operations.satellites import check_not_renumbered
 from central.store.records import TrackedSatellite
 from central.store.store import Store
 from common.errors import InputError
@@ -26,6 +27,7 @@ def track_satellite(
     bands_hz = tuple(frequencies_hz) if is_relay else ()
     second_hz = frequencies_hz[1] if len(frequencies_hz) == 2 and not is_relay else None
     with store.transaction():
+        check_not_renumbered(store, satellite)
         old = store.tracking.get(satellite) or TrackedSatellite(satellite, frequencies_hz[0])
         new = replace(
             old,

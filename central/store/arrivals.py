@@ -6,6 +6,7 @@ from typing import Any
 
 from sqlalchemy import Connection, bindparam, select
 
+from central.store.aliases import Aliases
 from central.store.rows import batches, count_planning_change
 from central.store.schema import observations, tracked_satellites
 from central.store.stations import station_identities
@@ -33,16 +34,18 @@ def insert_new(connection: Connection, passes: Sequence[Arrival]) -> list[tuple[
     """Each one's id, and whether it was new. Bad input is refused before anything is written."""
     names = {name or "" for name, _, measured, _ in passes if kind_of(measured) not in ON_BOARD_KINDS}
     identities = station_identities(connection, names)
-    rows = [_row(identities, *each) for each in passes]
+    aliases = Aliases(connection)
+    rows = [_row(identities, aliases, *each) for each in passes]
     seen = {
         own_id
-        for ids in batches(row["id"] for row in rows)
+        for ids in batches(own_id for _, possible_ids in rows for own_id in possible_ids)
         for own_id in connection.scalars(_KNOWN, {"ids": ids})
     }
     outcomes, new = [], []
-    for row in rows:
-        outcomes.append((row["id"], row["id"] not in seen))
-        if row["id"] not in seen:
+    for row, possible_ids in rows:
+        known_id = min(possible_ids & seen, default=None)
+        outcomes.append((known_id or row["id"], known_id is None))
+        if known_id is None:
             seen.add(row["id"])
             new.append(row)
     if new:
@@ -59,26 +62,31 @@ def id_of(station_name: str, satellite: int, arrays: bytes) -> str:
 
 def _row(
     identities: Mapping[str, tuple[int, str]],
+    aliases: Aliases,
     name: str | None,
     satellite: int,
     measured: Measured,
     arrays: bytes,
-) -> dict[str, Any]:
+) -> tuple[dict[str, Any], set[str]]:
+    """Also the ids that the pass may be stored under. Its own is the one that its station's report names."""
     if not 0 <= satellite <= MAX_CATALOGUE_NUMBER:
         raise InputError(f"catalogue number {satellite} is not between 0 and {MAX_CATALOGUE_NUMBER}")
     kind = kind_of(measured)
     station_id, stored_name = (None, "") if kind in ON_BOARD_KINDS else identities[name or ""]
-    return {
-        "id": id_of(stored_name, satellite, arrays),
+    current = aliases.current(satellite)
+    ids = {number: id_of(stored_name, number, arrays) for number in aliases.all_of(current)}
+    row = {
+        "id": ids[satellite],
         "kind": kind,
         "station_id": station_id,
-        "satellite": int(satellite),
+        "satellite": int(current),
         "start_utc_s": float(measured.start_utc_s),
         "end_utc_s": float(measured.end_utc_s),
         "points": len(measured),
         "received_utc_s": time.time(),
         "arrays": arrays,
     }
+    return row, set(ids.values())
 
 
 def _changes_a_plan(connection: Connection, new: Sequence[Mapping[str, Any]]) -> bool:

@@ -5,6 +5,7 @@ from typing import Any
 
 from sqlalchemy import Select, bindparam, select
 
+from central.store.aliases import Aliases
 from central.store.database import Database
 from central.store.records import PassReport
 from central.store.rows import from_row, to_row
@@ -26,6 +27,7 @@ class PassReports:
             station_id = station_identity(connection, report.station)[0]
             if connection.scalar(_KNOWN, {"station_id": station_id, "id": report.id}):
                 return False
+            values["satellite"] = Aliases(connection).current(report.satellite)
             connection.execute(pass_reports.insert(), values | {"station_id": station_id})
         return True
 
@@ -38,8 +40,9 @@ class PassReports:
 
     def find(self, report_id: str, satellites: Collection[int]) -> PassReport | None:
         """The report with that id of one of those satellites, whichever station it is from."""
-        query = _reports().where(pass_reports.c.satellite.in_(satellites), pass_reports.c.id == report_id)
         with self._database.read() as connection:
+            numbers = set(map(Aliases(connection).current, satellites))
+            query = _reports().where(pass_reports.c.satellite.in_(numbers), pass_reports.c.id == report_id)
             row = connection.execute(query).first()
         return None if row is None else from_row(PassReport, row)
 

@@ -18,7 +18,7 @@ from sqlalchemy import (
 
 from central.store.values import Whole, Words
 
-REVISION = "0007"
+REVISION = "0008"
 
 metadata = MetaData(
     naming_convention={
@@ -79,7 +79,8 @@ tracked_satellites = Table(
     Column("second_frequency_hz", Double),
 )
 
-# Triggers refuse any update or deletion. Blobs come last, so that SQLite need not read past them.
+# Triggers refuse any update or deletion but a renumbering's.
+# Blobs come last, so that SQLite need not read past them.
 observations = Table(
     "observations",
     metadata,
@@ -224,6 +225,17 @@ restorations = Table(
     metadata,
     Column("observation_id", Words, ForeignKey("observations.id"), primary_key=True),
     _required("fit_id", Whole, ForeignKey("fits.id")),
+)
+
+# A renumbering moves every column that is called `satellite`, this one too.
+renumberings = Table(
+    "renumberings",
+    metadata,
+    Column("id", Whole, primary_key=True),
+    _required("old_number", Whole),
+    _required("satellite", Whole),
+    _required("forwards", Boolean),
+    _required("time_utc_s", Double),
 )
 
 burns = Table(

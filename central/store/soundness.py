@@ -5,6 +5,7 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Select, exists, func, select
 
+from central.store.aliases import Aliases
 from central.store.arrivals import id_of
 from central.store.database import Database
 from central.store.schema import (
@@ -68,8 +69,10 @@ def _altered_observations(database: Database, connection: Connection) -> list[st
     total = connection.scalar(select(func.count()).select_from(observations))
     query = select(*observations.c["id", "satellite", "arrays"], stations.c.name).outerjoin(stations)
     problems: list[str] = []
+    aliases = Aliases(connection)
     rows = progress(database.backend.stream(connection, query), "Checking observations", total)
     for own_id, satellite, arrays, station in rows:
-        if own_id != id_of(station or "", satellite, arrays) and len(problems) < _MAX_NAMED:
+        ids = (id_of(station or "", number, arrays) for number in aliases.all_of(satellite))
+        if own_id not in ids and len(problems) < _MAX_NAMED:
             problems.append(f"observation {own_id} is not what was stored")
     return problems

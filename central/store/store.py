@@ -16,6 +16,7 @@ from central.store.elements import Elements
 from central.store.fits import Fits
 from central.store.gnss import GnssArchive
 from central.store.holds import Hold
+from central.store.numbers import Numbers
 from central.store.observations import Observations
 from central.store.pass_reports import PassReports
 from central.store.retention import Retention
@@ -46,6 +47,7 @@ class Store:
         self.fits = Fits(self._database)
         self.burns = Burns(self._database)
         self.survey = Survey(self._database)
+        self.numbers = Numbers(self._database)
         self.gnss = GnssArchive(self._database)
         self.electrons = Electrons(self._database)
         self.accounts = Accounts(self._database)

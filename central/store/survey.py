@@ -13,6 +13,7 @@ from central.store.rows import AnyRow, from_row, to_row
 from central.store.schema import (
     element_sets,
     observations,
+    renumberings,
     stations,
     survey_objects,
     survey_tracks,
@@ -185,6 +186,7 @@ class Survey:
         first, last = TEMPORARY_NUMBERS[0], TEMPORARY_NUMBERS[-1]
         taken: set[int] = set()
         with self._database.read() as connection:
+            taken.update(connection.scalars(select(renumberings.c.old_number)))
             for table in (survey_objects, element_sets, observations, tracked_satellites):
                 taken.update(
                     connection.scalars(

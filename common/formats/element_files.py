@@ -2,15 +2,17 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from common.elements import ElementSet
+from common.elements import UNKNOWN_SATELLITE, ElementSet, select_elements
 from common.errors import InputError
 from common.formats import tle
-from common.formats.ccsds import omm, omm_writer
+from common.formats.ccsds import omm, omm_writer, opm
 from common.formats.ccsds.messages import message_kind
+from common.formats.plain_states import scan_plain_states
 from common.formats.satnogs.records import has_satnogs_elements, scan_satnogs_elements
+from common.formats.states import MAX_STATE_VECTORS, StateVector
 from common.formats.tabular.sniffing import find_table
 from common.formats.text import located, one_line, quoted, read_text, unrecognised
 
@@ -19,6 +21,8 @@ MAX_PROBLEMS = 100_000
 _EXPECTED = "a TLE or OMM file"
 _JSON_START = re.compile(r'^[ \t]*+((\[\s*+)?\{\s*+["}]|\[\s*+\]\s*+\Z)', re.MULTILINE)
 
+_Item = ElementSet | StateVector | InputError
+
 
 @dataclass(frozen=True)
 class ElementFile:
@@ -26,15 +30,33 @@ class ElementFile:
 
     sets: list[ElementSet]
     problems: list[InputError]
+    unnumbered: list[ElementSet] = field(default_factory=list)
+    """Those of the sets that are of states with no number. Their objects count down from 99999."""
+
+    def as_satellite(self, satellite: int | None) -> "ElementFile":
+        """With that number for the object that has none."""
+        if satellite is None or not self.unnumbered:
+            return self
+        if (count := len({elements.satellite for elements in self.unnumbered})) > 1:
+            raise InputError(f"holds {count} objects with no number, so --sat cannot apply to it")
+        sets = [replace(own, satellite=satellite) if own in self.unnumbered else own for own in self.sets]
+        return ElementFile(sets, self.problems)
+
+    def nearest(self, satellite: int | None, time_utc_s: float) -> ElementSet:
+        is_listed = any(elements.satellite == satellite for elements in self.sets)
+        return select_elements(
+            (self if is_listed else self.as_satellite(satellite)).sets, satellite, time_utc_s
+        )
 
 
 def read_elements(path: Path) -> ElementFile:
-    """Read TLE, 3LE, OMM in any form, or SatNOGS records. With no good set, the first problem is raised."""
+    """Read TLE, 3LE, OMM, SatNOGS records or state vectors. With no good set, the first problem is raised."""
     text = read_text(path)
     sets: dict[ElementSet, None] = {}
     problems: list[InputError] = []
+    unnumbered: list[ElementSet] = []
     with located(path):
-        for item in _scan(text):
+        for item in _with_states_as_elements(_scan(text, path), unnumbered):
             if isinstance(item, ElementSet):
                 sets[item] = None
             elif len(problems) < MAX_PROBLEMS:
@@ -43,7 +65,7 @@ def read_elements(path: Path) -> ElementFile:
                 raise InputError(f"has more than the limit of {MAX_PROBLEMS:,} bad sets", line=item.line)
         if not sets:
             raise problems[0] if problems else InputError("holds no element sets", line=1)
-    return ElementFile(list(sets), problems)
+    return ElementFile(list(sets), problems, list(dict.fromkeys(unnumbered)))
 
 
 def format_elements(sets: Sequence[ElementSet], format: str) -> str:
@@ -66,16 +88,43 @@ def describe_tle(elements: ElementSet | None) -> dict[str, str | None]:
     return {"line1": lines[0], "line2": lines[1]}
 
 
-def _scan(text: str) -> Iterator[ElementSet | InputError]:
+def _with_states_as_elements(
+    items: Iterator[_Item], unnumbered: list[ElementSet]
+) -> Iterator[ElementSet | InputError]:
+    """Sets that get a number of ours are also added to `unnumbered`."""
+    numbers: dict[tuple[str, str], int] = {}
+    states = 0
+    for item in items:
+        if not isinstance(item, StateVector):
+            yield item
+            continue
+        if (states := states + 1) > MAX_STATE_VECTORS:
+            raise InputError(
+                f"has more than the limit of {MAX_STATE_VECTORS:,} state vectors", line=item.line
+            )
+        try:
+            if item.satellite is None:
+                number = numbers.setdefault((item.name, item.identifier), UNKNOWN_SATELLITE - len(numbers))
+                unnumbered.append(item.to_elements(number))
+            yield unnumbered[-1] if item.satellite is None else item.to_elements(item.satellite)
+        except InputError as error:
+            yield InputError(error.cause, line=error.line or 1)
+
+
+def _scan(text: str, source: Path) -> Iterator[_Item]:
     kind = message_kind(text)
     if kind == "OMM":
         return omm.scan_omm_messages(text)
+    if kind in ("OPM", "OEM"):
+        return opm.scan_opm(text, source) if kind == "OPM" else opm.scan_oem_states(text, source)
     if kind:
         raise InputError(f"is a CCSDS {kind}, not {_EXPECTED}", line=1)
     if (start := _JSON_START.search(text[:10_000])) and not tle.has_tle_lines(text[: start.start()]):
         if has_satnogs_elements(text):
             return scan_satnogs_elements(text)
         return omm.scan_omm_json(text, start.start())
+    if not tle.has_tle_lines(text[:10_000]) and (states := scan_plain_states(text)):
+        return states
     if table := find_table(text, omm.OMM_COLUMNS, least_columns=4):
         return omm.scan_omm_table(table)
     if tle.has_tle_lines(text):

@@ -56,14 +56,13 @@ def check_outputs(outputs: list[Path | None], inputs: list[Path | None]) -> None
 def choose_elements(path: Path, satellite: int | None, start_utc_s: float) -> "ElementSet":
     import numpy as np
 
-    from common.elements import select_elements
     from common.errors import PropagationError
     from common.formats.element_files import read_elements
     from common.formats.text import located
     from common.propagation import propagate_teme
 
     with located(path):
-        elements = select_elements(read_elements(path).sets, satellite, start_utc_s)
+        elements = read_elements(path).nearest(satellite, start_utc_s)
     try:
         propagate_teme(elements, np.array([start_utc_s]))
     except PropagationError as error:

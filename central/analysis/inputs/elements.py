@@ -3,12 +3,12 @@
 import logging
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from central.analysis.inputs.arguments import File
-from common.elements import ElementSet, select_elements
-from common.formats.element_files import read_elements
+from common.elements import ElementSet
+from common.formats.element_files import ElementFile, read_elements
 from common.formats.text import located
 
 Elements = File | ElementSet | Iterable[ElementSet]
@@ -22,10 +22,11 @@ _log = logging.getLogger(__name__)
 class Catalogue:
     sets: list[ElementSet]
     source: str
+    unnumbered: list[ElementSet] = field(default_factory=list)
 
     def nearest(self, satellite: int | None, time_utc_s: float) -> ElementSet:
         with located(self.source):
-            return select_elements(self.sets, satellite, time_utc_s)
+            return ElementFile(self.sets, [], self.unnumbered).nearest(satellite, time_utc_s)
 
 
 def load_elements(elements: Elements) -> Catalogue:
@@ -37,4 +38,4 @@ def load_elements(elements: Elements) -> Catalogue:
         _log.warning("Left out: %s", problem)
     if len(content.problems) > _MOST_PROBLEMS_SHOWN:
         _log.warning("Left out %d more.", len(content.problems) - _MOST_PROBLEMS_SHOWN)
-    return Catalogue(content.sets, str(Path(elements)))
+    return Catalogue(content.sets, str(Path(elements)), content.unnumbered)

@@ -97,7 +97,9 @@ def _objects(given: Orbit, label: str) -> list[GivenOrbit]:
         text = read_text(path, quiet=True)
         if is_sp3(text) or message_kind(text) == "OEM":
             tables = read_ephemerides([path], with_covariances=True)
-            return [GivenOrbit(label, table) for table in tables.values()]
+            # An OEM of one state is carried on as elements.
+            if is_sp3(text) or any(len(table) > 1 for table in tables.values()):
+                return [GivenOrbit(label, table) for table in tables.values()]
     try:
         sets = load_elements(given).sets
     except InputError as error:

@@ -13,6 +13,7 @@ from central.cli.home_options import (
     StationOption,
     add_command_for_each_kind,
 )
+from common.elements import MAX_CATALOGUE_NUMBER
 from common.errors import InputError
 from common.observations.kinds import KINDS_OF_COMMAND
 from common.runtime.terminal import JsonFlag, note, print_json
@@ -46,15 +47,24 @@ def elements(
     context: typer.Context,
     files: _Files,
     reinstate: Annotated[bool, typer.Option("--reinstate", help="Bring back rolled-back sets.")] = False,
+    satellite: Annotated[
+        int | None,
+        typer.Option(
+            "--sat", metavar="N", min=0, max=MAX_CATALOGUE_NUMBER, help="For a state vector with no number."
+        ),
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Archive TLE, 3LE or OMM sets, or the TLEs in SatNOGS records. Good sets load even where others are bad.
+
+    An OPM, a one-row OEM or a plain state vector becomes starting elements.
 
     Example: orbeacon import elements catalogue.tle
     """
     from central.operations.imports import import_elements
 
-    _report("element set(s)", import_elements(open_audited_home(context).store, files, reinstate), as_json)
+    outcome = import_elements(open_audited_home(context).store, files, reinstate, satellite)
+    _report("element set(s)", outcome, as_json)
 
 
 def observations(

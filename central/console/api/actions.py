@@ -7,6 +7,7 @@ from fastapi import APIRouter
 from pydantic import BaseModel, ConfigDict, Field
 
 from central.console.context import MAX_ID, SatelliteNumber, TheConsole, TheVisitor
+from central.operations import renumbering
 from central.operations.audit import audited
 from central.operations.descriptions import Entry, describe_elements, describe_observation, describe_station
 from central.operations.satellites import elements_in_force
@@ -57,6 +58,11 @@ class Rollback(_Body):
     to_id: int | None = Field(
         None, ge=1, le=MAX_ID, description="The set to put in force. Default: the one before."
     )
+
+
+class NewNumber(_Body):
+    to: _Satellite
+    force: bool = Field(False, description="Merge them even if their orbits differ.")
 
 
 class Exclusion(_Body):
@@ -114,6 +120,12 @@ def rollback(
     with audited(console.store, visitor.name, "rollback", {"satellite": satellite, "to_id": to_id}):
         console.store.elements.roll_back(satellite, to_id)
         return describe_elements(elements_in_force(console.store, satellite), in_force=True)
+
+
+@router.post("/satellites/{satellite}/renumber")
+def renumber(console: TheConsole, visitor: TheVisitor, satellite: SatelliteNumber, body: NewNumber) -> Entry:
+    """Move its passes, fits, elements, burns and tracking to another catalogue number."""
+    return asdict(renumbering.renumber(console.store, satellite, body.to, visitor.name, body.force))
 
 
 @router.post("/observations/{observation_id}/exclude")

@@ -44,7 +44,7 @@ def upload(
     if kind == "sites" and len(files) > 1:
         raise InputError("send one list of sites at a time")
     kinds = KINDS_OF_COMMAND.get(kind, {}).values()
-    options = [f"--sat={satellite}"] if satellite is not None and kinds else []
+    options = [f"--sat={satellite}"] if satellite is not None and (kinds or kind == "elements") else []
     if station and not all(own.on_board for own in kinds):
         options.append(f"--station={one_line(station)}")
     command = module_command("central", "--home", console.home.folder.resolve())

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 from fastapi import APIRouter, Request
-from starlette.responses import Response
+from starlette.responses import RedirectResponse, Response
 
 from central.console.charts import Chart, chart, line, marked_line, numbers, points, times
 from central.console.context import SatelliteNumber, TheConsole
@@ -39,6 +39,8 @@ def satellites(request: Request, console: TheConsole, q: str = "", page: PageNum
 def satellite(
     request: Request, console: TheConsole, number: SatelliteNumber, page: PageNumber = 1
 ) -> Response:
+    if (current := console.store.numbers.current(number)) != number:
+        return RedirectResponse(f"/satellites/{current}")
     snapshot, browsing = console.monitor.current(), console.store.browsing
     state = console.satellite(snapshot, number)
     return render(
@@ -46,6 +48,10 @@ def satellite(
         "satellite",
         snapshot=snapshot,
         state=state,
+        old_numbers=sorted(
+            {each.old_number for each in console.store.numbers.history() if each.satellite == number}
+            - {number}
+        ),
         tle=describe_tle(state.record.elements if state.record else None),
         listed_burns=_LISTED_BURNS,
         earth_radius_km=EARTH_RADIUS_KM,

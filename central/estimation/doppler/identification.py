@@ -50,6 +50,8 @@ class Candidate:
     """How far the transmitter is ahead of these elements. None unless some lead makes them fit."""
     allowed_lead_s: float | None = None
     """The largest lead, either way, with which the object could be named."""
+    orbits: Sequence[KnownOrbit] = field(default=(), repr=False, compare=False)
+    """All the object's sets, of which each pass met the nearest."""
 
 
 @dataclass(frozen=True)
@@ -145,7 +147,8 @@ def split_by_carrier(
 
 def _usable(passes: Sequence[DopplerPass]) -> list[DopplerPass]:
     if not (usable := [each for each in passes if len(each.curve) >= LEAST_POINTS]):
-        raise InputError(f"no curve has the {LEAST_POINTS} points that it takes to compare it with an orbit")
+        cause = f"no curve has the {LEAST_POINTS} points that it takes to compare it with an orbit"
+        raise InputError(cause, passes[0].label or None if passes else None)
     return sorted(usable, key=lambda each: each.middle_utc_s)
 
 
@@ -163,7 +166,9 @@ def _hear(orbits: Sequence[ElementSet | KnownOrbit], passes: Sequence[DopplerPas
     middle_utc_s = float(np.median([each.middle_utc_s for each in passes]))
     candidates, objections = [], {}
     for each in ranking.objects:
-        candidate = Candidate(nearest(each.orbits, middle_utc_s).elements, each.rms_hz, each.carrier_hz)
+        candidate = Candidate(
+            nearest(each.orbits, middle_utc_s).elements, each.rms_hz, each.carrier_hz, orbits=each.orbits
+        )
         if record := records.get(number := candidate.elements.satellite):
             if record.has_shape:
                 allowed_s = min(record.allowed_s, limit_s)

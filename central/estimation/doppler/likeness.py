@@ -87,13 +87,15 @@ class Likeness:
 def align(look: Look, elements: ElementSet, good: Bools) -> Aligned:
     """Raises PropagationError."""
     lead_s, line = 0.0, np.vander(look.spans, 2)
-    # Weak pulls on lead and drift, as if the noise were a part in 1e7, hold a curve that cannot part them.
+    # Lead and drift are pulled towards zero, the harder the worse the fit, or a drift would stand in for a
+    # lead of minutes.
     carrier_hz = float(look.curve.frequency_hz[0])
-    pulls = np.diag([1e-7 * carrier_hz / _FREE_LEAD_S, 1e-7 / _OSCILLATORS[0, 1], 0]) ** 2
+    priors = np.diag([1 / _FREE_LEAD_S, 1 / (_OSCILLATORS[0, 1] * carrier_hz), 0]) ** 2
     for left in reversed(range(_LEAD_STEPS)):
         states = look.states_itrf(elements, lead_s)
         carriers_hz = look.carriers_hz(states)
         by_lead_hz = carriers_hz - look.carriers_hz(look.states_itrf(elements, lead_s + 1))
+        pulls = priors * carriers_hz[good].var()
         design = np.column_stack([by_lead_hz, line])[good]
         pulled = design.T @ (carriers_hz - np.median(carriers_hz))[good] - pulls[0] * lead_s
         step_s = np.linalg.lstsq(design.T @ design + pulls, pulled)[0][0]
