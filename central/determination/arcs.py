@@ -17,6 +17,8 @@ _FEWEST_CURVES, _ENOUGH_CURVES = 6, 40
 _WANTED_TIMING_S = 0.045
 # For any other kind, this tells drag from the size of the orbit.
 _PRECISE_DAYS = 2.0
+# Phase is good to a metre, so it pays to learn the small forces too.
+_PHASE_DAYS = 4.0
 # The latest of each kind. More cost time and leave nothing to gain. A receiver on board gives one an hour.
 _MOST_PASSES, _MOST_OF_OTHER_KINDS = {"doppler": 130, "ranges": 60, "gnss": 48}, 120
 # A large network hears a satellite thousands of times in three days, and an even sample of those is taken.
@@ -46,7 +48,8 @@ def arcs_of(
             observation.measured.start_utc_s >= end_utc_s - days * DAY_S for observation in observations
         )
 
-    days, count = _PRECISE_DAYS, count_within(_PRECISE_DAYS)
+    days = _PHASE_DAYS if any(own.kind == "phase" for own in observations) else _PRECISE_DAYS
+    count = count_within(days)
     if are_curves(observations):
         for_clocks = round(min((clock_scatter_s / _WANTED_TIMING_S) ** 2, _MOST_PASSES["doppler"]))
         wanted = max(count_within(_SHORTEST_DAYS), _ENOUGH_CURVES, for_clocks)

@@ -11,6 +11,7 @@ from central.determination.pipeline import Decision, decide, fit_whole
 from central.determination.provisional import with_first_correction
 from central.determination.sgp4 import Sgp4Model
 from central.determination.trial import Prior
+from central.determination.twins import with_twin_curves, without_twin_curves
 from central.estimation.uncertainty import KnownOrbit
 from common.elements import UNKNOWN_SATELLITE, ElementSet
 from common.errors import OrbeaconError
@@ -44,7 +45,10 @@ def determine(
     from central.determination.kinds.part import Context
     from central.determination.numerical.model import NumericalModel
 
-    return explain(decide(arcs, partial(NumericalModel, Context(prior, gps or GnssOrbits()), earlier)))
+    model_for = partial(NumericalModel, Context(prior, gps or GnssOrbits()), earlier)
+    return with_twin_curves(
+        explain(decide([without_twin_curves(arc)[0] for arc in arcs], model_for)), arcs[-1]
+    )
 
 
 def fit_kind(

@@ -144,7 +144,7 @@ class DopplerObservable:
             ]
         if self._free_clock_s is not None:
             return [*terms, Term(CLOCK, self._free_clock_s, judged=False)]
-        return terms + _clock_terms(track.source, self.passes_of[station])
+        return terms + clock_terms(track.source, self.passes_of[station])
 
     def true_time_utc_s(self, effects: Floats) -> Floats:
         clock_s = effects[:, CLOCK].clip(-_MAX_CLOCK_S, _MAX_CLOCK_S)
@@ -195,7 +195,7 @@ def lasting_clock_sigma_s(source: DopplerPass) -> float:
     return 0.0 if is_vouched else _LASTING_CLOCK_SHARE * source.site.clock_sigma_s
 
 
-def _clock_terms(source: DopplerPass, passes: int) -> list[Term]:
+def clock_terms(source: DopplerPass, passes: int) -> list[Term]:
     # A few passes can agree by luck, so they cannot show a clock to be much better than it is said to be.
     least = max(math.exp((1 - passes) / _PASSES_AN_E_FOLD), 1e-3)
     own = Term(CLOCK, source.clock_sigma_s, Spread(f"clock scatter of {source.site.name}", least, most=4))

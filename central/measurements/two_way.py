@@ -107,8 +107,7 @@ class TwoWayObservable:
             Term(BIAS, _UNRESOLVED_M, judged=False)
             if source.modulus_m
             else Term(BIAS, pass_sigma, Spread(f"{what} bias wander", least=0.1, most=30)),
-            Term(TROPOSPHERE, _CLIMATE_SHARE, Spread("climates", 0.3, 3), f"troposphere of {station}"),
-            Term(TROPOSPHERE, _WEATHER_SHARE, Spread("weather", 0.3, 3)),
+            *troposphere_terms(TROPOSPHERE, station),
         ]
         if not self.is_rate:
             terms.append(Term(BIAS, _TRANSPONDER_M, Spread("transponder", least=1), "transponder delay"))
@@ -133,7 +132,7 @@ class TwoWayObservable:
         if self.is_rate:
             ends = []
             for step_s in (self._count_s / 2, -self._count_s / 2):
-                parts = self._range_m(_advance(states_itrf, step_s))
+                parts = self._range_m(advance_itrf(states_itrf, step_s))
                 parts[:, 5:] += step_s * parts[:, 2:5]
                 ends.append(parts)
             parts = (ends[0] - ends[1]) / self._count_s
@@ -141,7 +140,7 @@ class TwoWayObservable:
             parts = self._range_m(states_itrf)
         geometric, troposphere, by_state = parts[:, 0], parts[:, 1], parts[:, 2:]
         value = geometric + (1 + effects[:, TROPOSPHERE]) * troposphere + effects[:, BIAS]
-        by_clock = -dot(by_state, _state_rate_itrf(states_itrf))
+        by_clock = -dot(by_state, state_rate_itrf(states_itrf))
         return Prediction(value, by_state, np.column_stack([by_clock, np.ones(len(value)), troposphere]))
 
     def _range_m(self, states_itrf: Floats) -> Floats:
@@ -165,7 +164,15 @@ class TwoWayObservable:
         return 1000 * np.column_stack([geometric_km, delay_km, sight, bounce_s * sight])
 
 
-def _state_rate_itrf(states_itrf: Floats) -> Floats:
+def troposphere_terms(effect: int, station: str) -> list[Term]:
+    """For an effect that is a share of the standard troposphere."""
+    return [
+        Term(effect, _CLIMATE_SHARE, Spread("climates", 0.3, 3), f"troposphere of {station}"),
+        Term(effect, _WEATHER_SHARE, Spread("weather", 0.3, 3)),
+    ]
+
+
+def state_rate_itrf(states_itrf: Floats) -> Floats:
     """Under the oblate Earth's gravity, with the Coriolis and centrifugal terms."""
     position_km, velocity_km_s = states_itrf[:, :3], states_itrf[:, 3:]
     radius_km = norm(position_km)[:, None]
@@ -175,7 +182,7 @@ def _state_rate_itrf(states_itrf: Floats) -> Floats:
     return np.hstack([velocity_km_s, shares * central_gravity_km_s2(position_km) - turning_km_s2])
 
 
-def _advance(states_itrf: Floats, span_s: Floats) -> Floats:
+def advance_itrf(states_itrf: Floats, span_s: Floats) -> Floats:
     """Each state that much later, by Runge-Kutta. The forces left out act alike at both ends of a count."""
     steps = math.ceil(np.abs(span_s).max() / _LONGEST_STEP_S)
-    return runge_kutta(_state_rate_itrf, states_itrf, span_s / steps, steps)
+    return runge_kutta(state_rate_itrf, states_itrf, span_s / steps, steps)

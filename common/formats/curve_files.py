@@ -11,6 +11,8 @@ from common.formats.doppler.points import LabelledCurve, Points, gather_passes
 from common.formats.doppler.table import format_doppler_table, read_bare_points, read_table_points
 from common.formats.doppler.tdm import format_doppler_tdm, read_tdm_points
 from common.formats.labels import passes_of_satellite as curves_of_satellite
+from common.formats.phase_files import is_phase_table
+from common.formats.range_files import is_range_table
 from common.formats.strf import format_strf_curve, read_strf_points, strf_numbers
 from common.formats.text import located, quoted, read_text, unrecognised
 from common.observations.doppler import DopplerCurve
@@ -42,6 +44,15 @@ def _read_points(text: str, source: str) -> list[Points]:
         return read_tdm_points(text, source)
     if kind:
         raise InputError(f"is a CCSDS {kind}, not {_EXPECTED}", line=1)
+    # These have times and frequencies too, but theirs only name a band.
+    for is_other, what, command in (
+        (is_phase_table, "carrier phase", "phase"),
+        (is_range_table, "relay ranges", "ranges"),
+    ):
+        if is_other(text):
+            raise InputError(
+                f"holds {what}, not Doppler curves; use `import {command}` or `fit orbit`", line=1
+            )
     points = read_table_points(text, source) or read_strf_points(text) or read_bare_points(text, source)
     if points is None:
         raise unrecognised(text, _EXPECTED)

@@ -36,6 +36,8 @@ _COLUMNS = Vocabulary(
         "sigma_phi": "sigmaphi σφ",
         "clock_sigma": "clocksigma",
         "flags": "flags",
+        "doppler": "receivedfrequency measuredfrequency rxfrequency doppler dopplershift doppleroffset "
+        "frequencyoffset offset shift rangerate radialvelocity доплер сдвиг",
     }
 )
 _EXPECTED = "a table of carrier phase with the columns time, station, frequency_hz, arc and phase_cycles"
@@ -58,7 +60,9 @@ _log = logging.getLogger(__name__)
 
 
 def is_phase_table(text: str) -> bool:
-    """A table of Doppler curves may have a column of phase too, but its frequencies are all different."""
+    """A table of Doppler curves may have a column of phase too, but beside the frequency that was heard."""
+    if not re.search("(?i)phase|фаза", text[:20_000]):
+        return False
     try:
         table = find_table(top_of_table(text), _COLUMNS, 3)
     except InputError:
@@ -66,8 +70,8 @@ def is_phase_table(text: str) -> bool:
     if table is None or "phase" not in table.cells:
         return False
     frequencies = table.cells.get("frequency", [])
-    is_nominal = 0 < 2 * len(set(frequencies)) <= len(frequencies)
-    return "arc" in table.cells or table.unit("phase") == "cycles" or is_nominal
+    is_nominal = len(set(frequencies)) <= max(len(frequencies) / 2, 2)
+    return is_nominal and ("arc" in table.cells or "doppler" not in table.cells)
 
 
 def read_phase(path: Path) -> list[LabelledPass[CarrierPhase]]:

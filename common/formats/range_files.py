@@ -49,7 +49,8 @@ _log = logging.getLogger(__name__)
 
 
 def is_range_table(text: str) -> bool:
-    top = top_of_table(text)
+    if not re.search("(?i)range|дальность", top := top_of_table(text)):
+        return False
     try:
         table = find_table(top, _COLUMNS, 3)
     except InputError:

@@ -5,6 +5,7 @@ import numpy as np
 from central.console.charts import Chart, Series, Titled, chart, line, numbers, points, spread
 from central.console.language import Language
 from central.console.pages.doppler_charts import doppler_charts
+from central.console.pages.phase_charts import phase_charts
 from central.console.pages.residual_charts import residual_charts
 from central.store.browsing import ObservationRow
 from central.store.store import Store
@@ -17,6 +18,7 @@ from common.observations.angles import AZEL, AngleTrack
 from common.observations.doppler import DopplerCurve
 from common.observations.kinds import Measured
 from common.observations.observation import ON_BOARD
+from common.observations.phase import CarrierPhase
 from common.observations.pseudoranges import Pseudoranges
 from common.observations.ranges import RelayRanges
 from common.observations.two_way import TwoWayRanges, TwoWayRates
@@ -53,6 +55,8 @@ def pass_charts(
         charts += _column(_, measured, measured.range_m / 1000, _("Two-way range"), _("Range, km"))
     elif isinstance(measured, TwoWayRates):
         charts += _column(_, measured, measured.rate_m_s, _("Two-way range rate"), _("Range rate, m/s"))
+    elif isinstance(measured, CarrierPhase):
+        charts += phase_charts(_, measured)
     charts += residual_charts(_, store.browsing.judged_passes(row.fit_id, row.id) if row.fit_id else [])
     if states is not None:
         charts.append(

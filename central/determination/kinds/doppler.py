@@ -39,11 +39,15 @@ def doppler_part(observations: Observations, context: Context) -> Part:
 
 
 def curves_part(
-    curves: Observations, screened: Sequence[ScreenedPass], effects: Floats, trusted: Bools | None = None
+    curves: Observations,
+    screened: Sequence[ScreenedPass],
+    effects: Floats,
+    guide: ElementSet,
+    trusted: Bools | None = None,
 ) -> Part:
     """Screened curves with first guesses of their effects, a row each."""
     observable = RefractedDopplerObservable(
-        [replace(curve.track, effects=own) for curve, own in zip(screened, effects, strict=True)]
+        [replace(curve.track, effects=own) for curve, own in zip(screened, effects, strict=True)], guide
     )
     points = Points(
         observable,
@@ -66,4 +70,4 @@ def _screened_part(observations: Observations, elements: ElementSet, trusted: se
     # Screening put each pass's along-track time offset down to its clock.
     effects[:, CLOCK] = 0
     first = None if trusted is None else np.array([curve.id in trusted for curve in curves])
-    return replace(curves_part(curves, screening.passes, effects, first), rejected=rejected)
+    return replace(curves_part(curves, screening.passes, effects, elements, first), rejected=rejected)

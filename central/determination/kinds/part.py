@@ -21,6 +21,8 @@ from common.observations.observation import Observations
 from common.propagation import propagate_itrf
 
 _LEAST_WEIGHT = 0.1
+# Pieces of one pass follow each other this closely. After a longer break the clock may have been set anew.
+_JOINING_GAP_S = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +59,8 @@ class Part:
     """A pass's own unknowns for JSON, from its number and effects. It needs a group for each pass."""
     report: Callable[[NumericalFit, int], Any] | None = None
     """The kind's own account of a fit, given the place of its observable there."""
+    clock_sigma_s: float | None = None
+    """How closely several stations' clocks have been seen to agree, where nothing was stated of them."""
 
     def pass_fits(self, results: PassResults, old: ElementSet | None) -> Iterator[PassFit]:
         """Those of the observations that reached the fit."""
@@ -87,3 +91,17 @@ class Part:
 
 def refused(observations: Observations, error: OrbeaconError) -> Part:
     return Part(error=error, rejected={observation.id: error.finding for observation in observations})
+
+
+def same_passes(observations: Observations) -> list[Observations]:
+    """A pass may have come a band at a time, in pieces, or twice with other rounding."""
+    groups: list[Observations] = []
+    latest: dict[object, Observations] = {}
+    for piece in observations:
+        key = piece.site.name, piece.measured.flags
+        end_utc_s = max((other.measured.end_utc_s for other in latest.get(key, ())), default=-np.inf)
+        if piece.measured.start_utc_s > end_utc_s + _JOINING_GAP_S:
+            latest[key] = []
+            groups.append(latest[key])
+        latest[key].append(piece)
+    return groups

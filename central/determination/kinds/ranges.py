@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from central.determination.kinds.part import Context, Part
+from central.determination.kinds.part import Context, Part, same_passes
 from central.determination.trial import Points
 from central.estimation.relay.electron_content import ElectronContent
 from central.estimation.relay.fit import relay_result
@@ -14,12 +14,9 @@ from common.findings import Finding
 from common.observations.observation import Observations
 from common.observations.ranges import RelayRanges
 
-# Pieces of one pass follow each other this closely. After a longer break the clock may have been set anew.
-_JOINING_GAP_S = 2.0
-
 
 def ranges_part(observations: Observations, context: Context) -> Part:
-    groups = _same_passes(observations)
+    groups = same_passes(observations)
     passes = [
         RelayPass(_joined([piece.measured for piece in group]), group[0].site, group[0].label)
         for group in groups
@@ -39,20 +36,6 @@ def ranges_part(observations: Observations, context: Context) -> Part:
     points = Points(observable, [groups[number] for number in start.used], observable.pass_index, "m")
     report = partial(relay_result, start)
     return Part(points, start.orbit, None, rejected, warnings, electrons=electrons, report=report)
-
-
-def _same_passes(observations: Observations) -> list[Observations]:
-    """A pass may have come a band at a time, in pieces, or twice with other rounding."""
-    groups: list[Observations] = []
-    latest: dict[object, Observations] = {}
-    for piece in observations:
-        key = piece.site.name, piece.measured.flags
-        end_utc_s = max((other.measured.end_utc_s for other in latest.get(key, ())), default=-np.inf)
-        if piece.measured.start_utc_s > end_utc_s + _JOINING_GAP_S:
-            latest[key] = []
-            groups.append(latest[key])
-        latest[key].append(piece)
-    return groups
 
 
 def _joined(pieces: list[RelayRanges]) -> RelayRanges:

@@ -1,6 +1,6 @@
 """One numerical fit of passes of any kinds."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -92,7 +92,9 @@ def trial_of(
     )
     estimate = replace(fit.estimate, first_utc_s=float(used_utc_s.min()), last_utc_s=float(used_utc_s.max()))
     return replace(
-        trial, orbit=FittedState(_with_common_clock(estimate, trial.used)), biases=fit.solution.shared
+        trial,
+        orbit=FittedState(_with_common_clock(estimate, trial.used, fitted.values())),
+        biases=fit.solution.shared,
     )
 
 
@@ -151,10 +153,10 @@ def _believed(points: Points) -> Bools:
     return np.ones(len(points.observable.start_effects), bool) if points.trusted is None else points.trusted
 
 
-def _with_common_clock(estimate: OrbitEstimate, used: Observations) -> OrbitEstimate:
+def _with_common_clock(estimate: OrbitEstimate, used: Observations, parts: Iterable[Part]) -> OrbitEstimate:
     """An error that all the clocks share moves the orbit in time, unless GPS signals show it."""
     if any(observation.kind in NEED_GPS_KINDS for observation in used):
         return estimate
     stated = [(observation.measured.clock_sigma_s, observation.site.clock_sigma_s) for observation in used]
     sigma_s = COMMON_CLOCK_SHARE * min(usual if own is None else own for own, usual in stated)
-    return estimate.with_common_clock(sigma_s)
+    return estimate.with_common_clock(min([sigma_s, *(part.clock_sigma_s or sigma_s for part in parts)]))

@@ -47,7 +47,7 @@ def _refit(trial: Trial, earlier: OrbitEstimate | None) -> Trial:
     (results,), elements = arc.solution.passes, arc.orbit.elements
     chosen = np.flatnonzero(results.used).tolist()
     curves = [trial.points[0].groups[index][0] for index in chosen]
-    part = curves_part(curves, [arc.passes[index] for index in chosen], results.effects[chosen])
+    part = curves_part(curves, [arc.passes[index] for index in chosen], results.effects[chosen], elements)
     assert part.points is not None
     span_utc_s = float(part.points.time_utc_s.min()), float(part.points.time_utc_s.max())
     is_high = elements.semi_major_axis_km * (1 - elements.eccentricity) > EARTH_RADIUS_KM + _HIGH_KM

@@ -22,6 +22,7 @@ from common.formats.tabular.rows import format_rows, guard_formula
 from common.formats.tabular.sniffing import find_bare_table, find_table
 from common.formats.tabular.tables import Table
 from common.observations.doppler import DopplerCurve
+from common.observations.phase import MAX_BANDS
 from common.sites import Site
 from common.timescales import format_time
 
@@ -120,6 +121,10 @@ def _frequency_and_carrier_hz(table: Table, velocity: str) -> tuple[Floats | Non
         frequency_hz = _whole_frequency_hz(table, "frequency")
         if _is_carrier(frequency_hz) and ("offset" in table or velocity in table):
             carrier_hz = frequency_hz
+        elif _is_carrier(frequency_hz) and _has_bands(frequency_hz):
+            raise InputError(
+                "its frequencies only name bands, and show no Doppler shift", line=table.header_line
+            )
         elif carrier_hz is not None and np.nanmedian(np.abs(frequency_hz)) < np.nanmedian(carrier_hz) / 100:
             return carrier_hz + frequency_hz, carrier_hz
         else:
@@ -153,6 +158,12 @@ def _is_carrier(frequency_hz: Floats) -> bool:
     """A column that holds one value for each band is what the radio was tuned to, not what it heard."""
     values = np.unique(frequency_hz[frequency_hz > 0])
     return len(frequency_hz) > len(values) and bool(np.all(np.diff(values) > 1e-4 * values[1:]))
+
+
+def _has_bands(frequency_hz: Floats) -> bool:
+    """A few radio frequencies that each come many times."""
+    values, counts = np.unique(frequency_hz[np.isfinite(frequency_hz)], return_counts=True)
+    return 1 < len(values) <= MAX_BANDS and values[0] > _LEAST_CARRIER_HZ and counts.min() > 2
 
 
 def _carrier_hz(table: Table) -> Floats | None:

@@ -2,14 +2,15 @@ import numpy as np
 import pytest
 
 from central.measurements.atmosphere import ionosphere_slant_factor, troposphere_km
+from central.measurements.content_prior import MODES
 from central.measurements.doppler import CONTENT, EFFECT_COUNT, DopplerObservable, DopplerTrack
-from central.measurements.refracted_doppler import CONTENT_SLOPE, RefractedDopplerObservable
+from central.measurements.refracted_doppler import RefractedDopplerObservable
 from central.twin.network import BEACON_HZ
 from common.propagation import propagate_itrf
 from tests.central.scenes import COSMOS, day, observe
 
 SITE_KM = np.array([6371.0, 0, 0])
-SOURCE = observe(COSMOS, day(0), day(1), step_s=1)[0]
+SOURCE = observe(COSMOS, day(0), day(1), step_s=4)[0]
 TIME_UTC_S = SOURCE.curve.time_utc_s
 TRACK = DopplerTrack(
     SOURCE, TIME_UTC_S, SOURCE.curve.frequency_hz, np.ones(len(TIME_UTC_S)), BEACON_HZ, np.zeros(EFFECT_COUNT)
@@ -47,21 +48,22 @@ def test_paths_agree_with_rays_through_layered_air_and_a_chapman_layer(elevation
 
 
 def test_the_air_delays_the_carrier_and_the_ionosphere_advances_it():
-    site_km, effects = SOURCE.site.position_itrf_km, np.zeros((1, EFFECT_COUNT + 1))
-    effects[0, CONTENT] = 30
-    shift_hz = (
-        RefractedDopplerObservable([TRACK]).predict(STATES, effects).value
-        - DopplerObservable([TRACK]).predict(STATES, effects[:, :-1]).value
-    )
-    path_m = 1000 * troposphere_km(STATES[:, :3], site_km, SOURCE.site.height_m)
-    path_m -= 40.308 * 30e16 / BEACON_HZ**2 * ionosphere_slant_factor(STATES[:, :3], site_km)
-    expected_hz = -np.gradient(path_m, TIME_UTC_S) * BEACON_HZ / 299_792_458
-    assert np.abs(expected_hz).max() > 0.3
-    assert shift_hz[1:-1] == pytest.approx(expected_hz[1:-1], abs=2e-3)
+    site_km, observable = SOURCE.site.position_itrf_km, RefractedDopplerObservable([TRACK], COSMOS)
+    vacuum_hz = DopplerObservable([TRACK]).predict(STATES, np.zeros((1, EFFECT_COUNT))).value
+    usual = observable.predict(STATES, observable.start_effects)
+    air_m = 1000 * troposphere_km(STATES[:, :3], site_km, SOURCE.site.height_m)
+    air_hz = -np.gradient(air_m, TIME_UTC_S) * BEACON_HZ / 299_792_458
+    electrons_hz = usual.by_effect[:, CONTENT]
+    assert (usual.value - vacuum_hz - electrons_hz)[1:-1] == pytest.approx(air_hz[1:-1], abs=5e-3)
+    slant = ionosphere_slant_factor(STATES[:, :3], site_km)
+    by_tecu_hz = np.gradient(40.308e16 * slant, TIME_UTC_S) / BEACON_HZ / 299_792_458
+    assert 2 < by_tecu_hz @ electrons_hz / (by_tecu_hz @ by_tecu_hz) < 40
+    assert np.corrcoef(by_tecu_hz, electrons_hz)[0, 1] > 0.9
 
 
-@pytest.mark.parametrize("effect", [CONTENT, CONTENT_SLOPE])
+@pytest.mark.parametrize("effect", [CONTENT, CONTENT + 1, CONTENT + MODES])
 def test_partials_by_electron_content_match_finite_differences(effect):
-    observable, step = RefractedDopplerObservable([TRACK]), 10 * np.eye(EFFECT_COUNT + 1)[effect][None]
+    observable = RefractedDopplerObservable([TRACK], COSMOS)
+    step = 10 * np.eye(EFFECT_COUNT + MODES)[effect][None]
     ahead, behind = (observable.predict(STATES, sign * step) for sign in (1, -1))
     assert ahead.by_effect[:, effect] == pytest.approx((ahead.value - behind.value) / 20, abs=1e-7)

@@ -1,0 +1,1 @@
+"""From carrier phase to what a numerical fit takes."""
