@@ -1,6 +1,5 @@
 """Recordings of a beacon's two bands, sorted into those bands and measured for phase."""
 
-import logging
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -11,14 +10,13 @@ from typing import TypeVar
 from threadpoolctl import threadpool_limits
 
 from common.errors import InputError, OrbeaconError
+from common.runtime.progress import progress
 from station_agent.dsp.beacon import Beacon
 from station_agent.dsp.phase.meter import Calibration, PhaseMeasurement, PhaseMeter, why_apart
 from station_agent.receivers.blocks import Block, SampleBlock
 from station_agent.receivers.formats import sigmf_iq
 from station_agent.receivers.formats.sample_files import Description, SampleRun, check_limits
 from station_agent.receivers.recordings import Recording, open_channels
-
-_log = logging.getLogger(__name__)
 
 _Value = TypeVar("_Value")
 _Channel = list[SampleRun]
@@ -30,7 +28,7 @@ def measure_sources(
     """One band after the other. What must be kept of them waits in temporary files."""
     with ExitStack() as stack, threadpool_limits(1):
         meter = PhaseMeter(
-            list(sources), calibration, [stack.enter_context(TemporaryFile()) for _ in range(2)]
+            list(sources), calibration, [stack.enter_context(TemporaryFile(buffering=0)) for _ in range(2)]
         )
         for beacon, blocks in sources.items():
             for block in blocks:
@@ -47,8 +45,11 @@ def open_bands(
     rates_hz: Sequence[float] = (),
     centers_hz: Sequence[float] = (),
     starts_utc_s: Sequence[float] = (),
-) -> list[Recording]:
-    """A recording for each beacon. What is given is for all the files, or one for each in their order."""
+) -> list[list[Recording]]:
+    """A recording for each beacon, in each of the ways that the files allow, the likeliest first.
+
+    What is given is for all the files, or one for each in their order.
+    """
     files = _distinct(paths)
     if len(files) > 2:
         raise InputError(f"give a recording for each band, or one with two channels, not {len(files)}")
@@ -73,9 +74,34 @@ def open_bands(
                 f"has {len(channels)} channel(s), but --center is given {len(centers_hz)} times", files[0]
             )
         channels = [_tuned(channel, hz) for channel, hz in zip(channels, centers_hz, strict=True)]
-    elif not channels[0][0].is_center_stated:
-        channels = _assume_centers(channels, beacons)
-    return [Recording(_channel_of(beacon, channels)) for beacon in beacons]
+    is_known = is_per_channel or channels[0][0].is_center_stated
+    return [
+        [Recording(_channel_of(beacon, tuned)) for beacon in beacons]
+        for tuned in ([channels] if is_known else _likely_tunings(channels, beacons))
+    ]
+
+
+def measure_recordings(
+    ways: Sequence[Sequence[Recording]], beacons: Sequence[Beacon], calibration: Calibration, is_guessed: bool
+) -> PhaseMeasurement:
+    """By the first of `open_bands`' ways that makes the bands coherent."""
+    results = []
+    for sources in ways:
+        blocks = {
+            beacon: progress(source, f"Measuring {beacon.frequency_hz / 1e6:g} MHz", source.count_blocks())
+            for beacon, source in zip(beacons, sources, strict=True)
+        }
+        results.append((found := measure_sources(blocks, calibration), sources))
+        if found.passes:
+            break
+    found, sources = max(results, key=lambda result: bool(result[0].passes))
+    if not is_guessed:
+        return found
+    centers = " and ".join(f"{source.sample_runs()[0].center_hz:.0f}" for source in sources)
+    guess = (
+        f"the file does not say where each channel was tuned, so {centers} Hz are assumed; --center sets each"
+    )
+    return replace(found, remarks=(*found.remarks, guess))
 
 
 def check_overlap(low: Recording, high: Recording, calibration: Calibration) -> None:
@@ -120,19 +146,18 @@ def _holds(channel: _Channel, beacon: Beacon) -> bool:
     )
 
 
-def _assume_centers(channels: list[_Channel], beacons: Sequence[Beacon]) -> list[_Channel]:
-    """The one stated centre is the first channel's. The second is taken to lie as far from its carrier."""
-    first = channels[0]
-    in_order = sorted(beacons, key=lambda beacon: not _holds(first, beacon))
-    off_hz = first[0].center_hz - in_order[0].frequency_hz if _holds(first, in_order[0]) else 0.0
-    centers_hz = [beacon.frequency_hz + off_hz for beacon in in_order]
-    _log.warning(
-        "%s: it does not say where each channel was tuned, so %.0f and %.0f Hz are assumed; "
-        "if that is wrong, give --center for each",
-        first[0].path,
-        *centers_hz,
+def _likely_tunings(channels: list[_Channel], beacons: Sequence[Beacon]) -> list[list[_Channel]]:
+    """A stated centre is the first channel's. The second's is as far from its carrier, in ratio, or on it."""
+    first_hz = channels[0][0].center_hz
+    own, other = (
+        each.frequency_hz for each in sorted(beacons, key=lambda each: not _holds(channels[0], each))
     )
-    return [_tuned(channel, hz) for channel, hz in zip(channels, centers_hz, strict=False)]
+    guesses_hz = [(own, other), (other, own)]
+    if any(_holds(channels[0], beacon) for beacon in beacons):
+        guesses_hz = [
+            (first_hz, round(hz, 3)) for hz in (other + first_hz - own, other * first_hz / own, other)
+        ]
+    return [list(map(_tuned, channels, centers_hz)) for centers_hz in dict.fromkeys(guesses_hz)]
 
 
 def _channel_of(beacon: Beacon, channels: list[_Channel]) -> _Channel:

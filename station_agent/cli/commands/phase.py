@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from common.errors import InputError, OrbeaconError, PropagationError
-from common.runtime.progress import progress
 from common.runtime.terminal import JsonFlag, note, print_json, time_option
 from station_agent.cli.app import app
 from station_agent.cli.inputs import SiteOption, check_outputs, choose_elements, parse_site
@@ -87,7 +86,7 @@ def phase(
     from station_agent.dsp.beacon import Beacon, prediction_from_elements
     from station_agent.dsp.phase.meter import Calibration, check_pair
     from station_agent.home.settings import check_name
-    from station_agent.playback.two_bands import check_overlap, measure_sources, open_bands
+    from station_agent.playback.two_bands import check_overlap, measure_recordings, open_bands
 
     with located("--frequency"):
         check_pair(frequency)
@@ -101,7 +100,8 @@ def phase(
     )
     starts_utc_s = [time_option(each, "--start") for each in start or ()]
     beacons = [Beacon(hz, None, "cw", max_offset, steady=calibrate) for hz in frequency]
-    sources = open_bands(recording, beacons, sample_format or (), rate or (), center or (), starts_utc_s)
+    ways = open_bands(recording, beacons, sample_format or (), rate or (), center or (), starts_utc_s)
+    sources = ways[0]
     check_outputs([out, tec], [*recording, *(run.path for each in sources for run in each.runs), elements])
     orbit = choose_elements(elements, sat, sources[0].start_utc_s) if elements else None
     if orbit and not calibrate:
@@ -111,14 +111,12 @@ def phase(
     low, high = sources if frequency[0] < frequency[1] else sources[::-1]
     check_overlap(low, high, calibration)
 
-    blocks = {
-        beacon: progress(source, f"Measuring {beacon.frequency_hz / 1e6:g} MHz", source.count_blocks())
-        for beacon, source in zip(beacons, sources, strict=True)
-    }
-    found = measure_sources(blocks, calibration)
+    states_centers = sources[0].sample_runs()[0].is_center_stated
+    found = measure_recordings(ways, beacons, calibration, not states_centers and len(center or ()) < 2)
     if not found.passes:
-        has_curves = found.is_coherent is False and all(band.curves for band in found.bands)
-        has_curves &= sources[0].sample_runs()[0].is_center_stated
+        has_curves = (
+            found.is_coherent is False and states_centers and all(band.curves for band in found.bands)
+        )
         hint = ". `orbeacon-station extract` still gives each band's Doppler curve" * has_curves
         raise OrbeaconError(f"no phase: {'; '.join(found.remarks)}{hint}")
     contents = [(station, _content(each, orbit, place)) for each in found.passes]

@@ -5,7 +5,8 @@ neighbour costs a weak carrier nothing.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from operator import add
 from typing import IO
 
 import numpy as np
@@ -32,25 +33,25 @@ class Take:
     origin_utc_s: float
     """The time of the reel's start, by this take's first stamp."""
     rest_s: float
-    sums: Floats = field(default_factory=lambda: np.zeros((2, 3)))
-    """The normal equations of a line through what later stamps add to that, against the count."""
+    sums: tuple[float, ...] = (0.0,) * 5
+    """Of 1, x, y, x² and xy, where y is what a stamp adds to that time and x its count from `first_s`."""
 
     def stamp(self, counted_s: float, origin_utc_s: float) -> None:
-        x = counted_s - self.first_s
-        self.sums += np.outer([1, x], [1, x, origin_utc_s - self.origin_utc_s])
+        x, y = counted_s - self.first_s, origin_utc_s - self.origin_utc_s
+        self.sums = tuple(map(add, self.sums, (1, x, y, x * x, x * y)))
 
     def origin_s(self, epoch_utc_s: float, stretch: float) -> float:
         """A sample was taken at `epoch_utc_s + origin_s + (1 + stretch) * counted_s`."""
-        _, mean_x, mean_shift_s = self.sums[0] / self.sums[0, 0]
+        mean_x, mean_shift_s = self.sums[1] / self.sums[0], self.sums[2] / self.sums[0]
         whole_s = self.origin_utc_s - epoch_utc_s
         return float(whole_s + self.rest_s + mean_shift_s - stretch * (self.first_s + mean_x))
 
 
 def common_stretch(takes: Sequence[Take]) -> float:
     """How much longer than their count the stamps make the samples. One crystal gives every take the same."""
-    sums = np.array([take.sums for take in takes])
-    centred = (sums[:, 1, 1:] - sums[:, 0, 1:2] * sums[:, 0, 1:] / sums[:, 0, :1]).sum(axis=0)
-    return float(centred[1] / centred[0]) if centred[0] > 1 else 0.0
+    count, x, y, xx, xy = np.array([take.sums for take in takes]).T
+    spread = np.sum(xx - x * x / count)
+    return float(np.sum(xy - x * y / count) / spread) if spread > 1 else 0.0
 
 
 class Tape:

@@ -17,8 +17,10 @@ MOST_ROUNDING_HZ = 220.0
 """Of one tuner."""
 
 _BIN_POINTS = 5
-# Beyond any slant content: its mean rate, its change, the spread of its rates, and its swing about a line.
-_MOST_TECU_S, _MOST_CHANGE_TECU, _MOST_SPREAD_TECU_S, _MOST_SWING_TECU = 1.0, 250.0, 3.0, 400.0
+# Beyond any slant content: its mean rate, its change, and its swing about a line.
+_MOST_TECU_S, _MOST_CHANGE_TECU, _MOST_SWING_TECU = 1.0, 250.0, 400.0
+# The spread of its rates. Less will do as evidence where the bands are out of ratio already.
+_MOST_SPREAD_TECU_S, _SUSPECT_SPREAD_TECU_S = 6.0, 1.5
 # Content is least near the closest approach. An arch of this height is a clock's.
 _MOST_ARCH_TECU = 25.0
 _LEAST_SEEN_OFFSET_TECU = 150.0
@@ -62,7 +64,7 @@ def judge_rates(time_s: Floats, rates_hz: Floats, guide: Guide, low_hz: float, h
             f"{_CURE}, and the exact nominal frequencies and centres",
         )
     if (
-        spread_hz > _MOST_SPREAD_TECU_S * per_tecu
+        spread_hz > (_SUSPECT_SPREAD_TECU_S if is_plain else _MOST_SPREAD_TECU_S) * per_tecu
         or np.ptp(swing_tecu) > _MOST_SWING_TECU
         or (is_plain and np.median(swing_tecu) > _MOST_ARCH_TECU)
     ):

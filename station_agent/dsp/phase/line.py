@@ -29,7 +29,7 @@ _LEAST_NOISE = 1e-8
 _SPUR_NEAR_HZ, _SPUR_FAR_HZ, _SPUR_DOUBT_HZ = 4.0, 60.0, 5.0
 _SPUR_SWEEP_HZ, _SPUR_WINDOWS_S, _SPUR_SNR = 60.0, (2.0, 40.0), 30.0
 _SEARCH_RATE_HZ, _SEARCH_SECONDS, _SEARCH_SLACK_HZ = 1000, 30, 4
-_SEARCH_SNR, _SEARCH_SHARE = 14.0, 0.25
+_SEARCH_SNR = 14.0
 
 
 def smoothed(values: NDArray[Any], length: float) -> NDArray[Any]:
@@ -80,8 +80,8 @@ class Path:
         breaks = (takes.min(axis=1) < 0) | (takes[:, -1] != np.append(takes[0, 0], takes[:-1, -1]))
         return Line(samples.reshape(takes.shape).mean(axis=1), RATE_HZ * noise.repeat(RATE_HZ), breaks)
 
-    def seek_offset_hz(self, reach_hz: float) -> float | None:
-        """How far from this path a carrier runs beside it, if one does."""
+    def seek_offset_hz(self, reach_hz: float, share: float) -> float | None:
+        """How far from this path a carrier runs beside it, if one does for that share of the time."""
         starts_s = self.guide.time_s[even_rows(len(self.guide.time_s), _SEARCH_SECONDS)] - 0.5
         second_s = np.arange(_SEARCH_RATE_HZ) / _SEARCH_RATE_HZ
         seconds = np.array([self._sample(start_s + second_s, _SEARCH_RATE_HZ)[0] for start_s in starts_s])
@@ -96,7 +96,7 @@ class Path:
         snr = spectra[:, near] / noise
         peaks = maximum_filter1d(snr, 4 * _SEARCH_SLACK_HZ + 1, axis=1)
         best = int(np.log1p(peaks).sum(axis=0).argmax())
-        if np.sum(heard := peaks[:, best] > _SEARCH_SNR) < max(3, _SEARCH_SHARE * len(peaks)):
+        if np.sum(heard := peaks[:, best] > _SEARCH_SNR) < max(3, share * len(peaks)):
             return None
         return float(np.median(offsets_hz[near][(snr == peaks[:, best, None]).argmax(axis=1)[heard]]))
 

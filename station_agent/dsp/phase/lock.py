@@ -82,7 +82,8 @@ def follow_pair(low: Line, high: Line, ratio: float) -> tuple[Lock, Lock]:
 def _aid_cycles(own: Lock, other: Lock, scale: float) -> Floats:
     """The other band's phase on this one's scale. Where that was lost, this one's own carries it on."""
     own_rates, rates = (np.diff(lock.smooth_cycles, prepend=lock.smooth_cycles[0]) for lock in (own, other))
-    own_held, held = (lock.held & np.roll(lock.held, 1) for lock in (own, other))
+    # The longest window stays in lock some way into a fade, where the phase is a guess.
+    own_held, held = (minimum_filter1d(lock.held, _WINDOWS[-1]) for lock in (own, other))
     rates = np.where(held, scale * rates, own_rates + _carried(scale * rates - own_rates, held & own_held))
     return np.cumsum(np.where(held | own_held, rates, _carried(rates, held | own_held)))
 

@@ -27,6 +27,7 @@ from station_agent.dsp.tracking.tracks import FREQUENCY, TIME
 _LEAST_POINTS, _SHORTEST_ARC = 4, 3
 _SAME_TIME_S = 1.5
 _LEAST_SIDEBAND_HZ, _MOST_SEARCH_HZ = 40.0, 480.0
+_HEARD_SHARE, _STEADY_SHARE = 0.25, 0.7
 # Of the noise, in taking a second's mean back to its middle.
 _SHARPENING_GAIN = 1.085
 
@@ -181,36 +182,31 @@ def _find_paths(
         ]
 
     guides = {band: Guide(*points[band]) for band in (1, 0) if points[band].shape[1] >= _LEAST_POINTS}
-    refusal = None
-    if len(guides) == 2:
-        time_s, shift = points[0]
-        shared = guides[1].distance_s(time_s) < _SAME_TIME_S
-        if shared.sum() >= _LEAST_POINTS:
-            apart = (shift - guides[1].shift(time_s))[shared]
-            try:
-                ramp = judge_rates(time_s[shared], low_hz * apart, guides[1], low_hz, high_hz)
-            except NotCoherentError as error:
-                refusal = error
-            else:
-                lone = np.array([time_s, shift - np.interp(time_s, time_s[shared], apart)])[:, ~shared]
-                guide = Guide(*np.hstack([points[1], lone]))
+    (time_s, shift), refusal = points[0], None
+    shared = guides[1].distance_s(time_s) < _SAME_TIME_S if 1 in guides else np.zeros(len(time_s), bool)
+    apart = shift[shared] - guides[1].shift(time_s[shared]) if shared.any() else np.empty(0)
+    if len(apart) >= _LEAST_POINTS:
+        try:
+            ramp = judge_rates(time_s[shared], low_hz * apart, guides[1], low_hz, high_hz)
+        except NotCoherentError as error:
+            refusal = error
+        else:
+            lone = np.array([time_s, shift - np.interp(time_s, time_s[shared], apart)])[:, ~shared]
+            guide, exact_hz = Guide(*np.hstack([points[1], lone])), None
+            if abs(ramp.hz) > _LEAST_SIDEBAND_HZ:
                 # A line in just the right ratio is the carrier, whatever is stronger beside it.
-                exact_hz = (
-                    paths(guide, 1, 0.0)[0].seek_offset_hz(abs(ramp.hz) / 8)
-                    if ramp.is_plain and abs(ramp.hz) > _LEAST_SIDEBAND_HZ
-                    else None
-                )
-                return paths(guide, 1, low_hz * float(np.median(apart)) if exact_hz is None else exact_hz)
+                exact_hz = paths(guide, 1, 0.0)[0].seek_offset_hz(abs(ramp.hz) / 8, _STEADY_SHARE)
+            return paths(guide, 1, low_hz * float(np.median(apart)) if exact_hz is None else exact_hz)
     for lead, guide in guides.items():
         other_hz = bands[1 - lead].nominal_hz
         reach_hz = min(MOST_ROUNDING_HZ * (1 + other_hz / bands[lead].nominal_hz), _MOST_SEARCH_HZ)
-        offset_hz = paths(guide, lead, 0.0)[1 - lead].seek_offset_hz(reach_hz)
-        # What the search finds must be another line than the one that was refused.
-        if offset_hz is not None and not (refusal and np.abs(other_hz * apart).min() < reach_hz):
+        # After a refusal the line must keep its place throughout, which a drifting clock's does not.
+        share = _STEADY_SHARE if refusal else _HEARD_SHARE
+        if (offset_hz := paths(guide, lead, 0.0)[1 - lead].seek_offset_hz(reach_hz, share)) is not None:
             return paths(guide, lead, offset_hz)
     if refusal:
         raise refusal
-    silent = [each.why_no_curve for band, each in enumerate(bands) if not each.found.curves]
+    silent = [each.why_no_curve for each in bands if not each.found.curves]
     raise OrbeaconError("; ".join(silent) or "the two bands were never heard at the same time")
 
 

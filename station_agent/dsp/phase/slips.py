@@ -16,10 +16,11 @@ MEDIAN_SQUARE = 0.455
 """Of a normal deviate."""
 
 _LONGEST_BRIDGE, _SHORTEST_RUN, _BRIDGE_SIDE = 6 * CELLS_PER_S, CELLS_PER_S, 5 * CELLS_PER_S
-# The nearest other half cycle is then over 5 sigma away.
-_BRIDGE_SIGMA_CYCLES, _BRIDGE_SIGMAS, _BRIDGE_SLACK_CYCLES, _MOST_LEFT_CYCLES = 0.06, 3.5, 0.02, 0.18
+# A step must be within so many sigmas of its half cycle, and as many from being this far off it.
+_BRIDGE_SIGMAS, _BRIDGE_SLACK_CYCLES, _UNSEEN_CYCLES = 3.2, 0.02, 0.21
 # In Hz² a second: what any ionosphere does, and scintillation, whose fades follow no such law.
 _LEAST_WALK, _MOST_WALK = 3e-5, 0.02
+_WAVES, _WAVE_EVIDENCE = (1e-4, 1e-3, 1e-2), 3.0
 _STEP_SIDE, _LEAST_SIDE, _STEP_GUARD = 2 * CELLS_PER_S, 3, 2
 _STEP_SIGMAS, _LEAST_STEP_CYCLES = 5.5, 0.04
 _NEARBY = 12 * CELLS_PER_S
@@ -124,23 +125,27 @@ def _jumps(steps: Floats, variance: Floats) -> Bools:
 
 
 def _bridge(cells: Ints, cycles: Floats, variance: Floats, after: Bools, walk: float) -> float | None:
-    """The slip across a gap, if it is certain. These cells may show a larger walk than the pass did."""
-    fits = [
-        _krige(cells, cycles - cycles[0], variance, after, max(walk, _LEAST_WALK) * more)
-        for more in (1, 4, 16, 64)
-    ]
-    _, walk, step, sigma = min(fits)
+    """The slip across a gap, if it is certain.
+
+    These cells may show a larger walk than the pass did, or that what seemed a walk is a smooth wave.
+    """
+    design, noise, unit = _design(cells - cells.mean(), after), np.diag(variance), _walk_covariance(cells)
+    # Of a walk that is integrated once more.
+    smooth = -(np.abs((cells[:, None] - cells) / CELLS_PER_S) ** 5) / 240
+    walks = [each for more in (1, 4, 16, 64) if (each := max(walk, _LEAST_WALK) * more) < _MOST_WALK]
+    if not walks:
+        return None
+    fits = [_krige(design, noise + each * unit, cycles) for each in walks]
+    waves = [_krige(design, noise + _LEAST_WALK * unit + each * smooth, cycles) for each in _WAVES]
+    _, step, sigma = min(waves) if min(waves)[0] < min(fits)[0] - _WAVE_EVIDENCE else min(fits)
     slip = round(2 * step) / 2
-    allowed = min(_BRIDGE_SIGMAS * sigma + _BRIDGE_SLACK_CYCLES, _MOST_LEFT_CYCLES)
-    return slip if walk < _MOST_WALK and sigma < _BRIDGE_SIGMA_CYCLES and abs(step - slip) < allowed else None
+    allowed = min(_BRIDGE_SIGMAS * sigma + _BRIDGE_SLACK_CYCLES, _UNSEEN_CYCLES - _BRIDGE_SIGMAS * sigma)
+    return slip if abs(step - slip) < allowed else None
 
 
-def _krige(cells: Ints, cycles: Floats, variance: Floats, after: Bools, walk: float) -> tuple[float, ...]:
-    """Twice the negative restricted log likelihood, the walk, the step, and its sigma."""
-    design = _design(cells - cells.mean(), after)
-    system = np.block(
-        [[np.diag(variance) + walk * _walk_covariance(cells), design], [design.T, np.zeros((4, 4))]]
-    )
-    inverse, count = np.linalg.inv(system), len(cells)
+def _krige(design: Floats, covariance: Floats, cycles: Floats) -> tuple[float, float, float]:
+    """Twice the negative restricted log likelihood, the step, and its sigma."""
+    system, count = np.block([[covariance, design], [design.T, np.zeros((4, 4))]]), len(cycles)
+    inverse, cycles = np.linalg.inv(system), cycles - cycles[0]
     misfit = cycles @ inverse[:count, :count] @ cycles + np.linalg.slogdet(system)[1]
-    return misfit, walk, float(inverse[count, :count] @ cycles), np.sqrt(abs(inverse[count, count]))
+    return float(misfit), float(inverse[count, :count] @ cycles), float(np.sqrt(abs(inverse[count, count])))

@@ -15,7 +15,7 @@ from tests.station_agent.phase.phase_trials import BANDS_HZ, Band, Trial, random
     ("clock_s", "duration_s", "evidence"),
     [
         (lambda time_s: 4e-6 * time_s, 16, "4 ppm out of ratio"),
-        (lambda time_s: 1e-8 * time_s**2, 16, "drift apart"),
+        (lambda time_s: 5e-7 * time_s + 1e-8 * time_s**2, 16, "drift apart"),
         pytest.param(
             random_walk_s(np.random.default_rng(3), 3e-10), 64, "wanders by itself", marks=pytest.mark.slow
         ),

@@ -58,7 +58,8 @@ def test_a_recording_for_each_band_with_its_own_start_rate_and_format(tmp_path):
 
 @pytest.mark.parametrize("states_centres", [True, False])
 def test_one_recording_of_two_channels(tmp_path, states_centres):
-    meta = PASS.write_channels(tmp_path / "both")
+    on_carrier = replace(PASS.bands[1], center_off_hz=0.0)
+    meta = replace(PASS, bands=(PASS.bands[0], on_carrier)).write_channels(tmp_path / "both")
     if not states_centres:
         content = json.loads(meta.read_text())
         del content["captures"][0]["orbeacon:frequencies"]

@@ -59,6 +59,12 @@ def test_a_slip_is_mended_or_marked(gain, arcs):
     assert rms(trial.errors_tecu(measured.content)) < 0.002
 
 
+def test_the_higher_band_carries_the_lower_through_a_fade_on_a_restless_oscillator():
+    trial = Trial(-12, 24, Band(gain=outage(1, 2)), clock_s=random_walk_s(np.random.default_rng(4), 2e-9))
+    measured = only_pass(trial)
+    assert measured.phase.arc.max() == 1 and rms(trial.errors_tecu(measured.content)) < 0.001
+
+
 def test_no_arc_runs_across_lost_samples():
     trial = Trial(-12, 24)
     low, high = (list(blocks_of(*trial.samples(band), size=8000)) for band in (0, 1))
