@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
@@ -14,6 +15,7 @@ from common.runtime.progress import progress
 from station_agent.dsp.beacon import Beacon
 from station_agent.dsp.extraction import extract
 from station_agent.home.schedule import held_elements
+from station_agent.receivers.formats.sample_files import SampleRun
 from station_agent.receivers.recordings import Recording, group_files, open_recording
 from station_agent.reports.doppler import beacon_of, deliveries_of, report_of
 
@@ -36,9 +38,10 @@ def extract_recordings(
 ) -> list[Delivery]:
     """Each recording's curves, and its report with a waterfall. All are opened before the slow work."""
     recordings = open_all(paths, options)
-    beacon = _beacon(plan, satellite, options.frequency_hz)
+    bands = _bands(plan, satellite, options.frequency_hz)
     deliveries = []
     for recording in recordings:
+        beacon = min(bands, key=partial(_distance_hz, recording))
         path = recording.runs[0].path
         with threadpool_limits(1):
             (found,) = extract(
@@ -63,6 +66,18 @@ def open_all(paths: Sequence[Path], options: RecordingOptions) -> list[Recording
     if len(recordings) > 1 and options.start_utc_s is not None:
         raise InputError("fits one recording only; submit them one at a time", "--start")
     return recordings
+
+
+def _bands(plan: Plan | None, satellite: int, frequency_hz: float | None) -> list[Beacon]:
+    """The band that was named, or else each that the plan has."""
+    targets = plan.targets if plan and frequency_hz is None else ()
+    seconds_hz = [each.second_frequency_hz for each in targets if each.satellite == satellite]
+    return [_beacon(plan, satellite, hz) for hz in (frequency_hz, *filter(None, seconds_hz))]
+
+
+def _distance_hz(recording: Recording, beacon: Beacon) -> float:
+    run = recording.runs[0]
+    return abs(run.center_hz - beacon.frequency_hz) if isinstance(run, SampleRun) else 0.0
 
 
 def _beacon(plan: Plan | None, satellite: int, frequency_hz: float | None) -> Beacon:

@@ -88,7 +88,9 @@ def members_of(collection_path: Path) -> list[Path]:
         else each
         for each in streams
     ]
-    stems = [PureWindowsPath(str(name)[:200]).name.removesuffix(META_SUFFIX) for name in names]
+    stems = [PureWindowsPath(str(name)).name.removesuffix(META_SUFFIX) for name in names]
+    if not all(stem.isprintable() and len(stem.encode()) <= 200 for stem in stems):
+        raise InputError("a stream's name is not that of a file", collection_path)
     return [collection_path.parent / (stem + META_SUFFIX) for stem in stems]
 
 

@@ -17,6 +17,7 @@ from common.observations.phase import CarrierPhase
 from common.protocol.wire import decode_message
 from common.relative_content import content_from_phase
 from station_agent import doctor
+from station_agent.playback.beacons import RecordingOptions, extract_recordings
 from station_agent.receivers.drivers import soapy
 from station_agent.receivers.drivers.link import DriverError, Opened, Request
 from station_agent.receivers.radio_process import Chunk, RadioError
@@ -131,6 +132,13 @@ def test_the_first_band_needs_no_second(monkeypatch, tmp_path, second_is_dead):
     (curve,), phases, report = take_pass(simulation)
     assert not phases and not curve.flags and curve.frequency_hz[0] > 399e6 and report.outcome == "heard"
     assert ("second radio: it is unplugged" in report.detail) == second_is_dead
+
+
+def test_a_recording_of_the_second_band_is_submitted_as_that(monkeypatch, tmp_path):
+    plan = station(monkeypatch, tmp_path, DONGLES).schedule.plan
+    path = replace(PASS, start_utc_s=START_UTC_S - 6, duration_s=12).write_band(tmp_path / "vhf", 0)
+    delivery, _ = extract_recordings([path], plan, 1, RecordingOptions())
+    assert np.abs(SKY.error_hz(delivery.curve, LOW_HZ)).max() < 1
 
 
 @pytest.mark.parametrize("phase", ["two_channels = true", "shared_clock = true"])
