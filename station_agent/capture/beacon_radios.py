@@ -49,7 +49,8 @@ def choose_tunings(beacons: Sequence[Sequence[Beacon]], settings: Settings) -> l
     if not seconds:
         return [first]
     if not settings.phase.two_channels:
-        return [first, choose_tuning(seconds, settings.second_radio.sample_rate_hz)]
+        second = choose_tuning(seconds, settings.second_radio.sample_rate_hz)
+        return [replace(each, is_coherent=settings.phase.shared_clock) for each in (first, second)]
     rate_hz = max(first.rate_hz, choose_tuning(seconds, settings.radio.sample_rate_hz).rate_hz)
     return [choose_tuning(each, rate_hz) for each in ([bands[0] for bands in beacons], seconds)]
 

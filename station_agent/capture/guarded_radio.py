@@ -35,6 +35,7 @@ def open_receiver(settings: RadioSection, tuning: Tuning, second: Tuning | None 
         settings.bias_tee,
         settings.antenna,
         second.center_hz if second else None,
+        tuning.is_coherent,
     )
     return LiveReceiver(request, settings.ppm, settings.latency_s)
 

@@ -19,6 +19,8 @@ _RELAY_WIDTH_HZ = 2e6
 class Tuning:
     center_hz: float
     rate_hz: float
+    is_coherent: bool = False
+    """With another radio's tuning."""
 
     def covers(self, beacon: Beacon) -> bool:
         return abs(beacon.frequency_hz - self.center_hz) + beacon.span_hz <= _USABLE_HALF * self.rate_hz + 1

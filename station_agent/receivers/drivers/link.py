@@ -33,6 +33,8 @@ class Request:
     antenna: str | None = None
     second_center_hz: float | None = None
     """For a second channel, whose samples then take turns with the first's."""
+    is_coherent: bool = False
+    """Its phase must keep step with that of another radio on the same crystal."""
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ _ADVICE = {
 
 
 def stream(request: Request, sink: Sink) -> None:
-    dongle = _open(request.device)
+    dongle = _open(request.device, request.is_coherent)
 
     def take(buffer: Any, _context: object) -> None:
         if sink.stopping.is_set():
@@ -52,7 +52,7 @@ def stream(request: Request, sink: Sink) -> None:
         raise DriverError("the RTL-SDR was lost; check its USB plug and power")
 
 
-def _open(serial: str) -> Any:
+def _open(serial: str, is_coherent: bool) -> Any:
     try:
         from rtlsdr import RtlSdr
     except (ImportError, AttributeError) as error:
@@ -66,6 +66,7 @@ def _open(serial: str) -> Any:
         serials = RtlSdr.get_device_serial_addresses() if serial else [serial]
         if serial not in serials:
             raise DriverError(f"no RTL-SDR has the serial number {serial!r}; found {', '.join(serials)}")
-        return RtlSdr(serials.index(serial))
+        # The tuner's dithering makes its phase wander.
+        return RtlSdr(serials.index(serial), dithering_enabled=not is_coherent)
     except OSError as error:
         raise DriverError(_ADVICE.get(error.errno or 0, f"the RTL-SDR cannot be opened: {error}")) from None

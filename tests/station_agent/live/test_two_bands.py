@@ -43,6 +43,7 @@ class Radio:
 
     def __init__(self, simulation, request):
         self._simulation, self._since_s, self._count = simulation, simulation.now_s, 0
+        assert request.is_coherent == simulation.home.settings.phase.shared_clock
         self._is_dead = request.device == simulation.fault
         self.radio = Opened("twin", "cu8", request.center_hz, request.rate_hz, request.second_center_hz)
         self._channels = [
