@@ -41,9 +41,11 @@ from central.analysis.prediction import (
 )
 from central.analysis.relay import fit_ranges
 from central.analysis.result import OrbitFit, RelayOrbitFit
+from central.analysis.tomography import IonosphereImage, image_ionosphere
 from central.design import constellation
 from central.design.repeat import RepeatOrbit, shortest_repeat
 from central.estimation.doppler.identification import Candidate, Identification
+from central.ionosphere.peaks import Ionosonde
 from central.measurements.doppler import DopplerPass
 from common import timescales
 from common.elements import ElementSet

@@ -27,6 +27,8 @@ _COLUMNS = Vocabulary(
         "sigma": "sigmatecu sigma std stddev uncertainty ско погрешность",
         "slant": "slanttecu",
         "slant_sigma": "slantsigmatecu",
+        "azimuth": "azimuth",
+        "elevation": "elevation",
     }
 )
 _EXPECTED = "a table of relative content with the columns time, station, arc, relative_tecu and sigma_tecu"
@@ -45,7 +47,7 @@ class _Rows:
     """None for absolute content."""
     lines: list[int]
     values: Floats
-    """Time, content and sigma, which is NaN where none is stated."""
+    """Time, content, sigma, azimuth and elevation. The last three are NaN where none is stated."""
 
 
 def read_contents(
@@ -109,22 +111,23 @@ def relative_content_rows(
 
 
 def _passes(rows: Floats) -> Iterator[RelativeContent]:
-    """From one station's rows of time, content, sigma and arc."""
-    keys = np.column_stack([rows[:, 0], rows[:, 3] == ABSOLUTE_ARC])
+    """From one station's `_Rows.values`, with a last column of arcs."""
+    keys = np.column_stack([rows[:, 0], rows[:, -1] == ABSOLUTE_ARC])
     rows = rows[np.unique(keys, axis=0, return_index=True)[1]]
     for part in np.split(rows, np.flatnonzero(np.diff(rows[:, 0]) > PASS_GAP_S) + 1):
-        is_absolute = part[:, 3] == ABSOLUTE_ARC
+        is_absolute = part[:, -1] == ABSOLUTE_ARC
         if is_absolute.any():
             yield _content(part[is_absolute], np.full(is_absolute.sum(), ABSOLUTE_ARC))
         if len(own := part[~is_absolute]):
-            yield _content(own, 1 + np.unique(own[:, 3], return_inverse=True)[1])
+            yield _content(own, 1 + np.unique(own[:, -1], return_inverse=True)[1])
 
 
 def _content(rows: Floats, arc: Ints) -> RelativeContent:
-    time_utc_s, tecu, sigma_tecu, _ = rows.T
+    time_utc_s, tecu, sigma_tecu, *direction_deg, _ = rows.T
     stated = sigma_tecu > 0
     default_tecu = np.median(sigma_tecu[stated]) if stated.any() else scatter_tecu(arc, tecu)
-    return RelativeContent(time_utc_s, arc, tecu, np.where(stated, sigma_tecu, default_tecu))
+    direction_deg = direction_deg if np.isfinite(direction_deg).all() else []
+    return RelativeContent(time_utc_s, arc, tecu, np.where(stated, sigma_tecu, default_tecu), *direction_deg)
 
 
 def _read_rows(text: str, source: Path) -> _Rows:
@@ -139,7 +142,11 @@ def _read_rows(text: str, source: Path) -> _Rows:
     relative, slant = _column(table, "relative", -_MOST_TECU), _column(table, "slant", -_MOST_TECU)
     is_absolute = np.isnan(relative)
     sigma = np.where(is_absolute, _column(table, "slant_sigma", 0), _column(table, "sigma", 0))
-    values = np.column_stack([table.times_utc_s(), np.where(is_absolute, slant, relative), sigma])
+    direction_deg = [
+        table.numbers(name, {"deg": 0}) if name in table else np.full(len(sigma), np.nan)
+        for name in ("azimuth", "elevation")
+    ]
+    values = np.column_stack([table.times_utc_s(), np.where(is_absolute, slant, relative), sigma, *direction_deg])
     if (outside := (values[:, 0] < TIME_RANGE_UTC_S[0]) | (values[:, 0] > TIME_RANGE_UTC_S[1])).any():
         raise InputError("the time is not between 1957 and 2100", line=table.lines[int(np.argmax(outside))])
     arcs, labels = table.texts("arc"), table.texts("station")
