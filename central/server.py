@@ -1,4 +1,4 @@
-"""`orbeacon serve`: the gateway in the main thread, with planning and the daily update as timed jobs."""
+"""`orbeacon serve`: the gateway in the main thread, with planning, imaging and the daily update as timed jobs."""
 
 import logging
 import threading
@@ -12,6 +12,7 @@ from central.home import Home
 from central.network import gps_folder
 from central.network.daily_update import RETRY_PERIOD_S, DailyUpdate
 from central.network.gateway import Gateway
+from central.network.imaging import IMAGING_PERIOD_S, Imaging
 from central.network.intake import Intake
 from central.network.plan_feed import PlanFeed
 from central.network.planner import Planner
@@ -71,6 +72,8 @@ def run_server(home: Home, address: str, stop: threading.Event, console: Address
         # Read in one go, years of files would outlast the watchdog, and begin again at each start.
         scan = partial(gps_folder.scan_gps_folder, home.folder, home.store, gps_folder.SCAN_INTERVAL_S / 2)
         upkeep.every(gps_folder.SCAN_INTERVAL_S, "take in GPS orbits", scan)
+        imaging = Imaging(home)
+        upkeep.every(IMAGING_PERIOD_S, "image the ionosphere", imaging.run_if_due)
         with Gateway(address, keys, Intake(home.store), plans) as gateway, jobs:
             _log.info("listening on %s with public key '%s'", address, keys.public_key)
             _log.info("the daily update runs at %s UTC", home.settings.update_time_utc)
@@ -81,6 +84,7 @@ def run_server(home: Home, address: str, stop: threading.Event, console: Address
                 watchdog.stopping()
                 update.cancel()
                 plans.close()
+                imaging.close()
         if upkeep.superseded:
             raise upkeep.superseded
         _log.info("stopped")

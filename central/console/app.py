@@ -11,12 +11,12 @@ from starlette.exceptions import HTTPException
 from starlette.responses import JSONResponse, Response
 
 from central.console import assets
-from central.console.api import actions, downloads, feeds, reading, uploads
+from central.console.api import actions, downloads, feeds, images, reading, uploads
 from central.console.context import Console
 from central.console.guard import Guard
 from central.console.language import language_of
 from central.console.monitor import Monitor
-from central.console.pages import fits, observations, overview, satellites, schedule, stations, visitors
+from central.console.pages import fits, ionosphere, observations, overview, satellites, schedule, stations, visitors
 from central.console.rendering import render
 from central.console.update_job import UpdateJob
 from central.home import Home
@@ -55,10 +55,10 @@ def create_app(home: Home, is_public: bool = False, host: str = "localhost") -> 
     )
     app.state.console = console
     app.state.sign_ins = visitors.SignIns()
-    for part in (reading, downloads, actions, uploads):
+    for part in (reading, downloads, images, actions, uploads):
         app.include_router(part.router, prefix="/api/v1")
     app.include_router(feeds.router)
-    for part in (overview, satellites, fits, observations, stations, schedule, visitors, assets):
+    for part in (overview, satellites, fits, observations, ionosphere, stations, schedule, visitors, assets):
         app.include_router(part.router, include_in_schema=False)
     for error_type in (OrbeaconError, HTTPException, RequestValidationError):
         app.add_exception_handler(error_type, _explain)

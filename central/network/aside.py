@@ -1,4 +1,4 @@
-"""Long planning in a child process. In a thread it would hold Python's lock against the gateway or a page."""
+"""Long work, such as planning, in a child process. In a thread it would hold Python's lock against the gateway or a page."""
 
 import gc
 import os
@@ -24,7 +24,8 @@ _Result = TypeVar("_Result")
 class Aside:
     """Runs one piece of work at a time. Any thread may close it."""
 
-    def __init__(self) -> None:
+    def __init__(self, doing: str = "plans") -> None:
+        self._doing = doing
         self._lock = threading.Lock()
         self._child: subprocess.Popen[bytes] | None = None
         self.is_closed = False
@@ -50,7 +51,7 @@ class Aside:
             child.stdout.close()
             child.wait()
         if child.returncode and not self.is_closed:
-            raise OrbeaconError(f"the process that plans stopped with exit code {child.returncode}")
+            raise OrbeaconError(f"the process that {self._doing} stopped with exit code {child.returncode}")
 
     def close(self) -> None:
         with self._lock:

@@ -102,6 +102,19 @@ class ObservationSummary:
 
 
 @dataclass(frozen=True)
+class ContentSpan:
+    """A pass that may hold electron content: one of phase, or a relay's for which a fit found some."""
+
+    id: str
+    is_relay: bool
+    satellite: int
+    site: Site
+    start_utc_s: float
+    end_utc_s: float
+    points: int
+
+
+@dataclass(frozen=True)
 class PassReport:
     """One attempted pass, heard or not. The id is the station's own."""
 

@@ -98,24 +98,27 @@ def tec(
     end: _To = None,
     out: _Out = None,
 ) -> None:
-    """Write the slant and vertical electron content of relay passes as CSV. Default: of every relay.
+    """Write electron content as CSV: relative from two-band phase, and a relay's. Default: of every satellite.
 
     Example: orbeacon export tec --station Minsk --from 2010-07-27 --out tec.csv
     """
     from central.analysis.reports.electron_content import format_contents
     from central.correlator.electrons import content_from
+    from central.operations.imaging import beacon_contents
 
     span_utc_s = _span_utc_s(start, end)
-    store = open_home(context).store
+    home = open_home(context)
+    store = home.store
     name = None if station is None else store.stations.find(station).name
+    beacons = beacon_contents(home, satellite, name, *span_utc_s)
     records = [
         each for each in store.electrons.between(satellite, *span_utc_s) if name in (None, each.station)
     ]
-    if not records:
+    if not (records or beacons):
         raise OrbeaconError(
-            "there is no such electron content; `update` finds it in relay passes on two bands"
+            "there is no such electron content; it takes phase on two bands, or an `update` of relay passes on two"
         )
-    _write(format_contents([(each.station, content_from(each.columns)) for each in records]), out)
+    _write(format_contents([(each.station, content_from(each.columns)) for each in records], beacons), out)
 
 
 @export_app.command()

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from central.cli.app import app
-from central.cli.home_options import SatelliteOption
-from common.errors import InputError
+from central.cli.home_options import SatelliteOption, open_home
+from common.errors import InputError, OrbeaconError
 from common.runtime.progress import working
 from common.runtime.terminal import JsonFlag, note, print_json
+from common.timescales import format_time
 
 if TYPE_CHECKING:
     from central.ionosphere.peaks import Ionosonde
@@ -66,6 +67,66 @@ def tomography(
             note(f"Warning: {warning}.")
     if as_json:
         print_json(images[0].to_json() | described[0] | {"other_images": described[1:]})
+
+
+@app.command()
+def image(
+    context: typer.Context,
+    satellite: SatelliteOption = None,
+    start: Annotated[str | None, typer.Option("--from", metavar="TIME", help="Passes from then.")] = None,
+    end: Annotated[str | None, typer.Option("--to", metavar="TIME", help="Passes over by then.")] = None,
+    again: Annotated[bool, typer.Option("--again", help="Also make anew the images that are there.")] = False,
+    ionosonde: _Ionosondes = None,
+    plot: Annotated[Path | None, typer.Option("--plot", metavar="FILE", help="Draw the latest of them.")] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Image the home's passes that several stations heard, as `serve` does, and list the images.
+
+    Example: orbeacon image --sat 28521 --from 2024-03-01T10:00 --to 2024-03-01T11:00 --ionosonde=52.96,6.4,310
+    """
+    from central.analysis.inputs.arguments import window_utc_s
+    from central.analysis.orbit_output import check_outputs
+    from central.analysis.tomography import IonosphereImage, summarise_image
+    from central.operations.image_folder import MOST_PASSES_KEPT, ImageFolder
+    from central.operations.imaging import image_heard_pass, passes_to_image
+
+    ionosondes, (after_utc_s, before_utc_s) = _parse_ionosondes(ionosonde), window_utc_s(start, end)
+    check_outputs([], plot, [])
+    home = open_home(context)
+    folder, kept = ImageFolder(home.folder), passes_to_image(home.store)
+    chosen = [
+        each
+        for each in kept
+        if satellite in (None, each.satellite) and after_utc_s <= each.start_utc_s and each.end_utc_s <= before_utc_s
+    ]
+    if not chosen:
+        raise OrbeaconError(
+            f"no such pass is among the last {MOST_PASSES_KEPT:,} that have phase or a relay's content from two stations"
+        )
+    if ionosondes and len(chosen) > 1:
+        raise InputError(f"belongs to one pass; choose among these {len(chosen)} with --from and --to", "--ionosonde")
+    with working("Imaging"):
+        records = [
+            (not (again or ionosondes) and folder.record(each.key)) or image_heard_pass(home, each, ionosondes)
+            for each in chosen
+        ]
+    folder.keep_only({each.key for each in kept})
+    described = [
+        each | {"file": str(folder.path(record.key, number))}
+        for record in records
+        for number, each in enumerate(record.images, 1)
+    ]
+    if not described:
+        raise OrbeaconError(records[0].reasons[0])
+    for heard, record in zip(chosen, records, strict=True):
+        for reason in [*map(str, record.reasons), *(text for each in record.images for text in each["warnings"])]:
+            note(f"Satellite {heard.satellite}, {format_time(heard.start_utc_s)}: {reason}.")
+    if as_json:
+        print_json(described)
+    else:
+        print("\n".join(f"{summarise_image(each)} It is in {each['file']}." for each in described))
+    if plot and (latest := folder.images(next(record.key for record in records if record.images))):
+        IonosphereImage(latest[0]).save_plot(plot)
 
 
 def _parse_ionosondes(texts: list[str] | None) -> "list[Ionosonde]":
