@@ -1,4 +1,4 @@
-"""`orbeacon serve`: the gateway in the main thread, with planning, imaging and the daily update as timed jobs."""
+"""`orbeacon serve`: the gateway in the main thread, with planning, imaging and the update as timed jobs."""
 
 import logging
 import threading
@@ -12,10 +12,10 @@ from central.home import Home
 from central.network import gps_folder
 from central.network.daily_update import RETRY_PERIOD_S, DailyUpdate
 from central.network.gateway import Gateway
-from central.network.imaging import IMAGING_PERIOD_S, Imaging
 from central.network.intake import Intake
 from central.network.plan_feed import PlanFeed
 from central.network.planner import Planner
+from central.operations.imaging_job import IMAGING_PERIOD_S, Imaging
 from central.store.errors import StoreError, SupersededError
 from common.errors import InputError, OrbeaconError
 from common.protocol.keys import KEY_FILE_NAME

@@ -1,7 +1,7 @@
 """Images of the ionosphere from files of electron content."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -56,7 +56,11 @@ class IonosphereImage(Image):
             }
             for arc in self.arcs
         ]
-        return describe_image(self) | {name: getattr(self, name).tolist() for name in grids.split()} | {"arcs": arcs}
+        return (
+            describe_image(self)
+            | {name: getattr(self, name).tolist() for name in grids.split()}
+            | {"arcs": arcs}
+        )
 
     def save_netcdf(self, path: File) -> None:
         """Write it under the CF conventions."""
@@ -105,7 +109,10 @@ def image_ionosphere(
     contents = [(known[label], content) for label, content in read_contents(paths, usual_label)]
     margins_s = [RELAY_APART_S * (content.arc[0] == ABSOLUTE_ARC) for _, content in contents]
     passes = group_passes(
-        [(own.start_utc_s - more_s, own.end_utc_s + more_s) for (_, own), more_s in zip(contents, margins_s, strict=True)]
+        [
+            (own.start_utc_s - more_s, own.end_utc_s + more_s)
+            for (_, own), more_s in zip(contents, margins_s, strict=True)
+        ]
     )
     if len(passes) > MOST_PASSES:
         raise InputError(f"holds more than the limit of {MOST_PASSES} passes; split it", name_of_all(paths))
@@ -123,7 +130,10 @@ def image_ionosphere(
         found, why_not = image_pass(orbit.satellite, tracks, ionosondes)
         images += [IonosphereImage(image, tracks) for image in found]
         when = format_time(contents[members[0]][1].start_utc_s)
-        reasons += [each if len(passes) == 1 else Finding("in-pass", time=when, reason=each) for each in strangers + why_not]
+        reasons += [
+            each if len(passes) == 1 else Finding("in-pass", time=when, reason=each)
+            for each in strangers + why_not
+        ]
     if not images:
         raise OrbeaconError(reasons[0])
     images.sort(key=lambda image: len(image.sites), reverse=True)
@@ -143,7 +153,13 @@ def describe_image(image: Image) -> dict[str, Any]:
             "peak_density_m3": float(image.density_m3[row].max()),
             **{
                 name: float(getattr(image, name)[row])
-                for name in ("latitude_deg", "vertical_tecu", "vertical_sigma_tecu", "peak_height_km", "peak_height_sigma_km")
+                for name in (
+                    "latitude_deg",
+                    "vertical_tecu",
+                    "vertical_sigma_tecu",
+                    "peak_height_km",
+                    "peak_height_sigma_km",
+                )
             },
         },
         "ionosondes": list(map(asdict, image.ionosondes)),
@@ -154,12 +170,15 @@ def describe_image(image: Image) -> dict[str, Any]:
 def summarise_image(described: dict[str, Any]) -> str:
     return (
         "Satellite {satellite}, {start} to {end}, from {names}.\n"
-        "At {latitude_deg:.1f}° the vertical content is {vertical_tecu:.2f} ± {vertical_sigma_tecu:.2f} TECU, "
-        "and the peak is {peak_density_m3:.2e} a cubic metre at {peak_height_km:.0f} ± {peak_height_sigma_km:.0f} km."
+        "At {latitude_deg:.1f}° the vertical content is {vertical_tecu:.2f} ± {vertical_sigma_tecu:.2f} "
+        "TECU, and the peak is {peak_density_m3:.2e} a cubic metre "
+        "at {peak_height_km:.0f} ± {peak_height_sigma_km:.0f} km."
     ).format(**described, **described["middle"], names=", ".join(described["stations"]))
 
 
-def _orbit_of(site: Site, content: RelativeContent, usual: ElementSet, catalogue: Catalogue) -> ElementSet | None:
+def _orbit_of(
+    site: Site, content: RelativeContent, usual: ElementSet, catalogue: Catalogue
+) -> ElementSet | None:
     """A relay may be another satellite, which the directions that it states pick out."""
     if content.azimuth_deg is None or content.elevation_deg is None:
         return usual
@@ -167,7 +186,10 @@ def _orbit_of(site: Site, content: RelativeContent, usual: ElementSet, catalogue
     time_utc_s = content.time_utc_s[middle : middle + 1]
     azimuth_rad, elevation_rad = np.radians([content.azimuth_deg[middle], content.elevation_deg[middle]])
     level = np.cos(elevation_rad)
-    stated = np.array([level * np.sin(azimuth_rad), level * np.cos(azimuth_rad), np.sin(elevation_rad)]) @ site.axes_enu
+    stated = (
+        np.array([level * np.sin(azimuth_rad), level * np.cos(azimuth_rad), np.sin(elevation_rad)])
+        @ site.axes_enu
+    )
 
     def apart_deg(elements: ElementSet) -> float:
         try:

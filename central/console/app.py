@@ -16,7 +16,16 @@ from central.console.context import Console
 from central.console.guard import Guard
 from central.console.language import language_of
 from central.console.monitor import Monitor
-from central.console.pages import fits, ionosphere, observations, overview, satellites, schedule, stations, visitors
+from central.console.pages import (
+    fits,
+    ionosphere,
+    observations,
+    overview,
+    satellites,
+    schedule,
+    stations,
+    visitors,
+)
 from central.console.rendering import render
 from central.console.update_job import UpdateJob
 from central.home import Home

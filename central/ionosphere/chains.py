@@ -46,7 +46,9 @@ class Track:
         return self.site.azimuth_elevation_deg(self.position_itrf_km)[1]
 
     def select(self, points: Bools) -> "Track":
-        return replace(self, content=self.content.select(points), position_itrf_km=self.position_itrf_km[points])
+        return replace(
+            self, content=self.content.select(points), position_itrf_km=self.position_itrf_km[points]
+        )
 
 
 def group_passes(spans_utc_s: Sequence[tuple[float, float]]) -> list[list[int]]:
@@ -99,7 +101,9 @@ def usable_tracks(tracks: Sequence[Track]) -> tuple[list[Track], list[Finding]]:
             left_out.append(Finding("content-below-horizon", track.site.name, depth_deg=-elevation_deg.min()))
         elif not HEIGHTS_KM[0] <= (height_km := geodetic(track.position_itrf_km)[2].max()) <= HEIGHTS_KM[1]:
             low_km, high_km = HEIGHTS_KM
-            left_out.append(Finding("height-unfit-for-image", height_km=height_km, low_km=low_km, high_km=high_km))
+            left_out.append(
+                Finding("height-unfit-for-image", height_km=height_km, low_km=low_km, high_km=high_km)
+            )
         elif high.sum() < _LEAST_POINTS or np.ptp(track.content.time_utc_s[high]) < _LEAST_DURATION_S:
             left_out.append(Finding("content-too-short", track.site.name, mask_deg=MASK_DEG))
         else:
@@ -110,7 +114,9 @@ def usable_tracks(tracks: Sequence[Track]) -> tuple[list[Track], list[Finding]]:
         raise OrbeaconError(unseen[0])
     peak_deg = max(float(track.elevation_deg.max()) for track in usable or tracks)
     if peak_deg < LEAST_PEAK_ELEVATION_DEG:
-        raise OrbeaconError(Finding("pass-misses-chain", peak_deg=peak_deg, least_deg=LEAST_PEAK_ELEVATION_DEG))
+        raise OrbeaconError(
+            Finding("pass-misses-chain", peak_deg=peak_deg, least_deg=LEAST_PEAK_ELEVATION_DEG)
+        )
     if not is_enough:
         raise OrbeaconError(left_out[0])
     _check_course(max(usable, key=lambda track: (not track.is_absolute, track.elevation_deg.max())))

@@ -21,6 +21,7 @@ _SIGMA_FLOOR_SHARE = 0.006
 _CONSTRAINED_SIGMA_SHARE = 0.5
 # Residuals, as shares of the content.
 _DOUBTFUL_MISFIT, _WORST_MISFIT = 0.04, 0.1
+_LEAST_RAMP_MISFIT, _RAMP_CORRELATION = 0.02, 0.95
 _LEAST_RAYS = 5
 _PRIOR_HEIGHT_SHARE = 0.4
 
@@ -124,11 +125,18 @@ def make_image(satellite: int, tracks: Sequence[Track], ionosondes: Sequence[Ion
         sounded = [each for each in ionosondes if pierce_deg.min() <= each.latitude_deg <= pierce_deg.max()]
         posterior = invert(tracks, rays, grid, sounded)
         misfits = [
-            rms((posterior.residual_tecu / posterior.slant_tecu)[rays.track == number]) for number in range(len(tracks))
+            rms((posterior.residual_tecu / posterior.slant_tecu)[rays.track == number])
+            for number in range(len(tracks))
         ]
+        if sloping := [track for number, track in enumerate(tracks) if _shows_ramp(track, rays, posterior, number)]:
+            tracks = [replace(track, has_ramp=True) if track in sloping else track for track in tracks]
+            continue
         worst = int(np.argmax(misfits))
         others = [track for track in tracks if track is not tracks[worst]]
-        is_alone = np.median(np.delete(misfits, worst)) < _DOUBTFUL_MISFIT and len({each.site for each in others}) > 1
+        is_alone = (
+            np.median(np.delete(misfits, worst)) < _DOUBTFUL_MISFIT
+            and len({each.site for each in others}) > 1
+        )
         if misfits[worst] < _WORST_MISFIT:
             break
         if not is_alone:
@@ -142,9 +150,23 @@ def make_image(satellite: int, tracks: Sequence[Track], ionosondes: Sequence[Ion
             warnings.append(Finding("content-misfit", track.site.name, percent=100 * misfit))
         if has_ramp(track):
             warnings.append(Finding("content-ramp", track.site.name))
-    warnings += [Finding("ionosonde-outside", latitude_deg=each.latitude_deg) for each in ionosondes if each not in sounded]
+    warnings += [
+        Finding("ionosonde-outside", latitude_deg=each.latitude_deg)
+        for each in ionosondes
+        if each not in sounded
+    ]
     image = _assemble(satellite, tracks, rays, grid, posterior)
     return replace(image, ionosondes=sounded, warnings=[*warnings, *_height_warnings(image, sounded)])
+
+
+def _shows_ramp(track: Track, rays: Rays, posterior: Posterior, number: int) -> bool:
+    """Whether its residuals are a ramp that was not yet known of."""
+    own = rays.track == number
+    residual_tecu, arc = posterior.residual_tecu[own], rays.arc[own] - rays.arc[own].min()
+    if track.is_absolute or has_ramp(track) or rms(residual_tecu / posterior.slant_tecu[own]) < _LEAST_RAMP_MISFIT:
+        return False
+    since_s = rays.time_utc_s[own] - (np.bincount(arc, rays.time_utc_s[own]) / np.bincount(arc))[arc]
+    return bool(abs(np.corrcoef(since_s, residual_tecu)[0, 1]) > _RAMP_CORRELATION)
 
 
 def _whole_tracks(tracks: Sequence[Track], warnings: list[Finding]) -> list[Track]:
@@ -175,6 +197,7 @@ def _assemble(satellite: int, tracks: Sequence[Track], rays: Rays, grid: Grid, p
     site_of_ray = np.array([sites.index(track.site) for track in tracks])[rays.track]
     stations = np.sum([grid.crossed_by(site_of_ray == number) for number in range(len(sites))], axis=0)
     peak_km = find_peak(posterior.log_density, grid.height_km)[1]
+    lifts_km = (find_peak(posterior.log_density + 1e-4 * posterior.linear_draws, grid.height_km)[1] - peak_km) / 1e-4
     shown = grid.fine
     return Image(
         satellite,
@@ -188,7 +211,7 @@ def _assemble(satellite: int, tracks: Sequence[Track], rays: Rays, grid: Grid, p
         (grid.vertical_weights * density_m3).sum(axis=1)[shown],
         _spread((grid.vertical_weights * changes_m3).sum(axis=2))[shown],
         peak_km[shown],
-        _spread(find_peak(posterior.draws, grid.height_km)[1] - peak_km)[shown],
+        np.hypot(_spread(lifts_km), posterior.lift_sigma_km)[shown],
         _arcs(tracks, rays, posterior, (grid.paths @ changes_m3.reshape(len(changes_m3), -1).T).T),
         [],
         [],
@@ -204,7 +227,9 @@ def _arcs(tracks: Sequence[Track], rays: Rays, posterior: Posterior, changes_tec
         # A relay's residuals still hold its bias.
         residual_tecu = residual_tecu - track.is_absolute * residual_tecu.mean()
         slant_tecu, time_utc_s = posterior.slant_tecu[own] + residual_tecu, rays.time_utc_s[own]
-        ramp_tecu_s, constant_tecu = np.polyfit(time_utc_s - time_utc_s.mean(), slant_tecu - rays.tecu[own], 1)
+        ramp_tecu_s, constant_tecu = np.polyfit(
+            time_utc_s - time_utc_s.mean(), slant_tecu - rays.tecu[own], 1
+        )
         arcs.append(
             Arc(
                 track.site.name,
@@ -225,7 +250,8 @@ def _arcs(tracks: Sequence[Track], rays: Rays, posterior: Posterior, changes_tec
 
 def _height_warnings(image: Image, ionosondes: Sequence[Ionosonde]) -> list[Finding]:
     warnings = []
-    if (sigma_km := image.peak_height_sigma_km[image.middle_row]) > _PRIOR_HEIGHT_SHARE * PEAK_SIGMA_KM:
+    sigma_km = image.peak_height_sigma_km[image.middle_row]
+    if not ionosondes and sigma_km > _PRIOR_HEIGHT_SHARE * PEAK_SIGMA_KM:
         warnings.append(Finding("height-rests-on-prior", sigma_km=sigma_km))
     for ionosonde in ionosondes:
         row = int(np.argmin(np.abs(image.latitude_deg - ionosonde.latitude_deg)))

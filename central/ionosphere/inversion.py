@@ -16,7 +16,6 @@ from central.ionosphere.layer import PEAK_KM, Layer, State
 from central.ionosphere.peaks import Ionosonde, sounding_equations
 from central.ionosphere.rays import Grid, Rays
 from common.arrays import Floats, thinned
-from common.relative_content import ABSOLUTE_ARC
 
 # The error that each step allows a ray, as a share of its content. It starts wide, as the model is curved.
 _ROUGH_SHARES, _FINE_SHARES = (0.04, 0.02, 0.008, 0.004, *[0.002] * 6), (0.0015,) * 4
@@ -28,6 +27,8 @@ _UPDATES_A_STEP = 3
 _PRIOR_WEIGHT = 0.6
 # The share of the pull on the level that leaves trials with two stations unbiased.
 _LEVEL_PULL = 0.8
+# How far the variance may grow, of the layer's terms and of the stations' own errors.
+_MOST_FACTORS = (100.0, 1e6)
 _DRAWS = 160
 # The draws take the learned sizes as known and the model as linear, so trials find their spread this short.
 _WIDENING = 1.2
@@ -55,12 +56,16 @@ class Posterior:
     residual_tecu: Floats
     """Each ray's content less the layer's, with its arc's constant and any known ramp taken off."""
     is_settled: bool
+    lift_sigma_km: float
+    """Of the layer's height as a whole, which `draws` hold and `linear_draws` do not."""
 
 
 class _Variance:
     """A part of the rays' covariance, with a factor that may be learned."""
 
-    def __init__(self, features: Floats, rows: slice, is_learned: bool = True, level: Floats | None = None) -> None:
+    def __init__(
+        self, features: Floats, rows: slice, is_learned: bool = True, level: Floats | None = None
+    ) -> None:
         self.features, self.rows, self.is_learned = features, rows, is_learned
         self.matrix = features @ features.T
         self.level = np.zeros(features.shape[1]) if level is None else level
@@ -89,12 +94,16 @@ class _Step:
         by_rays = diags_array(1 / sigma_tecu) @ grid.paths @ diags_array(density_m3)
         self._by_log_density = csr_array(vstack([by_rays, sounded]))
         padding = 0, len(sounding_misses)
-        self._free = free = _orthonormal(np.pad(_free_unknowns(tracks, rays) / sigma_tecu[:, None], (padding, (0, 0))))
+        self._free = free = _orthonormal(
+            np.pad(_free_unknowns(tracks, rays) / sigma_tecu[:, None], (padding, (0, 0)))
+        )
         self._misses = np.concatenate([(rays.tecu - slant_tecu) / sigma_tecu, sounding_misses])
 
         whole = slice(0, len(self._misses))
         level = (1 / slant_tecu / len(rays)) @ grid.paths * density_m3
-        features = layer.features(csr_array(vstack([self._by_log_density, csr_array(level[None])])), self.partials)
+        features = layer.features(
+            csr_array(vstack([self._by_log_density, csr_array(level[None])])), self.partials
+        )
         self._parts = [
             _Variance(_without(free, term.sigma * own[:-1]), whole, term.is_learned, term.sigma * own[-1])
             for term, own in zip(layer.terms, features, strict=True)
@@ -110,19 +119,28 @@ class _Step:
         self.factors = np.ones(len(self._parts)) if factors is None else factors.copy()
         for update in range(_UPDATES_A_STEP + 1):
             self._inverse = _inverse_covariance(self._parts, self.factors)
-            measured = self.factors * [np.vdot(self._inverse[own.rows, own.rows], own.matrix) for own in self._parts]
+            measured = self.factors * [
+                np.vdot(self._inverse[own.rows, own.rows], own.matrix) for own in self._parts
+            ]
             weights = self._weights(misses)
             # Structure is a smaller share of a denser layer, so the most probable state would drift upward.
             # A like pull on the level leaves the size of the structure no say in it.
             levels = [factor * own.level for factor, own in zip(self.factors, self._parts, strict=True)]
-            seen = sum(own.features @ level for own, level in zip(self._parts, levels, strict=True) if level.any())
-            slack = [level - held for level, held in zip(levels, self._weights(np.asarray(seen)), strict=True)]
+            seen = sum(
+                own.features @ level for own, level in zip(self._parts, levels, strict=True) if level.any()
+            )
+            slack = [
+                level - held for level, held in zip(levels, self._weights(np.asarray(seen)), strict=True)
+            ]
             pull, count = 0.0, len(self._layer.terms)
             for _ in range(3):
-                squares = np.array([np.sum((own - pull * way) ** 2) for own, way in zip(weights, slack, strict=True)])
+                squares = np.array(
+                    [np.sum((own - pull * way) ** 2) for own, way in zip(weights, slack, strict=True)]
+                )
                 pull = _LEVEL_PULL * min((squares / self.factors)[:count].sum(), measured[:count].sum())
             if update < _UPDATES_A_STEP:
                 learned = (squares + _PRIOR_WEIGHT) / (measured + _PRIOR_WEIGHT)
+                learned = learned.clip(max=np.where(np.arange(len(learned)) < count, *_MOST_FACTORS))
                 self.factors = np.where([own.is_learned for own in self._parts], learned, 1.0)
         found = self._expand([(own - pull * way)[None] for own, way in zip(weights, slack, strict=True)])
         return State(found.shape[0], found.log_scale[0])
@@ -134,44 +152,62 @@ class _Step:
         for part, factor in zip(self._parts, self.factors, strict=True):
             drawn.append(np.sqrt(factor) * random.standard_normal((_DRAWS, part.features.shape[1])))
             seen[:, part.rows] += drawn[-1] @ part.features.T
-        return self._expand([_WIDENING * (own - found) for own, found in zip(drawn, self._weights(seen), strict=True)])
+        return self._expand(
+            [_WIDENING * (own - found) for own, found in zip(drawn, self._weights(seen), strict=True)]
+        )
 
     def _weights(self, misses: Floats) -> list[Floats]:
         """Of each part's features, for each row of misses."""
         pull = misses @ self._inverse
-        return [factor * (pull[..., own.rows] @ own.features) for factor, own in zip(self.factors, self._parts, strict=True)]
+        return [
+            factor * (pull[..., own.rows] @ own.features)
+            for factor, own in zip(self.factors, self._parts, strict=True)
+        ]
 
     def _expand(self, weights: list[Floats]) -> State:
         """The layer's terms come first among the parts."""
-        return self._layer.expand([term.sigma * own for term, own in zip(self._layer.terms, weights, strict=False)])
+        return self._layer.expand(
+            [term.sigma * own for term, own in zip(self._layer.terms, weights, strict=False)]
+        )
 
 
-def invert(tracks: Sequence[Track], rays: Rays, grid: Grid, ionosondes: Sequence[Ionosonde] = ()) -> Posterior:
+def invert(
+    tracks: Sequence[Track], rays: Rays, grid: Grid, ionosondes: Sequence[Ionosonde] = ()
+) -> Posterior:
     layer, unknowns = Layer(grid), _free_unknowns(tracks, rays)
     state = prior = layer.usual(_first_peak_m3(layer, grid, rays, unknowns))
     few = np.concatenate(
-        [thinned(own, max(len(own) // _THINNING, _FEWEST)) for own in map(np.flatnonzero, rays.track == np.c_[: len(tracks)])]
+        [
+            thinned(own, max(len(own) // _THINNING, _FEWEST))
+            for own in map(np.flatnonzero, rays.track == np.c_[: len(tracks)])
+        ]
     )
     factors, size = None, np.inf
     for rows, error_shares in ((few, _ROUGH_SHARES), (np.arange(len(rays)), _FINE_SHARES)):
         for number, error_share in enumerate(error_shares):
             step = _Step(tracks, rays.select(rows), grid.select(rows), ionosondes, layer, state, error_share)
             move = prior.plus(step.solve(state.plus(prior, -1), factors)).plus(state, -1)
-            factors, size, before = step.factors, _size(_linear(move, step.partials), step.log_density, grid), size
+            factors, size, before = (
+                step.factors,
+                _size(_linear(move, step.partials), step.log_density, grid),
+                size,
+            )
             is_last_share = number > 0 and error_shares[number - 1] == error_shares[-1]
             # Steps that do not shrink are swinging about the answer.
-            state = state.plus(move, min(0.5 if is_last_share and size > 0.7 * before else 1, _LONGEST_STEP / (size + 1e-9)))
+            state = state.plus(
+                move, min(0.5 if is_last_share and size > 0.7 * before else 1, _LONGEST_STEP / (size + 1e-9))
+            )
             if is_last_share and size < _SETTLED:
                 break
 
     departures, log_density = step.departures(), layer.log_density(state)
     linear_draws = _linear(departures, step.partials)
-    lift_km = np.random.default_rng(1).normal(0, _SOUNDED_LIFT_SIGMA_KM if ionosondes else _LIFT_SIGMA_KM, (_DRAWS, 1))
-    departures.shape[:, PEAK_KM] += lift_km
+    lift_sigma_km = _SOUNDED_LIFT_SIGMA_KM if ionosondes else _LIFT_SIGMA_KM
+    departures.shape[:, PEAK_KM] += np.random.default_rng(1).normal(0, lift_sigma_km, (_DRAWS, 1))
     slant_tecu = grid.paths @ np.exp(log_density).ravel()
     residual_tecu = _without(_orthonormal(unknowns), rays.tecu - slant_tecu)
     draws = layer.log_density(state.plus(departures))
-    return Posterior(log_density, draws, linear_draws, slant_tecu, residual_tecu, size < _UNSETTLED)
+    return Posterior(log_density, draws, linear_draws, slant_tecu, residual_tecu, size < _UNSETTLED, lift_sigma_km)
 
 
 def has_ramp(track: Track) -> bool:
@@ -217,7 +253,9 @@ def _station_errors(
             columns.append(share * slant_tecu[rows, None] * bumps)
         if track.is_absolute:
             # A relay's content is smoothed, so its errors are alike along the pass.
-            columns.append(np.full(since_s.shape, np.hypot(_RELAY_BIAS_TECU, np.median(rays.sigma_tecu[rows]))))
+            columns.append(
+                np.full(since_s.shape, np.hypot(_RELAY_BIAS_TECU, np.median(rays.sigma_tecu[rows])))
+            )
         parts += [_Variance(_without(free[rows], own / sigma_tecu[rows, None]), rows) for own in columns]
     return parts
 

@@ -99,7 +99,9 @@ class Layer:
         peak_km, *logarithms = np.moveaxis(state.shape, -2, 0)[..., None]
         thickness_km, ratio, growth, e_share, f1_share = np.exp(logarithms)
         above_km = height_km - peak_km
-        z = (above_km / np.where(above_km < 0, thickness_km, thickness_km * ratio + growth * above_km)).clip(-5)
+        z = (above_km / np.where(above_km < 0, thickness_km, thickness_km * ratio + growth * above_km)).clip(
+            -5
+        )
         e_layer = np.exp(-(((height_km - 110) / 18) ** 2)) + 0.4 * np.exp(-(((height_km - 150) / 40) ** 2))
         f1_layer = np.exp(-(((height_km - 195) / 45) ** 2))
         profile = np.exp((1 - z - np.exp(-z)) / 2) + e_share * e_layer + f1_share * f1_layer
@@ -120,8 +122,12 @@ class Layer:
         ]
         for lean in (None, *map(self._lean, _LEANS)):
             terms += [
-                Term(sigma, is_learned, self._by_latitude(length_deg), _basis(height_km, length_km), None, lean)
-                for length_deg, length_km, sigma, is_learned in (_DENSITY_TERMS if lean is None else _LEANING_TERMS)
+                Term(
+                    sigma, is_learned, self._by_latitude(length_deg), _basis(height_km, length_km), None, lean
+                )
+                for length_deg, length_km, sigma, is_learned in (
+                    _DENSITY_TERMS if lean is None else _LEANING_TERMS
+                )
             ]
         return terms
 
@@ -130,7 +136,9 @@ class Layer:
         count, (rows, levels) = by_log_density.shape[0], self._grid.shape
         upright = csr_array(by_log_density.reshape((count * rows, levels)))
         row_of_node, nodes = np.repeat(np.arange(rows), levels), np.arange(rows * levels)
-        by_shape = [(by_log_density @ csr_array((each.ravel(), (nodes, row_of_node)))).toarray() for each in partials]
+        by_shape = [
+            (by_log_density @ csr_array((each.ravel(), (nodes, row_of_node)))).toarray() for each in partials
+        ]
         by_row = upright @ np.ones(levels)
         features = []
         for term in self.terms:
@@ -139,7 +147,11 @@ class Layer:
             elif term.lean is None and term.by_height.shape[1] == 1:
                 columns = by_row.reshape(count, rows)
             else:
-                own = upright if term.lean is None else (by_log_density @ term.lean).reshape((count * rows, levels))
+                own = (
+                    upright
+                    if term.lean is None
+                    else (by_log_density @ term.lean).reshape((count * rows, levels))
+                )
                 columns = (own @ term.by_height).reshape(count, rows, -1).swapaxes(1, 2).reshape(-1, rows)
             features.append((columns @ term.by_latitude).reshape(count, -1))
         return features
@@ -149,17 +161,23 @@ class Layer:
         count, (rows, levels) = len(weights[0]), self._grid.shape
         shape, log_scale = np.zeros((count, len(USUAL_SHAPE), rows)), np.zeros((count, rows, levels))
         for term, own in zip(self.terms, weights, strict=True):
-            columns = (own.reshape(-1, term.by_latitude.shape[1]) @ term.by_latitude.T).reshape(count, -1, rows)
+            columns = (own.reshape(-1, term.by_latitude.shape[1]) @ term.by_latitude.T).reshape(
+                count, -1, rows
+            )
             if term.parameter is not None:
                 shape[:, term.parameter] += columns[:, 0]
                 continue
             field = columns.swapaxes(1, 2) @ term.by_height.T
-            log_scale += field if term.lean is None else (term.lean @ field.reshape(count, -1).T).T.reshape(field.shape)
+            log_scale += (
+                field
+                if term.lean is None
+                else (term.lean @ field.reshape(count, -1).T).T.reshape(field.shape)
+            )
         return State(shape, log_scale)
 
     def _by_latitude(self, length_deg: float) -> Floats:
         """Short lengths stretch where the grid does."""
-        even_deg = np.arange(self._grid.shape[0]) * LATITUDE_STEP_DEG
+        even_deg = np.asarray(np.arange(self._grid.shape[0]) * LATITUDE_STEP_DEG, float)
         return _basis(self._grid.latitude_deg if length_deg >= _LONG_DEG else even_deg, length_deg)
 
     def _lean(self, north_per_up: float) -> csr_array:

@@ -46,7 +46,9 @@ def find_peak(log_density: Floats, height_km: Floats) -> tuple[Floats, Floats]:
     return (weights * log_density).sum(axis=-1) + 0.5 / _SHARPNESS, weights @ height_km
 
 
-def sounding_equations(ionosondes: Sequence[Ionosonde], grid: Grid, log_density: Floats) -> tuple[csr_array, Floats]:
+def sounding_equations(
+    ionosondes: Sequence[Ionosonde], grid: Grid, log_density: Floats
+) -> tuple[csr_array, Floats]:
     """The partials for log density of each one's two values, and their misses, all in sigmas."""
     partials, misses = np.zeros((len(ionosondes), 2, *grid.shape)), np.zeros((len(ionosondes), 2))
     sigmas = np.array([_DENSITY_SIGMA_SHARE, _HEIGHT_SIGMA_KM])

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from central.ionosphere.chains import KM_PER_DEG, Track
 from common.arrays import Bools, Floats, Ints, norm
-from common.relative_content import ABSOLUTE_ARC, geodetic, pierce_points_itrf_km
+from common.relative_content import geodetic, pierce_points_itrf_km
 
 LATITUDE_STEP_DEG, HEIGHT_STEP_KM, LOWEST_KM = 0.2, 20.0, 80.0
 TECU_PER_KM_M3 = 1e-13
@@ -129,17 +129,28 @@ def thin(tracks: Sequence[Track]) -> Rays:
     rows = np.concatenate(parts)
     arc = np.unique(rows[:, 1], return_inverse=True)[1]
     time_utc_s, tecu, sigma_tecu = rows[:, 2:5].T
-    return Rays(rows[:, 0].astype(np.int64), arc, time_utc_s, tecu, sigma_tecu, rows[:, 8:11], rows[:, 5:8], rows[:, 11:])
+    return Rays(
+        rows[:, 0].astype(np.int64),
+        arc,
+        time_utc_s,
+        tecu,
+        sigma_tecu,
+        rows[:, 8:11],
+        rows[:, 5:8],
+        rows[:, 11:],
+    )
 
 
 def lay_grid(rays: Rays, overhead_itrf_km: Floats) -> Grid:
     """A grid that holds all the rays. Vertical content ends at the heights of those positions."""
     line_km = rays.end_itrf_km - rays.start_itrf_km
     shares = (np.arange(_SAMPLES) + 0.5) / _SAMPLES
-    latitude_deg, longitude_deg, height_km = geodetic(rays.start_itrf_km[:, None] + shares[:, None] * line_km[:, None])
-    ray = np.broadcast_to(np.arange(len(rays))[:, None], height_km.shape)
+    latitude_deg, longitude_deg, height_km = geodetic(
+        rays.start_itrf_km[:, None] + shares[:, None] * line_km[:, None]
+    )
     inside = height_km > LOWEST_KM
-    ray, latitude_deg, longitude_deg, height_km = (each[inside] for each in (ray, latitude_deg, longitude_deg, height_km))
+    ray = np.nonzero(inside)[0]
+    latitude_deg, longitude_deg, height_km = latitude_deg[inside], longitude_deg[inside], height_km[inside]
     ends_deg = geodetic(np.concatenate([rays.pierce_itrf_km, rays.start_itrf_km]))[0]
     fine_deg = _nodes(ends_deg.min(), ends_deg.max(), LATITUDE_STEP_DEG)
     south_deg = -np.arange(-fine_deg[0], _OUTER_STEP_DEG - latitude_deg.min(), _OUTER_STEP_DEG)[:0:-1]
@@ -173,7 +184,9 @@ def lay_grid(rays: Rays, overhead_itrf_km: Floats) -> Grid:
 
 def rows_between(nodes_deg: Floats, latitude_deg: Floats) -> tuple[Floats, Floats]:
     """The row south of each latitude, and its share of the way to the next."""
-    return np.divmod(np.interp(latitude_deg, nodes_deg, np.arange(len(nodes_deg))).clip(max=len(nodes_deg) - 1.001), 1)
+    return np.divmod(
+        np.interp(latitude_deg, nodes_deg, np.arange(len(nodes_deg))).clip(max=len(nodes_deg) - 1.001), 1
+    )
 
 
 def _pierce_longitudes_deg(rays: Rays, latitudes_deg: Floats) -> Floats:

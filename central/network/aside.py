@@ -1,4 +1,4 @@
-"""Long work, such as planning, in a child process. In a thread it would hold Python's lock against the gateway or a page."""
+"""Long work in a child process. In a thread it would hold Python's lock against the gateway or a page."""
 
 import gc
 import os

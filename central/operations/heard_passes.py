@@ -40,7 +40,9 @@ class HeardPass:
     @property
     def key(self) -> str:
         """A file's name, which changes with anything that calls for a new image."""
-        places = sorted((span.site.name, span.site.latitude_deg, span.site.longitude_deg) for span in self.spans)
+        places = sorted(
+            (span.site.name, span.site.latitude_deg, span.site.longitude_deg) for span in self.spans
+        )
         digest = hashlib.sha256(repr((self.members, places)).encode()).hexdigest()[:10]
         return f"{format_time(self.start_utc_s).replace('-', '').replace(':', '')}-{self.satellite}-{digest}"
 
@@ -60,7 +62,9 @@ def group_spans(spans: Sequence[ContentSpan]) -> list[HeardPass]:
                 first = bisect_left(starts_utc_s, start_utc_s - RELAY_APART_S - 2 * PASS_GAP_S)
                 near = relays[first : bisect_left(starts_utc_s, end_utc_s + RELAY_APART_S)]
                 members += [
-                    span for span in near if span.satellite != satellite and span.end_utc_s > start_utc_s - RELAY_APART_S
+                    span
+                    for span in near
+                    if span.satellite != satellite and span.end_utc_s > start_utc_s - RELAY_APART_S
                 ]
             passes.append(HeardPass(satellite, start_utc_s, end_utc_s, members))
     return sorted(passes, key=lambda each: (each.start_utc_s, each.satellite), reverse=True)
@@ -83,7 +87,8 @@ def content_of(store: Store, span: ContentSpan, phase: CarrierPhase | None) -> R
     for record in store.electrons.between(span.satellite, span.start_utc_s, span.end_utc_s):
         if record.observation_id == span.id:
             time_utc_s, tecu, sigma_tecu = (
-                np.array(record.columns[name], float) for name in ("time_utc_s", "slant_tecu", "slant_sigma_tecu")
+                np.array(record.columns[name], float)
+                for name in ("time_utc_s", "slant_tecu", "slant_sigma_tecu")
             )
             return RelativeContent(time_utc_s, np.full(len(tecu), ABSOLUTE_ARC), tecu, sigma_tecu)
     raise OrbeaconError(Finding("content-needs-two-bands"))

@@ -54,7 +54,11 @@ class ImageFolder:
             record = ImageRecord(key, stored["members"], list(stored["images"]), reasons, ionosondes)
         except (OSError, ValueError, KeyError, TypeError, OrbeaconError):
             return None
-        return record if all(self.path(key, number + 1).is_file() for number in range(len(record.images))) else None
+        return (
+            record
+            if all(self.path(key, number + 1).is_file() for number in range(len(record.images)))
+            else None
+        )
 
     def images(self, key: str) -> list[Image]:
         """Less any that cannot be read."""
@@ -71,13 +75,19 @@ class ImageFolder:
         return [record for record in found if record and set(record.members) & set(heard.members)]
 
     def save(
-        self, heard: HeardPass, images: Sequence[Image], reasons: list[Finding], ionosondes: Sequence[Ionosonde]
+        self,
+        heard: HeardPass,
+        images: Sequence[Image],
+        reasons: list[Finding],
+        ionosondes: Sequence[Ionosonde],
     ) -> ImageRecord:
         try:
             self._folder.mkdir(exist_ok=True)
         except OSError as error:
             raise OrbeaconError(f"{self._folder}: cannot be made: {error.strerror}") from error
-        record = ImageRecord(heard.key, heard.members, list(map(describe_image, images)), reasons, list(ionosondes))
+        record = ImageRecord(
+            heard.key, heard.members, list(map(describe_image, images)), reasons, list(ionosondes)
+        )
         for number, image in enumerate(images, 1):
             write_atomically(self.path(record.key, number), format_netcdf(image))
         stored = vars(record) | {

@@ -8,7 +8,14 @@ from contextlib import suppress
 from central.home import Home
 from central.ionosphere.image import Image, image_pass
 from central.ionosphere.peaks import Ionosonde
-from central.operations.heard_passes import HeardPass, content_of, elements_at, group_spans, phase_of, track_of
+from central.operations.heard_passes import (
+    HeardPass,
+    content_of,
+    elements_at,
+    group_spans,
+    phase_of,
+    track_of,
+)
 from central.operations.image_folder import MOST_PASSES_KEPT, ImageFolder, ImageRecord
 from central.store.errors import StoreError
 from central.store.store import Store
@@ -22,7 +29,9 @@ _log = logging.getLogger(__name__)
 
 def passes_to_image(store: Store) -> list[HeardPass]:
     """Those that several stations heard and whose images the home keeps, the latest first."""
-    return [each for each in group_spans(store.electrons.spans()) if len(each.stations) > 1][:MOST_PASSES_KEPT]
+    return [each for each in group_spans(store.electrons.spans()) if len(each.stations) > 1][
+        :MOST_PASSES_KEPT
+    ]
 
 
 def image_heard_pass(home: Home, heard: HeardPass, ionosondes: Sequence[Ionosonde] = ()) -> ImageRecord:
@@ -48,7 +57,9 @@ def image_due_passes(home: Home) -> Iterator[ImageRecord]:
     for heard in kept:
         record = folder.record(heard.key)
         lacked_orbit = record and any(reason.code == "image-needs-elements" for reason in record.reasons)
-        if record and not (lacked_orbit and all(home.store.elements.in_force(own.satellite) for own in heard.spans)):
+        if record and not (
+            lacked_orbit and all(home.store.elements.in_force(own.satellite) for own in heard.spans)
+        ):
             continue
         try:
             record = image_heard_pass(home, heard)
@@ -61,7 +72,11 @@ def image_due_passes(home: Home) -> Iterator[ImageRecord]:
 
 
 def beacon_contents(
-    home: Home, satellite: int | None, station: str | None, after_utc_s: float | None, before_utc_s: float | None
+    home: Home,
+    satellite: int | None,
+    station: str | None,
+    after_utc_s: float | None,
+    before_utc_s: float | None,
 ) -> list[tuple[str, RelativeContent, list[Image]]]:
     """In time order, each two-band pass's station and content, and the images that it has a part in."""
     store, contents = home.store, []
@@ -83,6 +98,8 @@ def beacon_contents(
                 continue
             if elements := elements_at(store, span.satellite, span.end_utc_s):
                 with suppress(PropagationError):
-                    content = content.with_pierce_points(span.site, propagate_itrf(elements, content.time_utc_s)[:, :3])
+                    content = content.with_pierce_points(
+                        span.site, propagate_itrf(elements, content.time_utc_s)[:, :3]
+                    )
             contents.append((span.site.name, content, images))
     return contents

@@ -1,7 +1,5 @@
 """An image of the ionosphere."""
 
-from collections.abc import Callable
-
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -23,11 +21,18 @@ def plot_image(image: Image) -> Figure:
         (sigma, image.sigma_m3, "magma", "Its sigma, 10¹¹ m⁻³"),
     ):
         shown = values.T / _UNIT_M3
-        mesh = panel.pcolormesh(latitude_deg, height_km, shown, shading="gouraud", cmap=colours, vmin=0, rasterized=True)
+        mesh = panel.pcolormesh(
+            latitude_deg, height_km, shown, shading="gouraud", cmap=colours, vmin=0, rasterized=True
+        )
         figure.colorbar(mesh, ax=panel, label=label, pad=0.01)
         panel.set(ylabel="Height, km", ylim=(height_km[0], min(height_km[-1], _HIGHEST_KM)))
     loose = density.contourf(
-        latitude_deg, height_km, 1.0 - image.constrained.T, [0.5, 1.5], colors=[(1, 1, 1, 0.3)], hatches=["//"]
+        latitude_deg,
+        height_km,
+        1.0 - image.constrained.T,
+        [0.5, 1.5],
+        colors=[(1, 1, 1, 0.3)],
+        hatches=["//"],
     )
     loose.set(edgecolor=(1, 1, 1, 0.5), linewidth=0)
     density.plot(latitude_deg, image.peak_height_km, color="white", linewidth=0.8, linestyle="--")
@@ -44,6 +49,12 @@ def plot_image(image: Image) -> Figure:
     for site in image.sites:
         density.plot(site.latitude_deg, height_km[0], "^", color=COLOURS[1], clip_on=False, zorder=5)
         content.axvline(site.latitude_deg, color=MUTED, linewidth=0.6)
-        place = {"xycoords": ("data", "axes fraction"), "rotation": 90, "ha": "right", "va": "top", "fontsize": 8}
+        place = {
+            "xycoords": ("data", "axes fraction"),
+            "rotation": 90,
+            "ha": "right",
+            "va": "top",
+            "fontsize": 8,
+        }
         content.annotate(plain(site.name[:20]), (site.latitude_deg, 0.98), **place)  # type: ignore[arg-type]
     return figure

@@ -64,7 +64,13 @@ class Electrons:
         rows.sort(key=lambda row: (row.start_utc_s, row.id), reverse=True)
         return [
             ContentSpan(
-                row.id, row.kind != PHASE, row.satellite, from_row(Site, row), row.start_utc_s, row.end_utc_s, row.points
+                row.id,
+                row.kind != PHASE,
+                row.satellite,
+                from_row(Site, row),
+                row.start_utc_s,
+                row.end_utc_s,
+                row.points,
             )
             for row in rows[:limit]
         ]

@@ -146,7 +146,9 @@ def _read_rows(text: str, source: Path) -> _Rows:
         table.numbers(name, {"deg": 0}) if name in table else np.full(len(sigma), np.nan)
         for name in ("azimuth", "elevation")
     ]
-    values = np.column_stack([table.times_utc_s(), np.where(is_absolute, slant, relative), sigma, *direction_deg])
+    values = np.column_stack(
+        [table.times_utc_s(), np.where(is_absolute, slant, relative), sigma, *direction_deg]
+    )
     if (outside := (values[:, 0] < TIME_RANGE_UTC_S[0]) | (values[:, 0] > TIME_RANGE_UTC_S[1])).any():
         raise InputError("the time is not between 1957 and 2100", line=table.lines[int(np.argmax(outside))])
     arcs, labels = table.texts("arc"), table.texts("station")

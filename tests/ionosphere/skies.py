@@ -7,6 +7,7 @@ import numpy as np
 
 from central.ionosphere.chains import Track
 from central.twin.network import cosmos_2414
+from common.observations.phase import CarrierPhase
 from common.propagation import propagate_itrf
 from common.relative_content import RelativeContent
 from common.sites import Site
@@ -63,7 +64,11 @@ class Sky:
             *(u(53, 58), u(0.35, 0.7), u(0.8, 2.0), u(0, 30) * (seed % 2)),
             *(u(0.04, 0.12), u(200, 600), u(-2, 2), u(0, 6.3)),
         )
-        moving = {"eastward_per_deg": u(-0.01, 0.01), "wave_km_s": u(-0.15, 0.15), "wave_eastward": u(-0.5, 0.5)}
+        moving = {
+            "eastward_per_deg": u(-0.01, 0.01),
+            "wave_km_s": u(-0.15, 0.15),
+            "wave_eastward": u(-0.5, 0.5),
+        }
         return replace(sky, **moving) if restless else sky
 
     def density_m3(self, latitude_deg, height_km, longitude_deg=159.0, since_s=0.0):
@@ -85,7 +90,9 @@ class Sky:
         if self.shape == "parabola":
             return np.where(z < 0.8, 1 - (z / 2.2) ** 2, 0.868 * np.exp(-(z - 0.8) / 2.6)).clip(0)
         if self.shape == "two-layers":
-            ledge = 0.25 * np.exp(-(((height_km - 180) / 35) ** 2)) + 0.12 * np.exp(-(((height_km - 110) / 12) ** 2))
+            ledge = 0.25 * np.exp(-(((height_km - 180) / 35) ** 2)) + 0.12 * np.exp(
+                -(((height_km - 110) / 12) ** 2)
+            )
             return np.exp(-np.where(z < 0, z**2 / 2.5, np.hypot(z, 1.2) / 2 - 0.6)) + ledge + 0.01 * (z > 0)
         z = z / (1 + 0.06 * z)
         return np.exp((1 - z - np.exp(-z)) / 2)
@@ -119,7 +126,9 @@ def observe(sky, sites=KAMCHATKA, seed=0, aside_deg=0.0, step_s=2.0, noise_tecu=
     for site in sites:
         seen = site.azimuth_elevation_deg(position_km)[1] > mask_deg
         tecu = sky.slant_tecu(site, position_km[seen], since_s[seen])
-        arc = 1 + np.searchsorted(np.sort(random.integers(0, len(tecu), random.integers(0, 3))), np.arange(len(tecu)))
+        arc = 1 + np.searchsorted(
+            np.sort(random.integers(0, len(tecu), random.integers(0, 3))), np.arange(len(tecu))
+        )
         relative = tecu + random.uniform(-50, 50, 4)[arc] + random.normal(0, noise_tecu, len(tecu))
         content = RelativeContent(middle_utc_s + since_s[seen], arc, relative, np.full(len(tecu), noise_tecu))
         tracks.append(Track(site, content, position_km[seen]))
@@ -147,6 +156,23 @@ def judge(image, sky, tracks):
         "trough_deg": abs(lowest[0] - lowest[1]),
         "within": within.mean(),
         "layer_within": within[layer].mean(),
-        "vertical_within": np.mean((np.abs(image.vertical_tecu - true_tecu) < 2 * image.vertical_sigma_tecu)[over]),
+        "vertical_within": np.mean(
+            (np.abs(image.vertical_tecu - true_tecu) < 2 * image.vertical_sigma_tecu)[over]
+        ),
         "sigma": np.linalg.norm(image.sigma_m3[layer]) / np.linalg.norm(true_m3[layer]),
     }
+
+
+def phase_of(track):
+    """The track as two bands of phase, with a patch of scintillation."""
+    content, bands_hz = track.content, np.array([149.97e6, 399.92e6])
+    since_s = (content.time_utc_s - content.start_utc_s)[:, None]
+    range_m = 1000 * np.linalg.norm(track.position_itrf_km - track.site.position_itrf_km, axis=1)[:, None]
+    cycles = (40.308e16 * content.relative_tecu[:, None] / bands_hz - range_m * bands_hz) / 299_792_458
+    s4 = (
+        (0.05 + 0.4 * np.exp(-(((since_s - 9 * track.site.latitude_deg) / 50) ** 2))) * bands_hz[0] / bands_hz
+    )
+    columns = np.broadcast_arrays(content.time_utc_s[:, None], bands_hz, content.arc[:, None], cycles)
+    return CarrierPhase.in_time_order(
+        *(each.ravel() for each in columns), s4=s4.ravel(), sigma_phi_rad=0.8 * s4.ravel()
+    )

@@ -57,6 +57,8 @@ def _beacon_rows(contents: Sequence[tuple[str, RelativeContent, Sequence["Image"
             values = np.full((2, len(content)), np.nan)
             for image in images:
                 values = np.fmax(values, image.absolute_tecu(label, content))
-            yield from (["" if np.isnan(each) else f"{each:.4f}" for each in row] for row in values.T.tolist())
+            yield from (
+                ["" if np.isnan(each) else f"{each:.4f}" for each in row] for row in values.T.tolist()
+            )
 
     return [*header, "slant_tecu", "slant_sigma_tecu"], (a + b for a, b in zip(rows, absolute(), strict=True))

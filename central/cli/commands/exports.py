@@ -98,7 +98,7 @@ def tec(
     end: _To = None,
     out: _Out = None,
 ) -> None:
-    """Write electron content as CSV: relative from two-band phase, and a relay's. Default: of every satellite.
+    """Write electron content as CSV: relative from two-band phase, and a relay's. Default: all of it.
 
     Example: orbeacon export tec --station Minsk --from 2010-07-27 --out tec.csv
     """
@@ -116,7 +116,7 @@ def tec(
     ]
     if not (records or beacons):
         raise OrbeaconError(
-            "there is no such electron content; it takes phase on two bands, or an `update` of relay passes on two"
+            "there is no such electron content; it takes two bands of phase, or `update` on a relay's two"
         )
     _write(format_contents([(each.station, content_from(each.columns)) for each in records], beacons), out)
 

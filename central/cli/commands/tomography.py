@@ -28,12 +28,20 @@ _MOST_MHZ = 30.0
 
 @app.command()
 def tomography(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Relative content, or a relay's, as CSV.")],
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="Relative content, or a relay's, as CSV.")
+    ],
     elements: Annotated[Path, typer.Option("--elements", metavar="FILE", help="The satellite's TLE or OMM.")],
     sites: Annotated[Path, typer.Option("--sites", metavar="FILE", help="The stations' places.")],
-    out: Annotated[Path | None, typer.Option("--out", metavar="FILE.nc", help="Write the image as CF NetCDF.")] = None,
-    plot: Annotated[Path | None, typer.Option("--plot", metavar="FILE", help="Draw it, as PNG, SVG or PDF.")] = None,
-    tec: Annotated[Path | None, typer.Option("--tec", metavar="FILE", help="Write absolute content as CSV.")] = None,
+    out: Annotated[
+        Path | None, typer.Option("--out", metavar="FILE.nc", help="Write the image as CF NetCDF.")
+    ] = None,
+    plot: Annotated[
+        Path | None, typer.Option("--plot", metavar="FILE", help="Draw it, as PNG, SVG or PDF.")
+    ] = None,
+    tec: Annotated[
+        Path | None, typer.Option("--tec", metavar="FILE", help="Write absolute content as CSV.")
+    ] = None,
     satellite: SatelliteOption = None,
     ionosonde: _Ionosondes = None,
     as_json: JsonFlag = False,
@@ -50,14 +58,21 @@ def tomography(
     ionosondes, inputs = _parse_ionosondes(ionosonde), [*files, elements, sites]
     check_outputs([out, tec], plot, inputs)
     with working("Imaging"):
-        images = image_ionosphere(files, elements=elements, sites=sites, satellite=satellite, ionosondes=ionosondes)
+        images = image_ionosphere(
+            files, elements=elements, sites=sites, satellite=satellite, ionosondes=ionosondes
+        )
     described = []
     for number, image in enumerate(images, 1):
         own_out, own_tec, own_plot = (
-            path.with_stem(f"{path.stem}-{number}") if path and number > 1 else path for path in (out, tec, plot)
+            path.with_stem(f"{path.stem}-{number}") if path and number > 1 else path
+            for path in (out, tec, plot)
         )
         check_outputs([own_out, own_tec], own_plot, inputs)
-        for path, save in ((own_out, image.save_netcdf), (own_tec, image.save_content), (own_plot, image.save_plot)):
+        for path, save in (
+            (own_out, image.save_netcdf),
+            (own_tec, image.save_content),
+            (own_plot, image.save_plot),
+        ):
             if path:
                 save(path)
         described.append(describe_image(image) | {"file": own_out and str(own_out)})
@@ -77,12 +92,14 @@ def image(
     end: Annotated[str | None, typer.Option("--to", metavar="TIME", help="Passes over by then.")] = None,
     again: Annotated[bool, typer.Option("--again", help="Also make anew the images that are there.")] = False,
     ionosonde: _Ionosondes = None,
-    plot: Annotated[Path | None, typer.Option("--plot", metavar="FILE", help="Draw the latest of them.")] = None,
+    plot: Annotated[
+        Path | None, typer.Option("--plot", metavar="FILE", help="Draw the latest of them.")
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Image the home's passes that several stations heard, as `serve` does, and list the images.
 
-    Example: orbeacon image --sat 28521 --from 2024-03-01T10:00 --to 2024-03-01T11:00 --ionosonde=52.96,6.4,310
+    Example: orbeacon image --from 2024-03-01T10:00 --to 2024-03-01T11:00 --ionosonde=52.96,6.4,310
     """
     from central.analysis.inputs.arguments import window_utc_s
     from central.analysis.orbit_output import check_outputs
@@ -97,17 +114,22 @@ def image(
     chosen = [
         each
         for each in kept
-        if satellite in (None, each.satellite) and after_utc_s <= each.start_utc_s and each.end_utc_s <= before_utc_s
+        if satellite in (None, each.satellite)
+        and after_utc_s <= each.start_utc_s
+        and each.end_utc_s <= before_utc_s
     ]
     if not chosen:
         raise OrbeaconError(
-            f"no such pass is among the last {MOST_PASSES_KEPT:,} that have phase or a relay's content from two stations"
+            f"no such pass is among the last {MOST_PASSES_KEPT:,} with phase or content from two stations"
         )
     if ionosondes and len(chosen) > 1:
-        raise InputError(f"belongs to one pass; choose among these {len(chosen)} with --from and --to", "--ionosonde")
+        raise InputError(
+            f"belongs to one pass; choose among these {len(chosen)} with --from and --to", "--ionosonde"
+        )
     with working("Imaging"):
         records = [
-            (not (again or ionosondes) and folder.record(each.key)) or image_heard_pass(home, each, ionosondes)
+            (not (again or ionosondes) and folder.record(each.key))
+            or image_heard_pass(home, each, ionosondes)
             for each in chosen
         ]
     folder.keep_only({each.key for each in kept})
@@ -119,7 +141,10 @@ def image(
     if not described:
         raise OrbeaconError(records[0].reasons[0])
     for heard, record in zip(chosen, records, strict=True):
-        for reason in [*map(str, record.reasons), *(text for each in record.images for text in each["warnings"])]:
+        for reason in [
+            *map(str, record.reasons),
+            *(text for each in record.images for text in each["warnings"]),
+        ]:
             note(f"Satellite {heard.satellite}, {format_time(heard.start_utc_s)}: {reason}.")
     if as_json:
         print_json(described)
@@ -140,5 +165,7 @@ def _parse_ionosondes(texts: list[str] | None) -> "list[Ionosonde]":
             if len(cells := text.split(",")) != 3:
                 raise InputError(f"{quoted(text)} is not LAT,PEAK,HEIGHT_KM, such as 52.96,5.2e11,310")
             latitude_deg, peak, height_km = map(parse_number, cells, ("latitude", "peak", "height"))
-            ionosondes.append(Ionosonde(latitude_deg, M3_PER_MHZ2 * peak**2 if 0 < peak < _MOST_MHZ else peak, height_km))
+            ionosondes.append(
+                Ionosonde(latitude_deg, M3_PER_MHZ2 * peak**2 if 0 < peak < _MOST_MHZ else peak, height_km)
+            )
     return ionosondes

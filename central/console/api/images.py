@@ -30,7 +30,9 @@ def images(console: TheConsole, limit: Annotated[int, Query(ge=1, le=200)] = 20)
 
 @router.get("/images/{key}/{number}.nc", response_class=FileResponse)
 def netcdf(
-    console: TheConsole, key: Annotated[str, Path(pattern=r"^[0-9A-Za-z-]{1,60}$")], number: Annotated[int, Path(ge=1, le=999)]
+    console: TheConsole,
+    key: Annotated[str, Path(pattern=r"^[0-9A-Za-z-]{1,60}$")],
+    number: Annotated[int, Path(ge=1, le=999)],
 ) -> FileResponse:
     """One image, as CF NetCDF."""
     from central.operations.image_folder import ImageFolder

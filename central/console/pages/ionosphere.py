@@ -31,7 +31,9 @@ def ionosphere(
     from central.operations.image_folder import ImageFolder
 
     _, folder = language_of(request), ImageFolder(console.home.folder)
-    passes = group_spans(console.store.electrons.spans(None if before is None else before + _WHOLE_PASS_S, _SPANS))
+    passes = group_spans(
+        console.store.electrons.spans(None if before is None else before + _WHOLE_PASS_S, _SPANS)
+    )
     passes = [each for each in passes if before is None or each.start_utc_s < before]
     rows = [(each, folder.record(each.key)) for each in passes[:_ROWS]]
     imaged = [each for each, record in rows if record and record.images]
@@ -39,7 +41,10 @@ def ionosphere(
     asked = [each for each, _record in rows if key and each.key.startswith(key[:-10])]
     shown = next(iter(asked + imaged + passes), None)
     images = folder.images(shown.key) if shown else []
-    others = [(each, folder.images(each.key)) for each in [each for each in imaged if each is not shown][:_THUMBNAILS]]
+    others = [
+        (each, folder.images(each.key))
+        for each in [each for each in imaged if each is not shown][:_THUMBNAILS]
+    ]
     return render(
         request,
         "ionosphere",
@@ -50,6 +55,8 @@ def ionosphere(
         shown=shown,
         record=shown and folder.record(shown.key),
         images=[(image, charts.density(_, image), list(charts.image_charts(_, image))) for image in images],
-        curves=[(title, each) for title, each in charts.pass_curves(_, console.store, shown, images) if each] if shown else [],
+        curves=[(title, each) for title, each in charts.pass_curves(_, console.store, shown, images) if each]
+        if shown
+        else [],
         thumbnails=[(each, charts.density(_, own[0], is_small=True)) for each, own in others if own],
     )

@@ -27,19 +27,25 @@ def density(_: Language, image: Image, is_small: bool = False) -> Chart | None:
     stations = points(latitude_deg, [float(image.height_km[0])] * len(latitude_deg), "", 1, cliponaxis=False)
     stations |= {"marker": {"symbol": "triangle-up", "size": 11}, "hoverinfo": "text"}
     stations["hovertext"] = [plain(site.name) for site in image.sites]
-    return _plane(_, image, [colours, veil | {"showscale": False, "hoverinfo": "skip", "zsmooth": False}, stations])
+    return _plane(
+        _, image, [colours, veil | {"showscale": False, "hoverinfo": "skip", "zsmooth": False}, stations]
+    )
 
 
 def image_charts(_: Language, image: Image) -> Titled:
     yield _("Sigma of density, 10¹¹ m⁻³"), _plane(_, image, [_heatmap(image, image.sigma_m3, "Cividis", 1)])
-    latitude_deg, tecu, sigma_tecu = numbers(image.latitude_deg), image.vertical_tecu, image.vertical_sigma_tecu
+    latitude_deg, tecu, sigma_tecu = (
+        numbers(image.latitude_deg),
+        image.vertical_tecu,
+        image.vertical_sigma_tecu,
+    )
     edges = numbers(np.concatenate([tecu + 2 * sigma_tecu, (tecu - 2 * sigma_tecu)[::-1]]))
     series = [line(latitude_deg + latitude_deg[::-1], edges, **_BAND), line(latitude_deg, numbers(tecu))]
     yield _("Vertical content, ±2σ"), chart(series, _("Latitude, °"), "TECU", yaxis={"rangemode": "tozero"})
 
 
 def pass_curves(_: Language, store: Store, heard: HeardPass, images: Sequence[Image]) -> Titled:
-    """Absolute content where an image has the station, and else relative. Scintillation is the lowest band's."""
+    """Content is absolute where an image has it, and else relative. Scintillation is the lowest band's."""
     absolute, relative, s4, sigma_phi = (list[Series]() for _chart in range(4))
     for span in heard.spans:
         name, tone, phase = span.site.name, heard.stations.index(span.site.name), phase_of(store, span)
@@ -48,11 +54,21 @@ def pass_curves(_: Language, store: Store, heard: HeardPass, images: Sequence[Im
             for series, index in ((s4, band.s4), (sigma_phi, band.sigma_phi_rad)):
                 if index is not None and index.any():
                     label = f"{name}, {_('{} MHz', round(phase.bands_hz[0] / 1e6))}"
-                    series.append(_curve(band.time_utc_s, np.where(index > 0, index, np.nan), band.arc, label, tone))
-        arcs = [arc for image in images for arc in image.arcs if (arc.station, arc.is_relay) == (name, span.is_relay)]
+                    series.append(
+                        _curve(band.time_utc_s, np.where(index > 0, index, np.nan), band.arc, label, tone)
+                    )
+        arcs = [
+            arc
+            for image in images
+            for arc in image.arcs
+            if (arc.station, arc.is_relay) == (name, span.is_relay)
+        ]
         arcs = [arc for arc in arcs if span.start_utc_s <= arc.time_utc_s[0] <= span.end_utc_s]
         if arcs:
-            rows = [(arc.time_utc_s, arc.slant_tecu, np.full(len(arc.slant_tecu), at)) for at, arc in enumerate(arcs)]
+            rows = [
+                (arc.time_utc_s, arc.slant_tecu, np.full(len(arc.slant_tecu), at))
+                for at, arc in enumerate(arcs)
+            ]
             time_utc_s, tecu, number = np.hstack(rows)
             absolute.append(_curve(time_utc_s, tecu, number, name, tone))
             continue
@@ -95,6 +111,9 @@ def _heatmap(image: Image, values_m3: Floats, colours: object, step: int) -> Ser
 
 
 def _plane(_: Language, image: Image, series: list[Series]) -> Chart | None:
-    heights = {"range": [float(image.height_km[0]), min(float(image.height_km[-1]), _HIGHEST_KM)], "showgrid": False}
+    heights = {
+        "range": [float(image.height_km[0]), min(float(image.height_km[-1]), _HIGHEST_KM)],
+        "showgrid": False,
+    }
     latitudes = {"range": numbers(image.latitude_deg[[0, -1]]), "showgrid": False}
     return chart(series, _("Latitude, °"), _("Height, km"), xaxis=latitudes, yaxis=heights)

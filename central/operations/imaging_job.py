@@ -52,6 +52,8 @@ def _image_some(folder: Path) -> Iterator[str | OrbeaconError]:
     try:
         with Home.open(folder) as home:
             for record in islice(image_due_passes(home), _PASSES_A_TURN):
-                yield "; ".join([f"{record.key} has {len(record.images)} image(s)", *map(str, record.reasons)])
+                yield "; ".join(
+                    [f"{record.key} has {len(record.images)} image(s)", *map(str, record.reasons)]
+                )
     except OrbeaconError as error:
         yield OrbeaconError(str(error))
