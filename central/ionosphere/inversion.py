@@ -63,6 +63,8 @@ class Posterior:
 class _Variance:
     """A part of the rays' covariance, with a factor that may be learned."""
 
+    first_factor = 1.0
+
     def __init__(
         self, features: Floats, rows: slice, is_learned: bool = True, level: Floats | None = None
     ) -> None:
@@ -116,7 +118,7 @@ class _Step:
         """From the state's departure from the prior's mean, the best one. It learns `factors` anew."""
         misses = self._misses + self._by_log_density @ _linear(departure, self.partials).ravel()
         misses = _without(self._free, misses)
-        self.factors = np.ones(len(self._parts)) if factors is None else factors.copy()
+        self.factors = np.array([own.first_factor for own in self._parts]) if factors is None else factors.copy()
         for update in range(_UPDATES_A_STEP + 1):
             self._inverse = _inverse_covariance(self._parts, self.factors)
             measured = self.factors * [
@@ -246,7 +248,7 @@ def _station_errors(
         first, last = np.flatnonzero(rays.track == number)[[0, -1]]
         rows = slice(first, last + 1)
         since_s = rays.time_utc_s[rows, None] - rays.time_utc_s[rows].min()
-        columns = [np.diag(0.5 * sigma_tecu[rows]), _RAMP_SIGMA_TECU * since_s / since_s.max()]
+        columns = [_RAMP_SIGMA_TECU * since_s / since_s.max(), np.diag(0.5 * sigma_tecu[rows])]
         for length_s, share in _OWN_ERRORS:
             centres_s = np.arange(-length_s, since_s.max() + 2 * length_s, length_s)
             bumps = np.exp(-(((since_s - centres_s) / length_s) ** 2).clip(max=50))
@@ -257,6 +259,8 @@ def _station_errors(
                 np.full(since_s.shape, np.hypot(_RELAY_BIAS_TECU, np.median(rays.sigma_tecu[rows])))
             )
         parts += [_Variance(_without(free[rows], own / sigma_tecu[rows, None]), rows) for own in columns]
+        # A ramp is first taken as large. Taken as small, the layer would bend to it and hide it.
+        parts[-len(columns)].first_factor = 1.0 if track.is_absolute else _MOST_FACTORS[1]
     return parts
 
 
