@@ -49,5 +49,14 @@ def test_the_demo_runs_from_a_built_wheel(tmp_path, monkeypatch):
     assert [bool(each["passes"] and each["next_passes"]) for each in result["stations"]] == [True] * 4
     assert result["relay"]["pass_error_km"] < 0.012
     assert result["relay"]["next_day_error_km"] < 4 * result["relay"]["next_day_sigma_km"]
+    ionosphere = result["ionosphere"]
+    assert ionosphere["stations"] == ["Paratunka", "Milkovo"]
+    assert (
+        ionosphere["vertical_error_tecu"]
+        < 3 * ionosphere["vertical_sigma_tecu"]
+        < ionosphere["vertical_tecu"]
+    )
+    assert abs(ionosphere["trough_deg"] - ionosphere["true_trough_deg"]) < 1
+    assert Image.open(tmp_path / "demo-ionosphere.png").width > 1000
     assert Image.open(tmp_path / "demo.png").width > 1000
     shutil.rmtree(tmp_path / "venv")

@@ -128,7 +128,9 @@ def make_image(satellite: int, tracks: Sequence[Track], ionosondes: Sequence[Ion
             rms((posterior.residual_tecu / posterior.slant_tecu)[rays.track == number])
             for number in range(len(tracks))
         ]
-        if sloping := [track for number, track in enumerate(tracks) if _shows_ramp(track, rays, posterior, number)]:
+        if sloping := [
+            track for number, track in enumerate(tracks) if _shows_ramp(track, rays, posterior, number)
+        ]:
             tracks = [replace(track, has_ramp=True) if track in sloping else track for track in tracks]
             continue
         worst = int(np.argmax(misfits))
@@ -163,7 +165,11 @@ def _shows_ramp(track: Track, rays: Rays, posterior: Posterior, number: int) -> 
     """Whether its residuals are a ramp that was not yet known of."""
     own = rays.track == number
     residual_tecu, arc = posterior.residual_tecu[own], rays.arc[own] - rays.arc[own].min()
-    if track.is_absolute or has_ramp(track) or rms(residual_tecu / posterior.slant_tecu[own]) < _LEAST_RAMP_MISFIT:
+    if (
+        track.is_absolute
+        or has_ramp(track)
+        or rms(residual_tecu / posterior.slant_tecu[own]) < _LEAST_RAMP_MISFIT
+    ):
         return False
     since_s = rays.time_utc_s[own] - (np.bincount(arc, rays.time_utc_s[own]) / np.bincount(arc))[arc]
     return bool(abs(np.corrcoef(since_s, residual_tecu)[0, 1]) > _RAMP_CORRELATION)
@@ -197,7 +203,9 @@ def _assemble(satellite: int, tracks: Sequence[Track], rays: Rays, grid: Grid, p
     site_of_ray = np.array([sites.index(track.site) for track in tracks])[rays.track]
     stations = np.sum([grid.crossed_by(site_of_ray == number) for number in range(len(sites))], axis=0)
     peak_km = find_peak(posterior.log_density, grid.height_km)[1]
-    lifts_km = (find_peak(posterior.log_density + 1e-4 * posterior.linear_draws, grid.height_km)[1] - peak_km) / 1e-4
+    lifts_km = (
+        find_peak(posterior.log_density + 1e-4 * posterior.linear_draws, grid.height_km)[1] - peak_km
+    ) / 1e-4
     shown = grid.fine
     return Image(
         satellite,

@@ -118,7 +118,9 @@ class _Step:
         """From the state's departure from the prior's mean, the best one. It learns `factors` anew."""
         misses = self._misses + self._by_log_density @ _linear(departure, self.partials).ravel()
         misses = _without(self._free, misses)
-        self.factors = np.array([own.first_factor for own in self._parts]) if factors is None else factors.copy()
+        self.factors = (
+            np.array([own.first_factor for own in self._parts]) if factors is None else factors.copy()
+        )
         for update in range(_UPDATES_A_STEP + 1):
             self._inverse = _inverse_covariance(self._parts, self.factors)
             measured = self.factors * [
@@ -209,7 +211,9 @@ def invert(
     slant_tecu = grid.paths @ np.exp(log_density).ravel()
     residual_tecu = _without(_orthonormal(unknowns), rays.tecu - slant_tecu)
     draws = layer.log_density(state.plus(departures))
-    return Posterior(log_density, draws, linear_draws, slant_tecu, residual_tecu, size < _UNSETTLED, lift_sigma_km)
+    return Posterior(
+        log_density, draws, linear_draws, slant_tecu, residual_tecu, size < _UNSETTLED, lift_sigma_km
+    )
 
 
 def has_ramp(track: Track) -> bool:

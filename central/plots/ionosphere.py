@@ -5,13 +5,14 @@ from matplotlib.figure import Figure
 
 from central.ionosphere.image import Image
 from central.plots.style import COLOURS, MUTED, new_figure, plain
+from common.arrays import Floats
 from common.timescales import format_time
 
 _HIGHEST_KM = 800.0
 _UNIT_M3 = 1e11
 
 
-def plot_image(image: Image) -> Figure:
+def plot_image(image: Image, true_vertical_tecu: Floats | None = None) -> Figure:
     """Density, its sigma and vertical content over one axis of latitude."""
     figure, (density, sigma, content) = new_figure(3, (9, 8))
     figure.axes[0].get_gridspec().set_height_ratios([3, 2, 2])  # type: ignore[union-attr]
@@ -45,6 +46,9 @@ def plot_image(image: Image) -> Figure:
     band_tecu = image.vertical_tecu + np.array([[-2], [2]]) * image.vertical_sigma_tecu
     content.fill_between(latitude_deg, *band_tecu, color=COLOURS[0], alpha=0.2, linewidth=0)
     content.plot(latitude_deg, image.vertical_tecu, color=COLOURS[0])
+    if true_vertical_tecu is not None:
+        content.plot(latitude_deg, true_vertical_tecu, "--", color=COLOURS[1], label="The simulated truth")
+        content.legend(loc="lower left", frameon=False)
     content.set(xlabel="Latitude, °", ylabel="Vertical TECU, ±2σ", xlim=latitude_deg[[0, -1]], ylim=(0, None))
     for site in image.sites:
         density.plot(site.latitude_deg, height_km[0], "^", color=COLOURS[1], clip_on=False, zorder=5)

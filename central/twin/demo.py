@@ -1,4 +1,4 @@
-"""The whole loop on the twin: samples, curves, ZeroMQ, the update, and new schedules."""
+"""The whole loop on the twin: samples, curves, ZeroMQ, the update, new schedules, and an image."""
 
 import os
 from collections.abc import Callable, Iterator, Sequence
@@ -14,6 +14,7 @@ from central.operations.tracking import track_satellite
 from central.settings import DATABASE_URL_VARIABLE
 from central.store.records import Station
 from central.twin.demo_correction import Correction, correct_daily
+from central.twin.demo_ionosphere import BEACON, IonosphereDemo, IonosphereResult
 from central.twin.demo_relay import RELAY, RelayDemo, RelayResult
 from central.twin.demo_sky import ARC_DAYS, MASK, SITES, DemoSatellite, demo_cosmos, demo_cubesat
 from central.twin.network import BELARUS
@@ -32,6 +33,7 @@ class DemoResult:
     schedules: dict[str, list[dict[str, Any]]]
     """Each station's `next_passes`, as its own `status` gives them."""
     relay: RelayResult
+    ionosphere: IonosphereResult
 
 
 def run_demo(folder: Path, now_utc_s: float, progress: Callable[[str], None]) -> DemoResult:
@@ -60,6 +62,9 @@ def running_demo(
             relay = RelayDemo(BELARUS, now_utc_s)
             (relay_agent,) = (agent for site, agent in agents.items() if site.name == BELARUS.name)
             ranging = pool.submit(relay.observe, relay_agent, home.store)
+            beacon = IonosphereDemo(now_utc_s)
+            home.store.elements.add_imported([beacon.elements])
+            phasing = pool.submit(beacon.observe, agents)
             jobs = [
                 pool.submit(_observe, agent, site, satellite, now_utc_s)
                 for satellite in satellites
@@ -67,9 +72,11 @@ def running_demo(
             ]
             curves = sum(job.result() for job in jobs)
             ranging.result()
+            phasing.result()
 
         def all_have_come() -> bool:
             counts = home.store.observations.counts()
+            counts.pop(BEACON, None)
             return counts.pop(RELAY, 0) == 1 and sum(counts.values()) == curves
 
         wait_for("the observations", all_have_come, checks)
@@ -79,7 +86,10 @@ def running_demo(
         relay_result = relay.fit(home.store)
         _wait_for_elements(agents, [cosmos.last.elements, cubesat.last.elements], checks)
         schedules = {site.name: agent.run_json("status")["next_passes"] for site, agent in agents.items()}
-        yield DemoResult(cosmos, cubesat, schedules, relay_result), checks
+        wait_for("the image of the ionosphere", lambda: beacon.result(home) is not None, checks)
+        ionosphere = beacon.result(home)
+        assert ionosphere is not None
+        yield DemoResult(cosmos, cubesat, schedules, relay_result, ionosphere), checks
 
 
 @contextmanager

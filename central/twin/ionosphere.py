@@ -1,4 +1,4 @@
-"""The twin's ionosphere: a Chapman layer with a slope and a travelling wave, summed along each ray."""
+"""The twin's ionosphere: a Chapman layer with a slope, a travelling wave and a trough."""
 
 from dataclasses import dataclass
 
@@ -25,6 +25,11 @@ class Ionosphere:
     equator_ratio: float = 2.0
     """How much denser it is at the equator."""
     wave_share: float = 0.03
+    trough_depth: float = 0.0
+    """The share of the density that the trough takes at its middle."""
+    trough_deg: float = 57.0
+    """Its geocentric latitude."""
+    trough_width_deg: float = 1.3
 
     def slant_tecu(self, site: Site, position_itrf_km: Floats, time_utc_s: Floats) -> Floats:
         """From the station to each position."""
@@ -53,5 +58,9 @@ class Ionosphere:
             layer = np.exp(-(height + np.exp(-height)) / 2) / (np.sqrt(2 * np.pi) * self.scale_height_km)
             slope = self.equator_ratio ** (1 - (point_km[:, 2] / radius_km / np.sin(np.radians(54))) ** 2)
             wave = np.sin(2 * np.pi * dot(point_km, _WAVE_DIRECTION) / _WAVELENGTH_KM - wave_phase)
-            total += weight * half_km * layer * slope * (1 + self.wave_share * wave)
+            aside = (
+                np.degrees(np.arcsin(point_km[:, 2] / radius_km)) - self.trough_deg
+            ) / self.trough_width_deg
+            trough = 1 - self.trough_depth * np.exp(-(aside**2) / 2)
+            total += weight * half_km * layer * slope * (1 + self.wave_share * wave) * trough
         return self.vertical_tecu * total

@@ -10,7 +10,7 @@ STATIONS = (
     Site("Yuzhno-Sakhalinsk", 46.96, 142.73, 50.0, number=3),
     Site("Belarus CCTP", 53.90, 27.57, 220.0, number=4),
 )
-BELARUS = STATIONS[-1]
+KAMCHATKA, BELARUS = STATIONS[:2], STATIONS[-1]
 BEACON_HZ = 399.92e6
 
 

@@ -71,6 +71,7 @@ def demo(
 def _plot(result: "DemoResult", path: Path) -> None:
     from central.plots.demo import DayErrors, plot_demo
     from central.plots.files import save_figure
+    from central.plots.ionosphere import plot_image
 
     days_by_title = {
         f"{correction.satellite.stale.name}, simulated: {correction.satellite.signal}": [
@@ -80,10 +81,14 @@ def _plot(result: "DemoResult", path: Path) -> None:
         for correction in (result.cosmos, result.cubesat)
     }
     save_figure(plot_demo(days_by_title), path)
-    note(f"\nThe plot is in {path}.")
+    image_path = path.with_stem(f"{path.stem}-ionosphere")
+    save_figure(plot_image(result.ionosphere.image, result.ionosphere.true_vertical_tecu), image_path)
+    note(f"\nThe plot is in {path}, and the image of the ionosphere in {image_path}.")
 
 
 def _as_json(result: "DemoResult") -> dict[str, object]:
+    from central.analysis.tomography import describe_image
+
     corrections = result.cosmos, result.cubesat
     passes = {name: sum(each.passes_by_station[name] for each in corrections) for name in result.schedules}
     return {
@@ -91,6 +96,7 @@ def _as_json(result: "DemoResult") -> dict[str, object]:
         **_describe_day(result.cosmos.last),
         "satellites": [_describe(correction) for correction in corrections],
         "relay": asdict(result.relay),
+        "ionosphere": describe_image(result.ionosphere.image) | result.ionosphere.figures,
         "stations": [
             {"name": name, "passes": count, "next_passes": result.schedules[name]}
             for name, count in passes.items()
@@ -147,6 +153,12 @@ def _print(result: "DemoResult") -> None:
         ("Station", "Satellite", "Start", "End", "Highest, deg"),
         rows,
         "\nThe new schedules, as each station holds them:",
+    )
+    print(
+        "\nThe ionosphere, from a beacon on 150 and 400 MHz. Paratunka's phase is tracked from samples,\n"
+        "and Milkovo's is computed. The server's image has the vertical content of {vertical_tecu:.1f} TECU\n"
+        "to {vertical_error_tecu:.2f} RMS (expected {vertical_sigma_tecu:.2f}), and the trough at "
+        "{trough_deg:.1f}° N (truly {true_trough_deg:.1f}).".format(**result.ionosphere.figures)
     )
 
 
