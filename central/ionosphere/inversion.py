@@ -27,8 +27,8 @@ _UPDATES_A_STEP = 3
 _PRIOR_WEIGHT = 0.6
 # The share of the pull on the level that leaves trials with two stations unbiased.
 _LEVEL_PULL = 0.8
-# How far the variance may grow, of the layer's terms and of the stations' own errors.
-_MOST_FACTORS = (100.0, 1e6)
+# How far a variance may grow. Left free, the shape takes up what moves during the pass.
+_MOST_SHAPE_FACTOR, _MOST_DENSITY_FACTOR, _MOST_ERROR_FACTOR = 4.0, 100.0, 1e6
 _DRAWS = 160
 # The draws take the learned sizes as known and the model as linear, so trials find their spread this short.
 _WIDENING = 1.2
@@ -63,7 +63,7 @@ class Posterior:
 class _Variance:
     """A part of the rays' covariance, with a factor that may be learned."""
 
-    first_factor = 1.0
+    first_factor, most_factor = 1.0, _MOST_ERROR_FACTOR
 
     def __init__(
         self, features: Floats, rows: slice, is_learned: bool = True, level: Floats | None = None
@@ -110,6 +110,8 @@ class _Step:
             _Variance(_without(free, term.sigma * own[:-1]), whole, term.is_learned, term.sigma * own[-1])
             for term, own in zip(layer.terms, features, strict=True)
         ]
+        for term, part in zip(layer.terms, self._parts, strict=True):
+            part.most_factor = _MOST_DENSITY_FACTOR if term.parameter is None else _MOST_SHAPE_FACTOR
         eastward = np.pad(grid.eastward_paths @ density_m3 / sigma_tecu, padding)
         self._parts.append(_Variance(_without(free, _EASTWARD_SIGMA_PER_KM * eastward[:, None]), whole))
         self._parts += _station_errors(tracks, rays, slant_tecu, sigma_tecu, free)
@@ -144,7 +146,7 @@ class _Step:
                 pull = _LEVEL_PULL * min((squares / self.factors)[:count].sum(), measured[:count].sum())
             if update < _UPDATES_A_STEP:
                 learned = (squares + _PRIOR_WEIGHT) / (measured + _PRIOR_WEIGHT)
-                learned = learned.clip(max=np.where(np.arange(len(learned)) < count, *_MOST_FACTORS))
+                learned = learned.clip(max=[own.most_factor for own in self._parts])
                 self.factors = np.where([own.is_learned for own in self._parts], learned, 1.0)
         found = self._expand([(own - pull * way)[None] for own, way in zip(weights, slack, strict=True)])
         return State(found.shape[0], found.log_scale[0])
@@ -264,7 +266,7 @@ def _station_errors(
             )
         parts += [_Variance(_without(free[rows], own / sigma_tecu[rows, None]), rows) for own in columns]
         # A ramp is first taken as large. Taken as small, the layer would bend to it and hide it.
-        parts[-len(columns)].first_factor = 1.0 if track.is_absolute else _MOST_FACTORS[1]
+        parts[-len(columns)].first_factor = 1.0 if track.is_absolute else _MOST_ERROR_FACTOR
     return parts
 
 

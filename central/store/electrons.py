@@ -76,10 +76,12 @@ class Electrons:
         ]
 
     def fingerprint(self) -> tuple[object, ...] | None:
-        """What changes with the spans, their stations' places or the elements. None with no span at all."""
+        """What changes with the spans, their stations' places or the elements. None if no two could meet."""
         own = observations.c
         queries = (
-            select(func.count(), func.sum(own.satellite)).where(own.kind == PHASE),
+            select(func.count(own.station_id.distinct()), func.count(), func.sum(own.satellite)).where(
+                own.kind == PHASE
+            ),
             select(func.count()).select_from(electron_content),
             select(func.count(), func.max(exclusions.c.since_utc_s)),
             select(func.max(element_sets.c.id)),
@@ -87,4 +89,4 @@ class Electrons:
         )
         with self._database.read() as connection:
             rows = tuple(tuple(connection.execute(query).one()) for query in queries)
-        return rows if rows[0][0] or rows[1][0] else None
+        return rows if rows[0][0] + rows[1][0] > 1 else None

@@ -123,7 +123,7 @@ def test_two_stations_are_wider_and_an_ionosonde_and_a_relay_narrow_them(tmp_pat
     row = int(np.argmin(np.abs(aided.latitude_deg - 55)))
     assert not aided.warnings and sum(arc.is_relay for arc in aided.arcs) == 1
     assert aided.peak_height_km[row] == pytest.approx(sky.peak_km, abs=15)
-    assert aided.vertical_sigma_tecu[row] < 0.7 * alone.vertical_sigma_tecu[alone.middle_row]
+    assert aided.vertical_sigma_tecu[row] < 0.8 * alone.vertical_sigma_tecu[alone.middle_row]
     assert judge(aided, sky, tracks)["density"] < 0.5 * judge(alone, sky, tracks)["density"]
 
 

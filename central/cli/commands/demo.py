@@ -155,8 +155,8 @@ def _print(result: "DemoResult") -> None:
         "\nThe new schedules, as each station holds them:",
     )
     print(
-        "\nThe ionosphere, from a beacon on 150 and 400 MHz. Paratunka's phase is tracked from samples,\n"
-        "and Milkovo's is computed. The server's image has the vertical content of {vertical_tecu:.1f} TECU\n"
+        "\nThe ionosphere, from a beacon on 150 and 400 MHz. Its phase at Paratunka and Milkovo is\n"
+        "computed, not tracked. The server's image has the vertical content of {vertical_tecu:.1f} TECU\n"
         "to {vertical_error_tecu:.2f} RMS (expected {vertical_sigma_tecu:.2f}), and the trough at "
         "{trough_deg:.1f}° N (truly {true_trough_deg:.1f}).".format(**result.ionosphere.figures)
     )
