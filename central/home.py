@@ -30,6 +30,7 @@ _log = logging.getLogger(__name__)
 SETTINGS_FILE_NAME = "settings.toml"
 DATABASE_FILE_NAME = "orbeacon.sqlite"
 ORIENTATION_FILE_NAME = "finals2000A.all"
+IMAGES_FOLDER_NAME = "images"
 RESTORING_FILE_NAME = "restore-unfinished"
 
 # A server that is told to stop waits for this job, and what is left over is dropped the next time.

@@ -18,7 +18,9 @@ from central.ionosphere.rays import Grid, Rays
 from common.arrays import Floats, thinned
 
 # The error that each step allows a ray, as a share of its content. It starts wide, as the model is curved.
-_ROUGH_SHARES, _FINE_SHARES = (0.04, 0.02, 0.008, 0.004, *[0.002] * 6), (0.0015,) * 4
+_ROUGH_SHARES = (0.04, 0.02, 0.008, 0.004, *[0.002] * 6)
+# It widens again if the steps do not settle, which smooths the image and widens its sigma.
+_FINE_SHARES = (0.0015, 0.0015, 0.0015, 0.003, 0.003, 0.006, 0.006, 0.012, 0.012)
 # The rough steps take one ray in so many, but leave a track at least these.
 _THINNING, _FEWEST = 3, 12
 _SETTLED, _UNSETTLED, _LONGEST_STEP = 0.15, 0.5, 1.5
@@ -198,12 +200,11 @@ def invert(
                 _size(_linear(move, step.partials), step.log_density, grid),
                 size,
             )
-            is_last_share = number > 0 and error_shares[number - 1] == error_shares[-1]
+            may_end = number > 0 and error_shares[number - 1] <= error_share
             # Steps that do not shrink are swinging about the answer.
-            state = state.plus(
-                move, min(0.5 if is_last_share and size > 0.7 * before else 1, _LONGEST_STEP / (size + 1e-9))
-            )
-            if is_last_share and size < _SETTLED:
+            share = 0.5 if may_end and size > 0.7 * before else 1.0
+            state = state.plus(move, min(share, _LONGEST_STEP / (size + 1e-9)))
+            if may_end and size < _SETTLED:
                 break
 
     departures, log_density = step.departures(), layer.log_density(state)

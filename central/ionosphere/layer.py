@@ -51,7 +51,7 @@ _DENSITY_TERMS = (
 )
 # Travelling waves and structure along the magnetic field lean, by so many km north for each km up.
 _LEANS = (-2.6, -1.7, -1.0, -0.5, 0.5, 1.0, 1.7, 2.6)
-_LEANING_TERMS = ((0.8, 260.0, 0.008, True),)
+_LEANING_TERMS = ((0.6, 300.0, 0.008, True),)
 
 
 @dataclass(frozen=True, eq=False)

@@ -100,7 +100,8 @@ def _jumps(track: Track) -> Floats:
     excess = rate - median_filter(rate, 5, mode="nearest")
     # A step is judged against the scatter of the steps near it, which scintillation raises.
     usual = median_filter(np.abs(np.diff(rate, prepend=rate[0])), _STEPS_AROUND, mode="mirror")
-    is_jump = (np.abs(excess) > _BREAK_SIGMAS * usual) & (np.abs(excess) * step_s > _LEAST_BREAK_TECU)
+    least_tecu = np.maximum(_LEAST_BREAK_TECU, _BREAK_SIGMAS * content.sigma_tecu[1:])
+    is_jump = (np.abs(excess) > _BREAK_SIGMAS * usual) & (np.abs(excess) * step_s > least_tecu)
     return np.where(is_jump & (np.diff(content.arc) == 0), excess, 0.0)
 
 

@@ -1,4 +1,4 @@
-"""A home's images of the ionosphere. They are files that can be made anew, so no backup holds them."""
+"""A home's images of the ionosphere. A backup holds their records, from which they are made anew."""
 
 import json
 import re
@@ -10,6 +10,7 @@ from typing import Any
 
 from central.analysis.reports.image_netcdf import format_netcdf, parse_netcdf
 from central.analysis.tomography import describe_image
+from central.home import IMAGES_FOLDER_NAME
 from central.ionosphere.image import Image
 from central.ionosphere.peaks import Ionosonde
 from central.operations.heard_passes import HeardPass
@@ -18,11 +19,9 @@ from common.findings import Finding
 from common.runtime.files import sweep_unfinished, write_atomically
 from common.timescales import format_time
 
-FOLDER_NAME = "images"
 MOST_PASSES_KEPT = 2000
-KEY_PATTERN = r"\d{8}T\d{6}Z-\d{1,10}-[0-9a-f]{10}"
 
-_OWN_FILE = re.compile(rf"({KEY_PATTERN})(\.json|-\d+\.nc)")
+_OWN_FILE = re.compile(r"(\d{8}T\d{6}Z-\d{1,10}-[0-9a-f]{10})(\.json|-\d+\.nc)")
 
 
 @dataclass(frozen=True)
@@ -40,25 +39,27 @@ class ImageRecord:
 
 class ImageFolder:
     def __init__(self, home_folder: Path) -> None:
-        self._folder = home_folder / FOLDER_NAME
+        self._folder = home_folder / IMAGES_FOLDER_NAME
 
     def path(self, key: str, number: int) -> Path:
         return self._folder / f"{key}-{number}.nc"
 
     def record(self, key: str) -> ImageRecord | None:
         """None also for one that is damaged or lacks an image, which is then made anew."""
+        record = self._read(key)
+        is_whole = record and all(
+            self.path(key, number + 1).is_file() for number in range(len(record.images))
+        )
+        return record if is_whole else None
+
+    def _read(self, key: str) -> ImageRecord | None:
         try:
             stored = json.loads((self._folder / f"{key}.json").read_bytes())
             reasons = [Finding.from_json(each, each["text"]) for each in stored["reasons"]]
             ionosondes = [Ionosonde(**each) for each in stored["ionosondes"]]
-            record = ImageRecord(key, stored["members"], list(stored["images"]), reasons, ionosondes)
+            return ImageRecord(key, stored["members"], list(stored["images"]), reasons, ionosondes)
         except (OSError, ValueError, KeyError, TypeError, OrbeaconError):
             return None
-        return (
-            record
-            if all(self.path(key, number + 1).is_file() for number in range(len(record.images)))
-            else None
-        )
 
     def images(self, key: str) -> list[Image]:
         """Less any that cannot be read."""
@@ -71,7 +72,7 @@ class ImageFolder:
     def earlier_records(self, heard: HeardPass) -> list[ImageRecord]:
         """Of the same pass, as before a late station delivered or its satellite was renumbered."""
         days = {_day(heard.start_utc_s + step_s) for step_s in (-3600, 3600)}
-        found = (self.record(path.stem) for day in days for path in self._folder.glob(f"{day}*.json"))
+        found = (self._read(path.stem) for day in days for path in self._folder.glob(f"{day}*.json"))
         return [record for record in found if record and set(record.members) & set(heard.members)]
 
     def save(

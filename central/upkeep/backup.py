@@ -6,13 +6,14 @@ import re
 import time
 import zipfile
 from collections.abc import Iterable, Iterator
+from fnmatch import fnmatchcase
 from functools import partial
 from itertools import chain
 from pathlib import Path
 
 import msgpack
 
-from central.home import SETTINGS_FILE_NAME, Home
+from central.home import IMAGES_FOLDER_NAME, SETTINGS_FILE_NAME, Home
 from central.settings import with_database_url
 from central.store.errors import SupersededError
 from central.store.transfer import Snapshot
@@ -133,7 +134,9 @@ def _own_files(folder: Path) -> Iterator[tuple[str, Path]]:
     """A link to a file counts as the file. A link to a folder is not followed."""
     for path in sorted(folder.rglob("*")):
         name = path.relative_to(folder).as_posix()
-        if belongs_in_backup(name) and path.is_file() and not is_backup(path):
+        # The server makes its images of the ionosphere anew from the observations.
+        is_image = fnmatchcase(name, f"{IMAGES_FOLDER_NAME}/????????T??????Z-*.nc")
+        if belongs_in_backup(name) and not is_image and path.is_file() and not is_backup(path):
             yield name, path
 
 

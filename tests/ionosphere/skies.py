@@ -6,7 +6,10 @@ from functools import cache
 import numpy as np
 
 from central.ionosphere.chains import Track
-from central.twin.network import cosmos_2414
+from central.twin.network import STATIONS, cosmos_2414
+from common.formats.content_files import format_relative_contents
+from common.formats.element_files import format_elements
+from common.formats.site_files import format_sites
 from common.observations.phase import CarrierPhase
 from common.propagation import propagate_itrf
 from common.relative_content import RelativeContent
@@ -20,6 +23,7 @@ KAMCHATKA = (
     Site("Klyuchi", 56.32, 160.85, 30.0, number=12),
     Site("Palana", 59.08, 159.95, 40.0, number=13),
 )
+YUZHNO = STATIONS[2]
 SHAPES = ("epstein", "beta-chapman", "parabola", "two-layers", "varying-chapman")
 A_KM, E2 = 6378.137, 0.00669438
 
@@ -137,7 +141,7 @@ def observe(sky, sites=KAMCHATKA, seed=0, aside_deg=0.0, step_s=2.0, noise_tecu=
 
 
 def judge(image, sky, tracks):
-    """Errors from 51 to 59° N. Those of content and density are RMS, as shares of the truth's RMS."""
+    """Errors from 51 to 59° N, as RMS over the truth's RMS. `within` is of the whole image."""
     over = (image.latitude_deg >= 51) & (image.latitude_deg <= 59)
     latitude_deg, longitude_deg = image.latitude_deg[:, None], image.longitude_deg[:, None]
     true_m3 = sky.density_m3(latitude_deg, image.height_km, longitude_deg)
@@ -176,3 +180,20 @@ def phase_of(track):
     return CarrierPhase.in_time_order(
         *(each.ravel() for each in columns), s4=s4.ravel(), sigma_phi_rad=0.8 * s4.ravel()
     )
+
+
+def write_files(folder, elements, tracks):
+    """Gives the arguments of the command that images them."""
+    (folder / "old.tle").write_text(format_elements([elements], "tle"))
+    (folder / "sites.txt").write_text(format_sites([*KAMCHATKA, YUZHNO]))
+    (folder / "content.csv").write_text(
+        format_relative_contents([(str(each.site.number), each.content) for each in tracks])
+    )
+    return [
+        "tomography",
+        folder / "content.csv",
+        "--elements",
+        folder / "old.tle",
+        "--sites",
+        folder / "sites.txt",
+    ]

@@ -2,7 +2,9 @@ import csv
 import json
 import logging
 import re
+import zipfile
 from dataclasses import replace
+from pathlib import Path
 
 import netCDF4
 import pytest
@@ -47,6 +49,11 @@ def test_images_follow_what_the_home_holds_and_the_console_shows_them(tmp_path, 
             run_inside(main, "--home", tmp_path, "image", f"--ionosonde=53,7,{SKY.peak_km}", "--json").stdout
         )
         assert first["stations"] == ["Paratunka", "Milkovo"] and not list(imaging.image_due_passes(home))
+
+        run_inside(main, "--home", tmp_path, "backup", "create", tmp_path / "home.zip")
+        saved = [name for name in zipfile.ZipFile(tmp_path / "home.zip").namelist() if "images/" in name]
+        assert [name[-5:] for name in saved] == [".json"]
+        Path(first["file"]).unlink()
 
         deliver(home, SITES[2:])
         (record,) = imaging.image_due_passes(home)

@@ -13,35 +13,14 @@ from central.ionosphere.image import make_image
 from central.ionosphere.layer import Layer
 from central.ionosphere.peaks import sounding_equations
 from central.ionosphere.rays import lay_grid, mend_breaks, thin
-from central.twin.network import STATIONS
 from common.errors import OrbeaconError
-from common.formats.content_files import format_relative_contents
-from common.formats.element_files import format_elements
-from common.formats.site_files import format_sites
 from common.sites import Site
 from common.timescales import format_time
 from tests.commands import run_inside
-from tests.ionosphere.skies import KAMCHATKA, Sky, judge, observe, overflight
+from tests.ionosphere.skies import KAMCHATKA, YUZHNO, Sky, judge, observe, overflight, write_files
 
-YUZHNO = STATIONS[2]
 SKY = Sky.draw(200)
 PAIR = KAMCHATKA[1:3]
-
-
-def write_files(folder, elements, tracks):
-    (folder / "old.tle").write_text(format_elements([elements], "tle"))
-    (folder / "sites.txt").write_text(format_sites([*KAMCHATKA, YUZHNO]))
-    (folder / "content.csv").write_text(
-        format_relative_contents([(str(each.site.number), each.content) for each in tracks])
-    )
-    return [
-        "tomography",
-        folder / "content.csv",
-        "--elements",
-        folder / "old.tle",
-        "--sites",
-        folder / "sites.txt",
-    ]
 
 
 def with_content(track, **columns):
