@@ -47,15 +47,16 @@ def image_charts(_: Language, image: Image) -> Titled:
 def pass_curves(_: Language, store: Store, heard: HeardPass, images: Sequence[Image]) -> Titled:
     """Content is absolute where an image has it, and else relative. Scintillation is the lowest band's."""
     absolute, relative, s4, sigma_phi = (list[Series]() for _chart in range(4))
+    bands = set[str]()
     for span in heard.spans:
         name, tone, phase = span.site.name, heard.stations.index(span.site.name), phase_of(store, span)
         if phase is not None:
             band = phase.band(phase.bands_hz[0])
             for series, index in ((s4, band.s4), (sigma_phi, band.sigma_phi_rad)):
                 if index is not None and index.any():
-                    label = f"{name}, {_('{} MHz', round(phase.bands_hz[0] / 1e6))}"
+                    bands.add(_("{} MHz", round(phase.bands_hz[0] / 1e6)))
                     series.append(
-                        _curve(band.time_utc_s, np.where(index > 0, index, np.nan), band.arc, label, tone)
+                        _curve(band.time_utc_s, np.where(index > 0, index, np.nan), band.arc, name, tone)
                     )
         arcs = [
             arc
@@ -81,8 +82,11 @@ def pass_curves(_: Language, store: Store, heard: HeardPass, images: Sequence[Im
     from_zero = {"rangemode": "tozero"}
     yield _("Slant content"), chart(absolute, None, "TECU", yaxis=from_zero)
     yield _("Relative content, from each arc's least"), chart(relative, None, "TECU")
-    yield _("Scintillation of amplitude"), chart(s4, None, "S4", yaxis=from_zero)
-    yield _("Scintillation of phase"), chart(sigma_phi, None, _("σφ, rad"), yaxis=from_zero)
+    yield ", ".join([_("Scintillation of amplitude"), *sorted(bands)]), chart(s4, None, "S4", yaxis=from_zero)
+    yield (
+        ", ".join([_("Scintillation of phase"), *sorted(bands)]),
+        chart(sigma_phi, None, _("σφ, rad"), yaxis=from_zero),
+    )
 
 
 def _curve(time_utc_s: Floats, values: Floats, arc: Ints, name: str, tone: int) -> Series:
