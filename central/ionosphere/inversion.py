@@ -19,8 +19,8 @@ from common.arrays import Floats, thinned
 
 # The error that each step allows a ray, as a share of its content. It starts wide, as the model is curved.
 _ROUGH_SHARES = (0.04, 0.02, 0.008, 0.004, *[0.002] * 6)
-# It widens again if the steps do not settle, which smooths the image and widens its sigma.
-_FINE_SHARES = (0.0015, 0.0015, 0.0015, 0.003, 0.003, 0.006, 0.006, 0.012, 0.012)
+# Each has a few steps. The next is for when they do not settle: it smooths the image and widens its sigma.
+_FINE_SHARES, _FINE_STEPS = (0.0015, 0.005, 0.015), 4
 # The rough steps take one ray in so many, but leave a track at least these.
 _THINNING, _FEWEST = 3, 12
 _SETTLED, _UNSETTLED, _LONGEST_STEP = 0.15, 0.5, 1.5
@@ -30,7 +30,8 @@ _PRIOR_WEIGHT = 0.6
 # The share of the pull on the level that leaves trials with two stations unbiased.
 _LEVEL_PULL = 0.8
 # How far a variance may grow. Left free, the shape takes up what moves during the pass.
-_MOST_SHAPE_FACTOR, _MOST_DENSITY_FACTOR, _MOST_ERROR_FACTOR = 4.0, 100.0, 1e6
+_MOST_SHAPE_FACTOR, _MOST_DENSITY_FACTOR, _MOST_ERROR_FACTOR = 4.0, 25.0, 1e6
+_STRONGEST_WAVE = 0.25
 _DRAWS = 160
 # The draws take the learned sizes as known and the model as linear, so trials find their spread this short.
 _WIDENING = 1.2
@@ -113,7 +114,8 @@ class _Step:
             for term, own in zip(layer.terms, features, strict=True)
         ]
         for term, part in zip(layer.terms, self._parts, strict=True):
-            part.most_factor = _MOST_DENSITY_FACTOR if term.parameter is None else _MOST_SHAPE_FACTOR
+            most = max(_MOST_DENSITY_FACTOR, (_STRONGEST_WAVE / term.sigma) ** 2)
+            part.most_factor = most if term.parameter is None else _MOST_SHAPE_FACTOR
         eastward = np.pad(grid.eastward_paths @ density_m3 / sigma_tecu, padding)
         self._parts.append(_Variance(_without(free, _EASTWARD_SIGMA_PER_KM * eastward[:, None]), whole))
         self._parts += _station_errors(tracks, rays, slant_tecu, sigma_tecu, free)
@@ -191,7 +193,11 @@ def invert(
         ]
     )
     factors, size = None, np.inf
-    for rows, error_shares in ((few, _ROUGH_SHARES), (np.arange(len(rays)), _FINE_SHARES)):
+    stages = [
+        (few, _ROUGH_SHARES),
+        *((np.arange(len(rays)), (share,) * _FINE_STEPS) for share in _FINE_SHARES),
+    ]
+    for rows, error_shares in stages:
         for number, error_share in enumerate(error_shares):
             step = _Step(tracks, rays.select(rows), grid.select(rows), ionosondes, layer, state, error_share)
             move = prior.plus(step.solve(state.plus(prior, -1), factors)).plus(state, -1)
@@ -206,6 +212,8 @@ def invert(
             state = state.plus(move, min(share, _LONGEST_STEP / (size + 1e-9)))
             if may_end and size < _SETTLED:
                 break
+        if rows is not few and size < _UNSETTLED:
+            break
 
     departures, log_density = step.departures(), layer.log_density(state)
     linear_draws = _linear(departures, step.partials)

@@ -9,11 +9,12 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from central.ionosphere.image import make_image
+from common.errors import OrbeaconError
 from tests.commands import SERVER
 from tests.ionosphere.skies import KAMCHATKA, Sky, judge, observe, write_files
 
 # Nothing was tuned on these.
-FIRST_SEED = 300
+FIRST_SEED = 400
 ASIDE_DEG = (0.0, 4.0, -7.0, 10.0)
 
 
@@ -22,8 +23,11 @@ def campaign(title, sites, draws, restless=False):
     for seed in range(FIRST_SEED, FIRST_SEED + draws):
         sky = Sky.draw(seed, restless)
         _, tracks, _ = observe(sky, sites, seed, ASIDE_DEG[seed // 2 % 4])
-        rows.append(judge(make_image(1, tracks), sky, tracks))
-    print(f"{title}, {draws} draws: median, least and greatest")
+        try:
+            rows.append(judge(make_image(1, tracks), sky, tracks))
+        except OrbeaconError as error:
+            print(f"Seed {seed} has no image: {error}")
+    print(f"{title}, {len(rows)} of {draws} draws: median, least and greatest")
     for name in rows[0]:
         print(
             f"  {name:16}",
