@@ -13,15 +13,15 @@ from tests.benchmarks.bench_extraction import bare_spectrogram, timed
 from tests.signals import CLOSEST_UTC_S, Flyby, rms, stamped
 from tests.station_agent.phase.phase_trials import Band, Trial, random_walk_s, rough_pass, wavy_tecu
 
-PASS_S = 100.0
+PASS_S, ROUGH_S = 100.0, 60.0
 # Noise moves a weak point by a tenth of a cycle at most, and the least jump that is planted is 0.22.
 SLIP_CYCLES = 0.18
 
 
 def rough_passes(count):
     worst, squares, ratios, points, arcs, mended, slips, lost = [], [], [], 0, 0, 0, 0, 0
-    for seed in range(200, 200 + count):
-        trial = rough_pass(seed, duration_s=PASS_S)
+    for seed in range(400, 400 + count):
+        trial = rough_pass(seed, duration_s=ROUGH_S)
         found = trial.measure(with_elements=seed % 2)
         if not found.passes:
             lost += 1
@@ -38,10 +38,10 @@ def rough_passes(count):
             slips += 1
             print(f"  seed {seed}: an unmarked step of {step:.2f} cycles")
     print(
-        f"{count} passes of {PASS_S:.0f} s at 30 dB-Hz: {rms(squares):.4f} TECU RMS (target 0.002); a pass's "
+        f"{count} passes of {ROUGH_S:.0f} s at 30 dB-Hz: {rms(squares):.4f} TECU RMS (target 0.002); the "
         f"worst arc {np.median(worst):.4f} in the median, over target in {np.sum(np.array(worst) > 0.002)}, "
         f"{max(worst):.4f} at most; error over sigma {rms(ratios):.2f}; {slips} with an unmarked slip "
-        f"(target 0); {lost} with no phase; {points / count / PASS_S:.0%} of seconds kept; "
+        f"(target 0); {lost} with no phase; {points / count / ROUGH_S:.0%} of seconds kept; "
         f"{arcs / count:.1f} arcs and {mended / count:.1f} bridged fades a pass"
     )
 

@@ -17,7 +17,9 @@ MEDIAN_SQUARE = 0.455
 
 _LONGEST_BRIDGE, _SHORTEST_RUN, _BRIDGE_SIDE = 6 * CELLS_PER_S, CELLS_PER_S, 5 * CELLS_PER_S
 # A step must be within so many sigmas of its half cycle, and as many from being this far off it.
-_BRIDGE_SIGMAS, _BRIDGE_SLACK_CYCLES, _UNSEEN_CYCLES = 3.2, 0.02, 0.21
+_BRIDGE_SIGMAS, _BRIDGE_SLACK_CYCLES, _UNSEEN_CYCLES = 3.6, 0.02, 0.21
+# A null is brief. In a longer gap, half a cycle is likelier a jump.
+_LONGEST_NULL = 3 * CELLS_PER_S
 # In Hz² a second: what any ionosphere does, and scintillation, whose fades follow no such law.
 _LEAST_WALK, _MOST_WALK = 3e-5, 0.02
 _WAVES, _WAVE_EVIDENCE = (1e-4, 1e-3, 1e-2), 3.0
@@ -57,6 +59,8 @@ def mend_slips(cycles: Floats, variance: Floats, locked: Bools, breaks: Bools) -
             if has_faded or not locked[last.stop : run.start].all():
                 walk = wander[last.stop : run.start].max() / _WALK_IN_A_STEP
                 slip = _bridge(cells, cycles[cells] - taken[cells], variance[cells], cells >= run.start, walk)
+            if slip is not None and (slip - taken[last.start]) % 1 and run.start - last.stop > _LONGEST_NULL:
+                slip = None
         number += slip is None
         mended += slip is not None
         arc[run], taken[run], last = number, slip or 0.0, run

@@ -42,6 +42,7 @@ def test_lock_holds_at_20_dbhz_on_a_wandering_oscillator():
         (lambda time_s: np.sin(time_s / 5), 1),
         (outage(1, 2, 0.3), 2),
         (outage(1, 0, 0.5), 2),
+        (outage(-3, 5, 0.5), 2),
         (outage(-4, 8), 2),
     ],
     ids=[
@@ -49,6 +50,7 @@ def test_lock_holds_at_20_dbhz_on_a_wandering_oscillator():
         "a null that turns the carrier over",
         "a jump in a fade",
         "a bare jump",
+        "half a cycle in more than a null",
         "a long fade",
     ],
 )
