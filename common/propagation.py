@@ -54,15 +54,15 @@ def propagate_itrf(elements: ElementSet, time_utc_s: Floats) -> Floats:
     return state_teme_to_itrf(time_utc_s, propagate_teme(elements, time_utc_s))
 
 
-def rough_positions_teme_km(sets: Sequence[ElementSet], time_utc_s: Floats) -> Floats:
-    """Positions by set and time, for a first look at a whole catalogue.
+def rough_states_teme(sets: Sequence[ElementSet], time_utc_s: Floats) -> Floats:
+    """States by set and time, for a first look at a whole catalogue.
 
     They are NaN where SGP4 reports a failure, and are not checked otherwise.
     """
     days = np.asarray(time_utc_s, float) / DAY_S
     records = SatrecArray([_record(elements) for elements in sets])
-    codes, position_km, _ = records.sgp4(np.full(len(days), _POSIX_EPOCH_JD), days)
-    return np.where(codes[..., None] == 0, position_km, np.nan)
+    codes, position_km, velocity_km_s = records.sgp4(np.full(len(days), _POSIX_EPOCH_JD), days)
+    return np.where(codes[..., None] == 0, np.concatenate([position_km, velocity_km_s], axis=-1), np.nan)
 
 
 def _record(elements: ElementSet) -> Satrec:

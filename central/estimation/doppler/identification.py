@@ -29,6 +29,8 @@ _WORST_MISMATCH = 0.25
 # Where like objects follow each other, one that is not listed may be among them. So a candidate may be off
 # by only this share of their usual gap, or by these seconds, which good elements and clocks can be.
 _SHARE_OF_GAP, _ALWAYS_ALLOWED_S = 1 / 3, 3.0
+# In a long list, some stale set can always be moved onto a single pass.
+_ALLOWED_ON_ONE_PASS_S = 6.0
 # What it costs, over its best candidate, to suppose that a transmitter's object is not listed.
 _UNLISTED_COST = 2 * _RULED_OUT
 # The carriers of one transmitter's passes lie within this share of each other, as cheap receivers read them.
@@ -163,6 +165,8 @@ def _hear(orbits: Sequence[ElementSet | KnownOrbit], passes: Sequence[DopplerPas
         return _Case(replace(found, finding=Finding("no-candidate-in-view", objects=len(objects))))
     timings, noise_hz = _time(ranking, looks)
     records, limit_s = _judge(timings)
+    if len(passes) == 1 and len(ranking.objects) > _RIVALS:
+        limit_s = min(limit_s, _ALLOWED_ON_ONE_PASS_S)
     middle_utc_s = float(np.median([each.middle_utc_s for each in passes]))
     candidates, objections = [], {}
     for each in ranking.objects:

@@ -19,7 +19,7 @@ from common.arrays import Bools, Floats, dot, rms, unit
 from common.doppler import doppler_factor
 from common.elements import ElementSet
 from common.frames import earth_spin_km_s, orbit_axes, rotation_teme_to_itrf, state_inertial_to_itrf
-from common.propagation import propagate_teme
+from common.propagation import propagate_teme, rough_states_teme
 
 _POINTS = 200
 # Kinds of oscillator: how common each is, then its drift in a span of the pass, its wander and its warm-up,
@@ -42,8 +42,8 @@ _MAX_CORRELATION, _LEAST_NOISE_SHARE = 0.9, 1e-10
 class Look:
     """A few points of one pass, ready to be compared with many orbits."""
 
-    def __init__(self, source: DopplerPass) -> None:
-        self.source, self.curve = source, thin(source.curve, _POINTS)
+    def __init__(self, source: DopplerPass, points: int = _POINTS) -> None:
+        self.source, self.curve = source, thin(source.curve, points)
         self._rotation = rotation_teme_to_itrf(self.curve.time_utc_s)
         time_utc_s = self.curve.time_utc_s
         self.spans = (time_utc_s - source.middle_utc_s) / wander_span_s(time_utc_s[-1:] - time_utc_s[0])
@@ -53,6 +53,10 @@ class Look:
         # The Earth stays where it is while the satellite moves.
         states_teme = propagate_teme(elements, self.curve.time_utc_s + lead_s)
         return state_inertial_to_itrf(self._rotation, states_teme)
+
+    def rough_states_itrf(self, sets: Sequence[ElementSet]) -> Floats:
+        """By set and point, and NaN where SGP4 fails."""
+        return state_inertial_to_itrf(self._rotation, rough_states_teme(sets, self.curve.time_utc_s))
 
     def carriers_hz(self, states_itrf: Floats) -> Floats:
         """The frequency that the object would have had to send at each point."""

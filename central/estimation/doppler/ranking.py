@@ -17,10 +17,12 @@ from common.constants import DAY_S
 from common.elements import ElementSet
 from common.errors import PropagationError
 from common.frames import rotation_teme_to_itrf
-from common.propagation import rough_positions_teme_km
+from common.propagation import rough_states_teme
 
 OLDEST_S = 100 * DAY_S
 _GLANCE_PASSES = 9
+# Of a whole catalogue, only so many objects meet every point. The others are ranked by a few.
+_CLOSELY_RANKED, _ROUGH_POINTS = 200, 24
 
 
 @dataclass(frozen=True)
@@ -55,12 +57,18 @@ def recent_objects(
 
 
 def nearest(orbits: Sequence[KnownOrbit], time_utc_s: float) -> KnownOrbit:
+    if len(orbits) == 1:
+        return orbits[0]
     return min(orbits, key=lambda known: abs(known.elements.epoch_utc_s - time_utc_s))
 
 
 def rank(objects: Sequence[list[KnownOrbit]], looks: Sequence[Look]) -> Ranking:
-    seen = []
-    for orbits in _mostly_in_view(objects, [look.source for look in looks]):
+    passes = [look.source for look in looks]
+    objects, others, seen = _mostly_in_view(objects, passes), [], []
+    if len(objects) > _CLOSELY_RANKED:
+        rough = _rank_roughly(objects, passes)
+        objects, others = [each.orbits for each in rough[:_CLOSELY_RANKED]], rough[_CLOSELY_RANKED:]
+    for orbits in objects:
         with suppress(PropagationError):
             states = [look.states_itrf(nearest(orbits, look.source.middle_utc_s).elements) for look in looks]
             seen.append((orbits, [look.carriers_hz(own) for look, own in zip(looks, states, strict=True)]))
@@ -74,7 +82,21 @@ def rank(objects: Sequence[list[KnownOrbit]], looks: Sequence[Look]) -> Ranking:
         for orbits, carriers_hz in seen
     ]
     swing_hz = _rms_hz([look.curve.frequency_hz for look in looks], good)
-    return Ranking(sorted(ranked, key=lambda each: each.rms_hz), good, swing_hz)
+    return Ranking(sorted(ranked + others, key=lambda each: each.rms_hz), good, swing_hz)
+
+
+def _rank_roughly(objects: Sequence[list[KnownOrbit]], passes: Sequence[DopplerPass]) -> list[Ranked]:
+    """All objects at once, in an order that wild points do not sway."""
+    carriers_hz = []
+    for source in passes:
+        look, time_utc_s = Look(source, _ROUGH_POINTS), source.middle_utc_s
+        states = look.rough_states_itrf([nearest(own, time_utc_s).elements for own in objects])
+        carriers_hz.append(look.carriers_hz(states))
+    scatter_hz = np.sum([robust_scatter(own) for own in carriers_hz], axis=0)
+    rms_hz = np.hstack([own - own.mean(axis=1, keepdims=True) for own in carriers_hz]).std(axis=1)
+    carrier_hz = np.median(np.hstack(carriers_hz), axis=1)
+    rows = [row for row in np.argsort(scatter_hz).tolist() if np.isfinite(rms_hz[row])]
+    return [Ranked(objects[row], float(rms_hz[row]), float(carrier_hz[row])) for row in rows]
 
 
 def _mostly_in_view(
@@ -84,8 +106,8 @@ def _mostly_in_view(
     passes = passes[max(len(passes) - _GLANCE_PASSES, 0) // 2 :][:_GLANCE_PASSES]
     time_utc_s = np.array([each.middle_utc_s for each in passes])
     middle_utc_s = float(time_utc_s[len(passes) // 2])
-    teme_km = rough_positions_teme_km([nearest(own, middle_utc_s).elements for own in objects], time_utc_s)
-    itrf_km = np.einsum("pij,opj->opi", rotation_teme_to_itrf(time_utc_s), teme_km)
+    states = rough_states_teme([nearest(own, middle_utc_s).elements for own in objects], time_utc_s)
+    itrf_km = np.einsum("pij,opj->opi", rotation_teme_to_itrf(time_utc_s), states[..., :3])
     site_km = np.array([each.site.position_itrf_km for each in passes])
     sines = dot(unit(itrf_km - site_km), np.array([each.site.axes_enu[2] for each in passes]))
     return list(compress(objects, (sines > LOWEST_SINE).mean(axis=1) >= 0.6))

@@ -58,6 +58,20 @@ def test_one_pass_of_another_satellite_among_five_is_set_aside():
     assert identify(sets, passes).identified == sets[2].satellite
 
 
+def test_a_long_list_is_ranked_as_a_short_one_is():
+    sets, own, passes = scene(replace(FEW, objects=2), 9)
+    high = replace(sets[0], mean_motion_rev_day=1.0, inclination_deg=0.1)
+    crowd = [replace(high, satellite=number, mean_anomaly_deg=number / 2) for number in range(720)]
+    found = identify([*crowd, *sets], passes)
+    assert found.identified == own
+    assert len(found.candidates) > 250
+    stale = ahead(next(each for each in sets if each.satellite == own), 12)
+    doubted = KnownOrbit(stale, element_covariance(stale, lead_km=100))
+    assert identify([*crowd[::5], doubted], passes).finding.code == "nearest-is-off"
+    last = found.candidates[-1]
+    assert identify([last.elements], passes).candidates[0].rms_hz == pytest.approx(last.rms_hz, rel=0.05)
+
+
 def test_transmitters_rule_each_others_objects_out():
     random, exact = np.random.default_rng(7), replace(FEW, error_km=0, clock_s=0)
     first = cloud(FEW, random)[0]
