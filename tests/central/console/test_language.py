@@ -118,6 +118,12 @@ def test_fits_that_the_release_stored_show_in_both_languages(filled_folder, tmp_
     for statement in (
         "DROP TABLE burns",
         "DROP TABLE restorations",
+        "DROP TABLE survey_objects",
+        "DROP TABLE survey_tracks",
+        "DROP TRIGGER observations_no_update",
+        "DROP TRIGGER observations_no_delete",
+        "DROP TABLE renumberings",
+        "ALTER TABLE tracked_satellites DROP COLUMN second_frequency_hz",
         "UPDATE alembic_version SET version_num = '0004'",
     ):
         execute(folder / "orbeacon.sqlite", statement)
