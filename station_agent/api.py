@@ -33,6 +33,7 @@ from station_agent.playback.two_bands import measure_sources
 from station_agent.receivers.blocks import Block, SampleBlock, as_samples
 from station_agent.receivers.formats.sample_files import Description, check_limits
 from station_agent.receivers.recordings import Recording, open_channels, open_recording
+from station_agent.survey.scanner import MovingTrack, find_tracks
 
 __all__ = [
     "Beacon",
@@ -42,6 +43,7 @@ __all__ = [
     "Extraction",
     "Extractor",
     "InputError",
+    "MovingTrack",
     "OrbeaconError",
     "PhaseMeasurement",
     "PhaseMeter",
@@ -56,6 +58,7 @@ __all__ = [
     "extract",
     "extract_beacon",
     "extract_waterfall",
+    "find_tracks",
     "from_samples",
     "measure_phase",
     "measure_ranges",

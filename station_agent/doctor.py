@@ -82,7 +82,11 @@ def _try(home: StationHome, radio: RadioSection, lock_path: Path) -> _Result:
             summary, doubts = try_radio(radio, read_plan(home.plan_path))
     except Timeout:
         problem = read_condition(home.condition_path).get("radio.problem")
-        return ("fault", str(problem)) if problem else ("ok", "it is taking a pass, and was left alone")
+        return (
+            ("fault", str(problem))
+            if problem
+            else ("ok", "it is taking a pass or surveying, and was left alone")
+        )
     return "warning" if doubts else "ok", "; ".join([summary, *doubts])
 
 

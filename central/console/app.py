@@ -24,6 +24,7 @@ from central.console.pages import (
     satellites,
     schedule,
     stations,
+    survey,
     visitors,
 )
 from central.console.rendering import render
@@ -66,8 +67,10 @@ def create_app(home: Home, is_public: bool = False, host: str = "localhost") -> 
     app.state.sign_ins = visitors.SignIns()
     for part in (reading, downloads, images, actions, uploads):
         app.include_router(part.router, prefix="/api/v1")
+    app.include_router(survey.api_router, prefix="/api/v1")
     app.include_router(feeds.router)
-    for part in (overview, satellites, fits, observations, ionosphere, stations, schedule, visitors, assets):
+    pages = overview, satellites, fits, observations, ionosphere, stations, schedule, survey, visitors
+    for part in (*pages, assets):
         app.include_router(part.router, include_in_schema=False)
     for error_type in (OrbeaconError, HTTPException, RequestValidationError):
         app.add_exception_handler(error_type, _explain)

@@ -35,14 +35,14 @@ def update_home(
     One from the settings only draws a warning, so that no unattended day is lost to it.
     """
     with ExitStack() as held:
-        hold = _take_turn(home, held)
+        hold = take_turn(home, held)
         satellites = len(home.store.observations.satellites()) if satellite is None else 1
         crew = _crew(home, satellites, len(times_utc_s), workers, scheduler)
         fitters = held.enter_context(crew) if crew else None
         yield from run_updates(home.store, times_utc_s, satellite, fitters, hold.confirm)
 
 
-def _take_turn(home: Home, held: ExitStack) -> Hold:
+def take_turn(home: Home, held: ExitStack) -> Hold:
     has_said = False
     while True:
         try:

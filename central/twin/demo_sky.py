@@ -66,7 +66,7 @@ class DemoSatellite:
 
     def scene(self, site: Site, window: Pass) -> Scene:
         random = np.random.default_rng([self.stale.satellite, site.number or 0, int(window.start_utc_s)])
-        return pass_scene(self.truth, site, window, self.downlink, _clock_error_s(site, random), random)
+        return pass_scene(self.truth, site, window, self.downlink, clock_error_s(site, random), random)
 
     def windows(self, site: Site, now_utc_s: float) -> list[Pass]:
         """One high pass a day by the stale TLE. More would take too long to synthesise and search.
@@ -102,7 +102,7 @@ def demo_cubesat(now_utc_s: float) -> DemoSatellite:
     return DemoSatellite(truth, stale, _CUBESAT_DOWNLINK, "bursts of GMSK", "auto")
 
 
-def _clock_error_s(site: Site, random: np.random.Generator) -> float:
+def clock_error_s(site: Site, random: np.random.Generator) -> float:
     if site.name == BELARUS.name:
         return random.normal(0, _GPS_CLOCK_SCATTER_S)
     return random.normal(_LASTING_CLOCK_ERRORS_S[site.name], _CLOCK_SCATTER_S)

@@ -1,6 +1,8 @@
 """Tracks on their way to the server: they hold up no pass, and a server that cannot take them gets none."""
 
+import threading
 import time
+from contextlib import contextmanager
 
 import pytest
 
@@ -9,18 +11,20 @@ from central.network.intake import Intake
 from central.store import survey as survey_store
 from central.store.records import Station
 from central.store.store import Store
+from central.twin.ports import free_loopback_address
 from common.constants import DAY_S
 from common.observations.doppler import DopplerCurve
 from common.protocol.messages import Ack, Refusal, SurveyTrack, TryLater
 from common.protocol.wire import encode_message, message_id
-from station_agent.home.folder import StationHome
+from station_agent.daemon import run_agent
+from station_agent.home.schedule import read_plan
 from station_agent.link.outbox import WINDOW_MESSAGES
 from station_agent.link.record import read_link_record
 from station_agent.link.track_lane import TrackLane
 from tests import link_samples as samples
 from tests import released
-from tests.central.network.test_released_peers import connect, wait_for_plan
-from tests.commands import SERVER, STATION, daemon, wait_until
+from tests.central.network.test_gateway import Network
+from tests.commands import daemon, run, run_json, wait_until
 from tests.station_agent.skies import make_home
 
 
@@ -77,22 +81,49 @@ def test_tracks_go_one_at_a_time_and_a_refused_one_is_dropped(tmp_path):
     assert home.track_spool.count_refused() == 0
 
 
+@contextmanager
+def agent(home):
+    stop = threading.Event()
+    thread = threading.Thread(target=run_agent, args=(home, stop))
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()
+
+
 @pytest.mark.process
 def test_a_released_server_gets_passes_and_no_track_until_it_is_upgraded(tmp_path):
-    server, agent = connect(tmp_path, released.server(), STATION)
-    home = StationHome.open(tmp_path / "station")
+    folder, log, address = tmp_path / "server", tmp_path / "server.log", f"tcp://{free_loopback_address()}"
+    old = (*released.server(), "--home", folder)
+    home = make_home(tmp_path / "station", address, run_json(old, "init")["public_key"])
+    run(
+        old,
+        "station",
+        "add",
+        "Roof",
+        f"--key={home.keys.public_key}",
+        "--lat",
+        50,
+        "--lon",
+        9,
+        "--height-m",
+        0,
+    )
     # More than would fill the window, if they shared it and were put off.
-    home.track_spool.add(tracks(WINDOW_MESSAGES + 8))
-    with agent:
-        with server:
-            assert not wait_for_plan(tmp_path).takes_tracks
+    count = len(home.track_spool.add(tracks(WINDOW_MESSAGES + 8)))
+    with agent(home):
+        with daemon(old, "serve", "--listen", address, "--console", "off", log=log):
+            assert not wait_until(lambda: read_plan(home.plan_path), "the plan").takes_tracks
             home.spool.add([samples.delivery()])
             wait_until(lambda: not home.spool.waiting(), "the pass")
             assert read_link_record(home.link_state_path).problem is None
-        assert "newer server" not in (tmp_path / "server.log").read_text()
-        assert home.track_spool.count_waiting() == WINDOW_MESSAGES + 8 and not home.spool.refused()
-        serve = "--home", tmp_path / "server", "serve", "--listen", home.settings.central.address
-        with daemon(SERVER, *serve, "--console", "off", log=tmp_path / "upgraded.log"):
-            wait_until(lambda: not home.track_spool.waiting(), "the tracks")
-    with Home.open(tmp_path / "server") as upgraded:
-        assert upgraded.store.survey.count_waiting() == WINDOW_MESSAGES + 8
+        assert "newer server" not in log.read_text()
+        assert home.track_spool.count_waiting() == count and not home.spool.refused()
+        with Home.open(folder) as upgraded:
+            network = Network(upgraded, None)
+            network.address = address
+            with network.serving():
+                wait_until(lambda: not home.track_spool.waiting(), "the tracks")
+            assert upgraded.store.survey.count_waiting() == count

@@ -63,6 +63,10 @@ def update(
     home = open_audited_home(context)
     store = home.store
     scan_gps_folder(home.folder, store)
+    if daily and store.survey.count_waiting():
+        from central.survey.run import survey_home
+
+        note(f"{survey_home(home, times_utc_s[-1])}.")
     observed = store.observations.satellites()
     if satellite is not None and not store.elements.in_force(satellite) and satellite not in observed:
         raise InputError(f"the home holds neither elements nor observations of satellite {satellite}")

@@ -71,6 +71,16 @@ def waterfall(start_utc_s, end_utc_s):
 
 def page_paths(store):
     last = store.browsing.observations(limit=1)[0]
-    lists = ["/", "/alerts", "/satellites", "/stations", "/observations", "/fits", "/schedule", "/audit"]
+    lists = [
+        "/",
+        "/alerts",
+        "/satellites",
+        "/stations",
+        "/observations",
+        "/fits",
+        "/schedule",
+        "/survey",
+        "/audit",
+    ]
     details = [f"/satellites/{SATELLITE}", "/fits/1", f"/observations/{last.id}", f"/station?name={MARKUP}"]
     return [*lists, "/upload", "/connect", *details]

@@ -44,7 +44,17 @@ def test_names_stay_text_on_every_page(client, home):
 
 def test_an_empty_home_says_what_to_do(connect, empty_home):
     client = connect(empty_home)
-    for path in ("/", "/alerts", "/satellites", "/stations", "/observations", "/fits", "/schedule", "/audit"):
+    for path in (
+        "/",
+        "/alerts",
+        "/satellites",
+        "/stations",
+        "/observations",
+        "/fits",
+        "/schedule",
+        "/survey",
+        "/audit",
+    ):
         assert 'class="empty"' in client.get(path).text, path
     assert (client.get("/api/v1/satellites").json(), client.get("/tle.txt").text) == ([], "")
 

@@ -1,0 +1,1 @@
+"""From the tracks that surveying stations send to objects with orbits."""
