@@ -23,7 +23,9 @@ _LEAST_STATIONS, _LEAST_REVOLUTIONS = 3, 3
 # A fault may be new, so the newest passes are also judged by themselves.
 _WINDOWS_DAYS = (1.0, 3.0, math.inf)
 # Chi-squared that leaving a station out must save. A clock that is vouched for is believed for longer.
-_EVIDENCE, _EVIDENCE_AGAINST_VOUCHED = 12.25, 20.0
+_EVIDENCE, _EVIDENCE_AGAINST_VOUCHED = 9.0, 20.0
+# A scatter that is learned from a few passes is often too small, and every update tries it anew.
+_SCATTER_ROOM = 1.5
 # A station's passes share this much of SGP4's error, however many they are.
 _LASTING_FLOORS = 0.7
 # Passes lie aside when their median distance is this many times the others', and SGP4's own error.
@@ -161,7 +163,7 @@ def _station_clock_s(
     middle_s = np.sort(late_s)[len(late_s) // 2]
     late_s = late_s[np.abs(late_s - middle_s) <= WILD_SIGMAS * math.hypot(scatter_s, floor_s)]
     unseen_s = float(np.median(offsets.late_by_biases_s[own]))
-    sigma_s = math.hypot(stated_s, floor_s, unseen_s, scatter_s / math.sqrt(len(late_s)))
+    sigma_s = math.hypot(stated_s, floor_s, unseen_s, _SCATTER_ROOM * scatter_s / math.sqrt(len(late_s)))
     return float(late_s.mean()), sigma_s, stated_s, scatter_s
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from tests.troubles import campaign
 from tests.troubles.scenes import HIGH_ORBITS, TROUBLES, draw
 
-FIRST_SEED = 1000
+FIRST_SEED = 2000
 RUNS = dict.fromkeys(TROUBLES, 12) | {"quiet": 30, "burn": 30, "re-entry": 16}
 
 

@@ -1,6 +1,6 @@
 """A satellite, its stations and one trouble, all drawn from a seed.
 
-Seeds under 100 were used in development, and the benchmark reports others.
+Seeds under 2000 were used in development, and the benchmark reports others.
 """
 
 from dataclasses import dataclass, field

@@ -74,8 +74,10 @@ class Story:
         """Whether its clock is off now, on more evidence than a few wrong passes would give."""
         own = self._leads.station == station
         wrong = own & (self.clock_steps_s != 0)
-        revolutions = len(set(self._leads.revolution[wrong]))
-        is_lasting = wrong.sum() >= _LEAST_BLAMED_PASSES and revolutions >= _LEAST_BLAMED_REVOLUTIONS
+        # A pass that the step does not explain is no witness to it.
+        witnesses = wrong & ~self.outliers
+        revolutions = len(set(self._leads.revolution[witnesses]))
+        is_lasting = witnesses.sum() >= _LEAST_BLAMED_PASSES and revolutions >= _LEAST_BLAMED_REVOLUTIONS
         return bool(wrong[own][-1]) and bool(self._known_steps_s[own].any() or is_lasting)
 
     @cached_property

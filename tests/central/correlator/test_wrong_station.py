@@ -55,3 +55,9 @@ def test_it_is_outvoted_whatever_other_kinds_join(data, tmp_path, kinds):
     assert any(code.startswith(cause) for code in last.warnings[0].codes)
     assert result.median_km <= 0.7
     assert result.worst_km <= 2
+
+
+def test_two_passes_of_a_neighbour_with_a_good_one_between_do_not_blame_their_station(data, tmp_path):
+    """Milkovo's last three passes before the first update are so."""
+    result = replay(data, "clocks-gps", None, tmp_path, days=range(2, 4))
+    assert not any(result.flagged) and not any(result.wronged)
