@@ -13,7 +13,7 @@ from collections.abc import Sequence
 
 from central.analysis.angles import fit_tracks
 from central.analysis.comparison import Comparison, compare
-from central.analysis.doppler import fit_curves
+from central.analysis.doppler import fit_curves, search_orbits
 from central.analysis.ephemeris import fit_positions
 from central.analysis.files import (
     format_doppler,
@@ -99,6 +99,7 @@ __all__ = [
     "read_elements",
     "read_ephemeris",
     "read_sites",
+    "search_orbits",
     "use_space_weather",
 ]  # fmt: skip
 

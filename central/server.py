@@ -9,7 +9,7 @@ from functools import partial, wraps
 from central.console.address import Address, listen
 from central.console.process import ConsoleProcess
 from central.home import Home
-from central.network import gps_folder
+from central.network import early_update, gps_folder
 from central.network.daily_update import RETRY_PERIOD_S, DailyUpdate
 from central.network.gateway import Gateway
 from central.network.intake import Intake
@@ -66,6 +66,10 @@ def run_server(home: Home, address: str, stop: threading.Event, console: Address
         plans = PlanFeed(Planner(home.store, home.settings), jobs)
         update = _daily_update(home)
         jobs.every(RETRY_PERIOD_S, update.run_if_due, update.time_of_day_s, may_last=True)
+        early = early_update.EarlyUpdates(
+            home.store, lambda number: update.run(f"early update of {number}", "--sat", str(number))
+        )
+        jobs.every(early_update.PERIOD_S, early.run_if_due, may_last=True)
         upkeep = _Upkeep(jobs, stop)
         upkeep.every(_CONFIRM_PERIOD_S, "confirm that this is the only server", hold.confirm)
         upkeep.every(_PRUNE_PERIOD_S, "drop old waterfalls", home.prune)

@@ -6,10 +6,12 @@ from types import SimpleNamespace
 import numpy as np
 
 from central.dynamics.sgp4_traits import drag_km_day2_per_bstar
+from central.estimation.uncertainty import distance_km
 from central.measurements.doppler import DopplerPass
 from common.constants import EARTH_GM_KM3_S2, EARTH_RADIUS_KM
 from common.doppler import doppler_factor
 from common.elements import ElementSet
+from common.formats.element_files import read_elements
 from common.observations.doppler import DopplerCurve
 from common.planning.passes import find_passes
 from common.propagation import propagate_itrf
@@ -17,6 +19,7 @@ from common.sites import HorizonMask, Site
 from tests.references import DAY_S, utc
 
 START_UTC_S, SATELLITE = utc(2024, 3, 1), 70001
+LOW = ElementSet(SATELLITE, START_UTC_S, 51.6, 40, 1e-3, 30, 100, 15.0, 1e-4)
 # The drift in 300 s and the warm-up, as shares of the carrier.
 TRANSMITTERS = {"steady": (1e-8, 0), "drifting": (1e-7, 0), "warming": (5e-8, 1e-6)}
 
@@ -31,7 +34,7 @@ def random_orbit(random):
     return ElementSet(SATELLITE, START_UTC_S, tilt, node, eccentricity, perigee, anomaly, rev_day, bstar)
 
 
-def hear(elements, sites, start_utc_s, end_utc_s, random, transmitter="drifting", truth=None):
+def hear(elements, sites, start_utc_s, end_utc_s, random, transmitter="drifting"):
     """Every pass over 10 degrees at 437 MHz, with 10 Hz of noise and clocks that are 0.2 s off."""
     drift, warm_up = TRANSMITTERS[transmitter]
     lag_s, passes = random.uniform(60, 200), []
@@ -43,7 +46,7 @@ def hear(elements, sites, start_utc_s, end_utc_s, random, transmitter="drifting"
             time_utc_s = window.start_utc_s + since_s
             share = 1 + random.normal(0, 1e-6) + random.normal(0, drift) * since_s / 300
             share += warm_up * random.normal(1, 0.2) * np.exp(-since_s / lag_s)
-            states = truth(time_utc_s) if truth else propagate_itrf(elements, time_utc_s)
+            states = propagate_itrf(elements, time_utc_s)
             heard_hz = 437e6 * share * doppler_factor(states, site.position_itrf_km)
             curve = DopplerCurve(time_utc_s + random.normal(0, 0.2), random.normal(heard_hz, 10))
             passes.append(DopplerPass(curve, site))
@@ -116,3 +119,19 @@ def rise_error_s(elements, truth, heard):
     span_utc_s, mask = (heard.middle_utc_s - 1500, heard.middle_utc_s + 1500), HorizonMask.flat(0)
     own, true = (find_passes(each, heard.site, *span_utc_s, mask) for each in (elements, truth))
     return abs(own[0].start_utc_s - true[0].start_utc_s) if own else np.inf
+
+
+def smog_error_km(data, elements):
+    """From the catalogue's 44832, over the day after the elements' epoch."""
+    sets = read_elements(data / "doppler/2019-084/catalogue_tles.tle").sets
+    return distance_km(elements, next(each for each in sets if each.satellite == 44832), elements.epoch_utc_s)
+
+
+def delfi_error_km(data, elements):
+    """From the catalogue's nearest set, over the day after the elements' epoch."""
+    sets, noon_utc_s = (
+        read_elements(data / "doppler/delfi-c3/reference.tle").sets,
+        elements.epoch_utc_s + DAY_S / 2,
+    )
+    nearest = min(sets, key=lambda each: abs(each.epoch_utc_s - noon_utc_s))
+    return distance_km(elements, nearest, elements.epoch_utc_s)

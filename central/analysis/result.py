@@ -90,6 +90,11 @@ class OrbitFit:
         return self._trajectory.sigma_km
 
     @property
+    def is_provisional(self) -> bool:
+        """Whether it rests on so few passes that it is meant only for finding the next."""
+        return any(warning.code == "provisional-orbit" for warning in self._report.warnings)
+
+    @property
     def remarks(self) -> list[str]:
         """The lines that the command writes for people. Their wording may change."""
         return self._report.remarks

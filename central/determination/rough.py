@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from central.determination import gate
 from central.determination.sgp4 import FittedElements, ScreenedArc, arc_fit_of
-from central.determination.trial import Break, Doubt, Prior, Trial
+from central.determination.trial import WITNESSES, Break, Doubt, Prior, Trial
 from central.estimation.doppler.arc_fit import ArcFit
 from central.estimation.doppler.arc_start import Course
 from central.estimation.doppler.first_orbit.scoring import Temper
@@ -75,6 +76,11 @@ class RoughModel(Unstarted):
         assert fit.orbit.covariance is not None
         known = replace(fit.orbit, covariance=fit.orbit.covariance + self._doubt)
         return replace(trial, orbit=FittedElements(replace(fit, orbit=known)))
+
+    def discontinuity(self, trial: Trial) -> Finding | None:
+        """Strays that end the arc may be the satellite itself, after a burn."""
+        newest = [fit.observation for fit in trial.newest_rejected if fit.observation.id in self._strays]
+        return Finding("undecided", evidence=gate.disagreement(newest)) if len(newest) >= WITNESSES else None
 
     def _loosen(self, fit: ArcFit) -> bool:
         """Weigh down the passes that only a small step of the transmitter spoils, and say if there are any.

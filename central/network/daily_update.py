@@ -54,7 +54,7 @@ class DailyUpdate:
             return
         _log.info("daily update started")
         self._tries += 1
-        if self._run_command() or (self._tries >= MAX_TRIES and not self._cancelled.is_set()):
+        if self.run("daily update") or (self._tries >= MAX_TRIES and not self._cancelled.is_set()):
             self._settled_utc_s, self._tries = now_utc_s, 0
             try:
                 write_atomically(self._record_path, json.dumps({"started": format_time(now_utc_s, 3)}) + "\n")
@@ -74,14 +74,16 @@ class DailyUpdate:
         """End the update that is under way, from any thread."""
         self._cancelled.set()
 
-    def _run_command(self) -> bool:
-        """Whether it got through all the satellites."""
+    def run(self, name: str, *options: str) -> bool:
+        """Whether it got through all the satellites. `name` is for the log."""
+        if self._cancelled.is_set():
+            return False
         started_s = time.monotonic()
         # In a group of its own, so that ending it ends its workers too.
         with (
             tethered_group() as group,
             subprocess.Popen(
-                self._command,
+                [*self._command, *options],
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.STDOUT,
@@ -97,16 +99,17 @@ class DailyUpdate:
             _end_group(group, child)
             relay.join()
         if child.returncode == 0:
-            _log.info("daily update finished in %.0f s", time.monotonic() - started_s)
+            _log.info("%s finished in %.0f s", name, time.monotonic() - started_s)
         elif child.returncode == SOME_FITS_FAILED:
-            _log.error("daily update failed for some satellites, which the next one tries again")
+            _log.error("%s failed for some satellites, which the next one tries again", name)
         elif self._cancelled.is_set():
-            _log.warning("daily update was cut short, and runs again at the next start")
+            _log.warning("%s was cut short, and runs again at the next start", name)
         else:
             _log.error(
-                "daily update failed with exit code %d, on try %d of %d",
+                "%s failed with exit code %d, on try %d of %d",
+                name,
                 child.returncode,
-                self._tries,
+                max(self._tries, 1),
                 MAX_TRIES,
             )
         return child.returncode in (0, SOME_FITS_FAILED)

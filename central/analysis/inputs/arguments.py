@@ -89,3 +89,12 @@ def number_of(satellite: int | None) -> int | None:
 def check_range(value: float | None, most: float, option: str) -> None:
     if value is not None and not 0 <= value <= most:
         raise InputError(f"{value:g} is not a number from 0 to {most:g}", option)
+
+
+def only_satellite(numbers: Iterable[int | None], paths: Sequence[Path]) -> int | None:
+    """The one catalogue number that the files' passes name, if they name any."""
+    named = sorted({number for number in numbers if number})
+    if named[1:]:
+        cause = f"the files are of different satellites, {named[0]} and {named[1]}; choose with --sat"
+        raise InputError(cause, name_of_all(paths))
+    return next(iter(named), None)

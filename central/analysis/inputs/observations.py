@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from central.analysis.inputs.arguments import name_of_all
+from central.analysis.inputs.arguments import only_satellite
 from central.analysis.inputs.sites import Sites, load_sites
 from central.determination.fits import observations_of
 from common.errors import InputError
@@ -26,10 +26,8 @@ def load_observations(
     """Every pass once, in time order, and the satellite's number if it is given or the files name one."""
     network = None if sites is None else load_sites(sites, station, clock_sigma_s)
     found = [labelled for path in paths for labelled in read_any_observations(path, satellite)]
-    numbers = sorted({labelled.satellite_number for labelled in found if labelled.satellite_number})
-    if satellite is None and numbers[1:]:
-        cause = f"the files are of different satellites, {numbers[0]} and {numbers[1]}; choose with --sat"
-        raise InputError(cause, name_of_all(paths))
+    if satellite is None:
+        satellite = only_satellite((labelled.satellite_number for labelled in found), paths)
     passes = {}
     for labelled in found:
         measured, site = labelled.measured, ON_BOARD
@@ -42,4 +40,4 @@ def load_observations(
             measured = replace(measured, clock_sigma_s=clock_sigma_s)
         passes[observation_id(site.name, 0, measured)] = measured, site, labelled.source
     ordered = sorted(passes.values(), key=lambda own: own[0].start_utc_s)
-    return observations_of(ordered), next(iter(numbers), None) if satellite is None else satellite
+    return observations_of(ordered), satellite

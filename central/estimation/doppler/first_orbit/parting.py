@@ -6,6 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from central.estimation.doppler.search import in_view
+from common.arrays import Floats
 from common.constants import DAY_S
 from common.doppler import range_rate_km_s
 from common.elements import ElementSet
@@ -40,7 +41,7 @@ def parting_pass(orbits: Sequence[ElementSet], sites: Sequence[Site], after_utc_
     return Finding("parting-pass", site=name, start=format_time(start_utc_s), end=format_time(end_utc_s))
 
 
-def _differ(one: ElementSet, other: ElementSet, site: Site, time_utc_s: np.ndarray) -> bool:
+def _differ(one: ElementSet, other: ElementSet, site: Site, time_utc_s: Floats) -> bool:
     site_km, states = site.position_itrf_km, propagate_itrf(one, time_utc_s)
     try:
         others = propagate_itrf(other, time_utc_s)

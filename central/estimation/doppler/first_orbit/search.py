@@ -93,11 +93,19 @@ def find_orbits(passes: Sequence[DopplerPass], satellite: int) -> OrbitSearch:
     objection: Finding | None
     if len(sketches) < LEAST_PASSES:
         objection = _too_few(len(sketches), revolutions)
-    elif len(used) < max(LEAST_PASSES, _LEAST_USED_SHARE * len(sketches)) or _revolutions(used) < 2:
+    elif not _are_most(used, sketches):
         objection = Finding("no-orbit-found", used=len(used), passes=len(sketches))
     else:
         objection = Finding("rival-orbits", orbits=len(candidates)) if len(candidates) > 1 else None
     return OrbitSearch(candidates, objection, rejected, searched)
+
+
+def _are_most(used: Sequence[Sketch], sketches: Sequence[Sketch]) -> bool:
+    """A station with nothing right counts less against an orbit that the others have plainly fixed."""
+    working = {each.source.site.name for each in used}
+    count = sum(each.source.site.name in working or len(used) < 2 * LEAST_PASSES for each in sketches)
+    is_enough = len(used) >= max(LEAST_PASSES, _LEAST_USED_SHARE * count) and 2 * len(used) > len(sketches)
+    return is_enough and _revolutions(used) >= LEAST_REVOLUTIONS
 
 
 def _too_few(passes: int, revolutions: int) -> Finding:

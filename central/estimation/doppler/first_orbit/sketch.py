@@ -8,7 +8,7 @@ from central.estimation.doppler.screening import shortness, white_noise_hz
 from central.estimation.doppler.search import robust_scatter
 from central.measurements.doppler import DopplerPass
 from central.measurements.robust import MAD_TO_SIGMA, WILD_SIGMAS, robust_weights
-from common.arrays import Floats, dot, even_rows
+from common.arrays import Floats, Ints, dot, even_rows
 from common.constants import SPEED_OF_LIGHT_KM_S
 from common.findings import Finding
 
@@ -136,6 +136,6 @@ def _less_smooth(residuals_km_s: Floats, columns: Floats, noise_km_s: float) -> 
     return left_km_s
 
 
-def _cells(time_s: Floats) -> np.ndarray:
+def _cells(time_s: Floats) -> Ints:
     shares = (time_s - time_s[0]) / max(float(np.ptp(time_s)), 1.0)
     return np.asarray(np.unique(np.minimum(shares * POINTS // 1, POINTS - 1), return_inverse=True)[1])
