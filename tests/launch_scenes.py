@@ -101,13 +101,16 @@ def slipped(elements, late_s):
 AGES_DAYS = {"place": 1, "slip": 0.3, "period": 3, "drag": 20}
 
 
-def first_pass_scene(seed, cause, along_km=3000):
+def first_pass_scene(seed, cause, age_days=None, along_km=3000):
     """A launch orbit, one pass of it, elements that are far off, and the true start of the next pass."""
     random = np.random.default_rng([3, seed])
     node, perigee, anomaly = random.uniform(0, 360, 3)
     tilt, rev_day = random.choice([51.6, 97.5]), random.uniform(15.0, 15.4)
     truth = ElementSet(SATELLITE, START_UTC_S, tilt, node, 1e-3, perigee, anomaly, rev_day, 3e-4)
-    site, start_utc_s = Site("Home", random.uniform(30, 55), 4, 10), START_UTC_S + AGES_DAYS[cause] * DAY_S
+    site, start_utc_s = (
+        Site("Home", random.uniform(30, 55), 4, 10),
+        START_UTC_S + (age_days or AGES_DAYS[cause]) * DAY_S,
+    )
     transmitter = list(TRANSMITTERS)[seed % 3]
     first, second, *_ = hear(truth, [site], start_utc_s, start_utc_s + 2 * DAY_S, random, transmitter)
     old = off_by(truth, cause, first.middle_utc_s, along_km * random.choice([-1, 1]))

@@ -5,11 +5,13 @@
 
 import argparse
 import time
+from itertools import pairwise
 
 import numpy as np
 
 from central import api
 from central.estimation.uncertainty import distance_km
+from tests.central.scenes import moved
 from tests.conftest import DATA
 from tests.doppler_data import launch_arguments
 from tests.launch_scenes import (
@@ -21,7 +23,7 @@ from tests.launch_scenes import (
     smog_error_km,
 )
 
-# The tests and the development used lower seeds.
+# The development used other seeds.
 FIRST_SEED, FIRST_PASSES = 1000, 30
 # An orbit this far off, and outside its sigma, is another solution and not a poor estimate of the right one.
 WRONG_KM = 150
@@ -37,6 +39,21 @@ def real():
         fit = api.fit_doppler(files, sites=folder / "sites.txt")
         error_km = delfi_error_km(DATA, fit.elements)
         print(f"Delfi-C3 from {first} April: {error_km:.1f} km, sigma {fit.sigma_km:.1f} (target 15)")
+
+
+def real_first_passes():
+    folder = DATA / "doppler/delfi-c3"
+    sets = api.read_elements(folder / "reference.tle")
+    passes, errors_s = api.read_doppler(sorted(folder.glob("*.dat")), sites=folder / "sites.txt"), []
+    for number, (heard, following) in enumerate(pairwise(passes)):
+        truth = min(sets, key=lambda each: abs(each.epoch_utc_s - following.middle_utc_s))
+        try:
+            fit = api.fit_doppler(heard, elements=moved(sets[0], 3000 * (-1) ** number))
+            errors_s.append(rise_error_s(fit.elements, truth, following))
+        except api.OrbeaconError:
+            errors_s.append(np.inf)
+    print("Delfi-C3, each pass alone from a TLE moved 3000 km: next rise off by (target 15 s)")
+    print(" ", *(f"{each:.1f}" for each in errors_s))
 
 
 def random_orbits(count):
@@ -62,10 +79,10 @@ def random_orbits(count):
 
 
 def first_passes():
-    for cause, age_days in AGES_DAYS.items():
+    for cause, age_days in [*AGES_DAYS.items(), ("period", 1)]:
         rows = []
-        for seed in range(FIRST_SEED, FIRST_SEED + FIRST_PASSES):
-            scene = first_pass_scene(seed, cause)
+        for seed in range(2 * FIRST_SEED, 2 * FIRST_SEED + FIRST_PASSES):
+            scene = first_pass_scene(seed, cause, age_days)
             try:
                 fit = api.fit_doppler(scene.passes[0], elements=scene.old)
             except api.OrbeaconError:
@@ -87,6 +104,7 @@ def main():
     count = parser.parse_args().orbits
     if DATA.is_dir():
         real()
+        real_first_passes()
     first_passes()
     random_orbits(count)
 

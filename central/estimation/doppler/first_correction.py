@@ -15,7 +15,8 @@ from central.dynamics.equinoctial import LONGITUDE
 from central.dynamics.sgp4_orbit import ELEMENT_COUNT, Sgp4Orbit, move_epoch
 from central.estimation.doppler.first_orbit.scoring import TRANSMITTERS, Temper
 from central.estimation.doppler.linear_pass import LinearPass, posterior
-from central.estimation.doppler.screening import ScreenedPass, screen
+from central.estimation.doppler.screening import ScreenedPass, screen, shortness
+from central.estimation.doppler.search import find_leads
 from central.estimation.priors import solve_scaled
 from central.estimation.uncertainty import (
     KnownOrbit,
@@ -90,8 +91,9 @@ def first_correction(old: ElementSet, passes: Sequence[DopplerPass]) -> FirstCor
         (chance, carry(KnownOrbit(calmed, covariance, is_rough=True), epoch_utc_s)[1])
         for chance, covariance in _causes(calmed)
     ]
-    orbit = expected = Sgp4Orbit(move_epoch(calmed, epoch_utc_s))
-    change = np.zeros(ELEMENT_COUNT)
+    expected = Sgp4Orbit(move_epoch(calmed, epoch_utc_s))
+    change = _first_change(expected, passes)
+    orbit = expected.with_parameters(expected.parameters + change)
     for _ in range(_ROUNDS):
         if not (screened := screen(orbit.elements, passes).passes):
             return None
@@ -136,11 +138,28 @@ def _causes(old: ElementSet) -> Iterator[tuple[float, Floats]]:
     for chance, lead_km, rate_km_day, eccentricity, plane_deg, bstar in _CAUSES:
         own = element_covariance(old, lead_km, rate_km_day, eccentricity, plane_deg, plane_deg, bstar)
         yield chance, usual + own
-    later = replace(old, node_deg=old.node_deg + math.degrees(EARTH_ROTATION_RAD_S))
-    by_slip = Sgp4Orbit(later).parameters - Sgp4Orbit(old).parameters
-    by_slip[LONGITUDE] = EARTH_ROTATION_RAD_S - math.tau / old.period_s
-    launch = element_covariance(old, 0, 200, 1e-3, 0.05, 0.05, 4e-4)
+    by_slip, launch = _slip(old, 1.0), element_covariance(old, 0, 200, 1e-3, 0.05, 0.05, 4e-4)
     yield _SLIP_CHANCE, usual + launch + _SLIP_S**2 * np.outer(by_slip, by_slip)
+
+
+def _slip(elements: ElementSet, late_s: float) -> Floats:
+    """The change of the elements that flies the same ground track that much later."""
+    turned = replace(elements, node_deg=elements.node_deg + math.degrees(EARTH_ROTATION_RAD_S * late_s))
+    change = Sgp4Orbit(turned).parameters - Sgp4Orbit(elements).parameters
+    change[LONGITUDE] = (EARTH_ROTATION_RAD_S - math.tau / elements.period_s) * late_s
+    return change
+
+
+def _first_change(expected: Sgp4Orbit, passes: Sequence[DopplerPass]) -> Floats:
+    """None, or a slip if that matches better. It turns the plane too far for a high pass to be recognised."""
+    heard = [(each.curve, each.site) for each in passes if not shortness(each.curve)]
+
+    def mismatch(change: Floats) -> float:
+        elements = expected.with_parameters(expected.parameters + change).elements
+        return sum(min(match.mismatch, 1.0) for match in find_leads(elements, heard))
+
+    slips = (_slip(expected.elements, -match.lead_s) for match in find_leads(expected.elements, heard[-1:]))
+    return min([np.zeros(ELEMENT_COUNT), *slips], key=mismatch)
 
 
 def _explanations(
