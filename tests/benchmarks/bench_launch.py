@@ -24,7 +24,7 @@ from tests.launch_scenes import (
 )
 
 # The development used other seeds.
-FIRST_SEED, FIRST_PASSES = 1000, 30
+FIRST_SEED, FIRST_PASSES = 3000, 30
 # An orbit this far off, and outside its sigma, is another solution and not a poor estimate of the right one.
 WRONG_KM = 150
 
@@ -81,7 +81,7 @@ def random_orbits(count):
 def first_passes():
     for cause, age_days in [*AGES_DAYS.items(), ("period", 1)]:
         rows = []
-        for seed in range(2 * FIRST_SEED, 2 * FIRST_SEED + FIRST_PASSES):
+        for seed in range(FIRST_SEED, FIRST_SEED + FIRST_PASSES):
             scene = first_pass_scene(seed, cause, age_days)
             try:
                 fit = api.fit_doppler(scene.passes[0], elements=scene.old)

@@ -33,14 +33,14 @@ from common.errors import PropagationError
 # A cause's chance beforehand, and the sigmas that it gives the elements at their epoch: lead in km, its rate
 # in km/day, eccentricity, plane in degrees, and B*, which is never taken to be known better than its size.
 _CAUSES = (
-    (0.30, 0, 0, 0, 0, 1e-4),  # They were good, and have aged.
-    (0.15, 0, 0, 0, 0, 5e-4),  # The drag has changed,
-    (0.05, 0, 0, 1e-4, 0, 3e-3),  # or was far off.
-    (0.20, 150, 60, 3e-4, 0.02, 4e-4),  # They are a neighbour's,
-    (0.10, 500, 400, 1e-3, 0.05, 4e-4),  # or a forecast from before the launch,
-    (0.04, 500, 1200, 1e-3, 0.05, 4e-4),  # which went less well,
+    (0.25, 0, 0, 0, 0, 1e-4),  # They were good, and have aged.
+    (0.12, 0, 0, 0, 0, 5e-4),  # The drag has changed,
+    (0.04, 0, 0, 1e-4, 0, 3e-3),  # or was far off.
+    (0.15, 150, 60, 3e-4, 0.02, 4e-4),  # They are a neighbour's,
+    (0.06, 500, 400, 1e-3, 0.05, 4e-4),  # or a forecast from before the launch,
+    (0.03, 500, 1200, 1e-3, 0.05, 4e-4),  # which went less well,
     (0.02, 500, 4000, 3e-3, 0.15, 4e-4),  # or badly.
-    (0.11, 4000, 10, 1e-4, 0.01, 1e-4),  # The orbit is right, but not the place on it.
+    (0.30, 4000, 10, 1e-4, 0.01, 1e-4),  # The orbit is right, but not the place on it.
 )
 # A launch that slips keeps its ground track.
 _SLIP_CHANCE, _SLIP_S = 0.03, 500.0

@@ -8,7 +8,7 @@ from central.estimation.doppler.screening import shortness, white_noise_hz
 from central.estimation.doppler.search import robust_scatter
 from central.measurements.doppler import DopplerPass
 from central.measurements.robust import MAD_TO_SIGMA, WILD_SIGMAS, robust_weights
-from common.arrays import Floats, Ints, dot, even_rows
+from common.arrays import Floats, Ints, dot, even_rows, rms
 from common.constants import SPEED_OF_LIGHT_KM_S
 from common.findings import Finding
 
@@ -75,6 +75,9 @@ def sketch(number: int, source: DopplerPass) -> Sketch | Finding:
     cells = np.arange(good.sum()) if good.sum() <= POINTS else _cells(since_s[good])
     counts = np.bincount(cells)
     time_s = np.bincount(cells, since_s[good]) / counts
+    sigma_km_s = noise_km_s / np.sqrt(counts)
+    # A step of the transmitter leaves what no orbit can follow, and that does not average out either.
+    unfollowed_km_s = rms(np.bincount(cells, left_km_s[good]) / counts)
     shape, by_time, by_width = basis(time_s)[:, :3].T
     return Sketch(
         number,
@@ -86,7 +89,7 @@ def sketch(number: int, source: DopplerPass) -> Sketch | Finding:
         speed_km_s * width_s * log_sigma,
         source.middle_utc_s + time_s,
         speed_km_s * shape + np.bincount(cells, residuals_km_s[good]) / counts,
-        noise_km_s / np.sqrt(counts),
+        np.maximum(sigma_km_s, 3 * unfollowed_km_s - 2 * rms(sigma_km_s)),
         speed_km_s * by_time,
         by_width,
     )
