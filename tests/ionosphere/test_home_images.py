@@ -7,17 +7,23 @@ from dataclasses import replace
 from pathlib import Path
 
 import netCDF4
+import numpy as np
 import pytest
 from fastapi.testclient import TestClient
 
 from central.cli.main import main
 from central.console.app import create_app
+from central.correlator.electrons import columns_of
+from central.estimation.relay.electron_content import ElectronContent
 from central.home import Home
 from central.ionosphere.peaks import Ionosonde
 from central.operations import imaging
 from central.operations.heard_passes import group_spans
 from central.operations.imaging_job import Imaging
-from central.store.records import ContentSpan, Station
+from central.store.records import ContentSpan, Fit, Station
+from common.formats.content_files import read_contents
+from common.observations.ranges import RelayRanges
+from common.relative_content import ABSOLUTE_ARC
 from tests.commands import run_inside
 from tests.ionosphere.skies import KAMCHATKA, Sky, observe, phase_of
 
@@ -122,3 +128,24 @@ def test_a_relay_that_passes_at_much_the_same_time_joins_the_pass():
     ]
     renumbered = group_spans([replace(each, satellite=9, id="") for each in spans[:2]])[0]
     assert renumbered.key != passes[-1].key and set(renumbered.members) < set(passes[-1].members)
+
+
+@pytest.mark.slow
+def test_a_stored_relay_pass_is_the_second_station_and_is_exported_beside_the_beacon(tmp_path, coarse):
+    with Home.create(tmp_path) as home:
+        elements, _ = deliver(home, SITES[:1])
+        relay, (track,), (tecu,) = observe(SKY, SITES[1:2], aside_deg=3.0, step_s=10)
+        home.store.elements.add_imported([elements, replace(relay, satellite=7)])
+        home.store.stations.save(Station(track.site))
+        time_utc_s, ones = track.content.time_utc_s, np.ones(len(tecu))
+        ranges = RelayRanges.in_time_order(time_utc_s, ones, 150e6 * ones, 2.2e7 * ones, ones)
+        own_id, _ = home.store.observations.add(track.site.name, 7, ranges)
+        fit = home.store.fits.record(Fit(satellite=7, at_utc_s=time_utc_s[-1], status="kept", reason=""), [])
+        content = ElectronContent(time_utc_s, tecu, *[0.3 * ones] * 7)
+        home.store.electrons.replace(fit.id, {own_id: columns_of(content)})
+        (record,) = imaging.image_due_passes(home)
+        assert record.images[0]["stations"] == ["Paratunka", "Milkovo"]
+    run_inside(main, "--home", tmp_path, "export", "tec", "--out", tmp_path / "tec.csv")
+    passes = dict(read_contents([tmp_path / "tec.csv"]))
+    assert passes["Milkovo"].relative_tecu == pytest.approx(tecu, abs=1e-3)
+    assert (passes["Milkovo"].arc[0], passes["Paratunka"].arc[0]) == (ABSOLUTE_ARC, 1)
