@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import fft, fftfreq, fftshift
-from scipy.ndimage import median_filter, minimum_filter1d
+from scipy.ndimage import binary_opening, median_filter, minimum_filter1d
 
 from common.arrays import Bools, Floats, Ints
 from station_agent.dsp.complexes import power
@@ -23,6 +23,7 @@ _LOCK_SNR = 12.0
 _POINT_SNR = 25.0
 _BEST_CELL_CYCLES = 0.002
 _SHAKING_SECONDS = 31
+_BRIEF_GAP_S = 3
 # An arc is worth so many points.
 _ARC_COST = 10
 
@@ -74,9 +75,15 @@ def follow_pair(low: Line, high: Line, ratio: float) -> tuple[Lock, Lock]:
     locks = [follow(low), follow(high)]
     for own, (line, scale) in enumerate(((low, ratio), (high, 1 / ratio))):
         if not locks[own].is_flawless:
-            aided = follow(line, _aid_cycles(locks[own], locks[1 - own], scale))
+            aided = follow(line, _aid_cycles(locks[own], locks[1 - own], scale), _brief_gaps(locks[own]))
             locks[own] = max(locks[own], aided, key=lambda lock: lock.merit)
     return locks[0], locks[1]
+
+
+def _brief_gaps(lock: Lock) -> Bools:
+    """The cells where a jump was seen, which the other band's noise could hide."""
+    lost = ~lock.held[:: RATE_HZ // CELLS_PER_S]
+    return np.asarray(lost & ~binary_opening(lost, np.ones(_BRIEF_GAP_S * CELLS_PER_S, bool)))
 
 
 def _aid_cycles(own: Lock, other: Lock, scale: float) -> Floats:
@@ -96,7 +103,7 @@ def _carried(values: Floats, known: Bools) -> Floats:
     return np.asarray(np.interp(np.arange(len(known)), np.flatnonzero(known), usual))
 
 
-def follow(line: Line, aid_cycles: Floats | float = 0.0) -> Lock:
+def follow(line: Line, aid_cycles: Floats | float = 0.0, doubted: Bools | None = None) -> Lock:
     samples = line.samples * np.exp(-2j * np.pi * aid_cycles)
     cycles = np.cumsum(_ridge_hz(samples, line.noise)) / RATE_HZ
     rest_cycles, locked = _unwrapped(samples * np.exp(-2j * np.pi * cycles), line.noise)
@@ -111,6 +118,7 @@ def follow(line: Line, aid_cycles: Floats | float = 0.0) -> Lock:
         1 / (8 * np.pi**2 * (cell_snr + 1e-3)) + _BEST_CELL_CYCLES**2,
         locked.reshape(shape).min(axis=1),
         line.breaks.reshape(shape).max(axis=1),
+        np.zeros(len(sums), bool) if doubted is None else doubted,
     )
     arcs = slips.arc.reshape(-1, CELLS_PER_S)
     second_snr = sums.reshape(arcs.shape).sum(axis=1).real.clip(0) ** 2 / (RATE_HZ * line.noise[::RATE_HZ])

@@ -39,9 +39,9 @@ class Slips:
     mended: int
 
 
-def mend_slips(cycles: Floats, variance: Floats, locked: Bools, breaks: Bools) -> Slips:
-    """Of cells with their phases. No arc runs across a cell that `breaks`."""
-    good = locked & ~breaks
+def mend_slips(cycles: Floats, variance: Floats, locked: Bools, breaks: Bools, doubted: Bools) -> Slips:
+    """Of cells with their phases. No arc runs across one that `breaks`. `doubted` ones must be bridged."""
+    good = locked & ~breaks & ~doubted
     steps, step_variance = np.full((2, len(good)), np.nan)
     for run in _runs(good):
         steps[run], step_variance[run] = _steps(cycles[run], variance[run])

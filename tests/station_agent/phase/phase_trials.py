@@ -51,7 +51,7 @@ class Trial:
     seed: int = 0
 
     def __post_init__(self):
-        knots_s = np.arange(self.first_s - 10, self.first_s + self.duration_s + 10).round()
+        knots_s = round(self.first_s) + np.arange(-10.0, self.duration_s + 10)
         line_km = (
             propagate_itrf(self.flyby.elements, CLOSEST_UTC_S + knots_s)[:, :3]
             - self.flyby.site.position_itrf_km

@@ -19,7 +19,8 @@ def only_pass(trial):
 
 @pytest.mark.slow
 def test_a_rough_pass_meets_the_target_with_an_honest_sigma():
-    trial = rough_pass(1000, duration_s=60)
+    """Its higher band jumps in a brief outage, which the lower band's help must not hide."""
+    trial = rough_pass(452, duration_s=60)
     measured = only_pass(trial)
     errors = trial.errors_tecu(measured.content)
     assert len(errors) > 35 and rms(errors) < 0.002
