@@ -78,14 +78,14 @@ def ratio(estimate, truth, ahead=False):
 
 
 @cache
-def _tables(data, name):
+def tables(data, name):
     return list(read_ephemerides(sorted(data.glob(_FILES[name]))).values())
 
 
 def precise(data, name, seed, hours):
     """A real orbit, and a start that leaves it half a day or more after so many hours."""
     random = np.random.default_rng([seed, round(hours)])
-    truth = relay_data.grace_truth(data) if name == "GRACE-B" else _pick(_tables(data, name), random)
+    truth = relay_data.grace_truth(data) if name == "GRACE-B" else _pick(tables(data, name), random)
     if name == "Jason-3":
         truth = truth.between(_AFTER_JASON3_BURN_UTC_S, np.inf)
     first_utc_s, last_utc_s = truth.time_utc_s[[0, -1]] + [600, -hours * HOUR_S]
@@ -224,7 +224,7 @@ def doris(data, _seed, ionosphere=True):
     folder = data / "doppler/doris-jason3"
     passes = load_passes(sorted(folder.glob("curves/*.dat")), folder / "sites.txt", None, 1e-6)
     passes = passes if ionosphere else [_without_ionosphere(source, folder) for source in passes]
-    return _from_curves(passes, read_elements(folder / "start.tle").sets[0]), _tables(data, "Jason-3")[0]
+    return _from_curves(passes, read_elements(folder / "start.tle").sets[0]), tables(data, "Jason-3")[0]
 
 
 def curves(data, seed, days=3):
@@ -233,7 +233,7 @@ def curves(data, seed, days=3):
         folder = unpack_jason3(data, "clocks-gps", Path(name))
         paths = [path for path in folder.glob("*.dat") if str(first) <= path.name < str(first + days)]
         passes = load_passes(paths, folder / "sites.txt", None, 1e-3)
-    return _from_curves(passes, two_way_data.stale_elements(data, 0)), _tables(data, "Jason-3")[0]
+    return _from_curves(passes, two_way_data.stale_elements(data, 0)), tables(data, "Jason-3")[0]
 
 
 def beacon(data, seed, name):

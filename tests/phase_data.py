@@ -112,10 +112,10 @@ def _received(random, link, time_utc_s, path_m, tecu):
     return CarrierPhase.in_time_order(*np.hstack(columns), sigma_cycles=link.noise_cycles)
 
 
-def fit(passes, elements):
+def fit(passes, elements, earlier=None):
     """The pipeline's account of passes with their sites."""
     arc = observations_of((measured, site, "") for measured, site in passes)
-    return determine([arc], Prior(KnownOrbit(elements)))
+    return determine([arc], Prior(KnownOrbit(elements)), earlier=earlier)
 
 
 def doris_passes(data, band_hz=None, clock_sigma_s=1e-6):
@@ -126,5 +126,5 @@ def doris_passes(data, band_hz=None, clock_sigma_s=1e-6):
 
 def error_and_sigma_m(data, found, ahead):
     """RMS against Jason-3's precise orbit, over the arc or over the next day."""
-    truth, _ = honesty.precise(data, "Jason-3", 0, 1)
+    truth = honesty.tables(data, "Jason-3")[0]
     return 1000 * np.array(honesty.error_and_sigma_km(estimate_of(found.orbit), truth, ahead))

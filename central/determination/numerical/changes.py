@@ -46,7 +46,10 @@ def _sound_end(whole: Trial, solve: Solve, previous: OrbitEstimate | None) -> Tr
     observations = whole.observations
     starts_utc_s = np.array([observation.measured.start_utc_s for observation in observations])
     marks = [whole.passes.index(fit) for fit in whole.newest_rejected[:1]]
-    if previous is not None and previous.last_utc_s < starts_utc_s[-1]:
+    # New passes that continue the old orbit came before the break. An end that held them could hide it.
+    own = estimate_of(whole.orbit)
+    continues = marks and previous and own and own.last_utc_s > previous.last_utc_s and agree(previous, own)
+    if previous is not None and previous.last_utc_s < starts_utc_s[-1] and not continues:
         marks.append(int(np.searchsorted(starts_utc_s, previous.last_utc_s)))
     cut = -1 if 0 in marks else 0
     for _ in range(_MOST_CUTS):

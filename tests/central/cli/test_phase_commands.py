@@ -8,7 +8,7 @@ import pytest
 from central.measurements.phase_counts import counts_of
 from common.formats.curve_files import format_curves
 from common.formats.phase_files import format_phase
-from common.timescales import format_time
+from common.timescales import format_time, parse_time
 from tests import honesty, phase_data, two_way_data
 from tests.central.homes import Operator
 
@@ -84,3 +84,16 @@ def test_update_fits_phase_once_beside_its_curves_and_leaves_out_bad_passes(oper
 def test_one_pass_is_refused_with_what_more_is_needed(data):
     found = phase_data.fit(phase_data.doris_passes(data)[:1], two_way_data.stale_elements(data))
     assert found.orbit is None and found.reason.code == "too-few-passes"
+
+
+@pytest.mark.slow
+def test_a_real_burn_of_5_mm_s_among_the_new_passes_leaves_an_honest_orbit(data):
+    """Cut where the new passes begin, the arc hides the burn and is 500 m off the next day."""
+    orbit, burn_utc_s = two_way_data.jason3_orbit(data), parse_time("2019-12-03T15:26:37")
+    passes = phase_data.simulate(orbit, 3, parse_time("2019-12-01T12:00"), 2.5, phase_data.Link(step_s=20.0))
+    old = [own for own in passes if own[0].end_utc_s < parse_time("2019-12-03")]
+    before = phase_data.fit(old, two_way_data.stale_elements(data)).orbit
+    found = phase_data.fit(passes, before.elements, before.estimate)
+    assert found.decision.manoeuvre and found.orbit.estimate.first_utc_s > burn_utc_s
+    error_m, sigma_m = phase_data.error_and_sigma_m(data, found, ahead=True)
+    assert error_m < min(2 * sigma_m, 200)
