@@ -9,15 +9,19 @@ import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
+
 from central.correlator.archive import sigma_km
 from central.store.store import Store
+from central.store.survey import TEMPORARY_NUMBERS
 from central.survey.run import run_survey
 from central.twin import survey_sky as sky
 from central.twin.network import STATIONS
+from common.elements import ElementSet
 from tests.references import DAY_S, utc
 from tests.survey.trials import deliver, drawn, error_km, hear, owners_by_object, with_demo_clocks
 
-DAYS, IQ_SEED, FIRST_DRAWN_SEED, DRAWN_SKIES = 2, 1, 10, 4
+DAYS, IQ_SEED, FIRST_DRAWN_SEED, DRAWN_SKIES, DECOYS = 2, 1, 10, 2, 10_000
 SITES = STATIONS[0], STATIONS[2]
 
 
@@ -25,12 +29,13 @@ def start_of(seed):
     return utc(2026, 3, 1) + seed * 11.3 * DAY_S
 
 
-def judge(satellites, heard, start_utc_s):
+def judge(satellites, heard, start_utc_s, decoys=()):
     """Deliver and survey a day at a time, as `serve` does, and print how each object came out."""
     before_s, end_utc_s = time.process_time(), start_utc_s + DAYS * DAY_S + 600
     truths = {each.elements.satellite: each.truth for each in satellites}
     with TemporaryDirectory() as folder:
         store = Store(Path(folder) / "store.sqlite")
+        store.elements.add_imported(decoys)
         deliver(store, heard)
         for day in reversed(range(DAYS)):
             print(f"  {run_survey(store, end_utc_s - day * DAY_S)}")
@@ -39,7 +44,7 @@ def judge(satellites, heard, start_utc_s):
         for number, counts in sorted(owners.items()):
             ((owner, count),) = counts.most_common(1)
             found.append(owner)
-            wrong += counts.total() - count * (owner is not None)
+            wrong += counts.total() - count * (owner is not None and number in TEMPORARY_NUMBERS)
             record = store.elements.in_force(number)
             errors_km.append(error_km(record.elements, truths[owner], end_utc_s) if record and owner else 1e9)
             sigma = f"{sigma_km(record, end_utc_s):.1f}" if record else "none"
@@ -67,6 +72,17 @@ def from_curves(seed):
     judge_both(satellites, drawn(satellites, SITES, start_of(seed), DAYS, seed), start_of(seed))
 
 
+def among_decoys(seed):
+    print(f"Drawn curves, sky {seed}, with {DECOYS} other objects held")
+    random, start_utc_s = np.random.default_rng(seed), start_of(seed)
+    satellites = sky.unlisted_satellites(start_utc_s, seed)
+    rows = random.uniform((50, 0, 0, 0, 0, 14.0), (100, 360, 0.01, 360, 360, 15.4), (DECOYS, 6)).tolist()
+    decoys = [ElementSet(100 + number, start_utc_s, *row) for number, row in enumerate(rows)]
+    judge(
+        satellites, with_demo_clocks(drawn(satellites, SITES, start_utc_s, DAYS, seed)), start_utc_s, decoys
+    )
+
+
 def from_iq(seed):
     satellites, heard, passes = sky.unlisted_satellites(start_of(seed), seed), [], 0
     for site in SITES:
@@ -82,6 +98,7 @@ def main():
     from_iq(IQ_SEED)
     for number in range(int(sys.argv[1]) if len(sys.argv) > 1 else DRAWN_SKIES):
         from_curves(FIRST_DRAWN_SEED + number)
+    among_decoys(FIRST_DRAWN_SEED)
 
 
 if __name__ == "__main__":
