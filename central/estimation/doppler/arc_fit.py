@@ -25,8 +25,7 @@ COMMON_CLOCK_SHARE = 0.12
 # A fit must be the newer set to come into force, so it follows elements dated this long after its last pass.
 NEWER_ELEMENTS_S = DAY_S
 _TLE_EPOCH_STEP_S = 1e-8 * DAY_S
-# The air and SGP4 leave this share of the carrier in any curve, however good.
-_UNMODELLED_SHARE, _STRAINED, _MOST_WIDENING = 1e-9, 4.0, 9.0
+_STRAINED, _MOST_WIDENING = 4.0, 9.0
 _RECENT_DAYS = 0.5
 
 
@@ -63,7 +62,7 @@ def fit_arc(
     for screened, miss_s in zip(passes, start.misses_s, strict=True):
         effects = screened.track.effects.copy()
         effects[CLOCK] = -miss_s
-        tracks.append(replace(screened.track, effects=effects))
+        tracks.append(replace(screened.sgp4_track, effects=effects))
     observable = DopplerObservable(tracks)
     solution = estimate(start.orbit, start.prior, [observable], [start.trusted])
 
@@ -88,11 +87,8 @@ def _drag_scale(start: ArcStart, solution: Solution[Sgp4Orbit], course: Course) 
 
 def _strain(observable: DopplerObservable, results: PassResults) -> float:
     """What the model lacks may be alike in every pass, and then does not average out."""
-    index = observable.pass_index
-    sigma_hz = np.hypot(observable.sigma, _UNMODELLED_SHARE * observable.observed)
-    ratios = np.sqrt(np.bincount(index, (results.residuals / sigma_hz) ** 2) / np.bincount(index))[
-        results.used
-    ]
+    index, squares = observable.pass_index, (results.residuals / observable.sigma) ** 2
+    ratios = np.sqrt(np.bincount(index, squares) / np.bincount(index))[results.used]
     return float(np.median(ratios)) if len(ratios) and np.median(ratios) > _STRAINED else 0.0
 
 

@@ -77,7 +77,7 @@ class Displacements:
 
 def _linearised(orbit: Sgp4Orbit, passes: Sequence[ScreenedPass], leads_s: Floats) -> tuple[Floats, Floats]:
     """Padded by pass: partials by displacement, wander, elements and clock, the misfit, and its sigma."""
-    observable = DopplerObservable([screened.track for screened in passes])
+    observable = DopplerObservable([screened.sgp4_track for screened in passes])
     effects, index = observable.start_effects.copy(), observable.pass_index
     effects[:, CLOCK], effects[:, OFFSET + 1 :] = 0, 0
     states, partials = orbit.states_and_partials_teme(observable.time_utc_s + leads_s[index])

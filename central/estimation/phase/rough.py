@@ -18,8 +18,6 @@ from common.findings import Finding
 
 _LEAST_COUNTS = 5
 _LEAST_PASSES, _LEAST_REVOLUTIONS = 3, 2
-# SGP4 and the air leave this share of the carrier in a curve. A finer one would be rejected for their fault.
-_ROUGH_SHARE = 5e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,16 +44,7 @@ class RoughOrbit:
 
     def corrected(self) -> tuple[ElementSet, list[bool]]:
         """Elements within about a km of the passes, and which of `screened` agree with them."""
-        rough = [
-            replace(
-                own,
-                track=replace(
-                    own.track, sigma_hz=np.hypot(own.track.sigma_hz, _ROUGH_SHARE * own.track.carrier_hz)
-                ),
-            )
-            for own in self.screened
-        ]
-        fit = fit_arc(KnownOrbit(self.elements), rough, Course())
+        fit = fit_arc(KnownOrbit(self.elements), self.screened, Course())
         return fit.orbit.elements, fit.solution.passes[0].used.tolist()
 
 

@@ -8,11 +8,15 @@ import pytest
 from central.correlator.update import run_updates
 from central.estimation.uncertainty import KnownOrbit, distance_km
 from central.home import Home
+from central.measurements.doppler import DopplerPass
+from central.measurements.phase_counts import counts_of
 from central.operations.alerts import find_alerts
 from central.operations.descriptions import describe_update
 from central.operations.ephemerides import export_ephemeris
 from central.operations.overview import read_network
+from common.formats.element_files import read_elements
 from common.timescales import parse_time
+from tests import phase_data, two_way_data
 from tests.central.scenes import COSMOS, FAR_EAST, after_burn, day, fill, observe
 from tests.fits import correct_elements
 
@@ -105,3 +109,16 @@ def test_a_decaying_satellite_has_a_window_in_the_json_and_an_alert(home):
     assert day(2) < window["earliest"] < window["time"] < window["latest"] < day(32)
     assert alerts_of(home, day(2))["decay"].code == "re-entry"
     assert alerts_of(home, day(40))["decay"].code == "re-entered"
+
+
+def test_curves_finer_than_sgp4_are_not_rejected_for_it(data):
+    (start,) = read_elements(data / "doppler/jason3-simulated/start.tle").sets
+    link = phase_data.Link(bands_hz=(400.032e6,), step_s=2.0)
+    passes = [
+        DopplerPass(counts_of(phase).as_curve(None), replace(site, clock_sigma_s=1e-4))
+        for phase, site in phase_data.simulate(two_way_data.jason3_orbit(data), 1, days=1, link=link)
+        if len(phase) > 20
+    ]
+    correction = correct_elements(KnownOrbit(start), passes)
+    assert correction.published and all(fit.used for fit in correction.decision.passes)
+    assert correction.sigma_km(passes[-1].middle_utc_s) < 1
