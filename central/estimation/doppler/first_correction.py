@@ -50,6 +50,7 @@ _DOUBTFUL_BSTAR, _CALMED_SHARE = 1e-3, 0.05
 _ROUNDS, _SETTLED_S, _WORST_SQUARES = 4, 3.0, 30.0
 # The next pass is some hours away, and is heard in full if it comes within this of its time.
 _NEXT_DAYS, _HEARD_S = 0.3, 15.0
+_HEDGING = 0.6
 _NOTABLE_SIGMAS, _LEAST_TIMING_S = 3.0, 0.3
 
 
@@ -106,6 +107,8 @@ def first_correction(old: ElementSet, passes: Sequence[DopplerPass]) -> FirstCor
             break
     if change @ solve_scaled(best.prior, change[:, None])[:, 0] > _WORST_SQUARES:
         return None
+    # The chances beforehand are guesses, so the less likely causes count for more in the uncertainty.
+    chances = chances**_HEDGING / np.sum(chances**_HEDGING)
     doubts = [
         chance * (each.covariance + np.outer(each.change - change, each.change - change)) * (each is not best)
         for chance, each in zip(chances, explanations, strict=True)
