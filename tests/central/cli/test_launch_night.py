@@ -125,7 +125,7 @@ def test_a_launch_tle_with_far_too_much_drag_takes_three_real_passes_in_a_week(d
         api.fit_doppler([passes[row] for row in rows], elements=old) for rows in ((5, 6), (0, 5, 6))
     )
     assert two.is_provisional and all(each["used"] for each in three.to_json()["residuals"])
-    assert distance_km(two.elements, three.elements, two.elements.epoch_utc_s) < 3 * two.sigma_km < 500
+    assert distance_km(two.elements, three.elements, two.elements.epoch_utc_s) < min(150, 3 * two.sigma_km)
 
 
 def test_a_provisional_orbit_is_marked_planned_by_and_then_replaced(home):
