@@ -20,7 +20,7 @@ SLIP_CYCLES = 0.18
 
 def rough_passes(count):
     worst, squares, ratios, points, arcs, mended, slips, lost = [], [], [], 0, 0, 0, 0, 0
-    for seed in range(600, 600 + count):
+    for seed in range(800, 800 + count):
         trial = rough_pass(seed, duration_s=ROUGH_S)
         found = trial.measure(with_elements=seed % 2)
         if not found.passes:

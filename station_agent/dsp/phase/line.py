@@ -27,6 +27,7 @@ _NOISE_BAND_HZ, _NOISE_SECONDS = (20, 60), 9
 _LEAST_NOISE = 1e-8
 # A spur is measured where it is this far from the carrier, and carried from there across it.
 _SPUR_NEAR_HZ, _SPUR_FAR_HZ, _SPUR_DOUBT_HZ = 4.0, 60.0, 5.0
+_SPUR_CROSSED_HZ = 8.0
 _SPUR_SWEEP_HZ, _SPUR_WINDOWS_S, _SPUR_SNR = 60.0, (2.0, 40.0), 30.0
 _SEARCH_RATE_HZ, _SEARCH_SECONDS, _SEARCH_SLACK_HZ = 1000, 30, 4
 _SEARCH_SNR = 14.0
@@ -47,6 +48,8 @@ class Line:
     """The variance of each sample."""
     breaks: Bools
     """The samples across which the radio's count does not hold."""
+    crossed: Bools
+    """The samples at which a spur is so near that what is left of it could be taken for the carrier."""
 
 
 @dataclass(frozen=True)
@@ -73,12 +76,19 @@ class Path:
         samples, takes = self._sample(time_s, _WIDE_RATE_HZ)
         noise = _noise(samples)
         apart_hz, cycles = self.frequency_hz(time_s), self.cycles(time_s)
+        crossed = np.zeros(len(time_s), bool)
         for spur_hz in {*spurs_hz, *(take.reel.center_hz for take in self.tape.takes)}:
             spur_cycles = (spur_hz - self.nominal_hz) * time_s / (1 + self.stretch) - cycles
-            _remove_spur(samples, noise, np.where(takes < 0, np.inf, spur_hz - apart_hz), spur_cycles)
+            if _remove_spur(samples, noise, np.where(takes < 0, np.inf, spur_hz - apart_hz), spur_cycles):
+                crossed |= np.abs(spur_hz - apart_hz) < _SPUR_CROSSED_HZ
         takes = takes.reshape(-1, _WIDE_RATE_HZ // RATE_HZ)
         breaks = (takes.min(axis=1) < 0) | (takes[:, -1] != np.append(takes[0, 0], takes[:-1, -1]))
-        return Line(samples.reshape(takes.shape).mean(axis=1), RATE_HZ * noise.repeat(RATE_HZ), breaks)
+        return Line(
+            samples.reshape(takes.shape).mean(axis=1),
+            RATE_HZ * noise.repeat(RATE_HZ),
+            breaks,
+            crossed[:: takes.shape[1]],
+        )
 
     def seek_offset_hz(self, reach_hz: float, share: float) -> float | None:
         """How far from this path a carrier runs beside it, if one does for that share of the time."""
@@ -140,16 +150,16 @@ def _noise(samples: Signal) -> Floats:
     return np.asarray(np.maximum(median_filter(noise, _NOISE_SECONDS, mode="mirror"), floor))
 
 
-def _remove_spur(samples: Signal, noise: Floats, apart_hz: Floats, spur_cycles: Floats) -> None:
-    """Subtract a steady line where the carrier crosses it."""
+def _remove_spur(samples: Signal, noise: Floats, apart_hz: Floats, spur_cycles: Floats) -> bool:
+    """Subtract a steady line where the carrier crosses it, and say whether there was one."""
     near = np.flatnonzero(np.abs(apart_hz) < _SPUR_FAR_HZ)
     if len(near) < _WIDE_RATE_HZ / 4:
-        return
+        return False
     span = slice(near[0], near[-1] + 1)
     distance_hz = np.abs(apart_hz[span])
     weights = (distance_hz / _SPUR_NEAR_HZ - 1).clip(0, 1) * (4 - 4 * distance_hz / _SPUR_FAR_HZ).clip(0, 1)
     if not weights.any():
-        return
+        return False
     turn = phasors(spur_cycles[span]).astype(complex)
     offsets_hz = fftfreq(16 * len(turn), 1 / _WIDE_RATE_HZ)
     spectrum = power(fft(samples[span] * weights / turn, len(offsets_hz)))
@@ -157,10 +167,11 @@ def _remove_spur(samples: Signal, noise: Floats, apart_hz: Floats, spur_cycles: 
     # The carrier sweeps through every column, so a line must stand above that as well as the noise.
     floor = _WIDE_RATE_HZ * noise[near[0] // _WIDE_RATE_HZ] * (weights @ weights)
     if spectrum[best] < _SPUR_SNR * max(floor, np.median(spectrum[np.abs(offsets_hz) < _SPUR_FAR_HZ]) / 3):
-        return
+        return False
     turn *= phasors(offsets_hz[best] * np.arange(len(turn)) / _WIDE_RATE_HZ)
     window_s = _SPUR_SWEEP_HZ * len(near) / _WIDE_RATE_HZ / max(np.ptp(apart_hz[near]), 1.0)
     length = _WIDE_RATE_HZ * float(np.clip(window_s, *_SPUR_WINDOWS_S))
     share = smoothed(weights, length)
     spur = smoothed(samples[span] * weights / turn, length) / np.maximum(share, 0.02)
     samples[span] -= spur * turn * (distance_hz < _SPUR_FAR_HZ)
+    return True

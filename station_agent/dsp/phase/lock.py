@@ -116,7 +116,7 @@ def follow(line: Line, aid_cycles: Floats | float = 0.0, doubted: Bools | None =
     slips = mend_slips(
         cycles.reshape(shape).mean(axis=1) + np.angle(sums) / (2 * np.pi),
         1 / (8 * np.pi**2 * (cell_snr + 1e-3)) + _BEST_CELL_CYCLES**2,
-        locked.reshape(shape).min(axis=1),
+        (locked & ~line.crossed).reshape(shape).min(axis=1),
         line.breaks.reshape(shape).max(axis=1),
         np.zeros(len(sums), bool) if doubted is None else doubted,
     )
@@ -151,7 +151,9 @@ def _unwrapped(samples: Signal, noise: Floats) -> tuple[Floats, Bools]:
     level = power(smoothed(samples, _WINDOWS[1]))
     is_deep = minimum_filter1d(level, _FADE_SAMPLES) < _DEEP_FADE * smoothed(level, 4 * RATE_HZ)
     winds = np.diff(np.rint(cycles - steady_cycles - np.rint(cycles[0] - steady_cycles[0])), prepend=0) != 0
-    return cycles, (best > _LOCK_SNR) & ~(winds & is_deep)
+    # A neighbour as strong as the carrier winds it too, and shows as a beat from sample to sample.
+    beat = smoothed(power(samples - smoothed(samples, _WINDOWS[1])), RATE_HZ) - 2 * noise
+    return cycles, (best > _LOCK_SNR) & ~(winds & (is_deep | (beat > _DEEP_FADE * smoothed(level, RATE_HZ))))
 
 
 def _ridge_hz(samples: Signal, noise: Floats) -> Floats:

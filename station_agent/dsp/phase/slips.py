@@ -141,10 +141,11 @@ def _bridge(cells: Ints, cycles: Floats, variance: Floats, after: Bools, walk: f
         return None
     fits = [_krige(design, noise + each * unit, cycles) for each in walks]
     waves = [_krige(design, noise + _LEAST_WALK * unit + each * smooth, cycles) for each in _WAVES]
-    _, step, sigma = min(waves) if min(waves)[0] < min(fits)[0] - _WAVE_EVIDENCE else min(fits)
+    misfit, step, sigma = min(waves) if min(waves)[0] < min(fits)[0] - _WAVE_EVIDENCE else min(fits)
     slip = round(2 * step) / 2
     allowed = min(_BRIDGE_SIGMAS * sigma + _BRIDGE_SLACK_CYCLES, _UNSEEN_CYCLES - _BRIDGE_SIGMAS * sigma)
-    return slip if abs(step - slip) < allowed else None
+    # Cells that no walk explains followed something else, such as a spur.
+    return slip if abs(step - slip) < allowed and misfit < 0 else None
 
 
 def _krige(design: Floats, covariance: Floats, cycles: Floats) -> tuple[float, float, float]:

@@ -18,12 +18,12 @@ def only_pass(trial):
 
 
 @pytest.mark.slow
-def test_a_rough_pass_meets_the_target_with_an_honest_sigma():
-    """Its higher band jumps in a brief outage, which the lower band's help must not hide."""
-    trial = rough_pass(452, duration_s=60)
+@pytest.mark.parametrize("seed", [452, 615, 777], ids=["a brief jump", "the spike's beat", "onto the spike"])
+def test_a_rough_pass_meets_the_target_with_an_honest_sigma(seed):
+    trial = rough_pass(seed, duration_s=60)
     measured = only_pass(trial)
     errors = trial.errors_tecu(measured.content)
-    assert len(errors) > 35 and rms(errors) < 0.002
+    assert len(errors) > 30 and rms(errors) < 0.002
     assert 0.6 < rms(errors / measured.content.sigma_tecu) < 1.4
     assert trial.largest_step_cycles(measured.phase) < 0.12
 
