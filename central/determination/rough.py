@@ -11,7 +11,7 @@ from central.determination.trial import WITNESSES, Break, Doubt, Prior, Trial
 from central.estimation.doppler.arc_fit import ArcFit
 from central.estimation.doppler.arc_start import Course
 from central.estimation.doppler.first_orbit.scoring import Temper
-from central.estimation.doppler.first_orbit.start import with_temper
+from central.estimation.doppler.first_orbit.start import unusual_drag_covariance, with_temper
 from central.estimation.manoeuvre import Manoeuvre
 from central.estimation.pass_fit import PassFit
 from central.estimation.uncertainty import KnownOrbit
@@ -74,7 +74,9 @@ class RoughModel(Unstarted):
             return trial
         fit = arc_fit_of(trial)
         assert fit.orbit.covariance is not None
-        known = replace(fit.orbit, covariance=fit.orbit.covariance + self._doubt)
+        # A first correction has the unusual drags among its other starts.
+        doubt = self._doubt + (0 if self.prior else unusual_drag_covariance(self._start, fit.orbit))
+        known = replace(fit.orbit, covariance=fit.orbit.covariance + doubt)
         return replace(trial, orbit=FittedElements(replace(fit, orbit=known)))
 
     def discontinuity(self, trial: Trial) -> Finding | None:
