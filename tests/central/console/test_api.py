@@ -138,7 +138,11 @@ def test_bad_input_gets_one_sentence(client):
         (400, "key", client.post(f"{API}/stations", json=station | {"key": "short"})),
         (422, "height_m", client.post(f"{API}/stations", json=station | {"height_m": "high"})),
         (400, "hertz", client.post(f"{API}/tracking", json={"satellite": 7, "frequencies_hz": [145.8]})),
-        (400, "relay", client.post(f"{API}/tracking", json={"satellite": 7, "frequencies_hz": [2e8, 4e8]})),
+        (
+            400,
+            "relay",
+            client.post(f"{API}/tracking", json={"satellite": 7, "frequencies_hz": [1e8, 2e8, 4e8]}),
+        ),
         (404, "satellite 7", client.post(f"{API}/update", json={"satellite": 7})),
         (404, "no fit 9", client.get(f"{API}/fits/9")),
         (422, "fit_id", client.get(f"{API}/fits/{10**30}")),

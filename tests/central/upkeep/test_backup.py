@@ -1,3 +1,4 @@
+import io
 import json
 import os
 import random
@@ -6,6 +7,7 @@ import zipfile
 from contextlib import closing
 from dataclasses import replace
 
+import msgpack
 import pytest
 
 from central.home import Home
@@ -204,10 +206,15 @@ def test_a_bad_backup_is_refused_and_leaves_nothing(backup, new, tmp_path, chang
 
 
 def test_a_backup_of_an_older_schema_is_upgraded(backup, new, tmp_path, postgres_url):
-    """The schemas differ in their indexes and types, and in two tables that are empty here."""
+    """The schemas differ in their indexes and types, and in tables and a column that are empty here."""
     tables = json.loads(members_of(backup)[MANIFEST_NAME])["tables"]
     older = {name: table for name, table in tables.items() if name not in ADDED_SINCE}
     lacking = {f"tables/{name}.msgpack": None for name in tables.keys() - older.keys()}
+    tracked, member = older["tracked_satellites"], "tables/tracked_satellites.msgpack"
+    place = tracked["columns"].index("second_frequency_hz")
+    del tracked["columns"][place]
+    rows = msgpack.Unpacker(io.BytesIO(members_of(backup)[member]))
+    lacking[member] = b"".join(msgpack.packb(row[:place] + row[place + 1 :]) for row in rows)
     new(
         "backup",
         "restore",
