@@ -10,10 +10,10 @@ from central.correlator.outcome import Update
 from central.correlator.publishing import kept
 from central.correlator.running_check import read_history
 from central.determination import arcs
-from central.determination.gate import LEAST_CURVES
 from central.dynamics.burns import pending
 from central.estimation.decay import Reentry
 from central.estimation.doppler.arc_fit import NEWER_ELEMENTS_S
+from central.estimation.doppler.leads import LEAST_CURVES
 from central.store.observations import DOPPLER
 from central.store.records import ElementRecord, FitRecord
 from central.store.store import Store

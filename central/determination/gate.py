@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from central.determination.trial import WITNESSES, FittedOrbit, OrbitModel, Trial
-from central.estimation.doppler.leads import revolution_numbers
+from central.estimation.doppler.leads import revolution_numbers, too_few_curves
 from central.estimation.uncertainty import day_from
 from common.arrays import norm, rms
 from common.elements import ElementSet
@@ -16,7 +16,6 @@ from common.observations.observation import Observations
 from common.propagation import propagate_itrf
 from common.timescales import format_time
 
-LEAST_CURVES, LEAST_REVOLUTIONS = 3, 2
 # Shares of the orbit's radius, which make 10 and 100 km in a low orbit. The first is published even if the
 # old orbit seemed as good. The second still finds the next pass.
 _USEFUL_SHARE, _FIRST_ORBIT_SHARE = 1.5e-3, 1.4e-2
@@ -27,20 +26,12 @@ Rule = Callable[[Trial, FittedOrbit, OrbitModel], Finding | None]
 
 
 def _enough_passes(trial: Trial, _orbit: FittedOrbit, model: OrbitModel) -> Finding | None:
-    """A curve tells little more than the satellite's timing, and one pass does not show a burn."""
+    """One pass of any kind does not show a burn."""
     if model.prior is None or not are_curves(trial.used):
         return Finding("one-witness") if trial.manoeuvre and len(trial.used) < WITNESSES else None
     middles_utc_s = np.sort([observation.middle_utc_s for observation in trial.used])
     revolutions = len(set(revolution_numbers(middles_utc_s, model.prior.elements.period_s)))
-    if len(trial.used) >= LEAST_CURVES and revolutions >= LEAST_REVOLUTIONS:
-        return None
-    return Finding(
-        "too-few-passes",
-        passes=len(trial.used),
-        revolutions=revolutions,
-        least_passes=LEAST_CURVES,
-        least_revolutions=LEAST_REVOLUTIONS,
-    )
+    return too_few_curves(len(trial.used), revolutions)
 
 
 def _convergence(trial: Trial, _orbit: FittedOrbit, _model: OrbitModel) -> Finding | None:

@@ -6,6 +6,7 @@ from central.determination.rough import RoughModel
 from central.determination.sgp4 import ScreenedArc
 from central.determination.trial import Prior
 from central.estimation.doppler.first_correction import first_correction, is_contradicted
+from central.estimation.doppler.leads import LEAST_CURVES
 from central.measurements.doppler import DopplerPass
 from common.errors import PropagationError
 
@@ -20,7 +21,7 @@ def with_first_correction(decision: Decision, prior: Prior) -> Decision:
         return decision
     # The network's own orbit is worth more than a pass or two, until it has gone unheard for long.
     is_own = prior.known.covariance is not None
-    if is_own and (len(arc) >= gate.LEAST_CURVES or prior.is_fresh(arc[0].middle_utc_s)):
+    if is_own and (len(arc) >= LEAST_CURVES or prior.is_fresh(arc[0].middle_utc_s)):
         return decision
     screened = ScreenedArc(prior.elements, arc)
     if len(screened.passes) == len(arc) and not (prior.is_superseded or is_contradicted(screened.passes)):

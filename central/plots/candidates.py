@@ -70,6 +70,8 @@ def _draw_timing(panel: Axes, candidates: Sequence[Candidate]) -> None:
             panel.plot(each.lead_s, row, "o", color=colour)
     reach_s = max((max(abs(each.lead_s or 0), each.allowed_lead_s or 0) for each in candidates), default=0)
     panel.set_xscale("symlog", linthresh=10)
+    # Beyond 10 s the scale is logarithmic, which only more ticks can show.
+    panel.set_xticks([0, *(sign * tick_s for sign in (-1, 1) for tick_s in (5, 10, 30, 300, 3000))])
     panel.xaxis.set_major_formatter("{x:g}")
     panel.set_xlim(-1.2 * max(reach_s, 10), 1.2 * max(reach_s, 10))
     panel.set_yticks(range(len(candidates)), [str(each.elements.satellite) for each in candidates])

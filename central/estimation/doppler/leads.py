@@ -9,6 +9,7 @@ from numpy.polynomial import polynomial
 from central.estimation.doppler.screening import ScreenedPass
 from common.arrays import Bools, Floats, Ints
 from common.constants import DAY_S
+from common.findings import Finding
 
 # Room for what the old orbit's other elements do to a lead.
 _TOLERANCE_S = 3.0
@@ -16,6 +17,8 @@ _TRIALS = 400
 # A term of the trend must bring in this many passes to earn its place.
 _PASSES_A_TERM = 0.9
 _STEEPEST_S_DAY = 900.0
+# A curve tells little more than the satellite's timing, so an orbit takes several.
+LEAST_CURVES, LEAST_REVOLUTIONS = 3, 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +74,19 @@ class Trend:
 
     def misses_s(self, leads: Leads, period_s: float) -> Floats:
         return _wrap(leads.lead_s - self.lead_s(leads.days), period_s)
+
+
+def too_few_curves(passes: int, revolutions: int) -> Finding | None:
+    """Why so many curves, on so many revolutions, cannot fix an orbit."""
+    if passes >= LEAST_CURVES and revolutions >= LEAST_REVOLUTIONS:
+        return None
+    return Finding(
+        "too-few-passes",
+        passes=passes,
+        revolutions=revolutions,
+        least_passes=LEAST_CURVES,
+        least_revolutions=LEAST_REVOLUTIONS,
+    )
 
 
 def revolution_numbers(time_utc_s: Floats, period_s: float) -> Ints:

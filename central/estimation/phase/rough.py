@@ -8,7 +8,7 @@ import numpy as np
 from central.estimation.doppler.arc_fit import fit_arc
 from central.estimation.doppler.arc_start import Course
 from central.estimation.doppler.first_orbit.search import find_orbits
-from central.estimation.doppler.leads import revolution_numbers
+from central.estimation.doppler.leads import revolution_numbers, too_few_curves
 from central.estimation.doppler.screening import ScreenedPass, screen
 from central.estimation.uncertainty import KnownOrbit
 from central.measurements.phase import PhasePass
@@ -17,7 +17,6 @@ from common.errors import OrbeaconError
 from common.findings import Finding
 
 _LEAST_COUNTS = 5
-_LEAST_PASSES, _LEAST_REVOLUTIONS = 3, 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,15 +31,7 @@ class RoughOrbit:
         """Why these passes cannot fix an orbit by themselves."""
         middles_utc_s = np.sort([own.track.source.middle_utc_s for own in self.screened])
         revolutions = len(set(revolution_numbers(middles_utc_s, self.elements.period_s)))
-        if len(self.screened) >= _LEAST_PASSES and revolutions >= _LEAST_REVOLUTIONS:
-            return None
-        return Finding(
-            "too-few-passes",
-            passes=len(self.screened),
-            revolutions=revolutions,
-            least_passes=_LEAST_PASSES,
-            least_revolutions=_LEAST_REVOLUTIONS,
-        )
+        return too_few_curves(len(self.screened), revolutions)
 
     def corrected(self) -> tuple[ElementSet, list[bool]]:
         """Elements within about a km of the passes, and which of `screened` agree with them."""

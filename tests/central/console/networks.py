@@ -80,6 +80,7 @@ def page_paths(store):
         "/fits",
         "/schedule",
         "/survey",
+        "/ionosphere",
         "/audit",
     ]
     details = [f"/satellites/{SATELLITE}", "/fits/1", f"/observations/{last.id}", f"/station?name={MARKUP}"]

@@ -12,7 +12,12 @@ from central.estimation.doppler.first_orbit.flight import as_elements
 from central.estimation.doppler.first_orbit.linking import best_of, link
 from central.estimation.doppler.first_orbit.scoring import TRANSMITTERS, Guesses, Scorer, Temper, places_of
 from central.estimation.doppler.first_orbit.sketch import Sketch, sketch
-from central.estimation.doppler.leads import revolution_numbers
+from central.estimation.doppler.leads import (
+    LEAST_CURVES,
+    LEAST_REVOLUTIONS,
+    revolution_numbers,
+    too_few_curves,
+)
 from central.estimation.uncertainty import day_from
 from central.measurements.doppler import DopplerPass
 from common.arrays import norm, rms
@@ -23,7 +28,6 @@ from common.findings import Finding
 from common.formats.element_files import describe_tle
 from common.propagation import propagate_teme
 
-LEAST_PASSES, LEAST_REVOLUTIONS = 3, 2
 _SHORTEST_PERIOD_S = 5200.0
 # More passes cost time and add nothing to a start, and drag cannot be followed for much longer.
 _MOST_PASSES, _MOST_A_REVOLUTION, _LONGEST_DAYS = 16, 3, 10.0
@@ -86,13 +90,13 @@ def find_orbits(passes: Sequence[DopplerPass], satellite: int) -> OrbitSearch:
     searched = tuple(sorted(each.number for each in sketches))
     revolutions = _revolutions(sketches)
     if revolutions < LEAST_REVOLUTIONS:
-        return OrbitSearch([], _too_few(len(sketches), revolutions), rejected, searched)
+        return OrbitSearch([], too_few_curves(len(sketches), revolutions), rejected, searched)
     epoch_utc_s = max(each.source.curve.end_utc_s for each in sketches)
     candidates = list(_candidates(sketches, _linked(sketches, epoch_utc_s), satellite, epoch_utc_s))
     used = [each for each in sketches if candidates and each.number in candidates[0].used]
     objection: Finding | None
-    if len(sketches) < LEAST_PASSES:
-        objection = _too_few(len(sketches), revolutions)
+    if len(sketches) < LEAST_CURVES:
+        objection = too_few_curves(len(sketches), revolutions)
     elif not _are_most(used, sketches):
         objection = Finding("no-orbit-found", used=len(used), passes=len(sketches))
     else:
@@ -103,19 +107,9 @@ def find_orbits(passes: Sequence[DopplerPass], satellite: int) -> OrbitSearch:
 def _are_most(used: Sequence[Sketch], sketches: Sequence[Sketch]) -> bool:
     """A station with nothing right counts less against an orbit that the others have plainly fixed."""
     working = {each.source.site.name for each in used}
-    count = sum(each.source.site.name in working or len(used) < 2 * LEAST_PASSES for each in sketches)
-    is_enough = len(used) >= max(LEAST_PASSES, _LEAST_USED_SHARE * count) and 2 * len(used) > len(sketches)
+    count = sum(each.source.site.name in working or len(used) < 2 * LEAST_CURVES for each in sketches)
+    is_enough = len(used) >= max(LEAST_CURVES, _LEAST_USED_SHARE * count) and 2 * len(used) > len(sketches)
     return is_enough and _revolutions(used) >= LEAST_REVOLUTIONS
-
-
-def _too_few(passes: int, revolutions: int) -> Finding:
-    return Finding(
-        "too-few-passes",
-        passes=passes,
-        revolutions=revolutions,
-        least_passes=LEAST_PASSES,
-        least_revolutions=LEAST_REVOLUTIONS,
-    )
 
 
 def _revolutions(sketches: Sequence[Sketch]) -> int:
