@@ -128,6 +128,11 @@ class History:
             changes
         ) < _MOST_CHANGES:
             changes.append(hint)
+        # Two wrong passes together can look like a change, and the good ones after them like another.
+        if sum(change.kind != OUTLIER for change in changes) > 1:
+            outliers = _outliers_alone(suspects, observed, len(changes))
+            if not (left := _next_change(suspects, observed, outliers)).is_believed:
+                changes, hint = outliers, left
         if len(changes) > 1 and not all(change.is_plain_outlier for change in changes):
             for change in [change for change in changes if not change.is_plain_outlier]:
                 changes.remove(change)
@@ -191,10 +196,19 @@ class History:
         )
 
 
-def _next_change(suspects: Suspects, observed: Floats, changes: Sequence[Change]) -> Change:
+def _outliers_alone(suspects: Suspects, observed: Floats, most: int) -> list[Change]:
+    outliers: list[Change] = []
+    while len(outliers) < most and (one := _next_change(suspects, observed, outliers, OUTLIER)).is_believed:
+        outliers.append(one)
+    return outliers
+
+
+def _next_change(
+    suspects: Suspects, observed: Floats, changes: Sequence[Change], kind: str | None = None
+) -> Change:
     columns = np.column_stack([suspects.quiet_columns, *(change.columns for change in changes)])
     model = LinearModel(columns, observed)
-    projections = [model.project(family) for family in suspects.families]
+    projections = [model.project(family) for family in suspects.families if kind in (None, family.kind)]
 
     def weighed(variance: float) -> Change:
         rivals = [projection.weigh(variance) for projection in projections]

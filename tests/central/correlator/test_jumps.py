@@ -17,7 +17,9 @@ from central.operations.overview import read_network
 from common.formats.element_files import read_elements
 from common.timescales import parse_time
 from tests import phase_data, two_way_data
+from tests.central.homes import Operator
 from tests.central.scenes import COSMOS, FAR_EAST, after_burn, day, fill, observe
+from tests.doppler_data import unpack_jason3
 from tests.fits import correct_elements
 
 pytestmark = pytest.mark.slow
@@ -122,3 +124,13 @@ def test_curves_finer_than_sgp4_are_not_rejected_for_it(data):
     correction = correct_elements(KnownOrbit(start), passes)
     assert correction.published and all(fit.used for fit in correction.decision.passes)
     assert correction.sigma_km(passes[-1].middle_utc_s) < 1
+
+
+def test_a_neighbour_that_two_stations_hear_together_is_not_two_burns(data, tmp_path):
+    """They do so on the last revolution but one of these days."""
+    folder = unpack_jason3(data, "clocks-gps", tmp_path)
+    said = Operator(tmp_path)(
+        *("fit", "doppler", *folder.glob("2019-12-2[567]*.dat"), "--sites", folder / "sites.txt"),
+        *("--elements", data / "doppler/jason3-simulated/start.tle", "--clock-sigma", 0.001),
+    ).stderr
+    assert said.count("Rejected") == 3 and "manoeuvre" not in said
