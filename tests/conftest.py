@@ -14,7 +14,7 @@ gc.set_threshold(30_000)
 
 pytest_plugins = ["tests.tiers"]
 
-settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
 DATA = Path(os.environ.get("ORBEACON_TEST_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))

@@ -28,14 +28,16 @@ def unpack_jason3(data, clocks, folder):
     return folder / clocks
 
 
-def replay_jason3(data, clocks, folder):
-    """29 daily updates with default settings, judged from the third against the precise orbit."""
+def replay_jason3(data, clocks, folder, last_day="2020-01-02"):
+    """Up to 29 daily updates with default settings, judged from the third against the precise orbit."""
     curves, operator = unpack_jason3(data, clocks, folder), Operator(folder / "home")
     operator("init")
     operator("import", "sites", curves / "sites.txt")
     operator("import", "elements", data / "doppler/jason3-simulated/start.tle")
-    operator("import", "doppler", *curves.glob("*.dat"), "--sat", JASON3)
-    updates = operator.json("update", "--from", "2019-12-05", "--to", "2020-01-02")
+    operator(
+        "import", "doppler", *(each for each in curves.glob("*.dat") if each.name < last_day), "--sat", JASON3
+    )
+    updates = operator.json("update", "--from", "2019-12-05", "--to", last_day)
     errors_km = [
         jason3_errors_km(data, each["line1"], each["line2"], parse_time(each["at"])) for each in updates[2:]
     ]

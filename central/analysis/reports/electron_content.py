@@ -20,13 +20,13 @@ _Table = tuple[list[str], Iterator[list[str]]]
 
 
 def format_contents(
-    relays: Sequence[tuple[str, "ElectronContent"]],
+    contents: Sequence[tuple[str, "ElectronContent"]],
     beacons: Sequence[tuple[str, RelativeContent, Sequence["Image"]]] = (),
 ) -> str:
     """CSV of each station's label and pass. With both kinds, a row leaves the other's columns empty."""
     if not beacons:
-        return format_rows(*_relay_rows(relays))
-    tables = [_relay_rows(relays, 6)] * bool(relays) + [_beacon_rows(beacons)]
+        return format_rows(*_relay_rows(contents))
+    tables = [_relay_rows(contents, 6)] * bool(contents) + [_beacon_rows(beacons)]
     header = list(dict.fromkeys(chain(*(names for names, _ in tables))))
     named = (dict(zip(names, row, strict=True)) for names, rows in tables for row in rows)
     return format_rows(header, ([row.get(name, "") for name in header] for row in named))

@@ -6,9 +6,6 @@ from tests.wrong_station import FAULTS, MIXES, replay
 
 pytestmark = pytest.mark.slow
 
-# The benchmark has every mix.
-TESTED_MIXES = [MIXES[0], MIXES[-1]]
-
 
 @pytest.mark.parametrize(
     ("fault", "cause"),
@@ -40,19 +37,15 @@ def test_a_false_claim_of_gps_time_does_not_carry_off_stations_with_poor_clocks(
     assert result.worst_km <= 5
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("kinds", TESTED_MIXES, ids="+".join)
-def test_it_is_outvoted_whatever_other_kinds_join(data, tmp_path, kinds):
-    fault, cause = [("clock 2 s fast, said to be GPS", "clock-fast"), ("moved 30 km east", "outvoted")][
-        len(kinds) % 2 == 0
-    ]
-    days = range(3, 6) if kinds == ("angles",) else [4]
-    result = replay(data, "clocks-gps", FAULTS[fault], tmp_path, days=days, kinds=kinds)
+def test_it_is_outvoted_when_all_other_kinds_join(data, tmp_path):
+    """The benchmark has every mix."""
+    kinds = MIXES[-1]
+    result = replay(data, "clocks-gps", FAULTS["moved 30 km east"], tmp_path, days=[4], kinds=kinds)
     last = result.updates[-1]
     assert all(each.status == "published" and not each.manoeuvre_utc_s for each in result.updates)
     assert {each.values["kind"] for each in last.reason.values["rms"]} == {"doppler", *kinds}
     assert result.flagged[-1] and not any(result.wronged)
-    assert any(code.startswith(cause) for code in last.warnings[0].codes)
+    assert any(code.startswith("outvoted") for code in last.warnings[0].codes)
     assert result.median_km <= 0.7
     assert result.worst_km <= 2
 

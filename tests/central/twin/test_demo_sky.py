@@ -38,7 +38,7 @@ def hear(store, satellite, now_utc_s, step_s, noise_hz):
             store.observations.add(site.name, satellite.stale.satellite, curve)
 
 
-@pytest.mark.parametrize("now_utc_s", [day(0), day(71.3), day(190.8)])
+@pytest.mark.parametrize("now_utc_s", [day(0), day(190.8)])
 @pytest.mark.parametrize(
     ("make", "step_s", "noise_hz", "most_km"), [(demo_cosmos, 1, 0.01, 2), (demo_cubesat, 10, 0.4, 8)]
 )

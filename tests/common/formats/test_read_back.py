@@ -8,7 +8,8 @@ import ccsds_ndm
 import numpy as np
 import pytest
 
-from central.analysis.reports.electron_content import ElectronContent, format_contents
+from central.analysis.reports.electron_content import format_contents
+from central.estimation.relay.electron_content import ElectronContent
 from central.twin.constellation import glonass_constellation, gps_constellation
 from common.formats.angle_files import format_angles, read_angles
 from common.formats.curve_files import format_curves, read_curves

@@ -16,11 +16,9 @@ FLYBY = Flyby()
 BEACONS = pytest.mark.parametrize("beacon", [FLYBY.beacon(), Beacon(400e6)], ids=["elements", "none"])
 
 
-@pytest.mark.parametrize("first", range(0, 100, 50))
-def test_noise_spurs_birdies_and_ground_bursts_give_no_curve(first):
+def test_noise_spurs_birdies_and_ground_bursts_give_no_curve():
     """The benchmark has 300."""
-    seeds = range(first, first + 50)
-    assert [seed for seed in seeds if sky_without_a_satellite(seed, 16e3, 32).curves] == []
+    assert [seed for seed in range(25) if sky_without_a_satellite(seed, 16e3, 32).curves] == []
 
 
 @BEACONS
