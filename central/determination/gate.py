@@ -3,10 +3,8 @@
 import math
 from collections.abc import Callable, Sequence
 
-import numpy as np
-
 from central.determination.trial import WITNESSES, FittedOrbit, OrbitModel, Trial
-from central.estimation.doppler.leads import revolution_numbers, too_few_curves
+from central.estimation.doppler.leads import revolutions_in, too_few_curves
 from central.estimation.uncertainty import day_from
 from common.arrays import norm, rms
 from common.elements import ElementSet
@@ -29,9 +27,8 @@ def _enough_passes(trial: Trial, _orbit: FittedOrbit, model: OrbitModel) -> Find
     """One pass of any kind does not show a burn."""
     if model.prior is None or not are_curves(trial.used):
         return Finding("one-witness") if trial.manoeuvre and len(trial.used) < WITNESSES else None
-    middles_utc_s = np.sort([observation.middle_utc_s for observation in trial.used])
-    revolutions = len(set(revolution_numbers(middles_utc_s, model.prior.elements.period_s)))
-    return too_few_curves(len(trial.used), revolutions)
+    middles_utc_s = (observation.middle_utc_s for observation in trial.used)
+    return too_few_curves(len(trial.used), revolutions_in(middles_utc_s, model.prior.elements.period_s))
 
 
 def _convergence(trial: Trial, _orbit: FittedOrbit, _model: OrbitModel) -> Finding | None:

@@ -3,6 +3,9 @@
 from common.arrays import Floats, dot, norm
 from common.frames import earth_spin_km_s, orbit_axes
 
+# A linear model errs by about this share of a satellite's distance from the orbit that it is made about.
+NONLINEAR_SHARE = 2e-3
+
 
 def model_error_partials(states_itrf: Floats, by_state_itrf: Floats) -> Floats:
     """Partials by a radial, an along-track and a cross-track displacement that lasts through the pass."""

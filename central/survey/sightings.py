@@ -3,10 +3,8 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from central.estimation.doppler.first_orbit.sketch import sketch
-from central.estimation.doppler.leads import revolution_numbers
+from central.estimation.doppler.leads import revolutions_in
 from central.measurements.doppler import DopplerPass
 from central.store.survey import TrackRecord
 from common.findings import Finding
@@ -15,7 +13,6 @@ from common.observations.observation import Observation
 
 # One transmitter as radios read it that are set to within a ppm or two, and from a part of a pass.
 SAME_CARRIER_SHARE = 4e-6
-_SHORTEST_PERIOD_S = 5200.0
 # A station's clock may step between two pieces of one pass.
 _OVERLAP_S = 10.0
 
@@ -55,8 +52,7 @@ def sighting_of(record: TrackRecord, curve: DopplerCurve) -> Sighting | Finding:
 
 
 def count_revolutions(sightings: Iterable[Sighting]) -> int:
-    middles_utc_s = np.sort([each.source.middle_utc_s for each in sightings])
-    return len(set(revolution_numbers(middles_utc_s, _SHORTEST_PERIOD_S))) if len(middles_utc_s) else 0
+    return revolutions_in(each.source.middle_utc_s for each in sightings)
 
 
 def without_clashes(sightings: Sequence[Sighting]) -> list[Sighting]:

@@ -13,15 +13,13 @@ import numpy as np
 from central.dynamics.equinoctial import LONGITUDE
 from central.dynamics.sgp4_orbit import ELEMENT_COUNT, Sgp4Orbit
 from central.estimation.doppler.screening import ScreenedPass
-from central.estimation.model_error import model_error_partials
+from central.estimation.model_error import NONLINEAR_SHARE, model_error_partials
 from central.measurements.doppler import CLOCK, OFFSET, DopplerObservable
 from common.arrays import Floats
 from common.elements import ElementSet
 from common.frames import matrix_teme_to_itrf, rotate
 
 ROWS = 3
-# A linear model errs by about this share of a satellite's distance from the orbit that it is made about.
-_NONLINEAR_SHARE = 2e-3
 # Passes this near in time meet the same error of SGP4.
 _TOGETHER_S = 900.0
 # An unsteady transmitter does more than the effects can follow, and some passes far more than others.
@@ -46,7 +44,7 @@ class Displacements:
         wander = slice(ROWS, columns.shape[2] - ELEMENT_COUNT - 2)
         middles_utc_s = np.array([track.source.middle_utc_s for track in tracks])
         together = (np.abs(middles_utc_s[:, None] - middles_utc_s) < _TOGETHER_S).sum(axis=1)
-        far_km = _NONLINEAR_SHARE * np.abs(leads_s - np.median(leads_s)) * elements.mean_speed_km_s
+        far_km = NONLINEAR_SHARE * np.abs(leads_s - np.median(leads_s)) * elements.mean_speed_km_s
         model_km = np.hypot(orbit.model_error_km, far_km[:, None]) * np.sqrt(together)[:, None]
         columns[..., wander] *= np.array([screened.wander_sigmas for screened in passes])[:, None]
         columns[..., :ROWS] *= model_km[:, None]

@@ -1,6 +1,6 @@
 """The passes' leads against time, and the smooth trend that most of them agree on."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +19,8 @@ _PASSES_A_TERM = 0.9
 _STEEPEST_S_DAY = 900.0
 # A curve tells little more than the satellite's timing, so an orbit takes several.
 LEAST_CURVES, LEAST_REVOLUTIONS = 3, 2
+# It stands for the period of an orbit that is not yet known.
+SHORTEST_PERIOD_S = 5200.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +89,11 @@ def too_few_curves(passes: int, revolutions: int) -> Finding | None:
         least_passes=LEAST_CURVES,
         least_revolutions=LEAST_REVOLUTIONS,
     )
+
+
+def revolutions_in(times_utc_s: Iterable[float], period_s: float = SHORTEST_PERIOD_S) -> int:
+    """How many looks the passes at these times make. They may be in any order."""
+    return len(set(revolution_numbers(np.sort(list(times_utc_s)), period_s)))
 
 
 def revolution_numbers(time_utc_s: Floats, period_s: float) -> Ints:

@@ -9,7 +9,7 @@ from central.dynamics.equinoctial import LONGITUDE
 from central.dynamics.sgp4_orbit import ELEMENT_COUNT, Sgp4Orbit
 from central.estimation.doppler.first_orbit.scoring import Temper, wander_shapes
 from central.estimation.doppler.screening import ScreenedPass
-from central.estimation.model_error import model_error_partials
+from central.estimation.model_error import NONLINEAR_SHARE, model_error_partials
 from central.estimation.priors import block_diagonal, covariance_root
 from central.estimation.uncertainty import DragNoise
 from central.measurements.doppler import CLOCK, CONTENT, OFFSET, DopplerObservable
@@ -18,8 +18,6 @@ from common.constants import DAY_S, SPEED_OF_LIGHT_KM_S
 from common.frames import matrix_teme_to_itrf, rotate
 
 _OFFSET_SHARE, _CONTENT_TECU, _FLOOR_KM_S = 2e-5, 20.0, 0.001
-# A linear model errs by about this share of a satellite's distance from the orbit that it is made about.
-_NONLINEAR_SHARE = 2e-3
 # B* takes up most of what the drag between the passes does.
 _UNSTEADY_DRAG_SHARE = 1 / 3
 
@@ -56,7 +54,7 @@ class LinearPass:
 
         days = (track.source.middle_utc_s - elements.epoch_utc_s) / DAY_S
         drag_km = _UNSTEADY_DRAG_SHARE * math.sqrt(DragNoise.of(elements).lead_covariance(days)[0, 0])
-        model_km = np.hypot(orbit.model_error_km, _NONLINEAR_SHARE * lead_s * elements.mean_speed_km_s)
+        model_km = np.hypot(orbit.model_error_km, NONLINEAR_SHARE * lead_s * elements.mean_speed_km_s)
         own = np.column_stack(
             [
                 predicted.by_effect[:, [CLOCK, OFFSET, CONTENT]]

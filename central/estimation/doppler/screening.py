@@ -46,7 +46,7 @@ _LEAST_BIN_S = 15.0
 # No point is trusted beyond this share of the carrier: the ionosphere alone does more.
 _LEAST_SIGMA_SHARE = 1e-10
 # The air and SGP4 leave this share of the carrier in any curve, however good.
-UNMODELLED_SHARE = 1e-9
+_UNMODELLED_SHARE = 1e-9
 # Carriers further apart than this share are different transmitters.
 _BAND_GAP = 1e-4
 # After the fit of a pass's own unknowns, what is left must be under this share of its swing.
@@ -70,7 +70,7 @@ class ScreenedPass:
     @property
     def sgp4_track(self) -> DopplerTrack:
         """With no point finer than SGP4 can follow, since a very good curve would be rejected for that."""
-        least_hz = UNMODELLED_SHARE * self.track.carrier_hz
+        least_hz = _UNMODELLED_SHARE * self.track.carrier_hz
         return replace(self.track, sigma_hz=np.maximum(self.track.sigma_hz, least_hz))
 
 

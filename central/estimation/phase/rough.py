@@ -8,7 +8,7 @@ import numpy as np
 from central.estimation.doppler.arc_fit import fit_arc
 from central.estimation.doppler.arc_start import Course
 from central.estimation.doppler.first_orbit.search import find_orbits
-from central.estimation.doppler.leads import revolution_numbers, too_few_curves
+from central.estimation.doppler.leads import revolutions_in, too_few_curves
 from central.estimation.doppler.screening import ScreenedPass, screen
 from central.estimation.uncertainty import KnownOrbit
 from central.measurements.phase import PhasePass
@@ -29,9 +29,8 @@ class RoughOrbit:
     @property
     def shortfall(self) -> Finding | None:
         """Why these passes cannot fix an orbit by themselves."""
-        middles_utc_s = np.sort([own.track.source.middle_utc_s for own in self.screened])
-        revolutions = len(set(revolution_numbers(middles_utc_s, self.elements.period_s)))
-        return too_few_curves(len(self.screened), revolutions)
+        middles_utc_s = (own.track.source.middle_utc_s for own in self.screened)
+        return too_few_curves(len(self.screened), revolutions_in(middles_utc_s, self.elements.period_s))
 
     def corrected(self) -> tuple[ElementSet, list[bool]]:
         """Elements within about a km of the passes, and which of `screened` agree with them."""

@@ -15,7 +15,8 @@ from central.estimation.doppler.first_orbit.sketch import Sketch, sketch
 from central.estimation.doppler.leads import (
     LEAST_CURVES,
     LEAST_REVOLUTIONS,
-    revolution_numbers,
+    SHORTEST_PERIOD_S,
+    revolutions_in,
     too_few_curves,
 )
 from central.estimation.uncertainty import day_from
@@ -28,7 +29,6 @@ from common.findings import Finding
 from common.formats.element_files import describe_tle
 from common.propagation import propagate_teme
 
-_SHORTEST_PERIOD_S = 5200.0
 # More passes cost time and add nothing to a start, and drag cannot be followed for much longer.
 _MOST_PASSES, _MOST_A_REVOLUTION, _LONGEST_DAYS = 16, 3, 10.0
 _FEWEST_PAIRS, _MOST_PAIRS, _MOST_FINALISTS = 2, 5, 24
@@ -113,9 +113,7 @@ def _are_most(used: Sequence[Sketch], sketches: Sequence[Sketch]) -> bool:
 
 
 def _revolutions(sketches: Sequence[Sketch]) -> int:
-    return len(
-        set(revolution_numbers(np.sort([each.closest_utc_s for each in sketches]), _SHORTEST_PERIOD_S))
-    )
+    return revolutions_in(each.closest_utc_s for each in sketches)
 
 
 def _latest_sketches(passes: Sequence[DopplerPass]) -> tuple[list[Sketch], dict[int, Finding]]:
@@ -124,7 +122,7 @@ def _latest_sketches(passes: Sequence[DopplerPass]) -> tuple[list[Sketch], dict[
         later_s = np.array([each.source.middle_utc_s for each in sketches]) - passes[number].middle_utc_s
         if len(sketches) == _MOST_PASSES or later_s.max(initial=0) > _LONGEST_DAYS * DAY_S:
             break
-        if (later_s < _SHORTEST_PERIOD_S / 2).sum() < _MOST_A_REVOLUTION:
+        if (later_s < SHORTEST_PERIOD_S / 2).sum() < _MOST_A_REVOLUTION:
             if isinstance(made := sketch(number, passes[number]), Finding):
                 rejected[number] = made
             else:
@@ -138,7 +136,7 @@ def _linked(sketches: Sequence[Sketch], epoch_utc_s: float) -> Guesses:
     apart_s = np.abs(time_utc_s[:, None] - time_utc_s)
     vagueness = np.log([each.closest_sigma_s + 3 for each in sketches])
     # Passes that are near in time leave few counts of revolutions between them.
-    costs = np.where(apart_s > _SHORTEST_PERIOD_S / 2, np.log1p(apart_s / 2e4), np.inf)
+    costs = np.where(apart_s > SHORTEST_PERIOD_S / 2, np.log1p(apart_s / 2e4), np.inf)
     costs += vagueness[:, None] + vagueness
     found: list[Guesses] = []
     while len(found) < _MOST_PAIRS and np.isfinite(costs.min()):
