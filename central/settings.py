@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, PlainValidator, field_validat
 
 from central.store.url import holds_password, parse_url
 from common.errors import InputError
+from common.findings import Finding
 from common.formats.settings_files import parse_settings
 from common.formats.settings_text import read_settings_text
 from common.planning.plans import DEFAULT_RADIO_SPAN_HZ
@@ -80,9 +81,7 @@ def parse_mask(text: str) -> HorizonMask:
         corners = [word.split(":") for word in words]
         return HorizonMask(tuple((float(azimuth), float(elevation)) for azimuth, elevation in corners))
     except ValueError:
-        raise InputError(
-            f"{text[:60]!r} is not a horizon mask; give an elevation, or corners like 0:10,90:5,270:5"
-        ) from None
+        raise InputError(Finding("bad-mask", text=text[:60])) from None
 
 
 def format_mask(mask: HorizonMask) -> str:

@@ -30,7 +30,7 @@ class Site:
 
     def __post_init__(self) -> None:
         if not (self.name.strip() and self.name.isprintable() and len(self.name) <= MAX_NAME_LENGTH):
-            raise InputError(f"a station's name must be 1 to {MAX_NAME_LENGTH} printable characters")
+            raise InputError(Finding("bad-name", most=MAX_NAME_LENGTH))
         for what, value, low, high in (
             ("latitude", self.latitude_deg, -90, 90),
             ("longitude", self.longitude_deg, -180, 360),
@@ -76,13 +76,10 @@ class HorizonMask:
 
     def __post_init__(self) -> None:
         if not 1 <= len(self.corners_deg) <= 720:
-            raise InputError("a horizon mask needs 1 to 720 points")
+            raise InputError(Finding("mask-points", most=720))
         for azimuth_deg, elevation_deg in self.corners_deg:
             if not (0 <= azimuth_deg <= 360 and -10 <= elevation_deg <= 90):
-                raise InputError(
-                    f"horizon mask point {azimuth_deg:g}:{elevation_deg:g} needs an azimuth of 0 to 360 "
-                    "and an elevation of -10 to 90 degrees"
-                )
+                raise InputError(Finding("bad-mask-point", point=f"{azimuth_deg:g}:{elevation_deg:g}"))
 
     @classmethod
     def flat(cls, elevation_deg: float) -> "HorizonMask":
@@ -106,6 +103,6 @@ def find_site(sites: Iterable[Site], label: str) -> Site:
             return matches[0]
         if matches:
             choices = ", ".join(str(site.number or site.name) for site in matches)
-            raise InputError(f"station {label!r} could be any of {choices}; name it by one of those")
+            raise InputError(Finding("which-station", name=label, choices=choices))
     names = ", ".join(site.name for site in known[:8]) + (", ..." if len(known) > 8 else "")
-    raise InputError(f"no station is called {label[:MAX_NAME_LENGTH]!r}; known stations: {names or 'none'}")
+    raise InputError(Finding("no-such-site", name=label[:MAX_NAME_LENGTH], known=names or "none"))

@@ -5,16 +5,12 @@ from contextlib import asynccontextmanager
 from importlib.metadata import version
 from typing import Any
 
-from fastapi import FastAPI, Request
-from fastapi.exceptions import RequestValidationError
-from starlette.exceptions import HTTPException
-from starlette.responses import JSONResponse, Response
+from fastapi import FastAPI
 
 from central.console import assets
 from central.console.api import actions, downloads, feeds, images, reading, uploads
 from central.console.context import Console
 from central.console.guard import Guard
-from central.console.language import language_of
 from central.console.monitor import Monitor
 from central.console.pages import (
     fits,
@@ -27,14 +23,10 @@ from central.console.pages import (
     survey,
     visitors,
 )
-from central.console.rendering import render
+from central.console.refusals import EXPLAINED, explain
 from central.console.update_job import UpdateJob
 from central.home import Home
-from central.store.errors import StoreError
-from common.errors import InputError, OrbeaconError, finding_of
-from common.findings import Finding
 
-_STATUS_OF_ERROR = ((InputError, 400), (StoreError, 503), (OrbeaconError, 409))
 _DESCRIPTION = (
     'Times are ISO 8601 in UTC. An error is `{"detail": TEXT}`. Once the console has a login, '
     "send a token from `orbeacon token add`. A viewer's token may only read."
@@ -72,31 +64,11 @@ def create_app(home: Home, is_public: bool = False, host: str = "localhost") -> 
     pages = overview, satellites, fits, observations, ionosphere, stations, schedule, survey, visitors
     for part in (*pages, assets):
         app.include_router(part.router, include_in_schema=False)
-    for error_type in (OrbeaconError, HTTPException, RequestValidationError):
-        app.add_exception_handler(error_type, _explain)
+    for error_type in EXPLAINED:
+        app.add_exception_handler(error_type, explain)
     app.add_middleware(Guard, home=home, is_public=is_public, host=host)
     _declare_tokens(app)
     return app
-
-
-def _explain(request: Request, error: Exception) -> Response:
-    """One sentence: as a page for a browser that asked for a page, and else as JSON."""
-    headers = None
-    detail: Finding | str
-    if isinstance(error, HTTPException):
-        status, detail, headers = error.status_code, error.detail, error.headers
-    elif isinstance(error, RequestValidationError):
-        problem = error.errors()[0]
-        names = [part for part in problem["loc"] if isinstance(part, str)]
-        status, detail = 422, f"{names[-1]}: {problem['msg']}"
-    else:
-        status = next(status for kind, status in _STATUS_OF_ERROR if isinstance(error, kind))
-        detail = finding_of(error)
-    if "text/html" in request.headers.get("accept", ""):
-        return render(request, "error", status_code=status, status=status, detail=detail)
-    # Programs are answered in English. The pages' own script asks for the reader's language.
-    text = language_of(request).say(detail) if "x-console" in request.headers else str(detail)
-    return JSONResponse({"detail": text.encode(errors="replace").decode()}, status, headers)
 
 
 def _declare_tokens(app: FastAPI) -> None:

@@ -13,9 +13,11 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from central.console.address import is_loopback
 from central.console.context import Visitor
+from central.console.refusals import refusal, wants_page
 from central.home import Home
 from central.operations.accounts import secret_hash
 from central.store.errors import StoreError
+from common.findings import Finding
 
 SESSION_COOKIE = "orbeacon_session"
 UPLOAD_PATH = "/api/v1/uploads"
@@ -23,6 +25,7 @@ TLE_FEED_PATH = "/tle.txt"
 
 _MAX_BODY_BYTES = 64_000
 _OPEN_PATHS = ("/healthz", "/login", "/logout", "/language", "/favicon.ico")
+_FOREIGN_HOST = "this console does not answer to that host name; see console_hosts in settings.toml"
 _HEADERS = {
     # Plotly styles its charts in place. Scripts come only from files of this server.
     "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; "
@@ -59,26 +62,24 @@ class Guard:
 
         request = Request(scope)
         limit_bytes = self._max_upload_bytes if scope["path"] == UPLOAD_PATH else _MAX_BODY_BYTES
-        refusal = self._check_source(request) or await self._admit(request)
+        answer = self._check_source(request) or await self._admit(request)
         length = request.headers.get("content-length", "")
-        if refusal is None and length.isdecimal() and int(length) > limit_bytes:
-            refusal = _refusal(413, _too_large(limit_bytes))
-        await (refusal or self._app)(scope, _limited(receive, limit_bytes), send_with_headers)
+        if answer is None and length.isdecimal() and int(length) > limit_bytes:
+            answer = refusal(request, 413, _too_large(limit_bytes))
+        await (answer or self._app)(scope, _limited(receive, limit_bytes), send_with_headers)
 
     def _check_source(self, request: Request) -> Response | None:
         headers = request.headers
         host = headers.get("host", "").lower()
         if not self._is_own_name(_host_name(f"//{host}")):
-            return _refusal(
-                400, "this console does not answer to that host name; see console_hosts in settings.toml"
-            )
+            return JSONResponse({"detail": _FOREIGN_HOST}, 400)
         origin = headers.get("origin", "").lower()
         is_foreign = headers.get("sec-fetch-site", "none") not in ("same-origin", "none") or (
             origin and origin.partition("://")[2] != host and _host_name(origin) not in self._proxy_names
         )
         # A link from another site may be followed, since reading changes nothing.
         is_link = _only_reads(request) and headers.get("sec-fetch-mode") == "navigate"
-        return _refusal(403, "requests from other sites are refused") if is_foreign and not is_link else None
+        return refusal(request, 403, Finding("other-site")) if is_foreign and not is_link else None
 
     def _is_own_name(self, name: str) -> bool:
         """A foreign page can point its own name at this machine, but cannot pass for a bare address."""
@@ -98,14 +99,14 @@ class Guard:
         try:
             visitor = request.state.visitor = await run_in_threadpool(self._identify, request)
         except StoreError:
-            return _refusal(503, "the database cannot be read")
+            return refusal(request, 503, Finding("database-unreadable"))
         if visitor is None:
-            if _only_reads(request) and "text/html" in request.headers.get("accept", ""):
+            if _only_reads(request) and wants_page(request):
                 wanted = f"{path}?{request.url.query}".rstrip("?")
                 return RedirectResponse(f"/login?{urlencode({'next': wanted})}", 303)
-            return _refusal(401, "sign in, or send a token as `Authorization: Bearer TOKEN`")
+            return refusal(request, 401, Finding("not-signed-in"), {"WWW-Authenticate": "Bearer"})
         if not (_only_reads(request) or visitor.is_operator):
-            return _refusal(403, "only an operator may do this")
+            return refusal(request, 403, Finding("operators-only"))
         return None
 
     def _identify(self, request: Request) -> Visitor | None:
@@ -138,12 +139,8 @@ def _host_name(url: str) -> str:
         return ""
 
 
-def _refusal(status: int, detail: str) -> Response:
-    return JSONResponse({"detail": detail}, status, {"WWW-Authenticate": "Bearer"} if status == 401 else None)
-
-
-def _too_large(limit_bytes: int) -> str:
-    return f"the request is over the limit of {limit_bytes / 1e6:g} MB"
+def _too_large(limit_bytes: int) -> Finding:
+    return Finding("too-large", limit_mb=limit_bytes / 1e6)
 
 
 def _limited(receive: Receive, limit_bytes: int) -> Receive:

@@ -6,7 +6,9 @@ import re
 import tomllib
 from functools import cache, lru_cache
 from pathlib import Path
+from typing import Annotated, Any
 
+from fastapi import Depends
 from starlette.requests import Request
 
 from common.findings import Finding, Wording
@@ -18,11 +20,17 @@ LOCALES = Path(__file__).with_name("locale")
 _BLANKS = {"{}": "(.+?)", "{n}": r"([-+0-9.:eTZ]+)"}
 _BLANK = re.compile(r"(\{n?\})")
 _MAX_UNCODED_LENGTH = 1000
+_DECIMAL_MARKS = {"en": ".", "ru": ","}
+_DECIMAL = re.compile(r"[-+]?\d+\.\d+(e[-+]?\d+)?")
 
 
 class Language(Wording):
     def __init__(self, code: str) -> None:
-        super().__init__(translations(code, "findings").gettext)
+        own = page_words()["sentences"]
+        super().__init__(
+            (lambda key: own.get(key, key)) if code == "en" else translations(code, "findings").gettext
+        )
+        self.decimal_mark = _DECIMAL_MARKS[code]
         self.code, self._labels = code, translations(code, "labels")
         uncoded = "" if code == "en" else (LOCALES / code / "uncoded.toml").read_text(encoding="utf-8")
         self._patterns = [
@@ -34,7 +42,20 @@ class Language(Wording):
     def __call__(self, english: str, *values: object) -> str:
         """The console's own words, with each {} filled."""
         # To gettext, the empty text asks for the catalogue's header.
-        return english and self._labels.gettext(english).format(*values)
+        filled = (self.number(each, ".10g") if isinstance(each, float) else each for each in values)
+        return english and self._labels.gettext(english).format(*filled)
+
+    def number(self, value: float, form: int | str = 0) -> str:
+        """In the reader's form. `form` is a count of decimals, or a format such as ".7g"."""
+        text = format(value, f"z,.{form}f" if isinstance(form, int) else form)
+        return text.replace(",", "\u202f").replace(".", self.decimal_mark).replace("-", "−")
+
+    def convert_field(self, value: Any, conversion: str | None) -> Any:
+        return value / 1e6 if conversion == "M" else super().convert_field(value, conversion)
+
+    def format_field(self, value: Any, format_spec: str) -> str:
+        text = super().format_field(value, format_spec)
+        return text.replace(".", self.decimal_mark) if isinstance(value, float) else text
 
     def say(self, finding: Finding | str) -> str:
         """English that came with no code is matched by clauses. One that has no pattern stays as it is."""
@@ -47,6 +68,8 @@ class Language(Wording):
         return "; ".join(map(self._clause, finding.split("; ")))
 
     def _match(self, clause: str) -> str:
+        if _DECIMAL.fullmatch(clause):
+            return clause.replace(".", self.decimal_mark)
         for pattern, own in self._patterns:
             if found := pattern.fullmatch(clause):
                 return str(own).format(*map(self._clause, found.groups()))
@@ -59,6 +82,19 @@ def language_of(request: Request) -> Language:
     return language(
         next(code for code in (request.cookies.get(LANGUAGE_COOKIE), *asked, "en") if code in LANGUAGES)
     )
+
+
+TheLanguage = Annotated[Language, Depends(language_of)]
+
+
+def is_from_page(request: Request) -> bool:
+    """The pages' script says so, and is answered in the reader's words. Programs get English."""
+    return "x-console" in request.headers
+
+
+@cache
+def page_words() -> dict[str, dict[str, Any]]:
+    return tomllib.loads(Path(__file__).with_name("page_words.toml").read_text(encoding="utf-8"))
 
 
 @cache

@@ -67,6 +67,10 @@ def render(request: Request, template: str, status_code: int = 200, **values: An
 @cache
 def _environment(code: str) -> Environment:
     tongue = language(code)
+
+    def number(value: float | None, form: int | str = 0) -> str:
+        return _NOTHING if value is None else tongue.number(value, form)
+
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).with_name("templates")),
         autoescape=True,
@@ -78,18 +82,18 @@ def _environment(code: str) -> Environment:
     environment.globals.update(_=tongue, language=code, languages=LANGUAGES, assets=assets_version())
     environment.filters.update(
         utc=_utc,
-        number=_number,
-        rms=lambda value: _number(value, 3 if value is not None and value < 0.1 else 2),
+        number=number,
+        rms=lambda value: number(value, 3 if value is not None and value < 0.1 else 2),
         code=_with_code,
-        said=lambda finding: _readable_times(tongue.say(finding)),
+        said=lambda finding: readable_times(tongue.say(finding)),
         decoded=Finding.from_json,
-        sentence=lambda text: text[:1].upper() + text[1:] + ("" if text.endswith(".") else "."),
+        sentence=sentence,
         span=lambda seconds: _span(tongue, seconds),
         ago=lambda utc_s: _ago(tongue, utc_s),
         km=lambda value: (
-            _NOTHING if value is None else tongue("{} km", _number(value, 2 if value < 10 else 0))
+            _NOTHING if value is None else tongue("{} km", number(value, 2 if value < 10 else 0))
         ),
-        mhz=lambda value_hz: tongue("{} MHz", f"{value_hz / 1e6:.10g}"),
+        mhz=lambda value_hz: tongue("{} MHz", number(value_hz / 1e6, ".10g")),
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
     return environment
@@ -100,12 +104,12 @@ def _utc(utc_s: float | None, first: int = 0, last: int = 16) -> str:
     return _NOTHING if utc_s is None else format_time(utc_s).replace("T", " ")[first:last]
 
 
-def _readable_times(text: str) -> str:
+def readable_times(text: str) -> str:
     return re.sub(r"(\d{4}-\d\d-\d\d)T(\d\d:\d\d):\d\dZ", r"\1 \2 UTC", text)
 
 
-def _number(value: float | None, decimals: int = 0) -> str:
-    return _NOTHING if value is None else f"{value:,.{decimals}f}".replace(",", "\u202f").replace("-", "−")
+def sentence(text: str) -> str:
+    return text[:1].upper() + text[1:] + ("" if text.endswith(".") else ".")
 
 
 def _with_code(text: str) -> Markup:

@@ -10,6 +10,7 @@ from central.store.stations import numbered_name
 from central.store.store import Store
 from common.arrays import norm
 from common.errors import InputError
+from common.findings import Finding
 from common.sites import MAX_NAME_LENGTH, Site
 
 _SAME_PLACE_KM = 1.0
@@ -41,7 +42,7 @@ def revoke_station(store: Store, label: str) -> Station:
     with store.transaction():
         station = store.stations.find(label)
         if station.public_key is None:
-            raise InputError(f"station {station.name!r} has no key to revoke")
+            raise InputError(Finding("no-key", name=station.name))
         store.stations.save(replace(station, revoked=True))
     return station
 

@@ -120,7 +120,7 @@ class Elements:
                 to_id = standing[-2]
             ids = [record.id for record in history]
             if to_id not in ids:
-                raise InputError(f"satellite {satellite} has no element set {to_id}; see `list elements`")
+                raise InputError(Finding("unknown-elements", satellite=satellite, elements=to_id))
             later_ids = [record.id for record in history[ids.index(to_id) + 1 :] if not record.withdrawn]
             _set_withdrawn(connection, [to_id], None)
             _set_withdrawn(connection, later_ids, time.time())

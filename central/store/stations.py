@@ -75,7 +75,7 @@ class Stations:
             if len(namesakes) == 1:
                 return known[namesakes[0]]
             numbers = ", ".join(str(site.number) for site in namesakes)
-            raise InputError(f"station {label!r} could be any of {numbers}; name it by one of those")
+            raise InputError(Finding("which-station", name=label, choices=numbers))
         return known[find_site(known, label)]
 
     def record_contact(self, name: str, now_utc_s: float, health: Details | None = None) -> None:

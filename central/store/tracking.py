@@ -73,8 +73,8 @@ def _check(tracked: TrackedSatellite) -> None:
     if second_hz is not None and (bands_hz or not is_usable_pair(tracked.frequency_hz, second_hz)):
         raise InputError(Finding("bands-too-near"))
     if len(set(bands_hz)) < len(bands_hz) or len(bands_hz) > _MAX_RELAY_BANDS:
-        raise InputError(f"a relay has up to {_MAX_RELAY_BANDS} bands, all different")
+        raise InputError(Finding("relay-bands", most=_MAX_RELAY_BANDS))
     if abs(tracked.priority) > _MAX_PRIORITY:
-        raise InputError(f"priority {tracked.priority} is not between -{_MAX_PRIORITY} and {_MAX_PRIORITY}")
+        raise InputError(Finding("bad-priority", priority=tracked.priority, most=_MAX_PRIORITY))
     if tracked.modulation not in get_args(Modulation):
         raise InputError(f"modulation {tracked.modulation!r} is not one of {', '.join(get_args(Modulation))}")

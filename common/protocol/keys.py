@@ -13,6 +13,7 @@ from filelock import FileLock
 from zmq.utils import z85
 
 from common.errors import InputError, OrbeaconError, from_newer_release
+from common.findings import Finding
 from common.runtime.files import sync_folder, write_atomically
 
 _log = logging.getLogger(__name__)
@@ -79,12 +80,9 @@ def check_public_key(text: str) -> str:
     """The key without the blanks and quotes that come with pasting."""
     key = text.strip().strip("'\"")
     if len(key) != _KEY_LENGTH:
-        raise InputError(
-            f"a public key has {_KEY_LENGTH} characters, and this has {len(key)}; "
-            "put it in single quotes, since a shell alters some of its characters"
-        )
+        raise InputError(Finding("key-length", wanted=_KEY_LENGTH, length=len(key)))
     if not _is_key(key):
-        raise InputError("this is not a public key; copy the one that `init` prints, in single quotes")
+        raise InputError(Finding("bad-key"))
     return key
 
 

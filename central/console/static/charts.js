@@ -40,6 +40,7 @@ const drawCharts = (() => {
         plot_bgcolor: "rgba(0,0,0,0)",
         margin: polar ? { l: 28, r: 28, t: 28, b: 28 } : { l: 8, r: 16, t: 8, b: 8 },
         legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", itemsizing: "constant", ...layout.legend },
+        separators: `${document.body.dataset.decimalMark}\u202f`,
         hovermode: "closest",
         // On a touch screen a drag must scroll the page.
         dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",

@@ -12,7 +12,7 @@
   }
 
   const isInUse = () =>
-    document.querySelector("dialog[open]") || document.activeElement.matches("input, select") || !getSelection().isCollapsed;
+    document.querySelector("dialog[open], .question") || document.activeElement.matches("input, select") || !getSelection().isCollapsed;
 
   // Replaces the page's content. Focus stays where it was, and so does a chart's zoom.
   async function refresh(isForced) {
@@ -62,56 +62,103 @@
     return field.value.match(/[0-9]+([.,][0-9]+)?/g).map((each) => Number(`${each.replace(",", ".")}e6`));
   }
 
-  function requestOf(form) {
-    const request = { method: form.dataset.method ?? "POST", headers: { "X-Console": "1" } };
+  function requestOf(form, answered) {
+    const request = { method: form.dataset.method ?? "POST", headers: { "X-Console": "1", "X-Answered": answered.join() } };
     if (form.enctype === "multipart/form-data") return { ...request, body: new FormData(form) };
-    const given = [...form.elements].filter((field) => field.name && field.value !== "");
+    const given = [...form.elements].filter((field) => field.name && field.value !== "" && !field.matches("output"));
     request.headers["Content-Type"] = "application/json";
     return { ...request, body: JSON.stringify(Object.fromEntries(given.map((field) => [field.name, valueOf(field)]))) };
   }
 
-  async function send(form) {
+  const made = (tag, properties) => Object.assign(document.createElement(tag), properties);
+
+  // A message as text, with `code` set apart, and the link to its remedy.
+  function worded({ detail, remedy }) {
+    const parts = detail.split("`").map((text, place) => (place % 2 ? made("code", { textContent: text }) : text));
+    if (!remedy) return parts;
+    const back = remedy.href === "/login" ? `?${new URLSearchParams({ next: location.pathname + location.search })}` : "";
+    return [...parts, " ", made("a", { href: remedy.href + back, textContent: `${remedy.label}\u00a0→` })];
+  }
+
+  function complain(form, refusal) {
+    const field = form.elements[refusal.field];
+    const label = field?.labels?.[0]?.firstChild.textContent ?? refusal.field;
+    const parts = [label ? `${label}: ` : "", ...worded(refusal)];
+    field?.focus?.();
+    const problem = form.querySelector(".problem");
+    if (problem) return problem.replaceChildren(...parts);
+    say("", "bad");
+    toast.append(...parts);
+  }
+
+  // The question stands in the form until it is answered, or a field changes.
+  function ask(form, { detail, question }, answered) {
+    const yes = made("button", { type: "button", className: "danger", textContent: question.button });
+    const box = made("div", { className: "question", role: "alert", tabIndex: -1 });
+    yes.onclick = () => submit(form, [...answered, question.token]);
+    box.append(made("p", { textContent: detail }), yes);
+    (form.querySelector(".problem") ?? form.lastElementChild).after(box);
+    box.focus();
+  }
+
+  function clear(form) {
+    form.querySelector(".question")?.remove();
+    form.querySelectorAll(".problem, .result, .warnings").forEach((each) => each.replaceChildren());
+  }
+
+  async function send(form, answered) {
     const { api, done, then, counts, limitMb, tooLarge } = form.dataset;
-    const [problem, result] = [form.querySelector(".problem"), form.querySelector(".result")];
-    const complain = (text) => (problem ? (problem.textContent = text) : say(text, "bad"));
-    for (const each of [problem, result]) if (each) each.textContent = "";
+    const result = form.querySelector(".result");
+    clear(form);
     const files = [...(form.elements.files?.files ?? [])];
-    if (files.reduce((sum, file) => sum + file.size, 0) > 1e6 * limitMb) return complain(tooLarge);
+    if (files.reduce((sum, file) => sum + file.size, 0) > 1e6 * limitMb) return complain(form, { detail: tooLarge });
     let answer, body;
     try {
-      answer = await fetch(api, requestOf(form));
-      body = await answer.json().catch(() => ({ detail: `${answer.status} ${answer.statusText}` }));
+      answer = await fetch(api, requestOf(form, answered));
+      body = await answer.json().catch(() => ({ detail: document.body.dataset.failed }));
     } catch {
-      return complain(document.body.dataset.offline);
+      return complain(form, { detail: document.body.dataset.offline });
     }
-    if (result && (answer.ok || body.added || body.known)) {
-      result.textContent = [counts.replace(/\{(\w+)\}/g, (_, key) => body[key]), ...(body.notes ?? [])].join("\n");
-    }
-    if (!answer.ok) return complain(body.detail);
+    if (body.question) return ask(form, body, answered);
+    const filled = (text, spelled = String) => text.replace(/\{(\w+)\}/g, (_, key) => spelled(body[key]));
+    if (result && (answer.ok || body.added || body.known)) result.textContent = filled(counts);
+    if (body.notes?.length) form.querySelector(".warnings")?.append(...worded({ detail: body.notes.join("\n") }));
+    if (!answer.ok) return complain(form, body);
     if (result) return;
-    if (then && then !== location.pathname) return location.assign(then);
+    const next = then && filled(then, encodeURIComponent);
+    if (next && next !== location.pathname) {
+      if (done) sessionStorage.setItem("done", done);
+      return location.assign(next);
+    }
     form.closest("dialog")?.close();
     await refresh(true);
     if (done) say(done);
   }
 
-  document.addEventListener("submit", async (event) => {
-    const form = event.target;
-    if (!form.dataset.api) return;
-    event.preventDefault();
+  async function submit(form, answered = []) {
     if (form.ariaBusy === "true") return;
     form.ariaBusy = "true";
-    await send(form).finally(() => (form.ariaBusy = "false"));
+    await send(form, answered).finally(() => (form.ariaBusy = "false"));
+  }
+
+  document.addEventListener("submit", (event) => {
+    if (!event.target.dataset.api) return;
+    event.preventDefault();
+    submit(event.target);
   });
 
+  document.addEventListener("input", (event) => event.target.form?.querySelector(".question")?.remove());
+
+  // A dialog always opens as the page gave it. `data-fill` holds, as JSON, values for its fields and outputs.
   document.addEventListener("click", (event) => {
     event.target.closest("[data-close]")?.closest("dialog").close();
-    const { open, set, value } = event.target.closest("[data-open]")?.dataset ?? {};
+    const { open, set, value, fill } = event.target.closest("[data-open]")?.dataset ?? {};
     if (!open) return;
-    const dialog = document.getElementById(open);
-    if (set) dialog.querySelector("form").elements[set].value = value;
-    dialog.querySelector(".problem").textContent = "";
-    dialog.showModal();
+    const form = document.getElementById(open).querySelector("form");
+    form.reset();
+    clear(form);
+    for (const [name, own] of Object.entries(set ? { [set]: value } : JSON.parse(fill ?? "{}"))) form.elements[name].value = own;
+    form.closest("dialog").showModal();
   });
 
   function runClock() {
@@ -127,6 +174,8 @@
     document.addEventListener("visibilitychange", () => !document.hidden && main.dataset.refreshS && refresh());
     const section = document.querySelector(".side [aria-current]");
     if (section) section.parentElement.scrollLeft = section.offsetLeft - innerWidth / 3;
+    if (sessionStorage.done) say(sessionStorage.done);
+    sessionStorage.removeItem("done");
     runClock();
     refreshLater();
   });

@@ -6,7 +6,7 @@ from string import Formatter
 import pytest
 from babel.messages.pofile import read_po
 
-from central.console.language import LOCALES, language
+from central.console.language import LOCALES, language, page_words
 from central.home import Home
 from central.store.records import Fit, Verdict
 from common.findings import Finding, catalogue, describe_warnings
@@ -53,6 +53,9 @@ def test_every_finding_has_a_russian_sentence_with_the_same_blanks():
         russian = {message.id: message.string for message in read_po(source) if message.id}
     assert russian.keys() == catalogue().keys()
     for code, (_, english) in catalogue().items():
+        names = {name for name, *_ in blanks(english)}
+        english = page_words()["sentences"].get(code, english)
+        assert {name for name, *_ in blanks(english)} <= names, code
         assert blanks(russian[code]) == blanks(english), code
         assert russian[code] != english or not re.search("[a-z]", re.sub("{.*?}", "", english)), code
 
@@ -89,9 +92,9 @@ def test_pages_and_the_api_go_by_the_code_and_not_the_stored_english(client, hom
     fit = Fit(satellite=SATELLITE, at_utc_s=at_utc_s, status="kept", reason="?", details=details)
     fit_id = home.store.fits.record(fit, [Verdict(own_id, False, "?", {"finding": late.to_json()})]).id
     page = client.get(f"/fits/{fit_id}", headers=RUSSIAN).text
-    assert all(words in page for words in ("Решение не сошлось", "начался манёвр", "запаздывает на 61.0 с"))
+    assert all(words in page for words in ("Решение не сошлось", "начался манёвр", "запаздывает на 61,0 с"))
     for path in ("/observations", f"/observations/{own_id}"):
-        assert "запаздывает на 61.0 с" in client.get(path, headers=RUSSIAN).text
+        assert "запаздывает на 61,0 с" in client.get(path, headers=RUSSIAN).text
     assert "Решение не сошлось" in client.get("/alerts", headers=RUSSIAN).text
     described = client.get(f"/api/v1/fits/{fit_id}").json()
     assert (described["finding"]["code"], described["warning_findings"]) == (
@@ -107,7 +110,7 @@ def test_pages_and_the_api_go_by_the_code_and_not_the_stored_english(client, hom
 def test_a_refusal_is_in_russian_only_for_the_pages(client):
     assert client.get("/api/v1/fits/99", headers=RUSSIAN).json() == {"detail": "there is no fit 99"}
     assert client.get("/api/v1/fits/99", headers=RUSSIAN | {"X-Console": "1"}).json() == {
-        "detail": "решения 99 нет"
+        "detail": "Решения 99 нет."
     }
     assert "Решения 99 нет" in client.get("/fits/99", headers=RUSSIAN | {"Accept": "text/html"}).text
 

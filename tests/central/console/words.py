@@ -7,6 +7,7 @@ from typing import get_args
 from jinja2 import Environment, nodes
 
 import central.console
+from central.console.language import page_words
 from central.operations.alerts import KINDS
 from central.store.accounts import Role
 from common.observations import kinds as observation_kinds
@@ -19,6 +20,7 @@ STATES = ("used", "rejected", "excluded", "new", "published", "kept", "imported"
 def console_words():
     found = {*STATES, *get_args(Role), *get_args(PassOutcome), *observation_kinds.KINDS}
     found.update(*KINDS.values(), [kind.files for kind in observation_kinds.KINDS.values()])
+    found.update(label for _, label in page_words()["remedies"].values())
     for path in FOLDER.glob("templates/*.html"):
         for call in Environment().parse(path.read_text(encoding="utf-8")).find_all(nodes.Call):
             if getattr(call.node, "name", "") == "_" and isinstance(call.args[0], nodes.Const):
