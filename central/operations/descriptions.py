@@ -175,6 +175,7 @@ def describe_satellites(store: Store, flags: Mapping[int, str], active_only: boo
                 "modulation": tracked and tracked.modulation,
                 "relay_bands_hz": list(tracked.relay_bands_hz) if tracked else [],
                 "second_frequency_hz": tracked and tracked.second_frequency_hz,
+                "reference": bool(tracked and tracked.reference),
                 "flag": flags.get(satellite),
             }
         )

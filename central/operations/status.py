@@ -67,6 +67,7 @@ def describe_satellite_state(state: SatelliteState, now_utc_s: float) -> Entry:
                 "modulation",
                 "relay_bands_hz",
                 "second_frequency_hz",
+                "reference",
                 "flag",
             )
         },

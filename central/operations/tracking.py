@@ -18,11 +18,16 @@ def track_satellite(
     is_relay: bool = False,
     priority: int | None = None,
     modulation: str | None = None,
+    reference: bool | None = None,
 ) -> TrackedSatellite:
-    """Give a frequency for each band. A priority or modulation that is left out stays as it was."""
+    """Give a frequency for each band. An option that is left out stays as it was."""
     if len(frequencies_hz) > 2 and not is_relay:
         raise InputError(Finding("one-frequency"))
-    options: dict[str, Any] = {"priority": priority, "modulation": modulation and modulation.lower()}
+    options: dict[str, Any] = {
+        "priority": priority,
+        "modulation": modulation and modulation.lower(),
+        "reference": reference,
+    }
     given = {name: value for name, value in options.items() if value is not None}
     bands_hz = tuple(frequencies_hz) if is_relay else ()
     second_hz = frequencies_hz[1] if len(frequencies_hz) == 2 and not is_relay else None

@@ -53,6 +53,8 @@ class TrackedSatellite:
     """The nominal downlinks of a GPS relay, of which `frequency_hz` is the first. Empty for a beacon."""
     second_frequency_hz: float | None = None
     """A beacon's other coherent band."""
+    reference: bool = False
+    """Its imported orbit is trusted, and its passes set the stations' clocks."""
 
     @property
     def bands_hz(self) -> tuple[float, ...]:

@@ -13,12 +13,13 @@ from sqlalchemy import (
     LargeBinary,
     MetaData,
     Table,
+    false,
     text,
 )
 
 from central.store.values import Whole, Words
 
-REVISION = "0008"
+REVISION = "0009"
 
 metadata = MetaData(
     naming_convention={
@@ -77,6 +78,18 @@ tracked_satellites = Table(
     Column("flag", Words),
     _required("relay_bands_hz", JSON),
     Column("second_frequency_hz", Double),
+    Column("reference", Boolean, nullable=False, server_default=false()),
+)
+
+# Each day's last calibration of a station. Days count from 1970.
+station_clocks = Table(
+    "station_clocks",
+    metadata,
+    Column("station_id", Whole, ForeignKey("stations.id"), primary_key=True),
+    Column("day", Whole, primary_key=True),
+    _required("at_utc_s", Double),
+    _required("fingerprint", Words),
+    _required("calibration", JSON),
 )
 
 # Triggers refuse any update or deletion but a renumbering's.

@@ -30,6 +30,13 @@ def track(
             metavar="auto|cw|bpsk|qpsk", help="auto measures whatever is sent. Default: auto, or as it was."
         ),
     ] = None,
+    reference: Annotated[
+        bool | None,
+        typer.Option(
+            "--reference/--no-reference",
+            help="Trust its imported orbit, and set the stations' clocks by it. Default: no, or as it was.",
+        ),
+    ] = None,
 ) -> None:
     """Have the stations observe a satellite, or change how they do.
 
@@ -45,10 +52,11 @@ def track(
     if len(frequencies_hz) > 2 and not relay:
         raise InputError("is given more than twice, which only --relay allows", "--frequency")
     home = open_audited_home(context)
-    new = track_satellite(home.store, satellite, frequencies_hz, relay, priority, modulation)
+    new = track_satellite(home.store, satellite, frequencies_hz, relay, priority, modulation, reference)
     bands = " and ".join(f"{each / 1e6:.10g}" for each in frequencies_hz)
     signal = "GPS relay" if relay else "any signal" if new.modulation == "auto" else new.modulation
-    print(f"Tracking {satellite} on {bands} MHz, {signal}, priority {new.priority}.")
+    role = ", as a reference for the clocks" * new.reference
+    print(f"Tracking {satellite} on {bands} MHz, {signal}, priority {new.priority}{role}.")
     flags = unschedulable(home.store, home.settings, time.time())
     home.store.tracking.set_flags(flags)
     if satellite in flags:

@@ -122,6 +122,8 @@ def test_fits_that_the_release_stored_show_in_both_languages(filled_folder, tmp_
         "DROP TABLE burns",
         "DROP TABLE restorations",
         "DROP TABLE survey_objects",
+        "DROP TABLE station_clocks",
+        "ALTER TABLE tracked_satellites DROP COLUMN reference",
         "DROP TABLE survey_tracks",
         "DROP TRIGGER observations_no_update",
         "DROP TRIGGER observations_no_delete",

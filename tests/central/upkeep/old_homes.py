@@ -12,8 +12,8 @@ from tests.central.homes import Operator
 from tests.central.store.backdoor import execute
 
 _SAVED = Path(__file__).parent / "schema_0002"
-ADDED_SINCE = ("burns", "restorations", "survey_objects", "survey_tracks", "renumberings")
-_COLUMNS_ADDED_SINCE = ("second_frequency_hz",)
+ADDED_SINCE = ("burns", "restorations", "survey_objects", "survey_tracks", "renumberings", "station_clocks")
+COLUMNS_ADDED_SINCE = ("second_frequency_hz", "reference")
 
 
 def old_home(folder):
@@ -40,7 +40,7 @@ def rows_of(location):
         columns = (
             f"CAST({each.name} AS text)" if str(each.type) == "JSON" else each.name
             for each in table.c
-            if each.name not in _COLUMNS_ADDED_SINCE
+            if each.name not in COLUMNS_ADDED_SINCE
         )
         condition = "WHERE id <= 2" if name == "audit_log" else ""
         found[name] = set(execute(location, f"SELECT {', '.join(columns)} FROM {name} {condition}"))

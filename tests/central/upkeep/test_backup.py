@@ -21,7 +21,13 @@ from common.errors import InputError
 from tests import link_samples as samples
 from tests.central.homes import Operator
 from tests.central.store.backdoor import execute, state_of
-from tests.central.upkeep.old_homes import ADDED_SINCE, assert_lists_as_of_old, old_home, rows_of
+from tests.central.upkeep.old_homes import (
+    ADDED_SINCE,
+    COLUMNS_ADDED_SINCE,
+    assert_lists_as_of_old,
+    old_home,
+    rows_of,
+)
 from tests.postgres import PASSWORD
 
 pytestmark = pytest.mark.slow
@@ -206,15 +212,15 @@ def test_a_bad_backup_is_refused_and_leaves_nothing(backup, new, tmp_path, chang
 
 
 def test_a_backup_of_an_older_schema_is_upgraded(backup, new, tmp_path, postgres_url):
-    """The schemas differ in their indexes and types, and in tables and a column that are empty here."""
+    """The schemas differ in their indexes and types, and in tables and columns that are empty here."""
     tables = json.loads(members_of(backup)[MANIFEST_NAME])["tables"]
     older = {name: table for name, table in tables.items() if name not in ADDED_SINCE}
     lacking = {f"tables/{name}.msgpack": None for name in tables.keys() - older.keys()}
     tracked, member = older["tracked_satellites"], "tables/tracked_satellites.msgpack"
-    place = tracked["columns"].index("second_frequency_hz")
-    del tracked["columns"][place]
+    places = [place for place, name in enumerate(tracked["columns"]) if name not in COLUMNS_ADDED_SINCE]
+    tracked["columns"] = [tracked["columns"][place] for place in places]
     rows = msgpack.Unpacker(io.BytesIO(members_of(backup)[member]))
-    lacking[member] = b"".join(msgpack.packb(row[:place] + row[place + 1 :]) for row in rows)
+    lacking[member] = b"".join(msgpack.packb([row[place] for place in places]) for row in rows)
     new(
         "backup",
         "restore",
