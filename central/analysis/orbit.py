@@ -17,6 +17,7 @@ from central.determination.fits import determine
 from central.determination.gate import are_curves
 from central.determination.sgp4 import FittedElements
 from central.determination.trial import Prior
+from central.estimation.error_budget import brought_to, tle_budget
 from central.estimation.uncertainty import KnownOrbit, expected_error_km
 from common.elements import UNKNOWN_SATELLITE
 from common.errors import InputError
@@ -64,10 +65,11 @@ def sgp4_result(found: Determination, satellite: int) -> OrbitFit:
         raise RefusedFitError(f"no orbit: {found.reason}", told)
     end_utc_s = max(observation.measured.end_utc_s for observation in found.decision.arc)
     sigma_km = max(expected_error_km(known, end_utc_s, drag_scale), doubt_km)
+    own = tle_budget(known, end_utc_s, drag_scale, fit.covariance_parts if fit else None)
     summary = [f"{found.reason}. Expected error over the next day: {sigma_km:.2f} km RMS."] * bool(fit)
     told = Report(
         [*report.remarks(found), *summary],
-        partial(report.describe_sgp4, found, known, sigma_km),
+        partial(report.describe_sgp4, found, known, sigma_km, brought_to(own, sigma_km, "doubt")),
         _drawing(found, known.elements.satellite),
     )
     if fit is None:

@@ -5,14 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from central.correlator.archive import ERROR_STEP_S
+from central.correlator.archive import ERROR_STEP_S, expected_km
 from central.correlator.job import JobHeader
-from central.correlator.numerical import record_of
+from central.correlator.numerical import numerical_budget, record_of
 from central.correlator.outcome import Outcome
 from central.determination.account import Determination
 from central.determination.numerical.orbit import estimate_of
 from central.dynamics.sgp4_orbit import BSTAR, ELEMENT_COUNT, Sgp4Orbit
 from central.dynamics.sgp4_traits import drag_km_day2_per_bstar
+from central.estimation.error_budget import brought_to
 from central.estimation.numerical.best_tle import best_tle
 from central.estimation.numerical.estimate import OrbitEstimate
 from central.estimation.uncertainty import element_covariance
@@ -37,8 +38,13 @@ def with_best_elements(outcome: Outcome, found: Determination, header: JobHeader
     estimate = estimate_of(found.orbit)
     assert estimate is not None
     elements = _published_elements(estimate, header.satellite, header.base)
+    errors_km, budget = _errors_km(estimate, elements), numerical_budget(found.orbit)
+    first_day_km = expected_km(elements, {"errors_km": errors_km}, elements.epoch_utc_s)
     details = {
-        "errors_km": _errors_km(estimate, elements),
+        "errors_km": errors_km,
+        # What the TLE's error has beyond the numerical orbit's is its distance from that.
+        "own_budget_km": brought_to(budget or {}, first_day_km, "sgp4"),
+        "numerical_budget_km": budget,
         "covariance": _element_covariance(estimate, elements),
         "passes_used": len(found.decision.trial.used),
     }

@@ -8,7 +8,7 @@ from central.correlator import archive
 from central.correlator.burn_fitting import across_burns
 from central.correlator.electrons import columns_of
 from central.correlator.job import Job
-from central.correlator.numerical import estimate_of, numerical_beside
+from central.correlator.numerical import estimate_of, numerical_beside, numerical_budget, record_of
 from central.correlator.outcome import Failure, Outcome
 from central.correlator.repeats import without_repeats
 from central.correlator.running_check import with_check
@@ -20,6 +20,7 @@ from central.determination.sgp4 import FittedElements
 from central.determination.trial import Prior
 from central.estimation.decay import reentry_of
 from central.estimation.doppler.arc_fit import NEWER_ELEMENTS_S
+from central.estimation.error_budget import tle_budget
 from central.network.gps_supply import FITTING_SIGMA_M, describe_lack
 from central.store.records import Verdict
 from common.constants import DAY_S
@@ -42,12 +43,14 @@ def fit_job(job: Job) -> Outcome:
     outcome = across_burns(job, _attempt) if job.burns else _attempt(job)
     outcome = _with_reentry(replace(outcome, verdicts=[*outcome.verdicts, *repeats]), job)
     if outcome.elements:
-        own_km = archive.expected_km(outcome.elements, outcome.details, at_utc_s)
+        elements, details = outcome.elements, {**outcome.details, "doubt_km": outcome.doubt_km}
+        first = {"first_day_budget_km": archive.error_budget(elements, details, elements.epoch_utc_s)}
+        outcome = replace(outcome, details={**outcome.details, **first})
     elif base:
-        own_km = archive.sigma_km(base, at_utc_s)
+        elements, details = base.elements, dict(base.details)
     else:
         return outcome
-    return replace(outcome, sigma_km=max(own_km, outcome.doubt_km))
+    return replace(outcome, budget=archive.error_budget(elements, details, at_utc_s, outcome.doubt_km))
 
 
 def _with_reentry(outcome: Outcome, job: Job) -> Outcome:
@@ -187,15 +190,21 @@ def _with_orbit(outcome: Outcome, found: Determination, job: Job) -> Outcome:
         return with_best_elements(outcome, found, job.header)
     fit, beside = found.orbit.fit, numerical_beside(found, job.earlier) if job.numerical else None
     refusal = beside if isinstance(beside, Finding) else None
+    # Entered burns add doubts of their own, which hold from the first.
+    first_km = None if job.burns else found.decision.first_doubt_km
     details = {
         "covariance": fit.orbit.covariance,
         "provisional": found.is_provisional,
         "searched": found.decision.model.prior is None,
         "memory": found.decision.memory.to_json(),
         "drag_scale": fit.drag_scale,
+        "own_budget_km": tle_budget(fit.orbit, found.orbit.last_utc_s, fit.drag_scale, fit.covariance_parts),
+        "first_doubt": first_km and {"sigma_km": first_km, "until_utc_s": job.header.at_utc_s},
         "clock_scatter_s": fit.clock_scatter_s,
         "no_numerical_orbit": refusal and str(refusal),
         "no_numerical_orbit_finding": refusal and refusal.to_json(),
     }
-    numerical = None if isinstance(beside, Finding) else beside
-    return replace(outcome, elements=fit.orbit.elements, numerical=numerical, details=details)
+    if beside and not isinstance(beside, Finding):
+        outcome = replace(outcome, numerical=record_of(beside))
+        details["numerical_budget_km"] = numerical_budget(beside)
+    return replace(outcome, elements=fit.orbit.elements, details=details)

@@ -67,8 +67,11 @@ def gather(store: Store, satellite: int, at_utc_s: float, numerical: bool) -> Jo
     if earlier := store.fits.repeated(satellite, fingerprint, at_utc_s, base.id if base else None):
         return _repeated(base, at_utc_s, end_utc_s, earlier)
     observations, start = store.observations.with_ids(ids), origin if burns else base
+    # An excluded pass may have been the arc's first.
+    since_utc_s = max(observations[0].measured.start_utc_s - DAY_S, first_utc_s) if observations else at_utc_s
+    excluded = store.observations.excluded_ids(satellite, at_utc_s, since_utc_s)
     return Job(
-        JobHeader(satellite, at_utc_s, base, fingerprint, seed),
+        JobHeader(satellite, at_utc_s, base, fingerprint, seed, excluded),
         observations,
         earliest_utc_s,
         _gps_for(store, observations),
@@ -109,7 +112,7 @@ def _idle(
     elif math.isfinite(end_utc_s):
         time = format_time(end_utc_s)
         reason = Finding("elements-newer", time=time) if is_newer else Finding("nothing-since-manoeuvre")
-    elif passes := store.observations.count_excluded(satellite, at_utc_s):
+    elif passes := len(store.observations.excluded_ids(satellite, at_utc_s)):
         reason = Finding("all-excluded", passes=passes)
     else:
         reason = Finding("nothing-observed")

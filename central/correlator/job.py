@@ -22,6 +22,8 @@ class JobHeader:
     fingerprint: str
     seed_elements_id: int | None
     """The imported set that the chain of fits began with."""
+    excluded: tuple[str, ...] = ()
+    """The ids of the passes that the operator keeps out of the arc."""
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,12 @@
 """The numerical orbit that an update keeps beside the TLE, where the data is good enough for one."""
 
+import math
 from typing import TYPE_CHECKING
 
 from central.determination.account import Determination
 from central.determination.trial import FittedOrbit
 from central.dynamics.sgp4_traits import sgp4_floor_km
+from central.estimation.error_budget import Budget
 from central.store.records import ElementRecord, NumericalRecord
 from central.store.store import Store
 from common.findings import Finding
@@ -30,7 +32,7 @@ def estimate_of(stored: NumericalRecord | None) -> "OrbitEstimate | None":
     return OrbitEstimate.from_json(stored.estimate)
 
 
-def numerical_beside(found: Determination, earlier: NumericalRecord | None) -> NumericalRecord | Finding:
+def numerical_beside(found: Determination, earlier: NumericalRecord | None) -> FittedOrbit | Finding:
     """The orbit to keep beside a published TLE, or why there is none."""
     assert found.orbit is not None
     tle_sigma_km = max(found.orbit.sigma_km, found.decision.doubt_km)
@@ -44,8 +46,16 @@ def numerical_beside(found: Determination, earlier: NumericalRecord | None) -> N
     refined = refine(found.decision, estimate_of(earlier))
     if refined.objection:
         return refined.objection
-    record = record_of(refined.trial.orbit)
-    return record if record.sigma_km < tle_sigma_km else Finding("numerical-no-gain")
+    orbit = refined.trial.orbit
+    return orbit if orbit and orbit.sigma_km < tle_sigma_km else Finding("numerical-no-gain")
+
+
+def numerical_budget(orbit: FittedOrbit | None) -> Budget | None:
+    """Over the day after its last observation, unless it comes down in that day."""
+    from central.determination.numerical.orbit import FittedState
+
+    assert isinstance(orbit, FittedState)
+    return orbit.estimate.error_budget(orbit.last_utc_s) if math.isfinite(orbit.sigma_km) else None
 
 
 def record_of(orbit: FittedOrbit | None) -> NumericalRecord:

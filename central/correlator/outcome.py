@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from central.estimation.decay import Reentry
+from central.estimation.error_budget import Budget, total_km
 from central.store.records import Details, NumericalRecord, Verdict
 from common.elements import ElementSet
 from common.errors import finding_of
@@ -25,10 +26,14 @@ class Outcome:
     details: Details = field(default_factory=dict)
     electrons: Mapping[str, Details | None] = field(default_factory=dict)
     """By observation."""
-    sigma_km: float | None = None
+    budget: Budget | None = None
     """Of the set in force afterwards, as `Update` has it."""
     tentative: ElementSet | None = None
     """Where the passes put the satellite, though that is not published. Only for a job with its own prior."""
+
+    @property
+    def sigma_km(self) -> float | None:
+        return None if self.budget is None else total_km(self.budget)
 
 
 @dataclass(frozen=True)
@@ -52,8 +57,8 @@ class Update:
     reason: Finding
     elements: ElementSet | None = None
     """In force afterwards, as of `at_utc_s`."""
-    sigma_km: float | None = None
-    """Their expected RMS position error over the 24 hours from `at_utc_s`."""
+    budget: Budget | None = None
+    """Of their expected RMS position error over the 24 hours from `at_utc_s`."""
     warnings: tuple[Finding, ...] = ()
     manoeuvre_utc_s: float | None = None
     fit_id: int | None = None
@@ -70,3 +75,11 @@ class Update:
     """Of the elements in force afterwards."""
     rivals: Sequence[Details] = ()
     """The orbits that a search could not choose between."""
+    first_day_sigma_km: float | None = None
+    """Of a new set, over the 24 hours from its epoch."""
+    excluded: Sequence[str] = ()
+    """The ids of the passes that the operator kept out of its arc."""
+
+    @property
+    def sigma_km(self) -> float | None:
+        return None if self.budget is None else total_km(self.budget)

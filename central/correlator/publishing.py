@@ -1,6 +1,5 @@
 """From an outcome to the store: a satellite's fit, verdicts and orbits go in together or not at all."""
 
-import math
 from dataclasses import replace
 
 from central.correlator import archive
@@ -10,6 +9,7 @@ from central.correlator.outcome import Failure, Outcome, Update
 from central.dynamics.burns import pending
 from central.estimation.burns import departure_km
 from central.estimation.decay import Reentry, reentry_of
+from central.estimation.error_budget import brought_to
 from central.store.records import ElementRecord, Fit
 from central.store.store import Store
 from common.findings import Finding, describe_warnings
@@ -56,7 +56,8 @@ def _as_it_stands(store: Store, header: JobHeader, outcome: Outcome) -> Outcome:
     if (taint := taint_of(store, header.base, header.at_utc_s)) is None:
         return outcome
     warning, doubt_km = taint[0], max(taint[1], outcome.doubt_km)
-    outcome = replace(outcome, doubt_km=doubt_km, sigma_km=max(outcome.sigma_km or 0, doubt_km))
+    budget = brought_to(outcome.budget or {}, max(outcome.sigma_km or 0, doubt_km), "doubt")
+    outcome = replace(outcome, doubt_km=doubt_km, budget=budget)
     if outcome.reason.code == "nothing-since-manoeuvre":
         return replace(outcome, reason=warning)
     return replace(outcome, warnings=[*outcome.warnings, warning])
@@ -79,6 +80,8 @@ def _record(store: Store, header: JobHeader, outcome: Outcome) -> Update:
             "finding": outcome.reason.to_json(),
             **describe_warnings(outcome.warnings),
             "doubt_km": outcome.doubt_km,
+            "error_budget_km": outcome.budget,
+            "excluded": header.excluded,
             "seed_elements_id": header.seed_elements_id,
             "numerical_sigma_km": numerical_sigma_km,
         },
@@ -92,7 +95,7 @@ def _record(store: Store, header: JobHeader, outcome: Outcome) -> Update:
         fit.outcome,
         outcome.reason,
         outcome.elements or (base.elements if base else None),
-        fit.sigma_km,
+        outcome.budget,
         tuple(outcome.warnings),
         fit.manoeuvre_utc_s,
         record.id,
@@ -104,12 +107,14 @@ def _record(store: Store, header: JobHeader, outcome: Outcome) -> Update:
             outcome.details.get("provisional") if outcome.elements else base and base.is_provisional
         ),
         rivals=outcome.details.get("rivals", ()),
+        first_day_sigma_km=fit.first_day_sigma_km,
+        excluded=header.excluded,
     )
 
 
 def with_forecast(store: Store, update: Update) -> Update:
     """With what is to come: an entered burn, a waiting set, or re-entry. Its words change with time."""
-    warnings, sigma_km = list(update.warnings), update.sigma_km
+    warnings, budget, sigma_km = list(update.warnings), update.budget, update.sigma_km
     warnings += [update.reentry.finding(update.at_utc_s)] if update.reentry else []
     if waiting := store.elements.waiting(update.satellite):
         time = format_time(waiting.elements.epoch_utc_s)
@@ -118,8 +123,8 @@ def with_forecast(store: Store, update: Update) -> Update:
         burns = pending(store.burns.of_satellite(update.satellite), update.elements)
         if apart_km := departure_km(update.elements, burns, update.at_utc_s):
             warnings.append(Finding("burn-ahead", time=format_time(burns[0].time_utc_s), own_km=sigma_km))
-            sigma_km = math.hypot(sigma_km, apart_km)
-    return replace(update, warnings=tuple(warnings), sigma_km=sigma_km)
+            budget = {**(budget or {}), "burn": apart_km}
+    return replace(update, warnings=tuple(warnings), budget=budget)
 
 
 def record_failure(store: Store, satellite: int, at_utc_s: float, failure: Failure) -> Update:
@@ -135,7 +140,7 @@ def record_failure(store: Store, satellite: int, at_utc_s: float, failure: Failu
         reason=str(update.reason),
         sigma_km=update.sigma_km,
         base_elements_id=base.id if base else None,
-        details={"finding": update.reason.to_json()},
+        details={"finding": update.reason.to_json(), "error_budget_km": update.budget},
     )
     return replace(update, failed=True, fit_id=store.fits.record(fit).id)
 
@@ -145,7 +150,7 @@ def kept(
 ) -> Update:
     if base is None:
         return Update(satellite, at_utc_s, "kept", reason)
-    sigma_km = max(archive.sigma_km(base, at_utc_s), doubt_km)
+    budget = archive.error_budget(base.elements, base.details, at_utc_s, doubt_km)
     reentry = reentry_of(archive.known_orbit(base), at_utc_s)
-    update = Update(satellite, at_utc_s, "kept", reason, base.elements, sigma_km)
+    update = Update(satellite, at_utc_s, "kept", reason, base.elements, budget)
     return replace(update, reentry=reentry, is_provisional=base.is_provisional)

@@ -40,6 +40,8 @@ class Decision:
     """The orbit is to find the next pass by. No later fit builds on it."""
     rivals: Sequence[Candidate] = ()
     """The orbits that a search could not choose between."""
+    first_doubt_km: float | None = None
+    """Of a late update: `doubt_km` as it was on the day after the passes."""
 
     @property
     def published(self) -> bool:
@@ -96,7 +98,11 @@ def _decide_arc(arc: Observations, model: OrbitModel) -> Decision:
         decision = _across(found, decision)
     doubt = model.doubt(decision.trial, decision.published)
     return replace(
-        decision, doubt_km=decision.doubt_km or doubt.sigma_km, warnings=doubt.warnings, memory=doubt.memory
+        decision,
+        doubt_km=decision.doubt_km or doubt.sigma_km,
+        warnings=doubt.warnings,
+        memory=doubt.memory,
+        first_doubt_km=doubt.first_day_km,
     )
 
 

@@ -49,10 +49,13 @@ class Reading:
                 for curve, (step_s, since) in zip(self._curves, steps, strict=True)
             ]
         )
-        self._history = History.of(
-            Suspects(prior.known, passes, leads, self._now_utc_s, prior.memory.in_air), known_s
-        )
+        self._passes, self._known_s = passes, known_s
+        self._history = self._history_at(self._now_utc_s)
         self._story = Story(self._history, known_s)
+
+    def _history_at(self, now_utc_s: float) -> History:
+        known, in_air = self._prior.known, self._prior.memory.in_air
+        return History.of(Suspects(known, self._passes, self._leads, now_utc_s, in_air), self._known_s)
 
     @property
     def explains_all(self) -> bool:
@@ -163,8 +166,12 @@ class Reading:
         doubt_km = self._history.doubt_km(is_followed=True)
         if self._history.hint.chance(BURN, THRUST) > _LIKELY and doubt_km > _NOTABLE_SIGMAS * sigma_km:
             warnings.append(Finding("drifting"))
-        doubt_km = math.hypot(doubt_km, memory.jump_s * fit.orbit.elements.mean_speed_km_s)
-        return Doubt(_with_doubt_km(sigma_km, doubt_km), warnings, memory)
+        jump_km, first_km = memory.jump_s * fit.orbit.elements.mean_speed_km_s, None
+        doubt_km = _with_doubt_km(sigma_km, math.hypot(doubt_km, jump_km))
+        if doubt_km and self._now_utc_s > self._end_utc_s + DAY_S:
+            then_km = self._history_at(self._end_utc_s).doubt_km(is_followed=True)
+            first_km = _with_doubt_km(sigma_km, math.hypot(then_km, jump_km)) or sigma_km
+        return Doubt(doubt_km, warnings, memory, first_km)
 
     @cached_property
     def _step_s(self) -> float:

@@ -77,7 +77,8 @@ class RoughModel(Unstarted):
         # A first correction has the unusual drags among its other starts.
         doubt = self._doubt + (0 if self.prior else unusual_drag_covariance(self._start, fit.orbit))
         known = replace(fit.orbit, covariance=fit.orbit.covariance + doubt)
-        return replace(trial, orbit=FittedElements(replace(fit, orbit=known)))
+        parts = fit.covariance_parts | {"rivals": doubt}
+        return replace(trial, orbit=FittedElements(replace(fit, orbit=known, covariance_parts=parts)))
 
     def discontinuity(self, trial: Trial) -> Finding | None:
         """Strays that end the arc may be the satellite itself, after a burn."""

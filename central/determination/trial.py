@@ -204,6 +204,8 @@ class Doubt:
     warnings: Sequence[Finding] = ()
     memory: Memory = field(default_factory=Memory)
     """For the next update, if this one publishes."""
+    first_day_km: float | None = None
+    """`sigma_km` is for the day from the update. Where that is late, this is for the day after the passes."""
 
 
 class OrbitModel(Protocol):

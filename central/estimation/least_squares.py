@@ -46,6 +46,8 @@ class Solution(Generic[OrbitT]):
     prior: OrbitPrior
     """With the widths that were learned."""
     shared_prior_sigmas: dict[str, float]
+    covariance_parts: dict[str, Floats]
+    """By the sources of `error_budget`. They add up to the covariance."""
 
 
 def estimate(
@@ -177,4 +179,26 @@ class _Problem(Generic[OrbitT]):
                 name: float(widths[column] * term.sigma)
                 for column, (name, term) in enumerate(self._shared.items(), self._orbit_count)
             },
+            covariance_parts=self._covariance_parts(),
         )
+
+    def _covariance_parts(self) -> dict[str, Floats]:
+        """An unknown with prior variance v, and covariance c with the orbit, causes c·cᵀ/v of the orbit's."""
+        count, root = self._orbit_count, self._prior.root
+        if not count:
+            return {}
+        pulls = self._groups.with_orbit(self._solved.covariances) / np.sqrt(self._prior_variance)[:, None]
+        is_force = self._families[:count] != 0
+        is_clock = np.array([term.is_clock for term in self._shared.values()], bool)
+        joint = {
+            "prior": pulls[:count][~is_force],
+            "drag": pulls[:count][is_force],
+            "clocks": pulls[count:][is_clock],
+            "biases": pulls[count:][~is_clock],
+        }
+        parts: dict[str, Floats] = {}
+        for by_source in (joint, *(block.pulls(self._solved) for block in self.blocks)):
+            for source, rows in by_source.items():
+                parts[source] = parts.get(source, 0) + rows.T @ rows
+        parts["noise"] = self._orbit_covariance - sum(parts.values())
+        return {source: root @ part @ root.T for source, part in parts.items()}

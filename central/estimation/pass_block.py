@@ -58,6 +58,7 @@ class PassBlock:
         shape = (passes, self._effect_count + len(_AXES))
         self._sigma, self.own = np.zeros(shape), np.zeros(shape)
         self.families, self._judged = np.zeros(shape, np.int64), np.ones(shape, bool)
+        self._is_clock = np.zeros(shape, bool)
         self._sigma[:, self._effect_count :] = model_error_km
         for column, axis in enumerate(_AXES, self._effect_count):
             self.families[:, column] = learner.family(Spread(f"{axis} model error", least=0.2, most=5))
@@ -70,6 +71,7 @@ class PassBlock:
                     self._sigma[number, term.effect] = term.sigma
                     self.families[number, term.effect] = learner.family(term.spread)
                     self._judged[number, term.effect] = term.judged
+                    self._is_clock[number, term.effect] = term.is_clock
                 else:
                     shared.setdefault(term.shared_as, term)
                     self.shared_terms[number].append((term.effect, term.shared_as))
@@ -174,6 +176,14 @@ class PassBlock:
             variance = weights @ solution.covariances[group, first:, first:] @ weights
             totals[name] = float(weights @ solution.values[group, first:]), float(np.sqrt(abs(variance)))
         return totals
+
+    def pulls(self, solution: JointSolution) -> dict[str, Floats]:
+        """By source, a row for each own unknown: how far one sigma of it moves the orbit's unknowns."""
+        by_orbit = solution.covariances[self._group, :, : self._orbit_count]
+        pulls = self._gain[..., :-1] @ by_orbit / np.sqrt(self._prior_variance)[..., None]
+        is_model = np.arange(self._sigma.shape[1]) >= self._effect_count
+        chosen = {"clocks": self._is_clock, "biases": ~self._is_clock & ~is_model, "model": is_model}
+        return {source: pulls[self.used[:, None] & own] for source, own in chosen.items()}
 
     def results(self) -> PassResults:
         sigmas = np.sqrt(np.diagonal(self._own_covariance, axis1=1, axis2=2).clip(0)) * self._sigma

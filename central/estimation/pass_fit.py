@@ -22,7 +22,7 @@ class Residuals:
     postfit: Floats
     inliers: Bools
     prefit: Floats | None = None
-    """From the old elements, without the biases that would hide their error."""
+    """With the old elements in place of the new orbit, and the same fitted clocks and biases."""
     component: Ints | None = None
     component_names: tuple[str, ...] = ()
     """Where the points are of several quantities, such as two angles or two bands."""

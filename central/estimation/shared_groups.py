@@ -58,6 +58,10 @@ class SharedGroups:
         covariances[:, first:, first:] += held_covariance
         return JointSolution(values, covariances)
 
+    def with_orbit(self, covariances: Floats) -> Floats:
+        """The covariance of each unknown, in the order of `flat`, with the orbit's."""
+        return self.flat(covariances[..., : covariances.shape[1] - self.size])
+
     def flat(self, by_group: Floats) -> Floats:
         """The orbit's entries, then those of the shared terms in the order of their names."""
         first = by_group.shape[1] - self.size

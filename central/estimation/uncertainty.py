@@ -157,16 +157,26 @@ def expected_error_km(known: KnownOrbit, start_utc_s: float, drag_scale: float =
     """RMS position error over the 24 hours from a time: the covariance, unforeseen drag and SGP4's floor."""
     elements = known.elements
     covariance = outside_covariance(elements) if known.covariance is None else known.covariance
-    time_utc_s = day_from(start_utc_s)
     try:
-        partials = Sgp4Orbit(elements).states_and_partials_teme(time_utc_s)[1][:, :3]
-        drag = DragNoise.of(elements, drag_scale)
+        weights, drag_km2 = day_errors(elements, start_utc_s, drag_scale)
     except PropagationError:
-        return _anywhere_km(elements)
-    fitted_km2 = np.einsum("nip,pq,niq->", partials, covariance, partials) / len(time_utc_s)
-    days = (time_utc_s[::8] - elements.epoch_utc_s) / DAY_S
-    drag_km2 = np.mean([drag.lead_covariance(day)[0, 0] for day in days])
-    return min(math.sqrt(fitted_km2 + drag_km2 + sgp4_floor_km(elements) ** 2), _anywhere_km(elements))
+        return anywhere_km(elements)
+    variance_km2 = np.sum(weights * covariance) + drag_km2 + sgp4_floor_km(elements) ** 2
+    return min(math.sqrt(variance_km2), anywhere_km(elements))
+
+
+def day_errors(elements: ElementSet, start_utc_s: float, drag_scale: float) -> tuple[Floats, float]:
+    """What turns a covariance into the day's mean square distance, and unforeseen drag's own in km²."""
+    time_utc_s = day_from(start_utc_s)
+    partials = Sgp4Orbit(elements).states_and_partials_teme(time_utc_s)[1]
+    drag, days = DragNoise.of(elements, drag_scale), (time_utc_s[::8] - elements.epoch_utc_s) / DAY_S
+    return distance_weights(partials), float(np.mean([drag.lead_covariance(day)[0, 0] for day in days]))
+
+
+def distance_weights(partials: Floats) -> Floats:
+    """The sum of their products with a covariance is the mean square distance at the partials' times."""
+    rows = partials[:, :3].reshape(-1, partials.shape[-1])
+    return rows.T @ rows / len(partials)
 
 
 def state_covariances_itrf(
@@ -237,6 +247,6 @@ def day_from(start_utc_s: float) -> Floats:
     return np.asarray(start_utc_s + (np.arange(97) + 0.5) * DAY_S / 97)
 
 
-def _anywhere_km(elements: ElementSet) -> float:
+def anywhere_km(elements: ElementSet) -> float:
     """RMS distance between two points taken anywhere on the orbit."""
     return math.sqrt(2) * elements.semi_major_axis_km

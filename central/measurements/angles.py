@@ -152,9 +152,13 @@ class AngleObservable:
         if source.refraction_arcsec.any():
             lasting[REFRACTION], own[REFRACTION] = doubts.lasting_refraction, PASS_REFRACTION_SHARE
         return [
-            *(Term(effect, sigma, judged=False) for effect, sigma in own.items() if sigma),
             *(
-                Term(effect, sigma, shared_as=shared_name(source, effect))
+                Term(effect, sigma, judged=False, is_clock=effect == CLOCK)
+                for effect, sigma in own.items()
+                if sigma
+            ),
+            *(
+                Term(effect, sigma, shared_as=shared_name(source, effect), is_clock=effect == CLOCK)
                 for effect, sigma in lasting.items()
             ),
         ]

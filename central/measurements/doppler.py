@@ -198,11 +198,19 @@ def lasting_clock_sigma_s(source: DopplerPass) -> float:
 def clock_terms(source: DopplerPass, passes: int) -> list[Term]:
     # A few passes can agree by luck, so they cannot show a clock to be much better than it is said to be.
     least = max(math.exp((1 - passes) / _PASSES_AN_E_FOLD), 1e-3)
-    own = Term(CLOCK, source.clock_sigma_s, Spread(f"clock scatter of {source.site.name}", least, most=4))
+    own = Term(
+        CLOCK,
+        source.clock_sigma_s,
+        Spread(f"clock scatter of {source.site.name}", least, most=4),
+        is_clock=True,
+    )
     if not (lasting_s := lasting_clock_sigma_s(source)):
         return [own]
     # One wrong clock must stand out from the others, not widen the prior of them all.
-    return [own, Term(CLOCK, lasting_s, Spread("clock biases", most=1), clock_bias_name(source.site))]
+    return [
+        own,
+        Term(CLOCK, lasting_s, Spread("clock biases", most=1), clock_bias_name(source.site), is_clock=True),
+    ]
 
 
 def _range_rate_by_state(states_itrf: Floats, site_itrf_km: Floats) -> Floats:

@@ -34,6 +34,8 @@ class Term:
 
     The data may fix such a sum far better than any of its terms.
     """
+    is_clock: bool = False
+    """It is a station's error of time, which an error budget lists apart from other biases."""
 
 
 @dataclass(frozen=True)

@@ -114,8 +114,14 @@ class TwoWayObservable:
         if clock_s := source.clock_sigma_s:
             lasting_s = _LASTING_CLOCK_SHARE * clock_s
             terms += [
-                Term(CLOCK, clock_s, Spread(f"clock scatter of {station}", most=4)),
-                Term(CLOCK, lasting_s, Spread("clock biases", most=1), clock_bias_name(source.site)),
+                Term(CLOCK, clock_s, Spread(f"clock scatter of {station}", most=4), is_clock=True),
+                Term(
+                    CLOCK,
+                    lasting_s,
+                    Spread("clock biases", most=1),
+                    clock_bias_name(source.site),
+                    is_clock=True,
+                ),
             ]
         return terms
 

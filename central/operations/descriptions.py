@@ -104,6 +104,7 @@ def describe_elements(record: ElementRecord, in_force: bool) -> Entry:
         "stored": format_time(record.stored_utc_s),
         "fit": record.fit and record.fit.id,
         "sigma_km": record.fit and record.fit.sigma_km,
+        "first_day_sigma_km": record.fit and record.fit.first_day_sigma_km,
     }
 
 
@@ -120,6 +121,11 @@ def describe_fit(fit: FitRecord) -> Entry:
         "reason": fit.reason,
         "finding": fit.finding.to_json(),
         "sigma_km": fit.sigma_km,
+        "error_budget_km": fit.details.get("error_budget_km"),
+        "first_day_sigma_km": fit.first_day_sigma_km,
+        "first_day_budget_km": fit.details.get("first_day_budget_km"),
+        "numerical_budget_km": fit.details.get("numerical_budget_km") if fit.elements_id else None,
+        "excluded": fit.details.get("excluded", []),
         "base_elements": fit.base_elements_id,
         "elements": fit.elements_id,
         "withdrawn": fit.withdrawn,
@@ -140,6 +146,9 @@ def describe_update(update: "Update") -> Entry:
         **describe_reason(update.reason),
         **describe_tle(update.elements),
         "sigma_km": update.sigma_km,
+        "error_budget_km": update.budget,
+        "first_day_sigma_km": update.first_day_sigma_km,
+        "excluded": list(update.excluded),
         "provisional": update.is_provisional,
         "rivals": list(update.rivals),
         "numerical_sigma_km": update.numerical_sigma_km,

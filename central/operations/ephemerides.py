@@ -144,8 +144,8 @@ def _numerical_orbit(
 def _tle_orbit(
     record: ElementRecord, burns: Sequence[Burn], start_utc_s: float, later_doubt_km: float
 ) -> _Orbit:
-    details = record.fit.details if record.fit else {}
-    drag_scale, doubt_km = details.get("drag_scale", 1.0), max(details.get("doubt_km") or 0.0, later_doubt_km)
+    drag_scale = record.details.get("drag_scale", 1.0)
+    doubt_km = max(archive.doubt_km(record.elements, record.details, start_utc_s), later_doubt_km)
     known = reduce(through_burn, burns, archive.known_orbit(record))
     return _Orbit(
         f"the TLE of {format_time(record.elements.epoch_utc_s)} by SGP4, as no numerical orbit is better",

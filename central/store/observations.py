@@ -148,11 +148,15 @@ class Observations:
             ends = connection.execute(_LAST_ENDS, {"satellite": satellite, "before": before_utc_s}).one()
         return {kind: end_utc_s for kind, end_utc_s in zip(KINDS, ends, strict=True) if end_utc_s is not None}
 
-    def count_excluded(self, satellite: int, before_utc_s: float) -> int:
-        query = select(func.count()).select_from(exclusions.join(observations))
-        query = query.where(observations.c.satellite == satellite, observations.c.end_utc_s <= before_utc_s)
+    def excluded_ids(
+        self, satellite: int, before_utc_s: float, since_utc_s: float = -1e12
+    ) -> tuple[str, ...]:
+        """Of the passes that ended between those times, in order."""
+        own = observations.c
+        query = select(own.id).select_from(exclusions.join(observations)).order_by(own.end_utc_s, own.id)
+        query = query.where(own.satellite == satellite, own.end_utc_s.between(since_utc_s, before_utc_s))
         with self._database.read() as connection:
-            return connection.execute(query).scalar_one()
+            return tuple(connection.scalars(query))
 
     def summaries(self, satellite: int | None = None, station: str | None = None) -> list[ObservationSummary]:
         """Observations of every kind in time order, without their arrays."""

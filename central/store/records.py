@@ -1,5 +1,6 @@
 """What the store takes and hands out: plain values that outlive any connection."""
 
+import math
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -156,6 +157,12 @@ class Fit:
         return "kept" if self.finding.code == "outranked" else self.status
 
     @property
+    def first_day_sigma_km(self) -> float | None:
+        """Of the set that it published, from its epoch. `sigma_km` is from `at_utc_s`, maybe years on."""
+        budget = self.details.get("first_day_budget_km")
+        return math.hypot(*budget.values()) if budget else None
+
+    @property
     def warnings(self) -> list[Finding]:
         coded, english = (self.details.get(key) or () for key in ("warning_findings", "warnings"))
         return [Finding.from_json(*pair) for pair in zip_longest(coded, english)]
@@ -190,6 +197,11 @@ class ElementRecord:
     stored_utc_s: float
     withdrawn: bool = False
     fit: FitRecord | None = None
+
+    @property
+    def details(self) -> Details:
+        """Of its fit. An imported set has none."""
+        return self.fit.details if self.fit else {}
 
     @property
     def carried_burns(self) -> list[int]:

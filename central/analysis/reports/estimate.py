@@ -33,6 +33,7 @@ def describe_estimate(estimate: "OrbitEstimate", frame: str) -> dict[str, Any]:
         "covariance": covariance[0].tolist(),
         "covariance_rtn": covariances_to_rtn(frame, epoch, state, covariance)[0].tolist(),
         "sigma_km": estimate.next_day_error_km,
+        "error_budget_km": estimate.next_day_error_km and estimate.error_budget(estimate.last_utc_s),
         "gravity_degree": estimate.fitted.forces.gravity_degree,
         "forces": _describe_forces(estimate),
     }

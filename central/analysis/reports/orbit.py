@@ -8,6 +8,7 @@ import numpy as np
 from central.analysis.reports.estimate import describe_estimate, estimate_remarks
 from central.determination.account import Determination
 from central.dynamics.sgp4_orbit import ELEMENT_NAMES, Sgp4Orbit
+from central.estimation.error_budget import Budget
 from central.estimation.pass_fit import PassFit, overall_rms
 from central.estimation.uncertainty import KnownOrbit, outside_covariance
 from common.findings import Finding, describe_reason
@@ -55,7 +56,9 @@ def numerical_remarks(found: Determination, estimate: "OrbitEstimate | None") ->
         yield from estimate_remarks(estimate)
 
 
-def describe_sgp4(found: Determination, known: KnownOrbit, sigma_km: float, _frame: str) -> dict[str, Any]:
+def describe_sgp4(
+    found: Determination, known: KnownOrbit, sigma_km: float, budget: Budget, _frame: str
+) -> dict[str, Any]:
     """The orbit is the fitted one if published, and else the one given. Its frame is always TEME."""
     elements, orbit = known.elements, Sgp4Orbit(known.elements)
     covariance = outside_covariance(elements) if known.covariance is None else known.covariance
@@ -65,6 +68,7 @@ def describe_sgp4(found: Determination, known: KnownOrbit, sigma_km: float, _fra
     return _describe(found, elements.satellite, "sgp4") | {
         **describe_tle(elements),
         "sigma_km": sigma_km,
+        "error_budget_km": budget,
         "epoch": format_time(elements.epoch_utc_s, 6),
         "frame": "TEME",
         "state": state_teme.tolist(),
@@ -77,7 +81,9 @@ def describe_sgp4(found: Determination, known: KnownOrbit, sigma_km: float, _fra
 
 def describe_search(found: Determination, satellite: int, _frame: str) -> dict[str, Any]:
     """Of a search that gave no orbit."""
-    return _describe(found, satellite, "sgp4") | describe_tle(None) | {"sigma_km": None}
+    return (
+        _describe(found, satellite, "sgp4") | describe_tle(None) | {"sigma_km": None, "error_budget_km": None}
+    )
 
 
 def describe_numerical(

@@ -99,6 +99,7 @@ def fit_angles(
             fit.estimate,
             fitted=replace(orbit, model_error_km=fit.estimate.fitted.model_error_km),
             covariance=found.covariance,
+            covariance_parts={},
         )
         fit = replace(fit, estimate=estimate)
     fit = replace(fit, estimate=allow_for_curvature(fit.estimate))

@@ -42,11 +42,17 @@ def fit_in_elements(start: NumericalOrbit, observables: Sequence[Observable]) ->
     cartesian: dict[str, Any] = {
         "orbit": orbit,
         "covariance": jacobian @ found.covariance @ jacobian.T,
+        "covariance_parts": {
+            key: jacobian @ part @ jacobian.T for key, part in found.covariance_parts.items()
+        },
         "prior": OrbitPrior(mean, jacobian @ found.prior.root),
     }
     solution: Solution[NumericalOrbit] = Solution(**vars(found) | cartesian)
     return NumericalFit(
-        OrbitEstimate(orbit, solution.covariance, first_utc_s, last_utc_s, model.variations), solution
+        OrbitEstimate(
+            orbit, solution.covariance, first_utc_s, last_utc_s, model.variations, solution.covariance_parts
+        ),
+        solution,
     )
 
 

@@ -15,7 +15,7 @@ from central.estimation.least_squares import Solution, estimate
 from central.estimation.pass_block import PassResults
 from central.estimation.uncertainty import DragNoise, KnownOrbit, element_covariance
 from central.measurements.doppler import CLOCK, DopplerObservable
-from common.arrays import Bools, rms
+from common.arrays import Bools, Floats, rms
 from common.constants import DAY_S
 from common.elements import ElementSet
 from common.formats.tle import round_as_tle
@@ -42,6 +42,8 @@ class ArcFit:
     """The multiple of the usual drag noise that the next day is given."""
     strain: float
     """How many times their own noise the curves' residuals are, where that is enough to widen the sigma."""
+    covariance_parts: dict[str, Floats]
+    """The orbit's covariance by source."""
 
     @property
     def clock_scatter_s(self) -> float:
@@ -69,9 +71,13 @@ def fit_arc(
     elements, strain = solution.orbit.elements, _strain(observable, solution.passes[0])
     clock_sigmas_s = leads.clock_sigma_s[solution.passes[0].used]
     common_km = COMMON_CLOCK_SHARE * min(clock_sigmas_s, default=0) * elements.mean_speed_km_s
-    covariance = solution.covariance[:ELEMENT_COUNT, :ELEMENT_COUNT] * min(max(strain / 2, 1), _MOST_WIDENING)
-    fitted = KnownOrbit(_as_published(elements), covariance + element_covariance(elements, common_km))
-    return ArcFit(passes, leads, solution, fitted, observable, _drag_scale(start, solution, course), strain)
+    own = np.s_[:ELEMENT_COUNT, :ELEMENT_COUNT]
+    parts = {source: part[own] for source, part in solution.covariance_parts.items()}
+    parts["misfit"] = solution.covariance[own] * (min(max(strain / 2, 1), _MOST_WIDENING) - 1)
+    parts["clocks"] = parts["clocks"] + (common := element_covariance(elements, common_km))
+    fitted = KnownOrbit(_as_published(elements), solution.covariance[own] + parts["misfit"] + common)
+    drag_scale = _drag_scale(start, solution, course)
+    return ArcFit(passes, leads, solution, fitted, observable, drag_scale, strain, parts)
 
 
 def _drag_scale(start: ArcStart, solution: Solution[Sgp4Orbit], course: Course) -> float:

@@ -19,4 +19,4 @@ def estimate_through_burn(estimate: OrbitEstimate, burn: Burn) -> OrbitEstimate:
     # The whole error by then holds the fit's once more, which is little beside a burn's own.
     covariance[:6, :6] += estimate.covariances_gcrf(at_utc_s)[0] + burn_covariance(burn, state)
     fitted = replace(estimate.fitted, epoch_utc_s=burn.time_utc_s, state_gcrf=state + burn.kick(state))
-    return replace(estimate, fitted=fitted, covariance=covariance)
+    return replace(estimate, fitted=fitted, covariance=covariance, covariance_parts={})

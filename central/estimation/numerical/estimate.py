@@ -1,7 +1,7 @@
 """A fitted numerical orbit: states, and a covariance that grows away from the data."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, Self
@@ -10,11 +10,12 @@ import numpy as np
 
 from central.dynamics.force_model import Force, ForceTerm
 from central.dynamics.numerical_orbit import NumericalOrbit, ReentryError
+from central.estimation.error_budget import Budget, budget_of, split_variance
 from central.estimation.numerical.forces import Strength
 from central.estimation.numerical.geometry import Shape, axes_of, axis_sigmas_km
 from central.estimation.numerical.variations import PUSHES, Variation, arc_edges, outward_edges
 from central.estimation.priors import block_diagonal, invert
-from central.estimation.uncertainty import day_from, offset_covariances
+from central.estimation.uncertainty import day_from, distance_weights, offset_covariances
 from common.arrays import Floats, norm, rms
 from common.constants import DAY_S
 from common.doppler import central_gravity_km_s2
@@ -37,6 +38,8 @@ class OrbitEstimate:
     first_utc_s: float
     last_utc_s: float
     variations: tuple[Variation, ...]
+    covariance_parts: Mapping[str, Floats] = field(default_factory=dict)
+    """By source, as far as the fit knew them. They are not saved."""
 
     @property
     def orbit(self) -> NumericalOrbit:
@@ -45,7 +48,7 @@ class OrbitEstimate:
 
     def covariances_gcrf(self, time_utc_s: Floats) -> Floats:
         """Shape (times, 6, 6): the fit's own, the forces' unforeseeable changes, and the model's error."""
-        orbit, covariance = self._extended
+        orbit, covariance, _ = self._extended
         covariances = np.empty((len(time_utc_s), 6, 6))
         for start in range(0, len(time_utc_s), _TIMES_AT_ONCE):
             rows = slice(start, start + _TIMES_AT_ONCE)
@@ -65,6 +68,16 @@ class OrbitEstimate:
     def expected_error_km(self, start_utc_s: float) -> float:
         """RMS position error over the 24 hours from a time."""
         return rms(norm(self.sigmas_km(day_from(start_utc_s))))
+
+    def error_budget(self, start_utc_s: float) -> Budget:
+        """What `expected_error_km` is made of."""
+        (orbit, covariance, gain), time_utc_s = self._extended, day_from(start_utc_s)
+        states, partials = orbit.states_and_partials_gcrf(time_utc_s)
+        weights, linear = distance_weights(partials), partials @ covariance @ partials.swapaxes(1, 2)
+        fitted_km2 = split_variance(gain.T @ weights @ gain, self.covariance, self.covariance_parts)
+        unforeseen_km2 = max(float(np.sum(weights * covariance)) - sum(fitted_km2.values()), 0.0)
+        model_km2 = np.einsum("nii->n", self._model_covariances(time_utc_s, states, linear)[:, :3, :3]).mean()
+        return budget_of(fitted_km2, {"drag": unforeseen_km2, "model": model_km2})
 
     @cached_property
     def next_day_error_km(self) -> float | None:
@@ -104,7 +117,9 @@ class OrbitEstimate:
         """An error that all the clocks share moves the whole orbit in time, and no residual shows it."""
         state, shift = self.fitted.state_gcrf, np.zeros(len(self.covariance))
         shift[:3], shift[3:6] = state[3:], central_gravity_km_s2(state[:3])
-        return replace(self, covariance=self.covariance + sigma_s**2 * np.outer(shift, shift))
+        common, parts = sigma_s**2 * np.outer(shift, shift), dict(self.covariance_parts)
+        parts["clocks"] = parts.get("clocks", 0) + common
+        return replace(self, covariance=self.covariance + common, covariance_parts=parts)
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -130,8 +145,11 @@ class OrbitEstimate:
             raise InputError(f"is not a saved orbit estimate: {error}") from None
 
     @cached_property
-    def _extended(self) -> tuple[NumericalOrbit, Floats]:
-        """The orbit with pieces outside the arc, conditioned on those inside, and its whole covariance."""
+    def _extended(self) -> tuple[NumericalOrbit, Floats, Floats]:
+        """The orbit with pieces outside the arc, conditioned on those inside, and its whole covariance.
+
+        Last come its parameters' partials by the fitted ones.
+        """
         forces, parameters = self.fitted.forces, self.fitted.parameters
         terms, gains, unforeseen = list(forces.terms), [np.eye(len(parameters))], [0 * self.covariance]
         for variation in self.variations:
@@ -156,7 +174,8 @@ class OrbitEstimate:
         gain = np.vstack(gains)
         orbit = replace(self.fitted, forces=replace(forces, terms=tuple(terms)))
         absorbed = self._absorbed(orbit)
-        return orbit, gain @ self.covariance @ gain.T + absorbed @ block_diagonal(*unforeseen) @ absorbed.T
+        covariance = gain @ self.covariance @ gain.T + absorbed @ block_diagonal(*unforeseen) @ absorbed.T
+        return orbit, covariance, gain
 
     def _absorbed(self, extended: NumericalOrbit) -> Floats:
         """How the parameters err with each force that was held: the fitted state has made up for most of it.

@@ -165,8 +165,9 @@ def fit_once(
     least_km = model_error_km(start.state_gcrf, start.forces.gravity_degree, other_km=0)
     error_km = np.maximum(model.orbit.model_error_km * scales, np.minimum(least_km, start.model_error_km))
     fitted = replace(solution.orbit, model_error_km=error_km)
+    arc_utc_s, parts = (first_utc_s, last_utc_s), solution.covariance_parts
     return NumericalFit(
-        OrbitEstimate(fitted, solution.covariance, first_utc_s, last_utc_s, variations), solution, nearby
+        OrbitEstimate(fitted, solution.covariance, *arc_utc_s, variations, parts), solution, nearby
     )
 
 
