@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from PIL import Image, ImageDraw
-from PIL.PngImagePlugin import PngInfo
 
 from common.arrays import Floats, Ints
+from common.signals.pictures import LABEL_ROWS, LABEL_SHADE, MARK_RGB, STATION_SHADING, Extent
 from common.timescales import format_time
 from station_agent.dsp.paths.cells import Powers
 from station_agent.dsp.paths.segment import Segment
@@ -18,12 +18,7 @@ STRIP_ROW_S = 0.5
 _COLUMNS = 400
 _MAX_ROWS = 400
 _MIN_HEIGHT = 150
-_SHADES = 15
-_LABEL_SHADE = 9
-_RANGE_DB = 25.0
 _MARK_COLUMNS = 7
-_RAMP_RGB = np.array([[8, 12, 36], [30, 80, 160], [40, 190, 180], [250, 240, 130], [255, 255, 255]])
-_MARK_RGB = [255, 90, 70]
 
 
 @dataclass(frozen=True)
@@ -93,21 +88,16 @@ class WaterfallPainter:
         """The picture, with a mark on each side of the given points."""
         pixels = self._pixels[: self._used_rows]
         noise = np.quantile(pixels[pixels > 0], 0.7) if pixels.any() else 1.0
-        above_db = 10 * np.log10(np.maximum(pixels / noise, 1))
-        shades = np.rint((_SHADES - 1) * np.minimum(above_db / _RANGE_DB, 1) ** 0.7).astype(np.uint8)
+        shades = STATION_SHADING.shade(pixels / noise)
         rows = self._rows(time_utc_s)
         columns = ((frequency_hz - self._low_hz) / (self._high_hz - self._low_hz) * _COLUMNS).astype(np.int64)
         marked = (rows % 3 == 0) & (rows >= 0) & (rows < len(shades))
         for side in (-_MARK_COLUMNS, _MARK_COLUMNS):
-            shades[rows[marked], (columns[marked] + side).clip(0, _COLUMNS - 1)] = _SHADES
+            shades[rows[marked], (columns[marked] + side).clip(0, _COLUMNS - 1)] = STATION_SHADING.shades
         end_utc_s = self._start_utc_s + len(shades) * self._row_s
-        text = PngInfo()
-        text.add_text("start", format_time(self._start_utc_s, 3))
-        text.add_text("end", format_time(end_utc_s, 3))
-        text.add_text("low_hz", f"{self._low_hz:.1f}")
-        text.add_text("high_hz", f"{self._high_hz:.1f}")
+        text = Extent(self._start_utc_s, end_utc_s, self._low_hz, self._high_hz).as_text()
         image = Image.fromarray(shades.repeat(-(-_MIN_HEIGHT // len(shades)), axis=0))
-        image.putpalette(_palette())
+        image.putpalette(STATION_SHADING.palette() + MARK_RGB)
         self._label(image, end_utc_s)
         png = io.BytesIO()
         image.save(png, "PNG", pnginfo=text, bits=4)
@@ -116,14 +106,14 @@ class WaterfallPainter:
     def _label(self, image: Image.Image, end_utc_s: float) -> None:
         """The extents go in the corners, so that the picture explains itself wherever it is copied."""
         draw = ImageDraw.Draw(image)
-        right, bottom = image.width - 2, image.height - 13
+        right, bottom = image.width - 2, image.height - LABEL_ROWS + 1
         for words, at_right, top in (
             (format_time(self._start_utc_s, 0), False, 1),
             (f"{end_utc_s - self._start_utc_s:.0f} s, downwards", True, 1),
             (f"{self._low_hz / 1e6:.4f} MHz", False, bottom),
             (f"{self._high_hz / 1e6:.4f} MHz", True, bottom),
         ):
-            draw.text((right - draw.textlength(words) if at_right else 2, top), words, _LABEL_SHADE)
+            draw.text((right - draw.textlength(words) if at_right else 2, top), words, LABEL_SHADE)
 
     def _rows(self, time_utc_s: Floats) -> Ints:
         return np.floor((time_utc_s - self._start_utc_s) / self._row_s).astype(np.int64)
@@ -133,9 +123,3 @@ class WaterfallPainter:
         self._pixels[_MAX_ROWS // 2 :] = 0
         self._row_s *= 2
         self._used_rows = -(-self._used_rows // 2)
-
-
-def _palette() -> list[int]:
-    stops = np.linspace(0, _SHADES - 1, len(_RAMP_RGB))
-    ramp = np.column_stack([np.interp(np.arange(_SHADES), stops, channel) for channel in _RAMP_RGB.T])
-    return [*map(int, ramp.ravel()), *_MARK_RGB]

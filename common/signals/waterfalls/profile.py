@@ -10,10 +10,10 @@ from common.signals.symmetry import centre_of_symmetry
 from common.signals.waterfalls.cells import Cells
 
 DB_A_NEPER = 10 / np.log(10)
+TONES_APART_HZ = 20_000.0
 
 # Of the top's height in dB: where a signal ends, and what another hump needs to count as its other tone.
 _SKIRT_SHARE, _TONE_SHARE = 0.2, 0.45
-_TONES_APART_HZ = 20_000.0
 _MARGIN_COLUMNS = 6
 _WIDTH_SHARE = 0.03
 # A shape learned with its noise would draw each row back to the track that it was learned along.
@@ -33,8 +33,15 @@ class Profile:
     """The filter's edge comes before the signal's."""
 
 
-def profile_along(cells: Cells, track_hz: Floats, presence: Floats, scale_columns: float) -> Profile | None:
-    """None if the rows that `presence` weighs show no hump there."""
+def profile_along(
+    cells: Cells,
+    track_hz: Floats,
+    presence: Floats,
+    scale_columns: float,
+    near_columns: float | None = None,
+    tones_apart_hz: float = TONES_APART_HZ,
+) -> Profile | None:
+    """None if the rows that `presence` weighs show no hump `near` the track, by default within its scale."""
     reach = cells.above_db.shape[1]
     levels_db, weights, middles_hz = cells.along(track_hz, reach)
     weights = weights * presence[:, None].astype(np.float32)
@@ -45,7 +52,8 @@ def profile_along(cells: Cells, track_hz: Floats, presence: Floats, scale_column
     mean_db = np.interp(columns, seen, (weights * levels_db).sum(axis=0)[seen] / totals[seen])
     sigma_db = cells.noise_db * float(np.median(np.sqrt((weights**2).sum(axis=0))[seen] / totals[seen]))
     mean_db -= np.quantile(ndimage.uniform_filter1d(mean_db, 9)[seen], 0.15)
-    if (extent := _extent(mean_db, sigma_db, scale_columns, cells.column_hz)) is None:
+    near = round(scale_columns if near_columns is None else near_columns) + 2
+    if (extent := _extent(mean_db, sigma_db, scale_columns, near, tones_apart_hz / cells.column_hz)) is None:
         return None
     first, last = extent
     margin = _MARGIN_COLUMNS + (last - first) // 3
@@ -67,17 +75,19 @@ def profile_along(cells: Cells, track_hz: Floats, presence: Floats, scale_column
     return Profile(shape / shape.max(), float(centre_hz), width_hz, symmetry.likeness, bool(is_cut))
 
 
-def _extent(mean_db: Floats, sigma_db: float, scale: float, column_hz: float) -> tuple[int, int] | None:
+def _extent(
+    mean_db: Floats, sigma_db: float, scale: float, near: int, apart: float
+) -> tuple[int, int] | None:
     """The first and last columns of the hump in the middle, with its other tones and sidebands."""
     blur = max(0.7, scale / 5)
-    smooth_db, middle, near = ndimage.gaussian_filter1d(mean_db, blur), len(mean_db) // 2, round(scale) + 2
+    smooth_db, middle = ndimage.gaussian_filter1d(mean_db, blur), len(mean_db) // 2
     top = middle - near + int(smooth_db[middle - near : middle + near + 1].argmax())
     least_db = 4 * sigma_db / np.sqrt(2 * np.sqrt(np.pi) * blur)
     if smooth_db[top] <= least_db:
         return None
     labels, _ = ndimage.label(smooth_db > max(_SKIRT_SHARE * smooth_db[top], least_db / 2))
     is_tone = smooth_db >= max(_TONE_SHARE * smooth_db[top], least_db)
-    is_tone &= np.abs(np.arange(len(mean_db)) - top) * column_hz < _TONES_APART_HZ
+    is_tone &= np.abs(np.arange(len(mean_db)) - top) <= apart
     held = np.flatnonzero(np.isin(labels, labels[is_tone]))
     return int(held[0]), int(held[-1])
 
