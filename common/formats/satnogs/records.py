@@ -20,9 +20,11 @@ from common.sites import MAX_NAME_LENGTH, Site
 MAX_RECORD_BYTES = 50_000_000
 
 _EXPECTED = "the JSON record of a SatNOGS observation"
-_BETWEEN_RECORDS = re.compile(r'(?:[\s,\[\]]|\{\s*(?:"\w+"\s*:\s*(?:"[^"]*"|\w+)\s*,\s*)*+"results"\s*:)*+')
+_BETWEEN_RECORDS = re.compile(
+    r'(?>(?:[\s,\[\]]++|\{\s*(?>(?:"\w+"\s*:\s*(?:"[^"]*"|\w+)\s*,\s*)*)"results"\s*:)*)'
+)
 # What closes a page of results.
-_PAGE_END = re.compile(r'(?:"\w+"\s*:\s*(?:"[^"]*"|\w+)[\s,]*)*+\}')
+_PAGE_END = re.compile(r'(?>(?:"\w+"\s*:\s*(?:"[^"]*"|\w+)[\s,]*)*)\}')
 _ELEMENTS_KEY = re.compile(r'"tle1"\s*:', re.IGNORECASE)
 _MAX_STATION_NUMBER = 999_999_999
 

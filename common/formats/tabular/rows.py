@@ -17,7 +17,7 @@ _SUMMARY_LABELS = frozenset(("total", "totals", "grand total", "sum", "average",
 # Between blanks, a quoted text, a unit in brackets and the clock time after a date do not start a new cell.
 _WORD = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^)\]]{0,20}[)\]])?)')
 _DATE_AND_CLOCK = re.compile(r"(?:(?<=[-./]\d\d)|(?<=[-./]\d{4}))\s{1,4}(?=\d\d?:\d\d)")
-_WRAPPED_ROW = re.compile(r'^"((?:[^"\n]|"")*+)"[;,\t ]*$', re.MULTILINE)
+_WRAPPED_ROW = re.compile(r'^"((?>(?:[^"\n]++|"")*))"[;,\t ]*$', re.MULTILINE)
 
 
 def unwrap_rows(text: str) -> str:
