@@ -1,7 +1,7 @@
 """Entry point of `orbeacon`."""
 
-import gc
 import importlib
+import logging
 import pkgutil
 
 from central.cli import commands
@@ -10,8 +10,8 @@ from common.runtime.terminal import run_app
 
 
 def main() -> None:
-    # At Python's own threshold, a seventh of the start goes on looking for garbage among the modules.
-    gc.set_threshold(30_000)
+    # Its one message explains the wait of a first numerical fit.
+    logging.getLogger("central.dynamics.compiled").setLevel(logging.INFO)
     for module in pkgutil.iter_modules(commands.__path__):
         importlib.import_module(f"{commands.__name__}.{module.name}")
     run_app(app, "orbeacon")

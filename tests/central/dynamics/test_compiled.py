@@ -5,14 +5,15 @@ import sys
 import pytest
 
 SOURCE = """
-from central.dynamics.compiled import kernel, on_first_compilation
+import logging, sys
+from central.dynamics.compiled import kernel
 
 @kernel
 def double(x):
     return 2 * x
 
-with on_first_compilation(lambda: print("compiling", end=" ")):
-    print(double(21), sum(double.stats.cache_hits.values()))
+logging.basicConfig(level=logging.INFO, format="%(message).9s", stream=sys.stdout)
+print(double(21), sum(double.stats.cache_hits.values()))
 """
 
 
@@ -27,5 +28,5 @@ def test_kernels_work_where_the_install_folder_cannot_be_written(tmp_path):
         command = [sys.executable, tmp_path / "kernels.py"]
         return subprocess.check_output(command, env=environment | {"XDG_CACHE_HOME": str(cache)}, text=True)
 
-    assert [run(tmp_path / "cache") for _ in range(2)] == ["compiling 42 0\n", "42 1\n"]
-    assert run(tmp_path / "__pycache__") == "compiling 42 0\n"
+    assert [run(tmp_path / "cache") for _ in range(2)] == ["Compiling\n42 0\n", "42 1\n"]
+    assert run(tmp_path / "__pycache__") == "Compiling\n42 0\n"
