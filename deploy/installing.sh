@@ -39,6 +39,8 @@ begin() {
 # Asks apt only for what is missing, so that a repeat needs no network.
 install_packages() {
     local package missing=()
+    # On these two, every Python package comes ready built.
+    [[ $(dpkg --print-architecture 2>/dev/null) =~ ^(amd64|arm64)$ ]] || set -- "$@" gcc libc6-dev python3-dev
     for package in "$@"; do
         dpkg-query --show --showformat '${db:Status-Status}' "$package" 2>/dev/null | grep -qx installed ||
             missing+=("$package")

@@ -1,7 +1,6 @@
 # The Orbeacon server. Build it from the top of the checkout: docker build -f deploy/container/Dockerfile .
 
-# The full image has the compiler that hatanaka needs on ARM.
-FROM python:3.11-bookworm AS build
+FROM python:3.11-slim-bookworm AS build
 WORKDIR /source
 COPY pyproject.toml README.md ./
 COPY central central

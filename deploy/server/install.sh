@@ -42,8 +42,6 @@ if [ -n "$is_rollback" ]; then
     exit
 fi
 packages=(python3-venv)
-# hatanaka has no wheel for ARM.
-[ "$(uname -m)" = x86_64 ] || packages+=(gcc libc6-dev python3-dev)
 install_packages "${packages[@]}"
 build_release
 install_account ORBEACON_HOME "$here/sysusers.conf"

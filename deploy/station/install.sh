@@ -23,7 +23,8 @@ here=$(cd "$(dirname "$0")" && pwd)
 . "$here/../installing.sh"
 
 fill_release() {
-    "$1/bin/pip" install --quiet --no-cache-dir --requirement "$here/requirements.txt"
+    "$1/bin/python" -P "$here/requirements.py" >"$1/requirements.txt"
+    "$1/bin/pip" install --quiet --no-cache-dir --requirement "$1/requirements.txt"
     "$1/bin/pip" install --quiet --no-cache-dir --no-deps "$source_folder"
     "$1/bin/python" -P -c 'import station_agent.daemon, station_agent.doctor, station_agent.capture.observer'
 }
@@ -89,8 +90,6 @@ if [ -n "$is_rollback" ]; then
     exit
 fi
 packages=(python3-venv libusb-1.0-0 chrony gpsd)
-# hatanaka has no wheel for ARM.
-[ "$(uname -m)" = x86_64 ] || packages+=(gcc libc6-dev python3-dev)
 install_packages "${packages[@]}"
 build_release
 install_account ORBEACON_STATION_HOME "$here/sysusers.conf"

@@ -29,11 +29,15 @@ printf '#!/bin/sh\\n[ "$1" = --help ] || exec {python} -m central "$@"\\n' >orbe
 printf '#!/bin/sh\\nexec {python} -m station_agent "$@"\\n' >orbeacon-station
 chmod +x *
 """
-# A real environment, spared the seconds of installing a pip of its own.
+# A real environment. pip installs Orbeacon itself; uv fetches the requirements, far faster.
 _LENDING_PIP = """#!/bin/sh
 [ "$1 $2" = "-m venv" ] || exec {python} "$@"
 {python} -m venv --without-pip "$3"
-printf '#!/bin/sh\\nexec {python} -m pip --python %s "$@"\\n' "$3/bin/python" >"$3/bin/pip"
+cat >"$3/bin/pip" <<END
+#!/bin/sh
+case "\\$*" in *--requirement*) exec {python} -m uv pip "\\$@" --python "$3/bin/python" ;; esac
+exec {python} -m pip --python "$3/bin/python" "\\$@"
+END
 chmod +x "$3/bin/pip"
 """
 
@@ -90,7 +94,7 @@ def test_the_stations_requirements_are_what_it_imports():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     declared = project["dependencies"] + project["optional-dependencies"]["rtlsdr"]
     wanted = {canonicalize_name(Requirement(line).name): line for line in declared}
-    listed = re.findall(r"(?m)^\w.*", (DEPLOY / "station/requirements.txt").read_text())
+    listed = run((sys.executable, "-P", DEPLOY / "station/requirements.py")).stdout.splitlines()
     assert sorted(listed) == sorted(wanted[name] for name in imported)
 
 
