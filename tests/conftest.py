@@ -9,8 +9,9 @@ os.environ.pop("ORBEACON_DATABASE_URL", None)
 import pytest
 from hypothesis import settings
 
-# At Python's own threshold, a tenth of the run goes on looking for garbage among the modules.
-gc.set_threshold(30_000)
+from common.runtime.garbage import collect_seldom
+
+collect_seldom()
 
 pytest_plugins = ["tests.tiers"]
 

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 from platformdirs import user_data_path
 
-from common.runtime.terminal import new_app
+from common.runtime.terminal import VersionFlag, new_app
 
 app = new_app(
     "Keep satellite orbits from a ground-station network's own measurements.", "orbeacon demo --keep"
@@ -43,6 +43,7 @@ def choose_home(
             help="Folder of settings, keys and data. Default: the user's data folder.",
         ),
     ] = None,
+    _version: VersionFlag = False,
 ) -> None:
     context.obj = home or user_data_path("orbeacon", appauthor=False)
 

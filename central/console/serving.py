@@ -13,6 +13,7 @@ from central.console.address import is_loopback
 from central.console.app import create_app
 from central.home import Home
 from common.errors import OrbeaconError
+from common.runtime.garbage import collect_seldom
 from common.runtime.terminal import log_as_daemon
 
 _GRACE_TO_END_S = 3
@@ -49,6 +50,7 @@ def main(folder: str, descriptor: str, host: str) -> None:
 
 
 if __name__ == "__main__":
+    collect_seldom()
     try:
         main(*sys.argv[1:])
     except OrbeaconError as error:

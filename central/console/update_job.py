@@ -15,6 +15,7 @@ from central.operations.descriptions import describe_update
 from central.store.errors import BusyError
 from common.findings import Finding
 from common.runtime.daemons import module_command
+from common.runtime.garbage import collect_seldom
 from common.timescales import format_time
 
 _NICENESS = 10
@@ -86,4 +87,5 @@ def _update(folder: str, satellite: str | None = None) -> None:
 
 
 if __name__ == "__main__":
+    collect_seldom()
     _update(*sys.argv[1:])

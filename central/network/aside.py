@@ -14,6 +14,7 @@ from typing import TypeVar
 from common.earth_orientation import adopt_table, table_in_use
 from common.errors import OrbeaconError
 from common.runtime.daemons import module_command
+from common.runtime.garbage import collect_seldom
 
 # It yields to the gateway, but on a busy machine must still end well within the watchdog's patience.
 _NICENESS = 5
@@ -67,6 +68,7 @@ if __name__ == "__main__":
     os.nice(_NICENESS)
     # A plan is thousands of objects and no cycles, and this process is short-lived.
     gc.disable()
+    collect_seldom()
     table, own_work = pickle.load(sys.stdin.buffer)
     adopt_table(table)
     for result in own_work():

@@ -14,9 +14,23 @@ import typer
 from typer.core import TyperGroup
 
 from common.errors import InputError, OrbeaconError
+from common.runtime.garbage import collect_seldom
 from common.runtime.progress import erase_progress
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON value.")]
+
+
+def _print_version(context: typer.Context, is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        print(context.info_name, version("orbeacon"))
+        raise typer.Exit
+
+
+VersionFlag = Annotated[
+    bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+]
 
 
 class _Group(TyperGroup):
@@ -39,6 +53,7 @@ def run_app(app: typer.Typer, name: str) -> None:
     """Run a command line, and turn Orbeacon's own errors into one message and their exit code."""
     # The matrices here are small: BLAS threads only fight the worker processes for the cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    collect_seldom()
     logging.basicConfig(level=logging.WARNING, format="%(message)s")
     try:
         app(prog_name=name)

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 from platformdirs import user_data_path
 
-from common.runtime.terminal import new_app
+from common.runtime.terminal import VersionFlag, new_app
 
 app = new_app(
     "Run a ground station: record passes, deliver their curves, and receive schedule and elements.",
@@ -25,6 +25,7 @@ def choose_home(
             help="Folder of settings, key and spool. Default: the user's data folder.",
         ),
     ] = None,
+    _version: VersionFlag = False,
 ) -> None:
     context.obj = home or user_data_path("orbeacon-station", appauthor=False)
 

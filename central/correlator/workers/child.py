@@ -10,6 +10,7 @@ from multiprocessing.connection import Connection
 from central.correlator.fitting import try_job
 from central.dynamics import space_weather
 from common import earth_orientation
+from common.runtime.garbage import collect_seldom
 
 # On a cluster nobody says when an update is over. The pool starts another if there is more.
 _IDLE_S = 120.0
@@ -33,5 +34,6 @@ def _serve(connection: Connection) -> None:
 
 
 if __name__ == "__main__":
+    collect_seldom()
     with suppress(EOFError, ConnectionError):
         _serve(Connection(int(sys.argv[1])))
