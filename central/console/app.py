@@ -8,7 +8,7 @@ from typing import Any
 from fastapi import FastAPI
 
 from central.console import assets
-from central.console.api import actions, downloads, feeds, images, reading, uploads
+from central.console.api import actions, downloads, enrolment, feeds, images, reading, uploads
 from central.console.context import Console
 from central.console.guard import Guard
 from central.console.monitor import Monitor
@@ -57,7 +57,7 @@ def create_app(home: Home, is_public: bool = False, host: str = "localhost") -> 
     )
     app.state.console = console
     app.state.sign_ins = visitors.SignIns()
-    for part in (reading, downloads, images, actions, uploads):
+    for part in (reading, downloads, images, enrolment, actions, uploads):
         app.include_router(part.router, prefix="/api/v1")
     app.include_router(survey.api_router, prefix="/api/v1")
     app.include_router(feeds.router)

@@ -4,9 +4,9 @@ import socket
 from ipaddress import ip_address
 from urllib.parse import urlencode, urlsplit
 
+from fastapi import HTTPException
 from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import MutableHeaders
-from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import JSONResponse, RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -16,6 +16,7 @@ from central.console.context import Visitor
 from central.console.refusals import refusal, wants_page
 from central.home import Home
 from central.operations.accounts import secret_hash
+from central.operations.audit import record_refusal
 from central.store.errors import StoreError
 from common.findings import Finding
 
@@ -24,6 +25,7 @@ UPLOAD_PATH = "/api/v1/uploads"
 TLE_FEED_PATH = "/tle.txt"
 
 _MAX_BODY_BYTES = 64_000
+_MAX_LOGGED_PATH = 200
 _OPEN_PATHS = ("/healthz", "/login", "/logout", "/language", "/favicon.ico")
 _FOREIGN_HOST = "this console does not answer to that host name; see console_hosts in settings.toml"
 _HEADERS = {
@@ -106,7 +108,12 @@ class Guard:
                 return RedirectResponse(f"/login?{urlencode({'next': wanted})}", 303)
             return refusal(request, 401, Finding("not-signed-in"), {"WWW-Authenticate": "Bearer"})
         if not (_only_reads(request) or visitor.is_operator):
-            return refusal(request, 403, Finding("operators-only"))
+            why, asked = (
+                Finding("operators-only"),
+                {"method": request.method, "path": path[:_MAX_LOGGED_PATH]},
+            )
+            await run_in_threadpool(record_refusal, self._store, visitor.name, "request", asked, why)
+            return refusal(request, 403, why)
         return None
 
     def _identify(self, request: Request) -> Visitor | None:

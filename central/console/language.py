@@ -32,10 +32,10 @@ class Language(Wording):
         )
         self.decimal_mark = _DECIMAL_MARKS[code]
         self.code, self._labels = code, translations(code, "labels")
-        uncoded = "" if code == "en" else (LOCALES / code / "uncoded.toml").read_text(encoding="utf-8")
+        uncoded = page_words()["clauses"] if code == "en" else _read_toml(LOCALES / code / "uncoded.toml")
         self._patterns = [
             (re.compile("".join(_BLANKS.get(part, re.escape(part)) for part in _BLANK.split(english))), own)
-            for english, own in tomllib.loads(uncoded).items()
+            for english, own in uncoded.items()
         ]
         self._clause = lru_cache(maxsize=4096)(self._match)
 
@@ -63,7 +63,7 @@ class Language(Wording):
             if finding.code == "text":
                 finding = Finding("text", finding.station, text=self.say(str(finding.values["text"])))
             return super().say(finding)
-        if not self._patterns or len(finding) > _MAX_UNCODED_LENGTH:
+        if len(finding) > _MAX_UNCODED_LENGTH:
             return finding
         return "; ".join(map(self._clause, finding.split("; ")))
 
@@ -94,7 +94,11 @@ def is_from_page(request: Request) -> bool:
 
 @cache
 def page_words() -> dict[str, dict[str, Any]]:
-    return tomllib.loads(Path(__file__).with_name("page_words.toml").read_text(encoding="utf-8"))
+    return _read_toml(Path(__file__).with_name("page_words.toml"))
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    return tomllib.loads(path.read_text(encoding="utf-8"))
 
 
 @cache

@@ -54,7 +54,8 @@ def wants_page(request: Request) -> bool:
 def remedy(_: Language, finding: object) -> dict[str, str] | None:
     """The link to where the finding, or a cause within it, can be mended."""
     if not isinstance(finding, Finding):
-        return None
+        links = (link for words, link in page_words()["remedies_of_words"].items() if words in str(finding))
+        return next(({"href": href, "label": _(label)} for href, label in links), None)
     if link := page_words()["remedies"].get(finding.code):
         values = {
             name: quote(str(value), safe="", errors="replace") for name, value in finding.values.items()

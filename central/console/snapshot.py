@@ -6,6 +6,7 @@ from typing import Any, TypeVar, cast
 
 from central.home import Home
 from central.operations.alerts import Alert, find_alerts
+from central.operations.audit import outcome_of
 from central.operations.overview import NetworkState, reread_satellites, reread_stations
 from central.store.browsing import Revision
 
@@ -17,7 +18,7 @@ _MAX_MEMOS = 200
 # What the audit log's actions can change of the state. After any other, all of it is read again.
 _ON_SATELLITES = ("track", "untrack", "rollback")
 _ON_STATIONS = "station "
-_ON_NOTHING = ("exclude", "restore", "user ", "token ", "sign")
+_ON_NOTHING = ("exclude", "restore", "user ", "token ", "sign", "request")
 _MAX_ACTIONS_FOLLOWED = 10
 
 _Value = TypeVar("_Value")
@@ -65,6 +66,8 @@ def after_actions(home: Home, old: Snapshot, last_action: int) -> Snapshot | Non
     if store.browsing.revision().actions != last_action:
         return None
     for entry in entries:
+        if outcome_of(entry) == "unfinished":
+            continue
         if entry.action in _ON_SATELLITES:
             network = reread_satellites(store, network)
         elif entry.action.startswith(_ON_STATIONS):

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from central.home import Home
-from central.operations.audit import record_action
+from central.operations.audit import record_action, record_start
 from central.operations.descriptions import describe_update
 from central.store.errors import BusyError
 from common.findings import Finding
@@ -19,6 +19,7 @@ from common.runtime.garbage import collect_seldom
 from common.timescales import format_time
 
 _NICENESS = 10
+_GRACE_TO_LOG_S = 3
 
 
 class UpdateJob:
@@ -28,6 +29,7 @@ class UpdateJob:
         self._home = home
         self._lock = threading.Lock()
         self._child: subprocess.Popen[str] | None = None
+        self._follower: threading.Thread | None = None
         self.progress: dict[str, Any] = {
             "state": "idle",
             "started": None,
@@ -54,27 +56,37 @@ class UpdateJob:
                 "done": 0,
                 "results": [],
             }
-        threading.Thread(target=self._follow, args=(self._child, actor, satellite)).start()
+            begun = record_start(self._home.store, actor, "update", {"satellite": satellite})
+            self._follower = threading.Thread(
+                target=self._follow, args=(self._child, actor, satellite, begun)
+            )
+            self._follower.start()
 
     def close(self) -> None:
         """What has been fitted stays: each satellite's update is one transaction."""
-        if self._child:
+        if self._child and self._follower:
             self._child.kill()
+            self._follower.join(_GRACE_TO_LOG_S)
 
-    def _follow(self, child: "subprocess.Popen[str]", actor: str, satellite: int | None) -> None:
-        error = "it was cut short; see the server's log"
+    def _follow(
+        self, child: "subprocess.Popen[str]", actor: str, satellite: int | None, begun: int | None
+    ) -> None:
+        state = "failed"
         try:
             with child:
-                for line in child.stdout or ():
+                # A child that is killed may leave half a line.
+                for line in (line for line in child.stdout or () if line.endswith("\n")):
                     results = [*self.progress["results"], json.loads(line)]
                     self.progress = self.progress | {"done": len(results), "results": results}
-            if failed := [str(each["satellite"]) for each in self.progress["results"] if each["failed"]]:
-                error = f"the update failed for {', '.join(failed)}; the others were done"
-            elif child.returncode == 0:
-                error = ""
-            record_action(self._home.store, actor, "update", {"satellite": satellite}, error or None)
+            error = None
+            if child.returncode:
+                error = Finding("update-cut-short", done=self.progress["done"], total=self.progress["total"])
+            elif failed := [each["satellite"] for each in self.progress["results"] if each["failed"]]:
+                error = Finding("some-fits-failed", satellites=failed)
+            record_action(self._home.store, actor, "update", {"satellite": satellite}, error, begun)
+            state = "failed" if error else "done"
         finally:
-            self.progress = self.progress | {"state": "failed" if error else "done"}
+            self.progress = self.progress | {"state": state}
 
 
 def _update(folder: str, satellite: str | None = None) -> None:

@@ -116,6 +116,11 @@ class ConnectionGuard:
         connection = self._connections.get(descriptor)
         return connection.unsent_bytes if connection and connection.station == station else None
 
+    def stations(self) -> set[str]:
+        """Those that are connected."""
+        with self._lock:
+            return {each.station for each in self._connections.values() if each.station}
+
     def drop_station(self, station: str, cause: str) -> None:
         with self._lock:
             for descriptor in self._of(station):

@@ -25,6 +25,7 @@ from common.runtime.daemons import QuietLog
 _log = logging.getLogger(__name__)
 
 _TICK_S = 0.1
+_COUNT_S = 1.0
 # Messages held for each station. Past the first, TCP slows the sender; past the second, it is not reading.
 _RECEIVE_QUEUE = 4
 _SEND_QUEUE = 1000
@@ -70,7 +71,7 @@ class Gateway:
         poller = zmq.Poller()
         poller.register(self._authenticator.socket, zmq.POLLIN)
         poller.register(self._router, zmq.POLLIN)
-        next_round_s = 0.0
+        next_round_s = next_count_s = 0.0
         while not stop.is_set():
             poller.poll(round(_TICK_S * 1000))
             self._authenticator.answer_requests()
@@ -79,6 +80,9 @@ class Gateway:
             if time.monotonic() >= next_round_s:
                 self._sessions.tend(time.monotonic())
                 next_round_s = time.monotonic() + _TICK_S
+            if time.monotonic() >= next_count_s:
+                self._intake.note_disconnections(self.guard.stations())
+                next_count_s = time.monotonic() + _COUNT_S
             on_turn()
 
     def _listen(self) -> None:

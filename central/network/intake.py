@@ -2,7 +2,8 @@
 
 import logging
 import time
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
+from contextlib import suppress
 from dataclasses import dataclass
 
 from central.store import records
@@ -31,6 +32,9 @@ _log = logging.getLogger(__name__)
 
 # The gateway stands still for this long behind another writer, and then has the stations try later.
 COMMIT_PATIENCE_S = 2.0
+# After a start of the server, stations have this long to come back before they count as disconnected.
+RETURN_S = 120.0
+_NOTE_PATIENCE_S = 0.05
 
 
 @dataclass(frozen=True)
@@ -50,12 +54,26 @@ class Intake:
         self._store = store
         self._quiet_log = QuietLog(_log)
         self._folded_names: set[str] = set()
+        self._heard: set[str] = set()
+        self._roll_call_s: float | None = time.monotonic() + RETURN_S
 
     def roster(self) -> dict[str, str]:
         """Stations' names by their enrolled keys."""
         stations = self._store.stations.all()
         self._folded_names = {each.name.casefold() for each in stations}
         return {str(each.public_key): each.name for each in stations if each.enrolled}
+
+    def note_disconnections(self, connected: Set[str]) -> None:
+        """Store that the stations which were heard, and are not among these, have gone."""
+        # While the database is busy or down, the next call tries again.
+        with suppress(StoreError):
+            if self._roll_call_s is not None and time.monotonic() > self._roll_call_s:
+                self._heard.update(self.roster().values())
+                self._roll_call_s = None
+            if gone := self._heard - connected:
+                with self._store.transaction(_NOTE_PATIENCE_S):
+                    self._store.stations.record_disconnections(gone, time.time())
+                self._heard -= gone
 
     def examine(self, station: str, data: bytes, frames: int = 1) -> Arrival:
         """`data` is the first of the message's frames."""
@@ -119,13 +137,15 @@ class Intake:
         """Gives the answers, by place, to the tracks that were left out."""
         passes, refusals = [], {}
         with self._store.transaction(COMMIT_PATIENCE_S):
-            self._store.stations.record_contacts({each.station for each in batch}, time.time())
+            self._store.stations.record_contacts(names := {each.station for each in batch}, time.time())
+            self._heard |= names
             for place, arrival in enumerate(batch):
                 station, message = arrival.station, arrival.content
                 if isinstance(message, Health):
                     self._store.stations.record_contact(station, time.time(), message.model_dump())
                 elif isinstance(message, PassReport):
-                    self._store.pass_reports.add(_report_record(arrival, message), message.waterfall_png)
+                    report = _report_record(arrival, message, self._store.stations.name_in_ids(station))
+                    self._store.pass_reports.add(report, message.waterfall_png)
                 elif isinstance(message, ObservationDelivery):
                     passes.append((station, message.satellite, message.measured, message.encoded_pass))
                 elif isinstance(message, SurveyTrack) and (cause := self._store_track(station, message)):
@@ -143,10 +163,10 @@ class Intake:
         return f"the server takes {TRACKS_A_DAY} tracks a day from a station"
 
 
-def _report_record(arrival: Arrival, report: PassReport) -> records.PassReport:
+def _report_record(arrival: Arrival, report: PassReport, name_in_ids: str) -> records.PassReport:
     return records.PassReport(
         id=arrival.id,
         station=arrival.station,
-        observation_id=report.curve_id and stored_id(arrival.station, report.curve_id),
+        observation_id=report.curve_id and stored_id(name_in_ids, report.curve_id),
         **report.model_dump(include={"satellite", "start_utc_s", "end_utc_s", "outcome", "detail"}),
     )

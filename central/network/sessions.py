@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from central.network.connection_guard import ConnectionGuard
 from central.network.plan_feed import PlanFeed
@@ -64,7 +64,11 @@ class Sessions:
 
     def tend(self, now_s: float) -> None:
         for key, session in list(self._of_key.items()):
-            if self._station_of(key) != session.sender.station:
+            if (station := self._station_of(key)) and station != session.sender.station:
+                _log.info("%s is now called %s", session.sender.station, station)
+                self._guard.note_message(session.sender.descriptor, station, 0, 0)
+                self._of_key[key] = _Session(replace(session.sender, station=station), session.heard_s)
+            elif station is None:
                 _log.warning("%s is cut off: its key is no longer enrolled", session.sender.station)
                 self._send(session.sender, encode_message(NotEnrolled()))
                 del self._of_key[key]

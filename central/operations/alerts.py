@@ -34,6 +34,11 @@ KINDS: dict[str, tuple[Severity, str, str]] = {
         "The satellite is decaying",
         "Hear all the passes you can, and stop tracking it once it is down.",
     ),
+    "disconnected": (
+        "warning",
+        "Station is disconnected",
+        "Check its power and link; run `orbeacon-station doctor` there.",
+    ),
     "bad-clock": ("warning", "Bad clock", "Check NTP or GPS time at the station."),
     "station-problem": ("warning", "Station needs a hand", "Run `orbeacon-station doctor` there."),
     "manoeuvre": ("warning", "Manoeuvre", "Orbits from before it no longer hold. Check the next fit."),
@@ -66,6 +71,8 @@ _CLOCK_CODES = {
 }
 _JUMP_CODES = {"clocks-stepped", "gps-time", "jump-followed"}
 _OLD_S = 7 * DAY_S
+# A restart or a short break of the link is no cause for an alert.
+_RECONNECT_S = 300
 # What a fit said of a station is no longer news after this.
 _WARNING_NEWS_S = 3 * DAY_S
 
@@ -105,7 +112,7 @@ class Alert:
 
 
 def find_alerts(network: NetworkState, settings: Settings) -> list[Alert]:
-    found = [alert for each in network.stations.values() for alert in _station_alerts(each)]
+    found = [alert for each in network.stations.values() for alert in _station_alerts(each, network.at_utc_s)]
     for each in network.satellites.values():
         found += _orbit_alerts(each, network.at_utc_s, settings.alert_sigma_km)
         found += _fit_warnings(each, network)
@@ -125,7 +132,7 @@ def describe_alert(alert: Alert) -> dict[str, Any]:
     }
 
 
-def _station_alerts(state: StationState) -> Iterator[Alert]:
+def _station_alerts(state: StationState, now_utc_s: float) -> Iterator[Alert]:
     station = state.station
     if not station.enrolled:
         return
@@ -134,7 +141,9 @@ def _station_alerts(state: StationState) -> Iterator[Alert]:
     elif state.is_silent:
         detail = Finding("last-heard", time=format_time(station.last_contact_utc_s))
         yield Alert("silent-station", detail, station.name)
-    elif problems := state.problems:
+    elif (since_utc_s := station.disconnected_utc_s) and now_utc_s - since_utc_s > _RECONNECT_S:
+        yield Alert("disconnected", Finding("disconnected", time=format_time(since_utc_s)), station.name)
+    if not state.is_silent and (problems := state.problems):
         yield _station_alert(
             Finding("several", findings=problems) if problems[1:] else problems[0], station.name
         )

@@ -23,6 +23,7 @@ from common.timescales import format_time
 
 # A catalogue is stored in parts, so that memory stays low and a running server gets its turns to write.
 SETS_A_TRANSACTION = 5000
+_MAX_QUOTED = 500
 
 log = logging.getLogger(__name__)
 
@@ -32,6 +33,14 @@ class ImportOutcome:
     added: int = 0
     duplicates: int = 0
     problems: list[InputError] = field(default_factory=list)
+
+    @property
+    def finding(self) -> Finding:
+        """What became of an import that had problems."""
+        first, count = Finding("text", text=str(self.problems[0])[:_MAX_QUOTED]), len(self.problems)
+        if self.added:
+            return Finding("stored-in-part", added=self.added, problems=count, first=first)
+        return Finding("nothing-stored", problems=count, first=first)
 
 
 def import_elements(

@@ -31,6 +31,14 @@ class StationState:
     """What its last report shows to be wrong."""
     is_silent: bool
 
+    @property
+    def is_disconnected(self) -> bool:
+        return self.station.enrolled and self.station.disconnected_utc_s is not None
+
+    @property
+    def is_online(self) -> bool:
+        return self.station.enrolled and not (self.is_silent or self.is_disconnected)
+
 
 @dataclass(frozen=True)
 class SatelliteState:

@@ -2,9 +2,11 @@
 
 import logging
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 
+from central.settings import parse_mask
 from central.store.records import Station
 from central.store.stations import numbered_name
 from central.store.store import Store
@@ -23,7 +25,7 @@ log = logging.getLogger(__name__)
 def enrol_station(store: Store, new: Station, keep_clock_sigma: bool = False) -> Station:
     """Add the station, or give its key and place to the one of that name. What it leaves unset is kept."""
     with store.transaction():
-        old = store.stations.get(new.name) or _numbered_namesake(store.stations.all(), new.site)
+        old = known_as(store, new.site)
         if old is not None:
             if old.public_key not in (None, new.public_key):
                 log.warning("Station %r has a new key; its old one no longer works.", old.name)
@@ -33,8 +35,64 @@ def enrol_station(store: Store, new: Station, keep_clock_sigma: bool = False) ->
                 mask=new.mask or old.mask,
                 radio_span_hz=new.radio_span_hz or old.radio_span_hz,
             )
-        store.stations.save(new)
+        _save_with_key(store, new)
     return new
+
+
+def known_as(store: Store, site: Site) -> Station | None:
+    """The station that enrolling this site would change."""
+    return store.stations.get(site.name) or _numbered_namesake(store.stations.all(), site)
+
+
+def give_key(store: Store, label: str, key: str) -> Station:
+    """In place of any that it had. A revoked station is let back in."""
+    with store.transaction():
+        station = replace(store.stations.find(label), public_key=key, revoked=False)
+        _save_with_key(store, station)
+    return station
+
+
+def revoked_holder(store: Store, key: str | None) -> Station | None:
+    return next((each for each in store.stations.all() if each.revoked and each.public_key == key), None)
+
+
+def rename_station(store: Store, label: str, new_name: str) -> Station:
+    with store.transaction():
+        old = store.stations.find(label)
+        new = replace(old, site=replace(old.site, name=new_name.strip()))
+        store.stations.rename(old.name, new.name)
+    return new
+
+
+def remove_station(store: Store, label: str) -> Station:
+    with store.transaction():
+        station = store.stations.find(label)
+        store.stations.remove(station.name)
+    return station
+
+
+def with_mask(station: Station, text: str) -> Station:
+    """`default` stands for the home's mask."""
+    return replace(station, mask=None if text.lower() == "default" else parse_mask(text))
+
+
+def moved_km(old: Site, new: Site) -> float:
+    """Zero where it is the same place, better surveyed."""
+    return 0.0 if _are_close(old, new) else _distance_km(old, new)
+
+
+@contextmanager
+def noting_moves(store: Store, logged: dict[str, object]) -> Iterator[None]:
+    """Add to an audit entry's values the old place of each station that the block moves or removes."""
+
+    def places() -> dict[str, str]:
+        sites = (each.site for each in store.stations.all())
+        return {s.name: f"{s.latitude_deg:.10g} {s.longitude_deg:.10g} {s.height_m:.10g} m" for s in sites}
+
+    before = places()
+    yield
+    after = places()
+    logged["was_at"] = [f"{name} ({old})" for name, old in before.items() if after.get(name) != old] or None
 
 
 def revoke_station(store: Store, label: str) -> Station:
@@ -94,6 +152,14 @@ def adopt_site(store: Store, site: Site) -> Station:
         station = Station(replace(site, name=name, number=None if is_taken else site.number))
         store.stations.save(station)
     return station
+
+
+def _save_with_key(store: Store, station: Station) -> None:
+    """A key that was revoked under another name, perhaps a wrong one, passes to this station."""
+    if (holder := revoked_holder(store, station.public_key)) and holder.name != station.name:
+        log.warning("That key was revoked at station %r, which now has none.", holder.name)
+        store.stations.save(replace(holder, public_key=None, revoked=False))
+    store.stations.save(station)
 
 
 def _same_station(

@@ -19,7 +19,7 @@ def count_network(network: NetworkState, alerts: Sequence[Alert]) -> dict[str, i
     doubted = {alert.satellite for alert in alerts if alert.kind in _ORBIT_TROUBLES}
     return {
         "stations_enrolled": len(enrolled),
-        "stations_online": sum(not each.is_silent for each in enrolled),
+        "stations_online": sum(each.is_online for each in enrolled),
         "satellites": len(network.satellites),
         "orbits_trusted": len(network.satellites) - len(doubted),
         "passes_24h": network.passes_24h,
@@ -41,8 +41,9 @@ def describe_status(network: NetworkState, alerts: Sequence[Alert], passes: Sequ
 
 
 def describe_station_state(state: StationState) -> Entry:
-    online = state.station.enrolled and not state.is_silent
-    return describe_station(state.station) | {"online": online, "health": dict(state.health)}
+    since_utc_s = state.station.disconnected_utc_s
+    link = {"online": state.is_online, "disconnected": since_utc_s and format_time(since_utc_s)}
+    return describe_station(state.station) | link | {"health": dict(state.health)}
 
 
 def describe_satellite_state(state: SatelliteState, now_utc_s: float) -> Entry:

@@ -38,6 +38,7 @@ class Revision(NamedTuple):
     fits: int | None
     health: int | None
     contacts: float | None
+    disconnections: float | None
 
 
 @dataclass(frozen=True)
@@ -99,6 +100,7 @@ _REVISION = select(
     select(func.max(fits.c.id)).scalar_subquery(),
     select(func.max(health_reports.c.id)).scalar_subquery(),
     select(func.max(stations.c.last_contact_utc_s)).scalar_subquery(),
+    select(func.max(stations.c.disconnected_utc_s)).scalar_subquery(),
 )
 
 

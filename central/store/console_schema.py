@@ -1,6 +1,6 @@
 """The console's tables, and the indexes that keep its pages quick in a large archive."""
 
-from sqlalchemy import Column, Double, ForeignKey, Index, Table
+from sqlalchemy import JSON, Column, Double, ForeignKey, Index, Table
 
 from central.store.schema import fits, metadata, observations
 from central.store.values import Whole, Words
@@ -35,6 +35,8 @@ audit_log = Table(
     Column("action", Words, nullable=False),
     Column("detail", Words, nullable=False),
     Column("error", Words),
+    Column("coded_error", JSON(none_as_null=True)),
+    Column("repeats", Whole),
 )
 
 Index(None, observations.c.station_id, observations.c.end_utc_s)

@@ -26,6 +26,8 @@ class Station:
     mask: HorizonMask | None = None
     radio_span_hz: float | None = None
     last_contact_utc_s: float | None = None
+    disconnected_utc_s: float | None = None
+    """When the server saw its connection close, unless it has been heard since."""
 
     @property
     def name(self) -> str:

@@ -19,7 +19,7 @@ from sqlalchemy import (
 
 from central.store.values import Whole, Words
 
-REVISION = "0009"
+REVISION = "0010"
 
 metadata = MetaData(
     naming_convention={
@@ -56,6 +56,9 @@ stations = Table(
     Column("mask_deg", JSON(none_as_null=True)),
     Column("radio_span_hz", Double),
     Column("last_contact_utc_s", Double),
+    # The ids of its observations are hashed with this, so that they outlast a renaming. Null means its name.
+    Column("name_in_ids", Words),
+    Column("disconnected_utc_s", Double),
 )
 
 health_reports = Table(

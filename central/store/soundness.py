@@ -18,6 +18,7 @@ from central.store.schema import (
     stations,
     verdicts,
 )
+from central.store.stations import NAME_IN_IDS
 from common.runtime.progress import progress
 
 _MAX_NAMED = 10
@@ -67,7 +68,7 @@ def _broken_references() -> Iterator[tuple[str, Select[Any]]]:
 def _altered_observations(database: Database, connection: Connection) -> list[str]:
     """An id is a hash of the content, so it shows any change."""
     total = connection.scalar(select(func.count()).select_from(observations))
-    query = select(*observations.c["id", "satellite", "arrays"], stations.c.name).outerjoin(stations)
+    query = select(*observations.c["id", "satellite", "arrays"], NAME_IN_IDS).outerjoin(stations)
     problems: list[str] = []
     aliases = Aliases(connection)
     rows = progress(database.backend.stream(connection, query), "Checking observations", total)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from central.cli.app import import_app
-from central.cli.audit import open_audited_home
+from central.cli.audit import logged_values, open_audited_home
 from central.cli.home_options import (
     ClockSigmaOption,
     SatelliteOption,
@@ -34,12 +34,14 @@ def sites(
 
     Example: orbeacon import sites sites.txt --clock-sigma 0.001
     """
-    from central.operations.stations import import_sites
+    from central.operations.stations import import_sites, noting_moves
     from common.formats.site_files import read_sites
 
     store = open_audited_home(context).store
     listed = read_sites(file) if clock_sigma_s is None else read_sites(file, clock_sigma_s)
-    _print_counts("station(s)", *import_sites(store, listed, keep_clock_sigma=clock_sigma_s is None), as_json)
+    with noting_moves(store, logged_values(context)):
+        counts = import_sites(store, listed, keep_clock_sigma=clock_sigma_s is None)
+    _print_counts("station(s)", *counts, as_json)
 
 
 @import_app.command()
@@ -64,7 +66,7 @@ def elements(
     from central.operations.imports import import_elements
 
     outcome = import_elements(open_audited_home(context).store, files, reinstate, satellite)
-    _report("element set(s)", outcome, as_json)
+    _report(context, "element set(s)", outcome, as_json)
 
 
 def observations(
@@ -77,7 +79,7 @@ def observations(
     from central.operations.imports import import_observations
 
     store, kinds = open_audited_home(context).store, KINDS_OF_COMMAND[str(context.info_name)]
-    _report("pass(es)", import_observations(store, kinds, files, satellite, station), as_json)
+    _report(context, "pass(es)", import_observations(store, kinds, files, satellite, station), as_json)
 
 
 add_command_for_each_kind(
@@ -103,7 +105,7 @@ def satnogs(
     """
     from central.operations.satnogs import import_satnogs
 
-    _report("pass(es)", import_satnogs(open_audited_home(context).store, paths, satellite), as_json)
+    _report(context, "pass(es)", import_satnogs(open_audited_home(context).store, paths, satellite), as_json)
 
 
 @import_app.command()
@@ -116,7 +118,7 @@ def gps(context: typer.Context, files: _Files, as_json: JsonFlag = False) -> Non
     """
     from central.operations.imports import import_gps
 
-    _report("file(s) of orbits", import_gps(open_audited_home(context).store, files), as_json)
+    _report(context, "file(s) of orbits", import_gps(open_audited_home(context).store, files), as_json)
 
 
 @import_app.command("earth-orientation")
@@ -136,7 +138,8 @@ def earth_orientation(context: typer.Context, file: _File) -> None:
         print(f"Not imported: the table in use already reaches {last_day}.")
 
 
-def _report(what: str, outcome: "ImportOutcome", as_json: bool) -> None:
+def _report(context: typer.Context, what: str, outcome: "ImportOutcome", as_json: bool) -> None:
+    logged_values(context).update(added=outcome.added, known=outcome.duplicates)
     if outcome.added or outcome.duplicates or not outcome.problems:
         _print_counts(what, outcome.added, outcome.duplicates, as_json)
     for problem in outcome.problems[:_MAX_PROBLEMS_SHOWN]:
@@ -144,7 +147,7 @@ def _report(what: str, outcome: "ImportOutcome", as_json: bool) -> None:
     if len(outcome.problems) > _MAX_PROBLEMS_SHOWN:
         note(f"orbeacon: and {len(outcome.problems) - _MAX_PROBLEMS_SHOWN} more problems")
     if outcome.problems:
-        raise typer.Exit(InputError.exit_code)
+        raise typer.Exit(InputError.exit_code) from InputError(outcome.finding)
 
 
 def _print_counts(what: str, added: int, known: int, as_json: bool) -> None:

@@ -1,4 +1,4 @@
-"""`station add`, `set`, `revoke` and `list`."""
+"""`station add`, `set`, `key`, `revoke`, `rename`, `remove` and `list`."""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from central.cli.app import list_app, station_app
-from central.cli.audit import open_audited_home
+from central.cli.audit import logged_values, open_audited_home
 from central.cli.home_options import STATION_HELP, ClockSigmaOption, open_home, print_entries
 from common.errors import InputError
 from common.runtime.terminal import JsonFlag, note
@@ -54,14 +54,16 @@ def add(
 
     Example: orbeacon station add Milkovo --key='KEY' --lat 54.70 --lon 158.62 --height-m 150
     """
-    from central.operations.stations import enrol_station
+    from central.operations.stations import enrol_station, noting_moves
     from central.store.records import Station
     from common.sites import Site
 
     home = open_audited_home(context)
     station = Station(Site(name.strip(), latitude_deg, longitude_deg, height_m), _station_key(key, home))
     station = _changed(station, mask, radio_span_hz, code, number=number, clock_sigma_s=clock_sigma_s)
-    print(f"Enrolled {enrol_station(home.store, station, keep_clock_sigma=clock_sigma_s is None).name}.")
+    with noting_moves(home.store, logged_values(context)):
+        station = enrol_station(home.store, station, keep_clock_sigma=clock_sigma_s is None)
+    print(f"Enrolled {station.name}.")
 
 
 @station_app.command("set")
@@ -84,16 +86,60 @@ def change(
 
     Example: orbeacon station set Milkovo --mask 0:10,90:5,270:5
     """
+    from central.operations.stations import give_key, noting_moves
+
     place = {"latitude_deg": latitude_deg, "longitude_deg": longitude_deg, "height_m": height_m}
     home = open_audited_home(context)
     store, public_key = home.store, None if key is None else _station_key(key, home)
-    with store.transaction():
+    with store.transaction(), noting_moves(store, logged_values(context)):
         old = store.stations.find(label)
         new = _changed(old, mask, radio_span_hz, code, number=number, clock_sigma_s=clock_sigma_s, **place)
-        if public_key is not None:
-            new = replace(new, public_key=public_key, revoked=False)
         store.stations.save(new)
+        if public_key is not None:
+            new = give_key(store, old.name, public_key)
     print(f"{'Nothing to change at' if new == old else 'Changed'} {old.name}.")
+
+
+@station_app.command("key")
+def new_key(
+    context: typer.Context,
+    label: _Label,
+    key: Annotated[str, typer.Option("--key", metavar="KEY", help="What `orbeacon-station init` printed.")],
+) -> None:
+    """Give a station a key in place of any that it had, and let it in. Nothing else changes.
+
+    Example: orbeacon station key Milkovo --key='KEY'
+    """
+    from central.operations.stations import give_key
+
+    home = open_audited_home(context)
+    print(f"{give_key(home.store, label, _station_key(key, home)).name} has the new key.")
+
+
+@station_app.command()
+def rename(
+    context: typer.Context, label: _Label, to: Annotated[str, typer.Argument(metavar="NEW-NAME")]
+) -> None:
+    """Call a station by another name. Its key and observations stay with it, and its agent needs no change.
+
+    Example: orbeacon station rename Milkvo Milkovo
+    """
+    from central.operations.stations import rename_station
+
+    print(f"It is now {rename_station(open_audited_home(context).store, label, to).name}.")
+
+
+@station_app.command()
+def remove(context: typer.Context, label: _Label) -> None:
+    """Forget a station that has no observations, with its key, reports and unidentified survey tracks.
+
+    Example: orbeacon station remove Milkvo
+    """
+    from central.operations.stations import noting_moves, remove_station
+
+    store = open_audited_home(context).store
+    with noting_moves(store, logged_values(context)):
+        print(f"Removed {remove_station(store, label).name}.")
 
 
 @station_app.command()
@@ -141,14 +187,15 @@ def _changed(
     station: "Station", mask: str | None, radio_span_hz: float | None, code: str | None, **site_values: Any
 ) -> "Station":
     """The station with each value that was given."""
-    from central.settings import RADIO_SPAN_RANGE_HZ, parse_mask
+    from central.operations.stations import with_mask
+    from central.settings import RADIO_SPAN_RANGE_HZ
     from common.formats.text import located
 
     if code is not None and not (code.isalnum() and len(code) <= _MAX_CODE_LENGTH):
         raise InputError(f"needs 1 to {_MAX_CODE_LENGTH} letters or digits", "--code")
     if mask is not None:
         with located("--mask"):
-            station = replace(station, mask=None if mask.lower() == "default" else parse_mask(mask))
+            station = with_mask(station, mask)
     if radio_span_hz is not None:
         low_hz, high_hz = RADIO_SPAN_RANGE_HZ
         if not low_hz <= radio_span_hz <= high_hz:

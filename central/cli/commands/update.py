@@ -12,6 +12,7 @@ from central.cli.audit import open_audited_home
 from central.cli.home_options import SatelliteOption, print_entries
 from common.constants import DAY_S
 from common.errors import InputError, OrbeaconError
+from common.findings import Finding
 from common.runtime.progress import progress
 from common.runtime.terminal import JsonFlag, note, time_option
 
@@ -81,7 +82,7 @@ def update(
         for warning in warnings:
             note(f"Warning, from satellite {number}: {warning}")
     if failed := sorted({each.satellite for each in updates if each.failed}):
-        error = OrbeaconError(f"the update failed for {', '.join(map(str, failed))}; the others were done")
+        error = OrbeaconError(Finding("some-fits-failed", satellites=failed))
         if daily:
             error.exit_code = SOME_FITS_FAILED
         raise error

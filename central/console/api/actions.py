@@ -4,47 +4,25 @@ from dataclasses import asdict
 from typing import Annotated, Any
 
 from fastapi import APIRouter
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
 
+from central.console.api.bodies import Body, Text
 from central.console.context import MAX_ID, SatelliteNumber, TheConsole, TheVisitor
 from central.operations import renumbering
 from central.operations.audit import audited
-from central.operations.descriptions import Entry, describe_elements, describe_observation, describe_station
+from central.operations.descriptions import Entry, describe_elements, describe_observation
 from central.operations.satellites import elements_in_force
-from central.operations.stations import enrol_station, revoke_station
 from central.operations.tracking import track_satellite
-from central.settings import parse_mask
-from central.store.records import Station
 from common.elements import MAX_CATALOGUE_NUMBER
 from common.formats.text import one_line
 from common.planning.plans import Modulation
-from common.protocol.keys import check_public_key
-from common.sites import DEFAULT_CLOCK_SIGMA_S, Site
 
 router = APIRouter(tags=["Actions"])
 
-_Text = Annotated[str, Field(max_length=1000)]
 _Satellite = Annotated[int, Field(ge=0, le=MAX_CATALOGUE_NUMBER)]
 
 
-class _Body(BaseModel):
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
-
-
-class StationName(_Body):
-    name: _Text
-
-
-class Enrolment(StationName):
-    key: _Text = Field(description="What `orbeacon-station init` printed.")
-    latitude_deg: float
-    longitude_deg: float = Field(description="East positive.")
-    height_m: float
-    clock_sigma_s: float | None = None
-    mask: _Text | None = Field(None, description="An elevation, or corners such as 0:10,90:5,270:5.")
-
-
-class Tracking(_Body):
+class Tracking(Body):
     """A priority or modulation that is left out stays as it was."""
 
     satellite: _Satellite
@@ -54,44 +32,23 @@ class Tracking(_Body):
     modulation: Modulation | None = Field(None, description="Default: auto, which measures whatever is sent.")
 
 
-class Rollback(_Body):
+class Rollback(Body):
     to_id: int | None = Field(
         None, ge=1, le=MAX_ID, description="The set to put in force. Default: the one before."
     )
 
 
-class NewNumber(_Body):
+class NewNumber(Body):
     to: _Satellite
     force: bool = Field(False, description="Merge them even if their orbits differ.")
 
 
-class Exclusion(_Body):
-    reason: _Text = ""
+class Exclusion(Body):
+    reason: Text = ""
 
 
-class UpdateOrder(_Body):
+class UpdateOrder(Body):
     satellite: _Satellite | None = Field(None, description="Default: all that have observations.")
-
-
-@router.post("/stations")
-def enrol(console: TheConsole, visitor: TheVisitor, body: Enrolment) -> Entry:
-    """Enrol a station, or give a known one a new key."""
-    with audited(console.store, visitor.name, "station add", body.model_dump()):
-        sigma_s = DEFAULT_CLOCK_SIGMA_S if body.clock_sigma_s is None else body.clock_sigma_s
-        site = Site(
-            body.name.strip(), body.latitude_deg, body.longitude_deg, body.height_m, clock_sigma_s=sigma_s
-        )
-        station = Station(site, check_public_key(body.key), mask=parse_mask(body.mask) if body.mask else None)
-        return describe_station(
-            enrol_station(console.store, station, keep_clock_sigma=body.clock_sigma_s is None)
-        )
-
-
-@router.post("/stations/revoke")
-def revoke(console: TheConsole, visitor: TheVisitor, body: StationName) -> Entry:
-    """Shut a station's key out. Its observations stay."""
-    with audited(console.store, visitor.name, "station revoke", body.model_dump()):
-        return describe_station(console.store.stations.find(revoke_station(console.store, body.name).name))
 
 
 @router.post("/tracking")

@@ -1,7 +1,7 @@
 """Plain addresses for tracking programs and for monitoring."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 from fastapi import APIRouter
@@ -14,6 +14,7 @@ from central.console.context import TheConsole
 from central.console.guard import TLE_FEED_PATH
 from central.console.snapshot import Snapshot
 from central.operations.alerts import KINDS
+from central.operations.overview import StationState
 from common.formats.text import one_line
 from common.formats.tle import MAX_TLE_NUMBER, format_tle
 
@@ -69,8 +70,9 @@ class _Gauges(Collector):
         yield _gauge("alerts", "Open alerts.", "kind", {kind: counts[kind] for kind in KINDS})
         yield GaugeMetricFamily("orbeacon_passes_24h", "Passes observed in the last day.", network.passes_24h)
         stations = {name: each for name, each in network.stations.items() if each.station.enrolled}
+        value_of_station: Callable[[StationState], float | None]
         for name, text, value_of_station in (
-            ("up", "1 if heard from within 65 minutes.", lambda each: not each.is_silent),
+            ("up", "1 if connected, and heard from within 65 minutes.", lambda each: each.is_online),
             ("last_contact_timestamp_seconds", "Last contact.", lambda each: each.station.last_contact_utc_s),
             ("spooled", "Deliveries waiting at the station.", lambda each: each.health["spooled"]),
             ("disk_free_bytes", "Free disk.", lambda each: (mb := each.health["disk_free_mb"]) and mb * 1e6),

@@ -39,7 +39,7 @@ def observations(
 
 @router.get("/upload")
 def upload(request: Request, console: TheConsole) -> Response:
-    limit_mb = f"{console.home.settings.max_upload_mb:g}"
+    limit_mb = float(console.home.settings.max_upload_mb)
     return render(request, "upload", limit_mb=limit_mb, kinds=KINDS.values())
 
 

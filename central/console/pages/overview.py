@@ -13,6 +13,7 @@ from central.console.language import language_of
 from central.console.pages.world_map import map_key, world_map
 from central.console.rendering import PageNumber, page_of, read_page, render
 from central.operations.alerts import Alert
+from central.operations.audit import outcome_of
 from central.operations.status import count_network, overall_state
 
 router = APIRouter()
@@ -64,7 +65,7 @@ def alerts(request: Request, console: TheConsole, page: PageNumber = 1) -> Respo
 
 @router.get("/audit")
 def audit(request: Request, console: TheConsole, page: PageNumber = 1) -> Response:
-    return render(request, "audit", page=read_page(console.store.audit.latest, page))
+    return render(request, "audit", page=read_page(console.store.audit.latest, page), outcome_of=outcome_of)
 
 
 @router.get("/connect")

@@ -13,6 +13,7 @@ from central.console.context import TheConsole
 from central.console.language import Language, language_of
 from central.console.rendering import PageNumber, page_of, render
 from central.operations.overview import NetworkState
+from central.settings import format_mask
 from central.store.browsing import ObservationRow
 from common.constants import DAY_S
 
@@ -44,6 +45,7 @@ def station(request: Request, console: TheConsole, name: str) -> Response:
         "station",
         snapshot=snapshot,
         state=state,
+        mask=format_mask(state.station.mask) if state.station.mask else "",
         outcomes=store.browsing.outcomes(name, time.time() - _DAYS_SHOWN * DAY_S),
         observations=store.browsing.observations(station=name, limit=_LISTED),
         attempts=store.pass_reports.latest(station=name, limit=_LISTED),

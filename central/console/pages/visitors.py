@@ -15,8 +15,9 @@ from central.console.guard import SESSION_COOKIE
 from central.console.language import LANGUAGE_COOKIE, LANGUAGES
 from central.console.rendering import render
 from central.operations.accounts import SESSION_S, secret_hash, sign_in
-from central.operations.audit import record_action
+from central.operations.audit import record_action, record_refusal
 from common.constants import DAY_S
+from common.findings import Finding
 from common.formats.text import one_line
 
 router = APIRouter()
@@ -76,6 +77,10 @@ def login(
         session = sign_in(console.store, one_line(name), password)
     if session is None:
         _log.warning("a sign-in to the console from %s failed", client)
+        # An unknown name is not logged: it may be a password, typed in the wrong field.
+        known = console.store.accounts.get(one_line(name))
+        actor = known.name if known else "(unknown name)"
+        record_refusal(console.store, actor, "sign in", {"from": client}, Finding("wrong-password"))
         return render(request, "login", status_code=401, problem="wrong", **form)
     sign_ins.forgive(client)
     account, secret = session

@@ -38,8 +38,8 @@
     for (const element of fresh.querySelectorAll(".chart")) {
       const label = element.getAttribute("aria-label");
       const [old, script] = [drawn.get(label), element.querySelector("script")];
-      if (!old || !script) continue;
-      old.chart = JSON.parse(script.textContent);
+      if (!old) continue;
+      old.chart = script ? JSON.parse(script.textContent) : undefined;
       element.replaceWith(old);
       drawn.delete(label);
     }
@@ -58,14 +58,14 @@
   function valueOf(field) {
     if (field.type === "checkbox") return field.checked;
     if (field.type === "number") return field.valueAsNumber;
-    if (!("megahertz" in field.dataset)) return field.value;
+    if (!("megahertz" in field.dataset)) return field.value || field.dataset.ifEmpty;
     return field.value.match(/[0-9]+([.,][0-9]+)?/g).map((each) => Number(`${each.replace(",", ".")}e6`));
   }
 
   function requestOf(form, answered) {
     const request = { method: form.dataset.method ?? "POST", headers: { "X-Console": "1", "X-Answered": answered.join() } };
     if (form.enctype === "multipart/form-data") return { ...request, body: new FormData(form) };
-    const given = [...form.elements].filter((field) => field.name && field.value !== "" && !field.matches("output"));
+    const given = [...form.elements].filter((field) => field.name && (field.value !== "" || field.dataset.ifEmpty) && !field.matches("output"));
     request.headers["Content-Type"] = "application/json";
     return { ...request, body: JSON.stringify(Object.fromEntries(given.map((field) => [field.name, valueOf(field)]))) };
   }
@@ -147,6 +147,15 @@
     submit(event.target);
   });
 
+  // A field that the chosen kind of file has no use for is neither shown nor sent.
+  function showFieldsOfKind() {
+    for (const each of document.querySelectorAll("fieldset[data-kinds]")) {
+      each.disabled = each.hidden = !each.dataset.kinds.split(" ").includes(each.form.elements.kind.value);
+    }
+  }
+
+  document.addEventListener("change", showFieldsOfKind);
+  addEventListener("pageshow", showFieldsOfKind);
   document.addEventListener("input", (event) => event.target.form?.querySelector(".question")?.remove());
 
   // A dialog always opens as the page gave it. `data-fill` holds, as JSON, values for its fields and outputs.

@@ -6,6 +6,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 from sgp4.api import Satrec
 
+from central.operations.audit import outcome_of
 from common.formats.element_files import format_elements
 from tests.central.console.networks import MARKUP, SATELLITE
 from tests.central.homes import curve_at, new_key
@@ -109,6 +110,35 @@ def test_an_upload_keeps_its_good_files_and_names_the_bad(client, home):
         "(console)",
         "import elements",
     ) and "files=good.tle," in entry.detail
+    assert (
+        outcome_of(entry) == "done in part" and "1 stored, with 1 problem; the first: заметки" in entry.error
+    )
+
+
+@pytest.mark.process
+def test_an_upload_warns_of_an_override_beside_its_errors_in_the_pages_words(client):
+    rows = "".join(f"2020-04-01T00:00:{second:02},{145_870_000 - second}\n" for second in range(30))
+    named = "time,frequency_hz,station,satellite\n" + rows.replace("\n", ",Paratunka,5\n")
+    answer = client.post(
+        f"{API}/uploads",
+        data={"kind": "doppler", "satellite": 7, "station": "Milkovo"},
+        files=[("files", ("a.csv", named)), ("files", ("b.csv", "hello"))],
+        headers={"X-Console": "1", "Accept-Language": "ru"},
+    ).json()
+    assert answer["added"] == 1 and answer["detail"].startswith("b.csv")
+    assert (
+        "в файле a.csv указана станция 'Paratunka'; сохранено как 'Milkovo', по значению поля."
+        in answer["notes"]
+    )
+
+
+@pytest.mark.process
+def test_an_update_is_logged_as_it_starts_and_as_it_is_cut_short(client, home):
+    client.post(f"{API}/update").raise_for_status()
+    assert [outcome_of(entry) for entry in home.store.audit.latest()] == ["unfinished"]
+    client.app.state.console.update_job.close()
+    (entry,) = home.store.audit.latest()
+    assert outcome_of(entry) == "cut short" and "after 0 of 1 satellites" in entry.error
 
 
 @pytest.mark.slow

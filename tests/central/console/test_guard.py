@@ -1,11 +1,14 @@
 import io
+import re
 import sqlite3
 from contextlib import closing
 
 import pytest
+from fastapi.routing import iter_route_contexts
 
 from central.console.pages.visitors import MAX_FAILURES
 from central.operations import accounts
+from central.store.audit_log import MAX_REFUSALS
 from tests.central.console.networks import SATELLITE
 
 UNTRACK = f"/api/v1/tracking/{SATELLITE}"
@@ -67,14 +70,37 @@ def test_a_login_shuts_everything_but_the_health_check(client, home):
     assert home.store.audit.latest(1)[0].actor == "Anna"
 
 
-def test_a_viewer_reads_and_changes_nothing(client, home):
+def every_route(app, store):
+    """Each method and path of the app, the pages too, with values for the path that the home holds."""
+    own_id = store.browsing.observations(limit=1)[0].id
+    known = {"satellite": SATELLITE, "number": SATELLITE, "observation_id": own_id}
+    for route in iter_route_contexts(app.routes):
+        path = re.sub(r"\{(\w+).*?\}", lambda blank: str(known.get(blank[1], 1)), route.path)
+        yield from ((method, path) for method in sorted(route.methods - {"HEAD"}))
+
+
+def contents(home):
+    """Every row but the audit log's, and every file but the database's own."""
+    with closing(sqlite3.connect(home.folder / "orbeacon.sqlite")) as database:
+        rows = [line for line in database.iterdump() if not line.startswith('INSERT INTO "audit_log"')]
+    files = (path for path in home.folder.rglob("*") if path.is_file() and "orbeacon.sqlite" not in path.name)
+    return rows, {path: path.read_bytes() for path in files}
+
+
+@pytest.mark.slow
+def test_a_viewer_changes_nothing_through_any_route(client, home):
     accounts.set_user(home.store, "vera", PASSWORD, "viewer")
     sign_in(client, "vera")
-    page = client.get(f"/satellites/{SATELLITE}")
-    assert page.status_code == 200 and "data-api" not in page.text
-    for path, operations in client.app.openapi()["paths"].items():
-        for method in operations.keys() - {"get"}:
+    before, routes = contents(home), list(every_route(client.app, home.store))
+    assert {("GET", "/audit"), ("DELETE", UNTRACK), ("POST", "/api/v1/stations/remove")} <= set(routes)
+    for method, path in routes:
+        if method == "GET":
+            answer = client.get(path, params={"name": "Milkovo", "hours": 3})
+            assert answer.status_code < 500 and not re.search(r"<form[^>]* data-api=", answer.text), path
+        elif path not in ("/login", "/logout"):
             assert client.request(method, path).status_code == 403, path
+    assert contents(home) == before
+    assert {entry.error for entry in home.store.audit.latest()} == {None, "only an operator may do this"}
 
 
 @pytest.mark.slow
@@ -151,3 +177,32 @@ def test_a_body_over_the_limit_is_refused_whether_or_not_it_states_its_length(co
             "the request is over the limit of 0.1 MB",
         )
     assert client.post("/api/v1/stations", json={"name": "x" * 100_000}).status_code == 413
+
+
+def test_refusals_are_logged_and_their_repeats_are_counted(client, home):
+    accounts.set_user(home.store, "vera", PASSWORD, "viewer")
+    for name in ("VERA", "vera", PASSWORD):
+        sign_in(client, name, "wrong")
+    sign_in(client, "vera")
+    for number in (SATELLITE, SATELLITE, *range(MAX_REFUSALS + 4)):
+        client.delete(f"/api/v1/tracking/{number}")
+    log = client.get("/api/v1/audit").json()[::-1]
+    assert [(each["actor"], each["action"], each["outcome"], each["repeats"]) for each in log] == [
+        ("vera", "sign in", "refused", 1),
+        ("(unknown name)", "sign in", "refused", 0),
+        ("vera", "sign in", "done", 0),
+        ("vera", "request", "refused", 1),
+        *[("vera", "request", "refused", 0)] * (MAX_REFUSALS - 1),
+        ("vera", "request", "refused", 4),
+    ]
+    assert log[3]["detail"] == f"method=DELETE path={UNTRACK}"
+    assert "Неверное имя или пароль" in client.get("/audit", headers={"Accept-Language": "ru"}).text
+
+
+def test_an_ended_session_is_told_to_a_page_in_its_own_words(client, home):
+    accounts.set_user(home.store, "anna", PASSWORD)
+    assert "Bearer TOKEN" in client.delete(UNTRACK).json()["detail"]
+    assert client.delete(UNTRACK, headers={"X-Console": "1", "Accept-Language": "ru"}).json() == {
+        "detail": "Сеанс закончился, поэтому ничего не изменено.",
+        "remedy": {"href": "/login", "label": "Войти"},
+    }

@@ -119,6 +119,8 @@ def test_a_refusal_is_in_russian_only_for_the_pages(client):
 def test_fits_that_the_release_stored_show_in_both_languages(filled_folder, tmp_path, connect):
     folder = shutil.copytree(filled_folder, tmp_path / "home")
     for statement in (
+        *(f"ALTER TABLE stations DROP COLUMN {name}" for name in ("name_in_ids", "disconnected_utc_s")),
+        *(f"ALTER TABLE audit_log DROP COLUMN {name}" for name in ("coded_error", "repeats")),
         "DROP TABLE burns",
         "DROP TABLE restorations",
         "DROP TABLE survey_objects",

@@ -9,6 +9,7 @@ from jinja2 import Environment, nodes
 import central.console
 from central.console.language import page_words
 from central.operations.alerts import KINDS
+from central.operations.audit import OUTCOMES
 from central.store.accounts import Role
 from common.observations import kinds as observation_kinds
 from common.protocol.messages import PassOutcome
@@ -20,6 +21,7 @@ STATES = ("used", "rejected", "excluded", "new", "published", "kept", "imported"
 def console_words():
     found = {*STATES, *get_args(Role), *get_args(PassOutcome), *observation_kinds.KINDS}
     found.update(*KINDS.values(), [kind.files for kind in observation_kinds.KINDS.values()])
+    found.update(set(OUTCOMES) - {"done"})
     found.update(label for _, label in page_words()["remedies"].values())
     for path in FOLDER.glob("templates/*.html"):
         for call in Environment().parse(path.read_text(encoding="utf-8")).find_all(nodes.Call):

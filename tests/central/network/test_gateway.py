@@ -157,6 +157,22 @@ def test_a_key_revoked_while_connected_is_cut_off(network):
     assert stored(network) == []
 
 
+@pytest.mark.slow
+def test_a_renamed_station_stays_connected_and_is_seen_to_leave(network):
+    a, stations = network.dial("A"), network.store.stations
+    assert isinstance(ask(a, samples.delivery()), Ack)
+    stations.rename("A", "C")
+    receive(a, lambda message: isinstance(message, NewPlan) and message.plan.site.name == "C")
+    report = samples.pass_report(curve_id=content_id(samples.SATELLITE, samples.curve()))
+    assert all(isinstance(ask(a, message), Ack) for message in (samples.delivery(), report))
+    assert stored(network) == ["C"] and stations.get("C").disconnected_utc_s is None
+    assert network.store.observations.get(network.store.pass_reports.latest()[0].observation_id)
+    a.close()
+    wait_until(lambda: stations.get("C").disconnected_utc_s, "the disconnection")
+    assert isinstance(ask(network.dial("A"), samples.HEALTH), Ack)
+    assert [each.disconnected_utc_s for each in stations.all()] == [None, None]
+
+
 def test_a_station_cannot_take_anothers_routing_id(network):
     a = network.dial("A", routing_id=b"shared")
     ask(a, samples.HEALTH)

@@ -13,7 +13,14 @@ from tests.central.store.backdoor import execute
 
 _SAVED = Path(__file__).parent / "schema_0002"
 ADDED_SINCE = ("burns", "restorations", "survey_objects", "survey_tracks", "renumberings", "station_clocks")
-COLUMNS_ADDED_SINCE = ("second_frequency_hz", "reference")
+COLUMNS_ADDED_SINCE = (
+    "name_in_ids",
+    "disconnected_utc_s",
+    "coded_error",
+    "repeats",
+    "second_frequency_hz",
+    "reference",
+)
 
 
 def old_home(folder):
