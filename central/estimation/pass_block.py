@@ -110,6 +110,7 @@ class PassBlock:
         columns = np.column_stack([by_orbit, prediction.by_effect, by_model_error, target])
         self._system = self._by_pass(columns / observable.sigma[:, None])
         self._orbit_count = root.shape[1]
+        self._orbit_system = np.delete(self._system, slice(self._orbit_count, -1), axis=2)
         self.misfit = self._by_pass(misfit / observable.sigma)
         self.misfit -= np.einsum("pni,pi->pn", self._system[..., -4:-1], self._model_error_km())
         if self._noise is None:
@@ -125,20 +126,37 @@ class PassBlock:
         return float(np.log1p(self.noise.weights * self.misfit**2 / 25)[self.used].sum())
 
     def reduce(self, learner: SpreadLearner) -> Floats:
-        """Each group's normal matrix of its joint unknowns, with the right-hand side as its last column."""
-        gram = (self._system * self.noise.weights[..., None]).swapaxes(1, 2) @ self._system
-        own = slice(self._orbit_count, -1)
-        coupling = gram[:, own] * self._sigma[..., None]
+        """Each group's normal matrix of its joint unknowns, with the right-hand side as its last column.
+
+        The orbit's own rows and columns only count as a sum over the groups, so the first holds all of that.
+        """
+        first, own = self._orbit_count, slice(self._orbit_count, -1)
+        weights = self.noise.weights[..., None]
+        own_rows = (self._system[..., own] * weights).swapaxes(1, 2) @ self._system
+        coupling = own_rows * self._sigma[..., None]
         self._prior_variance = learner.variances(self.families, self.own)
         own_normal = coupling[..., own] * self._sigma[:, None, :]
         own_normal += np.eye(self._sigma.shape[1]) / self._prior_variance[:, None, :]
         self._own_covariance = invert(own_normal)
         own_gain = self._own_covariance @ coupling
         self._gain = self._by_joint(own_gain)
-        reduced = self._by_joint(gram[:, :-1] - coupling[..., :-1].swapaxes(1, 2) @ own_gain)[self.used]
-        by_shared = self._effect_by_shared[self.used].swapaxes(1, 2) @ reduced[:, self._orbit_count :]
-        by_pass = np.concatenate([reduced[:, : self._orbit_count], by_shared], axis=1)
-        return _sums_by_group(by_pass, self._group[self.used], self._group_count)
+
+        used = self.used[:, None, None]
+        reduced = own_rows - coupling[..., own].swapaxes(1, 2) @ own_gain
+        by_pass = self._by_joint((self._effect_by_shared * used).swapaxes(1, 2) @ reduced)
+        shared, columns = by_pass.shape[1:]
+        systems = np.zeros((self._group_count, first + shared, columns))
+        systems[:, first:] = _sums_by_group(by_pass, self._group, self._group_count)
+        systems[:, :first, first:-1] = systems[:, first:, :first].swapaxes(1, 2)
+        if first:
+            # One product over all the passes is far quicker than one for each.
+            rooted = (self._orbit_system * np.sqrt(weights * used)).reshape(-1, first + 1)
+            couplings = (coupling[..., :first] * used).reshape(-1, first)
+            eliminated = couplings.T @ own_gain.reshape(len(couplings), -1)
+            total = rooted.T @ rooted
+            systems[0, :first, :first] = total[:-1, :-1] - eliminated[:, :first]
+            systems[0, :first, -1] = total[:-1, -1] - eliminated[:, -1]
+        return systems
 
     def back_substitute(self, solution: JointSolution) -> None:
         by_joint, joint = self._gain[..., :-1], solution.values[self._group, :, None]
@@ -146,10 +164,12 @@ class PassBlock:
         shared = (self._effect_by_shared @ joint[:, self._orbit_count :])[..., 0]
         self._whole = self.own * self._sigma + shared
         own_variance = np.diagonal(self._own_covariance, axis1=1, axis2=2)
-        variance = own_variance + dot(by_joint @ solution.covariances[self._group], by_joint)
+        # With one group, as is usual, its covariance need not be copied for each pass.
+        covariances = solution.covariances[self._group if self._group_count > 1 else 0]
+        variance = own_variance + dot(by_joint @ covariances, by_joint)
         self.determined = 1 - variance / self._prior_variance
         orbit_unknowns = solution.values[0, : self._orbit_count]
-        self._residuals = self._system[..., -1] - self._system[..., : self._orbit_count] @ orbit_unknowns
+        self._residuals = self._orbit_system @ np.append(-orbit_unknowns, 1)
         self._residuals -= np.einsum("pni,pi->pn", self._system[..., self._orbit_count : -1], self._whole)
 
     def learn_noise(self) -> None:
@@ -220,6 +240,8 @@ class PassBlock:
 
 
 def _sums_by_group(matrices: Floats, group: Ints, count: int) -> Floats:
+    if count == 1:
+        return np.asarray(matrices.sum(axis=0, keepdims=True))
     rows, columns = matrices.shape[1:]
     cells = group[:, None] * (rows * columns) + np.arange(rows * columns)
     sums = np.bincount(cells.ravel(), matrices.ravel(), count * rows * columns)

@@ -18,7 +18,10 @@ MODES, _BROAD_MODES = 10, 3
 _HEIGHTS_KM = np.array([250.0, 325.0, 400.0, 520.0, 850.0])
 # The field's share of the usual content, and the distance over which it is alike: the day's level, slopes
 # and crests, and travelling waves.
-_FIELD = ((0.4, 20_000.0), (0.25, 2000.0), (0.08, 200.0))
+# Each distance is a tenth of the one before.
+_FIELD_SHARES, _WIDEST_KM = (0.4, 0.25, 0.08), 20_000.0
+# So many rays' arrays stay in the processor's cache.
+_ROWS_AT_ONCE = 4
 _BROAD, FINE_CONTENT = Spread("broad electron content", 0.02, 10), Spread("fine electron content", 0.02, 30)
 _NETWORK_SHARE, _STATION_SHARE = 0.7, 0.2
 # The fit's cost grows with the cube of the number of stations that share an unknown.
@@ -37,12 +40,8 @@ def content_rates(time_utc_s: Floats, states_itrf: Floats, site_itrf_km: Floats,
     directions, slants = _crossings(ends_km, site_itrf_km)
     tecu_s = slants * usual_vertical_tecu(directions, float(time_utc_s.mean()))
     tecu_s *= (np.array([1, -1]) / count_s[:, None])[..., None]
-    places_km = EARTH_RADIUS_KM * directions.reshape(-1, 3)
-    apart_km = np.sqrt(np.abs(2 * EARTH_RADIUS_KM**2 - 2 * places_km @ places_km.T))
-    field = sum(share**2 * (1 + apart_km / km) * np.exp(-apart_km / km) for share, km in _FIELD)
-    flat = tecu_s.ravel()
     count = len(time_utc_s)
-    covariance = (field * np.outer(flat, flat)).reshape(count, -1, count, len(flat) // count).sum(axis=(1, 3))
+    covariance = _lower_covariance(directions.reshape(count, -1, 3), tecu_s.reshape(count, -1))
     variances, shapes = np.linalg.eigh(covariance)
     modes = np.zeros((count, MODES))
     modes[:, : min(count, MODES)] = (shapes * np.sqrt(variances.clip(0)))[:, ::-1][:, :MODES]
@@ -73,6 +72,30 @@ def usual_vertical_tecu(direction_itrf: Floats, time_utc_s: float) -> Floats:
     daylight = 0.25 + 0.75 * ((1 + dot(direction_itrf, sun)) / 2) ** 2
     tropics = 1 + 1.5 * np.exp(-((dot(direction_itrf, _MAGNETIC_POLE) / 0.5) ** 2))
     return np.asarray(0.3 * max(flux - 30, 30) * daylight * tropics)
+
+
+def _lower_covariance(directions: Floats, weights: Floats) -> Floats:
+    """Of each row's weighted sum of the field at its places. `eigh` reads only the lower triangle."""
+    count, width = weights.shape
+    covariance = np.zeros((count, count))
+    for first in range(0, count, _ROWS_AT_ONCE):
+        rows, before = slice(first, first + _ROWS_AT_ONCE), slice(first + _ROWS_AT_ONCE)
+        field = _field_covariance(directions[rows].reshape(-1, 3) @ directions[before].reshape(-1, 3).T)
+        by_row = (weights[rows, None] @ field.reshape(-1, width, field.shape[1])).reshape(-1, *weights[before].shape)
+        covariance[rows, before] = dot(by_row, weights[before])
+    return covariance
+
+
+def _field_covariance(cosines: Floats) -> Floats:
+    """Between places on the ground that lie at these angles from each other."""
+    apart_km = np.sqrt(np.abs(1 - cosines) * (2 * EARTH_RADIUS_KM**2))
+    field, fading = np.zeros_like(apart_km), np.exp(apart_km * (-1 / _WIDEST_KM))
+    for order, share in enumerate(_FIELD_SHARES):
+        if order:
+            # The tenth power, by four products, costs far less than another exponential.
+            fading = np.square(np.square(np.square(fading)) * fading)
+        field += (apart_km * (share**2 * 10**order / _WIDEST_KM) + share**2) * fading
+    return field
 
 
 def _crossings(position_itrf_km: Floats, site_itrf_km: Floats) -> tuple[Floats, Floats]:
