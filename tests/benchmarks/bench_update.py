@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import least_squares
 
+from central.correlator.numerical import stored_estimate
 from central.correlator.update import update_satellite
 from central.estimation.uncertainty import distance_km
 from central.home import Home
@@ -16,7 +17,9 @@ from central.twin.network import BEACON_HZ
 from common.doppler import doppler_factor
 from common.frames import rotation_teme_to_itrf, state_inertial_to_itrf
 from common.propagation import propagate_teme
+from common.timescales import format_time
 from tests.central.scenes import COSMOS, day, fill, moved, observe
+from tests.commands import SERVER, run_json
 from tests.fits import first_arc
 
 NAMES = (
@@ -27,7 +30,7 @@ NAMES = (
     "mean_anomaly_deg",
     "mean_motion_rev_day",
 )
-DAYS = range(4, 10)
+DAYS, COMMAND_DAYS = range(4, 10), range(4, 16)
 
 
 def plain_fit(elements, observations):
@@ -70,12 +73,31 @@ def replay(numerical):
     return np.array(cpu_s), np.median(errors_km, axis=0), kept
 
 
+def replay_by_command(clock_sigma_s):
+    """CPU seconds of the whole `orbeacon update --from --to`, its start included, and of the plain fits."""
+    with tempfile.TemporaryDirectory() as folder, Home.create(Path(folder)) as home:
+        plain, plain_s = moved(COSMOS, 20), 0.0
+        heard = observe(COSMOS, day(0), day(COMMAND_DAYS[-1]), step_s=1, clock_sigma_s=clock_sigma_s)
+        fill(home.store, plain, heard)
+        first, last = (format_time(day(COMMAND_DAYS[each]))[:10] for each in (0, -1))
+        before_s = sum(os.times()[2:4])
+        updates = run_json(SERVER, "--home", folder, "update", "--from", first, "--to", last)
+        ours_s = sum(os.times()[2:4]) - before_s
+        assert [each["status"] for each in updates] == ["published"] * len(COMMAND_DAYS)
+        for at_utc_s in map(day, COMMAND_DAYS):
+            observations, before_s = first_arc(home.store, COSMOS.satellite, at_utc_s), time.process_time()
+            plain = plain_fit(plain, observations)
+            plain_s += time.process_time() - before_s
+        is_numerical = stored_estimate(home.store, home.store.elements.as_of(COSMOS.satellite, at_utc_s))
+    return ours_s, plain_s, is_numerical is not None
+
+
 def main():
     os.environ.pop("ORBEACON_DATABASE_URL", None)
     cpu_s, (ours_km, plain_km), _ = replay(numerical=False)
     ours_s, plain_s = cpu_s.mean(axis=0)
     print("A daily update on simulated 1 Hz curves, database included, against a plain scipy fit:")
-    print(f"  the TLE alone: {ours_s:.2f} s of CPU, {plain_s / ours_s:.1f} times as fast (>= 2)")
+    print(f"  the TLE alone: {ours_s:.2f} s of CPU, {plain_s / ours_s:.1f} times as fast (>= 4)")
     print(f"    errors {ours_km:.2f} km and, for the plain fit, {plain_km:.2f} km")
     cpu_s, _, kept = replay(numerical=True)
     ours_s, plain_s = cpu_s[1:].mean(axis=0)
@@ -84,6 +106,12 @@ def main():
     print(
         f"    the first day, which loads the integrator and has no orbit to start from: {cpu_s[0, 0]:.1f} s"
     )
+    print(f"{len(COMMAND_DAYS)} days through the command, its start included:")
+    for clock_sigma_s in (0.02, 1.0):
+        ours_s, plain_s, is_numerical = replay_by_command(clock_sigma_s)
+        last_day = "a numerical orbit on the last day" if is_numerical else "TLEs alone"
+        print(f"  clocks of {clock_sigma_s:g} s, {last_day}:", end=" ")
+        print(f"{ours_s:.1f} s of CPU, {plain_s / ours_s:.1f} times as fast (>= 4)")
 
 
 if __name__ == "__main__":
