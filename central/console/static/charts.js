@@ -15,6 +15,7 @@ const drawCharts = (() => {
     document.head.append(Object.assign(document.createElement("script"), { src: plotlyUrl, onload: resolve }));
   }));
   const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+  const colourOf = (tone) => colour(typeof tone === "number" ? `series-${tone % TONES}` : tone);
 
   function themed({ data, layout }, width) {
     const lines = { gridcolor: colour("grid"), linecolor: colour("line") };
@@ -27,7 +28,7 @@ const drawCharts = (() => {
     const { polar } = layout;
     return {
       data: data.map(({ tone, ...series }) => {
-        const color = colour(typeof tone === "number" ? `series-${tone % TONES}` : tone);
+        const color = colourOf(tone);
         return { ...series, marker: { color, size: 7, ...series.marker }, line: { color, width: 1.8, ...series.line } };
       }),
       layout: {
@@ -39,7 +40,7 @@ const drawCharts = (() => {
         paper_bgcolor: "rgba(0,0,0,0)",
         plot_bgcolor: "rgba(0,0,0,0)",
         margin: polar ? { l: 28, r: 28, t: 28, b: 28 } : { l: 8, r: 16, t: 8, b: 8 },
-        legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", itemsizing: "constant", ...layout.legend },
+        showlegend: false,
         separators: `${document.body.dataset.decimalMark}\u202f`,
         hovermode: "closest",
         // On a touch screen a drag must scroll the page.
@@ -58,6 +59,32 @@ const drawCharts = (() => {
     return { range: [-2, 2].map((days) => new Date(middle + days * 864e5).toISOString().slice(0, 19)) };
   }
 
+  // Plotly's own legend cuts long names, and on a phone covers the plot. This one wraps, and a press hides a series.
+  function addLegend(element) {
+    if (element.previousElementSibling?.matches(".legend")) element.previousElementSibling.remove();
+    const { data, layout } = element.chart;
+    const named = data.filter((series) => series.name && series.showlegend !== false);
+    if (!named.length || layout.showlegend === false) return;
+    const legend = Object.assign(document.createElement("div"), { className: "legend" });
+    for (const series of named) {
+      const group = data.filter((other) => other === series || (series.legendgroup && other.legendgroup === series.legendgroup));
+      const item = Object.assign(document.createElement("button"), { type: "button", ariaPressed: `${series.visible !== false}` });
+      const sign = document.createElement("i");
+      sign.style.color = colourOf(series.tone);
+      sign.className = series.mode === "lines" && !series.fill ? (series.line?.dash ? "dashed" : "solid") : (series.marker?.symbol ?? "");
+      // Names come escaped for Plotly's markup.
+      item.append(sign, series.name.replace(/&(lt|gt|amp);/g, (_, name) => ({ lt: "<", gt: ">", amp: "&" })[name]));
+      item.onclick = () => {
+        const visible = series.visible === false;
+        group.forEach((each) => (each.visible = visible));
+        item.ariaPressed = `${visible}`;
+        Plotly.react(element, themed(element.chart, element.clientWidth));
+      };
+      legend.append(item);
+    }
+    element.before(legend);
+  }
+
   async function draw(element, answers) {
     const { url, key, empty } = element.dataset;
     if (url && element.chart === undefined) {
@@ -72,6 +99,7 @@ const drawCharts = (() => {
       element.classList.add("blank");
       return;
     }
+    addLegend(element);
     await plotly();
     if (element.isConnected) await Plotly.react(element, themed(element.chart, element.clientWidth));
     element.classList.add("drawn");

@@ -47,7 +47,22 @@
     main.replaceChildren(...fresh.childNodes);
     main.dataset.refreshS = fresh.dataset.refreshS ?? "";
     main.querySelectorAll(FOCUSABLE)[focused]?.focus({ preventScroll: true });
+    fitTables();
     drawCharts();
+  }
+
+  // On a narrow screen, a table that cannot fit becomes a list, in which each cell carries its heading.
+  function fitTables() {
+    for (const table of main.querySelectorAll("table")) {
+      const headings = [...(table.tHead?.rows[0].cells ?? [])];
+      for (const cell of table.querySelectorAll("td:is(.num, .wide)")) {
+        const heading = headings[cell.cellIndex];
+        if (heading && !heading.querySelector(".unseen")) cell.dataset.heading = heading.textContent;
+      }
+      table.classList.remove("stacked");
+      const isCramped = table.offsetWidth > table.parentElement.clientWidth + 1;
+      table.classList.toggle("stacked", isCramped || (innerWidth < 600 && table.querySelector("td.wide") !== null));
+    }
   }
 
   function refreshLater() {
@@ -185,6 +200,8 @@
     if (section) section.parentElement.scrollLeft = section.offsetLeft - innerWidth / 3;
     if (sessionStorage.done) say(sessionStorage.done);
     sessionStorage.removeItem("done");
+    fitTables();
+    addEventListener("resize", fitTables);
     runClock();
     refreshLater();
   });
