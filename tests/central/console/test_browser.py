@@ -1,79 +1,22 @@
 """The operator's paths in Chromium. An error on the browser's console, or a request elsewhere, fails."""
 
-import shutil
-import threading
 import time
 from dataclasses import replace
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-from central.console.address import Address, listen
-from central.console.serving import new_server
 from central.operations.accounts import set_user
 from common.formats.element_files import format_elements
 from tests.central.console.networks import MARKUP, SATELLITE, health, page_paths
+from tests.central.console.tabs import press, type_fields, wait_for_charts
 from tests.central.homes import new_key
 
-expect.set_options(timeout=60_000)
-
-QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if (path := shutil.which("chromium") or shutil.which("chromium-browser")) is None:
-        pytest.skip("Chromium is not installed")
-    with sync_playwright() as playwright:
-        chromium = playwright.chromium.launch(executable_path=path, args=QUIET)
-        yield chromium
-        chromium.close()
-
-
-@pytest.fixture
-def visit(browser, home):
-    """Gives a tab on a console of `home`. Its `errors` must be empty when the test ends."""
-    listener = listen(Address("127.0.0.1", 0), has_login=False)
-    url, server = f"http://127.0.0.1:{listener.getsockname()[1]}", new_server(home, listener, "127.0.0.1")
-    thread = threading.Thread(target=server.run, args=([listener],))
-    thread.start()
-    contexts, errors, requests = [], [], []
-
-    def new_tab(**options):
-        contexts.append(browser.new_context(base_url=url, timezone_id="Asia/Kamchatka", **options))
-        page = contexts[-1].new_page()
-        page.set_default_timeout(60_000)
-        page.on(
-            "console", lambda message: message.type in ("error", "warning") and errors.append(message.text)
-        )
-        page.on("pageerror", errors.append)
-        page.on("dialog", lambda dialog: (errors.append(dialog.message), dialog.dismiss()))
-        page.on("request", lambda request: requests.append(request.url))
-        page.errors = errors
-        return page
-
-    yield new_tab
-    for context in contexts:
-        context.close()
-    server.should_exit = True
-    thread.join()
-    assert errors == []
-    assert requests and [each for each in requests if not each.startswith(f"{url}/")] == []
-
-
-def wait_for_charts(page):
-    expect(page.locator(".chart:not(.drawn, .blank)")).to_have_count(0)
-
-
-def type_fields(page, *texts):
-    """Fill a form and send it by the keyboard alone."""
-    for number, text in enumerate(texts, 1):
-        page.keyboard.insert_text(text)
-        page.keyboard.press("Enter" if number == len(texts) else "Tab")
-
-
-def press(scope, name):
-    scope.get_by_role("button", name=name, exact=True).first.click()
+CUT_OR_HIDDEN = """() => [...document.querySelectorAll("main :is(td, button, .button)")]
+    .filter((each) => each.textContent.trim() && !each.closest("dialog"))
+    .filter((each) => !each.checkVisibility() || each.getBoundingClientRect().right > innerWidth
+        || each.scrollWidth > each.clientWidth + 1)
+    .map((each) => each.textContent)"""
 
 
 def test_every_page_draws_and_fits_a_phone_in_russian(visit, home):
@@ -82,6 +25,7 @@ def test_every_page_draws_and_fits_a_phone_in_russian(visit, home):
         assert page.goto(path).ok
         wait_for_charts(page)
         assert page.evaluate("document.documentElement.scrollWidth") <= 360, path
+        assert page.evaluate(CUT_OR_HIDDEN) == [], path
         assert page.locator(".chart.drawn").count() == page.locator(".chart:has(.trace)").count()
     expect(page.get_by_role("heading", level=1)).to_contain_text(MARKUP)
     expect(page.locator("html")).to_have_attribute("data-theme", "dark")
@@ -98,9 +42,13 @@ def test_an_operator_signs_in_and_sets_up_a_station_and_a_satellite(visit, home)
     expect(page.get_by_label("User name")).to_be_focused()
     type_fields(page, "anna", "a long password")
     page.get_by_role("button", name="Enrol a station").press("Enter")
+    type_fields(page, "typed and cancelled")
+    press(page, "Cancel")
+    page.get_by_role("button", name="Enrol a station").press("Enter")
     expect(page.locator("[name=name]")).to_be_focused()
+    expect(page.locator("[name=name]")).to_be_empty()
     type_fields(page, "=1+1", new_key(), "95", "20", "30")
-    expect(page.get_by_role("alert")).to_contain_text("latitude 95")
+    expect(page.get_by_role("alert")).to_contain_text("Latitude 95")
     assert "400" in page.errors.pop()
     page.get_by_label("Latitude").fill("45.5")
     page.keyboard.press("Enter")
@@ -124,11 +72,22 @@ def test_an_operator_signs_in_and_sets_up_a_station_and_a_satellite(visit, home)
     assert home.store.tracking.get(7).priority == 5
 
     page.goto("/station?name=Milkovo")
+    press(page, "Edit")
+    page.get_by_label("Latitude").fill("1")
+    page.keyboard.press("Enter")
+    expect(page.locator(".question")).to_contain_text("Milkovo will move by")
+    assert "409" in page.errors.pop()
+    press(page, "Yes, change it")
+    expect(page.locator("header")).to_contain_text("1.0000° north")
+    press(page, "Rename")
+    page.get_by_label("New name").fill("A & B")
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("heading", level=1)).to_contain_text("A & B")
     press(page, "Revoke")
     press(page.get_by_role("dialog"), "Revoke")
     expect(page.get_by_role("heading", level=1)).to_contain_text("revoked")
     page.get_by_role("link", name="Audit log").click()
-    expect(page.get_by_role("row", name="anna")).to_have_count(6)
+    expect(page.get_by_role("row", name="anna")).to_have_count(8)
     press(page, "Sign out")
     expect(page.get_by_label("Password")).to_be_visible()
 
