@@ -66,6 +66,16 @@ class Comparison:
         return [f"{warning}." for warning in self._findings()]
 
     @property
+    def findings(self) -> list[Finding]:
+        """The warnings as codes with values."""
+        return list(self._findings())
+
+    @property
+    def figures(self) -> dict[str, dict[str, Any]]:
+        """Of each axis and the total, as in `to_json`."""
+        return {part: self._figures(column) for column, part in enumerate(PARTS)}
+
+    @property
     def remarks(self) -> list[str]:
         """The lines that the command writes for people. Their wording may change."""
         found, (start, end) = self._found, map(format_time, self.time_utc_s[[0, -1]])
@@ -94,8 +104,8 @@ class Comparison:
             "left_out": self._found.left_out,
             "rms_km": self.rms_km,
             "worst_km": self.worst_km,
-            **{part: self._figures(column) for column, part in enumerate(PARTS)},
-            **describe_warnings(list(self._findings())),
+            **self.figures,
+            **describe_warnings(self.findings),
             "series": series,
         }
 

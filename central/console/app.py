@@ -13,9 +13,12 @@ from central.console.context import Console
 from central.console.guard import Guard
 from central.console.monitor import Monitor
 from central.console.pages import (
+    comparisons,
     fits,
     ionosphere,
+    manoeuvres,
     observations,
+    orbit_charts,
     overview,
     satellites,
     schedule,
@@ -59,10 +62,11 @@ def create_app(home: Home, is_public: bool = False, host: str = "localhost") -> 
     app.state.sign_ins = visitors.SignIns()
     for part in (reading, downloads, images, enrolment, actions, uploads):
         app.include_router(part.router, prefix="/api/v1")
-    app.include_router(survey.api_router, prefix="/api/v1")
+    for part in (survey, manoeuvres, comparisons):
+        app.include_router(part.api_router, prefix="/api/v1")
     app.include_router(feeds.router)
     pages = overview, satellites, fits, observations, ionosphere, stations, schedule, survey, visitors
-    for part in (*pages, assets):
+    for part in (*pages, orbit_charts, manoeuvres, comparisons, assets):
         app.include_router(part.router, include_in_schema=False)
     for error_type in EXPLAINED:
         app.add_exception_handler(error_type, explain)

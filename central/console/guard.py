@@ -22,6 +22,7 @@ from common.findings import Finding
 
 SESSION_COOKIE = "orbeacon_session"
 UPLOAD_PATH = "/api/v1/uploads"
+COMPARE_PATH = "/compare"
 TLE_FEED_PATH = "/tle.txt"
 
 _MAX_BODY_BYTES = 64_000
@@ -63,7 +64,9 @@ class Guard:
             await send(message)
 
         request = Request(scope)
-        limit_bytes = self._max_upload_bytes if scope["path"] == UPLOAD_PATH else _MAX_BODY_BYTES
+        limit_bytes = (
+            self._max_upload_bytes if scope["path"] in (UPLOAD_PATH, COMPARE_PATH) else _MAX_BODY_BYTES
+        )
         answer = self._check_source(request) or await self._admit(request)
         length = request.headers.get("content-length", "")
         if answer is None and length.isdecimal() and int(length) > limit_bytes:

@@ -84,6 +84,7 @@ def _environment(code: str) -> Environment:
         utc=_utc,
         number=number,
         rms=lambda value: number(value, 3 if value is not None and value < 0.1 else 2),
+        square=lambda value: value**2,
         code=_with_code,
         said=lambda finding: readable_times(tongue.say(finding)),
         decoded=Finding.from_json,

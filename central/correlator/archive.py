@@ -73,6 +73,12 @@ def error_budget(elements: ElementSet, details: Details, start_utc_s: float, lat
     return brought_to(brought_to(first, own_km, "age"), whole_km, "doubt")
 
 
+def first_day_budget(record: ElementRecord) -> Budget:
+    """For the 24 hours from the set's epoch, which is its fit's own error however late the update was."""
+    stored: Budget | None = record.details.get("first_day_budget_km")
+    return stored or error_budget(record.elements, record.details, record.elements.epoch_utc_s)
+
+
 def later_doubt_km(fit: Fit, at_utc_s: float) -> float:
     """A fit's doubt at a later time. That of a suspected burn grows while nothing more is heard."""
     days = max(at_utc_s - fit.at_utc_s, 0) / DAY_S

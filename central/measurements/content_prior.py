@@ -81,7 +81,9 @@ def _lower_covariance(directions: Floats, weights: Floats) -> Floats:
     for first in range(0, count, _ROWS_AT_ONCE):
         rows, before = slice(first, first + _ROWS_AT_ONCE), slice(first + _ROWS_AT_ONCE)
         field = _field_covariance(directions[rows].reshape(-1, 3) @ directions[before].reshape(-1, 3).T)
-        by_row = (weights[rows, None] @ field.reshape(-1, width, field.shape[1])).reshape(-1, *weights[before].shape)
+        by_row = (weights[rows, None] @ field.reshape(-1, width, field.shape[1])).reshape(
+            -1, *weights[before].shape
+        )
         covariance[rows, before] = dot(by_row, weights[before])
     return covariance
 

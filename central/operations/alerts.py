@@ -9,6 +9,7 @@ from central.estimation.decay import Reentry
 from central.operations.overview import NetworkState, SatelliteState, StationState
 from central.operations.uncoded import recognise
 from central.settings import Settings
+from central.store.records import ElementRecord
 from common.constants import DAY_S
 from common.findings import Finding
 from common.timescales import format_time
@@ -65,6 +66,13 @@ KINDS: dict[str, tuple[Severity, str, str]] = {
     ),
     "never-connected": ("warning", "Station has not connected yet", "Start `orbeacon-station run` there."),
 }
+# For an ageing orbit that a higher priority and an update would not mend.
+AFTER_ROLLBACK = (
+    "An update does not fit the same passes again. Exclude the wrong pass and run one, "
+    "upload a fresh TLE, or put the later set back in force."
+)
+WHEN_UNTRACKED = "No station listens for it. Upload a fresh TLE and track it, or upload newer passes."
+WHEN_REFERENCE = "A reference is never fitted. Upload a fresh TLE."
 _CLOCK_CODES = {
     *("clock-fast", "clock-slow", "clock-off-server", "clock-off-by-zone", "clock-trouble", "local-time"),
     *("station-rejected", "kind-rejected"),
@@ -84,6 +92,8 @@ class Alert:
     station: str | None = None
     satellite: int | None = None
     fit_id: int | None = None
+    own_advice: str | None = None
+    """In place of its kind's."""
 
     @property
     def id(self) -> str:
@@ -108,7 +118,7 @@ class Alert:
 
     @property
     def advice(self) -> str:
-        return KINDS[self.kind][2]
+        return self.own_advice or KINDS[self.kind][2]
 
 
 def find_alerts(network: NetworkState, settings: Settings) -> list[Alert]:
@@ -164,7 +174,7 @@ def _orbit_alerts(state: SatelliteState, now_utc_s: float, limit_km: float) -> I
     if (burn := state.manoeuvre) and burn.manoeuvre_utc_s:
         detail = Finding("burn-near", time=format_time(burn.manoeuvre_utc_s))
         yield Alert("manoeuvre", detail, satellite=number, fit_id=burn.id)
-    if fit and record.id in (fit.elements_id, fit.base_elements_id):
+    if fit and state.standing_fit:
         if reentry := Reentry.from_json(fit.details.get("reentry")):
             yield Alert("decay", reentry.finding(now_utc_s), satellite=number, fit_id=fit.id)
         for warning in (warning for warning in fit.warnings if warning.code in _JUMP_CODES):
@@ -184,7 +194,19 @@ def _orbit_alerts(state: SatelliteState, now_utc_s: float, limit_km: float) -> I
     age_s = now_utc_s - record.elements.epoch_utc_s
     if age_s > _OLD_S or state.sigma_km > limit_km:
         detail = Finding("ageing", age_days=max(age_s, 0) / DAY_S, sigma_km=state.sigma_km)
-        yield Alert("ageing-orbit", detail, satellite=number)
+        yield _ageing_alert(state, record, detail)
+
+
+def _ageing_alert(state: SatelliteState, record: ElementRecord, detail: Finding) -> Alert:
+    fit, tracking = state.last_fit, state.tracking
+    if tracking and tracking.reference:
+        return Alert("ageing-orbit", detail, satellite=state.satellite, own_advice=WHEN_REFERENCE)
+    if fit and fit.withdrawn and record.stored_utc_s <= fit.stored_utc_s:
+        detail = Finding("rolled-back", fit=fit.id, time=format_time(fit.at_utc_s), ageing=detail)
+        return Alert("ageing-orbit", detail, None, state.satellite, fit.id, AFTER_ROLLBACK)
+    return Alert(
+        "ageing-orbit", detail, satellite=state.satellite, own_advice=None if tracking else WHEN_UNTRACKED
+    )
 
 
 def _fit_warnings(state: SatelliteState, network: NetworkState) -> Iterator[Alert]:

@@ -12,14 +12,17 @@ from central.correlator import archive
 from central.correlator.numerical import stored_estimate
 from central.dynamics.burns import Burn
 from central.estimation.burns import through_burn
+from central.estimation.decay import Reentry
 from central.estimation.uncertainty import day_from, expected_error_km, state_covariances_itrf
 from central.operations.burns import burns_between, orbit_at, stretches_of
+from central.operations.overview import SatelliteState
 from central.operations.satellites import elements_in_force, elements_nearest
 from central.store.records import ElementRecord
 from central.store.store import Store
 from common.arrays import Floats
 from common.constants import DAY_S
 from common.errors import InputError
+from common.findings import Finding
 from common.formats.ccsds.oem import OemSegment, covariance_times_utc_s, format_oem, state_times_utc_s
 from common.frames import matrix_itrf_to_gcrf, state_itrf_to_gcrf
 from common.propagation import propagate_itrf
@@ -31,6 +34,8 @@ if TYPE_CHECKING:
 MAX_STATES = 1_000_000
 MAX_REACH_DAYS = 366
 
+_CURRENT_DAYS, _LOST_KM = 30, 1000.0
+
 
 @dataclass(frozen=True)
 class ExportedEphemeris:
@@ -41,7 +46,9 @@ class ExportedEphemeris:
 
 
 @dataclass(frozen=True)
-class _Orbit:
+class CoveredOrbit:
+    """States with their covariances."""
+
     source: str
     sigma_km: float
     states_itrf: Callable[[Floats], Floats]
@@ -63,9 +70,8 @@ def export_ephemeris(
     """
     elements = elements_nearest(store, satellite, start_utc_s).elements
     if max(end_utc_s - elements.epoch_utc_s, elements.epoch_utc_s - start_utc_s) > MAX_REACH_DAYS * DAY_S:
-        epoch = format_time(elements.epoch_utc_s)
         raise InputError(
-            f"the span is over the limit of {MAX_REACH_DAYS} days from the orbit's epoch, {epoch}"
+            Finding("span-too-far", days=MAX_REACH_DAYS, epoch=format_time(elements.epoch_utc_s))
         )
     if math.ceil((end_utc_s - start_utc_s) / step_s - 1e-3) >= MAX_STATES:
         raise InputError(f"the span and step give more than the limit of {MAX_STATES:,} states")
@@ -90,7 +96,25 @@ def export_ephemeris(
     )
 
 
-def _first_day_km(orbits: Sequence[_Orbit], segments: Sequence[OemSegment], start_utc_s: float) -> float:
+def usual_start_utc_s(state: SatelliteState, reentry: Reentry | None, now_utc_s: float) -> float:
+    """Of a day's ephemeris that is of use: now, or else the orbit's epoch, and before any re-entry."""
+    assert state.record is not None and state.sigma_km is not None
+    epoch_utc_s = state.record.elements.epoch_utc_s
+    is_current = abs(now_utc_s - epoch_utc_s) < _CURRENT_DAYS * DAY_S and state.sigma_km < _LOST_KM
+    start_utc_s = now_utc_s if is_current else epoch_utc_s
+    return min(start_utc_s, reentry.earliest_utc_s - DAY_S if reentry else math.inf) // 60 * 60
+
+
+def stored_orbit(store: Store, record: ElementRecord, is_numerical: bool, start_utc_s: float) -> CoveredOrbit:
+    """A set or the numerical orbit beside it, as its fit left it: with no later burn or doubt."""
+    if is_numerical and (estimate := stored_estimate(store, record)):
+        return _numerical_orbit(estimate, (), start_utc_s, 0.0)
+    return _tle_orbit(record, (), start_utc_s, 0.0)
+
+
+def _first_day_km(
+    orbits: Sequence[CoveredOrbit], segments: Sequence[OemSegment], start_utc_s: float
+) -> float:
     starts_utc_s, time_utc_s = [segment.time_utc_s[0] for segment in segments], day_from(start_utc_s)
     places = np.searchsorted(starts_utc_s, time_utc_s, "right") - 1
     if not places.any():
@@ -99,7 +123,7 @@ def _first_day_km(orbits: Sequence[_Orbit], segments: Sequence[OemSegment], star
     return math.sqrt(np.einsum("nii->n", np.concatenate(parts)[:, :3, :3]).mean())
 
 
-def _best_orbit(store: Store, satellite: int, start_utc_s: float, end_utc_s: float) -> _Orbit:
+def _best_orbit(store: Store, satellite: int, start_utc_s: float, end_utc_s: float) -> CoveredOrbit:
     """For a span with no burn inside it."""
     (nearest, burns), entered = orbit_at(store, satellite, start_utc_s), store.burns.of_satellite(satellite)
     epoch_utc_s = nearest.elements.epoch_utc_s
@@ -124,7 +148,7 @@ def _best_orbit(store: Store, satellite: int, start_utc_s: float, end_utc_s: flo
 
 def _numerical_orbit(
     fitted: "OrbitEstimate", burns: Sequence[Burn], start_utc_s: float, doubt_km: float
-) -> _Orbit:
+) -> CoveredOrbit:
     # Importing numba takes a second, which a TLE need not spend.
     from central.estimation.numerical.entered_burns import estimate_through_burn
 
@@ -138,16 +162,16 @@ def _numerical_orbit(
     source = f"the numerical orbit of {format_time(fitted.first_utc_s)} to {format_time(last_utc_s)}"
     source += ", which later passes do not bear out" * bool(doubt_km)
     sigma_km = max(estimate.expected_error_km(start_utc_s), doubt_km * (start_utc_s + DAY_S > last_utc_s))
-    return _Orbit(source, sigma_km, estimate.orbit.states_itrf, covariances_itrf)
+    return CoveredOrbit(source, sigma_km, estimate.orbit.states_itrf, covariances_itrf)
 
 
 def _tle_orbit(
     record: ElementRecord, burns: Sequence[Burn], start_utc_s: float, later_doubt_km: float
-) -> _Orbit:
+) -> CoveredOrbit:
     drag_scale = record.details.get("drag_scale", 1.0)
     doubt_km = max(archive.doubt_km(record.elements, record.details, start_utc_s), later_doubt_km)
     known = reduce(through_burn, burns, archive.known_orbit(record))
-    return _Orbit(
+    return CoveredOrbit(
         f"the TLE of {format_time(record.elements.epoch_utc_s)} by SGP4, as no numerical orbit is better",
         max(
             archive.sigma_km(record, start_utc_s),

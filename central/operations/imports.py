@@ -86,8 +86,9 @@ def _less_renumbered(
     """A set under an old number may be another object's, since temporary numbers are used again."""
     forwarded = store.numbers.forwarded()
     for old in sorted({elements.satellite for elements in sets} & forwarded.keys()):
-        known = {replace(record.elements, satellite=old) for record in store.elements.history(forwarded[old])}
-        own = {elements for elements in sets if elements.satellite == old}
+        history = store.elements.history(forwarded[old])
+        known = {replace(record.elements, satellite=old, name="") for record in history}
+        own = {replace(elements, name="") for elements in sets if elements.satellite == old}
         outcome.duplicates += len(own & known)
         if own - known:
             outcome.problems.append(

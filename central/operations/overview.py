@@ -1,13 +1,15 @@
 """The state of the whole network at one moment: its stations, its orbits, and what needs attention."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from central.correlator import archive
 from central.dynamics.burns import Burn
 from central.estimation.burns import departure_km
+from central.estimation.error_budget import Budget, brought_to, total_km
+from central.estimation.uncertainty import anywhere_km
 from central.network.gps_supply import gps_warnings
 from central.network.station_health import SILENT_S, describe_health, find_problems
 from central.store.records import ElementRecord, FitRecord, HealthReport, Station, TrackedSatellite
@@ -19,7 +21,7 @@ MANOEUVRE_NEWS_S = 7 * DAY_S
 # An orbit's expected error grows slowly, and takes milliseconds to work out.
 _SIGMA_STEP_S = 900
 
-Sigmas = dict[tuple[int, float], float]
+Sigmas = dict[tuple[int, float], Budget]
 
 
 @dataclass(frozen=True)
@@ -44,8 +46,8 @@ class StationState:
 class SatelliteState:
     satellite: int
     record: ElementRecord | None
-    sigma_km: float | None
-    """Expected RMS position error over the 24 hours from now."""
+    budget: Budget | None
+    """Of the expected RMS position error over the 24 hours from now."""
     tracking: TrackedSatellite | None
     observations: int
     last_fit: FitRecord | None
@@ -57,6 +59,17 @@ class SatelliteState:
     @property
     def name(self) -> str:
         return self.record.elements.name if self.record else ""
+
+    @cached_property
+    def sigma_km(self) -> float | None:
+        return None if self.budget is None else total_km(self.budget)
+
+    @property
+    def standing_fit(self) -> FitRecord | None:
+        """The last fit, if it is about the elements in force and was not rolled back."""
+        fit, record = self.last_fit, self.record
+        is_about = fit and record and record.id in (fit.elements_id, fit.base_elements_id)
+        return fit if fit and is_about and not fit.withdrawn else None
 
 
 @dataclass(frozen=True)
@@ -80,11 +93,11 @@ def read_network(store: Store, now_utc_s: float, known_sigmas: Sigmas | None = N
     known, sigmas, satellites = known_sigmas or {}, Sigmas(), {}
     for number in sorted({*tracking, *counts}):
         record, fit, burns = records.get(number), fits.get(number), entered.get(number, [])
-        sigma_km = _sigma_km(record, fit, burns, now_utc_s, known, sigmas)
+        budget = _budget(record, fit, burns, now_utc_s, known, sigmas)
         satellites[number] = SatelliteState(
             number,
             record,
-            sigma_km,
+            budget,
             tracking.get(number),
             counts.get(number, 0),
             fit,
@@ -114,10 +127,10 @@ def reread_satellites(store: Store, network: NetworkState) -> NetworkState:
         if (count := old.observations if old else 0) or tracking:
             record, fit = store.elements.in_force(number), next(iter(store.fits.latest(number, 1)), None)
             burns = store.burns.of_satellite(number)
-            sigma_km, burn = _sigma_km(record, fit, burns, now_utc_s, network.sigmas, {}), None
+            budget, burn = _budget(record, fit, burns, now_utc_s, network.sigmas, {}), None
             if fit:
                 burn = store.browsing.manoeuvres(now_utc_s - MANOEUVRE_NEWS_S).get(number)
-            satellites[number] = SatelliteState(number, record, sigma_km, tracking, count, fit, burn, burns)
+            satellites[number] = SatelliteState(number, record, budget, tracking, count, fit, burn, burns)
     return replace(network, satellites=dict(sorted(satellites.items())), gps_warnings=warnings)
 
 
@@ -137,8 +150,8 @@ def catalogued_state(store: Store, satellite: int, now_utc_s: float) -> Satellit
     if (record := store.elements.in_force(satellite)) is None:
         return None
     burns = store.burns.of_satellite(satellite)
-    sigma_km = _sigma_km(record, None, burns, now_utc_s, {}, {})
-    return SatelliteState(satellite, record, sigma_km, None, 0, None, None, burns)
+    budget = _budget(record, None, burns, now_utc_s, {}, {})
+    return SatelliteState(satellite, record, budget, None, 0, None, None, burns)
 
 
 def station_state(store: Store, station: Station, now_utc_s: float) -> StationState:
@@ -154,20 +167,22 @@ def _station(station: Station, report: HealthReport | None, now_utc_s: float) ->
     )
 
 
-def _sigma_km(
+def _budget(
     record: ElementRecord | None,
     fit: FitRecord | None,
     burns: Sequence[Burn],
     now_utc_s: float,
     known: Sigmas,
     used: Sigmas,
-) -> float | None:
+) -> Budget | None:
     if record is None:
         return None
     key = record.id, now_utc_s // _SIGMA_STEP_S * _SIGMA_STEP_S
-    used[key] = known.get(key) or archive.sigma_km(record, key[1])
+    used[key] = budget = known.get(key) or archive.error_budget(record.elements, record.details, key[1])
+    if (doubt_km := min(_doubt_km(record, fit, now_utc_s), anywhere_km(record.elements))) > total_km(budget):
+        budget = brought_to(budget, doubt_km, "doubt")
     burnt_km = departure_km(record.elements, burns, now_utc_s) if burns else 0.0
-    return math.hypot(max(used[key], _doubt_km(record, fit, now_utc_s)), burnt_km)
+    return {**budget, "burn": burnt_km} if burnt_km else budget
 
 
 def _doubt_km(record: ElementRecord, fit: FitRecord | None, now_utc_s: float) -> float:

@@ -57,6 +57,7 @@ def describe_satellite_state(state: SatelliteState, now_utc_s: float) -> Entry:
         "origin": state.record and state.record.origin,
         "provisional": bool(state.record and state.record.is_provisional),
         "sigma_km": state.sigma_km,
+        "error_budget_km": state.budget,
         **describe_tle(elements),
         "observations": state.observations,
         "tracked": tracking is not None,

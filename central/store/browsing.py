@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Executable, Select, case, func, select
+from sqlalchemy import Executable, Select, case, func, select
 
 from central.store.console_schema import audit_log
 from central.store.database import Database
@@ -23,7 +23,6 @@ from central.store.schema import (
     verdicts,
 )
 from central.store.stations import station_identity
-from common.elements import ElementSet
 from common.findings import Finding
 from common.observations.observation import ON_BOARD
 
@@ -47,16 +46,6 @@ class ObservationRow(ObservationSummary):
     rms_hz: float | None
     clock_error_s: float | None
     carrier_hz: float | None
-
-
-@dataclass(frozen=True)
-class ElementRow:
-    id: int
-    elements: ElementSet
-    origin: str
-    withdrawn: bool
-    fit_id: int | None
-    sigma_km: float | None
 
 
 @dataclass(frozen=True)
@@ -160,28 +149,6 @@ class Browsing:
         if observation_id is not None:
             query = query.where(verdicts.c.observation_id == observation_id)
         return [JudgedPass(*row) for row in self._rows(query)]
-
-    def element_sets(
-        self, satellite: int, limit: int, offset: int = 0, origin: str | None = None
-    ) -> list[ElementRow]:
-        sets = element_sets.c
-        query = select(element_sets, fits.c.id.label("fit_id"), fits.c.sigma_km)
-        query = query.select_from(element_sets.outerjoin(fits, fits.c.elements_id == sets.id))
-        conditions: list[ColumnElement[bool]] = [] if origin is None else [sets.origin == origin]
-        query = query.where(sets.satellite == satellite, *conditions)
-        return [
-            ElementRow(
-                row.id,
-                from_row(ElementSet, row),
-                row.origin,
-                row.withdrawn_utc_s is not None,
-                row.fit_id,
-                row.sigma_km,
-            )
-            for row in self._rows(
-                query.order_by(sets.epoch_utc_s.desc(), sets.id.desc()).limit(limit).offset(offset)
-            )
-        ]
 
     def outcomes(self, station: str, since_utc_s: float) -> dict[str, int]:
         """How many of the station's attempts since then were heard, empty, failed and missed."""

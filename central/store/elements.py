@@ -4,6 +4,7 @@ import hashlib
 import math
 import time
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Select, exists, func, select
@@ -19,7 +20,7 @@ from central.store.rows import (
     satellites_in,
     to_row,
 )
-from central.store.schema import element_sets, fits
+from central.store.schema import element_sets, fits, satellite_names
 from central.store.values import Whole, Words
 from common.elements import ElementSet
 from common.errors import InputError, OrbeaconError
@@ -29,12 +30,19 @@ _STANDING = element_sets.c.withdrawn_utc_s.is_(None)
 _LATEST_FIRST = (element_sets.c.epoch_utc_s.desc(), element_sets.c.id.desc())
 _IS_IMPORTED = element_sets.c.origin == "imported"
 _MAX_ID = 2**63 - 1
+_GIVEN_NAME = (
+    select(satellite_names.c.name)
+    .where(satellite_names.c.satellite == element_sets.c.satellite)
+    .scalar_subquery()
+    .label("given_name")
+)
 
 
 class Elements:
     """In force is the set with the latest epoch that is not withdrawn; of equals, the last stored.
 
-    An imported set that is dated in the future waits until then, unless there is no other.
+    An imported set that is dated in the future waits until then, unless there is no other. Sets come
+    out under the name that the operator gave, or else their own, or else the last that a set brought.
     """
 
     def __init__(self, database: Database) -> None:
@@ -102,6 +110,33 @@ class Elements:
         query = select(element_sets).where(element_sets.c.satellite == satellite)
         return self._records(query.order_by(element_sets.c.epoch_utc_s, element_sets.c.id))
 
+    def latest(
+        self, satellite: int, limit: int, offset: int = 0, origin: str | None = None
+    ) -> list[ElementRecord]:
+        """A page of the history, the latest epoch first."""
+        query = select(element_sets).filter_by(satellite=satellite, **({"origin": origin} if origin else {}))
+        return self._records(query.order_by(*_LATEST_FIRST).limit(limit).offset(offset))
+
+    def names(self, satellites: Iterable[int]) -> dict[int, str]:
+        """Of those that have one: the operator's, or else that of the latest set with a name."""
+        with self._database.read() as connection:
+            wanted = listed(connection, satellites)
+            given = select(satellite_names.c.name).where(satellite_names.c.satellite == wanted.c.satellite)
+            own = select(element_sets.c.name).where(
+                element_sets.c.satellite == wanted.c.satellite, element_sets.c.name != ""
+            )
+            latest = own.order_by(*_LATEST_FIRST).limit(1)
+            query = select(
+                wanted.c.satellite, func.coalesce(given.scalar_subquery(), latest.scalar_subquery())
+            )
+            return {satellite: name for satellite, name in connection.execute(query) if name}
+
+    def rename(self, satellite: int, name: str) -> None:
+        with self._database.write() as connection:
+            connection.execute(satellite_names.delete().filter_by(satellite=satellite))
+            connection.execute(satellite_names.insert(), {"satellite": satellite, "name": name})
+            count_planning_change(connection)
+
     def satellites(self) -> list[int]:
         with self._database.read() as connection:
             return sorted(connection.scalars(select(satellites_in(element_sets))))
@@ -140,16 +175,18 @@ class Elements:
 
     def _records(self, query: Select[Any]) -> list[ElementRecord]:
         with self._database.read() as connection:
-            rows = connection.execute(query).all()
+            rows = connection.execute(query.add_columns(_GIVEN_NAME)).all()
             fit_of = {
                 row.elements_id: from_row(FitRecord, row)
                 for ids in batches(row.id for row in rows if row.origin == "fitted")
                 for row in connection.execute(select_fits(fits.c.elements_id.in_(ids)))
             }
+        nameless = {row.satellite for row in rows if not (row.given_name or row.name)}
+        kept = self.names(nameless) if nameless else {}
         return [
             ElementRecord(
                 row.id,
-                from_row(ElementSet, row),
+                _named(from_row(ElementSet, row), row.given_name or row.name or kept.get(row.satellite, "")),
                 row.origin,
                 row.stored_utc_s,
                 row.withdrawn_utc_s is not None,
@@ -157,6 +194,10 @@ class Elements:
             )
             for row in rows
         ]
+
+
+def _named(elements: ElementSet, name: str) -> ElementSet:
+    return elements if name == elements.name else replace(elements, name=name)
 
 
 def select_fits(*conditions: ColumnElement[bool]) -> Select[Any]:

@@ -94,6 +94,13 @@ class Fits:
         query = query.order_by(fits.c.at_utc_s.desc(), fits.c.id.desc())
         return self._records(query.limit(limit).offset(offset))
 
+    def with_manoeuvres(self, satellite: int | None, limit: int, offset: int = 0) -> list[FitRecord]:
+        """The fits that found one, of one satellite or of all, the latest manoeuvre first."""
+        query = select_fits(fits.c.manoeuvre_utc_s.is_not(None))
+        query = query if satellite is None else query.where(fits.c.satellite == satellite)
+        query = query.order_by(fits.c.manoeuvre_utc_s.desc(), fits.c.id.desc())
+        return self._records(query.limit(limit).offset(offset))
+
     def verdicts(self, fit_id: int) -> list[Verdict]:
         """In the time order of the observations."""
         query = select(verdicts).join(observations).where(verdicts.c.fit_id == fit_id)

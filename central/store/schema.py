@@ -19,7 +19,7 @@ from sqlalchemy import (
 
 from central.store.values import Whole, Words
 
-REVISION = "0010"
+REVISION = "0011"
 
 metadata = MetaData(
     naming_convention={
@@ -172,6 +172,13 @@ element_sets = Table(
     Index(None, "satellite", "epoch_utc_s", "id"),
 )
 
+satellite_names = Table(
+    "satellite_names",
+    metadata,
+    Column("satellite", Whole, primary_key=True, autoincrement=False),
+    _required("name", Words),
+)
+
 fits = Table(
     "fits",
     metadata,
@@ -190,6 +197,7 @@ fits = Table(
     Index(None, "satellite", "at_utc_s"),
     Index(None, "satellite", "fingerprint"),
     Index(None, "satellite", "manoeuvre_utc_s"),
+    Index(None, "manoeuvre_utc_s"),
 )
 
 numerical_orbits = Table(

@@ -13,6 +13,7 @@ from common.arrays import Floats, Ints
 from common.elements import ElementSet
 from common.ephemeris import Ephemeris
 from common.errors import InputError
+from common.findings import Finding
 from common.formats.ccsds.messages import message_kind
 from common.formats.ephemeris_files import read_ephemerides
 from common.formats.sp3 import is_sp3
@@ -87,6 +88,20 @@ def load_pair(first: Orbit, second: Orbit, satellite: int | None, name: str | No
             raise InputError(cause, orbit.source)
         chosen.append(orbit)
     return chosen
+
+
+def load_object(path: Path, label: str, like: ElementSet) -> GivenOrbit:
+    """The file's only object, or the one that those elements are of. `label` stands for the path."""
+    try:
+        objects = _objects(path, label)
+    except InputError as error:
+        raise InputError(error.cause, label, error.line) from None
+    orbit, *more = _narrow(objects, GivenOrbit("", ElementHistory([like])).keys)
+    if more:
+        raise InputError(
+            Finding("object-not-in-file", file=label, objects=len(objects), satellite=like.satellite)
+        )
+    return GivenOrbit(label, orbit.content)
 
 
 def _objects(given: Orbit, label: str) -> list[GivenOrbit]:

@@ -7,7 +7,8 @@ import typer
 from central.cli.app import app
 from central.cli.audit import open_audited_home
 from central.cli.home_options import SatelliteOption, open_home, print_entries
-from common.runtime.terminal import JsonFlag, new_app, print_json, time_option
+from common.findings import Finding
+from common.runtime.terminal import JsonFlag, new_app, note, print_json, time_option
 
 burn_app = new_app("Enter planned or known burns, for fits, ephemerides and schedules.", "orbeacon burn list")
 app.add_typer(burn_app, name="burn")
@@ -85,3 +86,5 @@ def remove(
         print_json(entry | {"withdrawn": withdrawn})
     else:
         print(f"Removed burn {burn.id} and withdrew {len(withdrawn)} set(s) carried through it.")
+    if withdrawn:
+        note(f"Warning: {Finding('tracker-keeps-withdrawn', satellite=burn.satellite)}.")

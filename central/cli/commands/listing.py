@@ -68,7 +68,9 @@ def elements(context: typer.Context, satellite: SatelliteOption = None, as_json:
     in_force = elements_in_force(store, satellite)
     history = store.elements.history(in_force.elements.satellite)
     entries = [describe_elements(record, record.id == in_force.id) for record in history]
-    print_entries(entries, "id epoch origin status stored fit sigma_km", as_json, "No elements.")
+    print_entries(
+        entries, "id epoch origin status stored fit first_day_sigma_km sigma_km", as_json, "No elements."
+    )
 
 
 @list_app.command()
@@ -81,7 +83,7 @@ def fits(context: typer.Context, satellite: SatelliteOption = None, as_json: Jso
 
     print_entries(
         [describe_fit(fit) for fit in reversed(open_home(context).store.fits.latest(satellite))],
-        "id satellite at status sigma_km elements withdrawn manoeuvre reason",
+        "id satellite at status first_day_sigma_km sigma_km elements withdrawn manoeuvre reason",
         as_json,
         "No fits. `update` makes them.",
     )

@@ -52,11 +52,15 @@ def track(
     if len(frequencies_hz) > 2 and not relay:
         raise InputError("is given more than twice, which only --relay allows", "--frequency")
     home = open_audited_home(context)
+    old = home.store.tracking.get(satellite)
     new = track_satellite(home.store, satellite, frequencies_hz, relay, priority, modulation, reference)
     bands = " and ".join(f"{each / 1e6:.10g}" for each in frequencies_hz)
     signal = "GPS relay" if relay else "any signal" if new.modulation == "auto" else new.modulation
     role = ", as a reference for the clocks" * new.reference
     print(f"Tracking {satellite} on {bands} MHz, {signal}, priority {new.priority}{role}.")
+    if old and (old.bands_hz, old.priority) != (new.bands_hz, new.priority):
+        was = " and ".join(f"{each / 1e6:.10g}" for each in old.bands_hz)
+        note(f"It was tracked already, on {was} MHz with priority {old.priority}.")
     flags = unschedulable(home.store, home.settings, time.time())
     home.store.tracking.set_flags(flags)
     if satellite in flags:

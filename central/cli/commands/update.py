@@ -78,9 +78,13 @@ def update(
         )
     entries = [describe_update(each) for each in updates]
     print_entries(entries, "satellite at status sigma_km reason", as_json, "No satellite has observations.")
-    for number, warnings in {each.satellite: each.warnings for each in updates}.items():
-        for warning in warnings:
+    for number, latest in {each.satellite: each for each in updates}.items():
+        for warning in latest.warnings:
             note(f"Warning, from satellite {number}: {warning}")
+        if latest.excluded:
+            note(f"Satellite {number}: {Finding('passes-excluded', passes=len(latest.excluded))}.")
+        if (own_km := latest.first_day_sigma_km) and (latest.sigma_km or 0) > 2 * own_km:
+            note(f"Satellite {number}: sigma_km is from the update's time. The fit's own is {own_km:.2f} km.")
     if failed := sorted({each.satellite for each in updates if each.failed}):
         error = OrbeaconError(Finding("some-fits-failed", satellites=failed))
         if daily:

@@ -3,15 +3,17 @@
 from dataclasses import asdict
 from typing import Annotated, Any
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Query
 from pydantic import Field
 
 from central.console.api.bodies import Body, Text
 from central.console.context import MAX_ID, SatelliteNumber, TheConsole, TheVisitor
+from central.console.language import TheLanguage
+from central.console.questions import TheAsker
 from central.operations import renumbering
 from central.operations.audit import audited
 from central.operations.descriptions import Entry, describe_elements, describe_observation
-from central.operations.satellites import elements_in_force
+from central.operations.satellites import elements_in_force, rename_satellite
 from central.operations.tracking import track_satellite
 from common.elements import MAX_CATALOGUE_NUMBER
 from common.formats.text import one_line
@@ -23,13 +25,18 @@ _Satellite = Annotated[int, Field(ge=0, le=MAX_CATALOGUE_NUMBER)]
 
 
 class Tracking(Body):
-    """A priority or modulation that is left out stays as it was."""
+    """A priority, modulation or `reference` that is left out stays as it was."""
 
     satellite: _Satellite
     frequencies_hz: list[float] = Field(min_length=1, description="A beacon's carrier, or a relay's bands.")
     relay: bool = False
     priority: int | None = None
     modulation: Modulation | None = Field(None, description="Default: auto, which measures whatever is sent.")
+    reference: bool | None = Field(None, description="Trust its imported orbit, and set the clocks by it.")
+
+
+class NewName(Body):
+    name: Text
 
 
 class Rollback(Body):
@@ -52,11 +59,33 @@ class UpdateOrder(Body):
 
 
 @router.post("/tracking")
-def track(console: TheConsole, visitor: TheVisitor, body: Tracking) -> Entry:
+def track(
+    console: TheConsole,
+    visitor: TheVisitor,
+    body: Tracking,
+    ask: TheAsker,
+    _: TheLanguage,
+    adding: Annotated[bool, Query(include_in_schema=False)] = False,
+) -> Entry:
     """Have the stations observe a satellite, or change its priority."""
+    if adding and (old := console.store.tracking.get(body.satellite)):
+        bands = ", ".join(_("{} MHz", band_hz / 1e6) for band_hz in old.bands_hz)
+        question = _(
+            "{} is tracked already, on {} with priority {}. Replace its settings with these?",
+            old.satellite,
+            bands,
+            old.priority,
+        )
+        ask(question, _("Replace"))
     with audited(console.store, visitor.name, "track", body.model_dump()):
         tracked = track_satellite(
-            console.store, body.satellite, body.frequencies_hz, body.relay, body.priority, body.modulation
+            console.store,
+            body.satellite,
+            body.frequencies_hz,
+            body.relay,
+            body.priority,
+            body.modulation,
+            body.reference,
         )
     return asdict(tracked)
 
@@ -77,6 +106,13 @@ def rollback(
     with audited(console.store, visitor.name, "rollback", {"satellite": satellite, "to_id": to_id}):
         console.store.elements.roll_back(satellite, to_id)
         return describe_elements(elements_in_force(console.store, satellite), in_force=True)
+
+
+@router.post("/satellites/{satellite}/name")
+def rename(console: TheConsole, visitor: TheVisitor, satellite: SatelliteNumber, body: NewName) -> Entry:
+    """Name it in lists, feeds and exports, whatever later files call it."""
+    with audited(console.store, visitor.name, "rename", {"satellite": satellite, "name": body.name}):
+        return {"satellite": satellite, "name": rename_satellite(console.store, satellite, body.name)}
 
 
 @router.post("/satellites/{satellite}/renumber")

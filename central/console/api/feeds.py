@@ -15,13 +15,13 @@ from central.console.guard import TLE_FEED_PATH
 from central.console.snapshot import Snapshot
 from central.operations.alerts import KINDS
 from central.operations.overview import StationState
+from central.operations.satellites import MAX_NAME_LENGTH
 from common.formats.text import one_line
 from common.formats.tle import MAX_TLE_NUMBER, format_tle
 
 router = APIRouter(tags=["Feeds"])
 
 _METRICS_TYPE = "text/plain; version=0.0.4"
-_MAX_NAME_LENGTH = 24
 
 
 @router.get("/healthz")
@@ -55,7 +55,7 @@ def metrics(console: TheConsole) -> Response:
 def _named_tles(snapshot: Snapshot) -> Iterator[str]:
     for number, state in snapshot.network.satellites.items():
         if state.record and number <= MAX_TLE_NUMBER:
-            name = one_line(state.name)[:_MAX_NAME_LENGTH] or f"OBJECT {number}"
+            name = one_line(state.name)[:MAX_NAME_LENGTH] or f"OBJECT {number}"
             # Readers tell the lines apart by how they start.
             name = name.replace(" ", "-", 1) if name.startswith(("0 ", "1 ", "2 ")) else name
             yield "\n".join((name, *format_tle(state.record.elements))) + "\n"

@@ -1,142 +1,92 @@
 """The satellites, and one satellite's orbit with its history."""
 
-import math
-from collections.abc import Sequence
-from functools import lru_cache
-
 from fastapi import APIRouter, Request
 from starlette.responses import RedirectResponse, Response
 
-from central.console.charts import Chart, chart, line, marked_line, numbers, points, times
-from central.console.context import SatelliteNumber, TheConsole
-from central.console.language import Language, language_of
+from central.console.context import Console, SatelliteNumber, TheConsole
+from central.console.pages.manoeuvres import outlook
 from central.console.rendering import PageNumber, page_of, read_page, render
-from central.estimation.uncertainty import distance_km
-from central.operations.descriptions import Entry
+from central.console.snapshot import Snapshot
+from central.correlator import archive
+from central.estimation.error_budget import SOURCES, total_km
+from central.operations.ephemerides import MAX_REACH_DAYS, usual_start_utc_s
 from central.operations.honesty import describe_honesty
-from central.store.browsing import ElementRow
+from central.operations.manoeuvres import describe_manoeuvre
+from central.operations.satellites import MAX_NAME_LENGTH
+from central.operations.unsettled import stage_of
 from common.constants import DAY_S, EARTH_RADIUS_KM
-from common.elements import ElementSet
-from common.errors import PropagationError
+from common.findings import Finding
 from common.formats.element_files import describe_tle
 
 router = APIRouter()
 
-_CHARTED_SETS = 90
-_LISTED, _LISTED_BURNS = 8, 20
+_SATELLITES_LISTED, _LISTED = 20, 8
 
 
 @router.get("/satellites")
 def satellites(request: Request, console: TheConsole, q: str = "", page: PageNumber = 1) -> Response:
+    """After those that are tracked or observed come those that only have elements."""
     snapshot, wanted = console.monitor.current(), q.strip().casefold()
     states = list(snapshot.network.satellites.values())
     if wanted:
         states = [each for each in states if wanted in f"{each.satellite} {each.name}".casefold()]
-    return render(request, "satellites", snapshot=snapshot, page=page_of(states, page, 20), q=q)
+    rows = page_of(states, page, _SATELLITES_LISTED)
+    catalogue = {} if rows.has_next else snapshot.memo("catalogue", lambda: _catalogue(console, snapshot))
+    others = [number for number, words in catalogue.items() if wanted in words]
+    records = console.store.elements.all_in_force(others[:_SATELLITES_LISTED]) if others else {}
+    return render(
+        request,
+        "satellites",
+        snapshot=snapshot,
+        page=rows,
+        q=q,
+        catalogued=list(records.values())[::-1],
+        catalogued_count=len(others),
+    )
+
+
+def _catalogue(console: Console, snapshot: Snapshot) -> dict[int, str]:
+    """The words that find each of the others. The highest numbers, of the newest launches, come first."""
+    elements = console.store.elements
+    numbers = sorted(set(elements.satellites()) - snapshot.network.satellites.keys(), reverse=True)
+    names = elements.names(numbers)
+    return {number: f"{number} {names.get(number, '')}".casefold() for number in numbers}
 
 
 @router.get("/satellites/{number}")
 def satellite(
     request: Request, console: TheConsole, number: SatelliteNumber, page: PageNumber = 1
 ) -> Response:
-    if (current := console.store.numbers.current(number)) != number:
+    store = console.store
+    if (current := store.numbers.current(number)) != number:
         return RedirectResponse(f"/satellites/{current}")
-    snapshot, browsing = console.monitor.current(), console.store.browsing
-    state = console.satellite(snapshot, number)
+    snapshot = console.monitor.current()
+    state, ahead = console.satellite(snapshot, number), outlook(console, snapshot, number)
+    record, reentry = state.record, next((window for _, window in ahead.reentries), None)
+    history = read_page(lambda limit, offset: store.elements.latest(number, limit, offset), page, _LISTED)
     return render(
         request,
         "satellite",
         snapshot=snapshot,
         state=state,
+        stage=stage_of(state),
         old_numbers=sorted(
-            {each.old_number for each in console.store.numbers.history() if each.satellite == number}
-            - {number}
+            {each.old_number for each in store.numbers.history() if each.satellite == number} - {number}
         ),
-        tle=describe_tle(state.record.elements if state.record else None),
-        listed_burns=_LISTED_BURNS,
+        tle=describe_tle(record.elements if record else None),
+        sources=SOURCES,
+        first_day_budget=archive.first_day_budget(record) if record and record.fit else None,
+        first_day_km={own.id: total_km(archive.first_day_budget(own)) for own in history.rows if own.fit},
+        oem_start_utc_s=record and usual_start_utc_s(state, reentry, snapshot.network.at_utc_s),
+        oem_reach_s=MAX_REACH_DAYS * DAY_S,
+        reentries=ahead.reentries,
+        suspicions=ahead.suspicions,
+        burns=ahead.burns[:_LISTED],
+        found=[*map(describe_manoeuvre, store.fits.with_manoeuvres(number, _LISTED))],
         earth_radius_km=EARTH_RADIUS_KM,
-        page=read_page(lambda limit, offset: browsing.element_sets(number, limit, offset), page, _LISTED),
-        honesty=describe_honesty(console.store, number),
-        observations=browsing.observations(number, limit=_LISTED),
+        max_name_length=MAX_NAME_LENGTH,
+        tracker_warning=Finding("tracker-keeps-withdrawn", satellite=number),
+        page=history,
+        honesty=describe_honesty(store, number),
+        observations=store.browsing.observations(number, limit=_LISTED),
     )
-
-
-@router.get("/satellites/{number}/charts")
-def history_charts(request: Request, console: TheConsole, number: SatelliteNumber) -> dict[str, Chart | None]:
-    """Fetched once the page is up, since each comparison with an outside set propagates a day."""
-    _ = language_of(request)
-    ours, outside = (
-        [
-            each
-            for each in console.store.browsing.element_sets(number, _CHARTED_SETS, origin=origin)
-            if not each.withdrawn
-        ]
-        for origin in ("fitted", "imported")
-    )
-    heights = [
-        points(
-            _epochs(rows),
-            numbers([each.elements.semi_major_axis_km - EARTH_RADIUS_KM for each in rows]),
-            name,
-            tone,
-        )
-        for tone, (name, rows) in enumerate(((_("Ours"), ours), (_("Outside"), outside)))
-    ]
-    sigmas = marked_line(_epochs(ours), [each.sigma_km for each in ours])
-    return {
-        "sigma": chart([sigmas], None, _("Expected error, km"), yaxis={"rangemode": "tozero"}),
-        "height": chart(heights, None, _("Mean height, km")),
-        "distance": _distance_chart(_, ours, outside),
-        "checks": _checks_chart(_, describe_honesty(console.store, number)["checks"]),
-    }
-
-
-def _checks_chart(_: Language, checks: Sequence[Entry]) -> Chart | None:
-    """The limit is that of the score: the stated sigma together with the passes' own uncertainty."""
-    if not checks:
-        return None
-    ends = [check["end"].removesuffix("Z") for check in checks]
-    limits_km = [3 * math.hypot(check["sigma_km"], check["uncertainty_km"]) for check in checks]
-    series = [
-        marked_line(ends, [check["sigma_km"] for check in checks], _("Stated error"))
-        | {"marker": {"size": 4}},
-        line(
-            ends, numbers(limits_km), _("3σ, with the passes' own uncertainty"), "muted", line={"dash": "dot"}
-        ),
-    ]
-    for is_burn, name, tone in ((False, _("Error by the passes"), 1), (True, _("Manoeuvre"), 3)):
-        rows = [row for row, check in enumerate(checks) if check["manoeuvre"] == is_burn]
-        errors_km = [checks[row]["error_km"] for row in rows]
-        scores = [f"{checks[row]['sigmas']:.1f}σ" for row in rows]
-        series.append(points([ends[row] for row in rows], errors_km, name, tone, text=scores))
-    # One burn's error would flatten all the others on a linear axis.
-    return chart(
-        series, None, _("RMS distance, km"), yaxis={"type": "log", "dtick": "D2", "tickformat": "~g"}
-    )
-
-
-def _distance_chart(_: Language, ours: Sequence[ElementRow], outside: Sequence[ElementRow]) -> Chart | None:
-    """Each of our sets against the outside one nearest in epoch."""
-    if not outside:
-        return None
-    distances_km, remarks = [], []
-    for own in (each.elements for each in ours):
-        other = min(
-            (each.elements for each in outside), key=lambda each: abs(each.epoch_utc_s - own.epoch_utc_s)
-        )
-        distances_km.append(_distance_km(own, other))
-        remarks.append(_("epochs {} days apart", f"{abs(own.epoch_utc_s - other.epoch_utc_s) / DAY_S:.1f}"))
-    series = marked_line(_epochs(ours), distances_km, tone=1) | {"text": remarks}
-    return chart([series], None, _("RMS distance, km"), yaxis={"rangemode": "tozero"})
-
-
-@lru_cache(maxsize=4096)
-def _distance_km(ours: ElementSet, outside: ElementSet) -> float | None:
-    try:
-        return round(distance_km(ours, outside, ours.epoch_utc_s), 3)
-    except PropagationError:
-        return None
-
-
-def _epochs(rows: Sequence[ElementRow]) -> list[str]:
-    return times([each.elements.epoch_utc_s for each in rows])

@@ -80,6 +80,8 @@ def page_paths(store):
         "/fits",
         "/schedule",
         "/survey",
+        "/manoeuvres",
+        f"/compare?satellite={SATELLITE}",
         "/ionosphere",
         "/audit",
     ]

@@ -130,6 +130,8 @@ def test_fits_that_the_release_stored_show_in_both_languages(filled_folder, tmp_
         "DROP TRIGGER observations_no_update",
         "DROP TRIGGER observations_no_delete",
         "DROP TABLE renumberings",
+        "DROP TABLE satellite_names",
+        "DROP INDEX ix_fits_manoeuvre_utc_s",
         "ALTER TABLE tracked_satellites DROP COLUMN second_frequency_hz",
         "UPDATE alembic_version SET version_num = '0004'",
     ):

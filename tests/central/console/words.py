@@ -8,8 +8,10 @@ from jinja2 import Environment, nodes
 
 import central.console
 from central.console.language import page_words
-from central.operations.alerts import KINDS
+from central.estimation.error_budget import SOURCES
+from central.operations.alerts import AFTER_ROLLBACK, KINDS, WHEN_REFERENCE, WHEN_UNTRACKED
 from central.operations.audit import OUTCOMES
+from central.operations.unsettled import Stage
 from central.store.accounts import Role
 from common.observations import kinds as observation_kinds
 from common.protocol.messages import PassOutcome
@@ -22,6 +24,7 @@ def console_words():
     found = {*STATES, *get_args(Role), *get_args(PassOutcome), *observation_kinds.KINDS}
     found.update(*KINDS.values(), [kind.files for kind in observation_kinds.KINDS.values()])
     found.update(set(OUTCOMES) - {"done"})
+    found.update(SOURCES.values(), get_args(Stage), [AFTER_ROLLBACK, WHEN_UNTRACKED, WHEN_REFERENCE])
     found.update(label for _, label in page_words()["remedies"].values())
     for path in FOLDER.glob("templates/*.html"):
         for call in Environment().parse(path.read_text(encoding="utf-8")).find_all(nodes.Call):

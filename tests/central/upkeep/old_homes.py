@@ -12,7 +12,15 @@ from tests.central.homes import Operator
 from tests.central.store.backdoor import execute
 
 _SAVED = Path(__file__).parent / "schema_0002"
-ADDED_SINCE = ("burns", "restorations", "survey_objects", "survey_tracks", "renumberings", "station_clocks")
+ADDED_SINCE = (
+    "burns",
+    "restorations",
+    "survey_objects",
+    "survey_tracks",
+    "renumberings",
+    "satellite_names",
+    "station_clocks",
+)
 COLUMNS_ADDED_SINCE = (
     "name_in_ids",
     "disconnected_utc_s",
