@@ -13,7 +13,7 @@ from central.dynamics.force_model import ForceModel
 from central.dynamics.step import REENTRY_HEIGHT_KM, Step, longest_step_s, solve_step
 from central.dynamics.step_forces import StepForces, choose_node_axis
 from central.dynamics.stretches import Stretch, Stretches
-from common.arrays import Floats
+from common.arrays import Floats, Ints
 from common.constants import DAY_S
 from common.errors import PropagationError
 from common.timescales import format_time
@@ -57,28 +57,26 @@ class Integration:
         self._end: tuple[float, PropagationError] | None = None
         self._lock = threading.Lock()
 
-    def evaluate(self, elapsed_s: Floats, with_partials: bool) -> tuple[Floats, Floats]:
-        """States and partials at times in rising order. Without partials, their last axis is empty."""
+    def evaluate(self, elapsed_s: Floats, rows: Ints, states: Floats, partials: Floats) -> None:
+        """Fill those rows, for times in rising order. Partials are left out if their last axis is empty."""
+        with_partials = partials.shape[2] > 0
         with self._lock:
             self._extend(float(elapsed_s[-1]))
             indices = np.maximum(np.searchsorted(self._edges_s, elapsed_s) - 1, 0)
             while with_partials and len(self._transitions) <= indices[-1]:
                 self._add_transition()
-        states = np.empty((len(elapsed_s), 6))
-        partials = np.empty((len(elapsed_s), 6, self._partials.shape[1] * with_partials))
         cuts = (np.flatnonzero(np.diff(indices)) + 1).tolist()
         for first, last in zip([0, *cuts], [*cuts, len(indices)], strict=True):
             index = indices[first]
-            step = self._steps[index][0]
+            step, own = self._steps[index][0], rows[first:last]
             basis = legendre_values(
                 2 * (elapsed_s[first:last] - self._edges_s[index]) / abs(step.length_s) - 1
             )
-            states[first:last] = basis @ step.series.T
+            states[own] = basis @ step.series.T
             if with_partials:
                 series, chain = self._transitions[index]
                 local = (basis @ series.reshape(-1, basis.shape[1]).T).reshape(-1, len(chain))
-                partials[first:last] = (local @ chain).reshape(last - first, 6, -1)
-        return states, partials
+                partials[own] = (local @ chain).reshape(last - first, 6, -1)
 
     def _add_transition(self) -> None:
         """A step's own partials have columns only for the terms that act in it. `chain` joins them on."""

@@ -142,6 +142,6 @@ class NumericalOrbit:
         for direction, side in sides.items():
             rows = order[(elapsed_s[order] >= 0) == (direction > 0)]
             if len(rows):
-                states[rows], partials[rows] = side.evaluate(direction * elapsed_s[rows], with_partials)
+                side.evaluate(direction * elapsed_s[rows], rows, states, partials)
         shape = np.shape(time_utc_s)
         return states.reshape(*shape, 6), partials.reshape(*shape, 6, columns)

@@ -13,6 +13,7 @@ from central.dynamics.sgp4_traits import (
     perigee_height_km,
     sgp4_floor_km,
 )
+from central.dynamics.time_grid import TimeGrid
 from common.arrays import Floats, unit
 from common.constants import DAY_S
 from common.doppler import central_gravity_km_s2
@@ -44,8 +45,9 @@ _STEPS_WHEN_ROUND = np.array([1e-12, 4 * _ROUND, 4 * _ROUND, 1e-7, 1e-7, 1e-7, 1
 _STATE_BY_RATE = np.repeat([-2 / 3, 1 / 3], 3)
 _MODEL_ERROR_SHARES = np.array([0.3, 0.85, 0.43])
 # Cubics through states this far apart err by centimetres, and by under 0.5 mm/s, at the lowest perigee.
-_GRID_S, _GRID_NODES = 16.0, np.arange(-1.0, 3.0)
-_POWERS_BY_NODE = np.linalg.inv(np.vander(_GRID_NODES, increasing=True))
+_GRID_S, _GRID_NODES = 16.0, 4
+# These give partials to a part in ten million, which is what their differences are good for.
+_PARTIALS_GRID_S, _PARTIALS_NODES = 128.0, 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,18 +94,10 @@ class Sgp4Orbit:
 
     def dense_states_itrf(self, time_utc_s: Floats) -> Floats:
         """As `states_itrf`, but by cubics through a grid where the times lie far closer than its step."""
-        steps, since_s = np.divmod(time_utc_s, _GRID_S)
-        is_new = np.diff(steps, prepend=np.inf) != 0
-        grid, rows = np.unique(steps[is_new, None] + _GRID_NODES, return_inverse=True)
-        if 2 * len(grid) > len(time_utc_s):
+        grid = TimeGrid(time_utc_s, _GRID_S, _GRID_NODES)
+        if 2 * len(grid.nodes_utc_s) >= len(time_utc_s):
             return self.states_itrf(time_utc_s)
-        cubics = _POWERS_BY_NODE @ self.states_itrf(_GRID_S * grid)[rows.reshape(-1, len(_GRID_NODES))]
-        cell, share = np.cumsum(is_new) - 1, since_s[:, None] / _GRID_S
-        states = cubics[:, 3].take(cell, axis=0)
-        for power in (2, 1, 0):
-            states *= share
-            states += cubics[:, power].take(cell, axis=0)
-        return np.asarray(states)
+        return grid.interpolate(self.states_itrf(grid.nodes_utc_s))
 
     def states_and_partials_itrf(self, time_utc_s: Floats) -> tuple[Floats, Floats]:
         states, partials = self.states_and_partials_teme(time_utc_s)
@@ -111,22 +105,12 @@ class Sgp4Orbit:
         return rotate(to_itrf, states), to_itrf @ partials
 
     def states_and_partials_teme(self, time_utc_s: Floats) -> tuple[Floats, Floats]:
-        """SGP4 has no derivatives of its own, so those by the elements are forward differences."""
         lead_by_change_s, rate_by_change = self._by_drag_change(time_utc_s)
         led_utc_s = time_utc_s + lead_by_change_s @ self.drag_changes_km_day2
         states = self._propagate(time_utc_s, led_utc_s)
         parameters = self.parameters
         partials = np.empty((len(states), 6, len(parameters)))
-        # The parameters of an exactly circular orbit lose its perigee, which SGP4's drag still uses.
-        unmoved = (
-            states
-            if self.elements.eccentricity
-            else self.with_parameters(parameters)._propagate(time_utc_s, led_utc_s)
-        )
-        is_clamped = self.elements.eccentricity < _ROUND and perigee_height_km(self.elements) < THIN_AIR_KM
-        for index, step in enumerate(_STEPS_WHEN_ROUND if is_clamped and not self.coasts else _STEPS):
-            moved = self.with_parameters(parameters + step * (np.arange(len(parameters)) == index))
-            partials[..., index] = (moved._propagate(time_utc_s, led_utc_s) - unmoved) / step
+        partials[..., :ELEMENT_COUNT] = self._by_elements(time_utc_s, led_utc_s, states)
         if not (pieces := len(self.drag_changes_km_day2)):
             return states, partials
         partials[..., ELEMENT_COUNT:] = aside = self._aside(
@@ -135,6 +119,28 @@ class Sgp4Orbit:
         rates = np.hstack([states[:, 3:], central_gravity_km_s2(states[:, :3])])
         partials[..., ELEMENT_COUNT : ELEMENT_COUNT + pieces] += rates[..., None] * lead_by_change_s[:, None]
         return states + aside @ parameters[ELEMENT_COUNT:], partials
+
+    def _by_elements(self, time_utc_s: Floats, led_utc_s: Floats, states: Floats) -> Floats:
+        """Partials are smooth, so within passes they are interpolated, as closely as they are known."""
+        is_low = perigee_height_km(self.elements) < THIN_AIR_KM
+        # Coasting has a kink at the epoch, and a low orbit another where its eccentricity reaches zero.
+        if not (self.coasts or is_low):
+            grid = TimeGrid(led_utc_s, _PARTIALS_GRID_S, _PARTIALS_NODES)
+            if 2 * len(nodes_utc_s := grid.nodes_utc_s) < len(led_utc_s):
+                at_nodes = self._propagate(nodes_utc_s, nodes_utc_s)
+                return grid.interpolate(self._differences(nodes_utc_s, nodes_utc_s, at_nodes, _STEPS))
+        is_clamped = is_low and self.elements.eccentricity < _ROUND and not self.coasts
+        return self._differences(time_utc_s, led_utc_s, states, _STEPS_WHEN_ROUND if is_clamped else _STEPS)
+
+    def _differences(self, time_utc_s: Floats, led_utc_s: Floats, states: Floats, steps: Floats) -> Floats:
+        """SGP4 has no derivatives of its own, so those by the elements are forward differences."""
+        parameters = self.parameters
+        # The parameters of an exactly circular orbit lose its perigee, which SGP4's drag still uses.
+        if not self.elements.eccentricity:
+            states = self.with_parameters(parameters)._propagate(time_utc_s, led_utc_s)
+        moves = steps[:, None] * np.eye(len(steps), len(parameters))
+        moved = [self.with_parameters(parameters + move)._propagate(time_utc_s, led_utc_s) for move in moves]
+        return np.moveaxis((np.array(moved) - states) / steps[:, None, None], 0, -1)
 
     def _propagate(self, time_utc_s: Floats, led_utc_s: Floats) -> Floats:
         if not self.coasts:

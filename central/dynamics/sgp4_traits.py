@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -71,6 +72,8 @@ def _tilt_cosine(elements: ElementSet) -> float:
     return math.cos(math.radians(elements.inclination_deg))
 
 
+# A fit asks this of the same few sets many times.
+@lru_cache(maxsize=64)
 def drag_km_day2_per_bstar(elements: ElementSet) -> float:
     """The along-track acceleration that SGP4 makes of a unit of B* in this orbit."""
     step, span_days = 1e-6, 0.5

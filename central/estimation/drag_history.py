@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
 from central.dynamics.sgp4_traits import drag_km_day2_per_bstar, fall_km_day, perigee_height_km, sgp4_floor_km
+from central.dynamics.space_weather import table_version
 from central.estimation.uncertainty import DRAG_WAVER, DragNoise
 from common.arrays import Floats, rms
 from common.constants import DAY_S
@@ -107,11 +109,21 @@ def _sinking(elements: ElementSet, ages_days: Floats) -> Floats | None:
 
 def _density_ratios(elements: ElementSet, slots: int) -> tuple[Floats, Floats]:
     """In slots back from the epoch and on from it. The first hours move the next day's positions most."""
-    from central.dynamics.msis import shell_density_kg_m3
-
-    ahead = round(1 / _SLOT_DAYS)
-    days = _SLOT_DAYS * (np.arange(-slots, ahead) + 0.5)
-    heights_km = np.full(len(days), perigee_height_km(elements) + _ABOVE_PERIGEE_KM)
-    density = shell_density_kg_m3(elements.epoch_utc_s + DAY_S * days, heights_km)
+    days = _slot_days(slots)
+    height_km = perigee_height_km(elements) + _ABOVE_PERIGEE_KM
+    density = _slot_densities(elements.epoch_utc_s, height_km, slots, table_version())
     ratios = density / np.average(density[slots:], weights=(1 - days[slots:]) ** 2)
     return ratios[:slots][::-1], ratios[slots:]
+
+
+def _slot_days(slots: int) -> Floats:
+    return _SLOT_DAYS * (np.arange(-slots, round(1 / _SLOT_DAYS)) + 0.5)
+
+
+@lru_cache(maxsize=64)
+def _slot_densities(epoch_utc_s: float, height_km: float, slots: int, _table_version: int) -> Floats:
+    """Kept, since each trial of a fit asks for the same."""
+    from central.dynamics.msis import shell_density_kg_m3
+
+    days = _slot_days(slots)
+    return shell_density_kg_m3(epoch_utc_s + DAY_S * days, np.full(len(days), height_km))

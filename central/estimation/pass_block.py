@@ -164,9 +164,10 @@ class PassBlock:
         shared = (self._effect_by_shared @ joint[:, self._orbit_count :])[..., 0]
         self._whole = self.own * self._sigma + shared
         own_variance = np.diagonal(self._own_covariance, axis1=1, axis2=2)
-        # With one group, as is usual, its covariance need not be copied for each pass.
-        covariances = solution.covariances[self._group if self._group_count > 1 else 0]
-        variance = own_variance + dot(by_joint @ covariances, by_joint)
+        # With one group, as is usual, one product serves all the passes.
+        rows = by_joint if self._group_count > 1 else by_joint.reshape(1, self._sigma.size, joint.shape[1])
+        covariances = solution.covariances[self._group] if self._group_count > 1 else solution.covariances
+        variance = own_variance + dot(rows @ covariances, rows).reshape(own_variance.shape)
         self.determined = 1 - variance / self._prior_variance
         orbit_unknowns = solution.values[0, : self._orbit_count]
         self._residuals = self._orbit_system @ np.append(-orbit_unknowns, 1)

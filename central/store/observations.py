@@ -3,6 +3,7 @@
 import re
 import time
 from collections.abc import Collection, Sequence
+from functools import lru_cache
 from typing import Any
 
 from sqlalchemy import ColumnElement, Join, Select, bindparam, case, exists, func, select
@@ -264,7 +265,13 @@ def _within(
 
 
 def _site(row: AnyRow) -> Site:
-    return ON_BOARD if row.name is None else from_row(Site, row)
+    return ON_BOARD if row.name is None else _shared(from_row(Site, row))
+
+
+@lru_cache(maxsize=1024)
+def _shared(site: Site) -> Site:
+    """One object for equal sites, so that each place is worked out once and not for every pass."""
+    return site
 
 
 def _summary(row: AnyRow) -> ObservationSummary:
