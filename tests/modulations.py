@@ -8,6 +8,12 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal import butter, fftconvolve, sosfilt
 
 
+def turns(cycles):
+    """exp(2πj·cycles), in the single precision that samples have, which is several times quicker."""
+    angle_rad = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
+    return np.stack([np.cos(angle_rad), np.sin(angle_rad)], axis=-1).view(np.complex64)[..., 0]
+
+
 def _bits(time_s, baud, random, ones=0.5, preamble=32):
     bits = random.random(int(time_s[-1] * baud) + 2) < ones
     bits[:preamble] = np.arange(preamble)[: len(bits)] % 2
@@ -15,7 +21,7 @@ def _bits(time_s, baud, random, ones=0.5, preamble=32):
 
 
 def _frequency_modulated(deviation_hz, time_s):
-    return np.exp(2j * np.pi * np.cumsum(deviation_hz) * time_s[1])
+    return turns(np.cumsum(deviation_hz, dtype=float) * time_s[1])
 
 
 def plain(time_s, random):
@@ -27,7 +33,7 @@ def morse(time_s, random, baud=16):
     on = random.random(int(time_s[-1] * baud) + 2) < 0.6
     on[:2] = True
     element = np.cumsum(~on)
-    return (on * np.exp(2j * np.pi * random.random(len(on))[element]))[(time_s * baud).astype(int)]
+    return (on * turns(random.random(len(on))[element]))[(time_s * baud).astype(int)]
 
 
 def fsk(time_s, random, baud, index, bt=None, ones=0.5):
@@ -71,7 +77,7 @@ def lora(time_s, random, bandwidth_hz, factor):
     values = np.concatenate([np.zeros(8), [8, 16, 0, 0, 0], random.integers(size, size=int(symbol[-1]) + 1)])
     value = values[symbol.astype(int)]
     cycles = chip**2 / (2 * size) + (value / size - 0.5) * chip - (chip + value - size).clip(0)
-    return np.exp(2j * np.pi * np.where(is_down, -cycles, cycles))
+    return turns(np.where(is_down, -cycles, cycles))
 
 
 def noise_like(time_s, random, width_hz):

@@ -1,14 +1,13 @@
 """The last release's own code, from the repository's history, to run beside today's."""
 
-import atexit
-import shutil
 import subprocess
 import sys
-import tempfile
 from functools import cache
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
+from platformdirs import user_cache_path
 
 from tests.commands import run
 
@@ -20,14 +19,19 @@ _PACKAGES = ("central", "common", "station_agent", "tests")
 @cache
 def python():
     """The command of a Python that imports the release, as do the processes that it starts."""
-    archive = subprocess.run(["git", "archive", COMMIT, *_PACKAGES], cwd=_ROOT, capture_output=True)
-    if archive.returncode:
-        pytest.skip(f"this copy lacks the history that holds the release: {archive.stderr.decode().strip()}")
-    folder = tempfile.mkdtemp(prefix="orbeacon-released-")
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+    # One copy serves every worker and every run, so that its modules and kernels are compiled once.
+    folder = user_cache_path("orbeacon-tests", ensure_exists=True) / COMMIT
+    with FileLock(folder.with_suffix(".lock")):
+        if not (folder / ".complete").exists():
+            archive = subprocess.run(["git", "archive", COMMIT, *_PACKAGES], cwd=_ROOT, capture_output=True)
+            if archive.returncode:
+                cause = archive.stderr.decode().strip()
+                pytest.skip(f"this copy lacks the history that holds the release: {cause}")
+            folder.mkdir(exist_ok=True)
+            subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+            (folder / ".complete").touch()
     command = ("env", f"PYTHONPATH={folder}", sys.executable, "-P")
-    assert run(command, "-c", "import common; print(common.__file__)").stdout.startswith(folder)
+    assert run(command, "-c", "import common; print(common.__file__)").stdout.startswith(str(folder))
     return command
 
 

@@ -14,6 +14,7 @@ from common.sites import Site
 from station_agent.dsp.beacon import Beacon, prediction_from_elements
 from station_agent.dsp.extraction import extract
 from station_agent.receivers.blocks import SampleBlock, as_samples
+from tests.modulations import turns
 
 CLOSEST_UTC_S = 1_600_000_000.0
 
@@ -65,7 +66,7 @@ def carrier(frequency_hz, cn0_dbhz, rate_hz, center_hz, start_utc_s, duration_s)
     time_s = np.arange(round(duration_s * rate_hz)) / rate_hz
     knots_s = np.arange(-1, duration_s + 1, 0.02)
     baseband_hz = np.interp(time_s - 0.5 / rate_hz, knots_s, frequency_hz(start_utc_s + knots_s) - center_hz)
-    return np.sqrt(10 ** (cn0_dbhz / 10) / rate_hz) * np.exp(2j * np.pi * np.cumsum(baseband_hz) / rate_hz)
+    return np.sqrt(10 ** (cn0_dbhz / 10) / rate_hz) * turns(np.cumsum(baseband_hz) / rate_hz)
 
 
 def noise(count, seed=0):

@@ -4,6 +4,7 @@ The release runs this script, so every import is the release's own, its test hel
 are when today's modules move.
 """
 
+import gc
 import sys
 import time
 from dataclasses import replace
@@ -140,4 +141,5 @@ def main(folder):
 
 
 if __name__ == "__main__":
+    gc.set_threshold(30_000)
     main(Path(sys.argv[1]))

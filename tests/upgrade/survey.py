@@ -3,6 +3,7 @@
 The release runs this as a script and the tests import it, so it may use only what both have.
 """
 
+import gc
 import json
 import re
 import shutil
@@ -170,4 +171,5 @@ def main(folder):
 
 
 if __name__ == "__main__":
+    gc.set_threshold(30_000)
     main(Path(sys.argv[1]))
