@@ -96,7 +96,7 @@ def observations_csv(
 def audit_csv(console: TheConsole, limit: _Rows = _MAX_ROWS, offset: Offset = 0) -> Response:
     """The audit log as a table, the latest first."""
     entries = map(describe_audit_entry, console.store.audit.latest(limit, offset))
-    return _table(("time", "actor", "action", "detail", "error"), entries, "audit.csv")
+    return _table(("time", "actor", "action", "detail", "error", "outcome", "repeats"), entries, "audit.csv")
 
 
 def _table(keys: Sequence[str], entries: Iterator[Entry], name: str) -> Response:

@@ -59,6 +59,7 @@
         const heading = headings[cell.cellIndex];
         if (heading && !heading.querySelector(".unseen")) cell.dataset.heading = heading.textContent;
       }
+      table.querySelectorAll("td").forEach((cell) => cell.classList.toggle("nothing", cell.textContent === "–"));
       table.classList.remove("stacked");
       const isCramped = table.offsetWidth > table.parentElement.clientWidth + 1;
       table.classList.toggle("stacked", isCramped || (innerWidth < 600 && table.querySelector("td.wide") !== null));

@@ -13,7 +13,7 @@ from tests.central.console.tabs import press, type_fields, wait_for_charts
 from tests.central.homes import new_key
 
 CUT_OR_HIDDEN = """() => [...document.querySelectorAll("main :is(td, button, .button)")]
-    .filter((each) => each.textContent.trim() && !each.closest("dialog"))
+    .filter((each) => /[^\\s–]/.test(each.textContent) && !each.closest("dialog"))
     .filter((each) => !each.checkVisibility() || each.getBoundingClientRect().right > innerWidth
         || each.scrollWidth > each.clientWidth + 1)
     .map((each) => each.textContent)"""
