@@ -1,15 +1,16 @@
 """Files of element sets, in whichever format their content shows."""
 
-import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from common.elements import UNKNOWN_SATELLITE, ElementSet, select_elements
 from common.errors import InputError
-from common.formats import tle
+from common.formats import gpredict, tle
 from common.formats.ccsds import omm, omm_writer, opm
 from common.formats.ccsds.messages import message_kind
+from common.formats.json_records import json_start
+from common.formats.known import known_format
 from common.formats.plain_states import scan_plain_states
 from common.formats.satnogs.records import has_satnogs_elements, scan_satnogs_elements
 from common.formats.states import MAX_STATE_VECTORS, StateVector
@@ -19,7 +20,6 @@ from common.formats.text import located, one_line, quoted, read_text, unrecognis
 MAX_PROBLEMS = 100_000
 
 _EXPECTED = "a TLE or OMM file"
-_JSON_START = re.compile(r'^[ \t]*+((\[\s*+)?\{\s*+["}]|\[\s*+\]\s*+\Z)', re.MULTILINE)
 
 _Item = ElementSet | StateVector | InputError
 
@@ -50,7 +50,10 @@ class ElementFile:
 
 
 def read_elements(path: Path) -> ElementFile:
-    """Read TLE, 3LE, OMM, SatNOGS records or state vectors. With no good set, the first problem is raised."""
+    """Read TLE, 3LE, OMM, SatNOGS's or Gpredict's files, or state vectors.
+
+    With no good set, the first problem is raised.
+    """
     text = read_text(path)
     sets: dict[ElementSet, None] = {}
     problems: list[InputError] = []
@@ -113,22 +116,26 @@ def _with_states_as_elements(
 
 def _scan(text: str, source: Path) -> Iterator[_Item]:
     kind = message_kind(text)
-    if kind == "OMM":
+    if kind == "OMM" or (not kind and omm.is_catalogue_xml(text)):
         return omm.scan_omm_messages(text)
     if kind in ("OPM", "OEM"):
         return opm.scan_opm(text, source) if kind == "OPM" else opm.scan_oem_states(text, source)
     if kind:
         raise InputError(f"is a CCSDS {kind}, not {_EXPECTED}", line=1)
-    if (start := _JSON_START.search(text[:10_000])) and not tle.has_tle_lines(text[: start.start()]):
+    if (start := json_start(text)) is not None and not tle.has_tle_lines(text[:start]):
         if has_satnogs_elements(text):
             return scan_satnogs_elements(text)
-        return omm.scan_omm_json(text, start.start())
+        if "MEAN_MOTION" not in text[:10_000].upper() and known_format(text):
+            raise unrecognised(text, _EXPECTED)
+        return omm.scan_omm_json(text, start)
+    if gpredict.has_gpredict_elements(text):
+        return gpredict.scan_gpredict_elements(text)
     if not tle.has_tle_lines(text[:10_000]) and (states := scan_plain_states(text)):
         return states
-    if table := find_table(text, omm.OMM_COLUMNS, least_columns=4):
+    if table := find_table(text, omm.OMM_COLUMNS, 2 if "TLE_LINE1" in text[:10_000].upper() else 4):
         return omm.scan_omm_table(table)
     if tle.has_tle_lines(text):
-        return tle.scan_tles(text)
+        return tle.scan_tles(text, str(source))
     raise unrecognised(text, _EXPECTED)
 
 

@@ -6,12 +6,20 @@ from pathlib import Path
 
 from common.earth_orientation import OrientationTable, parse_row, table_of
 from common.errors import InputError
+from common.formats.pasted import unsqueezed
 from common.formats.text import in_fixed_columns, located, numbered_lines, read_text, unrecognised
 
 MAX_FINALS_BYTES = 20_000_000
 
 # Columns are counted from the MJD's point, since a row may be indented.
 _DATE_AND_MJD = re.compile(r"[ \d]*+(?<= \d{5})(?=\.\d\d)")
+_SQUEEZED = (
+    re.compile(
+        r"([\d ]{4,8}) (\d{5}\.\d\d) ([IP]) (-?\d?\.\d{6}) (\d?\.\d{6}) (-?\d?\.\d{6}) (\d?\.\d{6}) "
+        r"([IP]) ?(-?\d?\.\d{7}) (\d?\.\d{7}).*"
+    ),
+    "{:>6} {} {} {:>9}{:>9} {:>9}{:>9}  {}{:>10}{:>10}",
+)
 _POINT_COLUMN, _LAST_COLUMN = 12, 68
 
 
@@ -31,6 +39,8 @@ def read_finals_rows(paths: Sequence[Path]) -> list[str]:
 def _rows_by_mjd(text: str) -> dict[float, str]:
     rows: dict[float, str] = {}
     for number, line in numbered_lines(in_fixed_columns(text)):
+        if "  " not in line:
+            line = unsqueezed(line[:400], *_SQUEEZED) or line
         start = _DATE_AND_MJD.match(line)
         is_title = not start and not (rows and line.lstrip()[0].isdigit())
         if is_title or (start and len(line) == start.end() + 3):

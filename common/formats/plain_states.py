@@ -97,7 +97,7 @@ def _labelled_fields(text: str) -> tuple[dict[str, _Field], list[InputError]]:
             continue
         if not (heading := _WORDS.recognise(_AXES.sub("", _FRAME.sub("", match[1])).strip(" _"))):
             continue
-        column, value, unit = heading.column, match[2].strip(), heading.unit
+        column, value, unit = heading.column, match[2].partition(" # ")[0].strip(' \t"'), heading.unit
         if column in ("position", "velocity", *_COMPONENTS) and (after := _UNIT.search(value)):
             value, unit = value[: after.start()].strip(), after[1]
         own = {column: _Field(value, unit, number)}

@@ -1,4 +1,4 @@
-"""Files of stations: STRF's `sites.txt`, or a table of name, latitude, longitude and height."""
+"""Files of stations: STRF's `sites.txt`, Gpredict's, SatNOGS's, or a table of names and places."""
 
 import math
 import re
@@ -6,7 +6,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from common.errors import InputError
-from common.formats import strf
+from common.formats import gpredict, strf
+from common.formats.satnogs.stations import has_satnogs_sites, scan_satnogs_sites
 from common.formats.tabular.headings import Vocabulary
 from common.formats.tabular.numbers import parse_number, parse_whole, plain_number
 from common.formats.tabular.sniffing import SEPARATORS, find_bare_table, find_table
@@ -43,7 +44,7 @@ def read_sites(path: Path, clock_sigma_s: float = DEFAULT_CLOCK_SIGMA_S) -> list
     text = read_text(path, MAX_SITES_BYTES)
     sites: dict[int | str, Site] = {}
     with located(path):
-        for line, site in _scan(text, clock_sigma_s):
+        for line, site in _scan(text, path, clock_sigma_s):
             key = site.name.casefold() if site.number is None else site.number
             if site.number is None and sites.get(key, site) != site:
                 raise InputError(f"station {quoted(site.name)} is listed twice, differently", line=line)
@@ -56,12 +57,16 @@ def format_sites(sites: Sequence[Site]) -> str:
     return strf.format_strf_sites(sites)
 
 
-def _scan(text: str, clock_sigma_s: float) -> Iterator[tuple[int, Site]]:
+def _scan(text: str, path: Path, clock_sigma_s: float) -> Iterator[tuple[int, Site]]:
+    if gpredict.has_gpredict_site(text):
+        return gpredict.scan_gpredict_sites(text, path, clock_sigma_s)
+    if has_satnogs_sites(text):
+        return scan_satnogs_sites(text, str(path), clock_sigma_s)
     if strf.has_strf_sites(text):
         # A sites.txt has a heading too, but blanks separate both its columns and the words of its names.
         table = find_table(re.sub(r"(?m)^[ \t]*#.*", "", text), _COLUMNS, 3, SEPARATORS[:-1])
         if table is None:
-            return strf.scan_strf_sites(text, clock_sigma_s)
+            return strf.scan_strf_sites(text, str(path), clock_sigma_s)
     else:
         table = find_table(text, _COLUMNS) or find_bare_table(text, ("name", *_PLACE), _is_bare_row)
     if table is None:

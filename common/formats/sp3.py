@@ -2,6 +2,7 @@
 
 import logging
 import re
+from calendar import monthrange
 from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -19,10 +20,16 @@ from common.formats.ephemeris_rows import (
     readings_to_utc,
     states_to_itrf,
 )
+from common.formats.pasted import unsqueezed
 from common.formats.tabular.numbers import parse_number
 from common.formats.text import line_at, located, numbered_lines, quoted, refuse_excess
 
 _FIRST_LINE = re.compile(r"^[ \t]*#[a-d][PV ] ?\d{4}\s", re.IGNORECASE | re.MULTILINE)
+# The count of epochs and the frame, with the kind of data between them.
+_SQUEEZED_HEADER = (
+    re.compile(r"#.. ?\d{4}(?: \d\d?){4} [\d.,]+ (\d{1,7}) \S{1,5} (\S{1,5})(?: .*)?"),
+    " " * 32 + "{:>7}       {}",
+)
 _RECORD = re.compile(r"[PV]([A-Z ])([ \d]\d)(?=[\s-])", re.IGNORECASE | re.ASCII)
 _POSITION = re.compile(r"\n[ \t]*+[Pp]")
 _PASSED_OVER = ("#", "+", "%", "/*", "EP", "EV", "EOF")
@@ -50,7 +57,7 @@ class _Records:
         return parse_rows(cells, self.lines, _NAMES)
 
     def flagged(self, column: int, letter: str) -> list[bool]:
-        return [text[column : column + 1] == letter for text in self.texts]
+        return [text[column : column + 1] == letter or _has_moved_flag(text, letter) for text in self.texts]
 
 
 def is_sp3(text: str) -> bool:
@@ -65,6 +72,8 @@ def parse_sp3(text: str, source: object = "input") -> list[Ephemeris]:
     refuse_excess(text, _POSITION, MAX_STATES, "states")
     header_line = line_at(text, first.start())
     header = text[first.start() : first.start() + 100].lstrip().partition("\n")[0].expandtabs()
+    if header[22:23] != ".":
+        header = unsqueezed(header, *_SQUEEZED_HEADER) or header
     readings_s: list[float] = []
     records: dict[str, dict[str, _Records]] = {"P": defaultdict(_Records), "V": defaultdict(_Records)}
     time_system, system_line = "", 0
@@ -124,6 +133,11 @@ def _table(name: str, epochs_utc_s: Floats, frame: str, positions: _Records, rat
     )
 
 
+def _has_moved_flag(record: str, letter: str) -> bool:
+    """In a record that was squeezed, the flags are still the letters at its end."""
+    return record[-1] in "EPM" and "  " not in record and letter in record[len(record.rstrip("EPM ")) :]
+
+
 def _in_km_s(velocity: Floats, time_utc_s: Floats, position_km: Floats) -> Floats:
     """The unit is the one that agrees with the positions. Velocities that agree in none are dropped."""
     given = np.any(velocity, axis=1, keepdims=True) & (np.abs(velocity) < 999_999)
@@ -139,7 +153,8 @@ def _in_km_s(velocity: Floats, time_utc_s: Floats, position_km: Floats) -> Float
 
 def _cells(record: str, line: int) -> list[str]:
     """By column where the columns hold, since wide numbers run together. Otherwise by blanks."""
-    if len(record) >= 46 and record[11] == record[25] == record[39] == ".":
+    is_squeezed = "  " not in record and [cell.count(".") for cell in record[4:].split()[:4]] == [1] * 4
+    if not is_squeezed and len(record) >= 46 and record[11] == record[25] == record[39] == ".":
         clock = record[46:60] if len(record) >= 60 else ""
         return [record[4:18], record[18:32], record[32:46], clock.strip() or _NO_CLOCK]
     cells = record[4:].split()
@@ -149,12 +164,15 @@ def _cells(record: str, line: int) -> list[str]:
 
 
 def _parse_epoch(record: str, line: int) -> float:
+    """The fields are durations from the month's start, since ILRS centres write minute 60, hour 24, day 0."""
     try:
         *calendar, second = record[1:].split()[:6]
         year, month, day, hour, minute = map(int, calendar)
         seconds = parse_number(second, "second")
-        if 1957 <= year <= 2100 and 0 <= seconds < 61:
-            return datetime(year, month, day, hour, minute, tzinfo=UTC).timestamp() + seconds
+        is_clock = 0 <= hour <= 24 and 0 <= minute <= 60 and 0 <= seconds < 61
+        if is_clock and 1957 <= year <= 2100 and 0 <= day <= monthrange(year, month)[1] + 1:
+            minutes = ((day - 1) * 24 + hour) * 60 + minute
+            return datetime(year, month, 1, tzinfo=UTC).timestamp() + 60 * minutes + seconds
     except (ValueError, OverflowError, InputError):
         pass
     raise InputError(f"{quoted(record)} is not an epoch like '*  2019 12  4  0  0  0.00000000'", line=line)

@@ -58,6 +58,14 @@ class SpaceWeather:
     """Eight values a day."""
 
 
+# A squeezed row's widths, by its count of fields. Forecasts lack the flux's flag, and monthly ones more.
+_DAILY_WIDTHS = (4, 3, 3, 5, 3, *[3] * 8, 4, *[4] * 8, 4, 4, 2, 4, 6)
+_WIDTHS = {
+    33: (*_DAILY_WIDTHS, 2, *[6] * 5),
+    32: (*_DAILY_WIDTHS, 8, *[6] * 4),
+    12: (4, 3, 3, 5, 3, 74, 6, 8, *[6] * 4),
+}
+
 _Columns = tuple[list[int], Floats, list[Standing], Floats, Floats]
 
 
@@ -110,6 +118,8 @@ def _fixed_columns(text: str) -> _Columns:
 
 
 def _fixed_row(line: str, standing: Standing) -> list[float]:
+    if "  " not in line and len(cells := line.split()) in _WIDTHS:
+        line = "".join(map(str.rjust, cells, _WIDTHS[len(cells)]))
     if len(line) != 130:
         raise InputError(f"has a row of {len(line)} columns, where the format has 130")
     ap = [np.nan] * AP_A_DAY

@@ -9,28 +9,16 @@ from pathlib import Path
 
 from common.errors import InputError
 from common.formats.encodings import decode
+from common.formats.known import BINARY_FORMATS, known_format
+from common.formats.pasted import HTML_START, as_before_pasting
 from common.formats.unpacking import read_unpacked
 
 MAX_FILE_BYTES = 500_000_000
 MAX_LINES = 20_000_000
-HTML_START = re.compile(r"\s*(<\?xml[^>]*>\s*)?<(!doctype html|html|head|body|title|h1)\b", re.IGNORECASE)
 # A line that is neither blank nor a comment.
 ROW = re.compile(r"\n[^\S\n]*+[^\s#]")
 
 _CHUNK = 1 << 20
-_NOT_TEXT = (
-    (0, b"\xd0\xcf\x11\xe0", "an Office document; save it as CSV"),
-    (0, b"{\\rtf", "rich text (RTF); save it as plain text"),
-    (0, b"%PDF-", "a PDF document, not text"),
-    (0, b"7z\xbc\xaf", "a 7-Zip archive; unpack it"),
-    (0, b"Rar!\x1a", "a RAR archive; unpack it"),
-    (0, b"\x28\xb5\x2f\xfd", "packed with zstd; unpack it"),
-    (257, b"ustar", "a tar archive; unpack it and give the files inside"),
-)
-# Marks of joined files, and what word processors and web pages put for a plain character.
-_PLAIN = {"\ufeff": "", "\u200b": "", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2212": "-"}
-# What comes along when text is copied from a terminal or a chat.
-_COLOUR, _CODE_FENCE = re.compile(r"\x1b\[[\d;]{0,20}[mK]"), re.compile(r"^```\w{0,20}[ \t]*$", re.MULTILINE)
 _DECIMAL_COMMA = re.compile(r",(?=\d)")
 
 
@@ -43,22 +31,17 @@ def read_text(
 
 
 def decode_text(content: bytes, source: str = "input", may_be_empty: bool = False) -> str:
-    for offset, signature, what in _NOT_TEXT:
+    for offset, signature, what in BINARY_FORMATS:
         if content.startswith(signature, offset):
             raise InputError(f"is {what}")
     text = decode(content, source).rstrip("\0\x1a")
     if "\0" in text:
         raise InputError("holds binary data, not text", line=line_at(text, text.index("\0")))
     if not text.isascii():
-        for fancy, plain in _PLAIN.items():
-            text = text.replace(fancy, plain)
         text = unicodedata.normalize("NFC", text)
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    if "\x1b" in text:
-        text = _COLOUR.sub("", text)
-    if "```" in text:
-        text = _CODE_FENCE.sub("", text)
+    text = as_before_pasting(text)
     if not may_be_empty and (not text or text.isspace()):
         raise InputError("is empty", line=1)
     if text.count("\n") > MAX_LINES:
@@ -101,6 +84,8 @@ def unrecognised(text: str, expected: str) -> InputError:
     number, line = next(numbered_lines(text), (1, ""))
     if HTML_START.match(text[:2000]):
         return InputError(f"is an HTML page, perhaps a server's error message, not {expected}", line=number)
+    if known := known_format(text):
+        return InputError(f"is {known.name}, not {expected}; {known.advice}", line=number)
     return InputError(f"is not {expected}; it begins {quoted(line)}", line=number)
 
 

@@ -1,5 +1,6 @@
 """Two-line element sets, with or without a name line, and with Alpha-5 numbers."""
 
+import logging
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,6 +11,7 @@ from operator import itemgetter
 from common.constants import DAY_S
 from common.elements import ElementSet
 from common.errors import InputError, OrbeaconError
+from common.formats.pasted import unsqueezed
 from common.formats.tabular.numbers import parse_number
 from common.formats.text import numbered_lines, one_line, quoted
 
@@ -40,7 +42,15 @@ _SQUEEZED = {
         "2 {:>5} {:>8} {:>8} {} {:>8} {:>8} {:>11}{:>6}",
     ),
 }
+# A web page may also turn line ends into blanks.
+_RUN_TOGETHER = re.compile(
+    r"(?<!\S)(1 {1,5}\w{1,5}[A-Z] .{0,9}\d{5}\.\d{8} .{30,36}\d) +"
+    r"(2 {1,5}\w{1,5} .{36,46}\.\d{8} {0,4}\d{1,6})(?!\S)"
+)
+_SENTENCE = re.compile(r".*:|(?:\S+ ){4,}\S+[.!]")
 _POINTS = {"1": itemgetter(23, 34), "2": itemgetter(11, 20, 37, 46, 54)}
+
+_log = logging.getLogger(__name__)
 
 
 def parse_tle(line1: str, line2: str, name: str = "") -> ElementSet:
@@ -108,11 +118,11 @@ def round_as_tle(elements: ElementSet) -> ElementSet:
     return replace(rounded, satellite=elements.satellite)
 
 
-def scan_tles(text: str) -> Iterator[ElementSet | InputError]:
+def scan_tles(text: str, source: str = "input") -> Iterator[ElementSet | InputError]:
     """Each set in the text, or what is wrong with it. The line before a set is its name."""
     name, first, first_number = "", "", 0
-    for number, line in numbered_lines(text):
-        line = line.lstrip()
+    unchecked: list[int] = []
+    for number, line in _lines(text):
         kind = line[0] if _ELEMENT_LINE.match(line) else ""
         if line[0] == "#":
             continue
@@ -125,6 +135,10 @@ def scan_tles(text: str) -> Iterator[ElementSet | InputError]:
             try:
                 if not first:
                     raise InputError("line 2 of a TLE has no line 1 before it")
+                if _lacks_checksum(first, "1") and _lacks_checksum(line, "2"):
+                    # One such line may have been cut short, but two were written so.
+                    first, line = (f"{each}{_checksum(each)}" for each in (first, line))
+                    unchecked.append(first_number)
                 yield parse_tle(first, line, name)
             except InputError as error:
                 yield InputError(error.cause, line=first_number if error.line == 1 else number)
@@ -134,15 +148,20 @@ def scan_tles(text: str) -> Iterator[ElementSet | InputError]:
                 yield InputError("an HTML page begins here, perhaps a server's error message", line=number)
             name = ""
         else:
-            name = (
-                "" if line.startswith("/*") else object_name(line[1:] if line[:2].rstrip() == "0" else line)
-            )
+            name = object_name(line[1:] if line[:2].rstrip() == "0" else line)
+            if line.startswith("/*") or (
+                line[:2] != "0 " and name[-1:] in ":.!" and _SENTENCE.fullmatch(name)
+            ):
+                name = ""
     if first:
         yield InputError("line 1 of a TLE has no line 2 after it", line=first_number)
+    if unchecked:
+        message = "%s, line %d: %d set(s) have no checksums, so a wrong digit in them would go unnoticed"
+        _log.warning(message, source, unchecked[0], len(unchecked))
 
 
 def has_tle_lines(text: str) -> bool:
-    return any(_ELEMENT_LINE.match(line.lstrip()) for _, line in numbered_lines(text[:1_000_000]))
+    return any(_ELEMENT_LINE.match(line) for _, line in _lines(text[:1_000_000]))
 
 
 def object_name(text: str) -> str:
@@ -166,14 +185,23 @@ def long_designator(short: str) -> str:
     return f"{_full_year(int(match[1]))}-{match[2].replace(' ', '0')}{match[3]}" if match else ""
 
 
+def _lines(text: str) -> Iterator[tuple[int, str]]:
+    for number, line in numbered_lines(text):
+        if len(line) < 110 or line[0] == "#":
+            yield number, line.lstrip()
+        else:
+            yield from ((number, part) for part in map(str.strip, _RUN_TOGETHER.split(line)) if part)
+
+
 def _checked(line: str, kind: str) -> str:
     line = line.strip().replace(",", ".")
     if not line.startswith(kind):
         raise InputError(f"line {kind} of a TLE must begin with {kind}")
     if len(line) < _LINE_LENGTH or not _is_aligned(line, kind):
-        pattern, layout = _SQUEEZED[kind]
-        fields = None if _is_aligned(line, kind) and len(line) == 68 else pattern.fullmatch(one_line(line))
-        if fields is None or not _is_aligned(restored := layout.format(*fields.groups("")), kind):
+        if _lacks_checksum(line, kind):
+            raise InputError(f"line {kind} of a TLE has 68 columns, not 69: its checksum is missing")
+        restored = unsqueezed(line, *_SQUEEZED[kind])
+        if restored is None or not _is_aligned(restored, kind):
             fault = (
                 f"has {len(line)} columns, not 69" if len(line) != _LINE_LENGTH else "has fields out of place"
             )
@@ -182,6 +210,10 @@ def _checked(line: str, kind: str) -> str:
     if line[68] != str(expected := _checksum(line[:68])):
         raise InputError(f"the checksum is {line[68]!r} but the line adds up to {expected}")
     return line
+
+
+def _lacks_checksum(line: str, kind: str) -> bool:
+    return len(line) == _LINE_LENGTH - 1 and _is_aligned(line, kind)
 
 
 def _is_aligned(line: str, kind: str) -> bool:

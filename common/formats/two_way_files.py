@@ -23,6 +23,7 @@ from common.formats.ccsds.tdm import (
 )
 from common.formats.doppler.points import MAX_PASSES, station_label
 from common.formats.labels import LabelledPass, plain_label
+from common.formats.silence import find_silence
 from common.formats.text import located, quoted, read_text
 from common.observations.series import PASS_GAP_S
 from common.observations.two_way import (
@@ -203,6 +204,7 @@ def _batch(
     series = segment.series(keyword)
     time_utc_s = (series.time_utc_s + (shift_s + to_middle_s)).round(6)
     values = unit * (series.values + segment.pending_correction(correction))
+    values[find_silence(series.time_utc_s, series.values)] = np.nan
     flags = (FLAG_TRANSMIT_TIME,) if reference == "TRANSMIT" else ()
     return _Batch(
         segment.participant(station),
@@ -253,7 +255,10 @@ def _gather(pass_type: type[TwoWay], batches: Iterable[_Batch], source: str) -> 
         raise InputError("every record lacks its value", line=min(left_out))
     if left_out:
         _log.warning(
-            "%s, line %d: left out %d record(s) with no value.", source, min(left_out), len(left_out)
+            "%s, line %d: left out %d record(s) with no value, or a zero for none.",
+            source,
+            min(left_out),
+            len(left_out),
         )
     return sorted(passes, key=lambda labelled: (labelled.measured.start_utc_s, labelled.station or ""))
 

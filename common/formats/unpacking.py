@@ -46,21 +46,28 @@ def read_unpacked(path: Path, max_bytes: int) -> bytes:
         max_bytes, limit = believable_bytes, f"the limit of {MAX_PACKING_RATIO} times its size"
     for _ in range(_MOST_LAYERS):
         content = _unpacked(content, _Bounded(max_bytes, f"unpacks to more than {limit}"))
+    if _packing_of(content):
+        raise InputError(f"is packed more than {_MOST_LAYERS} times over, which nests too deeply; unpack it")
     return content
+
+
+def _packing_of(content: bytes) -> bytes | None:
+    signature = next(filter(content.startswith, _PACKINGS), None)
+    return None if signature == b"BZh" and not content.startswith(b"1AY&SY", 4) else signature
 
 
 def _unpacked(content: bytes, plain: _Bounded) -> bytes:
-    for signature, (name, unpack) in _PACKINGS.items():
-        if content.startswith(signature) and (name != "bzip2" or content.startswith(b"1AY&SY", 4)):
-            from lzma import LZMAError
-            from zipfile import BadZipFile
+    if (signature := _packing_of(content)) is None:
+        return content
+    from lzma import LZMAError
+    from zipfile import BadZipFile
 
-            try:
-                unpack(io.BytesIO(content), plain)
-            except (OSError, EOFError, ValueError, RuntimeError, LZMAError, BadZipFile, zlib.error):
-                raise InputError(f"is a damaged or unfinished {name} file") from None
-            return plain.getvalue()
-    return content
+    name, unpack = _PACKINGS[signature]
+    try:
+        unpack(io.BytesIO(content), plain)
+    except (OSError, EOFError, ValueError, RuntimeError, LZMAError, BadZipFile, zlib.error):
+        raise InputError(f"is a damaged or unfinished {name} file") from None
+    return plain.getvalue()
 
 
 def _from_gzip(packed: io.BytesIO, plain: _Bounded) -> None:

@@ -8,14 +8,25 @@ import numpy as np
 
 from common.errors import InputError
 from common.formats.angles.points import AnglePoints, rows_on_gcrf
+from common.formats.pasted import unsqueezed
 from common.formats.tabular.sniffing import MAX_ROWS
 from common.formats.text import ROW, located, numbered_lines, quoted, refuse_excess
 from common.observations.angles import AZEL, RADEC
 from common.timescales import parse_time
 
 _LINE = re.compile(
-    r"^[ \t>]{0,8}?([ \dA-Z]{5} [ \d]{2} [ \dA-Z]{6} \w{4} [A-Z ] (?:19|20)\d{6}.*)", re.M | re.I | re.A
+    r"^[ \t]{0,8}?([ \dA-Z]{5} [ \d]{2} [ \dA-Z]{6} \w{4} [A-Z ] (?:19|20)\d{6}.*)", re.M | re.I | re.A
 )
+# Digits that were not measured are blanks, so a short first angle must have one after it.
+_SQUEEZED = (
+    re.compile(
+        r"(\w{1,5}) (?:(\d\d) ?(\d{3}[A-Z]{0,3}) )?(\w{4}) (?:([A-Z]) )?((?:19|20)\d{6,15})(?: (\d\d))??"
+        r"(?: ([1-7][0-6]?) (\d{7}|\d{2,6} )([+-]\d{2,6})(?: (\d\d)(?!\d))?)?(?: [A-Z+-].*)?",
+        re.I | re.A,
+    ),
+    "{:>5} {:2} {:6} {} {:1} {:17} {:2} {:2} {:7}{:7} {:2}",
+)
+_DATE = re.compile(r"\s(?:19|20)\d{6}")
 _LOOKS_LIKE_ONE = re.compile(r"\s*\d{5}\s.*\d{12}")
 # By angle format: the kind, the digits of each angle, and the degrees in a unit of the uncertainty.
 _FORMATS = {
@@ -36,7 +47,8 @@ _log = logging.getLogger(__name__)
 
 
 def has_iod_lines(text: str) -> bool:
-    return _LINE.search(text[:100_000].expandtabs()) is not None
+    lines = text[:100_000].split("\n")
+    return any(_LINE.match(_in_columns(line)) for line in lines if _DATE.search(line))
 
 
 def read_iod_points(text: str, source: str) -> list[AnglePoints]:
@@ -50,7 +62,7 @@ def read_iod_points(text: str, source: str) -> list[AnglePoints]:
     for number, raw in numbered_lines(text):
         try:
             with located(source, number):
-                match = _LINE.match(raw[:200].expandtabs())
+                match = _LINE.match(_in_columns(raw))
                 if not match and _LOOKS_LIKE_ONE.match(raw[:200]):
                     raise InputError("the fields are not in the IOD format's columns")
                 if match and (line := match[1].ljust(64))[44:61].strip():
@@ -72,6 +84,12 @@ def read_iod_points(text: str, source: str) -> list[AnglePoints]:
         )
         for (kind, station, satellite, frame), rows in groups.items()
     ]
+
+
+def _in_columns(line: str) -> str:
+    """A line that still has a run of blanks was not squeezed, so whatever is out of place in it is damage."""
+    line = line[:200].expandtabs()
+    return (None if "  " in line.strip() else unsqueezed(line, *_SQUEEZED)) or line
 
 
 def _parse(line: str) -> tuple[str, str, list[float]]:

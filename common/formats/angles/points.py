@@ -70,7 +70,8 @@ def gather_tracks(batches: Iterable[AnglePoints], source: str) -> list[LabelledT
     for group in groups.values():
         rows = np.concatenate([batch.rows for batch in group])
         lines = np.concatenate([batch.lines for batch in group])
-        whole = np.isfinite(rows[:, :3]).all(axis=1)
+        # A tracker that has lost its target may write zero for both angles.
+        whole = np.isfinite(rows[:, :3]).all(axis=1) & rows[:, 1:3].any(axis=1)
         left_out += lines[~whole].tolist()
         rows, lines = rows[whole], lines[whole]
         # Every spelling of a file then gives the same arrays. The steps are a microsecond and 4 µas.

@@ -6,8 +6,9 @@ from typing import NamedTuple
 from xml.parsers import expat
 
 from common.errors import InputError
+from common.formats.pasted import HTML_START
 from common.formats.tabular.numbers import parse_number
-from common.formats.text import HTML_START, numbered_lines, one_line, quoted
+from common.formats.text import numbered_lines, one_line, quoted
 
 ORIGINATOR = "ORBEACON"
 # A line of data in KVN, which begins with its time, or the time of a record in XML.

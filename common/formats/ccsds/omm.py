@@ -8,13 +8,14 @@ from contextlib import suppress
 from common.elements import ElementSet
 from common.errors import InputError
 from common.formats.ccsds.messages import Entry, read_entries
+from common.formats.known import TOO_DEEP
 from common.formats.tabular.dates import parse_date_time
 from common.formats.tabular.headings import Vocabulary
 from common.formats.tabular.numbers import parse_whole
 from common.formats.tabular.rows import MAX_ROW_LENGTH
 from common.formats.tabular.tables import Table
 from common.formats.text import located, quoted
-from common.formats.tle import long_designator, object_name, parse_catalogue_number
+from common.formats.tle import long_designator, object_name, parse_catalogue_number, parse_tle
 from common.timescales import format_time, scale_to_utc
 
 MEAN_ELEMENTS = {
@@ -37,12 +38,21 @@ _ALLOWED = {
 }
 _REQUIRED = ("NORAD_CAT_ID", "EPOCH", *MEAN_ELEMENTS)
 _LABELS = ("OBJECT_NAME", "OBJECT_ID", "TIME_SYSTEM", "EPHEMERIS_TYPE", "CLASSIFICATION_TYPE")
-_KEYWORDS = frozenset((*_REQUIRED, *DRAG_TERMS, *_ALLOWED, *_LABELS, "ELEMENT_SET_NO", "REV_AT_EPOCH"))
+_COUNTS = ("ELEMENT_SET_NO", "REV_AT_EPOCH")
+# Space-Track adds these. Its older classes give the epoch's whole seconds and its microseconds apart.
+_CATALOGUE_KEYWORDS = ("EPOCH_MICROSECONDS", "INTLDES", "TLE_LINE0", "TLE_LINE1", "TLE_LINE2")
+_KEYWORDS = frozenset((*_REQUIRED, *DRAG_TERMS, *_ALLOWED, *_LABELS, *_COUNTS, *_CATALOGUE_KEYWORDS))
 _BETWEEN_RECORDS = re.compile(r"[\s,\[\]]*")
 
 OMM_COLUMNS = Vocabulary({keyword: keyword.replace("_", "").lower() for keyword in sorted(_KEYWORDS)})
 
 _Record = dict[str, Entry]
+
+
+def is_catalogue_xml(text: str) -> bool:
+    """Space-Track's own XML has the OMM's keywords, but not its envelope."""
+    head = text[:10_000].lstrip()
+    return head.startswith("<") and ("<MEAN_MOTION>" in head or "<TLE_LINE1>" in head)
 
 
 def scan_omm_messages(text: str) -> Iterator[ElementSet | InputError]:
@@ -84,7 +94,8 @@ def scan_omm_json(text: str, position: int) -> Iterator[ElementSet | InputError]
                 yield InputError(f"is damaged or unfinished JSON: {error.msg}", line=line + error.lineno - 1)
             return
         except RecursionError:
-            fields = None
+            yield InputError(f"holds {TOO_DEEP}, not a list of OMM records", line=line)
+            return
         if not isinstance(fields, dict):
             yield InputError("holds JSON that is not a list of OMM records", line=line)
             return
@@ -117,9 +128,12 @@ def _parse_record(record: _Record) -> ElementSet:
     def text(keyword: str, default: str = "") -> str:
         return record[keyword].value if keyword in record else default
 
+    if "MEAN_MOTION" not in record and (elements := _two_line_set(record)):
+        return elements
     _check_is_sgp4(record)
     with located(line=record["EPOCH"].line):
         epoch_utc_s = float(scale_to_utc(parse_date_time(text("EPOCH")), text("TIME_SYSTEM", "UTC")))
+        epoch_utc_s += _lost_from_epoch_s(record, epoch_utc_s)
     number = text("NORAD_CAT_ID")
     with located(line=record["NORAD_CAT_ID"].line):
         satellite = (
@@ -130,7 +144,8 @@ def _parse_record(record: _Record) -> ElementSet:
         for keyword, field in (MEAN_ELEMENTS | DRAG_TERMS).items()
         if keyword in record
     }
-    designator, classification = object_name(text("OBJECT_ID")), text("CLASSIFICATION_TYPE", "U")[0].upper()
+    designator = object_name(text("OBJECT_ID", text("INTLDES")))
+    classification = text("CLASSIFICATION_TYPE", "U")[0].upper()
     return ElementSet(
         satellite=satellite,
         epoch_utc_s=epoch_utc_s,
@@ -141,6 +156,42 @@ def _parse_record(record: _Record) -> ElementSet:
         revolution=parse_whole(text("REV_AT_EPOCH", "0"), "REV_AT_EPOCH"),
         **numbers,
     )
+
+
+def _two_line_set(record: _Record) -> ElementSet | None:
+    """The TLE that a record holds, as Space-Track's do, and the output of `update --json`."""
+    for first, second in (("TLE_LINE1", "TLE_LINE2"), ("LINE1", "LINE2")):
+        if first in record and second in record:
+            name = next(
+                (record[key].value for key in ("OBJECT_NAME", "TLE_LINE0", "NAME") if key in record), ""
+            )
+            try:
+                return parse_tle(
+                    record[first].value, record[second].value, object_name(name.removeprefix("0 "))
+                )
+            except InputError as error:
+                raise InputError(
+                    error.cause, line=record[first if error.line == 1 else second].line
+                ) from None
+    return None
+
+
+def _lost_from_epoch_s(record: _Record, epoch_utc_s: float) -> float:
+    """What a catalogue or a spreadsheet cut from EPOCH, where the record has it elsewhere."""
+    if epoch_utc_s % 1:
+        return 0.0
+    lost_s = 0.0
+    if "EPOCH_MICROSECONDS" in record:
+        lost_s = parse_whole(record["EPOCH_MICROSECONDS"].value, "EPOCH_MICROSECONDS") / 1e6
+        if lost_s >= 1:
+            raise InputError("EPOCH_MICROSECONDS must be less than a second")
+    with suppress(InputError):
+        if elements := _two_line_set(record):
+            # A TLE's epoch comes in steps of under a millisecond.
+            late_s = elements.epoch_utc_s - epoch_utc_s
+            if abs(late_s - lost_s) > 1e-3 and -1 < late_s < (1 if epoch_utc_s % 60 else 60):
+                return late_s
+    return lost_s
 
 
 def _check_is_sgp4(record: _Record) -> None:

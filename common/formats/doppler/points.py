@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from common.arrays import Floats, Ints
+from common.arrays import Bools, Floats, Ints
 from common.constants import SPEED_OF_LIGHT_KM_S
 from common.errors import InputError
 from common.formats.labels import LabelledPass, plain_label
+from common.formats.silence import find_silence, warn_of_silence
 from common.formats.tabular.dates import check_resolution
 from common.formats.text import located
 from common.observations.doppler import (
@@ -33,6 +34,8 @@ _BAND_GAP = 1e-4
 # A point this close to a band stays in its curve, for the fit to judge.
 _STRAY_LIMIT = 1e-3
 _BAND_LEAST_POINTS, _BAND_LEAST_SHARE = 3, 0.05
+# The zeros of a pass stand for a few frequencies, each within this share of the signal's.
+_MOST_ORIGINS, _OWN_BAND = 8, 1e-2
 # Range rate rises through every low pass. In a high orbit it can fall, but more slowly than this.
 FASTEST_FALL_KM_S2 = 1e-3
 
@@ -57,24 +60,31 @@ class Points:
     extras: dict[str, Floats] = field(default_factory=dict)
     """Further columns of DopplerCurve, by name."""
     flags: tuple[str, ...] = ()
+    is_zero: Bools | None = None
+    """Where the file has an offset or a velocity of zero, which may stand for no signal."""
 
 
 def gather_passes(batches: Sequence[Points], source: str) -> list[LabelledCurve]:
     """Split by station, satellite, long gap and band. Unusable points are left out with a warning."""
     curves: list[LabelledCurve] = []
     left_out: list[int] = []
+    silent: list[int] = []
     for flags in sorted({batch.flags for batch in batches}):
         points = _joined([batch for batch in batches if batch.flags == flags])
-        unused = np.ones(len(points.lines), bool)
-        for rows in _pass_rows(points):
+        unused = ~_silence(points)
+        silent += [points.lines[row] for row in np.flatnonzero(~unused).tolist()]
+        for rows in _pass_rows(points, unused.copy()):
             if len(curves) == MAX_PASSES:
                 raise InputError(f"has more than the limit of {MAX_PASSES:,} passes; split it")
             curves.append(_labelled_curve(points, rows, source))
             unused[rows] = False
         left_out += [points.lines[row] for row in np.flatnonzero(unused).tolist()]
+    if silent and not (curves or left_out):
+        raise InputError("holds nothing but zeros, which stand for no signal", line=min(silent))
     if not curves:
         cause = "holds no received frequency between 1 MHz and 1000 GHz; offsets need their carrier"
         raise InputError(cause, line=min(left_out, default=None))
+    warn_of_silence(source, silent)
     if left_out:
         message = "%s, line %d: left out %d point(s), missing or far from any carrier; the first is here"
         _log.warning(message, source, min(left_out), len(left_out))
@@ -102,7 +112,7 @@ def as_range_rate(time_utc_s: Floats, velocity_km_s: Floats, labels: Sequence[ob
 def typical_slope(time_utc_s: Floats, values: Floats, labels: Sequence[object]) -> float:
     """The median change a second between points half a pass apart, which wild points do not move."""
     slopes = [np.empty(0)]
-    for rows in _stretches(time_utc_s, labels, np.flatnonzero(np.isfinite(values))):
+    for rows in _stretches(time_utc_s, labels, np.flatnonzero(np.isfinite(values) & (values != 0))):
         early, late = rows[: len(rows) // 2], rows[len(rows) - len(rows) // 2 :]
         span_s = time_utc_s[late] - time_utc_s[early]
         slopes.append((values[late] - values[early])[span_s > 0] / span_s[span_s > 0])
@@ -129,6 +139,12 @@ def _joined(batches: list[Points]) -> Points:
             for name in names
         },
         flags=batches[0].flags,
+        is_zero=np.concatenate(
+            [
+                np.zeros(len(batch.lines), bool) if batch.is_zero is None else batch.is_zero
+                for batch in batches
+            ]
+        ),
     )
 
 
@@ -136,14 +152,33 @@ def _order(labelled: LabelledCurve) -> tuple[float, str, float]:
     return labelled.curve.start_utc_s, labelled.station or "", labelled.curve.frequency_hz[0]
 
 
-def _pass_rows(points: Points) -> Iterator[Ints]:
+def _silence(points: Points) -> Bools:
+    """Each zero is judged by the points of its own pass and band."""
+    is_silent = np.zeros(len(points.lines), bool)
+    if points.is_zero is None or not points.is_zero.any():
+        return is_silent
+    for stretch in _stretches(points.time_utc_s, _labels(points), np.flatnonzero(_is_radio(points))):
+        frequency_hz, is_zero = points.frequency_hz[stretch], points.is_zero[stretch]
+        for zero_hz in np.unique(frequency_hz[is_zero])[:_MOST_ORIGINS]:
+            offset_hz = frequency_hz - zero_hz
+            own = np.where(offset_hz == 0, is_zero, ~is_zero & (np.abs(offset_hz) < _OWN_BAND * zero_hz))
+            is_silent[stretch[own]] |= find_silence(points.time_utc_s[stretch[own]], offset_hz[own])
+    return is_silent
+
+
+def _is_radio(points: Points) -> Bools:
     low_hz, high_hz = FREQUENCY_RANGE_HZ
-    usable = np.flatnonzero((points.frequency_hz >= low_hz) & (points.frequency_hz <= high_hz))
+    return (points.frequency_hz >= low_hz) & (points.frequency_hz <= high_hz)
+
+
+def _labels(points: Points) -> list[tuple[str, str]]:
     plain = {label: plain_label(label) for label in {*points.stations, *points.satellites}}
-    labels = [
-        (plain[one], plain[other]) for one, other in zip(points.stations, points.satellites, strict=True)
-    ]
-    for stretch in _stretches(points.time_utc_s, labels, usable):
+    return [(plain[one], plain[other]) for one, other in zip(points.stations, points.satellites, strict=True)]
+
+
+def _pass_rows(points: Points, is_heard: Bools) -> Iterator[Ints]:
+    usable = np.flatnonzero(is_heard & _is_radio(points))
+    for stretch in _stretches(points.time_utc_s, _labels(points), usable):
         for band in _bands(points.frequency_hz, stretch):
             yield from _split_at_gaps(points.time_utc_s, band)
 

@@ -21,7 +21,7 @@ from common.formats.tabular.numbers import parse_number, plain_number
 from common.formats.tabular.rows import format_rows, guard_formula
 from common.formats.tabular.sniffing import find_bare_table, find_table
 from common.formats.tabular.tables import Table
-from common.observations.doppler import DopplerCurve
+from common.observations.doppler import FREQUENCY_RANGE_HZ, DopplerCurve
 from common.observations.phase import MAX_BANDS
 from common.sites import Site
 from common.timescales import format_time
@@ -55,6 +55,10 @@ _ESCAPE_SPEED_KM_S = 12.0
 _LEAST_CARRIER_HZ = 20e6
 _SIDE_COLUMNS = {"cn0": "cn0_dbhz", "strength": "strength"}
 _NO_CARRIER = "has Doppler offsets but no carrier; add a column carrier_hz or a line '# carrier: 145.88 MHz'"
+_BARE_OFFSETS = (
+    "has rows of a time and an offset in Hz, as gr-satellites' Doppler files do. If they were measured, "
+    "put a carrier and a header above them: the lines '# carrier: 145.88 MHz' and 'time doppler_hz'"
+)
 
 
 def read_table_points(text: str, source: str) -> Points | None:
@@ -64,9 +68,14 @@ def read_table_points(text: str, source: str) -> Points | None:
 
 
 def read_bare_points(text: str, source: str) -> Points | None:
-    """Rows of a calendar time and a frequency with no header, or None."""
+    """Rows of a calendar or Unix time and a frequency with no header, or None."""
     table = find_bare_table(text, ("time", "frequency"), _is_bare_row)
-    return _read_points(table, source) if table else None
+    if table is None:
+        return None
+    points = _read_points(table, source)
+    if not (points.frequency_hz >= FREQUENCY_RANGE_HZ[0]).any():
+        raise InputError(_BARE_OFFSETS, line=table.lines[0])
+    return points
 
 
 def format_doppler_table(curves: Sequence[tuple[DopplerCurve, Site]], satellite: int) -> str:
@@ -89,7 +98,9 @@ def format_doppler_table(curves: Sequence[tuple[DopplerCurve, Site]], satellite:
 
 
 def _is_bare_row(cells: list[str]) -> bool:
-    return len(cells) == 2 and bool(re.search(r"\d:\d\d", cells[0]) and plain_number(cells[1]))
+    return len(cells) == 2 and bool(
+        re.search(r"\d:\d\d|^1\d{9}(?:\d{3})?(?:[.,]|$)", cells[0]) and plain_number(cells[1])
+    )
 
 
 def _read_points(table: Table, source: str) -> Points:
@@ -107,10 +118,12 @@ def _read_points(table: Table, source: str) -> Points:
         labels = list(zip(stations, satellites, strict=True))
         range_rate_km_s = as_range_rate(time_utc_s, values_km_s, labels, source)
         frequency_hz, flags = velocity_as_frequency(range_rate_km_s, carrier_hz)
+        carrier_hz, _ = velocity_as_frequency(np.zeros(len(frequency_hz)), carrier_hz)
     extras = {name: table.numbers(column) for column, name in _SIDE_COLUMNS.items() if column in table}
     if "sigma" in table:
         extras["sigma_hz"] = _sigma_hz(table, frequency_hz, unit_km_s)
-    return Points(table.lines, stations, satellites, time_utc_s, frequency_hz, extras, flags)
+    is_zero = None if carrier_hz is None else frequency_hz == carrier_hz
+    return Points(table.lines, stations, satellites, time_utc_s, frequency_hz, extras, flags, is_zero)
 
 
 def _frequency_and_carrier_hz(table: Table, velocity: str) -> tuple[Floats | None, Floats | None]:

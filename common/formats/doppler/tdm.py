@@ -98,7 +98,14 @@ def _read_segment(segment: Segment, source: str) -> Points:
     station, satellite = segment.participant(receiver), segment.participant(sender)
     extras = _carrier_to_noise(segment, series.time_utc_s)
     return Points(
-        series.lines, [station] * count, [satellite] * count, time_utc_s, frequency_hz, extras, flags
+        series.lines,
+        [station] * count,
+        [satellite] * count,
+        time_utc_s,
+        frequency_hz,
+        extras,
+        flags,
+        series.values == 0,
     )
 
 

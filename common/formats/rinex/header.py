@@ -37,6 +37,12 @@ def rinex_kind(text: str) -> str | None:
     return first[2].upper() if first else None
 
 
+def is_squeezed(text: str) -> bool:
+    """Whether runs of blanks have become single ones, as in mail and web pages."""
+    first = VERSION_LINE.search(text[:2000])
+    return first is not None and "  " not in first[0].expandtabs()
+
+
 def in_rinex_columns(text: str) -> str:
     """Undo an indent, and the shift of labels whose writer counted a letter's bytes as columns."""
     text = in_fixed_columns(text)

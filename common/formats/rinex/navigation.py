@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from common.errors import InputError
-from common.formats.rinex.header import VERSION_LINE, in_rinex_columns
+from common.formats.rinex.header import VERSION_LINE, in_rinex_columns, is_squeezed
 from common.formats.text import numbered_lines, quoted, refuse_excess
 from common.gnss.names import GLONASS_BASE
 from common.gnss.orbits import GnssOrbits
@@ -33,7 +33,10 @@ _EPOCH = re.compile(
 )
 # Fortran drops the letter from an exponent of three digits, and some writers from any.
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[DE]([+-]?\d{1,3})|([+-]\d{2,3}))?", re.I | re.ASCII)
+_WHOLE_NUMBER = re.compile(r"[+-]?\d?\.\d{12}[DE][+-]\d\d", re.I | re.ASCII)
 _WIDTH = 19
+# From this line of a GPS record on, writers leave out the last numbers.
+_FIRST_SHORT_LINE = 5
 _LINES = {"G": 7, "R": 4}
 
 _log = logging.getLogger(__name__)
@@ -46,6 +49,8 @@ def parse_navigation(text: str, source: object = "input") -> GnssOrbits:
     rows: dict[str, list[list[float]]] = {"G": [], "R": []}
     errors: list[InputError] = []
     text = in_rinex_columns(text)
+    if is_squeezed(text):
+        text = "\n".join(_in_columns(text))
     refuse_excess(text, _RECORD, MAX_RECORDS, "records")
     for system, indent, block in _blocks(text):
         try:
@@ -57,6 +62,22 @@ def parse_navigation(text: str, source: object = "input") -> GnssOrbits:
     if errors:
         _log.warning("%s, %s; left out %d damaged record(s).", source, errors[0], len(errors))
     return GnssOrbits(gps=_gps_records(rows["G"]), glonass=_glonass_records(rows["R"]))
+
+
+def _in_columns(text: str) -> Iterator[str]:
+    """Each line of squeezed text. One that lacks a number which others follow stays, to count as damaged."""
+    indent, position = 3, 0
+    for line in text.split("\n"):
+        numbers = _WHOLE_NUMBER.findall(line[:200])
+        if version := VERSION_LINE.match(line):
+            indent = 3 if float(version[1]) < 3 else 4
+        elif numbers:
+            epoch = line[: line.index(numbers[0])].strip()
+            position = 0 if epoch else position + 1
+            is_whole = len(numbers) == 4 - bool(epoch) or position >= _FIRST_SHORT_LINE
+            if is_whole and "".join(line.split()) == "".join([*epoch.split(), *numbers]):
+                line = epoch.ljust(indent + _WIDTH * bool(epoch)) + "".join(f"{n:>{_WIDTH}}" for n in numbers)
+        yield line
 
 
 def _blocks(text: str) -> Iterator[tuple[str, int, _Block]]:

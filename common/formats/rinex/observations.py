@@ -13,7 +13,7 @@ import numpy as np
 
 from common.errors import InputError
 from common.formats.rinex.compact import expand, is_compact
-from common.formats.rinex.header import Column, Header, in_rinex_columns, rinex_kind
+from common.formats.rinex.header import Column, Header, in_rinex_columns, is_squeezed, rinex_kind
 from common.formats.text import located, one_line, quoted, read_text, unrecognised
 from common.gnss.names import GLONASS_BASE, number_of
 from common.gnss.states import SPEED_OF_LIGHT_M_S
@@ -52,6 +52,11 @@ def parse_observations(text: str, source: object = "input") -> tuple[str, Pseudo
         raise unrecognised(text, "a RINEX observation file")
     if kind != "O":
         raise InputError(f"is a RINEX file of type {kind}, not observations; orbits go after --gps", line=1)
+    if is_squeezed(text):
+        cause = "is RINEX whose runs of blanks were squeezed, as mail and web pages do"
+        raise InputError(
+            f"{cause}. Only columns tell which values are missing, so get the file itself", line=1
+        )
     text = in_rinex_columns(text)
     if is_compact(text):
         text = expand(text, source)

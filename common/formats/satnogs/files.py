@@ -7,11 +7,12 @@ from pathlib import Path
 
 from common.constants import DAY_S
 from common.errors import InputError
+from common.formats.pasted import HTML_START
 from common.formats.satnogs.picture import parse_picture
 from common.formats.satnogs.raw import is_raw, parse_raw
 from common.formats.satnogs.records import ObservationRecord
 from common.formats.satnogs.waterfall import MAX_CELLS, Waterfall
-from common.formats.text import HTML_START, located
+from common.formats.text import located
 from common.formats.unpacking import read_unpacked
 from common.timescales import format_time
 

@@ -2,33 +2,26 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from common.elements import MAX_CATALOGUE_NUMBER, ElementSet
 from common.errors import InputError
+from common.formats.json_records import Fields, optional_field, required_field, scan_records
 from common.formats.tabular.dates import parse_date_time
 from common.formats.tabular.numbers import parse_number, parse_whole
-from common.formats.text import line_at, located, one_line, read_text, unrecognised
-from common.formats.tle import parse_tle
+from common.formats.text import located, one_line, read_text
+from common.formats.tle import object_name, parse_tle
 from common.observations.doppler import FREQUENCY_RANGE_HZ
 from common.sites import MAX_NAME_LENGTH, Site
 
 MAX_RECORD_BYTES = 50_000_000
 
 _EXPECTED = "the JSON record of a SatNOGS observation"
-_BETWEEN_RECORDS = re.compile(
-    r'(?>(?:[\s,\[\]]++|\{\s*(?>(?:"\w+"\s*:\s*(?:"[^"]*"|\w+)\s*,\s*)*)"results"\s*:)*)'
-)
-# What closes a page of results.
-_PAGE_END = re.compile(r'(?>(?:"\w+"\s*:\s*(?:"[^"]*"|\w+)[\s,]*)*)\}')
 _ELEMENTS_KEY = re.compile(r'"tle1"\s*:', re.IGNORECASE)
 _MAX_STATION_NUMBER = 999_999_999
-
-Fields = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
@@ -58,7 +51,7 @@ def read_records(path: Path) -> list[ObservationRecord | InputError]:
     text = read_text(path, MAX_RECORD_BYTES)
     found: list[ObservationRecord | InputError] = []
     with located(path):
-        for line, fields in _scan_objects(text):
+        for line, fields in scan_records(text, _EXPECTED):
             try:
                 found.append(_record(fields))
             except InputError as error:
@@ -82,34 +75,11 @@ def has_satnogs_elements(text: str) -> bool:
 
 def scan_satnogs_elements(text: str) -> Iterator[ElementSet | InputError]:
     """The TLE of each record."""
-    for line, fields in _scan_objects(text):
+    for line, fields in scan_records(text, _EXPECTED):
         try:
             yield _elements(fields)
         except InputError as error:
             yield InputError(error.cause, line=line)
-
-
-def _scan_objects(text: str) -> Iterator[tuple[int, Fields]]:
-    """They are decoded singly, so that each has its line. Numbers stay text, as some files quote them."""
-    decoder = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, strict=False)
-    position, counted, line = 0, 0, 1
-    while (gap := _BETWEEN_RECORDS.match(text, position)) and (position := gap.end()) < len(text):
-        if page_end := _PAGE_END.match(text, position):
-            position = page_end.end()
-            continue
-        if text[position] != "{":
-            if not counted:
-                raise unrecognised(text, _EXPECTED)
-            raise InputError("holds something else after its records", line=line_at(text, position))
-        line += text.count("\n", counted, position)
-        counted = position + 1
-        try:
-            fields, position = decoder.raw_decode(text, position)
-        except json.JSONDecodeError as error:
-            raise InputError(f"is damaged or unfinished JSON: {error.msg}", line=error.lineno) from None
-        except RecursionError:
-            raise InputError(f"is not {_EXPECTED}", line=line) from None
-        yield line, {key.strip().lower(): value for key, value in fields.items()}
 
 
 def _record(fields: Fields) -> ObservationRecord:
@@ -120,24 +90,29 @@ def _record(fields: Fields) -> ObservationRecord:
         raise InputError(f"is not {_EXPECTED}{reply}")
     fields = {**_client_metadata(fields), **fields}
     elements = _elements(fields)
-    station = _optional(fields, "ground_station")
-    site = satnogs_site(
-        _optional(fields, "station_name"),
-        parse_whole(station, "ground_station") if station else None,
-        parse_number(_required(fields, "station_lat", "latitude"), "station_lat"),
-        parse_number(_required(fields, "station_lng", "longitude"), "station_lng"),
-        parse_number(_required(fields, "station_alt", "elevation"), "station_alt"),
-    )
+    site = site_of_record(fields)
     # Until it is catalogued, a satellite has a temporary number and follows some object's TLE.
-    satellite = _optional(fields, "norad_cat_id")
+    satellite = optional_field(fields, "norad_cat_id")
     return ObservationRecord(
-        parse_whole(_required(fields, "id"), "id"),
+        parse_whole(required_field(fields, "id"), "id"),
         parse_whole(satellite, "norad_cat_id") if satellite else elements.satellite,
         site,
         elements,
-        parse_number(_required(fields, "observation_frequency", "frequency"), "observation_frequency"),
-        parse_date_time(_required(fields, "start")),
-        parse_date_time(_required(fields, "end")),
+        parse_number(required_field(fields, "observation_frequency", "frequency"), "observation_frequency"),
+        parse_date_time(required_field(fields, "start")),
+        parse_date_time(required_field(fields, "end")),
+    )
+
+
+def site_of_record(fields: Fields) -> Site:
+    fields = {**_client_metadata(fields), **fields}
+    station = optional_field(fields, "ground_station")
+    return satnogs_site(
+        optional_field(fields, "station_name"),
+        parse_whole(station, "ground_station") if station else None,
+        parse_number(required_field(fields, "station_lat", "latitude"), "station_lat"),
+        parse_number(required_field(fields, "station_lng", "longitude"), "station_lng"),
+        parse_number(required_field(fields, "station_alt", "elevation"), "station_alt"),
     )
 
 
@@ -153,9 +128,9 @@ def satnogs_site(
 
 
 def _elements(fields: Fields) -> ElementSet:
-    line1, line2 = _required(fields, "tle1"), _required(fields, "tle2")
+    line1, line2 = required_field(fields, "tle1"), required_field(fields, "tle2")
     try:
-        return parse_tle(line1, line2, _optional(fields, "tle0").removeprefix("0 "))
+        return parse_tle(line1, line2, object_name(optional_field(fields, "tle0").removeprefix("0 ")))
     except InputError as error:
         raise InputError(f"tle{error.line or 1}: {error.cause}") from None
 
@@ -166,17 +141,3 @@ def _client_metadata(fields: Fields) -> Fields:
     with suppress(ValueError, RecursionError):
         metadata = json.loads(metadata) if isinstance(metadata, str) else metadata
     return metadata if isinstance(metadata, dict) else {}
-
-
-def _optional(fields: Fields, key: str) -> str:
-    value = fields.get(key)
-    if isinstance(value, dict | list):
-        raise InputError(f"the record's {key} is not a single value")
-    return "" if value is None else str(value).strip()
-
-
-def _required(fields: Fields, *keys: str) -> str:
-    for key in keys:
-        if value := _optional(fields, key):
-            return value
-    raise InputError(f"the record has no {keys[0]}")

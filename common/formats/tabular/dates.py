@@ -18,7 +18,7 @@ _MONTH_NAMES = (
     "JAN ЯНВ", "FEB ФЕВ", "MAR МАР", "APR АПР", "MAY МАЙ МАЯ", "JUN ИЮН",
     "JUL ИЮЛ", "AUG АВГ", "SEP СЕН", "OCT ОКТ", "NOV НОЯ", "DEC ДЕК",
 )  # fmt: skip
-_MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
+MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
 _ISO = re.compile(r"\d{4}-(\d\d-\d\d|\d{3})[T ]\d\d:\d\d:\d\d(\.\d+)?(Z|[+-]\d\d:\d\d)?", re.ASCII)
 _CLOCK = re.compile(r"(?:T|[ ,_]+)(\d\d?):(\d\d)(?::(\d\d)([.,]\d+)?)? ?([AP]M)? ?(.*)", re.ASCII)
 _ZONE = re.compile(r"(?:Z|UTCG?|UT|GMT)? ?(?:([+-])(\d\d?)(?::?(\d\d))?)?(?: UTC)?", re.ASCII)
@@ -107,6 +107,11 @@ def _parse_calendar(text: str, zone: str, day_first: bool | None) -> float:
     if len(spelled) > _MAX_LENGTH or not (clock := _CLOCK.search(spelled)):
         return parse_time(spelled.removesuffix("UTC").strip() + _offset(zone) if zone != "UTC" else spelled)
     hour, minute, second, fraction, half_day, own_zone = clock.groups("")
+    if second and not fraction and (after_colon := re.match(r":(\d+) ?", own_zone)):
+        # Other lengths could be frames, or milliseconds that lack their leading zeros.
+        if len(after_colon[1]) not in (3, 6, 9):
+            raise InputError(f"time {quoted(text)} has a colon before its fraction; write a decimal point")
+        fraction, own_zone = f".{after_colon[1]}", own_zone[after_colon.end() :]
     if half_day and int(hour) <= 12:
         hour = str(int(hour) % 12 + (12 if half_day == "PM" else 0))
     date = _iso_date(spelled[: clock.start()], day_first)
@@ -144,7 +149,7 @@ def _iso_date(date: str, day_first: bool | None) -> str:
         raise InputError(f"date {quoted(date)} could have the year first or last; write it like 2020-04-01")
     if len(year) == 2:
         year = ("19" if year >= "57" else "20") + year
-    return f"{year}-{_MONTHS.get(month[:3], month):0>2}-{day:0>2}"
+    return f"{year}-{MONTHS.get(month[:3], month):0>2}-{day:0>2}"
 
 
 def _day_comes_first(cells: Sequence[str]) -> bool | None:

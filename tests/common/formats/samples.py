@@ -156,10 +156,12 @@ SAMPLES = {
     "observations.rnx": Sample(
         "pseudoranges", "rinex", lambda data: format_rinex(parse_observations(_RINEX_2(data))[1])
     ),
-    "gps.10n": Sample("gps", "rinex", _records("gnss/navigation/brdc1820.10n", _GPS_2, 3, first=1)),
-    "glonass.09g": Sample("gps", "rinex", _records("gnss/navigation/brdc0910.09g", _GPS_2, 1)),
+    "gps.10n": Sample("gps", "navigation", _records("gnss/navigation/brdc1820.10n", _GPS_2, 3, first=1)),
+    "glonass.09g": Sample("gps", "navigation", _records("gnss/navigation/brdc0910.09g", _GPS_2, 1)),
     "mixed.rnx": Sample(
-        "gps", "rinex", _records("gnss/navigation/ESBC00DNK_R_20201770000_01D_MN.rnx.gz", "G[0-9]{2} ", 2)
+        "gps",
+        "navigation",
+        _records("gnss/navigation/ESBC00DNK_R_20201770000_01D_MN.rnx.gz", "G[0-9]{2} ", 2),
     ),
     "gps.sp3": Sample("gps", "sp3", _sp3),
     "yuma.alm": Sample("gps", "almanac", _head("gnss/navigation/20160331.alm", 45)),

@@ -37,7 +37,7 @@ SHAPES = {
     "an endless quotation": ("curves", 'time,freq\n"' + "a\n" * 12_000, "line 2: .*20,000 characters"),
     "many columns": ("curves", "time,freq" + ",x" * 200 + "\n1,2", "is not an STRF curve"),
     "a long JSON record": ("elements", '[{"a":[' + "[]," * 100_000, "20,000 characters"),
-    "deep JSON": ("elements", '[{"a":' + "[" * 100_000, "not a list of OMM|20,000 characters"),
+    "deep JSON": ("elements", '[{"a":' + "[" * 100_000, "nests too deeply"),
     "deep XML": ("elements", "<omm >" + "<a>" * 100_000, "more than 50 deep"),
     "a long XML tag": ("elements", "<omm a='" + "a" * 1_300_000, "limit of 1 MB"),
     "deep TOML": ("server settings", "a = " + "[" * 100_000, "nests too deeply"),

@@ -3,6 +3,7 @@
 import bz2
 import csv
 import gzip
+import html
 import io
 import lzma
 import re
@@ -122,12 +123,19 @@ def _reversed_runs(pattern):
 _utf8, _crlf = _encoded("utf-8"), _sub("\n", "\r\n")
 _title = _sub(r"\A", "Выгрузка данных, станция Минск\n\n")
 _comment = _sub(r"\A", "# Выгрузка данных, станция Минск\n")
+_quoted, _squeezed = _sub("^(?=.|\n)", "> "), _then(_sub(" +", " "), _sub("^ ", ""))
+_REPLY = "Here it is again.\n\nOn Tue, 9 Apr 2024 at 14:05, a keeper wrote:\n{}\nDoes it load now?\n"
+_MAIL = (
+    "From: keeper@example.org\nDate: Tue, 9 Apr 2024 14:05:00\nSubject: data\n\n{}\nRegards,\nthe keeper\n"
+)
+_PAGE = "<html><head><title>Data</title></head>\n<body><h1>Data</h1><PRE>{}</PRE>\n<p>Home</p></body></html>"
 _decimal_commas = _sub(r"(?<=[\d +-])\.(?=\d)", ",")
 _russian_cell = _then(_dated("%d.%m.%Y |%H:%M:%S,%f"), _russian_number)
 _russian_sheet = _table(_russian_cell, lambda name: _RUSSIAN.get(name, name), delimiter=";")
 
-ANY = "table words tle iod kvn xml json rinex sp3 almanac columns toml"
-_TITLED = "table words tle iod kvn json rinex sp3 almanac columns"
+ANY = "table words tle iod kvn xml json rinex navigation sp3 almanac columns toml"
+_TITLED = "table words tle iod kvn json rinex navigation sp3 almanac columns"
+_SQUEEZABLE = "table words tle iod kvn xml json navigation sp3 almanac columns toml"
 
 # Each variation, the layouts that it applies to, and the change: to text, or to bytes.
 VARIATIONS = {
@@ -146,6 +154,18 @@ VARIATIONS = {
     "tabs for runs of blanks": (ANY, _tabs_for_blanks),
     "copied with its code fence": (ANY, lambda text: f"```text\n{text}\n```\n"),
     "copied from a terminal": (ANY, _sub("^(.+)$", "\x1b[32m\\1\x1b[0m")),
+    "quoted": (ANY, _quoted),
+    "quoted with no blank": (ANY, _sub("^(?=.)", ">")),
+    "quoted twice": (ANY, _then(_quoted, _quoted)),
+    "quoted twice, tightly": (ANY, _sub("^(?=.)", ">> ")),
+    "in a reply": (ANY, lambda text: _REPLY.format(_quoted(text))),
+    "in a mail, with its ending": (_TITLED, lambda text: _MAIL.format(text)),
+    "in a page's source": (f"{_TITLED} xml", lambda text: _PAGE.format(html.escape(text))),
+    "with a page's breaks": (_TITLED, _then(_sub(" ", "&nbsp;"), _sub("\n", "<br>\n"))),
+    "dashes for minus": (ANY, _sub(r"(?<=[ ,\d])-(?=\d)", "\u2013")),
+    "curly quotation marks": ("json", _sub(r'"(.*?)"', r"“\1”")),
+    "squeezed": (_SQUEEZABLE, _squeezed),
+    "squeezed and quoted": (_SQUEEZABLE, _then(_quoted, _squeezed)),
     "indented": (ANY, _sub("^(?=.)", "    ")),
     "gzip": (ANY, _then(_utf8, gzip.compress)),
     "gzip, CRLF and a mark": (ANY, _then(_crlf, _encoded("utf-8-sig"), gzip.compress)),
@@ -159,8 +179,8 @@ VARIATIONS = {
         for name in ("cp1251", "cp866", "koi8-r", "mac-cyrillic")
     },
     "joined to itself": (_TITLED, lambda text: f"{text}\n\ufeff{text}"),
-    "decimal commas": ("words tle kvn rinex sp3 almanac columns", _decimal_commas),
-    "upper case": ("tle iod rinex sp3 almanac columns", str.upper),
+    "decimal commas": ("words tle kvn rinex navigation sp3 almanac columns", _decimal_commas),
+    "upper case": ("tle iod rinex navigation sp3 almanac columns", str.upper),
     "rows reversed": ("words iod columns", _reversed_runs(r" ?\d")),
     "records reversed": ("kvn", _reversed_runs(r"\s*(?:RECEIVE_FREQ|ANGLE_\d|\d{4}-)")),
     "rows repeated": ("words iod columns kvn", _sub(r"^( ?\d.*\n)", r"\1\1")),
