@@ -12,6 +12,12 @@ from station_agent.receivers.formats.sample_files import Description, SampleRun,
 
 _HEAD_BYTES = 512
 _COMPRESSED = (b"\x1f\x8b\x08", b"PK\x03\x04", b"\x28\xb5\x2f\xfd", b"\xfd7zXZ")
+_NOT_READ = {
+    (b"ZIQ_", b"ZIQ2"): "is SatDump's ZIQ, which is not read; have SatDump save it as cs16 or cf32",
+    (b"fLaC",): "is FLAC, which is not read; if it holds IQ, unpack it to WAV with `flac -d`",
+    (b"OggS\0", b"ID3\3\0", b"ID3\4\0"): f"is Ogg or MP3 audio. {wav_iq.AUDIO_ADVICE}. "
+    "Of a SatNOGS observation, give the waterfall with --observation",
+}
 
 
 @dataclass(frozen=True)
@@ -95,6 +101,8 @@ def is_recording(path: Path) -> bool:
         path.is_dir()
         or path.suffix.lower() in (sigmf_iq.META_SUFFIX, sigmf_iq.DATA_SUFFIX)
         or raw_iq.is_raw(path)
+        or any(map(head.startswith, _NOT_READ))
+        or raw_iq.is_sdriq(head)
         or any(test(head) for test in (wav_iq.is_wav, sigmf_iq.is_archive, strf_spectra.is_strf))
     )
 
@@ -132,6 +140,8 @@ def _open_samples(path: Path, given: Description) -> list[SampleRun]:
         raise InputError("the file is empty", path)
     if wav_iq.is_wav(head):
         return wav_iq.open_wav(path, given)
+    if raw_iq.is_sdriq(head):
+        return raw_iq.open_sdriq(path, head, given)
     if sigmf_iq.is_archive(head):
         return sigmf_iq.open_archive(path, given)
     if path.suffix == sigmf_iq.META_SUFFIX or (sigmf_iq.is_metadata(head) and given.number_type is None):
@@ -142,4 +152,7 @@ def _open_samples(path: Path, given: Description) -> list[SampleRun]:
         return sigmf_iq.open_sigmf(meta, given, path)
     if head.startswith(_COMPRESSED):
         raise InputError("the file is compressed; unpack it first", path)
+    for signatures, cause in _NOT_READ.items():
+        if head.startswith(signatures):
+            raise InputError(cause, path)
     return raw_iq.open_raw(path, given)

@@ -102,7 +102,9 @@ def _read_json(text: bytes, source: Path) -> object:
             return json.loads(decode_text(text, str(source)), object_hook=_tidy_keys)
     except json.JSONDecodeError as error:
         raise InputError(f"the SigMF metadata is not JSON: {error.msg}", source, error.lineno) from None
-    except (RecursionError, ValueError):
+    except RecursionError:
+        raise InputError("the SigMF metadata nests too deeply to be readable JSON", source) from None
+    except ValueError:
         raise InputError("the SigMF metadata is not readable JSON", source) from None
 
 

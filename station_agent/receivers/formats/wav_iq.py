@@ -1,22 +1,25 @@
 """WAV and RF64 files with I on the left channel and Q on the right."""
 
+import logging
+import re
 import struct
 from dataclasses import replace
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from common.errors import InputError
-from station_agent.receivers.formats.raw_iq import describe_name
+from station_agent.receivers.formats.names import read_name
 from station_agent.receivers.formats.sample_files import (
     INT24,
+    LAST_UTC_S,
     Description,
     SampleRun,
     describe_run,
     open_binary,
 )
+from station_agent.receivers.formats.stamps import Stamp, Zone, settle_start, stamp_of
 
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _NUMBER_TYPES: dict[tuple[int, int], np.dtype[Any]] = {
@@ -29,7 +32,19 @@ _NUMBER_TYPES: dict[tuple[int, int], np.dtype[Any]] = {
 }
 _UNKNOWN_SIZES = (0, 0xFFFFFFFF)
 _MAX_CHUNKS = 100
-_CHUNK_HEAD_BYTES = 64
+_CHUNK_HEAD_BYTES = 16_384
+_PROBE_SAMPLES = 4096
+# Names give the centre to a kilohertz, and the binary header in 32 bits.
+_NAME_STEP_HZ, _HEADER_WRAP_HZ = 1000.0, 2**32
+_ATTRIBUTE = re.compile(r'\b(\w{1,20})="([^"]{0,40})"')
+_CONSOLE_TIME = re.compile(r"(\d\d)-(\d\d)-(\d{4}) (\d\d):(\d\d):(\d\d)")
+
+AUDIO_ADVICE = (
+    "Audio is what a demodulator made of the signal, and no longer shows the received frequency. "
+    "Record IQ, which programs also call baseband or RF"
+)
+
+_log = logging.getLogger(__name__)
 
 
 def is_wav(head: bytes) -> bool:
@@ -41,9 +56,44 @@ def open_wav(path: Path, given: Description) -> list[SampleRun]:
     if first_byte is None or len(chunks.get(b"fmt ", b"")) < 16:
         raise InputError("the WAV header is cut short, or has no samples after it", path)
     number_type, rate_hz = _read_format(chunks[b"fmt "], path)
-    stated = Description(rate_hz=rate_hz).over(_read_auxiliary(chunks.get(b"auxi", b"")))
-    description = replace(given, number_type=number_type).over(stated).over(describe_name(path.name))
-    return [replace(describe_run(path, description), first_byte=first_byte, byte_count=byte_count)]
+    name = read_name(path)
+    header_hz, stamp = _read_auxiliary(chunks.get(b"auxi", b""))
+    center_hz = given.center_hz or _center_hz(path, header_hz, name.description.center_hz)
+    known = replace(given, number_type=number_type).over(Description(None, rate_hz, center_hz))
+    size = byte_count or path.stat().st_size - first_byte
+    _check_not_mono(path, first_byte, size, number_type.itemsize)
+    if known.start_utc_s is None:
+        length_s = size / (2 * number_type.itemsize * (known.rate_hz or 1))
+        known = replace(known, start_utc_s=settle_start(path, stamp, name.stamp, length_s))
+    run = replace(describe_run(path, known), first_byte=first_byte, byte_count=byte_count)
+    if name.is_audio:
+        _log.warning("%s: its name is that of audio, which gives a true curve only in a raw IQ mode", path)
+    return [run]
+
+
+def _center_hz(path: Path, header_hz: float | None, name_hz: float | None) -> float | None:
+    if not (header_hz and name_hz):
+        return header_hz or name_hz
+    whole_hz = header_hz + max(round((name_hz - header_hz) / _HEADER_WRAP_HZ), 0) * _HEADER_WRAP_HZ
+    if abs(whole_hz - name_hz) <= _NAME_STEP_HZ:
+        return whole_hz
+    message = "%s: its header says %.0f Hz and its name %.0f Hz. The first is taken; --center overrides it"
+    _log.warning(message, path, header_hz, name_hz)
+    return header_hz
+
+
+def _check_not_mono(path: Path, first_byte: int, size: int, number_bytes: int) -> None:
+    """Programs save audio as stereo by writing it twice, whereas I and Q never have the same noise."""
+    width, parts = 2 * number_bytes, []
+    with open_binary(path) as file:
+        for quarter in (0, 1, 2, 3):
+            skipped = size // width * quarter // 4 * width
+            file.seek(first_byte + skipped)
+            part = file.read(min(_PROBE_SAMPLES * width, size - skipped))
+            parts.append(part[: len(part) // width * width])
+    left, right = np.frombuffer(b"".join(parts), np.uint8).reshape(-1, 2, number_bytes).swapaxes(0, 1)
+    if np.array_equal(left, right) and (left != left[:1]).any():
+        raise InputError(f"is mono audio: its two channels are the same. {AUDIO_ADVICE}", path)
 
 
 def _read_chunks(path: Path) -> tuple[dict[bytes, bytes], int | None, int | None]:
@@ -72,6 +122,10 @@ def _read_format(chunk: bytes, path: Path) -> tuple[np.dtype[Any], float]:
     coding, channels, rate_hz, _, _, bits = struct.unpack_from("<HHIIHH", chunk)
     if coding == _EXTENSIBLE and len(chunk) >= 26:
         (coding,) = struct.unpack_from("<H", chunk, 24)
+    if channels == 1:
+        raise InputError(
+            f"is mono audio: an IQ recording has 2 channels, and this has 1. {AUDIO_ADVICE}", path
+        )
     if channels != 2:
         raise InputError(f"an IQ recording has 2 channels, and this WAV file has {channels}", path)
     if (coding, bits) not in _NUMBER_TYPES:
@@ -79,13 +133,32 @@ def _read_format(chunk: bytes, path: Path) -> tuple[np.dtype[Any], float]:
     return _NUMBER_TYPES[coding, bits], float(rate_hz)
 
 
-def _read_auxiliary(chunk: bytes) -> Description:
-    """The `auxi` chunk of SpectraVue and its followers: start and stop as Windows times, then the centre."""
+def _read_auxiliary(chunk: bytes) -> tuple[float | None, Stamp | None]:
+    """The centre and start in an `auxi` chunk.
+
+    SpectraVue's has start and stop as Windows times, then the centre. SDRangel fills it in local time.
+    """
+    if b"<SDR-XML-Root" in (narrow := chunk.replace(b"\0", b"")):
+        return _read_console_xml(narrow.decode("latin-1"))
     try:
         year, month, _, day, hour, minute, second, millisecond, center_hz = struct.unpack_from(
             "<8H16xI", chunk
         )
-        start = datetime(year, month, day, hour, minute, second, 1000 * millisecond, UTC)
-    except (struct.error, ValueError):
-        return Description()
-    return Description(center_hz=float(center_hz) or None, start_utc_s=start.timestamp())
+    except struct.error:
+        return None, None
+    stamp = stamp_of(year, month, day, hour, minute, second, millisecond=millisecond, zone=Zone.UNKNOWN)
+    # With a time that is neither a date nor blank, it is some other layout.
+    return (float(center_hz) or None, stamp) if stamp or not year else (None, None)
+
+
+def _read_console_xml(text: str) -> tuple[float | None, Stamp | None]:
+    """SDR Console's attributes are picked out, since the text may be padded or cut short."""
+    values = dict(reversed(_ATTRIBUTE.findall(text)))
+    center, seconds = values.get("RadioCenterFreq", ""), values.get("UTCSeconds", "")
+    stamp = None
+    if seconds.isdecimal() and 0 < int(seconds) < LAST_UTC_S:
+        stamp = Stamp(float(seconds), Zone.UTC)
+    elif spelled := _CONSOLE_TIME.match(values.get("UTC") or values.get("CurrentTimeUTC", "")):
+        day, month, year, *clock = map(int, spelled.groups())
+        stamp = stamp_of(year, month, day, *clock, millisecond=None, zone=Zone.UTC)
+    return (float(center) or None) if center.isdecimal() else None, stamp
