@@ -24,7 +24,9 @@ def rms(values):
 def unpack_jason3(data, clocks, folder):
     folder.mkdir(exist_ok=True)
     with tarfile.open(data / f"doppler/jason3-simulated/{clocks}.tar.gz") as archive:
-        archive.extractall(folder, filter="data")
+        # As an attribute, since Python 3.11.2 takes no `filter` argument.
+        archive.extraction_filter = getattr(tarfile, "data_filter", None)
+        archive.extractall(folder)
     return folder / clocks
 
 

@@ -7,11 +7,14 @@ import os
 import shutil
 import sys
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from copy import copy
+from functools import cache
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperGroup
+from typer.main import get_command
 
 from common.errors import InputError, OrbeaconError
 from common.runtime.garbage import collect_seldom
@@ -56,7 +59,7 @@ def run_app(app: typer.Typer, name: str) -> None:
     collect_seldom()
     logging.basicConfig(level=logging.WARNING, format="%(message)s")
     try:
-        app(prog_name=name)
+        _command_line(app, _named_command(sys.argv[1:]))(prog_name=name)
     except OrbeaconError as error:
         note(f"{name}: {error}")
         sys.exit(error.exit_code)
@@ -64,6 +67,25 @@ def run_app(app: typer.Typer, name: str) -> None:
         is_output = error.errno == errno.ENOSPC and error.filename is None
         note(f"{name}: {'the output cannot be written: its disk is full' if is_output else error}")
         sys.exit(OrbeaconError.exit_code)
+
+
+def _named_command(words: list[str]) -> str:
+    """The first word after the home, or nothing."""
+    skipped = 2 if words[:1] == ["--home"] else int("".join(words[:1]).startswith("--home="))
+    return "".join(words[skipped:][:1])
+
+
+@cache
+def _command_line(app: typer.Typer, named: str) -> Callable[..., object]:
+    """Only that command if there is one, since typer takes a tenth of a second to build them all."""
+    part = copy(app)
+    part.registered_groups = [group for group in app.registered_groups if group.name == named]
+    part.registered_commands = [
+        command
+        for command in app.registered_commands
+        if (command.name or getattr(command.callback, "__name__", "")) == named
+    ]
+    return get_command(part if part.registered_groups or part.registered_commands else app)
 
 
 def log_as_daemon() -> None:
