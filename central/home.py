@@ -3,7 +3,7 @@
 import logging
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
@@ -16,7 +16,7 @@ from central.store.holds import Hold, holding_folder, lock_path
 from central.store.store import Store
 from central.store.url import parse_url
 from common.constants import DAY_S
-from common.earth_orientation import table_in_use, use_table
+from common.earth_orientation import parse_row, table_in_use, use_table
 from common.errors import InputError
 from common.formats.finals import read_finals_rows, read_orientation
 from common.formats.settings_text import read_settings_text
@@ -24,6 +24,7 @@ from common.formats.text import located
 from common.protocol.keys import KEY_FILE_NAME, KeyPair, load_or_create_keys
 from common.runtime.daemons import is_held
 from common.runtime.files import sweep_unfinished, write_atomically
+from common.timescales import mjd_to_utc, utc_to_mjd
 
 _log = logging.getLogger(__name__)
 
@@ -35,6 +36,12 @@ RESTORING_FILE_NAME = "restore-unfinished"
 
 # A server that is told to stop waits for this job, and what is left over is dropped the next time.
 _PRUNING_S = 10.0
+# A year of forecast, and the months in which measured values are still revised.
+_ORIENTATION_REVISED_S = 500 * DAY_S
+_TABLE_USERS: dict[str, Callable[[Path], object]] = {
+    ORIENTATION_FILE_NAME: lambda path: use_table(read_orientation(path)),
+    space_weather.HOME_FILE_NAME: space_weather.use_table,
+}
 
 
 class Home:
@@ -49,10 +56,8 @@ class Home:
             _make_private(folder / SETTINGS_FILE_NAME)
         self.database_url = url_in_environment() or self.settings.database_url
         """Empty for the home's own SQLite file. It may hold a password: `store.label` is for showing."""
-        if (folder / ORIENTATION_FILE_NAME).exists():
-            use_table(read_orientation(folder / ORIENTATION_FILE_NAME))
-        if (folder / space_weather.HOME_FILE_NAME).exists():
-            space_weather.use_table(folder / space_weather.HOME_FILE_NAME)
+        self._table_stamps: dict[str, tuple[int, int]] = {}
+        self.take_up_tables()
         if self.database_url:
             _refuse_to_strand_data(folder)
         self.store = Store(self.database_url or folder / DATABASE_FILE_NAME, may_be_new)
@@ -126,14 +131,28 @@ class Home:
     def keys(self) -> KeyPair:
         return load_or_create_keys(self.folder)
 
+    def take_up_tables(self) -> None:
+        """Use the home's Earth orientation and space weather, if they have changed since the last call."""
+        for name, use in _TABLE_USERS.items():
+            with suppress(FileNotFoundError):
+                status = (self.folder / name).stat()
+                if self._table_stamps.get(name) != (stamp := (status.st_ino, status.st_mtime_ns)):
+                    # Noted first, so that a running server complains of a damaged file only once.
+                    self._table_stamps[name] = stamp
+                    use(self.folder / name)
+
     def import_earth_orientation(self, path: Path) -> bool:
         """Keep and use an IERS table if it reaches further than the one in use, and say whether it did."""
-        if read_orientation(path).time_utc_s[-1] <= table_in_use().time_utc_s[-1]:
+        end_utc_s, new = table_in_use().time_utc_s[-1], read_finals_rows([path])
+        if mjd_to_utc(parse_row(new[-1])[0]) <= end_utc_s:
             return False
         own = self.folder / ORIENTATION_FILE_NAME
         # A daily file holds only the last months, so earlier imports keep their older rows.
-        rows = read_finals_rows([each for each in (own, path) if each.exists()])
-        write_atomically(own, "".join(f"{row}\n" for row in rows))
+        rows = {parse_row(row)[0]: row for row in read_finals_rows([own] if own.exists() else [])}
+        # Every command reads the home's file, so the decades that were final long ago are left out.
+        first_mjd = min(utc_to_mjd(end_utc_s - _ORIENTATION_REVISED_S), parse_row(new[-2])[0])
+        rows |= {mjd: row for row in new if (mjd := parse_row(row)[0]) >= first_mjd}
+        write_atomically(own, "".join(f"{rows[mjd]}\n" for mjd in sorted(rows)))
         return use_table(read_orientation(own))
 
     def __enter__(self) -> Self:

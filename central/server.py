@@ -1,4 +1,4 @@
-"""`orbeacon serve`: the gateway in the main thread, with planning, imaging and the update as timed jobs."""
+"""`orbeacon serve`: the gateway in the main thread, and all else as timed jobs."""
 
 import logging
 import threading
@@ -15,6 +15,7 @@ from central.network.gateway import Gateway
 from central.network.intake import Intake
 from central.network.plan_feed import PlanFeed
 from central.network.planner import Planner
+from central.operations.fetching.job import FETCH_PERIOD_S, FetchJob
 from central.operations.imaging_job import IMAGING_PERIOD_S, Imaging
 from central.store.errors import StoreError, SupersededError
 from common.errors import InputError, OrbeaconError
@@ -78,6 +79,8 @@ def run_server(home: Home, address: str, stop: threading.Event, console: Address
         upkeep.every(gps_folder.SCAN_INTERVAL_S, "take in GPS orbits", scan)
         imaging = Imaging(home)
         upkeep.every(IMAGING_PERIOD_S, "image the ionosphere", imaging.run_if_due)
+        fetching = FetchJob(home)
+        jobs.every(FETCH_PERIOD_S, fetching.run_if_due, may_last=True)
         with Gateway(address, keys, Intake(home.store), plans) as gateway, jobs:
             _log.info("listening on %s with public key '%s'", address, keys.public_key)
             _log.info("the daily update runs at %s UTC", home.settings.update_time_utc)
@@ -89,6 +92,7 @@ def run_server(home: Home, address: str, stop: threading.Event, console: Address
                 update.cancel()
                 plans.close()
                 imaging.close()
+                fetching.close()
         if upkeep.superseded:
             raise upkeep.superseded
         _log.info("stopped")

@@ -6,8 +6,9 @@ from datetime import time
 from pathlib import Path
 from typing import Annotated
 
-from pydantic import BaseModel, ConfigDict, Field, PlainValidator, field_validator
+from pydantic import ConfigDict, Field, PlainValidator, field_validator
 
+from central.fetch_settings import FETCH_TEMPLATE, FetchSettings
 from central.store.url import holds_password, parse_url
 from common.errors import InputError
 from common.findings import Finding
@@ -62,6 +63,7 @@ version = {SETTINGS_VERSION}
 # A Dask scheduler, such as "tcp://host:8786", whose workers do the daily fits instead.
 # dask_scheduler = ""
 
+{FETCH_TEMPLATE}
 # PostgreSQL in place of the home's SQLite file. `orbeacon init --database URL` and
 # `orbeacon database move URL` set it, and the variable {DATABASE_URL_VARIABLE} overrides it.
 # database_url = ""
@@ -97,7 +99,7 @@ def _mask_setting(value: object) -> HorizonMask:
         raise ValueError(error.cause) from None
 
 
-class Settings(BaseModel):
+class Settings(FetchSettings):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     version: int = Field(default=SETTINGS_VERSION, ge=1, le=SETTINGS_VERSION)

@@ -46,7 +46,8 @@ def earth_orientation(time_utc_s: Floats) -> EarthOrientation:
         table.warned = True
         log.warning(
             "The Earth orientation table ends on %s, so its last values are used (up to 0.5 km on the "
-            "ground). Upgrade astropy-iers-data, or run `orbeacon import earth-orientation finals2000A.all`.",
+            "ground). Upgrade astropy-iers-data, or run `orbeacon fetch earth-orientation` "
+            "or `orbeacon import earth-orientation finals2000A.all`.",
             format_time(last_utc_s)[:10],
         )
     return EarthOrientation(

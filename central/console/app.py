@@ -22,6 +22,7 @@ from central.console.pages import (
     overview,
     satellites,
     schedule,
+    sources,
     stations,
     survey,
     visitors,
@@ -29,6 +30,7 @@ from central.console.pages import (
 from central.console.refusals import EXPLAINED, explain
 from central.console.update_job import UpdateJob
 from central.home import Home
+from central.operations.fetching.job import FetchJob
 
 _DESCRIPTION = (
     'Times are ISO 8601 in UTC. An error is `{"detail": TEXT}`. Once the console has a login, '
@@ -38,7 +40,7 @@ _DESCRIPTION = (
 
 def create_app(home: Home, is_public: bool = False, host: str = "localhost") -> FastAPI:
     """One that `is_public` can be reached from other machines, and lets nobody in without signing in."""
-    console = Console(home, Monitor(home), UpdateJob(home))
+    console = Console(home, Monitor(home), UpdateJob(home), FetchJob(home))
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
@@ -48,6 +50,7 @@ def create_app(home: Home, is_public: bool = False, host: str = "localhost") -> 
         finally:
             console.monitor.stop()
             console.update_job.close()
+            console.fetch_job.close()
 
     # FastAPI's own documentation pages load their scripts from another host.
     app = FastAPI(
@@ -62,11 +65,11 @@ def create_app(home: Home, is_public: bool = False, host: str = "localhost") -> 
     app.state.sign_ins = visitors.SignIns()
     for part in (reading, downloads, images, enrolment, actions, uploads):
         app.include_router(part.router, prefix="/api/v1")
-    for part in (survey, manoeuvres, comparisons):
+    for part in (survey, manoeuvres, comparisons, sources):
         app.include_router(part.api_router, prefix="/api/v1")
     app.include_router(feeds.router)
     pages = overview, satellites, fits, observations, ionosphere, stations, schedule, survey, visitors
-    for part in (*pages, orbit_charts, manoeuvres, comparisons, assets):
+    for part in (*pages, orbit_charts, manoeuvres, comparisons, sources, assets):
         app.include_router(part.router, include_in_schema=False)
     for error_type in EXPLAINED:
         app.add_exception_handler(error_type, explain)

@@ -9,6 +9,7 @@ from central.console.monitor import Monitor
 from central.console.snapshot import Snapshot
 from central.console.update_job import UpdateJob
 from central.home import Home
+from central.operations.fetching.job import FetchJob
 from central.operations.overview import SatelliteState, StationState, catalogued_state, station_state
 from central.operations.upcoming import Upcoming
 from central.store.browsing import ObservationRow
@@ -39,6 +40,7 @@ class Console:
     home: Home
     monitor: Monitor
     update_job: UpdateJob
+    fetch_job: FetchJob
 
     @property
     def store(self) -> Store:

@@ -9,6 +9,7 @@ from central.console.timetable import Timetable
 from central.console.webhook import Webhook
 from central.home import Home
 from central.operations.alerts import find_alerts
+from central.operations.outside.state import read_sources
 from central.operations.overview import read_network
 from common.errors import OrbeaconError
 from common.runtime.daemons import QuietLog
@@ -65,7 +66,8 @@ class Monitor:
                 if will_do or old.revision == revision:
                     return old
             started_s = time.thread_time()
-            network = read_network(store, time.time(), old.network.sigmas if old else None)
+            sources = read_sources(self._home, time.time())
+            network = read_network(store, time.time(), old.network.sigmas if old else None, sources)
             alerts = find_alerts(network, self._home.settings)
             self._snapshot = Snapshot(network, alerts, revision, time.thread_time() - started_s)
             return self._snapshot

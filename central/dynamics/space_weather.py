@@ -70,7 +70,7 @@ class _History:
         log.warning(
             "The space-weather table, observed to %s, has no values for %s. Drag follows its monthly "
             "forecast or the long-term mean, and may be off by a factor of two. "
-            "Run `orbeacon import space-weather SW-Last5Years.csv`.",
+            "Run `orbeacon fetch space-weather`, or `orbeacon import space-weather SW-Last5Years.csv`.",
             format_time(last_observed_utc_s() - 1)[:10],
             format_time((int(day.min()) + self.first_day) * DAY_S)[:10],
         )

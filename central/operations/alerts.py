@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from central.correlator.running_check import sigmas_too_small
 from central.estimation.decay import Reentry
+from central.fetch_settings import GPS
 from central.operations.overview import NetworkState, SatelliteState, StationState
 from central.operations.uncoded import recognise
 from central.settings import Settings
@@ -63,6 +64,26 @@ KINDS: dict[str, tuple[Severity, str, str]] = {
         "warning",
         "Orbit is ageing",
         "Give it more passes or a higher priority, then run an update.",
+    ),
+    "stale-gps": (
+        "warning",
+        "GPS orbits are stale",
+        "Schedule or run `orbeacon fetch gps`, or import a file.",
+    ),
+    "stale-earth-orientation": (
+        "warning",
+        "Earth orientation runs out",
+        "Schedule or run `orbeacon fetch earth-orientation`, or import a file.",
+    ),
+    "stale-space-weather": (
+        "warning",
+        "Space weather is stale",
+        "Schedule or run `orbeacon fetch space-weather`, or import a file.",
+    ),
+    "fetch-failing": (
+        "warning",
+        "Fetching fails",
+        "Check the address in the settings, and the server's link.",
     ),
     "never-connected": ("warning", "Station has not connected yet", "Start `orbeacon-station run` there."),
 }
@@ -127,6 +148,7 @@ def find_alerts(network: NetworkState, settings: Settings) -> list[Alert]:
         found += _orbit_alerts(each, network.at_utc_s, settings.alert_sigma_km)
         found += _fit_warnings(each, network)
     found += _gps_alerts(network)
+    found += _source_alerts(network)
     first_of_each = {alert.id: alert for alert in reversed(found)}
     rank = {kind: place for place, kind in enumerate(KINDS)}
     return sorted(
@@ -222,3 +244,16 @@ def _gps_alerts(network: NetworkState) -> Iterator[Alert]:
     for warning in network.gps_warnings:
         # The advice that ends each warning names a command, and the alert has its own.
         yield Alert("missing-gps", warning.values["lack"], satellite=warning.values.get("satellite"))
+
+
+def _source_alerts(network: NetworkState) -> Iterator[Alert]:
+    for each in network.sources:
+        # Orbits that are missing have been told of already.
+        if each.stale and not (each.source is GPS and network.gps_warnings):
+            yield Alert(f"stale-{each.source.name}", each.stale)
+    if failing := [
+        Finding("source-fails", source=each.source.name, cause=each.record.error.finding)
+        for each in network.sources
+        if each.needs_hand and each.record.error
+    ]:
+        yield Alert("fetch-failing", Finding("several", findings=failing))

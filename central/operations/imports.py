@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -44,11 +44,16 @@ class ImportOutcome:
 
 
 def import_elements(
-    store: Store, paths: Iterable[Path], reinstate: bool = False, satellite: int | None = None
+    store: Store,
+    paths: Iterable[Path],
+    reinstate: bool = False,
+    satellite: int | None = None,
+    choose: Callable[[list[ElementSet]], list[ElementSet]] | None = None,
 ) -> ImportOutcome:
     """Archive every good set, and list what was wrong with the others.
 
-    `satellite` is the number for a state vector that has none.
+    `satellite` is the number for a state vector that has none. `choose` gives those of some sets that are to
+    be stored, and is called in the transaction that stores them.
     """
     outcome = ImportOutcome()
     for path in paths:
@@ -59,13 +64,15 @@ def import_elements(
             outcome.problems.append(error)
             continue
         outcome.problems += content.problems
-        _warn_of_future(path, content.sets)
+        if choose is None:
+            _warn_of_future(path, content.sets)
         for start in progress(range(0, len(content.sets), SETS_A_TRANSACTION), f"Storing {path.name}, part"):
             sets = content.sets[start : start + SETS_A_TRANSACTION]
             with store.transaction():
                 if content.unnumbered:
                     numbered = [elements for elements in sets if elements not in content.unnumbered]
                     sets = numbered + with_own_numbers(store, content.unnumbered)
+                sets = choose(sets) if choose else sets
                 stored = store.elements.add_imported(_less_renumbered(store, sets, path, outcome), reinstate)
             outcome.added += stored.added
             outcome.duplicates += stored.duplicates

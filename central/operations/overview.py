@@ -12,6 +12,7 @@ from central.estimation.error_budget import Budget, brought_to, total_km
 from central.estimation.uncertainty import anywhere_km
 from central.network.gps_supply import gps_warnings
 from central.network.station_health import SILENT_S, describe_health, find_problems
+from central.operations.outside.state import SourceState
 from central.store.records import ElementRecord, FitRecord, HealthReport, Station, TrackedSatellite
 from central.store.store import Store
 from common.constants import DAY_S
@@ -81,9 +82,13 @@ class NetworkState:
     passes_24h: int
     gps_warnings: list[Finding]
     sigmas: Sigmas
+    sources: Sequence[SourceState] = ()
+    """The outside data, which only a home knows of and not its store."""
 
 
-def read_network(store: Store, now_utc_s: float, known_sigmas: Sigmas | None = None) -> NetworkState:
+def read_network(
+    store: Store, now_utc_s: float, known_sigmas: Sigmas | None = None, sources: Sequence[SourceState] = ()
+) -> NetworkState:
     """`known_sigmas`, from an earlier state, saves working out again those that still hold."""
     tracking = {each.satellite: each for each in store.tracking.all()}
     counts, fits = store.observations.counts(), store.browsing.last_fits()
@@ -107,7 +112,8 @@ def read_network(store: Store, now_utc_s: float, known_sigmas: Sigmas | None = N
     reports = store.stations.latest_health()
     stations = {each.name: _station(each, reports.get(each.name), now_utc_s) for each in store.stations.all()}
     passes_24h = store.browsing.count_observations(now_utc_s - DAY_S)
-    return NetworkState(now_utc_s, stations, satellites, passes_24h, gps_warnings(store, now_utc_s), sigmas)
+    warnings = gps_warnings(store, now_utc_s)
+    return NetworkState(now_utc_s, stations, satellites, passes_24h, warnings, sigmas, sources)
 
 
 def reread_satellites(store: Store, network: NetworkState) -> NetworkState:
@@ -152,6 +158,13 @@ def catalogued_state(store: Store, satellite: int, now_utc_s: float) -> Satellit
     burns = store.burns.of_satellite(satellite)
     budget = _budget(record, None, burns, now_utc_s, {}, {})
     return SatelliteState(satellite, record, budget, None, 0, None, None, burns)
+
+
+def sigma_in_force_km(store: Store, record: ElementRecord, now_utc_s: float) -> float:
+    """As the overview states it, with what later passes and entered burns add."""
+    number = record.elements.satellite
+    fit = next(iter(store.fits.latest(number, 1)), None)
+    return total_km(_budget(record, fit, store.burns.of_satellite(number), now_utc_s, {}, {}) or {})
 
 
 def station_state(store: Store, station: Station, now_utc_s: float) -> StationState:

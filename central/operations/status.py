@@ -5,6 +5,7 @@ from typing import Any
 
 from central.operations.alerts import Alert, describe_alert
 from central.operations.descriptions import Entry, describe_fit, describe_station
+from central.operations.outside.state import describe_source
 from central.operations.overview import NetworkState, SatelliteState, StationState
 from central.operations.upcoming import Booking, describe_booking
 from common.constants import DAY_S
@@ -36,6 +37,7 @@ def describe_status(network: NetworkState, alerts: Sequence[Alert], passes: Sequ
         "state": overall_state(alerts),
         **count_network(network, alerts),
         "alerts": [describe_alert(each) for each in alerts],
+        "sources": [describe_source(each) for each in network.sources],
         "next_passes": [describe_booking(each) for each in passes],
     }
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import msgpack
 import numpy as np
-from sqlalchemy import ColumnElement, Select, select
+from sqlalchemy import ColumnElement, Select, func, select
 
 from central.store.database import Database
 from central.store.records import GnssSource
@@ -46,6 +46,12 @@ class GnssArchive:
                 from_row(GnssSource, row)
                 for row in connection.execute(query.order_by(_START, _KIND, gnss_orbits.c.id))
             ]
+
+    def last_utc_s(self) -> float | None:
+        """The end of the latest broadcast or precise orbits."""
+        with self._database.read() as connection:
+            end_utc_s: float | None = connection.scalar(select(func.max(_END)).where(_KIND != "almanac"))
+        return end_utc_s
 
     def ids_for(self, start_utc_s: float, end_utc_s: float) -> list[int]:
         """All stored parts that touch a span, the last broadcast before it, and the nearest almanacs."""

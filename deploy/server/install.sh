@@ -41,7 +41,7 @@ if [ -n "$is_rollback" ]; then
     roll_back
     exit
 fi
-packages=(python3-venv)
+packages=(python3-venv ca-certificates)
 install_packages "${packages[@]}"
 build_release
 install_account ORBEACON_HOME "$here/sysusers.conf"

@@ -15,6 +15,7 @@ from central.twin.ports import free_port
 from tests.central.homes import Operator
 from tests.commands import daemon, run, wait_until
 from tests.deploy.kit import DEPLOY, tool, unit_values
+from tests.outside_services import Services
 from tests.station_agent.skies import make_home
 
 pytestmark = pytest.mark.process
@@ -74,7 +75,7 @@ def traced_command(unit, root, **variables):
     program, *arguments = shlex.split(line.replace(" /var/", f" {root}/var/"))
     strace = (tool("strace"), "-D", "-f", "-qq", "-o", root / f"{unit.stem}.trace")
     environment = [f"{name}={value}".replace("=/var/", f"={root}/var/") for name, value in defaults.items()]
-    environment += [f"TMPDIR={root}/tmp", f"NOTIFY_SOCKET={variables.get('NOTIFY_SOCKET', '')}"]
+    environment += [f"TMPDIR={root}/tmp", "no_proxy=*", f"NOTIFY_SOCKET={variables.get('NOTIFY_SOCKET', '')}"]
     program = Path(sys.executable).with_name(Path(program).name)
     return ("env", *environment, "WATCHDOG_USEC=1000000", *strace, program, *arguments)
 
@@ -115,7 +116,10 @@ def test_the_daemons_keep_within_their_units_and_feed_the_watchdog(tmp_path):
     with (
         socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as first,
         socket.socket(first.family, first.type) as second,
+        Services() as services,
     ):
+        services.answers["/transmitters"] = '[{"uuid": "a", "norad_cat_id": 5, "downlink_low": 150000000}]'
+        services.serve_home(operator.folder, 'fetch = ["transmitters"]')
         for manager, name in zip((first, second), names.values(), strict=True):
             manager.bind(f"\0{name}")
             manager.settimeout(180)
@@ -129,6 +133,7 @@ def test_the_daemons_keep_within_their_units_and_feed_the_watchdog(tmp_path):
                 while not (b"READY=1" in heard and heard.count(b"WATCHDOG=1") >= 2):
                     heard += manager.recv(4096)
             wait_until(home.plan_path.exists, "a plan")
+            wait_until((operator.folder / "transmitters.json").exists, "the scheduled fetch")
             run(traced_command(BACKUP, tmp_path))
     assert len(list((tmp_path / "var/backups/orbeacon").iterdir())) == 1
     assert check_trace(AGENT, tmp_path) & {"adjtimex", "clock_adjtime"}

@@ -16,11 +16,15 @@ from common.runtime.terminal import JsonFlag, note
 def health(context: typer.Context, station: StationOption = None, as_json: JsonFlag = False) -> None:
     """Show each enrolled station's latest report of its radio, clock, disk and spool.
 
+    It also warns of the server's stale tables.
+
     Example: orbeacon list health
     """
     from central.network.station_health import describe_health
+    from central.operations.outside.state import read_sources
 
-    stations = open_home(context).store.stations
+    home = open_home(context)
+    stations = home.store.stations
     chosen = (
         [each for each in stations.all() if each.enrolled] if station is None else [stations.find(station)]
     )
@@ -33,6 +37,9 @@ def health(context: typer.Context, station: StationOption = None, as_json: JsonF
         as_json,
         "No station is enrolled. Use `station add`.",
     )
+    for each in read_sources(home, time.time()):
+        if each.stale:
+            note(f"Warning: {each.stale}. Run `orbeacon fetch {each.source.name}`, or import a newer file.")
 
 
 @export_app.command()

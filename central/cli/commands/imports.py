@@ -133,7 +133,7 @@ def earth_orientation(context: typer.Context, file: _File) -> None:
     is_newer = open_audited_home(context).import_earth_orientation(file)
     last_day = format_time(table_in_use().time_utc_s[-1])[:10]
     if is_newer:
-        print(f"Earth orientation now reaches {last_day}. A running server takes it up when restarted.")
+        print(f"Earth orientation now reaches {last_day}.")
     else:
         print(f"Not imported: the table in use already reaches {last_day}.")
 

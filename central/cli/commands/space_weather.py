@@ -29,6 +29,6 @@ def space_weather(
     if as_json:
         print_json({"imported": imported, "observed_to": last_day})
     elif imported:
-        print(f"Space weather is now observed to {last_day}. A running server takes it up when restarted.")
+        print(f"Space weather is now observed to {last_day}.")
     else:
         print(f"Not imported: the file adds nothing to the table in use, which is observed to {last_day}.")

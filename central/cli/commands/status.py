@@ -27,6 +27,12 @@ def status(context: typer.Context, as_json: JsonFlag = False) -> None:
     print(f"Stations:  {entry['stations_online']} of {entry['stations_enrolled']} online")
     print(f"Orbits:    {entry['orbits_trusted']} of {entry['satellites']} can be trusted")
     print(f"Passes:    {entry['passes_24h']} in the last 24 hours")
+    tables = [
+        f"{each['source']} to {each['reaches'][:10]}{' (stale)' * each['stale']}"
+        for each in entry["sources"]
+        if each["reaches"]
+    ]
+    print(f"Tables:    {', '.join(tables)}")
     alerts = entry["alerts"]
     print(f"\nNeeds attention: {len(alerts) or 'nothing'}")
     for alert in alerts[:_ALERTS_SHOWN]:
@@ -40,6 +46,7 @@ def status(context: typer.Context, as_json: JsonFlag = False) -> None:
 
 def _read_status(context: typer.Context) -> dict[str, Any]:
     from central.operations.alerts import find_alerts
+    from central.operations.outside.state import read_sources
     from central.operations.overview import read_network
     from central.operations.status import describe_status
     from central.operations.upcoming import Outlook
@@ -47,7 +54,7 @@ def _read_status(context: typer.Context) -> dict[str, Any]:
 
     home = open_home(context)
     with working("Reading the network's state"):
-        network = read_network(home.store, time.time())
+        network = read_network(home.store, time.time(), sources=read_sources(home, time.time()))
         upcoming = Outlook.of(network, home.settings, hours=3 if len(network.satellites) > 20 else 24).plan()
     passes = upcoming.next_passes(network.at_utc_s, _PASSES_SHOWN)
     entry = describe_status(network, find_alerts(network, home.settings), passes)

@@ -17,9 +17,14 @@ def track(
     context: typer.Context,
     satellite: SatelliteArgument,
     frequencies_hz: Annotated[
-        list[float],
-        typer.Option("--frequency", metavar="HZ", help="The signal's centre. Once for each coherent band."),
-    ],
+        list[float] | None,
+        typer.Option(
+            "--frequency",
+            metavar="HZ",
+            help="The signal's centre. Once for each coherent band. "
+            "Default: as it was, or else the one that `fetch transmitters` has found.",
+        ),
+    ] = None,
     relay: Annotated[bool, typer.Option("--relay", help="It relays GPS: measure summed ranges.")] = False,
     priority: Annotated[
         int | None, typer.Option(metavar="P", help="The higher wins the radio. Default: 0, or as it was.")
@@ -47,12 +52,21 @@ def track(
     A relay: orbeacon track 27392 --relay --frequency 150e6 --frequency 400e6
     """
     from central.network.planner import unschedulable
+    from central.operations.outside.transmitters import find_transmitter
     from central.operations.tracking import track_satellite
 
-    if len(frequencies_hz) > 2 and not relay:
+    if frequencies_hz and len(frequencies_hz) > 2 and not relay:
         raise InputError("is given more than twice, which only --relay allows", "--frequency")
     home = open_audited_home(context)
     old = home.store.tracking.get(satellite)
+    if relay and not (frequencies_hz or (old and old.relay_bands_hz)):
+        raise InputError("needs --frequency for each band", "--relay")
+    if old and not frequencies_hz:
+        frequencies_hz, relay = list(old.bands_hz), bool(old.relay_bands_hz)
+    elif not frequencies_hz:
+        transmitter = find_transmitter(home.folder, satellite)
+        note(f"The SatNOGS DB lists one active downlink: {transmitter.description}.")
+        frequencies_hz = [transmitter.frequency_hz]
     new = track_satellite(home.store, satellite, frequencies_hz, relay, priority, modulation, reference)
     bands = " and ".join(f"{each / 1e6:.10g}" for each in frequencies_hz)
     signal = "GPS relay" if relay else "any signal" if new.modulation == "auto" else new.modulation

@@ -1,3 +1,4 @@
+import math
 import shutil
 import threading
 import time
@@ -10,10 +11,18 @@ from central.console.address import Address, listen
 from central.console.app import create_app
 from central.console.serving import new_server
 from central.home import Home
+from central.operations.outside.state import STALE_AFTER_DAYS
 from tests.central.console.networks import fill_network
 from tests.central.homes import Operator
 
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+
+
+@pytest.fixture(autouse=True)
+def fresh_tables(monkeypatch):
+    """The shipped tables grow stale as the date moves on, which would raise alerts of their own."""
+    for name in ("earth-orientation", "space-weather"):
+        monkeypatch.setitem(STALE_AFTER_DAYS, name, math.inf)
 
 
 @pytest.fixture(scope="session")

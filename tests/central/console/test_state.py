@@ -25,7 +25,7 @@ def test_a_large_network_shows_each_action_without_being_read_again(home, operat
     ):
         before = monitor.current().network
         operator(*command.split())
-        expected = replace(read_network(home.store, at_utc_s), sigmas=before.sigmas)
+        expected = replace(read_network(home.store, at_utc_s), sigmas=before.sigmas, sources=before.sources)
         assert before != monitor.current().network == expected, command
 
 

@@ -7,6 +7,7 @@ from typing import get_args
 from jinja2 import Environment, nodes
 
 import central.console
+from central import fetch_settings
 from central.console.language import page_words
 from central.estimation.error_budget import SOURCES
 from central.operations.alerts import AFTER_ROLLBACK, KINDS, WHEN_REFERENCE, WHEN_UNTRACKED
@@ -26,6 +27,7 @@ def console_words():
     found.update(set(OUTCOMES) - {"done"})
     found.update(SOURCES.values(), get_args(Stage), [AFTER_ROLLBACK, WHEN_UNTRACKED, WHEN_REFERENCE])
     found.update(label for _, label in page_words()["remedies"].values())
+    found.update(source.title for source in fetch_settings.SOURCES.values())
     for path in FOLDER.glob("templates/*.html"):
         for call in Environment().parse(path.read_text(encoding="utf-8")).find_all(nodes.Call):
             if getattr(call.node, "name", "") == "_" and isinstance(call.args[0], nodes.Const):

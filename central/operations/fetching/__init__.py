@@ -1,0 +1,1 @@
+"""Fetching outside data. Nothing else in the server downloads anything."""
