@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain, islice
 from pathlib import Path
 
 from common.elements import UNKNOWN_SATELLITE, ElementSet, select_elements
@@ -15,6 +16,7 @@ from common.formats.plain_states import scan_plain_states
 from common.formats.satnogs.records import has_satnogs_elements, scan_satnogs_elements
 from common.formats.states import MAX_STATE_VECTORS, StateVector
 from common.formats.tabular.sniffing import find_table
+from common.formats.tabular.tables import Table
 from common.formats.text import located, one_line, quoted, read_text, unrecognised
 
 MAX_PROBLEMS = 100_000
@@ -133,10 +135,22 @@ def _scan(text: str, source: Path) -> Iterator[_Item]:
     if not tle.has_tle_lines(text[:10_000]) and (states := scan_plain_states(text)):
         return states
     if table := find_table(text, omm.OMM_COLUMNS, 2 if "TLE_LINE1" in text[:10_000].upper() else 4):
-        return omm.scan_omm_table(table)
+        return _less_cut_row(omm.scan_omm_table(table), table, text)
     if tle.has_tle_lines(text):
         return tle.scan_tles(text, str(source))
     raise unrecognised(text, _EXPECTED)
+
+
+def _less_cut_row(items: Iterator[_Item], table: Table, text: str) -> Iterator[_Item]:
+    """A row may leave out its last cells. One that also has no line end may have lost B*'s exponent."""
+    if text.endswith("\n") or not table.separator.strip(" "):
+        return items
+    lines = text.split("\n")
+    wanted, found = (each.count(table.separator) for each in (lines[table.header_line - 1], lines[-1]))
+    if table.lines[-1:] != [len(lines)] or found >= wanted:
+        return items
+    cut = InputError("is cut short: its last row has fewer cells than the heading", line=len(lines))
+    return chain(islice(items, len(table.lines) - 1), [cut])
 
 
 def _format_two_lines(sets: Sequence[ElementSet]) -> str:
