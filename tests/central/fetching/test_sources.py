@@ -96,7 +96,7 @@ def test_a_group_is_asked_once_and_only_tracked_satellites_are_kept(operator, se
     track(home, 25544, 41168, 7)
     services.answers["/all"] = (data / "feeds/satnogs-db/tle-900.json").read_bytes()
     done = operator("fetch", "elements", "--url", f"{services.url}/all")
-    assert done.stdout == "elements: 3 new\n" and "no elements of 7" in done.stderr
+    assert done.stdout == "elements: 3 new\n" and "number(s) 7" in done.stderr
     assert home.store.elements.satellites() == [25544, 41168] and len(services.requests) == 1
 
 
