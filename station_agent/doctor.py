@@ -37,8 +37,8 @@ _Result = tuple[Verdict, str]
 
 _LINK_PATIENCE_S = 10.0
 _EARLIEST_UTC_S = parse_time("2025-01-01")
-# A second of clock error is 7 km along the track.
-_GOOD_CLOCK_S = 0.25
+# A second of clock error is 7 km along the track. Serial GPS time, at about 0.25 s, must lie well inside.
+_GOOD_CLOCK_S = 0.4
 _BAD_CLOCK_S = 2.0
 _OLD_ELEMENTS_S = 14 * 86400
 
@@ -132,6 +132,8 @@ def _clock(home: StationHome) -> _Result:
     detail = f"its error is about {quality.sigma_s:.2g} s, by {quality.source}"
     if quality.sigma_s <= _GOOD_CLOCK_S:
         return "ok", detail
+    if quality.is_settling:
+        return "warning", f"{detail}, which has just found its source, or lost it; ask again in ten minutes"
     return "warning" if quality.sigma_s < _BAD_CLOCK_S else "fault", f"{detail}; have chrony set the clock"
 
 
@@ -174,7 +176,9 @@ def _try_handshake(home: StationHome, central: CentralSection) -> LinkState:
         until_s = time.monotonic() + _LINK_PATIENCE_S
         while connection.state == LinkState.CONNECTING and time.monotonic() < until_s:
             connection.receive(0.2)
-    return LinkState.UNREACHABLE if connection.state == LinkState.CONNECTING else connection.state
+    if connection.state != LinkState.CONNECTING:
+        return connection.state
+    return LinkState.STALLED if connection.is_stalled else LinkState.UNREACHABLE
 
 
 def _schedule(home: StationHome) -> _Result:

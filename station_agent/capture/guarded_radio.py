@@ -1,7 +1,7 @@
 """The radio for one tuning, opened again whenever it fails."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -24,7 +24,9 @@ _USB_LATENCY_SIGMA_S = 0.005
 _OTHER_LATENCY_SIGMA_S = 0.02
 
 
-def open_receiver(settings: RadioSection, tuning: Tuning, second: Tuning | None = None) -> LiveReceiver:
+def open_receiver(
+    settings: RadioSection, tuning: Tuning, second: Tuning | None = None, *, needs_full_scale: bool = False
+) -> LiveReceiver:
     """With a `second` tuning, the blocks of the radio's two channels take turns."""
     request = Request(
         settings.driver,
@@ -36,6 +38,7 @@ def open_receiver(settings: RadioSection, tuning: Tuning, second: Tuning | None 
         settings.antenna,
         second.center_hz if second else None,
         tuning.is_coherent,
+        needs_full_scale,
     )
     return LiveReceiver(request, settings.ppm, settings.latency_s)
 
@@ -56,6 +59,8 @@ class GuardedRadio:
         second: Tuning | None = None,
     ) -> None:
         self.openings = 0
+        self.doubts: Sequence[str] = ()
+        """Of its tuning, which may be why nothing was heard."""
         self._settings = settings
         self._tuning, self._second = tuning, second
         self._lock = FileLock(lock_path)
@@ -83,6 +88,8 @@ class GuardedRadio:
             assert self._receiver is not None
             blocks = self._receiver.read(timeout_s)
             self._doubt_s = max(self._doubt_s, self._receiver.timing_doubt_s)
+            if radio := self._receiver.radio:
+                self.doubts = radio.doubts
             return self._marked(blocks)
         except RadioError as error:
             self._on_fault(str(error))

@@ -20,6 +20,7 @@ _TOO_SLOW = "samples come far too slowly; lower radio.sample_rate_hz"
 _DEFAULT_FREQUENCY_HZ = 400e6
 _FULL_SCALE = {"cu8": 127.5, "ci8": 127.0, "ci16": 32767.0, "cf32": 1.0}
 _MAX_CLIPPED = 1e-3
+_SAME_RATE = 1e-3
 # As the default span is of 2.4 MS/s.
 _SPAN_SHARE = 0.75
 # Below one count of noise, an 8-bit converter's rounding drowns weak signals.
@@ -43,7 +44,7 @@ def try_radio(settings: RadioSection, plan: Plan | None) -> tuple[str, list[str]
     )
     blocks: list[SampleBlock] = []
     until_s = steady_s() + 2 * OPEN_PATIENCE_S
-    with closing(open_receiver(settings, tuning)) as receiver:
+    with closing(open_receiver(settings, tuning, needs_full_scale=True)) as receiver:
         while not blocks or blocks[-1].end_utc_s - blocks[0].start_utc_s < _TRIAL_S:
             if steady_s() > until_s:
                 raise RadioError(_TOO_SLOW)
@@ -55,7 +56,11 @@ def try_radio(settings: RadioSection, plan: Plan | None) -> tuple[str, list[str]
     )
     level = float(samples.std() / np.sqrt(2))
     clipped = float(np.mean(np.abs(samples.view(np.float32)) > 0.99))
-    doubts = []
+    doubts = list(receiver.radio.doubts)
+    if settings.sample_rate_hz and abs(last.rate_hz / settings.sample_rate_hz - 1) > _SAME_RATE:
+        doubts.append(
+            f"it lacks the rate that is set: make radio.sample_rate_hz {receiver.radio.rate_hz:.0f}"
+        )
     if abs(last.center_hz - tuning.center_hz) > last.rate_hz / 10:
         doubts.append(f"it was asked for {tuning.center_hz / 1e6:.3f} MHz, which it does not reach")
     span_hz = round(_SPAN_SHARE * (settings.sample_rate_hz or EXACT_RATES_HZ[-1]))

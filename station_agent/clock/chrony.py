@@ -41,4 +41,5 @@ def _parse_tracking(line: str) -> ClockQuality:
         raise ClockSourceError(f"chronyc's answer is not understood: {line.strip()[:100]!r}")
     if leap_status == "Not synchronised" or reference == _LOCAL_REFERENCE:
         return ClockQuality("chrony", unsynchronised=True, problem="chrony has no time source")
-    return ClockQuality("chrony", sigma_s)
+    is_settling = root_dispersion_s > max(abs(offset_s), root_delay_s / 2)
+    return ClockQuality("chrony", sigma_s, is_settling=is_settling)

@@ -17,3 +17,5 @@ class ClockQuality:
     unsynchronised: bool = False
     """The source answers, and has no true time to compare with."""
     problem: str | None = None
+    is_settling: bool = False
+    """The sigma is large only because the source does not know the clock's rate yet."""

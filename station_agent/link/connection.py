@@ -1,6 +1,7 @@
 """One connection to the server. When it fails it is thrown away, with whatever ZeroMQ had queued in it."""
 
 import secrets
+import time
 from enum import StrEnum
 
 import zmq
@@ -10,6 +11,8 @@ from common.protocol.sockets import Socket, new_socket
 from station_agent.home.settings import CentralSection
 
 _MAX_RECEIVED_AT_ONCE = 100
+# A server breaks off at once on a wrong key. If it is busy, ZeroMQ is silent until the handshake times out.
+_STALLED_AFTER_S = 5.0
 
 
 class LinkState(StrEnum):
@@ -19,10 +22,12 @@ class LinkState(StrEnum):
     UNREACHABLE = "unreachable"
     NOT_ENROLLED = "not-enrolled"
     HANDSHAKE_FAILED = "handshake-failed"
+    STALLED = "stalled"
     LOST = "lost"
 
 
 _STATE_AFTER: dict[int, LinkState] = {
+    zmq.EVENT_CONNECTED: LinkState.CONNECTING,
     zmq.EVENT_HANDSHAKE_SUCCEEDED: LinkState.CONNECTED,
     zmq.EVENT_CONNECT_RETRIED: LinkState.UNREACHABLE,
     zmq.EVENT_HANDSHAKE_FAILED_AUTH: LinkState.NOT_ENROLLED,
@@ -37,6 +42,7 @@ class Connection:
 
     def __init__(self, context: zmq.Context[Socket], central: CentralSection, keys: KeyPair) -> None:
         self.state = LinkState.CONNECTING
+        self._reached_s: float | None = None
         self._socket = new_socket(context, zmq.DEALER, central.address)
         self._socket.curve_serverkey = central.public_key.encode()
         self._socket.curve_publickey = keys.public_key.encode()
@@ -56,6 +62,11 @@ class Connection:
     def has_failed(self) -> bool:
         return self.state not in (LinkState.CONNECTING, LinkState.CONNECTED)
 
+    @property
+    def is_stalled(self) -> bool:
+        """Whether the server took the connection, and has long left the handshake unfinished."""
+        return self._reached_s is not None and time.monotonic() - self._reached_s > _STALLED_AFTER_S
+
     def receive(self, timeout_s: float) -> list[bytes]:
         """Wait for messages or for a change of `state`."""
         # It imports asyncio, which `status` has no time for.
@@ -63,7 +74,10 @@ class Connection:
 
         self._poller.poll(round(timeout_s * 1000))
         while not self.has_failed and self._monitor.poll(0):
-            self.state = _STATE_AFTER[recv_monitor_message(self._monitor)["event"]]
+            event = recv_monitor_message(self._monitor)["event"]
+            timed_out = event == zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL and self.is_stalled
+            self.state = LinkState.STALLED if timed_out else _STATE_AFTER[event]
+            self._reached_s = time.monotonic() if event == zmq.EVENT_CONNECTED else None
         received: list[bytes] = []
         while len(received) < _MAX_RECEIVED_AT_ONCE and self._socket.poll(0):
             received.append(self._socket.recv())

@@ -168,6 +168,8 @@ def explain_link(home: StationHome, state: LinkState) -> str:
         )
     if state == LinkState.HANDSHAKE_FAILED:
         return f"{address} answers but breaks off the handshake; check the server's key in the settings"
+    if state == LinkState.STALLED:
+        return f"the server at {address} is busy, or the link stalled; deliveries wait in the spool"
     if state == LinkState.UNREACHABLE:
         return f"nothing answers at {address}; deliveries wait in the spool"
     return f"lost the connection to {address}; deliveries wait in the spool"

@@ -38,7 +38,7 @@ class RadioError(OrbeaconError):
 class Chunk:
     data: bytes
     arrived_s: float
-    """`link.steady_s()` when its last sample had reached the host."""
+    """`link.steady_s()` when the host first knew that its last sample had been taken."""
     after_loss: bool = False
 
 

@@ -3,6 +3,7 @@
 import logging
 import time
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -35,15 +36,18 @@ class Path:
 
 
 def fit_to_limits(azimuth_deg: Floats, elevation_deg: Floats, limits: Limits) -> tuple[Floats, Floats]:
-    """Angles that keep off the end stop: in an overlap, or over the top. Failing both, it unwinds."""
+    """Angles that keep off the end stop: in an overlap, or over the top. Failing both, it unwinds.
+
+    Negative azimuths come last. Hamlib's GS-232 back ends offer them but add 360, so zero is an end stop.
+    """
     low_deg, high_deg = limits.min_azimuth_deg, limits.max_azimuth_deg
     elevation_range_deg = (limits.min_elevation_deg, limits.max_elevation_deg)
     ways = [(azimuth_deg, elevation_deg)]
     if limits.max_elevation_deg >= 180:
         ways.append((azimuth_deg + 180, 180 - elevation_deg))
-    for way_azimuth_deg, way_elevation_deg in ways:
+    for least_deg, (way_azimuth_deg, way_elevation_deg) in product((max(low_deg, 0), low_deg), ways):
         unbroken_deg = np.unwrap(way_azimuth_deg, period=360)
-        unbroken_deg -= 360 * np.floor((unbroken_deg.min() - low_deg) / 360)
+        unbroken_deg -= 360 * np.floor((unbroken_deg.min() - least_deg) / 360)
         if unbroken_deg.max() <= high_deg:
             return unbroken_deg, way_elevation_deg.clip(*elevation_range_deg)
     # What lies outside a range of less than a turn goes to the nearer stop.

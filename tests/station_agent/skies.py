@@ -67,11 +67,13 @@ def make_home(folder, address=None, key=SERVER_KEY, **sections):
     return StationHome.open(folder)
 
 
-def tracking(offset_s=0.000006523, reference="CB00710F", leap="Normal"):
+def tracking(
+    offset_s=0.000006523, reference="CB00710F", leap="Normal", delay_s=0.013639022, dispersion_s=0.001100737
+):
     """What `chronyc -c tracking` prints, with the figures of the example in its manual."""
     return (
         f"{reference},203.0.113.15,3,1485510557.000000000,{offset_s:.9f},-0.000006747,0.000035822,"
-        f"-3.225,-0.000,0.129,0.013639022,0.001100737,64.2,{leap}"
+        f"-3.225,-0.000,0.129,{delay_s:.9f},{dispersion_s:.9f},64.2,{leap}"
     )
 
 

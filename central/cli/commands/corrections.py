@@ -27,6 +27,7 @@ def rollback(
     Example: orbeacon rollback --sat 32789 --to 12
     """
     from central.operations.satellites import elements_in_force
+    from common.runtime.terminal import note
     from common.timescales import format_time
 
     store = open_audited_home(context).store
@@ -37,6 +38,11 @@ def rollback(
         f"Withdrew {len(withdrawn)} set(s). In force for {number}: set {record.id}, {record.origin}, "
         f"epoch {format_time(record.elements.epoch_utc_s)}."
     )
+    if any(each.elements.epoch_utc_s >= record.elements.epoch_utc_s for each in withdrawn):
+        note(
+            "Gpredict takes a set only if its epoch is later, so wherever it has read a withdrawn one, "
+            "it keeps that until a later set is published."
+        )
 
 
 @app.command()

@@ -34,7 +34,10 @@ def healthz(console: TheConsole) -> dict[str, str]:
 
 @router.get(TLE_FEED_PATH, response_class=PlainTextResponse)
 def tle_feed(console: TheConsole) -> str:
-    """Every current TLE under its name, as Gpredict reads them. A token may be given as `?token=`."""
+    """Every current TLE under its name, as Gpredict reads them. A token may be given as `?token=`.
+
+    Gpredict keeps the latest epoch of all its sources, even a withdrawn set's, and reads Alpha-5 as 0.
+    """
     snapshot = console.monitor.current()
     return snapshot.memo("tle feed", lambda: "".join(_named_tles(snapshot)))
 

@@ -35,14 +35,16 @@ class _Pipe:
     def opened(self, radio: link.Opened) -> None:
         self.send(link.OPENED, json.dumps(asdict(radio)).encode())
 
-    def samples(self, data: bytes) -> None:
+    def samples(self, data: bytes, taken_by_s: float | None = None) -> None:
         now_s = link.steady_s()
         if self._pieces and now_s - self._first_piece_s >= _LEAST_FRAME_S:
             self._send_pieces()
         if not self._pieces:
             self._first_piece_s = now_s
         self._pieces.append(data)
-        self._last_piece_s = now_s
+        self._last_piece_s = taken_by_s or now_s
+        if taken_by_s:
+            self._send_pieces()
 
     def note_loss(self) -> None:
         self._pieces, self._kind = [], link.SAMPLES_AFTER_LOSS

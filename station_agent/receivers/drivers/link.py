@@ -7,11 +7,12 @@ writes frames: a `HEADER`, then that many bytes.
 import struct
 import threading
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 HEADER = struct.Struct("<BId")
-"""Kind, length, and for samples `steady_s()` when the last of them came."""
+"""Kind, length, and for samples `steady_s()` by which the last of them had been taken."""
 OPENED, SAMPLES, SAMPLES_AFTER_LOSS, FAILED = range(4)
 
 _STEADY_CLOCK = getattr(time, "CLOCK_MONOTONIC_RAW", time.CLOCK_MONOTONIC)
@@ -35,6 +36,8 @@ class Request:
     """For a second channel, whose samples then take turns with the first's."""
     is_coherent: bool = False
     """Its phase must keep step with that of another radio on the same crystal."""
+    needs_full_scale: bool = False
+    """The samples must fill their format's range, so that their level can be judged."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,8 @@ class Opened:
     center_hz: float
     rate_hz: float
     second_center_hz: float | None = None
+    doubts: Sequence[str] = ()
+    """Why it may not be tuned as it says, each with its cure."""
 
 
 class Sink(Protocol):
@@ -55,7 +60,8 @@ class Sink(Protocol):
 
     def opened(self, radio: Opened) -> None: ...
 
-    def samples(self, data: bytes) -> None: ...
+    def samples(self, data: bytes, taken_by_s: float | None = None) -> None:
+        """`taken_by_s` is a `steady_s()` before now by which the last of them is known to have been taken."""
 
     def note_loss(self) -> None: ...
 

@@ -6,26 +6,56 @@ from contextlib import suppress
 
 from common.runtime.addresses import split_address
 from station_agent.receivers.drivers.link import DriverError, Opened, Request, Sink, steady_s
-from station_agent.receivers.drivers.rtl2832 import true_rate_hz
+from station_agent.receivers.drivers.rtl2832 import TUNER_NAMES, check_reach, crystal_doubts, true_rate_hz
 
 _GREETING = struct.Struct(">4sII")
 _COMMAND = struct.Struct(">BI")
 _FREQUENCY, _RATE, _GAIN_MODE, _GAIN, _BIAS_TEE = 1, 2, 3, 4, 14
-_TUNERS = {1: "E4000", 2: "FC0012", 3: "FC0013", 4: "FC2580", 5: "R820T", 6: "R828D"}
 _PATIENCE_S = 8.0
 _POLL_S = 0.2
-_READ_BYTES = 1 << 18
+_BUFFER_BYTES = 1 << 18
 # The server streams from the moment it is dialled, so its first buffers are of the tuning before.
 _STALE_S = 1.0
+
+
+class BufferWatch:
+    """Tells when a buffer was full, which is before its first byte came, however slow the link.
+
+    rtl_tcp sends only whole buffers of one size. Other servers of its protocol send smaller ones, whose
+    stamps this would make early. So the pauses must fall between such buffers, and have mostly done so.
+    """
+
+    def __init__(self, now_s: float) -> None:
+        self._count = self._whole_buffers = 0
+        self._last_s = now_s
+        self._first_byte_s: float | None = None
+        self._pause_s = 0.0
+
+    def note(self, size_bytes: int, now_s: float) -> float | None:
+        """If this read ends a whole buffer, when that began to come."""
+        place, pause_s = self._count % _BUFFER_BYTES, now_s - self._last_s
+        self._count, self._last_s = self._count + size_bytes, now_s
+        if place == 0:
+            self._first_byte_s, self._pause_s = now_s, pause_s
+        is_halved = place == _BUFFER_BYTES // 2 and pause_s > self._pause_s / 2
+        if is_halved or place + size_bytes > _BUFFER_BYTES:
+            self._first_byte_s = None
+        if self._count % _BUFFER_BYTES or self._first_byte_s is None:
+            return None
+        self._whole_buffers += 1
+        return self._first_byte_s if 2 * self._whole_buffers > self._count // _BUFFER_BYTES else None
 
 
 def stream(request: Request, sink: Sink) -> None:
     try:
         with socket.create_connection(split_address(request.device), _PATIENCE_S) as server:
             tuner = _read_greeting(server)
+            # The server never says that a tuning failed, and streams on.
+            doubts = [*check_reach(tuner, request.center_hz), *crystal_doubts(tuner)]
             server.sendall(_commands(request))
             rate_hz = true_rate_hz(round(request.rate_hz))
-            sink.opened(Opened(f"rtl_tcp with an {tuner} tuner", "cu8", round(request.center_hz), rate_hz))
+            name = f"rtl_tcp with an {tuner} tuner"
+            sink.opened(Opened(name, "cu8", round(request.center_hz), rate_hz, doubts=doubts))
             _relay(server, sink)
             if request.bias_tee:
                 _switch_off(server)
@@ -43,7 +73,7 @@ def _read_greeting(server: socket.socket) -> str:
     magic, tuner, _gain_count = _GREETING.unpack(greeting)
     if magic != b"RTL0":
         raise OSError("some other program answers on that port")
-    return _TUNERS.get(tuner, "unknown")
+    return TUNER_NAMES.get(tuner, "unknown")
 
 
 def _commands(request: Request) -> bytes:
@@ -61,14 +91,16 @@ def _commands(request: Request) -> bytes:
 def _relay(server: socket.socket, sink: Sink) -> None:
     server.settimeout(_POLL_S)
     fresh_at_s = steady_s() + _STALE_S
-    half_sample = b""
+    half_sample, watch = b"", BufferWatch(steady_s())
     while not sink.stopping.is_set():
         with suppress(TimeoutError):
-            data = half_sample + _receive(server, _READ_BYTES)
+            received = _receive(server, _BUFFER_BYTES)
+            taken_by_s = watch.note(len(received), steady_s())
+            data = half_sample + received
             whole = len(data) & ~1
             half_sample = data[whole:]
             if whole and steady_s() >= fresh_at_s:
-                sink.samples(data[:whole])
+                sink.samples(data[:whole], taken_by_s)
 
 
 def _switch_off(server: socket.socket) -> None:
@@ -77,7 +109,7 @@ def _switch_off(server: socket.socket) -> None:
     until_s = steady_s() + _POLL_S
     with suppress(OSError):
         while steady_s() < until_s:
-            _receive(server, _READ_BYTES)
+            _receive(server, _BUFFER_BYTES)
 
 
 def _receive(server: socket.socket, most_bytes: int) -> bytes:

@@ -5,10 +5,11 @@ set to the value it has. Reads are asynchronous, since samples are lost between 
 """
 
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from station_agent.receivers.drivers.link import DriverError, Opened, Request, Sink
-from station_agent.receivers.drivers.rtl2832 import true_rate_hz
+from station_agent.receivers.drivers.rtl2832 import TUNER_NAMES, crystal_doubts, true_rate_hz
 
 # librtlsdr keeps 15 buffers in flight, which is how long this process may be kept waiting.
 _BUFFER_S = 0.06
@@ -37,7 +38,7 @@ def stream(request: Request, sink: Sink) -> None:
         if request.bias_tee:
             dongle.set_bias_tee(True)
         # pyrtlsdr's getters only echo the request, rounded.
-        sink.opened(Opened("RTL-SDR", "cu8", center_hz, true_rate_hz(rate_hz)))
+        sink.opened(Opened("RTL-SDR", "cu8", center_hz, true_rate_hz(rate_hz), doubts=_doubts(dongle)))
         multiples = round(2 * rate_hz * _BUFFER_S / _BUFFER_MULTIPLE_BYTES)
         dongle.read_bytes_async(take, multiples * _BUFFER_MULTIPLE_BYTES)
     except OSError as error:
@@ -50,6 +51,17 @@ def stream(request: Request, sink: Sink) -> None:
         dongle.close()
     if not sink.stopping.is_set():
         raise DriverError("the RTL-SDR was lost; check its USB plug and power")
+
+
+def _doubts(dongle: Any) -> list[str]:
+    """A library that knows the V4 holds its name. pyrtlsdrlib has builds that do and that do not."""
+    from rtlsdr import librtlsdr
+
+    doubts = crystal_doubts(TUNER_NAMES.get(dongle.get_tuner_type(), ""))
+    with suppress(OSError):
+        if doubts and b"Blog V4" in Path(librtlsdr._name).read_bytes():
+            return []
+    return doubts
 
 
 def _open(serial: str, is_coherent: bool) -> Any:

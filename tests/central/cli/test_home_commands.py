@@ -130,7 +130,7 @@ def test_track_keeps_what_is_not_given_and_says_what_cannot_be_scheduled(orbeaco
 def test_rollback_changes_the_export_and_survives_another_import(orbeacon, delfi):
     lines = format_elements(read_elements(delfi / "reference.tle").sets, "tle").splitlines()
     assert orbeacon("export", "elements").stdout.splitlines() == lines[-2:]
-    orbeacon("rollback", "--sat", 32789)
+    assert "Gpredict takes a set only if its epoch is later" in orbeacon("rollback", "--sat", 32789).stderr
     assert "stays withdrawn" in orbeacon("import", "elements", delfi / "reference.tle").stderr
     assert orbeacon("export", "elements", "--history").stdout.splitlines() == lines[:-2]
     assert orbeacon("export", "elements", "--withdrawn").stdout.splitlines() == lines
@@ -138,6 +138,7 @@ def test_rollback_changes_the_export_and_survives_another_import(orbeacon, delfi
     assert [each["status"] for each in history[-3:]] == ["archived", "in force", "withdrawn"]
     orbeacon("rollback", "--to", history[0]["id"])
     assert orbeacon("export", "elements").stdout.splitlines() == lines[:2]
+    assert "Gpredict" not in orbeacon("rollback", "--to", history[-1]["id"]).stderr
 
 
 @pytest.mark.slow

@@ -50,6 +50,7 @@ def test_the_schedule_is_the_stations_own(client, operator):
 
 
 def test_the_feeds_are_read_by_other_libraries(client, home):
+    assert "keeps the set with the latest epoch" in client.get("/connect").text
     name, first, second = client.get("/tle.txt").text.splitlines()
     assert (name, Satrec.twoline2rv(first, second).satnum) == ("COSMOS 2414", SATELLITE)
     samples = {

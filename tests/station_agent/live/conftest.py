@@ -41,7 +41,7 @@ class Dongle:
 
 @pytest.fixture
 def dongle(fake_library, tmp_path, monkeypatch):
-    monkeypatch.setenv("PYTHONPATH", str(fake_library))
+    monkeypatch.setenv("PYTHONPATH", str(fake_library), prepend=os.pathsep)
     monkeypatch.setenv("LD_LIBRARY_PATH", str(fake_library))
     return Dongle(tmp_path / "dongle.log", monkeypatch)
 

@@ -6,6 +6,8 @@
  * FAKE_RTL_LOG    a file that gets a line for each call that matters
  * FAKE_RTL_HZ     the carrier's frequency
  * FAKE_RTL_PPM    how fast the crystal runs
+ * FAKE_RTL_TUNER  the tuner's number, if it is not the R820T's
+ * FAKE_RTL_MARK   if set, each buffer holds only its own number
  * FAKE_RTL_FAULT  absent, denied or busy; or stall, unplug, crash or drop, after two seconds of samples
  */
 #include <math.h>
@@ -96,7 +98,7 @@ int rtlsdr_get_tuner_gains(void *device, int *gains) {
 uint32_t rtlsdr_get_center_freq(void *device) { return dongle.hz; }
 uint32_t rtlsdr_get_sample_rate(void *device) { return dongle.rate; }
 int rtlsdr_get_freq_correction(void *device) { return dongle.ppm; }
-int rtlsdr_get_tuner_type(void *device) { return 5; }
+int rtlsdr_get_tuner_type(void *device) { return getenv("FAKE_RTL_TUNER") ? setting("FAKE_RTL_TUNER") : 5; }
 int rtlsdr_get_tuner_gain(void *device) { return dongle.gain; }
 int rtlsdr_set_tuner_gain(void *device, int gain) { return note("gain", dongle.gain = gain); }
 int rtlsdr_set_tuner_gain_mode(void *device, int manual) { return note("manual", manual); }
@@ -118,6 +120,7 @@ int rtlsdr_read_async(void *device, void (*take)(uint8_t *, uint32_t, void *), v
     const double began_s = now_s(), buffer_s = length / 2 / rate, amplitude = 4 + dongle.gain / 3.5;
     uint8_t *buffer = malloc(length);
     uint32_t noise = 1;
+    note("began_us", 1e6 * began_s);
     dongle.streaming = 1;
     for (long index = 0; dongle.streaming; index++) {
         double at_s = index * buffer_s;
@@ -131,6 +134,7 @@ int rtlsdr_read_async(void *device, void (*take)(uint8_t *, uint32_t, void *), v
             double value = 127.5 + amplitude * (byte % 2 ? sin(angle) : cos(angle)) + (noise >> 28) - 7.5;
             buffer[byte] = lround(fmax(0, fmin(255, value)));
         }
+        if (getenv("FAKE_RTL_MARK")) memset(buffer, index, length);
         double wait_s = began_s + at_s + buffer_s - now_s();
         if (wait_s > 0) usleep(1e6 * wait_s);
         int overrun = -wait_s > (count ? count : BUFFERS_IN_FLIGHT) * buffer_s;

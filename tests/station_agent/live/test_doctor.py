@@ -22,10 +22,14 @@ def finding(home, check):
     [
         (tracking(), 0, "ok", "0.0046 s, by chrony"),
         (tracking(offset_s=4), 0, "fault", "about 4 s"),
+        (tracking(delay_s=0.8, dispersion_s=0.0105), 0, "ok", "0.24 s"),
+        (tracking(delay_s=0.8, dispersion_s=0.0365), 0, "ok", "0.25 s"),
+        (tracking(delay_s=0.8, dispersion_s=24), 0, "warning", "14 s, by chrony, which has just found"),
+        (tracking(offset_s=4, dispersion_s=3), 0, "fault", "have chrony set the clock"),
         (tracking(leap="Not synchronised"), 0, "warning", "no time source"),
         (tracking(), -time.time() + 1e4, "fault", "1970"),
     ],
-    ids=["good", "off", "free", "unset"],
+    ids=["good", "off", "serial", "serial later", "first lock", "off and unsure", "free", "unset"],
 )
 def test_the_clock(tmp_path, chronyc, wall_clock, line, ahead_s, verdict, words):
     chronyc(line)

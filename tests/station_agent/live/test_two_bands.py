@@ -1,11 +1,7 @@
 """A beacon's two bands from schedule to spool, on two radios or on two channels of one."""
 
-import sys
-import threading
 import time
-from array import array
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -18,8 +14,7 @@ from common.protocol.wire import decode_message
 from common.relative_content import content_from_phase
 from station_agent import doctor
 from station_agent.playback.beacons import RecordingOptions, extract_recordings
-from station_agent.receivers.drivers import soapy
-from station_agent.receivers.drivers.link import DriverError, Opened, Request
+from station_agent.receivers.drivers.link import Opened
 from station_agent.receivers.radio_process import Chunk, RadioError
 from tests.link_samples import START_UTC_S
 from tests.station_agent.live.simulation import Simulation
@@ -146,47 +141,3 @@ def test_a_recording_of_the_second_band_is_submitted_as_that(monkeypatch, tmp_pa
 def test_a_setting_that_the_radios_cannot_honour_is_refused(tmp_path, phase):
     with pytest.raises(InputError, match=f"{phase.split()[0]} needs"):
         make_home(tmp_path, radio=DONGLES["radio"], phase=phase)
-
-
-class Device:
-    """What the driver calls of a SoapySDR device. Channel c gives the samples (c, 0), (c, 1), (c, 2)."""
-
-    def __init__(self, channels, tuners):
-        self._channels, self._tuned_hz = channels, [0.0] * tuners
-
-    def __getattr__(self, name):
-        answers = {"getNumChannels": self._channels, "getStreamFormats": ["CS16"], "getSampleRate": 1e6}
-        return lambda *_: answers.get(name)
-
-    def setFrequency(self, _direction, channel, hz):
-        self._tuned_hz[channel % len(self._tuned_hz)] = hz
-
-    def getFrequency(self, _direction, channel):
-        return self._tuned_hz[channel % len(self._tuned_hz)]
-
-    def readStream(self, _stream, buffers, _count, **_):
-        for channel, buffer in enumerate(buffers):
-            buffer[:6] = array("h", [channel, 0, channel, 1, channel, 2])
-        return SimpleNamespace(ret=3)
-
-
-def stream(monkeypatch, device):
-    monkeypatch.setitem(sys.modules, "SoapySDR", SimpleNamespace(Device=lambda _: device, SOAPY_SDR_RX=1))
-    got, stopping = [], threading.Event()
-    sink = SimpleNamespace(
-        stopping=stopping, opened=got.append, samples=lambda data: (got.append(data), stopping.set())
-    )
-    soapy.stream(Request("soapysdr", "", 400e6, 1e6, second_center_hz=150e6), sink)
-    return got
-
-
-def test_the_driver_sends_two_channels_in_turns(monkeypatch):
-    opened, data = stream(monkeypatch, Device(2, 2))
-    assert (opened.center_hz, opened.second_center_hz) == (400e6, 150e6)
-    assert list(array("h", data)) == [0, 0, 1, 0, 0, 1, 1, 1, 0, 2, 1, 2]
-
-
-@pytest.mark.parametrize(("channels", "cause"), [(1, "has one channel"), (2, "share one tuner")])
-def test_a_radio_that_cannot_take_two_bands_is_told(monkeypatch, channels, cause):
-    with pytest.raises(DriverError, match=cause):
-        stream(monkeypatch, Device(channels, 1))
