@@ -2,9 +2,11 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import ExitStack
+from copy import copy
 from dataclasses import replace
 from io import BytesIO
 from tempfile import TemporaryFile
+from typing import Self
 
 from common.observations.doppler import FLAG_CLOCK_STEP, FLAG_DROPPED_SAMPLES
 from station_agent.dsp.baseband.tape import Tape
@@ -38,6 +40,14 @@ class BandListening:
         self._last_end_utc_s = block.end_utc_s
         self.sampled_s += len(block) / block.rate_hz
         self._extractor.feed(block)
+
+    def so_far(self) -> Self:
+        """A copy to close, which later blocks do not change."""
+        other = copy(self)
+        other._by_opening = {satellite: list(parts) for satellite, parts in self._by_opening.items()}
+        other._tapes = {satellite: [tape.so_far() for tape in own] for satellite, own in self._tapes.items()}
+        other._extractor = self._extractor.so_far()
+        return other
 
     def close(self) -> None:
         for parts, found in zip(self._by_opening.values(), self._extractor.finish(), strict=True):

@@ -80,6 +80,10 @@ class BeaconRadios:
     def stamps_sigma_s(self) -> float:
         return max(radio.stamps_sigma_s for radio in self._radios)
 
+    @property
+    def doubts(self) -> list[str]:
+        return list(dict.fromkeys(doubt for radio in self._radios for doubt in radio.doubts))
+
     def of(self, band: int) -> GuardedRadio:
         return self._radios[band % len(self._radios)]
 

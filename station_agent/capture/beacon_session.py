@@ -4,11 +4,14 @@ import logging
 import time
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 
 from common.errors import InputError
 from common.planning.plans import Plan, ScheduledPass
+from common.protocol.messages import Delivery
 from station_agent.capture import agenda
 from station_agent.capture.beacon_radios import BandBlocks, BeaconRadios, beacons_of, choose_tunings
+from station_agent.capture.drafts import CUT_BY, Draft
 from station_agent.capture.listening import Listening
 from station_agent.capture.pairing import Pairing
 from station_agent.capture.session import LATE_BLOCKS_S, Session, Station, bytes_until
@@ -36,7 +39,7 @@ class BeaconSession(Session[BandBlocks]):
         self._radios = BeaconRadios(
             self._settings, self._tunings, station.home.radio_lock_path, self._note_fault
         )
-        self._listenings: list[Listening] = []
+        self._listenings: dict[Listening, Draft] = {}
         self._writers: list[SigmfWriter] = []
         self._sampled_until_utc_s = [0.0] * len(self._tunings)
         self._faulty: set[int] = set()
@@ -92,6 +95,8 @@ class BeaconSession(Session[BandBlocks]):
             listening.follow(plan, now_utc_s)
             if reached_utc_s >= listening.end_utc_s:
                 self._finish(listening, now_utc_s, None)
+            elif (draft := self._listenings[listening]).is_due:
+                draft.revise(partial(self._deliveries, listening.so_far(), now_utc_s, CUT_BY))
         if plan is not self._plan:
             self._take_targets(plan, now_utc_s)
         busy = [satellite for listening in self._listenings for satellite in listening.satellites]
@@ -114,7 +119,8 @@ class BeaconSession(Session[BandBlocks]):
             own = [each for each in stretches if agenda.is_long(each) == long]
             if together := agenda.due_together(own, now_utc_s):
                 beacons = {each.satellite: self._covered(self._beacons[each.satellite]) for each in together}
-                self._listenings.append(listening := Listening(self._plan, together, beacons, self._pairing))
+                listening = Listening(self._plan, together, beacons, self._pairing)
+                self._listenings[listening] = self._station.drafts.start()
                 _log.info(
                     "listening to %s, tuned to %s",
                     ", ".join(map(str, listening.satellites)),
@@ -131,9 +137,14 @@ class BeaconSession(Session[BandBlocks]):
         return bands if holds else bands[:1]
 
     def _finish(self, listening: Listening, now_utc_s: float, cut_by: str | None) -> None:
-        self._listenings.remove(listening)
-        station = self._station
-        station.deliver(listening.finish(now_utc_s, station.clock, self._radios.stamps_sigma_s, cut_by))
+        draft = self._listenings.pop(listening)
+        # Its thread may be reading the files that finishing closes.
+        draft.wait()
+        self._station.deliver(draft, self._deliveries(listening, now_utc_s, cut_by))
+
+    def _deliveries(self, listening: Listening, now_utc_s: float, cut_by: str | None) -> list[Delivery]:
+        radios = self._radios
+        return listening.finish(now_utc_s, self._station.clock, radios.stamps_sigma_s, cut_by, radios.doubts)
 
     def _take_targets(self, plan: Plan, now_utc_s: float) -> None:
         self._plan = plan

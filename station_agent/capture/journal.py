@@ -60,7 +60,14 @@ class Journal:
 
     def add(self, reports: Iterable[PassReport], now_utc_s: float) -> None:
         new = [Entry(**report.model_dump(), written_utc_s=now_utc_s) for report in reports]
-        recent = [each for each in self.entries if each.end_utc_s > now_utc_s - MEMORY_S]
+        # After a power cut a pass may be delivered again.
+        again = {(each.satellite, each.start_utc_s, each.end_utc_s, each.detail) for each in new}
+        recent = [
+            each
+            for each in self.entries
+            if each.end_utc_s > now_utc_s - MEMORY_S
+            and (each.satellite, each.start_utc_s, each.end_utc_s, each.detail) not in again
+        ]
         self.entries = (recent + new)[-_MAX_ENTRIES:]
         try:
             write_atomically(self._path, _ENTRIES.dump_json(self.entries))

@@ -3,7 +3,9 @@
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
+from copy import copy, deepcopy
 from dataclasses import dataclass, replace
+from typing import Self
 
 from common.observations.kinds import Measured
 from common.observations.phase import CarrierPhase
@@ -76,10 +78,25 @@ class Listening:
         """The clock has left the pass altogether, so no block will tell of the step."""
         self._wild_step_s += abs(step_s)
 
+    def so_far(self) -> Self:
+        """A copy that another thread may finish while this one is fed. It borrows our files."""
+        other = copy(self)
+        other._spans, other.radio_problems = deepcopy(self._spans), list(self.radio_problems)
+        other._bands, other._files = [band.so_far() for band in self._bands], ExitStack()
+        return other
+
     def finish(
-        self, until_utc_s: float, clock: ClockWatch, stamps_s: float, cut_by: str | None
+        self,
+        until_utc_s: float,
+        clock: ClockWatch,
+        stamps_s: float,
+        cut_by: str | None,
+        doubts: Sequence[str],
     ) -> list[Delivery]:
-        """The curves and any phase, and a report for each pass that has begun."""
+        """The curves and any phase, and a report for each pass that has begun.
+
+        A pass with no curve also tells the `doubts` of the radio.
+        """
         remarks = list(dict.fromkeys(self.radio_problems))[:3]
         sampled_s = max(band.sampled_s for band in self._bands)
         failed = remarks and sampled_s < (time.monotonic() - self._began_s) / 2
@@ -100,6 +117,7 @@ class Listening:
                 end_utc_s = until_utc_s if is_cut else span.end_utc_s
                 if end_utc_s - span.start_utc_s < LEAST_USEFUL_S and not found.curves:
                     continue
+                notes += [] if found.curves else doubts
                 others = [each for each in bands if each is not found]
                 report = report_of(
                     satellite,

@@ -19,6 +19,7 @@ from common.protocol.messages import MAX_TEXT_LENGTH, Delivery, PassOutcome, Pas
 from common.runtime.daemons import QuietLog
 from station_agent.capture import agenda
 from station_agent.capture.beacon_session import BeaconSession
+from station_agent.capture.drafts import Draft, Drafts
 from station_agent.capture.journal import MEMORY_S, Journal
 from station_agent.capture.keepsakes import Keepsakes
 from station_agent.capture.relay_session import RelaySession
@@ -43,7 +44,10 @@ class Observer:
         self.journal = Journal(home.journal_path)
         self._home, self._schedule, self._stop = home, schedule, stop
         self._keepsakes = Keepsakes(home)
-        self._station = Station(home, clock, self.radio, self.journal, self._keepsakes, self._deliver)
+        self._drafts = Drafts(home.drafts_folder)
+        self._station = Station(
+            home, clock, self.radio, self.journal, self._keepsakes, self._drafts, self._deliver_pass
+        )
         self._tidy_at_s = -math.inf
         self._quiet_log = QuietLog(_log)
         self._unspooled: deque[Delivery] = deque(maxlen=_MAX_UNSPOOLED)
@@ -57,7 +61,10 @@ class Observer:
         if time.monotonic() >= self._tidy_at_s:
             self._tidy_at_s = time.monotonic() + _TIDY_PERIOD_S
             self._keepsakes.tidy()
+        for draft in self._drafts.abandoned():
+            self._deliver(draft.recover())
         self._spool()
+        self._delete_spooled_drafts()
         if not self._stop.is_set() and (plan := self._schedule.plan) is not None:
             self._report_missed(plan, time.time())
 
@@ -94,6 +101,16 @@ class Observer:
             self._deliver([_bare_report(each, "missed", self._why_missed) for each in missed])
         self._known_plan, self._checked_utc_s = plan, max(self._checked_utc_s, now_utc_s)
         self._why_missed = "the clock skipped it, or it was planned too late"
+
+    def _deliver_pass(self, draft: Draft, deliveries: list[Delivery]) -> None:
+        self._keepsakes.give_way()
+        draft.finalise(deliveries)
+        self._deliver(deliveries)
+        self._delete_spooled_drafts()
+
+    def _delete_spooled_drafts(self) -> None:
+        if not self._unspooled:
+            self._drafts.delete_final()
 
     def _deliver(self, deliveries: list[Delivery]) -> None:
         if not deliveries:

@@ -8,11 +8,14 @@ from functools import partial
 
 from common.observations.ranges import FLAG_FREE_CLOCK
 from common.planning.plans import Plan, ScheduledPass, Target
+from common.protocol.messages import Delivery
 from station_agent.capture.agenda import LEAST_USEFUL_S, planned_end_utc_s
+from station_agent.capture.drafts import CUT_BY
 from station_agent.capture.guarded_radio import GuardedRadio, second_lock_path
 from station_agent.capture.pulse import PulseClock
 from station_agent.capture.session import LATE_BLOCKS_S, Session, Station, bytes_until
 from station_agent.capture.tuning import relay_tuning
+from station_agent.dsp.relay.ranging import Ranger
 from station_agent.receivers.blocks import SampleBlock
 from station_agent.receivers.formats.sigmf_writer import SigmfWriter
 from station_agent.reports import relay as relay_reports
@@ -65,6 +68,7 @@ class RelaySession(Session[_Read]):
         self._has_faults = False
         self._began_s = time.monotonic()
         self._is_recording = False
+        self._draft = station.drafts.start()
         names = " and ".join(f"{hz / 1e6:g}" for hz in taken_hz)
         _log.info(
             "ranging through %d on %s MHz, %s", target.satellite, names, "aided" if forecast else "blind"
@@ -92,6 +96,8 @@ class RelaySession(Session[_Read]):
                 plan, own.satellite, (own.start_utc_s, own.end_utc_s), [], now_utc_s
             )
             self._stretch = replace(own, end_utc_s=end_utc_s)
+        if self._draft.is_due:
+            self._draft.revise(partial(self._deliveries, self._ranger.so_far(), now_utc_s, CUT_BY))
 
     def _feed(self, read: _Read) -> None:
         for channel, blocks in read:
@@ -127,14 +133,14 @@ class RelaySession(Session[_Read]):
             for channel in self._channels:
                 if channel.writer:
                     channel.writer.close()
-            self._finish(now_utc_s, cut_by)
+            self._station.deliver(self._draft, self._deliveries(self._ranger, now_utc_s, cut_by))
 
-    def _finish(self, now_utc_s: float, cut_by: str | None) -> None:
-        found, stretch = self._ranger.finish(), self._stretch
+    def _deliveries(self, ranger: Ranger, now_utc_s: float, cut_by: str | None) -> list[Delivery]:
+        found, stretch = ranger.finish(), self._stretch
         is_cut = cut_by is not None and now_utc_s < stretch.end_utc_s
         end_utc_s = now_utc_s if is_cut else stretch.end_utc_s
         if end_utc_s - stretch.start_utc_s < LEAST_USEFUL_S and not found.passes:
-            return
+            return []
         stamps_s = max(channel.radio.stamps_sigma_s for channel in self._channels)
         passes = [
             self._station.clock.label(each, self._began_s, self._plan.site, stamps_s, 0.0)
@@ -145,11 +151,13 @@ class RelaySession(Session[_Read]):
         sampled_s = max(channel.sampled_s for channel in self._channels)
         failed = not sampled_s or (self._has_faults and sampled_s < (time.monotonic() - self._began_s) / 2)
         remarks = [*list(self._remarks)[:3], *[f"cut short: {cut_by}"] * is_cut, *found.remarks]
+        if not passes:
+            remarks += dict.fromkeys(doubt for channel in self._channels for doubt in channel.radio.doubts)
         span_utc_s = (stretch.start_utc_s, end_utc_s)
         report = relay_reports.report_of(
             stretch.satellite, span_utc_s, passes, remarks, "failed" if failed else "empty"
         )
-        self._station.deliver([*relay_reports.deliveries_of(stretch.satellite, passes), report])
+        return [*relay_reports.deliveries_of(stretch.satellite, passes), report]
 
     def _note_fault(self, name: str, problem: str) -> None:
         if (problem := name + problem) not in self._remarks:

@@ -9,6 +9,7 @@ from typing import Generic, TypeVar
 
 from common.planning.plans import Plan
 from common.protocol.messages import Delivery
+from station_agent.capture.drafts import Draft, Drafts
 from station_agent.capture.journal import Journal
 from station_agent.capture.keepsakes import Keepsakes
 from station_agent.clock.watch import ClockWatch
@@ -44,7 +45,9 @@ class Station:
     radio: RadioState
     journal: Journal
     keepsakes: Keepsakes
-    deliver: Callable[[list[Delivery]], None]
+    drafts: Drafts
+    deliver: Callable[[Draft, list[Delivery]], None]
+    """Takes a pass's messages in place of its draft."""
 
 
 class Session(ABC, Generic[_Read]):

@@ -1,6 +1,8 @@
 """From blocks of samples or spectra to Doppler curves, in constant memory."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from copy import copy, deepcopy
+from typing import Self
 
 import numpy as np
 
@@ -52,6 +54,13 @@ class Extractor:
             self._feed_spectra(block)
         elif len(block):
             self._feed_samples(block)
+
+    def so_far(self) -> Self:
+        """A copy to finish, which later blocks do not change. It lacks the seconds not yet measured."""
+        other = copy(self)
+        other._listeners = [listener.so_far() for listener in self._listeners]
+        other._timeline, other._stream = deepcopy(self._timeline), None
+        return other
 
     def finish(self) -> list[Extraction]:
         self._close()

@@ -1,6 +1,8 @@
 """One beacon's share of the work: its channel, its tracks and picture, and what they come to."""
 
+from copy import copy, deepcopy
 from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
 
@@ -109,6 +111,17 @@ class Listener:
             if len(self._detections) == _MOST_DETECTIONS:
                 self._link()
                 self._detections = []
+
+    def so_far(self) -> Self:
+        """A copy to take the tracks and result of, which later blocks do not change."""
+        other = copy(self)
+        other.tracker = copy(self.tracker)
+        # Copied together, the sidebands are still among the tracker's tracks.
+        other.tracker.tracks, other._sidebands = deepcopy((self.tracker.tracks, self._sidebands))
+        other.tracker.spurs_hz, other.painter = list(self.tracker.spurs_hz), deepcopy(self.painter)
+        other._detections, other._tracks = list(self._detections), deepcopy(self._tracks)
+        other._spectra = None
+        return other
 
     def tracks(self) -> list[Track]:
         """Every transmitter that was heard, at received frequencies. Call it once, at the end."""

@@ -105,6 +105,10 @@ class StationHome:
         return self.folder / "passes.json"
 
     @property
+    def drafts_folder(self) -> Path:
+        return self.folder / "drafts"
+
+    @property
     def condition_path(self) -> Path:
         return self.folder / "condition.json"
 

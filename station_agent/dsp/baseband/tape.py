@@ -4,10 +4,12 @@ It takes two bytes a sample of the searched band. Each bin of each second has it
 neighbour costs a weak carrier nothing.
 """
 
+import threading
 from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass
 from operator import add
-from typing import IO
+from typing import IO, Self
 
 import numpy as np
 
@@ -63,13 +65,22 @@ class Tape:
         """Why the store took no more. The Doppler curve does not depend on it."""
         self._store = store
         self._size = 0
+        self._lock = threading.Lock()
+
+    def so_far(self) -> Self:
+        """A copy that another thread may read while this one is written."""
+        other = copy(self)
+        other.takes = [copy(take) for take in self.takes]
+        return other
 
     def put(self, data: bytes) -> int | None:
         """Where the bytes went, if they did."""
         if self.fault is None:
             try:
-                self._store.seek(self._size)
-                if self._store.write(data) == len(data):
+                with self._lock:
+                    self._store.seek(self._size)
+                    written = self._store.write(data)
+                if written == len(data):
                     self._size += len(data)
                     return self._size - len(data)
                 self.fault = "the disk is full"
@@ -78,8 +89,9 @@ class Tape:
         return None
 
     def get(self, position: int, size: int) -> bytes:
-        self._store.seek(position)
-        return self._store.read(size)
+        with self._lock:
+            self._store.seek(position)
+            return self._store.read(size)
 
 
 class Reel:

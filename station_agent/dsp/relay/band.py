@@ -2,7 +2,9 @@
 
 from array import array
 from collections.abc import Iterable
+from copy import copy, deepcopy
 from dataclasses import dataclass, field
+from typing import Self
 
 from station_agent.dsp.relay.finder import Finder
 from station_agent.dsp.relay.forecast import Expectation, Forecast
@@ -48,6 +50,13 @@ class BandRanger:
             self._origin_utc_s = self._seconds.origin_utc_s
         for second in self._seconds.feed(block):
             self._measure(second)
+
+    def so_far(self) -> Self:
+        """A copy to close, which later blocks do not change."""
+        other = copy(self)
+        other.tally, other.finder, other._resolvers = deepcopy((self.tally, self.finder, self._resolvers))
+        other._tracks, other._seconds = dict(self._tracks), None
+        return other
 
     def close(self) -> None:
         """No track outlives its stream, as nothing tells how many samples are missing."""

@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
 from heapq import merge
+from typing import Self
 
 import numpy as np
 
@@ -73,6 +75,12 @@ class Ranger:
         self._locked_clock = False
         for ranger in self._rangers.values():
             ranger.locked_clock = False
+
+    def so_far(self) -> Self:
+        """A copy to finish, which later blocks do not change."""
+        other = copy(self)
+        other._rangers = {band_hz: ranger.so_far() for band_hz, ranger in self._rangers.items()}
+        return other
 
     def finish(self) -> Ranging:
         tables, remarks = [], []

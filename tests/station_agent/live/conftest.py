@@ -3,7 +3,6 @@
 import os
 import shutil
 import socketserver
-import subprocess
 import threading
 import time
 from contextlib import ExitStack
@@ -11,39 +10,19 @@ from pathlib import Path
 
 import pytest
 
+from tests.station_agent.live.dongle import Dongle, build_library
+
 
 @pytest.fixture(scope="session")
 def fake_library(tmp_path_factory):
-    """A folder with librtlsdr.so.0, and a pyrtlsdrlib that hands it to pyrtlsdr."""
     if not shutil.which("cc"):
         pytest.skip("a C compiler is needed for the stand-in dongle")
-    folder = tmp_path_factory.mktemp("librtlsdr")
-    library, source = folder / "librtlsdr.so.0", Path(__file__).with_name("fake_librtlsdr.c")
-    subprocess.run(["cc", "-O2", "-shared", "-fPIC", source, "-o", library, "-lm"], check=True)
-    loader = f"import ctypes\ndef load_librtlsdr(): return ctypes.CDLL({str(library)!r})\n"
-    (folder / "pyrtlsdrlib.py").write_text(loader)
-    return folder
-
-
-class Dongle:
-    def __init__(self, log, monkeypatch):
-        self._log, self._monkeypatch = log, monkeypatch
-        self.set(log=log)
-
-    def set(self, **values):
-        for name, value in values.items():
-            self._monkeypatch.setenv(f"FAKE_RTL_{name.upper()}", str(value))
-
-    def calls(self, name):
-        lines = [line.split() for line in self._log.read_text().splitlines()]
-        return [int(value) for what, value in lines if what == name]
+    return build_library(tmp_path_factory.mktemp("librtlsdr"))
 
 
 @pytest.fixture
 def dongle(fake_library, tmp_path, monkeypatch):
-    monkeypatch.setenv("PYTHONPATH", str(fake_library), prepend=os.pathsep)
-    monkeypatch.setenv("LD_LIBRARY_PATH", str(fake_library))
-    return Dongle(tmp_path / "dongle.log", monkeypatch)
+    return Dongle(fake_library, tmp_path / "dongle.log", monkeypatch)
 
 
 @pytest.fixture

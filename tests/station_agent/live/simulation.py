@@ -22,6 +22,7 @@ class Simulation:
         self.clock_ahead_s = 0.0
         self.fault = None
         self.losing = False
+        self.doubts = ()
         self.requests = []
         self._events = []
         monkeypatch.setattr(time, "time", lambda: sky.overhead_utc_s + self.now_s + self.clock_ahead_s)
@@ -61,7 +62,7 @@ class _Radio:
     def __init__(self, simulation, request):
         simulation.requests.append(request)
         self._simulation = simulation
-        self.radio = Opened("twin", "cu8", request.center_hz, request.rate_hz)
+        self.radio = Opened("twin", "cu8", request.center_hz, request.rate_hz, doubts=simulation.doubts)
         start_utc_s = simulation.sky.overhead_utc_s + simulation.now_s
         self._synthesiser = Synthesiser(simulation.scene, request.rate_hz, request.center_hz, start_utc_s)
 

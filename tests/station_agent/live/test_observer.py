@@ -168,6 +168,14 @@ def test_a_dead_radio_or_a_bug_costs_one_pass(simulate, fault):
     assert str(fault) in spooled(simulation.home)[1][0].detail and simulation.observer.radio.problem is None
 
 
+def test_a_doubt_of_the_tuning_is_told_only_when_nothing_was_heard(simulate):
+    simulation = simulate(A[1], now_s=-10.0)
+    simulation.doubts = ["it may be mistuned"]
+    simulation.plan((*A, -8, 4), (*VHF, 10, 19))
+    simulation.run_until(25)
+    assert ["mistuned" in each.detail for each in spooled(simulation.home)[1]] == [False, True]
+
+
 def test_a_pass_waits_in_memory_while_the_disk_is_full(simulate, monkeypatch):
     def refuse(*_):
         raise OrbeaconError("No space left on device")

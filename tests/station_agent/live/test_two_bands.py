@@ -59,12 +59,12 @@ class Radio:
         pass
 
 
-def station(monkeypatch, folder, sections):
-    simulation = Simulation(monkeypatch, make_home(folder, **sections), SKY, None, -10.0)
+def station(monkeypatch, folder, sections, span_s=(-8, 6)):
+    simulation = Simulation(monkeypatch, make_home(folder, **sections), SKY, None, span_s[0] - 2.0)
     monkeypatch.setattr(
         "station_agent.receivers.live.RadioProcess", lambda request: Radio(simulation, request)
     )
-    plan = SKY.plan((1, HIGH_HZ, -8, 6))
+    plan = SKY.plan((1, HIGH_HZ, *span_s))
     simulation.schedule.take(replace(plan, targets=(replace(plan.targets[0], second_frequency_hz=LOW_HZ),)))
     return simulation
 
