@@ -17,7 +17,7 @@ def main():
             dongle = Dongle(folder, folder / f"{bits_s}.calls", patch)
             late_ms = 1e3 * stamps_late_s(dongle, folder / "log", bits_s, 10)
             print(
-                f"{bits_s / 1e6:.0f} Mbit/s: {np.median(late_ms):.1f} ms late, and {late_ms.max():.1f} at most; "
+                f"{bits_s / 1e6:.0f} Mbit/s: {np.median(late_ms):.1f} ms late, {late_ms.max():.1f} at most; "
                 f"a buffer takes {8e3 * BUFFER_BYTES / bits_s:.0f} ms, and 20 ms are allowed for"
             )
 
