@@ -18,7 +18,7 @@ SITE = replace(MINSK, number=4451)
 
 
 def hump(width_hz, at_hz=0.0, order=4):
-    return lambda x: np.exp(-np.minimum(np.abs(2 * (x - at_hz) / width_hz) ** order, 50))
+    return lambda x: np.exp(-np.minimum(np.abs(2 * (x - at_hz) / width_hz).astype(np.float32) ** order, 50))
 
 
 def lines(*places_hz):

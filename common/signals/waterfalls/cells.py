@@ -75,9 +75,12 @@ def flatten(waterfall: Waterfall, keep_spike: bool = False) -> tuple[Cells, bool
 
 def shifted(values: Levels, firsts: Ints, columns: int, outside: float = 0.0) -> Levels:
     """That many columns of each row, from its own first one."""
-    padded = np.pad(values, ((0, 0), (columns, columns)), constant_values=outside)
-    windows = np.lib.stride_tricks.sliding_window_view(padded, columns, axis=1)
-    return np.asarray(windows[np.arange(len(values)), firsts.clip(-columns, values.shape[1]) + columns])
+    firsts = firsts.clip(-columns, values.shape[1])
+    before, after = -firsts.min(initial=0), max(firsts.max(initial=0) + columns - values.shape[1], 0)
+    if before or after:
+        values = np.pad(values, ((0, 0), (before, after)), constant_values=outside)
+    windows = np.lib.stride_tricks.sliding_window_view(values, columns, axis=1)
+    return np.asarray(windows[np.arange(len(values)), firsts + before])
 
 
 def even_starts(length: int, count: int) -> Ints:

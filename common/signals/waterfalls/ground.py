@@ -1,6 +1,5 @@
 """Taking out what is sent from the ground, which the Doppler correction has bent into an S."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -29,12 +28,10 @@ def without_ground(cells: Cells, doppler_hz: Floats) -> tuple[Cells, bool]:
     fixed_db = shifted(cells.above_db, -shifts, columns + int(shifts.max()), np.nan)
     groups = np.split(fixed_db, starts[1:])
     sizes = np.diff(starts, append=len(shifts))
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "All-NaN")
-        # The median of a group leaves out the satellite's bursts.
-        steady_db = np.array([np.median(group, axis=0) for group in groups])
-        lines = _lines(steady_db, 1.25 * cells.noise_db / np.sqrt(sizes))
-        hump_db = _humps_db(steady_db, shifts[starts + sizes // 2], columns)
+    # The median of a group leaves out the satellite's bursts.
+    steady_db = np.array([np.median(group, axis=0) for group in groups])
+    lines = _lines(steady_db, 1.25 * cells.noise_db / np.sqrt(sizes))
+    hump_db = _humps_db(steady_db, shifts[starts + sizes // 2], columns)
     is_line = shifted(np.repeat(lines, sizes, axis=0).astype(np.float32), shifts, columns)
     ground = shifted(_hump_power(fixed_db, hump_db), shifts, columns)
     total = 10 ** (ndimage.uniform_filter1d(cells.above_db, _LINE_COLUMNS, axis=1) / 10)
@@ -66,16 +63,24 @@ def _humps_db(steady_db: Levels, shifts: Ints, columns: int) -> Levels:
     """The ground's spectrum. A wide satellite stays on some frequencies too, but its edges stand upright."""
     smooth_db = ndimage.uniform_filter1d(np.nan_to_num(steady_db), 5, axis=1)
     smooth_db[np.isnan(steady_db)] = np.nan
-    hump_db = np.nan_to_num(np.nanquantile(smooth_db, 0.3, axis=0)).clip(0).astype(np.float32)
+    hump_db = np.nan_to_num(_known_quantile(smooth_db, 0.3)).clip(0).astype(np.float32)
     hump_db[np.isfinite(steady_db).sum(axis=0) < _NEIGHBOURS] = 0
-    upright_db = np.nan_to_num(np.nanmedian(shifted(smooth_db, shifts, columns, np.nan), axis=0))
+    upright_db = np.nan_to_num(_known_quantile(shifted(smooth_db, shifts, columns, np.nan), 0.5))
     as_upright_db = shifted(np.tile(upright_db, (len(shifts), 1)), -shifts, smooth_db.shape[1], np.nan)
     gain_db = np.nansum(
-        np.abs(smooth_db - as_upright_db) - np.abs(smooth_db - np.nanmedian(smooth_db, axis=0)), axis=0
+        np.abs(smooth_db - as_upright_db) - np.abs(smooth_db - _known_quantile(smooth_db, 0.5)), axis=0
     )
     labels, count = ndimage.label(ndimage.maximum_filter1d(hump_db, _LINE_COLUMNS) > _LEAST_HUMP_DB)
     is_ground = np.bincount(labels, gain_db, count + 1) > 0
     return np.where((labels > 0) & is_ground[labels], hump_db, 0)
+
+
+def _known_quantile(values: Levels, share: float) -> Levels:
+    """As `np.nanquantile` along the rows, which loops over the columns in Python."""
+    ordered, last = np.sort(values, axis=0), (~np.isnan(values)).sum(axis=0).clip(1) - 1
+    place, columns = share * last, np.arange(values.shape[1])
+    below, above = (ordered[np.minimum(place.astype(np.int64) + step, last), columns] for step in (0, 1))
+    return np.asarray(below + (above - below) * (place % 1), values.dtype)
 
 
 def _hump_power(fixed_db: Levels, hump_db: Levels) -> Levels:

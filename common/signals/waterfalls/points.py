@@ -94,8 +94,11 @@ def _log_likelihoods(levels_db: Levels, weights: Levels, models_db: Levels) -> L
     models = models_db.reshape(-1, models_db.shape[2]).T
     totals = np.maximum(weights.sum(axis=1, keepdims=True), 1e-9)
     centred_db = levels_db - (weights * levels_db).sum(axis=1, keepdims=True) / totals
-    energies = weights @ models**2 - (weights @ models) ** 2 / totals
-    return np.asarray(((weights * centred_db) @ models - energies / 2).reshape(-1, *models_db.shape[:2]))
+    # The result is megabytes, so it is built in place.
+    fits = np.hstack([weights * centred_db, weights / -2]) @ np.vstack([models, models**2])
+    floors = (weights / np.sqrt(2 * totals)) @ models
+    fits += np.square(floors, out=floors)
+    return np.asarray(fits.reshape(-1, *models_db.shape[:2]))
 
 
 def _height_chances(fits: Levels) -> tuple[Levels, Floats]:
