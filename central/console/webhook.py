@@ -1,15 +1,11 @@
 """Telling another program when alerts are raised and cleared."""
 
-import base64
-import http.client
 import json
 import logging
 import time
-import urllib.request
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
-from urllib.parse import unquote_to_bytes, urlsplit
 
 from central.operations.alerts import Alert, describe_alert
 from common.runtime.daemons import QuietLog
@@ -25,20 +21,19 @@ _RETRY_S = 60.0
 _MAX_LINES = 20
 
 
-class _NoRedirects(urllib.request.HTTPRedirectHandler):
-    """Followed, a redirect would turn the POST into a GET, and the alert would be lost as if sent."""
+def _post(url: str, body: object) -> str | None:
+    """The cause, if the other end did not take it. The URL is often a secret, so no cause holds it."""
+    # Most servers have no webhook, and need not load this.
+    import httpx2
 
-    def redirect_request(self, *_: Any, **__: Any) -> None:
-        return None
-
-
-def _request(url: str, body: object) -> urllib.request.Request:
-    """urllib takes a login in the URL for part of the host, and quotes it in its error."""
-    parts, headers = urlsplit(url), {"Content-Type": "application/json"}
-    login, _, host = parts.netloc.rpartition("@")
-    if login:
-        headers["Authorization"] = f"Basic {base64.b64encode(unquote_to_bytes(login)).decode()}"
-    return urllib.request.Request(parts._replace(netloc=host).geturl(), json.dumps(body).encode(), headers)
+    try:
+        # Followed, a redirect would turn the POST into a GET, and the alert would be lost as if sent.
+        with httpx2.stream("POST", url, json=body, timeout=_TIMEOUT_S, follow_redirects=False) as reply:
+            return None if reply.is_success else f"HTTP {reply.status_code} {reply.reason_phrase}"
+    except (httpx2.InvalidURL, ValueError):
+        return "its URL is not valid"
+    except (httpx2.HTTPError, OSError) as error:
+        return str(error) or type(error).__name__
 
 
 class Webhook:
@@ -67,12 +62,8 @@ class Webhook:
             lines[:_MAX_LINES] + [f"and {len(lines) - _MAX_LINES} more"] * (len(lines) > _MAX_LINES)
         )
         body = {"at": format_time(time.time()), "text": text, "raised": raised, "cleared": cleared}
-        try:
-            request = _request(self._url, body)
-            urllib.request.build_opener(_NoRedirects).open(request, timeout=_TIMEOUT_S).close()
-        except (OSError, ValueError, http.client.HTTPException) as error:
-            # The URL is often a secret, so the log does not hold it.
-            self._quiet_log.warn("webhook", f"the alert webhook failed, and will be tried again: {error}")
+        if cause := _post(self._url, body):
+            self._quiet_log.warn("webhook", f"the alert webhook failed, and will be tried again: {cause}")
             self._not_before_s = time.monotonic() + self._retry_s
             return
         self._sent = current
