@@ -1,15 +1,16 @@
 """The command tree. The modules in `commands` hang their commands on it."""
 
-from pathlib import Path
-from typing import Annotated
-
 import typer
-from platformdirs import user_data_path
 
-from common.runtime.terminal import VersionFlag, new_app
+from common.runtime.programs import home_folder as home_folder
+from common.runtime.programs import new_program
+from common.runtime.terminal import new_app
 
-app = new_app(
-    "Keep satellite orbits from a ground-station network's own measurements.", "orbeacon demo --keep"
+app = new_program(
+    "orbeacon",
+    "Keep satellite orbits from a ground-station network's own measurements.",
+    "orbeacon demo --keep",
+    "settings, keys and data",
 )
 
 
@@ -30,23 +31,3 @@ fit_app = _group(
     "Fit an orbit to files. Needs no home.",
     "orbeacon fit doppler *.dat --elements old.tle --sites sites.txt",
 )
-
-
-@app.callback()
-def choose_home(
-    context: typer.Context,
-    home: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="DIR",
-            envvar="ORBEACON_HOME",
-            help="Folder of settings, keys and data. Default: the user's data folder.",
-        ),
-    ] = None,
-    _version: VersionFlag = False,
-) -> None:
-    context.obj = home or user_data_path("orbeacon", appauthor=False)
-
-
-def home_folder(context: typer.Context) -> Path:
-    return Path(context.obj).expanduser()

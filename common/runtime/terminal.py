@@ -23,19 +23,6 @@ from common.runtime.progress import erase_progress
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON value.")]
 
 
-def _print_version(context: typer.Context, is_asked: bool) -> None:
-    if is_asked:
-        from importlib.metadata import version
-
-        print(context.info_name, version("orbeacon"))
-        raise typer.Exit
-
-
-VersionFlag = Annotated[
-    bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
-]
-
-
 class _Group(TyperGroup):
     def list_commands(self, ctx: Any) -> list[str]:
         return sorted(self.commands)
