@@ -8,13 +8,14 @@ from typing import Any
 from fastapi import FastAPI
 
 from central.console import assets
-from central.console.api import actions, downloads, enrolment, feeds, images, reading, uploads
+from central.console.api import actions, downloads, editing, enrolment, feeds, images, reading, uploads
 from central.console.context import Console
 from central.console.guard import Guard
 from central.console.monitor import Monitor
 from central.console.pages import (
     comparisons,
     fits,
+    identification,
     ionosphere,
     manoeuvres,
     observations,
@@ -26,6 +27,7 @@ from central.console.pages import (
     stations,
     survey,
     visitors,
+    waterfalls,
 )
 from central.console.refusals import EXPLAINED, explain
 from central.console.update_job import UpdateJob
@@ -63,13 +65,13 @@ def create_app(home: Home, is_public: bool = False, host: str = "localhost") -> 
     )
     app.state.console = console
     app.state.sign_ins = visitors.SignIns()
-    for part in (reading, downloads, images, enrolment, actions, uploads):
+    for part in (reading, downloads, images, enrolment, actions, editing, uploads):
         app.include_router(part.router, prefix="/api/v1")
     for part in (survey, manoeuvres, comparisons, sources):
         app.include_router(part.api_router, prefix="/api/v1")
     app.include_router(feeds.router)
     pages = overview, satellites, fits, observations, ionosphere, stations, schedule, survey, visitors
-    for part in (*pages, orbit_charts, manoeuvres, comparisons, sources, assets):
+    for part in (*pages, orbit_charts, manoeuvres, comparisons, sources, waterfalls, identification, assets):
         app.include_router(part.router, include_in_schema=False)
     for error_type in EXPLAINED:
         app.add_exception_handler(error_type, explain)

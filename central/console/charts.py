@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from common.arrays import Ints, even_rows
+from common.arrays import Floats, Ints, even_rows
 
 Chart = dict[str, Any]
 Series = dict[str, Any]
 Titled = Iterator[tuple[str, Chart | None]]
 
 MAX_POINTS = 300
+_GAP_STEPS = 3.5
 
 
 def chart(series: Sequence[Series], x_title: str | None, y_title: str, **layout: Any) -> Chart | None:
@@ -61,6 +62,15 @@ def numbers(values: ArrayLike, decimals: int = 3) -> list[float | None]:
     return [
         each if math.isfinite(each) else None for each in np.asarray(values, float).round(decimals).tolist()
     ]
+
+
+def broken_at_gaps(time_s: Floats, rows: Ints, *columns: Floats) -> list[Floats]:
+    """Those rows of each column, with a NaN to end the line wherever the whole series pauses."""
+    steps_s = np.diff(time_s)
+    usual_s = np.median(steps_s[steps_s > 0]) if steps_s.any() else math.inf
+    stretch = np.append(0, np.cumsum(steps_s > _GAP_STEPS * usual_s))
+    breaks = np.flatnonzero(np.diff(stretch[rows])) + 1
+    return [np.insert(np.asarray(each, float)[rows], breaks, np.nan) for each in columns]
 
 
 def spread(count: int) -> Ints:

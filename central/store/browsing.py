@@ -9,6 +9,7 @@ from central.store.console_schema import audit_log
 from central.store.database import Database
 from central.store.elements import select_fits
 from central.store.observations import CODED_REASON, with_latest_verdicts
+from central.store.pass_reports import select_reports
 from central.store.records import Details, FitRecord, ObservationSummary, PassReport
 from central.store.rows import from_row, satellites_in
 from central.store.schema import (
@@ -46,6 +47,8 @@ class ObservationRow(ObservationSummary):
     rms_hz: float | None
     clock_error_s: float | None
     carrier_hz: float | None
+    successor_id: str | None = None
+    """The observation that superseded it."""
 
 
 @dataclass(frozen=True)
@@ -78,6 +81,7 @@ def _select_observations() -> Select[Any]:
         func.coalesce(exclusions.c.reason, verdicts.c.reason, "").label("reason"),
         CODED_REASON,
         verdicts.c.fit_id,
+        exclusions.c.successor_id,
         *(verdicts.c.details[key].as_float().label(key) for key in ("rms_hz", "clock_error_s", "carrier_hz")),
     ).select_from(with_latest_verdicts())
 
@@ -103,12 +107,19 @@ class Browsing:
         return Revision(*self._rows(_REVISION)[0])
 
     def observations(
-        self, satellite: int | None = None, station: str | None = None, limit: int = 25, offset: int = 0
+        self,
+        satellite: int | None = None,
+        station: str | None = None,
+        limit: int = 25,
+        offset: int = 0,
+        kind: str | None = None,
     ) -> list[ObservationRow]:
         order = observations.c.end_utc_s.desc(), observations.c.id
         page = select(observations.c.id).order_by(*order).limit(limit).offset(offset)
         if satellite is not None:
             page = page.where(observations.c.satellite == satellite)
+        if kind is not None:
+            page = page.where(observations.c.kind == kind)
         if station is not None:
             page = page.where(observations.c.station_id == self._station_id(station))
         query = _OBSERVATIONS.where(observations.c.id.in_(page.correlate(None))).order_by(*order)
@@ -170,9 +181,7 @@ class Browsing:
 
     def report_of(self, observation: ObservationSummary) -> PassReport | None:
         """The attempt that gave the observation, if a station told of one."""
-        columns = [column for column in pass_reports.c if column.name != "waterfall_png"]
-        query = select(*columns, stations.c.name.label("station")).select_from(pass_reports.join(stations))
-        rows = self._rows(query.where(pass_reports.c.observation_id == observation.id).limit(1))
+        rows = self._rows(select_reports().where(pass_reports.c.observation_id == observation.id).limit(1))
         return from_row(PassReport, rows[0]) if rows else None
 
     def _station_id(self, name: str) -> int:

@@ -91,6 +91,24 @@ class Elements:
             for each in sorted(records, key=lambda each: each.elements.satellite)
         }
 
+    def around(
+        self, times_utc_s: Iterable[float], within_s: float, fitted_by_utc_s: float = math.inf
+    ) -> list[ElementRecord]:
+        """Each satellite's standing sets on either side of each time, less those of later updates."""
+        satellites, epoch = satellites_in(element_sets), element_sets.c.epoch_utc_s
+        own = select(element_sets.c.id).where(element_sets.c.satellite == satellites.c.satellite, _STANDING)
+        if math.isfinite(fitted_by_utc_s):
+            was_made = fits.c.elements_id == element_sets.c.id, fits.c.at_utc_s <= fitted_by_utc_s
+            own = own.where(_IS_IMPORTED | exists().where(*was_made).correlate(element_sets))
+        own, ids = own.limit(1).correlate(satellites), set[int]()
+        with self._database.read() as connection:
+            for time_utc_s in times_utc_s:
+                before = own.where(epoch.between(time_utc_s - within_s, time_utc_s)).order_by(*_LATEST_FIRST)
+                after = own.where(epoch.between(time_utc_s, time_utc_s + within_s)).order_by(epoch)
+                query = select(before.scalar_subquery(), after.scalar_subquery()).select_from(satellites)
+                ids.update(each for row in connection.execute(query) for each in row if each is not None)
+        return self._by_ids(sorted(ids))
+
     def ids_in_force(self, satellites: Iterable[int]) -> dict[int, int]:
         """By satellite. It costs far less than reading the sets."""
         query = select(*element_sets.c["satellite", "id"]).where(self._is_in_force(satellites))

@@ -11,7 +11,15 @@ from central.store.aliases import Aliases
 from central.store.database import Database
 from central.store.elements import element_row
 from central.store.rows import count_planning_change, from_row
-from central.store.schema import burns, element_sets, metadata, observations, pass_reports, renumberings
+from central.store.schema import (
+    burns,
+    element_sets,
+    exclusions,
+    metadata,
+    observations,
+    pass_reports,
+    renumberings,
+)
 from common.elements import ElementSet
 from common.errors import InputError
 from common.findings import Finding
@@ -147,7 +155,11 @@ def _merge_passes(connection: Connection, old_number: int, new_number: int) -> i
         twin.arrays == own.arrays,
     )
     keys = (key for table in metadata.sorted_tables for key in table.foreign_keys)
-    references = [pass_reports.c.observation_id, *(key.parent for key in keys if key.column is own.id)]
+    references = [
+        pass_reports.c.observation_id,
+        exclusions.c.successor_id,
+        *(key.parent for key in keys if key.column is own.id),
+    ]
     pairs = connection.execute(query).all()
     for own_id, twin_id in pairs:
         for column in references:

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from functools import lru_cache
 from typing import Any
 
-from sqlalchemy import ColumnElement, Join, Select, bindparam, case, exists, func, select
+from sqlalchemy import ColumnElement, Connection, Join, Select, bindparam, case, exists, func, select
 
 from central.store.arrivals import Arrival, insert_new
 from central.store.database import Database
@@ -17,13 +17,16 @@ from central.store.schema import (
     exclusions,
     fits,
     observations,
+    pass_reports,
     restorations,
     stations,
     tracked_satellites,
     verdicts,
 )
 from central.store.stations import station_identity
-from common.errors import InputError
+from common.constants import DAY_S
+from common.errors import InputError, OrbeaconError
+from common.findings import Finding
 from common.observations.kinds import KINDS, Measured
 from common.observations.observation import ON_BOARD, Observation
 from common.protocol.codec import decode_pass, encode_pass
@@ -129,6 +132,15 @@ class Observations:
         """In time order."""
         return self._passes(observations.c.id.in_(ids)) if ids else []
 
+    def curves_during(self, station: str, start_utc_s: float, end_utc_s: float) -> list[Observation[Any]]:
+        """The station's Doppler passes that overlap that time, less the excluded ones."""
+        with self._database.read() as connection:
+            station_id = station_identity(connection, station)[0]
+        own = observations.c
+        is_during = own.start_utc_s.between(start_utc_s - DAY_S, end_utc_s) & (own.end_utc_s >= start_utc_s)
+        is_own = (own.station_id == station_id) & (own.kind == DOPPLER)
+        return self._passes(is_own, is_during, exclusions.c.observation_id.is_(None))
+
     def sites_by_id(self, satellite: int, before_utc_s: float, after_utc_s: float) -> dict[str, Site]:
         """Where each pass of any kind that ends between those times was measured, less the excluded ones."""
         query = select(observations.c.id, *(column for column in stations.c if column.name != "id"))
@@ -194,12 +206,50 @@ class Observations:
         with self._database.write() as connection:
             if not connection.scalar(select(observations.c.id).filter_by(id=observation_id)):
                 raise InputError(f"no observation has the id {observation_id[:40]!r}")
-            self.restore(observation_id)
-            values = {"observation_id": observation_id, "reason": reason, "since_utc_s": time.time()}
-            connection.execute(exclusions.insert(), values)
+            if _successor(connection, observation_id) is None:
+                self._set_aside(observation_id, reason)
+
+    def supersede(
+        self, old_ids: Collection[str], station_name: str, satellite: int, measured: Measured
+    ) -> str:
+        """Store a pass in place of others, which fits then ignore, and give its id. It gets the picture."""
+        with self._database.write() as connection:
+            own_id, _ = self.add(station_name, satellite, measured)
+            # It may be an earlier version over again.
+            self._let_back(own_id)
+            for old_id in set(old_ids) - {own_id}:
+                self._set_aside(old_id, f"superseded by {own_id[:8]}", own_id)
+            pictures = pass_reports.update().where(pass_reports.c.observation_id.in_(old_ids))
+            connection.execute(pictures.values(observation_id=own_id))
+        return own_id
 
     def restore(self, observation_id: str) -> bool:
-        """Undo an exclusion, and say whether there was one. After a fit without it, it is new."""
+        """Undo an exclusion, and say whether there was one. After a fit without it, it is new.
+
+        One that was superseded comes back only if its latest version is excluded, lest it count twice.
+        """
+        with self._database.write() as connection:
+            versions = [observation_id]
+            while (later := _successor(connection, versions[-1])) not in (None, *versions):
+                versions.append(str(later))
+            if len(versions) > 1:
+                latest = exclusions.update().where(exclusions.c.observation_id == versions[-1])
+                change = latest.values(
+                    successor_id=observation_id, reason=f"superseded by {observation_id[:8]}"
+                )
+                if not connection.execute(change).rowcount:
+                    raise OrbeaconError(Finding("successor-in-use", id=versions[-1]))
+                pictures = pass_reports.update().where(pass_reports.c.observation_id == versions[-1])
+                connection.execute(pictures.values(observation_id=observation_id))
+            return self._let_back(observation_id)
+
+    def _set_aside(self, observation_id: str, reason: str, successor_id: str | None = None) -> None:
+        with self._database.write() as connection:
+            self._let_back(observation_id)
+            values = {"observation_id": observation_id, "reason": reason, "since_utc_s": time.time()}
+            connection.execute(exclusions.insert(), values | {"successor_id": successor_id})
+
+    def _let_back(self, observation_id: str) -> bool:
         excluded = select(observations.c.satellite, exclusions.c.since_utc_s).join(exclusions)
         since = excluded.where(observations.c.id == observation_id).subquery()
         without_it = select(func.max(fits.c.id)).where(
@@ -250,6 +300,12 @@ def with_latest_verdicts() -> Join:
     holds = verdicts.c.fit_id > func.coalesce(restorations.c.fit_id, 0)
     whole = observations.outerjoin(stations).outerjoin(exclusions).outerjoin(restorations)
     return whole.outerjoin(verdicts, is_latest & holds)
+
+
+def _successor(connection: Connection, observation_id: str) -> str | None:
+    query = select(exclusions.c.successor_id).where(exclusions.c.observation_id == observation_id)
+    found: str | None = connection.scalar(query)
+    return found
 
 
 def _within(

@@ -1,6 +1,6 @@
 """Letting go of what would otherwise grow without need."""
 
-from sqlalchemy import Delete, Update, exists, select, tuple_
+from sqlalchemy import Delete, Update, exists, false, func, select, tuple_
 
 from central.store.console_schema import sessions
 from central.store.database import Database
@@ -18,15 +18,16 @@ class Retention:
     def drop_waterfalls(self, before_utc_s: float, now_utc_s: float) -> int:
         """Drop the pictures of some passes that ended before then, and say how many. Their reports stay.
 
-        An old pass that was imported since then keeps its picture as long as a new one would.
+        An old pass that was imported or edited since then keeps its picture as long as a new one would.
         """
         old = pass_reports.alias().c
         is_fresh = exists().where(
             observations.c.id == old.observation_id,
             observations.c.received_utc_s.between(before_utc_s, now_utc_s),
         )
+        is_new = func.coalesce(old.pictured_utc_s.between(before_utc_s, now_utc_s), false())
         keys = select(old.station_id, old.id).where(
-            old.waterfall_png.is_not(None), old.end_utc_s < before_utc_s, ~is_fresh
+            old.waterfall_png.is_not(None), old.end_utc_s < before_utc_s, ~(is_fresh | is_new)
         )
         is_chosen = tuple_(*pass_reports.c["station_id", "id"]).in_(keys.limit(_PICTURES_AT_ONCE))
         return self._change(pass_reports.update().where(is_chosen).values(waterfall_png=None))

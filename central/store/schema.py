@@ -19,7 +19,7 @@ from sqlalchemy import (
 
 from central.store.values import Whole, Words
 
-REVISION = "0011"
+REVISION = "0012"
 
 metadata = MetaData(
     naming_convention={
@@ -122,6 +122,8 @@ exclusions = Table(
     Column("observation_id", Words, ForeignKey("observations.id"), primary_key=True),
     _required("reason", Words),
     _required("since_utc_s", Double),
+    # The observation that took its place. No foreign key, so that a join of the two tables has one meaning.
+    Column("successor_id", Words),
 )
 
 _PICTURED = text("waterfall_png IS NOT NULL")
@@ -139,6 +141,8 @@ pass_reports = Table(
     # No foreign key: a report may arrive before its observation.
     Column("observation_id", Words, index=True),
     Column("waterfall_png", LargeBinary),
+    # When the picture was stored.
+    Column("pictured_utc_s", Double),
     Index(None, "station_id", "start_utc_s"),
     Index(None, "satellite", "start_utc_s"),
     Index(None, "end_utc_s", sqlite_where=_PICTURED, postgresql_where=_PICTURED),

@@ -52,6 +52,15 @@ def read_sites(path: Path, clock_sigma_s: float = DEFAULT_CLOCK_SIGMA_S) -> list
     return list(sites.values())
 
 
+def parse_place(text: str, name: str, number: int | None = None) -> Site:
+    """The value of `--site`."""
+    with located("--site"):
+        if len(cells := text.split(",")) != 3:
+            raise InputError(f"{quoted(text)} is not LAT,LON,HEIGHT_M, such as 52.83,6.38,10")
+        latitude_deg, longitude_deg, height_m = map(parse_number, cells, _PLACE)
+        return Site(name, latitude_deg, longitude_deg, height_m, number)
+
+
 def format_sites(sites: Sequence[Site]) -> str:
     """STRF's `sites.txt`."""
     return strf.format_strf_sites(sites)

@@ -79,14 +79,20 @@ def refuse_excess(text: str, each: re.Pattern[str], limit: int, what: str) -> No
         )
 
 
+class UnrecognisedError(InputError):
+    """The file is in none of a reader's formats, and may be in another reader's."""
+
+
 def unrecognised(text: str, expected: str) -> InputError:
     """The error for a file in none of a reader's formats."""
     number, line = next(numbered_lines(text), (1, ""))
     if HTML_START.match(text[:2000]):
-        return InputError(f"is an HTML page, perhaps a server's error message, not {expected}", line=number)
+        return UnrecognisedError(
+            f"is an HTML page, perhaps a server's error message, not {expected}", line=number
+        )
     if known := known_format(text):
-        return InputError(f"is {known.name}, not {expected}; {known.advice}", line=number)
-    return InputError(f"is not {expected}; it begins {quoted(line)}", line=number)
+        return UnrecognisedError(f"is {known.name}, not {expected}; {known.advice}", line=number)
+    return UnrecognisedError(f"is not {expected}; it begins {quoted(line)}", line=number)
 
 
 @contextmanager

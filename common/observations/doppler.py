@@ -13,6 +13,7 @@ MAX_CURVE_POINTS = 200_000
 VELOCITY_CARRIER_HZ = 400e6
 
 FLAG_FROM_VELOCITY = "from-velocity"
+FLAG_EDITED = "edited"
 FLAG_DROPPED_SAMPLES = "dropped-samples"
 FLAG_CLOCK_STEP = "clock-step"
 FLAG_CLOCK_UNSYNCHRONISED = "clock-unsynchronised"

@@ -46,6 +46,8 @@ class Shading:
 
 
 STATION_SHADING, SATNOGS_SHADING = Shading(15, 25.0, 0.7), Shading(16, 20.0, 0.8)
+# A pixel holds its strongest bin or several channels, so a centre is known to only this share of it.
+FLOOR_COLUMNS = 0.2
 _GREYS = Shading(256, 20.0, 1.0)
 
 
@@ -57,14 +59,21 @@ class Extent:
     end_utc_s: float
     low_hz: float
     high_hz: float
+    nominal_hz: float | None = None
+    """The transmitter's, where the picture states it."""
 
     @property
     def length_s(self) -> float:
         return self.end_utc_s - self.start_utc_s
 
     @property
-    def middle_hz(self) -> float:
-        return (self.low_hz + self.high_hz) / 2
+    def carrier_hz(self) -> float:
+        return self.nominal_hz or (self.low_hz + self.high_hz) / 2
+
+    def holds(self, elapsed_s: Floats, frequency_hz: Floats) -> Bools:
+        # Pages round their times to the millisecond.
+        is_in_time = (elapsed_s >= 0) & (elapsed_s <= self.length_s + 1e-3)
+        return is_in_time & (frequency_hz >= self.low_hz - 0.1) & (frequency_hz <= self.high_hz + 0.1)
 
     def as_text(self, nudges: Floats | None = None) -> PngInfo:
         """`nudges` says by what share of a column each row's frequencies are higher than they are drawn."""
@@ -73,6 +82,8 @@ class Extent:
         text.add_text("end", format_time(self.end_utc_s, 3))
         text.add_text("low_hz", f"{self.low_hz:.1f}")
         text.add_text("high_hz", f"{self.high_hz:.1f}")
+        if self.nominal_hz:
+            text.add_text("nominal_hz", f"{self.nominal_hz:.1f}")
         if nudges is not None:
             text.add_text("nudges", " ".join(f"{each:.2f}" for each in nudges), zip=True)
         return text
@@ -107,7 +118,9 @@ def read_extent(png: bytes) -> Extent | None:
         with Image.open(io.BytesIO(png), formats=["PNG"]) as image:
             text = image.info
         times_utc_s = parse_time(text["start"]), parse_time(text["end"])
-        extent = Extent(*times_utc_s, float(text["low_hz"]), float(text["high_hz"]))
+        nominal_hz = float(text.get("nominal_hz", 0))
+        nominal_hz = nominal_hz if FREQUENCY_RANGE_HZ[0] <= nominal_hz <= FREQUENCY_RANGE_HZ[1] else 0
+        extent = Extent(*times_utc_s, float(text["low_hz"]), float(text["high_hz"]), nominal_hz or None)
     except _UNREADABLE:
         return None
     has_times = (
@@ -152,4 +165,4 @@ def _as_heard(shades: NDArray[np.uint8], extent: Extent) -> tuple[NDArray[np.uin
     if repeats < 2 or len(shades) % repeats or len(shades) == repeats:
         return shades, is_seen
     shape = -1, repeats, shades.shape[1]
-    return (shades * is_seen).reshape(shape).max(axis=1), is_seen.reshape(shape).any(axis=1)
+    return (shades * is_seen).reshape(shape).max(axis=1), np.asarray(is_seen.reshape(shape).any(axis=1))

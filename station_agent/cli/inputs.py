@@ -31,15 +31,9 @@ def parse_start(text: str | None) -> float | None:
 
 
 def parse_site(text: str, number: int) -> "Site":
-    from common.formats.tabular.numbers import parse_number
-    from common.formats.text import located, quoted
-    from common.sites import Site
+    from common.formats.site_files import parse_place
 
-    with located("--site"):
-        if len(cells := text.split(",")) != 3:
-            raise InputError(f"{quoted(text)} is not LAT,LON,HEIGHT_M, such as 52.83,6.38,10")
-        latitude_deg, longitude_deg, height_m = map(parse_number, cells, ("latitude", "longitude", "height"))
-        return Site(f"{number:04d}", latitude_deg, longitude_deg, height_m, number)
+    return parse_place(text, f"{number:04d}", number)
 
 
 def check_outputs(outputs: list[Path | None], inputs: list[Path | None]) -> None:

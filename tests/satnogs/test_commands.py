@@ -113,9 +113,9 @@ def test_the_homes_own_stations_keep_their_names_numbers_and_places(sky, other_s
     assert {each.station for each in home.store.observations.summaries()} == {made.name}
 
 
-def test_an_old_pass_keeps_its_picture_as_long_as_a_new_one(sky, home, tmp_path):
-    Operator(home.folder)("import", "satnogs", save(sky, tmp_path)[0])
-    assert [home.prune(time.time() + days * DAY_S) for days in (1, 91)] == [0, 1]
+def test_an_old_pass_keeps_its_picture_as_long_as_a_new_one(sky, empty_sky, home, tmp_path):
+    Operator(home.folder)("import", "satnogs", save(sky, tmp_path)[0], save(empty_sky, tmp_path)[0])
+    assert [home.prune(time.time() + days * DAY_S) for days in (1, 91)] == [0, 2]
 
 
 def test_an_upload_shows_its_picture_with_the_curve_on_the_signal(sky, empty_sky, home, tmp_path):

@@ -11,10 +11,13 @@ from central.console.api.reading import Offset
 from central.console.context import SatelliteFilter, SatelliteNumber, TheConsole
 from central.operations.audit import describe_audit_entry
 from central.operations.descriptions import Entry, describe_observation
+from central.operations.editing import picture_of
 from central.operations.ephemerides import export_ephemeris
 from central.operations.satellites import elements_in_force
+from central.store.observations import DOPPLER
 from common.errors import InputError
 from common.formats.element_files import format_elements
+from common.formats.observation_files import FORMATS, format_observations
 from common.formats.tabular.rows import format_rows, guard_formula
 from common.timescales import parse_time
 
@@ -22,6 +25,7 @@ router = APIRouter(tags=["Files"], default_response_class=Response)
 
 ElementFormat = Literal["tle", "3le", "omm-kvn", "omm-xml", "omm-json"]
 _MAX_ROWS = 100_000
+_ENDINGS = {"strf": "dat", "rinex": "rnx"}
 _Rows = Annotated[int, Query(ge=1, le=_MAX_ROWS)]
 _FILE_TYPES = {
     "omm-kvn": ("omm", "text/plain"),
@@ -72,10 +76,31 @@ def ephemeris(
 @router.get("/observations/{observation_id}/waterfall")
 def waterfall(console: TheConsole, observation_id: str) -> Response:
     """The picture of the band that the station sent with the pass, as PNG."""
-    report = console.store.browsing.report_of(console.observation(observation_id))
+    row = console.observation(observation_id)
+    report = console.store.browsing.report_of(row)
+    if report is None and row.kind == DOPPLER:
+        pictured = picture_of(console.store, row, console.store.observations.with_ids([row.id])[0].curve)
+        report = pictured[0] if pictured else None
     if report and (png := console.store.pass_reports.waterfall_png(report.station, report.id)):
         return Response(png, media_type="image/png")
     raise HTTPException(404, "that observation has no waterfall")
+
+
+@router.get("/observations/{observation_id}/data")
+def observation_data(
+    console: TheConsole,
+    observation_id: str,
+    format: Annotated[
+        Literal["strf", "tdm", "csv", "rinex"] | None,
+        Query(description="Default: the usual one of its kind."),
+    ] = None,
+) -> Response:
+    """What was measured in one pass, as a file that `orbeacon import` reads."""
+    (stored,) = console.store.observations.with_ids([console.observation(observation_id).id])
+    usual, *_ = FORMATS[stored.kind].writers
+    chosen: str = format or usual
+    text = format_observations([(stored.measured, stored.site)], stored.satellite, chosen)
+    return _file(text, f"{stored.satellite}-{stored.id[:8]}.{_ENDINGS.get(chosen, chosen)}", "text/plain")
 
 
 @router.get("/observations.csv")

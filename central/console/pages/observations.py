@@ -6,11 +6,17 @@ from starlette.responses import Response
 from central.console.context import SatelliteFilter, TheConsole
 from central.console.language import language_of
 from central.console.pages.pass_charts import pass_charts
+from central.console.pages.waterfalls import picture_query
 from central.console.rendering import PageNumber, read_page, render
+from central.operations.editing import picture_of
 from central.store.browsing import ObservationRow
+from central.store.observations import DOPPLER
 from central.store.store import Store
 from common.elements import ElementSet
+from common.formats.observation_files import FORMATS
+from common.observations.doppler import FLAG_EDITED
 from common.observations.kinds import KINDS
+from common.observations.observation import ON_BOARD
 
 router = APIRouter()
 
@@ -47,9 +53,21 @@ def upload(request: Request, console: TheConsole) -> Response:
 def observation(request: Request, console: TheConsole, observation_id: str) -> Response:
     row, store = console.observation(observation_id), console.store
     elements = _predicting_elements(store, row)
-    charts = pass_charts(language_of(request), store, row, elements)
+    (stored,) = store.observations.with_ids([row.id])
+    charts, is_predicted = pass_charts(language_of(request), store, row, stored, elements)
+    pictured = picture_of(store, row, stored.curve) if row.kind == DOPPLER else None
     return render(
-        request, "observation", snapshot=console.monitor.current(), row=row, elements=elements, charts=charts
+        request,
+        "observation",
+        snapshot=console.monitor.current(),
+        row=row,
+        elements=elements,
+        charts=charts,
+        is_predicted=is_predicted,
+        is_on_board=stored.site == ON_BOARD,
+        is_edited=row.kind == DOPPLER and FLAG_EDITED in stored.curve.flags,
+        picture=pictured and picture_query(pictured[0]),
+        formats=FORMATS[row.kind].writers,
     )
 
 

@@ -11,7 +11,7 @@ from common.signals.pictures import MOST_COLUMNS, MOST_ROWS, SATNOGS_SHADING, Ex
 from common.signals.waterfalls.cells import flatten, shifted
 
 
-def draw_as_received(waterfall: Waterfall, tuned_hz: Floats) -> bytes:
+def draw_as_received(waterfall: Waterfall, tuned_hz: Floats, nominal_hz: float | None = None) -> bytes:
     """A PNG with time downwards, and its edges in the same text as a station's own picture has.
 
     The filter's shape is taken out, or it would pass for a wide signal that follows the TLE. Rows are
@@ -38,6 +38,7 @@ def draw_as_received(waterfall: Waterfall, tuned_hz: Floats) -> bytes:
     image.putpalette(SATNOGS_SHADING.palette())
     low_hz = tuned_hz.min() + float(cells.first_hz) - waterfall.column_hz / 2
     start_utc_s, end_utc_s = waterfall.start_utc_s + edges_s[[0, -1]]
-    extent, png = Extent(start_utc_s, end_utc_s, low_hz, low_hz + image.width * column_hz), io.BytesIO()
+    extent = Extent(start_utc_s, end_utc_s, low_hz, low_hz + image.width * column_hz, nominal_hz)
+    png = io.BytesIO()
     image.save(png, "PNG", pnginfo=extent.as_text(moves - whole), bits=4)
     return png.getvalue()

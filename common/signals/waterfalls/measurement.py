@@ -58,9 +58,8 @@ class WaterfallExtraction:
     @cached_property
     def png(self) -> bytes:
         """The picture with the correction undone, as a station draws its own."""
-        return draw_as_received(
-            self.waterfall, _tuned_hz(self.waterfall, self.record, self.waterfall.elapsed_s)
-        )
+        tuned_hz = _tuned_hz(self.waterfall, self.record, self.waterfall.elapsed_s)
+        return draw_as_received(self.waterfall, tuned_hz, self.record.frequency_hz)
 
 
 def measure_file(path: Path, records: Sequence[ObservationRecord]) -> WaterfallExtraction:

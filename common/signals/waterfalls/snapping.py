@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from common.arrays import Floats
-from common.signals.pictures import Picture
+from common.signals.pictures import FLOOR_COLUMNS, Picture
 from common.signals.waterfalls.cells import Cells, shifted
 from common.signals.waterfalls.ground import without_ground
 from common.signals.waterfalls.guides import course_about, flyby_hz, guide_hz
@@ -23,11 +23,10 @@ _MARK_S, _MARK_ROWS = 2.0, 2.5
 _NOISE_COLUMNS, _LEAST_NOISE_DB = 40, 0.3
 # A picture shows nothing below the noise's middle, so a signal's cells scatter by more than the rest.
 _CLIPPING = 1.4
-# A pixel holds its strongest bin or several channels, so the centre is known to only this share of it.
-_FLOOR_COLUMNS = 0.2
 _SCALES_COLUMNS, _BURST_SIGMAS = (2.0, 4.0, 8.0, 16.0, 32.0, 64.0, 128.0), 5.0
 # What is wider than this share of the band may be what is left of the receiver's filter.
 _WIDEST_SHARE = 0.6
+_LEAST_HEIGHT_SHARE = 0.1
 _UNIFORM = 12**-0.5
 
 _NO_POINTS = Points(np.empty(0), np.empty(0), np.empty(0), np.empty(0), 0.0)
@@ -70,11 +69,6 @@ def snap(picture: Picture, aim: Aim, predicted_hz: Floats | None = None) -> Poin
     return _mark(cells, aim, predicted_hz) if is_mark else _trace(cells, aim, predicted_hz)
 
 
-def least_sigma_hz(picture: Picture) -> float:
-    """No point that is taken from the picture can be better than this."""
-    return _FLOOR_COLUMNS * picture.column_hz
-
-
 def _mark(cells: Cells, aim: Aim, predicted_hz: Floats | None) -> Points:
     """Over a few rows, another sender would pass for a second tone, so only a stated width takes one in."""
     at_s, presence = float(aim.elapsed_s[0]), np.ones(len(cells.elapsed_s))
@@ -86,6 +80,12 @@ def _mark(cells: Cells, aim: Aim, predicted_hz: Floats | None) -> Points:
             return _NO_POINTS
         points, presence, profile = found
         track_hz = track_hz + profile.centre_hz
+    # Noise can bridge the gap to something that was not pointed at.
+    apart_hz = np.interp(at_s, cells.elapsed_s, track_hz) - aim.frequency_hz[0]
+    apart_hz += cells.column_hz * (np.arange(len(profile.shape)) - len(profile.shape) // 2)
+    is_near = np.abs(apart_hz) <= (_reach(cells, aim) + 2) * cells.column_hz
+    if profile.shape.max(where=is_near, initial=0) < _LEAST_HEIGHT_SHARE:
+        return _NO_POINTS
     nearest = int(np.abs(points.elapsed_s - at_s).argmin())
     return points.select(np.arange(len(points)) == nearest)
 
@@ -136,7 +136,7 @@ def _measure(
     )
     # A burst may lie anywhere within its row.
     timing_hz = _UNIFORM * (cells.elapsed_s[1] - cells.elapsed_s[0]) * rate_hz_s * (1 - points.duty)
-    sigma_hz = np.sqrt(points.sigma_hz**2 + timing_hz**2 + (_FLOOR_COLUMNS * cells.column_hz) ** 2)
+    sigma_hz = np.sqrt(points.sigma_hz**2 + timing_hz**2 + (FLOOR_COLUMNS * cells.column_hz) ** 2)
     return replace(points, offset_hz=points.offset_hz + track_at_hz, sigma_hz=sigma_hz), presence, profile
 
 

@@ -2,6 +2,7 @@
 
 import io
 from dataclasses import replace
+from urllib.parse import urlencode
 
 from PIL import Image
 from PIL.PngImagePlugin import PngInfo
@@ -77,6 +78,8 @@ def page_paths(store):
         "/satellites",
         "/stations",
         "/observations",
+        "/waterfalls",
+        "/identify",
         "/fits",
         "/schedule",
         "/survey",
@@ -86,4 +89,5 @@ def page_paths(store):
         "/audit",
     ]
     details = [f"/satellites/{SATELLITE}", "/fits/1", f"/observations/{last.id}", f"/station?name={MARKUP}"]
-    return [*lists, "/upload", "/connect", *details]
+    picture = urlencode({"station": last.station, "id": "a"})
+    return [*lists, "/upload", "/connect", f"/waterfall?{picture}", f"/identify?id={last.id}", *details]

@@ -123,6 +123,8 @@ def test_fits_that_the_release_stored_show_in_both_languages(filled_folder, tmp_
         *(f"ALTER TABLE audit_log DROP COLUMN {name}" for name in ("coded_error", "repeats")),
         "DROP TABLE burns",
         "DROP TABLE restorations",
+        "ALTER TABLE exclusions DROP COLUMN successor_id",
+        "ALTER TABLE pass_reports DROP COLUMN pictured_utc_s",
         "DROP TABLE survey_objects",
         "DROP TABLE station_clocks",
         "ALTER TABLE tracked_satellites DROP COLUMN reference",

@@ -22,6 +22,8 @@ ADDED_SINCE = (
     "station_clocks",
 )
 COLUMNS_ADDED_SINCE = (
+    "successor_id",
+    "pictured_utc_s",
     "name_in_ids",
     "disconnected_utc_s",
     "coded_error",
