@@ -31,7 +31,7 @@ def sigma_km(record: ElementRecord, start_utc_s: float) -> float:
 
 def expected_km(elements: ElementSet, details: Details, start_utc_s: float) -> float:
     """The same, of a set with the details of its fit."""
-    return max(_own_km(elements, details, start_utc_s), doubt_km(elements, details, start_utc_s))
+    return max(_own_km(elements, details, start_utc_s), _doubt_km(elements, details, start_utc_s))
 
 
 def _own_km(elements: ElementSet, details: Details, start_utc_s: float) -> float:
@@ -44,7 +44,7 @@ def _own_km(elements: ElementSet, details: Details, start_utc_s: float) -> float
     return expected_error_km(known_of(elements, details), start_utc_s, details.get("drag_scale", 1.0))
 
 
-def doubt_km(elements: ElementSet, details: Details, start_utc_s: float) -> float:
+def _doubt_km(elements: ElementSet, details: Details, start_utc_s: float) -> float:
     """The error that its fit's rival explanations call for. A late update's was less before that update."""
     own_km = float(details.get("doubt_km") or 0)
     if own_km and (first := details.get("first_doubt")):
@@ -69,7 +69,7 @@ def error_budget(elements: ElementSet, details: Details, start_utc_s: float, lat
                 known_of(elements, details), elements.epoch_utc_s, details.get("drag_scale", 1.0)
             )
     own_km = _own_km(elements, details, start_utc_s)
-    whole_km = max(own_km, doubt_km(elements, details, start_utc_s), min(later_km, anywhere_km(elements)))
+    whole_km = max(own_km, _doubt_km(elements, details, start_utc_s), min(later_km, anywhere_km(elements)))
     return brought_to(brought_to(first, own_km, "age"), whole_km, "doubt")
 
 

@@ -28,7 +28,7 @@ KINDS: dict[str, tuple[Severity, str, str]] = {
     "no-elements": (
         "critical",
         "No usable orbit",
-        "Upload a fresh TLE, or run an update if it has ranges or angles.",
+        "Upload a fresh TLE, or run an update to find an orbit from its passes.",
     ),
     "missing-gps": ("critical", "GPS orbits are missing", "Upload SP3 or RINEX navigation for these days."),
     "decay": (

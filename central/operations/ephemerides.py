@@ -169,7 +169,9 @@ def _tle_orbit(
     record: ElementRecord, burns: Sequence[Burn], start_utc_s: float, later_doubt_km: float
 ) -> CoveredOrbit:
     drag_scale = record.details.get("drag_scale", 1.0)
-    doubt_km = max(archive.doubt_km(record.elements, record.details, start_utc_s), later_doubt_km)
+    # The covariance holds the rest of the budget already.
+    own_doubt_km = archive.error_budget(record.elements, record.details, start_utc_s).get("doubt", 0.0)
+    doubt_km = max(own_doubt_km, later_doubt_km)
     known = reduce(through_burn, burns, archive.known_orbit(record))
     return CoveredOrbit(
         f"the TLE of {format_time(record.elements.epoch_utc_s)} by SGP4, as no numerical orbit is better",

@@ -1,7 +1,7 @@
 """Objects that are on their way from a launch or a survey to a settled orbit and a catalogue number."""
 
 from collections.abc import Collection, Iterable
-from typing import Literal
+from typing import Literal, get_args
 
 from central.operations.descriptions import Entry
 from central.operations.overview import SatelliteState
@@ -27,12 +27,13 @@ def stage_of(state: SatelliteState) -> Stage | None:
 def unsettled(
     states: Iterable[SatelliteState], surveyed: Collection[int]
 ) -> list[tuple[SatelliteState, Stage]]:
-    """The survey lists its own objects, so a temporary number alone does not bring one of them here."""
-    return [
+    """The least settled first. A temporary number alone does not bring one of the survey's objects here."""
+    found = [
         (state, stage)
         for state in states
         if (stage := stage_of(state)) and not (stage == "temporary number" and state.satellite in surveyed)
     ]
+    return sorted(found, key=lambda own: get_args(Stage).index(own[1]))
 
 
 def describe_unsettled(state: SatelliteState, stage: Stage) -> Entry:

@@ -76,7 +76,7 @@ def test_two_sets_are_compared_as_the_command_would(client, home):
     assert found["rms_km"] == pytest.approx(distance_km(new, old, new.epoch_utc_s), rel=0.01)
     # The old set is 20 km ahead of the truth.
     assert found["along_track"]["mean_km"] == pytest.approx(-20, abs=5) and found["total"]["stated"]
-    assert f"Distance {found['total']['mean_km']:.0f} km" in words(client.get(COMPARE))
+    assert f"Distance {found['total']['mean_km']:.1f} km" in words(client.get(COMPARE))
     far = client.get(f"{COMPARE}&start=2001-01-01")
     assert "366 days" in far.text and 'value="2001-01-01"' in far.text
     for key in ("n2", "99", "x", "9" * 30):
@@ -90,7 +90,7 @@ def test_a_file_is_compared_and_not_stored(client, home):
     own = home.store.elements.get(2).elements
     others = [replace(own, satellite=number, name="", designator="") for number in (1, 2)]
     text = words(compared(format_elements([*others, moved(own, 30)], "tle")))
-    assert "B: <i>.txt" in text and "Along the track −30 km" in text
+    assert "B: <i>.txt" in text and "Along the track −30.0 km" in text
     assert "holds 2 objects, and none" in compared(format_elements(others, "tle")).text
     assert "two objects" in compared(format_elements(others[:1], "tle")).text
     oem = client.get(f"{API}/ephemeris?hours=2").text

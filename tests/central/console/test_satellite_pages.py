@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import pytest
 
+from central.analysis.comparison import compare
 from central.correlator.update import update_satellite
 from central.operations.alerts import AFTER_ROLLBACK, WHEN_UNTRACKED
 from central.store.records import TrackedSatellite
@@ -53,8 +54,9 @@ def test_curves_of_years_ago_give_the_fits_own_error_and_an_ephemeris(data, empt
 
     (start,) = re.findall(r'name="start" required value="(.*?)"', client.get(f"/satellites/{DELFI}").text)
     oem = client.get(f"/api/v1/satellites/{DELFI}/ephemeris", params={"start": start})
-    first_variance_km2 = float(re.search(r"COV_REF_FRAME.*\n\s*(\S+)", oem.text)[1])
-    assert start.startswith("2020-04-10") and first_variance_km2 < own_km**2
+    (path := tmp_path / "day.oem").write_text(oem.text)
+    stated = compare(path, empty_home.store.elements.in_force(DELFI).elements).figures["total"]["stated"]
+    assert start.startswith("2020-04-10") and stated["sigma_km"] == pytest.approx(own_km, rel=0.05)
 
     wrong = empty_home.store.browsing.observations(DELFI)[6].id
     operator("exclude", wrong, "--reason", "another object")
