@@ -27,7 +27,7 @@ class Monitor:
 
     def __init__(self, home: Home) -> None:
         self._home = home
-        self.timetable = Timetable(home.settings)
+        self.timetable = Timetable(home)
         self._webhook = Webhook(home.settings.alert_webhook, home.folder)
         self._snapshot: Snapshot | None = None
         self._lock = threading.Lock()
@@ -98,7 +98,7 @@ class Monitor:
             ):
                 snapshot = self._refresh(snapshot)
                 rest_s = max(_LOOK_S, min(_REST_FACTOR * snapshot.cost_s, _FRESH_S))
-            self.timetable.keep_up(snapshot.network)
+            self.timetable.keep_up()
             if self._thread.is_alive():
                 self._webhook.report(snapshot.alerts)
         except Exception as error:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations
 
 import numpy as np
 
@@ -66,15 +65,15 @@ def group_passes(spans_utc_s: Sequence[tuple[float, float]]) -> list[list[int]]:
 def find_chains(sites: Sequence[Site]) -> list[list[Site]]:
     """Each from south to north, the longest first. A station far from all others is a chain of one."""
     groups = [[site] for site in dict.fromkeys(sites)]
-    widths_km = {(a, b): east_west_km(a, b) for (a,) in groups for (b,) in groups}
+    widths_km = np.array([[east_west_km(a, b) for (b,) in groups] for (a,) in groups])
     while len(groups) > 1:
-        width_km, first, second = min(
-            (max(widths_km[a, b] for a in groups[first] for b in groups[second]), first, second)
-            for first, second in combinations(range(len(groups)), 2)
-        )
-        if width_km > WIDEST_CHAIN_KM:
+        np.fill_diagonal(widths_km, np.inf)
+        first, second = sorted(divmod(int(widths_km.argmin()), len(groups)))
+        if widths_km[first, second] > WIDEST_CHAIN_KM:
             break
         groups[first] += groups.pop(second)
+        widths_km[first] = widths_km[:, first] = np.maximum(widths_km[first], widths_km[second])
+        widths_km = np.delete(np.delete(widths_km, second, 0), second, 1)
     chains: list[list[Site]] = []
     for group in groups:
         last_deg = -math.inf

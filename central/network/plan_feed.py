@@ -9,8 +9,8 @@ from typing import NamedTuple
 from central.network.aside import Aside
 from central.network.plan_making import Brief, Campaign, PackedPlan
 from central.network.planner import Inputs, Planner
+from central.network.teams import Team
 from common.errors import OrbeaconError
-from common.planning.scheduling import block_size
 from common.runtime.daemons import QuietLog
 from common.runtime.jobs import Jobs
 
@@ -26,7 +26,8 @@ _PATIENCE_FACTOR, _LONGEST_PATIENCE_S = 20, 1800.0
 
 class _Entry(NamedTuple):
     campaign: Campaign
-    brief: Brief
+    briefs: list[Brief]
+    """Of its whole team."""
     plan: PackedPlan | None
     made_s: float
 
@@ -36,7 +37,7 @@ class PlanFeed:
 
     def __init__(self, planner: Planner, jobs: Jobs) -> None:
         self._planner = planner
-        self._followed: Set[str] = frozenset()
+        self._followed = frozenset[str]()
         self._entries: dict[str, _Entry] = {}
         self._inputs: Inputs | None = None
         self._flagged: Inputs | None = None
@@ -48,8 +49,8 @@ class PlanFeed:
         self._refresh_soon = jobs.every(_REFRESH_S, self._refresh_guarded)
 
     def follow(self, stations: Set[str]) -> None:
-        """Keep the plans of these stations current, and of no others."""
-        newcomers, self._followed = stations - self._followed, stations
+        """Keep the plans of these stations and their teams current, and of no others."""
+        newcomers, self._followed = stations - self._followed, frozenset(stations)
         if newcomers:
             self._refresh_soon()
 
@@ -63,20 +64,21 @@ class PlanFeed:
         self._aside.close()
 
     def refresh(self, now_utc_s: float, now_s: float) -> int:
-        """Plan for one block of the stations that have waited longest, and say for how many."""
-        followed = self._followed
-        self._entries = {name: entry for name, entry in self._entries.items() if name in followed}
-        if not followed:
+        """Plan for the team that has waited longest, and say for how many stations."""
+        if not (followed := self._followed):
+            self._entries = {}
             self._flag_unattended(now_utc_s, now_s)
             return 0
         inputs = self._inputs = self._settled_inputs(followed, now_utc_s, now_s)
-        stale = [name for name in followed if name in inputs.briefs and not self._is_current(name, inputs)]
-        stale.sort(key=lambda name: self._entries[name].made_s if name in self._entries else float("-inf"))
-        if block := stale[: block_size(len(inputs.campaign.targets), inputs.campaign.window_s)]:
-            self._plan(inputs, block, now_s)
+        teams = [team for team in inputs.teams if not followed.isdisjoint(team)]
+        kept = followed.union(*teams)
+        self._entries = {name: entry for name, entry in self._entries.items() if name in kept}
+        stale = [team for team in teams if not self._is_current(team, inputs)]
+        if team := min(stale, key=lambda team: min(map(self._made_s, team)), default=()):
+            self._plan(inputs, team, now_s)
         if self._flagged is not inputs:
             self._flag(inputs)
-        return len(block)
+        return len(team)
 
     def _flag_unattended(self, now_utc_s: float, now_s: float) -> None:
         """With no station to plan for, the alerts on unschedulable satellites must still come and go."""
@@ -99,17 +101,19 @@ class PlanFeed:
             is_bug = not isinstance(error, OrbeaconError)
             self._quiet_log.warn(None, f"no new plans: {error}", with_traceback=is_bug)
 
-    def _settled_inputs(self, followed: Set[str], now_utc_s: float, now_s: float) -> Inputs:
+    def _settled_inputs(self, followed: frozenset[str], now_utc_s: float, now_s: float) -> Inputs:
         """The last ones while the store is still changing, if planning again would be costly."""
         old, planner = self._inputs, self._planner
-        if old is None or not followed <= old.briefs.keys():
+        if old is None or followed.difference(*old.teams):
             return planner.inputs(now_utc_s)
         if (changes := planner.changes()) != old.changes:
             if self._changes <= old.changes:
                 self._first_change_s = now_s
             if changes != self._changes:
                 self._changes, self._last_change_s = changes, now_s
-            cost_s = old.campaign.cost_s(len(followed))
+            cost_s = sum(
+                old.campaign.cost_s(len(team)) for team in old.teams if not followed.isdisjoint(team)
+            )
             has_paused = now_s - self._last_change_s >= min(cost_s, _LONGEST_PAUSE_S)
             is_overdue = now_s - self._first_change_s >= min(_PATIENCE_FACTOR * cost_s, _LONGEST_PATIENCE_S)
             if not (cost_s < _QUICK_S or has_paused or is_overdue):
@@ -118,17 +122,23 @@ class PlanFeed:
             return old
         return planner.inputs(now_utc_s)
 
-    def _is_current(self, name: str, inputs: Inputs) -> bool:
-        entry, brief = self._entries.get(name), inputs.briefs[name]
-        return entry is not None and entry.campaign is inputs.campaign and entry.brief == brief
+    def _made_s(self, name: str) -> float:
+        return self._entries[name].made_s if name in self._entries else float("-inf")
 
-    def _plan(self, inputs: Inputs, names: list[str], now_s: float) -> None:
-        campaign = inputs.campaign
-        work = partial(campaign.packed_plans, [inputs.briefs[name] for name in names])
+    def _is_current(self, team: Team, inputs: Inputs) -> bool:
+        entries = [self._entries.get(name) for name in team]
+        if (first := entries[0]) is None or first.campaign is not inputs.campaign:
+            return False
+        is_together = all(entry and entry.briefs is first.briefs for entry in entries)
+        return is_together and first.briefs == [inputs.briefs[name] for name in team]
+
+    def _plan(self, inputs: Inputs, names: Team, now_s: float) -> None:
+        campaign, briefs = inputs.campaign, [inputs.briefs[name] for name in names]
+        work = partial(campaign.packed_plans, briefs)
         results = work() if campaign.cost_s(len(names)) < _QUICK_S else self._aside.results(work)
         for place, (plan, failures) in enumerate(results):
             name, self._failures = names[place], failures
             if isinstance(plan, str):
                 self._quiet_log.warn(name, f"no new plan for {name}: {plan}")
             latest = self.latest(name) if isinstance(plan, str) else plan
-            self._entries[name] = _Entry(campaign, inputs.briefs[name], latest, now_s)
+            self._entries[name] = _Entry(campaign, briefs, latest, now_s)

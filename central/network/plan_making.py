@@ -6,8 +6,10 @@ from dataclasses import dataclass, field, replace
 
 from common.elements import ElementSet
 from common.gnss.orbits import GnssOrbits
-from common.planning.plans import Plan, Target
-from common.planning.scheduling import Receiver, Scheduler, planning_cost_s
+from common.planning.appraisal import Appraiser
+from common.planning.plans import Plan, Receiver, Target
+from common.planning.scheduling import Scheduler, planning_cost_s
+from common.planning.station_schedule import StationSchedule
 from common.protocol.messages import NewPlan
 from common.protocol.wire import FROM_SERVER, ProtocolError, encode_message
 
@@ -40,6 +42,7 @@ class Campaign:
     targets: tuple[Target, ...]
     window_utc_s: tuple[float, float]
     gps: GnssOrbits | None = None
+    appraiser: Appraiser = field(default_factory=Appraiser)
 
     @property
     def window_s(self) -> float:
@@ -48,13 +51,21 @@ class Campaign:
     def cost_s(self, stations: int) -> float:
         return planning_cost_s(stations, len(self.targets), self.window_s)
 
+    def scheduler(self) -> Scheduler:
+        return Scheduler(self.targets, *self.window_utc_s, self.appraiser)
+
     def failures(self) -> Failures:
-        scheduler = Scheduler(self.targets, *self.window_utc_s)
-        list(scheduler.stretches([]))
+        scheduler = self.scheduler()
+        scheduler.find([])
         return scheduler.failures
 
+    def schedules(self, teams: Sequence[Sequence[Receiver]], explained: bool) -> Iterator[StationSchedule]:
+        for team in teams:
+            yield from self.scheduler().schedules(team, explained)
+
     def plans(self, briefs: Sequence[Brief]) -> Iterator[tuple[Plan, Failures]]:
-        scheduler = Scheduler(self.targets, *self.window_utc_s)
+        """Of one whole team."""
+        scheduler = self.scheduler()
         for brief, plan in zip(briefs, scheduler.plans([each.receiver for each in briefs]), strict=True):
             whole = replace(plan, other_elements=brief.other_elements, gps=self.gps, takes_tracks=True)
             yield whole, scheduler.failures

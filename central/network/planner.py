@@ -5,19 +5,22 @@ import math
 import threading
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 from central.dynamics.burns import Burn, after_burns, sets_after
 from central.network.gps_supply import orbits_for_stations
+from central.network.needs import Logbook, appraiser_of
 from central.network.plan_making import Brief, Campaign
+from central.network.teams import Team, teams_of
 from central.settings import Settings
 from central.store.errors import StoreError
-from central.store.records import Station, TrackedSatellite
+from central.store.records import ElementRecord, Station, TrackedSatellite
 from central.store.store import Store
-from common.elements import ElementSet
 from common.errors import InputError
 from common.gnss.orbits import GnssOrbits
-from common.planning.plans import Plan, Target
-from common.planning.scheduling import Receiver
+from common.planning.appraisal import Appraiser
+from common.planning.plans import Plan, Receiver, Target
+from common.planning.scheduling import team_size
 
 _HOUR_S = 3600.0
 # The window opens this much early, so that a pass under way keeps its start when the window moves on.
@@ -33,14 +36,16 @@ class Inputs:
     changes: int
     campaign: Campaign
     briefs: dict[str, Brief]
+    teams: list[Team]
     without_elements: dict[int, str]
     until_utc_s: float = math.inf
     """The next entered burn. An older agent knows one set a target, so it needs a new plan then."""
 
-    def brief_of(self, station_name: str) -> Brief:
+    def team_of(self, station_name: str) -> Team:
+        """A station that is not enrolled is planned alone."""
         if station_name not in self.briefs:
             raise InputError(f"no station is called {station_name!r}")
-        return self.briefs[station_name]
+        return next((team for team in self.teams if station_name in team), (station_name,))
 
 
 class Planner:
@@ -52,6 +57,7 @@ class Planner:
         self._lock = threading.Lock()
         self._inputs: Inputs | None = None
         self._failures: dict[int, str] = {}
+        self._logbook: Logbook | None = None
         self._gps_key: object = None
         self._gps_orbits: GnssOrbits | None = None
 
@@ -79,7 +85,9 @@ class Planner:
     def plan_for(self, station_name: str, now_utc_s: float) -> Plan:
         """One station's plan from a little before now, made here and at once."""
         inputs = self.inputs(now_utc_s)
-        plan, failures = next(inputs.campaign.plans([inputs.brief_of(station_name)]))
+        team = inputs.team_of(station_name)
+        plans = inputs.campaign.plans([inputs.briefs[name] for name in team])
+        plan, failures = next(islice(plans, team.index(station_name), None))
         self._warn(inputs.without_elements | failures)
         return plan
 
@@ -104,7 +112,7 @@ class Planner:
         records = store.elements.all_in_force(set(tracked).union(*observed.values()))
         elements = {satellite: record.elements for satellite, record in records.items()}
         burns = {number: own for number, own in store.burns.by_satellite().items() if number in elements}
-        targets = targets_of(tracked.values(), elements, burns, now_utc_s)
+        targets = targets_of(tracked.values(), records, burns, now_utc_s)
         for number, own in burns.items():
             made = [burn for burn in own if burn.time_utc_s <= now_utc_s]
             elements[number] = after_burns(elements[number], made)
@@ -112,7 +120,10 @@ class Planner:
             burn.time_utc_s for own in burns.values() for burn in own if burn.time_utc_s > now_utc_s
         ]
         has_relay = any(target.relay_bands_hz for target in targets)
-        campaign = Campaign(targets, window_utc_s, self._gps(window_utc_s) if has_relay else None)
+        stations = store.stations.all()
+        orbits = {number: records[number] for number in tracked if number in records}
+        appraiser = self._appraiser(orbits, burns, stations, window_utc_s[0])
+        campaign = Campaign(targets, window_utc_s, self._gps(window_utc_s) if has_relay else None, appraiser)
         if self._inputs is not None and self._inputs.campaign == campaign:
             campaign = self._inputs.campaign
         untracked = elements.keys() - tracked.keys()
@@ -121,10 +132,26 @@ class Planner:
                 receiver_of(station, self._settings),
                 tuple(elements[each] for each in observed.get(station.name, ()) if each in untracked),
             )
-            for station in store.stations.all()
+            for station in stations
         }
+        teams = teams_of(stations, window_utc_s[0], team_size(len(targets), campaign.window_s))
         lacking = {each: f"satellite {each} has no elements" for each in tracked if each not in elements}
-        return Inputs(changes, campaign, briefs, lacking, min(coming_utc_s, default=math.inf))
+        return Inputs(changes, campaign, briefs, teams, lacking, min(coming_utc_s, default=math.inf))
+
+    def _appraiser(
+        self,
+        orbits: Mapping[int, ElementRecord],
+        burns: Mapping[int, Sequence[Burn]],
+        stations: Sequence[Station],
+        start_utc_s: float,
+    ) -> Appraiser:
+        if self._logbook is None or self._logbook.until_utc_s != start_utc_s:
+            self._logbook = Logbook.read(self._store, start_utc_s)
+        sites, at = {each.name: each.site for each in stations}, self._settings.update_time_utc
+        update_time_s = at.hour * _HOUR_S + 60 * at.minute + at.second
+        return appraiser_of(
+            self._logbook, orbits, self._store.browsing.last_fits(), burns, sites, update_time_s
+        )
 
     def _gps(self, window_utc_s: tuple[float, float]) -> GnssOrbits | None:
         """The same object for as long as it is right, so that campaigns compare equal."""
@@ -147,22 +174,24 @@ def receiver_of(station: Station, settings: Settings) -> Receiver:
 
 def targets_of(
     tracked: Iterable[TrackedSatellite],
-    elements: Mapping[int, ElementSet],
+    records: Mapping[int, ElementRecord],
     burns: Mapping[int, Sequence[Burn]],
     now_utc_s: float,
 ) -> tuple[Target, ...]:
     return tuple(
         Target(
-            elements[each.satellite],
+            records[each.satellite].elements,
             each.frequency_hz,
             each.priority,
             each.modulation,
             each.relay_bands_hz,
-            tuple(sets_after(elements[each.satellite], burns.get(each.satellite, ()))),
+            tuple(sets_after(records[each.satellite].elements, burns.get(each.satellite, ()))),
             each.second_frequency_hz,
+            records[each.satellite].is_provisional,
+            each.reference,
         ).at(now_utc_s)
         for each in tracked
-        if each.satellite in elements
+        if each.satellite in records
     )
 
 

@@ -38,6 +38,8 @@ class Fits:
             if elements is not None:
                 insertion = element_sets.insert().returning(element_sets.c.id)
                 values["elements_id"] = connection.scalar(insertion, element_row(elements, "fitted"))
+            # A doubt makes the satellite's passes worth more.
+            if elements is not None or fit.details.get("doubt_km"):
                 count_planning_change(connection)
             fit_id = connection.scalar(fits.insert().returning(fits.c.id), values)
             if rows := [to_row(verdict) | {"fit_id": fit_id} for verdict in judged]:

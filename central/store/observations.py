@@ -107,6 +107,25 @@ class Observations:
                 found.setdefault(name, []).append(satellite)
         return found
 
+    def spans_by_satellite(
+        self, after_utc_s: float, before_utc_s: float
+    ) -> dict[int, list[tuple[str, float, float]]]:
+        """The station, start and end of each pass between those times, in order, less the excluded ones."""
+        own = observations.c
+        query = select(own.satellite, stations.c.name, own.start_utc_s, own.end_utc_s)
+        query = query.select_from(observations.join(stations).outerjoin(exclusions)).where(
+            own.start_utc_s.between(after_utc_s, before_utc_s),
+            own.end_utc_s <= before_utc_s,
+            exclusions.c.observation_id.is_(None),
+        )
+        found: dict[int, list[tuple[str, float, float]]] = {}
+        with self._database.read() as connection:
+            for satellite, name, start_utc_s, end_utc_s in connection.execute(
+                query.order_by(*_IN_TIME_ORDER)
+            ):
+                found.setdefault(satellite, []).append((name, start_utc_s, end_utc_s))
+        return found
+
     def of_satellite(
         self,
         satellite: int,

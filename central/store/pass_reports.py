@@ -4,11 +4,11 @@ import time
 from collections.abc import Collection
 from typing import Any
 
-from sqlalchemy import ColumnElement, Select, bindparam, select
+from sqlalchemy import ColumnElement, Select, bindparam, case, func, select
 
 from central.store.aliases import Aliases
 from central.store.database import Database
-from central.store.records import ObservationSummary, PassReport
+from central.store.records import ObservationSummary, PassReport, Tally
 from central.store.rows import from_row, to_row
 from central.store.schema import pass_reports, stations
 from central.store.stations import station_identity
@@ -96,6 +96,21 @@ class PassReports:
             if station is not None:
                 query = query.where(pass_reports.c.station_id == station_identity(connection, station)[0])
             return [from_row(PassReport, row) for row in connection.execute(query)]
+
+    def tallies(self, after_utc_s: float, before_utc_s: float, least_s: float) -> list[Tally]:
+        """Of the attempts that lie between those times and last that long."""
+        own = pass_reports.c
+        heard = func.count(case((own.outcome == "heard", 1)))
+        query = select(stations.c.name, own.satellite, func.count(), heard, func.max(own.end_utc_s))
+        query = query.select_from(stations.join(pass_reports)).where(
+            # Naming the stations lets the index on station and start serve.
+            own.station_id.in_(select(stations.alias().c.id)),
+            own.start_utc_s >= after_utc_s,
+            own.end_utc_s <= before_utc_s,
+            own.end_utc_s - own.start_utc_s >= least_s,
+        )
+        with self._database.read() as connection:
+            return [Tally(*row) for row in connection.execute(query.group_by(stations.c.name, own.satellite))]
 
     def waterfall_png(self, station: str, report_id: str) -> bytes | None:
         with self._database.read() as connection:

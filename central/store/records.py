@@ -133,6 +133,17 @@ class PassReport:
     observation_id: str | None = None
 
 
+@dataclass(frozen=True)
+class Tally:
+    """One station's attempts on one satellite."""
+
+    station: str
+    satellite: int
+    tried: int
+    heard: int
+    last_utc_s: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class Fit:
     """One run of the update for one satellite."""

@@ -18,6 +18,8 @@ _MAX_NUMBER = 999_999_999
 
 HEALTH_KEPT_S = 30 * DAY_S
 NAME_IN_IDS = func.coalesce(stations.c.name_in_ids, stations.c.name)
+# The planner does not count on a station that has been out of contact for this long.
+ABSENT_S = DAY_S
 
 # Built once: the gateway runs these for every batch of messages.
 _IDENTITIES = select(*stations.c["name_key", "id"], NAME_IN_IDS).where(
@@ -28,6 +30,7 @@ _CONTACT = (
     .where(stations.c.id.in_(bindparam("ids", expanding=True)))
     .values(disconnected_utc_s=None)
 )
+_NEXT_CONTACT = _CONTACT.where(stations.c.last_contact_utc_s >= bindparam("since"))
 _OLD_HEALTH = health_reports.delete().where(
     health_reports.c.station_id == bindparam("own_id"), health_reports.c.received_utc_s < bindparam("before")
 )
@@ -117,7 +120,7 @@ class Stations:
         """Note that the station was heard from, and keep its health report if it sent one."""
         with self._database.write() as connection:
             own_id = station_identity(connection, name)[0]
-            connection.execute(_CONTACT, {"ids": [own_id], "last_contact_utc_s": now_utc_s})
+            _note_contacts(connection, [own_id], now_utc_s)
             if health is not None:
                 values = {"station_id": own_id, "received_utc_s": now_utc_s, "report": health}
                 connection.execute(health_reports.insert(), values)
@@ -126,7 +129,7 @@ class Stations:
     def record_contacts(self, names: Iterable[str], now_utc_s: float) -> None:
         with self._database.write(savepoint=False) as connection:
             for ids in batches(own_id for own_id, _ in station_identities(connection, names).values()):
-                connection.execute(_CONTACT, {"ids": ids, "last_contact_utc_s": now_utc_s})
+                _note_contacts(connection, ids, now_utc_s)
 
     def record_disconnections(self, names: Iterable[str], now_utc_s: float) -> None:
         """A name that is no longer a station's is passed over, and so is one that was never heard."""
@@ -159,6 +162,13 @@ class Stations:
         query = select(stations).where(*conditions).order_by(stations.c.name_key)
         with self._database.read() as connection:
             return [_station(row) for row in connection.execute(query)]
+
+
+def _note_contacts(connection: Connection, ids: list[int], now_utc_s: float) -> None:
+    values = {"ids": ids, "last_contact_utc_s": now_utc_s}
+    if connection.execute(_NEXT_CONTACT, values | {"since": now_utc_s - ABSENT_S}).rowcount < len(ids):
+        connection.execute(_CONTACT, values)
+        count_planning_change(connection)
 
 
 def numbered_name(name: str, site: Site) -> str:

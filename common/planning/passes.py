@@ -16,7 +16,7 @@ from common.constants import DAY_S
 from common.elements import ElementSet
 from common.errors import InputError
 from common.planning.horizons import Horizons
-from common.planning.sampled_orbit import SampledOrbit
+from common.planning.sampled_orbit import GridOf, SampledOrbit, grid
 from common.sites import HorizonMask, Site
 
 MAX_WINDOW_S = 400 * DAY_S
@@ -53,14 +53,14 @@ def find_passes(
 
 
 def find_network_passes(
-    elements: ElementSet, horizons: Horizons, start_utc_s: float, end_utc_s: float
+    elements: ElementSet, horizons: Horizons, start_utc_s: float, end_utc_s: float, grid_of: GridOf = grid
 ) -> PassTable:
     """The same for many stations at once, as rows of `PASS_ROW`. Each station's are in time order."""
     if not 0 <= end_utc_s - start_utc_s <= MAX_WINDOW_S:
         raise InputError(f"a window must end after it starts, and within {MAX_WINDOW_S / DAY_S:g} days")
     if start_utc_s < _YEARS_UTC_S[0] or end_utc_s > _YEARS_UTC_S[1]:
         raise InputError("passes are predicted only for the years 1957 to 2199")
-    orbit = SampledOrbit(elements, start_utc_s, end_utc_s)
+    orbit = SampledOrbit(elements, start_utc_s, end_utc_s, grid_of)
     batch = max(1, _MAX_GRID_CELLS // len(orbit.time_utc_s))
     tables = [np.zeros(0, PASS_ROW)]
     for is_shaped in (False, True):

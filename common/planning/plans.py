@@ -42,6 +42,10 @@ class Target:
     """What follows each planned burn, from its epoch on, in time order."""
     second_frequency_hz: float | None = None
     """A beacon's other coherent band. A station that cannot take both takes `frequency_hz`."""
+    is_provisional: bool = False
+    """Its orbit rests on too few passes."""
+    is_reference: bool = False
+    """Its passes set the stations' clocks."""
 
     def at(self, time_utc_s: float) -> "Target":
         """With the burns up to that time made."""
@@ -57,10 +61,9 @@ class Target:
 def _send_target(target: Target, to_fields: SerializerFunctionWrapHandler) -> Any:
     """An agent that knows no "auto" would refuse the whole plan, but it passes over an unknown field."""
     fields = to_fields(target)
-    if not target.later_elements:
-        del fields["later_elements"]
-    if target.second_frequency_hz is None:
-        del fields["second_frequency_hz"]
+    for name in ("later_elements", "second_frequency_hz", "is_provisional", "is_reference"):
+        if not getattr(target, name):
+            del fields[name]
     return fields | {"modulation": "cw", "auto_modulation": True} if target.modulation == "auto" else fields
 
 
@@ -72,6 +75,15 @@ def _receive_target(fields: Any) -> Any:
 
 
 _SendableTarget = Annotated[Target, BeforeValidator(_receive_target), WrapSerializer(_send_target)]
+
+
+@dataclass(frozen=True)
+class Receiver:
+    """All that scheduling needs to know of a station."""
+
+    site: Site
+    mask: HorizonMask
+    radio_span_hz: float = DEFAULT_RADIO_SPAN_HZ
 
 
 @dataclass(frozen=True)

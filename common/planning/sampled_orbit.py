@@ -1,6 +1,7 @@
 """An orbit propagated once on a grid, for all the stations that then look for its passes."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -13,6 +14,15 @@ from common.propagation import propagate_teme
 _STEP_RAD = 0.05
 _STEP_RANGE_S = (20, 300)
 
+GridOf = Callable[[float, float, float], tuple[Floats, Floats]]
+"""`grid`, or a cache of it: low orbits have only a dozen different steps."""
+
+
+def grid(step_s: float, start_utc_s: float, end_utc_s: float) -> tuple[Floats, Floats]:
+    """The times, and the rotation from TEME to ITRF at each."""
+    time_utc_s = step_s * np.arange(start_utc_s // step_s - 3.0, end_utc_s // step_s + 5)
+    return time_utc_s, rotation_teme_to_itrf(time_utc_s)
+
 
 class SampledOrbit:
     """Earth-fixed positions on a grid that overhangs the window, and cubics between them.
@@ -21,14 +31,16 @@ class SampledOrbit:
     Positions have x, y and z on their first axis, which makes arithmetic on many of them quickest.
     """
 
-    def __init__(self, elements: ElementSet, start_utc_s: float, end_utc_s: float) -> None:
+    def __init__(
+        self, elements: ElementSet, start_utc_s: float, end_utc_s: float, grid_of: GridOf = grid
+    ) -> None:
         eccentricity = elements.eccentricity
         perigee_rate_rad_s = (
             math.tau / elements.period_s * math.sqrt((1 + eccentricity) / (1 - eccentricity) ** 3)
         )
         self.step_s = min(max(round(_STEP_RAD / perigee_rate_rad_s), _STEP_RANGE_S[0]), _STEP_RANGE_S[1])
-        time_utc_s = self.step_s * np.arange(start_utc_s // self.step_s - 3.0, end_utc_s // self.step_s + 5)
-        rows_km = rotate(rotation_teme_to_itrf(time_utc_s), propagate_teme(elements, time_utc_s)[:, :3])
+        time_utc_s, to_itrf = grid_of(self.step_s, start_utc_s, end_utc_s)
+        rows_km = rotate(to_itrf, propagate_teme(elements, time_utc_s)[:, :3])
         padded_km = np.ascontiguousarray(rows_km.T)
         self.time_utc_s: Floats = time_utc_s[1:-1]
         self.position_km: Floats = np.ascontiguousarray(padded_km[:, 1:-1])

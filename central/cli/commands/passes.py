@@ -1,6 +1,7 @@
 """`passes` and `schedule`."""
 
 import time
+from itertools import islice
 from typing import Annotated
 
 import typer
@@ -9,7 +10,7 @@ from central.cli.app import app
 from central.cli.home_options import STATION_HELP, SatelliteOption, open_home, print_entries
 from common.errors import InputError
 from common.runtime.progress import working
-from common.runtime.terminal import JsonFlag, time_option
+from common.runtime.terminal import JsonFlag, note, time_option
 
 _Station = Annotated[str, typer.Option("--station", metavar="NAME", help=STATION_HELP)]
 
@@ -80,23 +81,38 @@ def schedule(
     context: typer.Context,
     station: _Station,
     at: Annotated[str | None, typer.Option(metavar="TIME", help="Plan from then. Default: now.")] = None,
+    satellite: SatelliteOption = None,
+    with_all: Annotated[
+        bool, typer.Option("--all", help="Also the passes that it passes over, and the reason for each line.")
+    ] = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Show what a station's radio will record, after priorities and conflicts.
+    """Show what a station's radio will record, and why it passes over the rest.
 
-    Example: orbeacon schedule --station Milkovo
+    Example: orbeacon schedule --station Milkovo --all
     """
     from central.network.planner import Planner
-    from central.operations.descriptions import describe_pass
+    from central.operations.upcoming import Upcoming, Wanted, describe_entry
 
     now_utc_s = time.time() if at is None else time_option(at, "--at")
     home = open_home(context)
+    name, planner = home.store.stations.find(station).name, Planner(home.store, home.settings)
+    number = None if satellite is None else home.store.numbers.current(satellite)
     with working("Planning"):
-        plan = Planner(home.store, home.settings).plan_for(home.store.stations.find(station).name, now_utc_s)
-    entries = [
-        {"satellite": each.satellite, **describe_pass(each), "frequency_hz": each.frequency_hz}
-        for each in plan.passes
-        if each.end_utc_s > now_utc_s
-    ]
-    if_none = "Nothing is scheduled." + ("" if plan.targets else " Use `import elements`, then `track`.")
-    print_entries(entries, "satellite start end max_elevation_deg frequency_hz", as_json, if_none)
+        inputs = planner.inputs(now_utc_s)
+        team, scheduler = inputs.team_of(name), inputs.campaign.scheduler()
+        schedules = scheduler.schedules([inputs.briefs[each].receiver for each in team], explained=True)
+        upcoming = Upcoming(
+            [(name, next(islice(schedules, team.index(name), None)))], inputs.campaign.window_utc_s[1]
+        )
+    for reason in (inputs.without_elements | scheduler.failures).values():
+        note(f"Not scheduled: {reason}")
+    wanted = Wanted(now_utc_s, station=name, satellite=number, is_taken=None if with_all else True)
+    entries = [describe_entry(each) for _, each in upcoming.listed(wanted)]
+    advice = "" if inputs.campaign.targets else " Use `import elements`, then `track`."
+    last = "taken reason" if with_all else "frequency_hz"
+    print_entries(
+        entries, f"satellite start end max_elevation_deg {last}", as_json, f"Nothing is scheduled.{advice}"
+    )
+    if not (with_all or as_json) and (count := upcoming.count(wanted._replace(is_taken=False))):
+        note(f"Passed over: {count}. Add --all to see why.")

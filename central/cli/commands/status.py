@@ -45,6 +45,7 @@ def status(context: typer.Context, as_json: JsonFlag = False) -> None:
 
 
 def _read_status(context: typer.Context) -> dict[str, Any]:
+    from central.network.planner import Planner
     from central.operations.alerts import find_alerts
     from central.operations.outside.state import read_sources
     from central.operations.overview import read_network
@@ -55,7 +56,9 @@ def _read_status(context: typer.Context) -> dict[str, Any]:
     home = open_home(context)
     with working("Reading the network's state"):
         network = read_network(home.store, time.time(), sources=read_sources(home, time.time()))
-        upcoming = Outlook.of(network, home.settings, hours=3 if len(network.satellites) > 20 else 24).plan()
+        outlook = Outlook.of(Planner(home.store, home.settings).inputs(network.at_utc_s))
+        hours = 1 if len(network.satellites) > 20 else 24
+        upcoming = outlook.until(network.at_utc_s + 3600 * hours).plan()
     passes = upcoming.next_passes(network.at_utc_s, _PASSES_SHOWN)
     entry = describe_status(network, find_alerts(network, home.settings), passes)
     return entry | {"serving": home.is_held("serve")}

@@ -13,8 +13,8 @@ from central.operations.audit import describe_audit_entry
 from central.operations.descriptions import Entry, describe_fit, describe_observation
 from central.operations.honesty import UPDATES_SHOWN, describe_honesty
 from central.operations.status import describe_satellite_state, describe_station_state, describe_status
-from central.operations.upcoming import HOURS_AHEAD, describe_booking
-from common.findings import describe_warnings
+from central.operations.upcoming import Wanted, describe_booking
+from common.findings import Finding, describe_warnings
 from common.timescales import format_time
 
 router = APIRouter(tags=["Reading"])
@@ -23,6 +23,7 @@ Limit = Annotated[int, Query(ge=1, le=10_000)]
 Offset = Annotated[int, Query(ge=0, le=MAX_ID)]
 
 _NEXT_PASSES = 10
+_LONGEST_PLAN_HOURS = 360
 
 
 @router.get("/status", response_model=Entry)
@@ -87,17 +88,22 @@ def stations(console: TheConsole) -> Response:
 
 @router.get("/schedule")
 def schedule(
-    console: TheConsole, station: str | None = None, hours: Annotated[float, Query(gt=0, le=HOURS_AHEAD)] = 6
+    console: TheConsole,
+    station: str | None = None,
+    hours: Annotated[float, Query(gt=0, le=_LONGEST_PLAN_HOURS)] = 6,
+    satellite: SatelliteFilter = None,
+    passed_over: bool = False,
 ) -> list[Entry]:
-    """The passes that the stations will take, station by station."""
+    """The passes that the stations will take, station by station, or those that they pass over, and why."""
     snapshot, now_utc_s = console.monitor.current(), time.time()
     if (upcoming := console.upcoming(snapshot)) is None:
         raise HTTPException(503, "the passes are being planned", {"Retry-After": "30"})
-    names = upcoming.by_station if station is None else [console.station(snapshot, station).station.name]
+    if passed_over and not upcoming.is_explained:
+        raise HTTPException(409, Finding("too-many-to-explain"))
+    names = upcoming.stations if station is None else [console.station(snapshot, station).station.name]
+    wanted = Wanted(now_utc_s, now_utc_s + 3600 * hours, None, satellite, not passed_over)
     return [
-        describe_booking((name, each))
-        for name in names
-        for each in upcoming.of_station(name, now_utc_s, now_utc_s + 3600 * hours)
+        describe_booking(each) for name in names for each in upcoming.listed(wanted._replace(station=name))
     ]
 
 

@@ -11,8 +11,10 @@ from starlette.responses import Response
 from central.console.charts import Chart, chart, line, numbers, points, times
 from central.console.context import TheConsole
 from central.console.language import Language, language_of
+from central.console.pages.schedule import listing
 from central.console.rendering import PageNumber, page_of, render
 from central.operations.overview import NetworkState
+from central.operations.upcoming import Wanted
 from central.settings import format_mask
 from central.store.browsing import ObservationRow
 from common.constants import DAY_S
@@ -36,7 +38,7 @@ def stations(request: Request, console: TheConsole, q: str = "", page: PageNumbe
 
 # The name is in the query, because a browser rewrites a path that holds a name such as "..".
 @router.get("/station")
-def station(request: Request, console: TheConsole, name: str) -> Response:
+def station(request: Request, console: TheConsole, name: str, plan_page: PageNumber = 1) -> Response:
     snapshot, store = console.monitor.current(), console.store
     state = console.station(snapshot, name)
     name = state.station.name
@@ -46,6 +48,9 @@ def station(request: Request, console: TheConsole, name: str) -> Response:
         snapshot=snapshot,
         state=state,
         mask=format_mask(state.station.mask) if state.station.mask else "",
+        plan=listing(
+            request, console.upcoming(snapshot), Wanted(time.time(), station=name), plan_page, _LISTED
+        ),
         outcomes=store.browsing.outcomes(name, time.time() - _DAYS_SHOWN * DAY_S),
         observations=store.browsing.observations(station=name, limit=_LISTED),
         attempts=store.pass_reports.latest(station=name, limit=_LISTED),

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 from central.home import Home
-from central.network import plan_feed, plan_making
+from central.network import plan_making, planner
 from central.network.aside import Aside
 from central.network.plan_feed import PlanFeed
 from central.network.plan_making import Campaign, fitted_message
@@ -29,6 +29,8 @@ def home(tmp_path):
     with Home.create(tmp_path) as home:
         for site in (MINSK, MILKOVO, QUITO):
             home.store.stations.save(Station(site, site.name))
+        # Quito is absent, and so in a team of its own.
+        home.store.stations.record_contacts(["Minsk", "Milkovo"], EPOCH)
         home.store.elements.add_imported([POLAR, LOW, DECAYING])
         home.store.tracking.track(TrackedSatellite(POLAR.satellite, 150e6))
         yield home
@@ -50,7 +52,7 @@ def newer(seconds):
     return replace(POLAR, epoch_utc_s=EPOCH + seconds)
 
 
-def test_only_the_stations_that_a_change_touches_are_planned_again(feed, home):
+def test_only_the_teams_that_a_change_touches_are_planned_again(feed, home):
     assert plan_of(feed) == Planner(home.store, home.settings).plan_for("Minsk", EPOCH)
     assert feed.latest("Quito") is None
     home.store.stations.record_contact("Minsk", EPOCH, {"spooled": 0})
@@ -58,7 +60,9 @@ def test_only_the_stations_that_a_change_touches_are_planned_again(feed, home):
     home.store.elements.add_imported([replace(LOW, node_deg=1), replace(POLAR, epoch_utc_s=0)])
     assert feed.refresh(EPOCH + 3600, 1) == 0
     home.store.stations.save(Station(MINSK, "Minsk", mask=HorizonMask.flat(20)))
-    assert feed.refresh(EPOCH, 2) == 1
+    assert feed.refresh(EPOCH, 2) == 2
+    home.store.stations.save(Station(QUITO, "Quito", mask=HorizonMask.flat(20)))
+    assert feed.refresh(EPOCH, 2) == 0
     home.store.elements.add_imported([newer(1)])
     assert feed.refresh(EPOCH, 3) == 2
     assert feed.refresh(EPOCH + 6 * 3600, 4) == 2
@@ -78,7 +82,7 @@ def test_costly_planning_waits_for_changes_to_pause_but_not_for_ever(feed, home,
 
 
 def test_a_station_with_no_plan_is_served_before_those_with_an_old_one(feed, home, monkeypatch):
-    monkeypatch.setattr(plan_feed, "block_size", lambda *_: 1)
+    monkeypatch.setattr(planner, "team_size", lambda *_: 1)
     home.store.elements.add_imported([newer(1)])
     feed.follow({"Minsk", "Milkovo", "Quito"})
     assert feed.refresh(EPOCH, 1) == 1 and plan_of(feed, "Quito").targets[0].elements == newer(1)

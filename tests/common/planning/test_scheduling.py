@@ -2,13 +2,14 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from common.planning import scheduling
+from common.planning.allotment import Allotment
+from common.planning.appraisal import Appraiser
 from common.planning.passes import PASS_ROW, find_passes
-from common.planning.plans import Target
-from common.planning.radio_sharing import MIN_LEFTOVER_S, RadioRules
-from common.planning.scheduling import Receiver, Scheduler, make_plan
+from common.planning.plans import Receiver, Target
+from common.planning.radio_sharing import MIN_LEFTOVER_S
+from common.planning.scheduling import make_plan
 from common.sites import HorizonMask
-from tests.common.orbits import DAY_S, DECAYING, EPOCH, LOW, MINSK, POLAR, QUITO, SKYLINE
+from tests.common.orbits import DAY_S, DECAYING, EPOCH, MINSK, POLAR
 
 SPAN_HZ = 1.8e6
 
@@ -20,15 +21,20 @@ def share(*requests):
         for number, (_, _, mhz, priority, _) in enumerate(requests)
     ]
     passes = np.array([(0, start, end, high) for start, end, _, _, high in requests], PASS_ROW)
-    return [row[:3] for row in RadioRules(targets).share(np.arange(len(targets)), passes, SPAN_HZ).tolist()]
+    team = [Receiver(MINSK, HorizonMask(), SPAN_HZ)]
+    (own,) = Allotment(
+        targets, team, np.arange(len(targets)), passes, (0, DAY_S), Appraiser(), True
+    ).schedules()
+    return [row[:3] for row in own.taken.tolist()]
 
 
 def test_priority_decides_and_the_other_gets_the_rest():
     assert share((0, 900, 150, 0, 80), (300, 600, 400, 1, 5)) == [(0, 0, 300), (1, 300, 600), (0, 600, 900)]
 
 
-def test_at_equal_priority_the_higher_pass_wins_unless_it_never_ends():
-    assert share((0, 600, 150, 0, 10), (300, 900, 400, 0, 50)) == [(0, 0, 300), (1, 300, 900)]
+def test_at_equal_priority_each_gets_its_middle_and_a_pass_that_never_ends_yields():
+    (_, start, cut), (_, same_cut, end) = share((0, 600, 150, 0, 10), (400, 1000, 400, 0, 50))
+    assert (start, end) == (0, 1000) and 400 < cut == same_cut < 600
     assert (1, 300, 900) in share((0, DAY_S, 150, 0, 60), (300, 900, 400, 0, 5))
 
 
@@ -70,14 +76,6 @@ def test_overlapping_stretches_fit_one_tuning_and_the_radio_never_idles_in_a_pas
     for start, end, *_ in requests:
         for moment in range(int(start) + 1, int(end), int(tick)):
             assert any(first < moment < last for _, first, last in stretches)
-
-
-def test_stations_get_the_same_plans_in_blocks_as_alone(monkeypatch):
-    monkeypatch.setattr(scheduling, "_BLOCK_STATIONS", 2)
-    targets = (Target(LOW, 150e6), Target(POLAR, 400e6))
-    views = [(MINSK, SKYLINE), (QUITO, HorizonMask.flat(90)), (QUITO, HorizonMask())]
-    together = Scheduler(targets, EPOCH, EPOCH + DAY_S).plans([Receiver(*view) for view in views])
-    assert list(together) == [make_plan(*view, targets, EPOCH, EPOCH + DAY_S) for view in views]
 
 
 def test_a_decayed_object_is_flagged_and_the_others_are_scheduled(caplog):
