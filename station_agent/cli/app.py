@@ -1,6 +1,5 @@
 """The command tree. The modules in `commands` hang their commands on it."""
 
-
 from common.runtime.programs import home_folder as home_folder
 from common.runtime.programs import new_program
 

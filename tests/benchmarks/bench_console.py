@@ -16,13 +16,16 @@ import numpy as np
 from fastapi.testclient import TestClient
 
 from central.console.app import create_app
+from central.console.pages.waterfalls import picture_query
+from central.estimation.decay import Reentry
+from central.estimation.manoeuvre import Manoeuvre
 from central.home import DATABASE_FILE_NAME, Home
 from central.store.records import Fit, Station, TrackedSatellite
 from central.twin.demo import run_demo
 from common.protocol.codec import encode_pass
 from common.sites import Site
 from tests.benchmarks.bench_commands import cpu_s
-from tests.central.console.networks import SATELLITE, health
+from tests.central.console.networks import SATELLITE, health, waterfall
 from tests.central.homes import curve_at, new_key
 from tests.commands import SERVER, wait_until
 from tests.references import DAY_S
@@ -30,12 +33,16 @@ from tests.references import DAY_S
 STATIONS, SATELLITES, PASSES_EACH = 100, 1000, 100
 FITS_EACH, PASSES_A_FIT, HEALTH_REPORTS_EACH = 5, 40, 720
 TARGET = 3.0
-ROUNDS, ACTION_ROUNDS = 41, 9
+ROUNDS, ACTION_ROUNDS, SLOW_ROUNDS = 21, 9, 3
 FIRST = 50_000
 
 
 def enlarge(home, now_utc_s):
-    """Every satellite is tracked. One in ten has a kept TLE, and one station in ten is silent."""
+    """Every satellite is tracked. One in ten has a kept TLE, and one station in ten is silent.
+
+    Of each fifty, one has manoeuvred, one is coming down and one is provisional. Another 1000 have only
+    elements.
+    """
     store, random = home.store, np.random.default_rng(0)
     model = store.elements.in_force(SATELLITE)
     with store.transaction():
@@ -52,7 +59,8 @@ def enlarge(home, now_utc_s):
                 )
             )
             elements = replace(model.elements, satellite=number, name=f"OBJECT {number}", **angles)
-            store.elements.add_imported([replace(elements, epoch_utc_s=now_utc_s - 9 * DAY_S)])
+            old = replace(elements, epoch_utc_s=now_utc_s - 9 * DAY_S)
+            store.elements.add_imported([old, replace(old, satellite=number + SATELLITES, name="DEBRIS")])
             store.tracking.track(TrackedSatellite(number, random.uniform(400e6, 440e6), number % 3))
             for days in range(FITS_EACH, 0, -1):
                 at_utc_s, is_kept = now_utc_s - (days - 0.9) * DAY_S, days == 1 and number % 10 == 0
@@ -63,11 +71,19 @@ def enlarge(home, now_utc_s):
                     status=status,
                     reason=reason,
                     sigma_km=1.0,
-                    details=model.fit.details,
+                    manoeuvre_utc_s=at_utc_s - DAY_S if number % 50 == 1 else None,
+                    details={**model.fit.details, **_events(number, at_utc_s)},
                 )
                 store.fits.record(fit, (), None if is_kept else replace(elements, epoch_utc_s=at_utc_s))
     with closing(sqlite3.connect(home.folder / DATABASE_FILE_NAME)) as database, database:
         _add_history(database, model.fit.id, now_utc_s, random)
+
+
+def _events(number, at_utc_s):
+    burn = Manoeuvre(at_utc_s - DAY_S, np.ones(3), at_utc_s - 2 * DAY_S, at_utc_s, np.ones(3))
+    window = Reentry(*(at_utc_s + days * DAY_S for days in (9, 7, 12)))
+    events = {1: {"burn": burn.to_json()}, 2: {"reentry": window.to_json()}, 3: {"provisional": True}}
+    return events.get(number % 50, {})
 
 
 def _add_history(database, model_fit_id, now_utc_s, random):
@@ -98,6 +114,12 @@ def _add_history(database, model_fit_id, now_utc_s, random):
         ):
             judged = [(fit_id, row[0], details) for row in rows[first : first + PASSES_A_FIT]]
             database.executemany("INSERT INTO verdicts VALUES (?, ?, 1, '', ?)", judged)
+    # The last two days' pictures, as small as a picture can be.
+    picture = waterfall(now_utc_s, now_utc_s + 700)
+    database.execute(
+        "UPDATE pass_reports SET waterfall_png = ? WHERE satellite >= ? AND end_utc_s > ?",
+        [picture, FIRST, now_utc_s - 2 * DAY_S],
+    )
     latest = database.execute(
         "SELECT station_id, received_utc_s, report FROM health_reports GROUP BY station_id"
     ).fetchall()
@@ -128,8 +150,19 @@ def pages(store):
         "/schedule",
         "/audit",
         "/upload",
+        "/manoeuvres",
+        "/survey",
+        "/ionosphere",
+        "/sources",
+        "/waterfalls",
+        "/waterfalls?empty=1",
+        "/identify",
+        "/satellites?q=debris",
+        f"/satellites?q={SATELLITE}",
     )
     same = {path: (path, [path] * ROUNDS) for path in (*lists, "/connect")}
+    (pictured,) = store.pass_reports.pictured_during(store.browsing.observation(pass_id))
+    editor = f"/waterfall?{picture_query(pictured)}"
     numbers = range(FIRST, FIRST + ROUNDS)
     stations = [f"?name=Station {each}" for each in range(ROUNDS)]
     return same | {
@@ -138,6 +171,16 @@ def pages(store):
             f"/satellites/{SATELLITE}/charts",
             [f"/satellites/{each}/charts" for each in numbers],
         ),
+        "  its manoeuvres": (
+            f"/manoeuvres?satellite={SATELLITE}",
+            [f"/manoeuvres?satellite={each}" for each in numbers],
+        ),
+        "  a comparison": (
+            f"/compare?satellite={SATELLITE}",
+            [f"/compare?satellite={each}" for each in numbers],
+        ),
+        "an identification": (f"/identify?id={pass_id}", [f"/identify?id={pass_id}"] * SLOW_ROUNDS),
+        "the editor": (editor, [editor] * ROUNDS),
         "a fit": (f"/fits/{fit_id}", [f"/fits/{store.fits.latest(each, 1)[0].id}" for each in numbers]),
         "an observation": (f"/observations/{pass_id}", [f"/observations/{pass_id}"] * ROUNDS),
         "a station": ("/station?name=Milkovo", [f"/station{each}" for each in stations]),
