@@ -119,7 +119,8 @@ class Browsing:
         if satellite is not None:
             page = page.where(observations.c.satellite == satellite)
         if kind is not None:
-            page = page.where(observations.c.kind == kind)
+            # As an expression, or the planner takes the index of kinds and sorts all the passes of one.
+            page = page.where(observations.c.kind.concat("") == kind)
         if station is not None:
             page = page.where(observations.c.station_id == self._station_id(station))
         query = _OBSERVATIONS.where(observations.c.id.in_(page.correlate(None))).order_by(*order)

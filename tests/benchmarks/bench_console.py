@@ -35,6 +35,7 @@ FITS_EACH, PASSES_A_FIT, HEALTH_REPORTS_EACH = 5, 40, 720
 TARGET = 3.0
 ROUNDS, ACTION_ROUNDS, SLOW_ROUNDS = 21, 9, 3
 FIRST = 50_000
+SEARCH = "an identification"
 
 
 def enlarge(home, now_utc_s):
@@ -179,7 +180,7 @@ def pages(store):
             f"/compare?satellite={SATELLITE}",
             [f"/compare?satellite={each}" for each in numbers],
         ),
-        "an identification": (f"/identify?id={pass_id}", [f"/identify?id={pass_id}"] * SLOW_ROUNDS),
+        SEARCH: (f"/identify?id={pass_id}", [f"/identify?id={pass_id}"] * SLOW_ROUNDS),
         "the editor": (editor, [editor] * ROUNDS),
         "a fit": (f"/fits/{fit_id}", [f"/fits/{store.fits.latest(each, 1)[0].id}" for each in numbers]),
         "an observation": (f"/observations/{pass_id}", [f"/observations/{pass_id}"] * ROUNDS),
@@ -251,6 +252,8 @@ def compare(demo, large):
         for name, (small_path, large_paths) in pages(large.store).items():
             pairs = [(seconds(small_client, small_path), seconds(large_client, each)) for each in large_paths]
             ratios.append(report(name, pairs))
+            if name == SEARCH:
+                search = ratios.pop()
         after = defaultdict(list)
         for number in range(1, ACTION_ROUNDS + 1):
             large_actions = actions(large.store, FIRST + number, f"Station {number}")
@@ -258,7 +261,8 @@ def compare(demo, large):
                 small_s = after_action_s(small_client, *small_action)
                 after[name].append((small_s, after_action_s(large_client, *large_actions[name])))
         ratios += [report(f"first page after {name}", pairs) for name, pairs in after.items()]
-    print(f"the worst is {max(ratios):.1f} times the demo's (target {TARGET:g})")
+    print(f"{SEARCH}, which tries every object, is {search:.1f} times the demo's (target {TARGET:g})")
+    print(f"the worst of the others is {max(ratios):.1f} times")
     print(f"the timetable, planned in a child process: {timetable_s:.0f} s of CPU")
 
 
