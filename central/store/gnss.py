@@ -47,10 +47,11 @@ class GnssArchive:
                 for row in connection.execute(query.order_by(_START, _KIND, gnss_orbits.c.id))
             ]
 
-    def last_utc_s(self) -> float | None:
-        """The end of the latest broadcast or precise orbits."""
+    def last_utc_s(self, before_utc_s: float) -> float | None:
+        """The end of the latest broadcast or precise orbits that end by then."""
+        query = select(func.max(_END)).where(_KIND != "almanac", before_utc_s >= _END)
         with self._database.read() as connection:
-            end_utc_s: float | None = connection.scalar(select(func.max(_END)).where(_KIND != "almanac"))
+            end_utc_s: float | None = connection.scalar(query)
         return end_utc_s
 
     def ids_for(self, start_utc_s: float, end_utc_s: float) -> list[int]:

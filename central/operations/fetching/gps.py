@@ -7,10 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from central.network.gps_supply import FITTING_SIGMA_M, describe_lack
+from central.operations.fetching.client import FetchError
 from central.operations.fetching.visit import ABSENT, Visit
 from central.operations.outside.state import shown_url
 from central.store.store import Store
 from common.constants import DAY_S
+from common.errors import InputError
 from common.findings import Finding
 from common.formats.gnss_files import read_gnss_orbits
 from common.gnss.records import GPS_EPOCH_S, Records
@@ -20,7 +22,7 @@ from common.timescales import utc_to_datetime
 _DAYS_BACK = 7
 _FILES_A_FETCH = 31
 # A day that is whole is not looked at again, and an archive's gap only now and then.
-_WHOLE_S, _GAP_S = 10 * DAY_S, DAY_S
+_WHOLE_S, _GAP_S, _BAD_FILE_S = 10 * DAY_S, DAY_S, DAY_S / 4
 
 
 def fetch_gps(visit: Visit) -> None:
@@ -43,12 +45,19 @@ def fetch_gps(visit: Visit) -> None:
         asked.add(url)
         if (reply := visit.get(url)).status in ABSENT:
             absent.append(day)
-        else:
+            continue
+        try:
             visit.take(url, reply, partial(_import_new, visit.home.store, url))
+        except InputError:
+            # One day's bad file must not keep every later fetch from the days before it.
+            visit.hold(url, _BAD_FILE_S * (day < today))
+            raise
     # Nothing at all is how a wrong address looks, unless it is only that the last days are not out yet.
-    is_wrong = len(absent) == len(asked) and (visit.order.is_partial or today - 2 in absent)
-    if reply and is_wrong:
-        raise reply.refusal(visit.clock())
+    if reply and len(absent) == len(asked):
+        if visit.order.is_partial:
+            raise FetchError(describe_lack([day * DAY_S for day in absent]))
+        if today - 2 in absent:
+            raise reply.refusal(visit.clock())
     for day in (day for day in absent if day < today - 2):
         visit.hold(_filled(visit.url, day), _GAP_S)
     if absent:

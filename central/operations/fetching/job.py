@@ -26,6 +26,7 @@ FETCH_PERIOD_S = 60
 
 # A reply whose headers trickle in is bounded by nothing else.
 _LONGEST_S = 3600
+_AFTER_FAILURE_S = 600.0
 
 _log = logging.getLogger(__name__)
 
@@ -58,14 +59,16 @@ class FetchJob:
 
     def __init__(self, home: Home) -> None:
         self._home, self._aside, self._quiet_log = home, Aside("fetches"), QuietLog(_log)
-        self._lock = threading.Lock()
+        self._lock, self._not_before_s = threading.Lock(), 0.0
         self.started: Source | None = None
         """What an operator has asked for, until that has ended."""
 
     def run_if_due(self) -> None:
         """Also takes up the tables that any process has brought in."""
-        if (due := due_sources(self._home, time.time())) and not is_held(self._home.folder / LOCK_NAME):
-            self._run(due)
+        due = due_sources(self._home, time.time()) if time.monotonic() >= self._not_before_s else []
+        # A fetch that could not even record its failure has no back-off of its own.
+        if due and not is_held(self._home.folder / LOCK_NAME) and self._run(due):
+            self._not_before_s = time.monotonic() + _AFTER_FAILURE_S
         self._home.take_up_tables()
 
     def start(self, actor: str, source: Source, satellites: Sequence[int] = ()) -> None:

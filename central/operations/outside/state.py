@@ -19,7 +19,7 @@ from common.timescales import format_time
 STALE_AFTER_DAYS = {EARTH_ORIENTATION.name: -30.0, SPACE_WEATHER.name: 14.0, GPS.name: 2.0}
 """From the table's end. Earth orientation is forecast to about 10 m for a year, so it serves to its end."""
 
-_GPS_NEEDED_S = 7 * DAY_S
+_GPS_NEEDED_S, _GPS_FORECAST_S = 7 * DAY_S, 30 * DAY_S
 # A service that is down for a day needs nobody's hand.
 _FAILING_S = 2 * DAY_S
 
@@ -56,7 +56,8 @@ def read_sources(home: Home, now_utc_s: float) -> list[SourceState]:
     ends_utc_s = {
         EARTH_ORIENTATION: float(table_in_use().time_utc_s[-1]),
         SPACE_WEATHER: last_observed_utc_s() - 1,
-        GPS: home.store.gnss.last_utc_s(),
+        # One record with a wild date must not make them fresh for ever.
+        GPS: home.store.gnss.last_utc_s(now_utc_s + _GPS_FORECAST_S),
     }
     states = []
     for source in SOURCES.values():

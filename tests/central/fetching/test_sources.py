@@ -157,6 +157,15 @@ def test_a_real_navigation_file_for_a_chosen_day_and_a_wrong_address(operator, s
     assert "status 404" in operator("fetch", "gps", code=1).stderr
 
 
+def test_neither_a_bad_day_nor_a_day_that_an_operator_misses_stalls_the_schedule(fetcher, services, home):
+    fetcher.now_utc_s = utc(2024, 4, 29)
+    services.answers["/gps/2024119.rnx"] = "<html>Oops</html>"
+    assert fetcher("gps").error.code == "fetch-unusable"
+    assert fetcher("gps", start_utc_s=utc(2024, 4, 27)).error.code == "gps-lacking"
+    assert [each.path[9:12] for each in services.requests] == ["120", "119", "120", "118"]
+    assert read_sources(home, fetcher.now_utc_s)[2].record.back_off.for_s == 1800
+
+
 @pytest.fixture
 def listed(data, services):
     """The real list on three pages, which link to another address as a mirror's would."""
