@@ -36,4 +36,4 @@ def fit_gnss(ranges, orbits, elements=None):
 
 
 def first_arc(store, satellite, at_utc_s, clock_scatter_s=0.0):
-    return next(arcs_of(gather(store, satellite, at_utc_s, False).observations, clock_scatter_s))
+    return next(arcs_of(gather(store, satellite, at_utc_s, False, {}).observations, clock_scatter_s))

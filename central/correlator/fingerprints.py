@@ -6,6 +6,7 @@ Stored fits hold these. Any change of a recipe, or of these numbers, refits ever
 import hashlib
 from collections.abc import Mapping, Sequence
 
+from central.calibration.records import Calibration
 from central.dynamics.burns import Burn
 from central.store.store import Store
 from common.arrays import even_rows
@@ -15,6 +16,7 @@ from common.sites import Site
 
 _ALL_DAYS, _USUAL_DAYS, _LONGEST_DAYS = 3.0, 10.0, 30.0
 _FEWEST, _USUAL, _MOST = 6, 130, 300
+_CLOCK_STEP_S = 0.3
 
 
 def of_curves(store: Store, satellite: int, at_utc_s: float, end_utc_s: float, earliest_utc_s: float) -> str:
@@ -44,6 +46,21 @@ def of_burns(burns: Sequence[Burn], end_utc_s: float) -> str:
     """To append to the others. It is empty where no burn has been entered."""
     entered = [burn.stored_utc_s for burn in burns if burn.time_utc_s > end_utc_s - _LONGEST_DAYS * DAY_S]
     return f":{_hash({}, entered)}" if entered else ""
+
+
+def of_clocks(
+    store: Store, satellite: int, at_utc_s: float, end_utc_s: float, calibrations: Mapping[str, Calibration]
+) -> str:
+    """To append to the others. It is empty where no clock is corrected by much."""
+    if not any(calibration.is_applied for calibration in calibrations.values()):
+        return ""
+    sites = store.observations.sites_by_id(satellite, at_utc_s, end_utc_s - _ALL_DAYS * DAY_S).values()
+    steps = [
+        round(float(own.clock.at(end_utc_s)[0]) / _CLOCK_STEP_S)
+        for name in sorted({site.name for site in sites})
+        if (own := calibrations.get(name)) and own.is_applied
+    ]
+    return f":{_hash({}, steps)}" if any(steps) else ""
 
 
 def _hash(sites_by_id: Mapping[str, Site], others: Sequence[float] = ()) -> str:

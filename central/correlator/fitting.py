@@ -3,9 +3,11 @@
 import logging
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 from central.correlator import archive
 from central.correlator.burn_fitting import across_burns
+from central.correlator.clock_jobs import ClockJob
 from central.correlator.electrons import columns_of
 from central.correlator.job import Job
 from central.correlator.numerical import estimate_of, numerical_beside, numerical_budget, record_of
@@ -42,6 +44,7 @@ def fit_job(job: Job) -> Outcome:
     job = replace(job, observations=observations)
     outcome = across_burns(job, _attempt) if job.burns else _attempt(job)
     outcome = _with_reentry(replace(outcome, verdicts=[*outcome.verdicts, *repeats]), job)
+    outcome = job.clocks.of_outcome(outcome)
     if outcome.elements:
         elements, details = outcome.elements, {**outcome.details, "doubt_km": outcome.doubt_km}
         first = {"first_day_budget_km": archive.error_budget(elements, details, elements.epoch_utc_s)}
@@ -75,12 +78,13 @@ def _with_reentry(outcome: Outcome, job: Job) -> Outcome:
     return replace(outcome, details={**outcome.details, "reentry": reentry and reentry.to_json()})
 
 
-def try_job(job: Job) -> Outcome | Failure:
+def try_job(job: Job | ClockJob) -> Any:
+    """A fit's Outcome or a group's Calibrations, or else a Failure."""
     try:
-        return fit_job(job)
-    # Whatever one satellite's data does to the fit, the others still get theirs.
+        return fit_job(job) if isinstance(job, Job) else job.run()
+    # Whatever one job's data does to it, the others still get their results.
     except Exception as error:
-        _log.debug("the fit of %d failed", job.header.satellite, exc_info=True)
+        _log.debug("a job of the update failed", exc_info=True)
         return Failure.of(error)
 
 
@@ -140,7 +144,7 @@ def _fit(job: Job, observations: Observations) -> Outcome:
     arcs = list(arcs_of(observations, archive.clock_scatter_s(base), fitted))
     earlier = None if are_curves(observations) else estimate_of(job.earlier)
     prior, at_utc_s = job.prior or _prior(job, observations), job.header.at_utc_s
-    prior = prior and replace(prior, now_utc_s=at_utc_s)
+    prior = prior and replace(job.clocks.of_prior(prior), now_utc_s=at_utc_s)
     found = determine(arcs, prior, job.gps, earlier, job.header.satellite, at_utc_s)
     decision = found.decision
     kept = Outcome(

@@ -1,13 +1,17 @@
 """From the store to a satellite's job, or to the reason why there is nothing to fit."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 
+from central.calibration.records import Calibration
 from central.correlator import archive, fingerprints
 from central.correlator.burn_origin import origin_of
+from central.correlator.clock_corrections import corrected
 from central.correlator.job import Job, JobHeader
 from central.correlator.outcome import Update
 from central.correlator.publishing import kept
+from central.correlator.references import Standing, standing_of
 from central.correlator.running_check import read_history
 from central.determination import arcs
 from central.dynamics.burns import pending
@@ -30,8 +34,29 @@ _MIXED_DAYS = 4.0
 _GPS_MARGIN_S = 900.0
 
 
-def gather(store: Store, satellite: int, at_utc_s: float, numerical: bool) -> Job | Update:
+def gather(
+    store: Store, satellite: int, at_utc_s: float, numerical: bool, calibrations: Mapping[str, Calibration]
+) -> Job | Update:
     """Everything that the fit may need is read here, and nothing is written."""
+    tracked = store.tracking.get(satellite)
+    is_reference = tracked and tracked.reference
+    standing = standing_of(store, satellite, at_utc_s, calibrations.values()) if is_reference else Standing()
+    warnings = (standing.warning,) if standing.warning else ()
+    if standing.trusted:
+        base = store.elements.as_of(satellite, at_utc_s)
+        return replace(kept(satellite, base, at_utc_s, Finding("reference")), warnings=warnings)
+    job = _gather(store, satellite, at_utc_s, numerical, calibrations)
+    if isinstance(job, Update):
+        return replace(job, warnings=tuple(dict.fromkeys([*job.warnings, *warnings])))
+    observations, clocks = corrected(job.observations, calibrations, job.header.base)
+    return replace(
+        job, observations=observations, clocks=replace(clocks, warnings=clocks.warnings + warnings)
+    )
+
+
+def _gather(
+    store: Store, satellite: int, at_utc_s: float, numerical: bool, calibrations: Mapping[str, Calibration]
+) -> Job | Update:
     base = store.elements.as_of(satellite, at_utc_s)
     ends_utc_s = store.observations.last_ends_utc_s(satellite, at_utc_s)
     end_utc_s = max(ends_utc_s.values(), default=-math.inf)
@@ -64,6 +89,7 @@ def gather(store: Store, satellite: int, at_utc_s: float, numerical: bool) -> Jo
             f"{fingerprints.of_curves(store, satellite, at_utc_s, end_utc_s, earliest_utc_s)}:{seed}"
         )
     fingerprint += fingerprints.of_burns(entered, end_utc_s)
+    fingerprint += fingerprints.of_clocks(store, satellite, at_utc_s, end_utc_s, calibrations)
     if earlier := store.fits.repeated(satellite, fingerprint, at_utc_s, base.id if base else None):
         return _repeated(base, at_utc_s, end_utc_s, earlier)
     observations, start = store.observations.with_ids(ids), origin if burns else base

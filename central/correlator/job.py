@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from central.correlator.clock_corrections import Corrections
 from central.determination.trial import Prior
 from central.dynamics.burns import Burn
 from central.store.records import ElementRecord, NumericalRecord
@@ -60,3 +61,5 @@ class Job:
     """To start from, in place of the elements in force."""
     settled: ElementRecord | None = None
     """The last set that is not provisional, if the ones that followed it were not searched for."""
+    clocks: Corrections = field(default_factory=Corrections)
+    """What has been done to the observations' time tags."""

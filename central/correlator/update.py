@@ -1,11 +1,13 @@
 """The daily update: gather each satellite's job, have it fitted, and publish or keep."""
 
 import logging
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
+from central.correlator.clock_jobs import Calibrations, ClockJob, clock_jobs
 from central.correlator.fitting import fit_job, try_job
 from central.correlator.gathering import gather
 from central.correlator.job import Job, JobHeader
@@ -29,12 +31,16 @@ class Fitters(Protocol):
     def capacity(self) -> int:
         """How many unfinished jobs it takes to keep them busy."""
 
-    def submit(self, job: Job) -> Future[Outcome | Failure]: ...
+    def submit(self, job: Job | ClockJob) -> Future[Any]:
+        """Its result is that of `try_job`."""
 
 
 def update_satellite(store: Store, satellite: int, at_utc_s: float, numerical: bool = True) -> Update:
-    """Correct the orbit in force at that time from what was observed before it, or find a first one."""
-    job = gather(store, satellite, at_utc_s, numerical)
+    """Correct the orbit in force at that time from what was observed before it, or find a first one.
+
+    The clocks are taken as they were last set.
+    """
+    job = gather(store, satellite, at_utc_s, numerical, _calibrations(store, at_utc_s))
     return with_forecast(store, job if isinstance(job, Update) else publish(store, job.header, fit_job(job)))
 
 
@@ -44,24 +50,31 @@ def run_updates(
     satellite: int | None = None,
     fitters: Fitters | None = None,
     before_writing: Callable[[], None] = lambda: None,
+    numerical: bool = True,
 ) -> Iterator[Update]:
-    """Update one satellite, or all that have observations, at each time in turn.
+    """Update one satellite, or all that have observations, at each time in turn, after the stations' clocks.
 
     With no `fitters`, this process makes the fits. `before_writing` may stop the run by raising. A numerical
     orbit costs several times as much as a TLE, so a replay of Doppler curves alone tries for one on its last
-    day only.
+    day only, and with `numerical` false on none.
     """
     satellites = store.observations.satellites() if satellite is None else [satellite]
     line = _Line(store, fitters, before_writing)
     for at_utc_s in times_utc_s:
+        is_last = at_utc_s == times_utc_s[-1]
+        line.set_clocks(at_utc_s, satellite, for_report=is_last)
         for number in satellites:
-            # A satellite's next day builds on what its last one published.
-            while line.is_full() or line.holds(number):
+            while line.is_full():
                 yield from line.advance()
-            line.add(number, at_utc_s, numerical=at_utc_s == times_utc_s[-1])
+            line.add(number, at_utc_s, numerical=numerical and is_last)
             yield from line.settle()
-    while line.turns:
-        yield from line.advance()
+        # The next day builds on what this one published.
+        while line.turns:
+            yield from line.advance()
+
+
+def _calibrations(store: Store, at_utc_s: float) -> Calibrations:
+    return {name: record.calibration for name, record in store.clocks.as_of(at_utc_s).items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,17 +95,37 @@ class _Line:
     def __init__(self, store: Store, fitters: Fitters | None, before_writing: Callable[[], None]) -> None:
         self._store, self._fitters, self._before_writing = store, fitters, before_writing
         self.turns: list[_Turn] = []
+        self._calibrations: Calibrations = {}
 
     def is_full(self) -> bool:
         return self._fitters is not None and len(self._unfinished()) >= self._fitters.capacity
 
-    def holds(self, satellite: int) -> bool:
-        return any(each.satellite == satellite for each in self.turns)
+    def set_clocks(self, at_utc_s: float, satellite: int | None, for_report: bool) -> None:
+        """A group whose job fails keeps its last calibration."""
+        waiting: deque[tuple[ClockJob, Future[Any]]] = deque()
+        for job in clock_jobs(self._store, at_utc_s, satellite, for_report):
+            if self._fitters is None:
+                self._save_clocks(at_utc_s, job, try_job(job))
+                continue
+            waiting.append((job, self._fitters.submit(job)))
+            if len(waiting) >= self._fitters.capacity:
+                job, future = waiting.popleft()
+                self._save_clocks(at_utc_s, job, future.result())
+        for job, future in waiting:
+            self._save_clocks(at_utc_s, job, future.result())
+        self._calibrations = _calibrations(self._store, at_utc_s)
+
+    def _save_clocks(self, at_utc_s: float, job: ClockJob, result: Calibrations | Failure) -> None:
+        if isinstance(result, Failure):
+            _log.warning("Warning: the clocks of %s were not set: %s", ", ".join(job.stations), result.cause)
+        elif result:
+            self._before_writing()
+            self._store.clocks.save(at_utc_s, job.fingerprint, result)
 
     def add(self, satellite: int, at_utc_s: float, numerical: bool) -> None:
         job: Job | Update | Failure
         try:
-            job = gather(self._store, satellite, at_utc_s, numerical)
+            job = gather(self._store, satellite, at_utc_s, numerical, self._calibrations)
         except Exception as error:
             job = _failure(satellite, error)
         if isinstance(job, Job):

@@ -62,12 +62,12 @@ class DragNoise:
     wander_km_day2: float
 
     @classmethod
-    def of(cls, elements: ElementSet, scale: float = 1.0) -> "DragNoise":
+    def of(cls, elements: ElementSet, scale: float = 1.0, with_resonance: bool = True) -> "DragNoise":
         bstar = max(abs(elements.bstar_per_earth_radius), _LEAST_BSTAR)
         drag_km_day2 = bstar * drag_km_day2_per_bstar(elements)
         least_km_day2 = _LEAST_WAVER_KM_DAY2 * _floor_scale(elements) ** 2
         amplitude_km_day2, beat = resonance(elements)
-        resonant_km_day2 = amplitude_km_day2 * beat / (1 + beat**2) ** 1.5
+        resonant_km_day2 = with_resonance * amplitude_km_day2 * beat / (1 + beat**2) ** 1.5
         sinking_km_day = drag_km_day2 / (1.5 * math.tau * elements.mean_motion_rev_day)
         wander = _DRAG_WANDER + sinking_km_day / _SINKING_KM
         return cls(
@@ -91,6 +91,13 @@ class DragNoise:
         both = math.copysign(waver * span**2 / 2 + wander * span**4 / 8, days)
         lead, rate = waver * span**3 / 3 + wander * span**5 / 20, waver * span + wander * span**3 / 3
         return np.array([[lead, both], [both, rate]])
+
+    def lead_covariances_km2(self, days: Floats) -> Floats:
+        """Between the leads at those days from the epoch. Its two sides are independent."""
+        near, far = (extreme.outer(np.abs(days), np.abs(days)) for extreme in (np.minimum, np.maximum))
+        waver = self.waver_km_day2**2 * near**2 * (far / 2 - near / 6)
+        wander = self.wander_km_day2**2 * near**3 * (far**2 / 12 - near * far / 24 + near**2 / 120)
+        return np.asarray((waver + wander) * (np.outer(days, days) > 0))
 
 
 def element_covariance(

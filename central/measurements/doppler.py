@@ -37,9 +37,21 @@ _USUAL_CONTENT, _CONTENT_SCATTER = (
 HALF_STEP_S = 0.5
 _CARRIER_SHARE = 1e-4
 # The part of a station's stated clock error that is expected to last from pass to pass.
-_LASTING_CLOCK_SHARE, _PASSES_AN_E_FOLD = 0.5, 4.0
+LASTING_CLOCK_SHARE, _PASSES_AN_E_FOLD = 0.5, 4.0
+# GPS or NTP keeps a clock within this, which is below what a TLE can tell.
+_ON_TIME_S = 0.05
+# No pass reveals an error that all the clocks share. This much of the best one's sigma is counted as such.
+_COMMON_CLOCK_SHARE = 0.12
 # Beyond this a first guess is no longer a clock error, and the orbit need not reach so far.
 _MAX_CLOCK_S = 86_400.0
+
+
+@dataclass(frozen=True)
+class CalibratedSite(Site):
+    """A station whose time tags the network has corrected."""
+
+    datum_sigma_s: float = 0.0
+    """The error of the correction, which all stations that were set together may share."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -192,12 +204,25 @@ def clock_bias_name(site: Site) -> str:
 def lasting_clock_sigma_s(source: DopplerPass) -> float:
     """Of the error that a pass shares with its station's others: 0 if the station vouched for it."""
     is_vouched = source.clock_sigma_s < source.site.clock_sigma_s / 10
-    return 0.0 if is_vouched else _LASTING_CLOCK_SHARE * source.site.clock_sigma_s
+    return 0.0 if is_vouched else LASTING_CLOCK_SHARE * source.site.clock_sigma_s
+
+
+def is_on_time(clock_sigma_s: float) -> bool:
+    return clock_sigma_s <= _ON_TIME_S
+
+
+def common_clock_sigma_s(site: Site, clock_sigma_s: float) -> float:
+    """Of the error that all the clocks may share, if a pass with this sigma is the best timed."""
+    return site.datum_sigma_s if isinstance(site, CalibratedSite) else _COMMON_CLOCK_SHARE * clock_sigma_s
+
+
+def least_scatter_share(passes: float) -> float:
+    """A few passes can agree by luck, so they cannot show a clock to be much better than it is said to be."""
+    return max(math.exp((1 - passes) / _PASSES_AN_E_FOLD), 1e-3)
 
 
 def clock_terms(source: DopplerPass, passes: int) -> list[Term]:
-    # A few passes can agree by luck, so they cannot show a clock to be much better than it is said to be.
-    least = max(math.exp((1 - passes) / _PASSES_AN_E_FOLD), 1e-3)
+    least = least_scatter_share(passes)
     own = Term(
         CLOCK,
         source.clock_sigma_s,

@@ -80,7 +80,12 @@ class Elements:
         epoch, standing = element_sets.c.epoch_utc_s, _standing_sets(satellite)
         was_made = exists().where(fits.c.elements_id == element_sets.c.id, fits.c.at_utc_s <= time_utc_s)
         before = self._first(standing.where((epoch <= time_utc_s) | was_made).order_by(*_LATEST_FIRST))
-        imported = standing.where(_IS_IMPORTED)
+        return before or self.imported_as_of(satellite, time_utc_s)
+
+    def imported_as_of(self, satellite: int, time_utc_s: float) -> ElementRecord | None:
+        """As `as_of`, among the imported sets alone."""
+        epoch, imported = element_sets.c.epoch_utc_s, _standing_sets(satellite).where(_IS_IMPORTED)
+        before = self._first(imported.where(epoch <= time_utc_s).order_by(*_LATEST_FIRST))
         return before or self._first(imported.order_by(epoch, element_sets.c.id.desc()))
 
     def all_in_force(self, satellites: Iterable[int] | None = None) -> dict[int, ElementRecord]:

@@ -10,6 +10,7 @@ from central.store.accounts import Accounts
 from central.store.audit_log import AuditLog
 from central.store.browsing import Browsing
 from central.store.burns import Burns
+from central.store.clocks import Clocks
 from central.store.database import PATIENCE_S, Database
 from central.store.electrons import Electrons
 from central.store.elements import Elements
@@ -40,6 +41,7 @@ class Store:
         self.label = self._database.label
         self.retention = Retention(self._database)
         self.stations = Stations(self._database)
+        self.clocks = Clocks(self._database)
         self.tracking = Tracking(self._database)
         self.observations = Observations(self._database)
         self.pass_reports = PassReports(self._database)

@@ -37,6 +37,12 @@ class Observation(Generic[MeasuredT]):
         return (self.measured.start_utc_s + self.measured.end_utc_s) / 2
 
     @property
+    def clock_sigma_s(self) -> float:
+        """The stated error of its time tags: the pass's own figure, or else its site's."""
+        stated_s: float | None = getattr(self.measured, "clock_sigma_s", None)
+        return self.site.clock_sigma_s if stated_s is None else stated_s
+
+    @property
     def curve(self) -> DopplerCurve:
         if not isinstance(self.measured, DopplerCurve):
             raise TypeError(f"observation {self.id} is of kind {self.kind}, and has no Doppler curve")

@@ -81,11 +81,12 @@ def _truth(grid_utc_s, states_m, down_utc_s):
     return Truth(make_interp_spline(time_utc_s, fixed_km, k=9), time_utc_s, states_m, sunlit, down_utc_s)
 
 
-def catalogue_lines(truth, epoch_utc_s):
-    """satkit's own TLE of the truth up to that time."""
-    rows = np.flatnonzero(truth.time_utc_s <= epoch_utc_s)[::7]
+def catalogue_lines(truth, epoch_utc_s, until_utc_s=None):
+    """satkit's own TLE of the truth up to that epoch, or up to a later time."""
+    rows = np.flatnonzero(truth.time_utc_s <= (until_utc_s or epoch_utc_s))[::7]
     times = [_time(time) for time in truth.time_utc_s[rows]]
-    tle, _ = satkit.TLE.fit_from_states(list(truth.states_gcrf_m[rows]), times, times[-1])
+    epoch = _time(truth.time_utc_s[rows][truth.time_utc_s[rows] <= epoch_utc_s][-1])
+    tle, _ = satkit.TLE.fit_from_states(list(truth.states_gcrf_m[rows]), times, epoch)
     tle.satnum = 55555
     return tle.to_2line()
 

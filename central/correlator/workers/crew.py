@@ -4,10 +4,11 @@ import logging
 import pickle
 import threading
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Self
+from typing import Any, Self
 
+from central.correlator.clock_jobs import ClockJob
 from central.correlator.job import Job
-from central.correlator.outcome import Failure, Outcome
+from central.correlator.outcome import Failure
 from central.correlator.workers.child import pack_tables
 from central.correlator.workers.cluster import Cluster, ClusterError
 from central.correlator.workers.pool import Pool, WorkerError
@@ -31,7 +32,7 @@ class Crew:
         self._threads = ThreadPoolExecutor(self.capacity if self._cluster else workers)
         self._lock, self._said = threading.Lock(), set[str]()
 
-    def submit(self, job: Job) -> Future[Outcome | Failure]:
+    def submit(self, job: Job | ClockJob) -> Future[Any]:
         return self._threads.submit(self._fit, pickle.dumps(job))
 
     def __enter__(self) -> Self:
@@ -43,9 +44,9 @@ class Crew:
         self._leave_cluster()
         self._threads.shutdown()
 
-    def _fit(self, job: bytes) -> Outcome | Failure:
+    def _fit(self, job: bytes) -> Any:
         try:
-            answer: tuple[Outcome | Failure, list[str]] = pickle.loads(self._answer(job))
+            answer: tuple[Any, list[str]] = pickle.loads(self._answer(job))
         except WorkerError as error:
             return Failure(error.finding)
         result, warnings = answer

@@ -11,12 +11,12 @@ from central.determination.kinds.table import PART_OF_KIND
 from central.determination.numerical.orbit import FittedState
 from central.determination.trial import Points, Trial
 from central.dynamics.numerical_orbit import NumericalOrbit
-from central.estimation.doppler.arc_fit import COMMON_CLOCK_SHARE
 from central.estimation.numerical.estimate import OrbitEstimate
 from central.estimation.numerical.fit import NumericalFit, fit_once, fit_orbit
 from central.estimation.numerical.forces import model_error_km
 from central.estimation.numerical.start import orbit_from_elements
 from central.estimation.pass_fit import PassFit
+from central.measurements.doppler import common_clock_sigma_s
 from common.arrays import Bools, norm
 from common.elements import ElementSet
 from common.errors import OrbeaconError, PropagationError, finding_of
@@ -157,6 +157,5 @@ def _with_common_clock(estimate: OrbitEstimate, used: Observations, parts: Itera
     """An error that all the clocks share moves the orbit in time, unless GPS signals show it."""
     if any(observation.kind in NEED_GPS_KINDS for observation in used):
         return estimate
-    stated = [(observation.measured.clock_sigma_s, observation.site.clock_sigma_s) for observation in used]
-    sigma_s = COMMON_CLOCK_SHARE * min(usual if own is None else own for own, usual in stated)
+    sigma_s = min(common_clock_sigma_s(own.site, own.clock_sigma_s) for own in used)
     return estimate.with_common_clock(min([sigma_s, *(part.clock_sigma_s or sigma_s for part in parts)]))

@@ -14,14 +14,12 @@ from central.estimation.doppler.screening import ScreenedPass
 from central.estimation.least_squares import Solution, estimate
 from central.estimation.pass_block import PassResults
 from central.estimation.uncertainty import DragNoise, KnownOrbit, element_covariance
-from central.measurements.doppler import CLOCK, DopplerObservable
+from central.measurements.doppler import CLOCK, DopplerObservable, common_clock_sigma_s
 from common.arrays import Bools, Floats, rms
 from common.constants import DAY_S
 from common.elements import ElementSet
 from common.formats.tle import round_as_tle
 
-# No pass reveals an error that all the clocks share. This much of the best one's sigma is counted as such.
-COMMON_CLOCK_SHARE = 0.12
 # A fit must be the newer set to come into force, so it follows elements dated this long after its last pass.
 NEWER_ELEMENTS_S = DAY_S
 _TLE_EPOCH_STEP_S = 1e-8 * DAY_S
@@ -69,8 +67,9 @@ def fit_arc(
     solution = estimate(start.orbit, start.prior, [observable], [start.trusted])
 
     elements, strain = solution.orbit.elements, _strain(observable, solution.passes[0])
-    clock_sigmas_s = leads.clock_sigma_s[solution.passes[0].used]
-    common_km = COMMON_CLOCK_SHARE * min(clock_sigmas_s, default=0) * elements.mean_speed_km_s
+    used = [own.track.source for own, is_used in zip(passes, solution.passes[0].used, strict=True) if is_used]
+    common_s = min((common_clock_sigma_s(own.site, own.clock_sigma_s) for own in used), default=0)
+    common_km = common_s * elements.mean_speed_km_s
     own = np.s_[:ELEMENT_COUNT, :ELEMENT_COUNT]
     parts = {source: part[own] for source, part in solution.covariance_parts.items()}
     parts["misfit"] = solution.covariance[own] * (min(max(strain / 2, 1), _MOST_WIDENING) - 1)

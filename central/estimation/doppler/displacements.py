@@ -14,8 +14,8 @@ from central.dynamics.equinoctial import LONGITUDE
 from central.dynamics.sgp4_orbit import ELEMENT_COUNT, Sgp4Orbit
 from central.estimation.doppler.screening import ScreenedPass
 from central.estimation.model_error import NONLINEAR_SHARE, model_error_partials
-from central.measurements.doppler import CLOCK, OFFSET, DopplerObservable
-from common.arrays import Floats
+from central.measurements.doppler import CLOCK, EFFECT_COUNT, OFFSET, DopplerObservable
+from common.arrays import Floats, dot
 from common.elements import ElementSet
 from common.frames import matrix_teme_to_itrf, rotate
 
@@ -35,13 +35,18 @@ class Displacements:
     by_elements: Floats
     """Partials by the old elements, at their own epoch."""
     by_clock_s: Floats
+    by_displacement_km: Floats
+    by_site_km: Floats
+    """East and north."""
+    by_wander: Floats
+    """For the usual size of each effect from the offset on."""
 
     @classmethod
     def of(cls, elements: ElementSet, passes: Sequence[ScreenedPass], leads_s: Floats) -> "Displacements":
         """`leads_s` are the passes' own along-track time offsets, less any whole revolutions."""
         orbit, tracks = Sgp4Orbit(elements), [screened.track for screened in passes]
         columns, sigmas_hz = _linearised(orbit, passes, leads_s)
-        wander = slice(ROWS, columns.shape[2] - ELEMENT_COUNT - 2)
+        wander = slice(ROWS, ROWS + EFFECT_COUNT - OFFSET)
         middles_utc_s = np.array([track.source.middle_utc_s for track in tracks])
         together = (np.abs(middles_utc_s[:, None] - middles_utc_s) < _TOGETHER_S).sum(axis=1)
         far_km = NONLINEAR_SHARE * np.abs(leads_s - np.median(leads_s)) * elements.mean_speed_km_s
@@ -60,21 +65,22 @@ class Displacements:
         gram = gram[:, :ROWS] - gram[:, :ROWS, wander] @ np.linalg.solve(normal, gram[:, wander])
         information, axes = np.linalg.eigh(gram[..., :ROWS])
         information = information.clip(1e-9)
-        rows = (
-            axes.swapaxes(1, 2)
-            @ gram[..., wander.stop :]
-            / np.sqrt(information * (1 + information))[..., None]
-        )
+        rows = axes.swapaxes(1, 2) @ gram / np.sqrt(information * (1 + information))[..., None]
 
         clock = rows[..., -2] * np.array([track.source.clock_sigma_s for track in tracks])[:, None]
         size = (clock**2).sum(axis=1).clip(1e-30)
         shrink = (1 - 1 / np.sqrt(1 + size)) / size
         rows -= shrink[:, None, None] * clock[..., None] * (clock[:, None] @ rows)
-        return cls(rows[..., -1], rows[..., :ELEMENT_COUNT], rows[..., -2])
+        by_displacement, by_wander, by_elements, by_site, rest = np.split(
+            rows, [ROWS, wander.stop, wander.stop + ELEMENT_COUNT, -2], axis=2
+        )
+        return cls(
+            rest[..., 1], by_elements, rest[..., 0], by_displacement / model_km[:, None], by_site, by_wander
+        )
 
 
 def _linearised(orbit: Sgp4Orbit, passes: Sequence[ScreenedPass], leads_s: Floats) -> tuple[Floats, Floats]:
-    """Padded by pass: partials by displacement, wander, elements and clock, the misfit, and its sigma."""
+    """Padded by pass: partials by displacement, wander, elements, site and clock, the misfit, its sigma."""
     observable = DopplerObservable([screened.sgp4_track for screened in passes])
     effects, index = observable.start_effects.copy(), observable.pass_index
     effects[:, CLOCK], effects[:, OFFSET + 1 :] = 0, 0
@@ -87,11 +93,13 @@ def _linearised(orbit: Sgp4Orbit, passes: Sequence[ScreenedPass], leads_s: Float
     lead_rad = leads_s[index] * math.tau / orbit.elements.period_s
     misfit = observable.observed - prediction.value + by_elements[:, LONGITUDE] * lead_rad
     by_displacement = model_error_partials(states, prediction.by_state_itrf)
+    east_north = np.array([screened.track.source.site.axes_enu[:2] for screened in passes])[index]
     flat = np.column_stack(
         [
             by_displacement,
             prediction.by_effect[:, OFFSET:],
             by_elements,
+            -dot(east_north, prediction.by_state_itrf[:, None, :3]),
             prediction.by_effect[:, CLOCK],
             misfit,
         ]

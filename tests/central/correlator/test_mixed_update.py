@@ -63,7 +63,7 @@ def passes_of(orbit, first_day, last_day):
 
 def update(store, days):
     """As with a worker: the job and its outcome travel."""
-    job = gather(store, RELAY, START_UTC_S + days * DAY_S, numerical=True)
+    job = gather(store, RELAY, START_UTC_S + days * DAY_S, True, {})
     outcome = fit_job(pickle.loads(pickle.dumps(job)))
     return publish(store, job.header, pickle.loads(pickle.dumps(outcome)))
 

@@ -1,0 +1,140 @@
+"""Taking the stations' known clock errors out of a job's time tags, and accounting for that afterwards."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+import numpy as np
+
+from central.calibration.clocks import PLAIN_SIGMAS
+from central.calibration.records import Calibration
+from central.correlator.outcome import Outcome
+from central.determination.trial import Prior
+from central.determination.vote import clock_error
+from central.estimation.uncertainty import element_covariance
+from central.measurements.doppler import LASTING_CLOCK_SHARE, CalibratedSite, is_on_time
+from central.store.records import ElementRecord
+from common.constants import DAY_S
+from common.findings import Finding
+from common.observations.kinds import NEED_GPS_KINDS
+from common.observations.observation import Observation, Observations
+from common.sites import Site
+
+# A calibration says nothing of passes further from its own than this, nor where its sigma is beyond this.
+_REACH_S, _MOST_SIGMA_S = 30 * DAY_S, 10.0
+# A smaller change of the corrections is within any orbit's own error.
+_NOTABLE_S = 0.15
+
+
+@dataclass(frozen=True)
+class Corrections:
+    """What was done to one job's time tags."""
+
+    errors_s: Mapping[str, float] = field(default_factory=dict)
+    """By observation."""
+    latest_s: Mapping[str, float] = field(default_factory=dict)
+    """By station, at the last pass of any."""
+    change_s: float = 0.0
+    """The most that they differ from those which the orbit in force was fitted with."""
+    warnings: tuple[Finding, ...] = ()
+
+    def of_prior(self, prior: Prior) -> Prior:
+        """An orbit that was fitted with other clocks is off by the change, and its steps are mended."""
+        steps = {name: step for name, step in prior.memory.clock_steps.items() if name not in self.latest_s}
+        prior, known = replace(prior, memory=replace(prior.memory, clock_steps=steps)), prior.known
+        if self.change_s < _NOTABLE_S or known.covariance is None:
+            return prior
+        apart_km = self.change_s * known.elements.mean_speed_km_s
+        # While a clock is off the Earth turns, and a drift passes for a change of period.
+        wider = element_covariance(known.elements, apart_km, apart_km / 2, node_deg=self.change_s / 240)
+        known = replace(known, covariance=known.covariance + wider)
+        return replace(prior, known=known, stated_km=None, memory=replace(prior.memory, jump_s=0.0))
+
+    def of_outcome(self, outcome: Outcome) -> Outcome:
+        """Each verdict's clock error is that of the time tags as they came."""
+        if not (self.errors_s or self.warnings):
+            return outcome
+        verdicts = []
+        for verdict in outcome.verdicts:
+            if (error_s := self.errors_s.get(verdict.observation_id)) is not None:
+                details = {**verdict.details, "clock_correction_s": error_s}
+                if "clock_error_s" in details:
+                    details["clock_error_s"] += error_s
+                verdict = replace(verdict, details=details)
+            verdicts.append(verdict)
+        details = {**outcome.details, "clock_corrections_s": self.latest_s}
+        return replace(
+            outcome, verdicts=verdicts, details=details, warnings=[*outcome.warnings, *self.warnings]
+        )
+
+
+def corrected(
+    observations: Observations, calibrations: Mapping[str, Calibration], base: ElementRecord | None
+) -> tuple[Observations, Corrections]:
+    """The passes in time order, with true time tags and with what is left of their clocks' sigmas."""
+    sites = {own.site.name: own.site for own in observations if own.kind not in NEED_GPS_KINDS}
+    applied = {name: own for name in sites if (own := calibrations.get(name)) and own.is_applied}
+    last_utc_s = max((own.middle_utc_s for own in observations), default=0.0)
+    new_sites = {name: _site_of(sites[name], own, last_utc_s) for name, own in applied.items()}
+    errors_s, passes = {}, []
+    for own in observations:
+        if (calibration := applied.get(own.site.name)) and _is_correctable(own, calibration):
+            error_s, sigma_s = map(float, calibration.clock.at(own.middle_utc_s))
+            changes: dict[str, Any] = {"time_utc_s": own.measured.time_utc_s - error_s}
+            changes["clock_sigma_s"] = float(np.hypot(calibration.scatter_s, sigma_s))
+            errors_s[own.id] = error_s
+            own = replace(own, site=new_sites[own.site.name], measured=replace(own.measured, **changes))
+        passes.append(own)
+    names = {own.site.name for own in passes if own.id in errors_s}
+    applied = {name: own for name, own in applied.items() if name in names}
+    change_s = 0.0
+    if base and base.fit:
+        old_s, new_s = (
+            base.details.get("clock_corrections_s", {}),
+            _errors_s(applied, base.elements.epoch_utc_s),
+        )
+        change_s = max((abs(new_s.get(name, 0) - old_s.get(name, 0)) for name in sites), default=0.0)
+    warnings = tuple(filter(None, (clock_warning(sites[name], own) for name, own in applied.items())))
+    passes.sort(key=lambda own: (own.measured.start_utc_s, own.id))
+    return passes, Corrections(errors_s, _errors_s(applied, last_utc_s), change_s, warnings)
+
+
+def clock_warning(site: Site, calibration: Calibration) -> Finding | None:
+    """If a clock is further off than its station says that it can be."""
+    if calibration.basis not in ("set", "coasting") or (latest := calibration.latest_s) is None:
+        return None
+    error_s, sigma_s = latest
+    least_s = 0.0 if calibration.off_time_utc_s else site.clock_sigma_s
+    if abs(error_s) < max(least_s, PLAIN_SIGMAS * sigma_s, _NOTABLE_S):
+        return None
+    if calibration.is_applied:
+        return Finding("clock-corrected", site.name, cause=clock_error(error_s), sigma_s=sigma_s)
+    return clock_error(error_s).at(site.name)
+
+
+def _errors_s(applied: Mapping[str, Calibration], time_utc_s: float) -> dict[str, float]:
+    return {name: round(float(own.clock.at(time_utc_s)[0]), 4) for name, own in applied.items()}
+
+
+def _is_correctable(observation: Observation[Any], calibration: Calibration) -> bool:
+    time_utc_s, clock = observation.middle_utc_s, calibration.clock
+    if observation.kind in NEED_GPS_KINDS:
+        return False
+    if is_on_time(observation.clock_sigma_s) and time_utc_s < (calibration.off_time_utc_s or np.inf):
+        return False
+    sigma_s = clock.at(time_utc_s)[1]
+    if (
+        not clock.time_utc_s[0] - _REACH_S < time_utc_s < clock.time_utc_s[-1] + _REACH_S
+        or sigma_s > _MOST_SIGMA_S
+    ):
+        return False
+    # The finer kinds time a clock better than curves do, and want only a plain error taken out.
+    return observation.kind == "doppler" or bool(
+        np.any(np.abs(clock.error_s) > PLAIN_SIGMAS * np.array(clock.sigma_s))
+    )
+
+
+def _site_of(site: Site, calibration: Calibration, time_utc_s: float) -> CalibratedSite:
+    sigma_s = min(float(calibration.clock.at(time_utc_s)[1]), _MOST_SIGMA_S)
+    values = {own.name: getattr(site, own.name) for own in fields(site)}
+    return CalibratedSite(**values | {"clock_sigma_s": sigma_s / LASTING_CLOCK_SHARE}, datum_sigma_s=sigma_s)
