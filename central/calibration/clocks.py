@@ -187,13 +187,16 @@ def _adrift(
     )
     best = min((old.clock for old in were_set.values()), key=lambda clock: clock.sigma_s[-1])
     for station, curve in linked.items():
-        error_s = curve.error_s + shift_s + rate_s_day * (time_utc_s - then_utc_s) / DAY_S
+        error_s = np.array(curve.error_s) + shift_s + rate_s_day * (time_utc_s - then_utc_s) / DAY_S
         sigma_s = np.maximum(curve.sigma_s, best.at(time_utc_s)[1])
-        rates = curve.rate_s_day + rate_s_day, max(curve.rate_sigma_s_day, best.rate_sigma_s_day)
-        found[station] = (
-            "coasting",
-            ClockCurve(curve.time_utc_s, *np.round([error_s, sigma_s], 4).tolist(), *rates),
+        coasting = ClockCurve(
+            curve.time_utc_s,
+            error_s.round(4).tolist(),
+            sigma_s.round(4).tolist(),
+            curve.rate_s_day + rate_s_day,
+            max(curve.rate_sigma_s_day, best.rate_sigma_s_day),
         )
+        found[station] = "coasting", coasting
     return found
 
 

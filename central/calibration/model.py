@@ -243,7 +243,8 @@ def _same_clock(first: Moments, second: Moments) -> Floats:
 def _shapes(first: Moments, second: Moments) -> Floats:
     """The covariances of a unit of drift, of wander and of walk."""
     early, late = (extreme.outer(first.days, second.days).clip(0) for extreme in (np.minimum, np.maximum))
-    return np.array([early * late, early**2 * (late / 2 - early / 6), early]) * _same_clock(first, second)
+    shapes = np.array([early * late, early**2 * (late / 2 - early / 6), early])
+    return np.asarray(shapes * _same_clock(first, second))
 
 
 def _columns(passes: Passes, fault: Fault) -> Floats:

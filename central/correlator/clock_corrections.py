@@ -1,7 +1,8 @@
 """Taking the stations' known clock errors out of a job's time tags, and accounting for that afterwards."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -72,31 +73,33 @@ def corrected(
     observations: Observations, calibrations: Mapping[str, Calibration], base: ElementRecord | None
 ) -> tuple[Observations, Corrections]:
     """The passes in time order, with true time tags and with what is left of their clocks' sigmas."""
-    sites = {own.site.name: own.site for own in observations if own.kind not in NEED_GPS_KINDS}
-    applied = {name: own for name in sites if (own := calibrations.get(name)) and own.is_applied}
+    wrong = {own.id: own for own in observations if _is_correctable(own, calibrations.get(own.site.name))}
+    applied = {own.site.name: calibrations[own.site.name] for own in wrong.values()}
+    sites = {own.site.name: own.site for own in observations}
     last_utc_s = max((own.middle_utc_s for own in observations), default=0.0)
     new_sites = {name: _site_of(sites[name], own, last_utc_s) for name, own in applied.items()}
-    errors_s, passes = {}, []
-    for own in observations:
-        if (calibration := applied.get(own.site.name)) and _is_correctable(own, calibration):
-            error_s, sigma_s = map(float, calibration.clock.at(own.middle_utc_s))
-            changes: dict[str, Any] = {"time_utc_s": own.measured.time_utc_s - error_s}
-            changes["clock_sigma_s"] = float(np.hypot(calibration.scatter_s, sigma_s))
-            errors_s[own.id] = error_s
-            own = replace(own, site=new_sites[own.site.name], measured=replace(own.measured, **changes))
-        passes.append(own)
-    names = {own.site.name for own in passes if own.id in errors_s}
-    applied = {name: own for name, own in applied.items() if name in names}
-    change_s = 0.0
-    if base and base.fit:
-        old_s, new_s = (
-            base.details.get("clock_corrections_s", {}),
-            _errors_s(applied, base.elements.epoch_utc_s),
+    errors_s, passes = {}, [own for own in observations if own.id not in wrong]
+    for own in wrong.values():
+        calibration = applied[own.site.name]
+        errors_s[own.id], sigma_s = map(float, calibration.clock.at(own.middle_utc_s))
+        measured = replace(
+            own.measured,
+            time_utc_s=own.measured.time_utc_s - errors_s[own.id],
+            clock_sigma_s=math.hypot(calibration.scatter_s, sigma_s),
         )
-        change_s = max((abs(new_s.get(name, 0) - old_s.get(name, 0)) for name in sites), default=0.0)
-    warnings = tuple(filter(None, (clock_warning(sites[name], own) for name, own in applied.items())))
+        passes.append(replace(own, site=new_sites[own.site.name], measured=measured))
     passes.sort(key=lambda own: (own.measured.start_utc_s, own.id))
-    return passes, Corrections(errors_s, _errors_s(applied, last_utc_s), change_s, warnings)
+    warnings = tuple(filter(None, (clock_warning(sites[name], own) for name, own in applied.items())))
+    return passes, Corrections(
+        errors_s, _errors_s(applied, last_utc_s), _change_s(base, applied, sites), warnings
+    )
+
+
+def _change_s(base: ElementRecord | None, applied: Mapping[str, Calibration], names: Iterable[str]) -> float:
+    if base is None or base.fit is None:
+        return 0.0
+    old_s, new_s = base.details.get("clock_corrections_s", {}), _errors_s(applied, base.elements.epoch_utc_s)
+    return float(max((abs(new_s.get(name, 0) - old_s.get(name, 0)) for name in names), default=0.0))
 
 
 def clock_warning(site: Site, calibration: Calibration) -> Finding | None:
@@ -116,10 +119,10 @@ def _errors_s(applied: Mapping[str, Calibration], time_utc_s: float) -> dict[str
     return {name: round(float(own.clock.at(time_utc_s)[0]), 4) for name, own in applied.items()}
 
 
-def _is_correctable(observation: Observation[Any], calibration: Calibration) -> bool:
-    time_utc_s, clock = observation.middle_utc_s, calibration.clock
-    if observation.kind in NEED_GPS_KINDS:
+def _is_correctable(observation: Observation[Any], calibration: Calibration | None) -> bool:
+    if calibration is None or not calibration.is_applied or observation.kind in NEED_GPS_KINDS:
         return False
+    time_utc_s, clock = observation.middle_utc_s, calibration.clock
     if is_on_time(observation.clock_sigma_s) and time_utc_s < (calibration.off_time_utc_s or np.inf):
         return False
     sigma_s = clock.at(time_utc_s)[1]
@@ -136,5 +139,5 @@ def _is_correctable(observation: Observation[Any], calibration: Calibration) -> 
 
 def _site_of(site: Site, calibration: Calibration, time_utc_s: float) -> CalibratedSite:
     sigma_s = min(float(calibration.clock.at(time_utc_s)[1]), _MOST_SIGMA_S)
-    values = {own.name: getattr(site, own.name) for own in fields(site)}
-    return CalibratedSite(**values | {"clock_sigma_s": sigma_s / LASTING_CLOCK_SHARE}, datum_sigma_s=sigma_s)
+    place = site.latitude_deg, site.longitude_deg, site.height_m
+    return CalibratedSite(site.name, *place, site.number, site.code, sigma_s / LASTING_CLOCK_SHARE, sigma_s)

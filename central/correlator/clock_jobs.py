@@ -139,7 +139,9 @@ def _sample(
             needs -= Counter(entry.station for entry in own)
             room, taken = room - len(own), taken + 1
             yield Heard(
-                elements, store.observations.with_ids([entry.id for entry in own]), record and record.id
+                elements,
+                store.observations.with_ids([entry.id for entry in own]),
+                record.id if record else None,
             )
 
 

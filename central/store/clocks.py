@@ -71,7 +71,8 @@ class Clocks:
         start = observations.c.start_utc_s
         query = select(start).where(start <= before_utc_s, *_usable(before_utc_s)).order_by(start.desc())
         with self._database.read() as connection:
-            return connection.scalar(query.limit(1))
+            start_utc_s: float | None = connection.scalar(query.limit(1))
+        return start_utc_s
 
     def curves(self, after_utc_s: float, before_utc_s: float) -> list[CurveEntry]:
         """Those of all satellites that lie between the two times, in time order."""
