@@ -36,8 +36,10 @@ class Heard:
     """For a reference, the id of the set."""
 
 
-def calibrate(heard: Sequence[Heard], earlier: Mapping[str, Calibration]) -> dict[str, Calibration]:
-    """By name, for each station that has a curve. `earlier` holds the last calibrations."""
+def calibrate(
+    heard: Sequence[Heard], earlier: Mapping[str, Calibration]
+) -> tuple[dict[str, Calibration], list[Distrust]]:
+    """The stations that have a usable curve by name, and the references that the curves contradict."""
     timed: list[tuple[Heard, Timings]] = []
     distrusted = []
     for own in heard:
@@ -48,13 +50,12 @@ def calibrate(heard: Sequence[Heard], earlier: Mapping[str, Calibration]) -> dic
             timed.append((own, timings))
         elif own.trusted_id is not None and len({curve.site for curve in own.curves}) > 1:
             distrusted += [Distrust(own.trusted_id, None)] * (len(own.curves) >= 2 * LEAST_CURVES)
-    found = {curve.site.name: Calibration() for own in heard for curve in own.curves}
-    if timed:
-        passes = Passes([timings for _, timings in timed])
-        solution = solve(passes, list(_still_off_time(passes, earlier)))
-        distrusted += _distrusted(solution, [own.trusted_id for own, _ in timed])
-        found |= _described(solution, earlier)
-    return {name: replace(own, distrusted=distrusted) for name, own in found.items()}
+    if not timed:
+        return {}, distrusted
+    passes = Passes([timings for _, timings in timed])
+    solution = solve(passes, list(_still_off_time(passes, earlier)))
+    distrusted += _distrusted(solution, [own.trusted_id for own, _ in timed])
+    return _described(solution, earlier), distrusted
 
 
 def _still_off_time(passes: Passes, earlier: Mapping[str, Calibration]) -> Iterator[Fault]:

@@ -6,7 +6,7 @@ proportion to the stations, whatever the number of satellites, and the jobs can 
 
 import hashlib
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from central.calibration.calibrate import Heard, calibrate
@@ -39,16 +39,24 @@ class ClockJob:
     heard: Sequence[Heard]
     earlier: Mapping[str, Calibration]
     distrusted: Sequence[Distrust]
+    on_time: Collection[str]
     fingerprint: str
 
     def run(self) -> Calibrations:
         heard = [replace(own, curves=without_repeats(own.curves)[0]) for own in self.heard]
-        found = calibrate(heard, self.earlier)
+        found, distrusted = calibrate(heard, self.earlier)
         return {
-            name: replace(found[name], distrusted=[*self.distrusted, *found[name].distrusted])
+            name: replace(self._best(name, found.get(name)), distrusted=[*self.distrusted, *distrusted])
             for name in self.stations
-            if name in found
         }
+
+    def _best(self, name: str, new: Calibration | None) -> Calibration:
+        """A clock that these passes say nothing of keeps its correction."""
+        if new and new.basis != "unknown":
+            return new
+        if (old := self.earlier.get(name)) and old.is_applied:
+            return old
+        return new or Calibration("on-time" if name in self.on_time else "unknown")
 
 
 def clock_jobs(store: Store, at_utc_s: float, satellite: int | None, for_report: bool) -> Iterator[ClockJob]:
@@ -68,7 +76,8 @@ def clock_jobs(store: Store, at_utc_s: float, satellite: int | None, for_report:
     by_station = defaultdict(list)
     for entry in store.clocks.curves(last_utc_s - _FIRST_DAYS * DAY_S, at_utc_s):
         by_station[entry.station].append(entry)
-    if len(by_station) < 2 and not standings and not any(own.is_applied for own in earlier.values()):
+    is_alone = len(by_station) < 2 and not standings and not any(own.is_applied for own in earlier.values())
+    if is_alone and not for_report:
         return
     latest = store.observations.with_ids([entries[-1].id for entries in by_station.values()])
     on_time = {curve.site.name for curve in latest if is_on_time(curve.clock_sigma_s)}
@@ -85,8 +94,10 @@ def clock_jobs(store: Store, at_utc_s: float, satellite: int | None, for_report:
                 if not can_set or all(was_set):
                     entries = [entry for entry in entries if entry.start_utc_s > last_utc_s - _DAYS * DAY_S]
                 distrusted = [own.distrust for own in standings.values() if own.distrust]
-                heard = list(_sample(store, entries, standings, at_utc_s))
-                yield ClockJob(members, heard, own_earlier, distrusted, fingerprint)
+                heard = [] if is_alone else list(_sample(store, entries, standings, at_utc_s))
+                yield ClockJob(
+                    members, heard, own_earlier, distrusted, on_time.intersection(members), fingerprint
+                )
 
 
 def _groups(

@@ -104,7 +104,7 @@ class _Line:
         """A group whose job fails keeps its last calibration."""
         waiting: deque[tuple[ClockJob, Future[Any]]] = deque()
         for job in clock_jobs(self._store, at_utc_s, satellite, for_report):
-            if self._fitters is None:
+            if self._fitters is None or not job.heard:
                 self._save_clocks(at_utc_s, job, try_job(job))
                 continue
             waiting.append((job, self._fitters.submit(job)))

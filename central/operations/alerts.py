@@ -42,6 +42,13 @@ KINDS: dict[str, tuple[Severity, str, str]] = {
         "Check its power and link; run `orbeacon-station doctor` there.",
     ),
     "bad-clock": ("warning", "Bad clock", "Check NTP or GPS time at the station."),
+    "wrong-place": ("warning", "Wrong coordinates", "Check them on a map, and edit the station."),
+    "bad-reference": ("warning", "A reference cannot be trusted", "Import or fetch a fresh TLE of it."),
+    "unset-clocks": (
+        "warning",
+        "Nothing sets the clocks",
+        "Put a station on GPS time, or track a satellite with a trusted orbit as a reference.",
+    ),
     "station-problem": ("warning", "Station needs a hand", "Run `orbeacon-station doctor` there."),
     "manoeuvre": ("warning", "Manoeuvre", "Orbits from before it no longer hold. Check the next fit."),
     "jump": (
@@ -93,7 +100,7 @@ AFTER_ROLLBACK = (
     "upload a fresh TLE, or put the later set back in force."
 )
 WHEN_UNTRACKED = "No station listens for it. Upload a fresh TLE and track it, or upload newer passes."
-WHEN_REFERENCE = "A reference is never fitted. Upload a fresh TLE."
+WHEN_REFERENCE = "A trusted reference is not fitted. Upload a fresh TLE."
 _CLOCK_CODES = {
     *("clock-fast", "clock-slow", "clock-off-server", "clock-off-by-zone", "clock-trouble", "local-time"),
     *("station-rejected", "kind-rejected"),
@@ -147,6 +154,7 @@ def find_alerts(network: NetworkState, settings: Settings) -> list[Alert]:
     for each in network.satellites.values():
         found += _orbit_alerts(each, network.at_utc_s, settings.alert_sigma_km)
         found += _fit_warnings(each, network)
+    found += _clock_alerts(network)
     found += _gps_alerts(network)
     found += _source_alerts(network)
     first_of_each = {alert.id: alert for alert in reversed(found)}
@@ -202,7 +210,8 @@ def _orbit_alerts(state: SatelliteState, now_utc_s: float, limit_km: float) -> I
         for warning in (warning for warning in fit.warnings if warning.code in _JUMP_CODES):
             yield Alert("jump", warning, satellite=number, fit_id=fit.id)
     # Elements that were imported since have settled the matter.
-    if fit and fit.status == "kept" and record.stored_utc_s <= fit.stored_utc_s:
+    is_trusted = state.tracking and state.tracking.reference and not record.fit
+    if fit and fit.status == "kept" and not is_trusted and record.stored_utc_s <= fit.stored_utc_s:
         reason = recognise(fit.finding)
         kind = "update-failed" if reason.code == "update-failed" else "kept-tle"
         if reason.code != "rests-on-excluded":
@@ -238,6 +247,20 @@ def _fit_warnings(state: SatelliteState, network: NetworkState) -> Iterator[Aler
     for warning in (recognise(stored, network.stations) for stored in fit.warnings):
         if warning.station is not None and warning.station in network.stations:
             yield _station_alert(warning, warning.station, fit.id)
+
+
+def _clock_alerts(network: NetworkState) -> Iterator[Alert]:
+    clocks = network.clocks
+    for warning in (own for own in clocks.of_stations if own.station in network.stations):
+        yield Alert(
+            "wrong-place" if warning.code == "place-wrong" else "bad-clock", warning.at(None), warning.station
+        )
+    for number, warning in clocks.of_references.items():
+        if (state := network.satellites.get(number)) and state.tracking and state.tracking.reference:
+            yield Alert("bad-reference", warning, satellite=number)
+    # Nobody can mend the clocks of stations that are known only from files.
+    if clocks.of_network and any(own.station.enrolled for own in network.stations.values()):
+        yield Alert("unset-clocks", clocks.of_network)
 
 
 def _gps_alerts(network: NetworkState) -> Iterator[Alert]:

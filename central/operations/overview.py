@@ -1,7 +1,7 @@
 """The state of the whole network at one moment: its stations, its orbits, and what needs attention."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ from central.estimation.error_budget import Budget, brought_to, total_km
 from central.estimation.uncertainty import anywhere_km
 from central.network.gps_supply import gps_warnings
 from central.network.station_health import SILENT_S, describe_health, find_problems
+from central.operations.clocks import ClockState, read_clocks
 from central.operations.outside.state import SourceState
 from central.store.records import ElementRecord, FitRecord, HealthReport, Station, TrackedSatellite
 from central.store.store import Store
@@ -84,6 +85,7 @@ class NetworkState:
     sigmas: Sigmas
     sources: Sequence[SourceState] = ()
     """The outside data, which only a home knows of and not its store."""
+    clocks: ClockState = field(default_factory=ClockState)
 
 
 def read_network(
@@ -113,7 +115,9 @@ def read_network(
     stations = {each.name: _station(each, reports.get(each.name), now_utc_s) for each in store.stations.all()}
     passes_24h = store.browsing.count_observations(now_utc_s - DAY_S)
     warnings = gps_warnings(store, now_utc_s)
-    return NetworkState(now_utc_s, stations, satellites, passes_24h, warnings, sigmas, sources)
+    return NetworkState(
+        now_utc_s, stations, satellites, passes_24h, warnings, sigmas, sources, read_clocks(store, now_utc_s)
+    )
 
 
 def reread_satellites(store: Store, network: NetworkState) -> NetworkState:

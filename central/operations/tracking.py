@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from central.correlator.references import is_stale
 from central.operations.satellites import check_not_renumbered
 from central.store.records import TrackedSatellite
 from central.store.store import Store
@@ -42,4 +43,16 @@ def track_satellite(
             **given,
         )
         store.tracking.track(new)
+        if new.reference and not old.reference:
+            _put_imported_in_force(store, satellite)
     return new
+
+
+def _put_imported_in_force(store: Store, satellite: int) -> None:
+    """A set that was fitted with unset clocks must not outrank the one that is to set them."""
+    if (fitted := store.elements.in_force(satellite)) and fitted.fit:
+        epoch_utc_s = fitted.elements.epoch_utc_s
+        if (trusted := store.elements.imported_as_of(satellite, epoch_utc_s)) and not is_stale(
+            trusted.elements, epoch_utc_s
+        ):
+            store.elements.roll_back(satellite, trusted.id)

@@ -44,7 +44,9 @@ def follow(tmp_path, monkeypatch):
         for line in examples(guide).replace("\\\n", "").splitlines():
             call, _, saved = line.partition(" > ")
             program, *words = shlex.split(call)
-            words = [each for word in words for each in (sorted(Path().glob(word)) if "*" in word else [word])]
+            words = [
+                each for word in words for each in (sorted(Path().glob(word)) if "*" in word else [word])
+            ]
             done = run_inside(MAINS[program], *words)
             printed += done.stdout + done.stderr
             if saved:

@@ -57,6 +57,7 @@ def update(
     from central.correlator.workers.cluster import check_address
     from central.network.daily_update import SOME_FITS_FAILED
     from central.network.gps_folder import scan_gps_folder
+    from central.operations.clocks import read_clocks
     from central.operations.descriptions import describe_update
 
     if scheduler is not None:
@@ -85,6 +86,11 @@ def update(
             note(f"Satellite {number}: {Finding('passes-excluded', passes=len(latest.excluded))}.")
         if (own_km := latest.first_day_sigma_km) and (latest.sigma_km or 0) > 2 * own_km:
             note(f"Satellite {number}: sigma_km is from the update's time. The fit's own is {own_km:.2f} km.")
+    told = {warning for each in updates for warning in each.warnings}
+    for warning in read_clocks(store, times_utc_s[-1]).warnings:
+        # That nothing sets the clocks is no news of this update.
+        if warning not in told and warning.code != "clocks-unset":
+            note(f"Warning: {warning}")
     if failed := sorted({each.satellite for each in updates if each.failed}):
         error = OrbeaconError(Finding("some-fits-failed", satellites=failed))
         if daily:

@@ -10,6 +10,7 @@ from starlette.responses import Response
 from central.console.context import MAX_ID, RecordId, SatelliteFilter, SatelliteNumber, TheConsole
 from central.operations.alerts import describe_alert
 from central.operations.audit import describe_audit_entry
+from central.operations.clocks import describe_clock
 from central.operations.descriptions import Entry, describe_fit, describe_observation
 from central.operations.honesty import UPDATES_SHOWN, describe_honesty
 from central.operations.status import describe_satellite_state, describe_station_state, describe_status
@@ -76,6 +77,18 @@ def checks(
     """How far off its predictions were against their stated sigmas, over this many of the latest updates."""
     console.satellite(console.monitor.current(), satellite)
     return describe_honesty(console.store, satellite, updates)
+
+
+@router.get("/clocks")
+def clocks(console: TheConsole) -> list[Entry]:
+    """What the last update found of each station's clock, oscillator and coordinates."""
+    network = console.monitor.current().network
+    records = network.clocks.records
+    return [
+        describe_clock(own.station.site, records[name])
+        for name, own in network.stations.items()
+        if name in records
+    ]
 
 
 @router.get("/stations", response_model=list[Entry])

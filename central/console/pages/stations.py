@@ -8,11 +8,13 @@ import numpy as np
 from fastapi import APIRouter, Request
 from starlette.responses import Response
 
-from central.console.charts import Chart, chart, line, numbers, points, times
+from central.calibration.records import Calibration
+from central.console.charts import Chart, Series, chart, line, numbers, points, times
 from central.console.context import TheConsole
 from central.console.language import Language, language_of
 from central.console.pages.schedule import listing
 from central.console.rendering import PageNumber, page_of, render
+from central.operations.clocks import BASES, is_misplaced
 from central.operations.overview import NetworkState
 from central.operations.upcoming import Wanted
 from central.settings import format_mask
@@ -42,11 +44,15 @@ def station(request: Request, console: TheConsole, name: str, plan_page: PageNum
     snapshot, store = console.monitor.current(), console.store
     state = console.station(snapshot, name)
     name = state.station.name
+    calibration = _calibration(snapshot.network, name)
     return render(
         request,
         "station",
         snapshot=snapshot,
         state=state,
+        calibration=calibration,
+        is_misplaced=calibration and is_misplaced(state.station.site, calibration),
+        bases=BASES,
         mask=format_mask(state.station.mask) if state.station.mask else "",
         plan=listing(
             request, console.upcoming(snapshot), Wanted(time.time(), station=name), plan_page, _LISTED
@@ -72,9 +78,13 @@ def station_charts(request: Request, console: TheConsole, name: str) -> dict[str
     most = max(spool["y"], default=0)
     counting = {"range": [-0.2, 4.2], "dtick": 1} if most < 5 else {"rangemode": "tozero"}
     marks = {"mode": "lines+markers"} if len(reports) < 30 else {}
+    clock = _clock_curve(_, _calibration(snapshot.network, station.name))
+    clock += _by_pass(_, solved, [each.clock_error_s or 0 for each in solved])
     return {
-        "clock": _by_pass(_, solved, [each.clock_error_s or 0 for each in solved], _("Clock error, s")),
-        "frequency": _by_pass(_, solved, _errors_ppm(solved, snapshot.network), _("Frequency error, ppm")),
+        "clock": chart(clock, None, _("Clock error, s")),
+        "frequency": chart(
+            _by_pass(_, solved, _errors_ppm(solved, snapshot.network)), None, _("Frequency error, ppm")
+        ),
         "disk": chart([disk | marks], None, _("Free disk, GB"), yaxis={"rangemode": "tozero"}),
         "spool": chart([spool | marks], None, _("Deliveries waiting"), yaxis=counting),
     }
@@ -93,9 +103,30 @@ def _errors_ppm(passes: Sequence[ObservationRow], network: NetworkState) -> list
     return [1e6 * ((each.carrier_hz or 0) / nominal_hz[each.satellite] - 1) for each in passes]
 
 
-def _by_pass(
-    _: Language, passes: Sequence[ObservationRow], values: Sequence[float], title: str
-) -> Chart | None:
+def _calibration(network: NetworkState, name: str) -> Calibration | None:
+    return record.calibration if (record := network.clocks.records.get(name)) else None
+
+
+def _clock_curve(_: Language, calibration: Calibration | None) -> list[Series]:
+    """The estimate, in a band of two sigmas."""
+    if calibration is None or calibration.latest_s is None:
+        return []
+    clock = calibration.clock
+    # The last knot only carries the rate on.
+    when, error_s, sigma_s = (
+        times(clock.time_utc_s[:-1]),
+        np.array(clock.error_s[:-1]),
+        np.array(clock.sigma_s[:-1]),
+    )
+    edges_s = np.concatenate([error_s + 2 * sigma_s, (error_s - 2 * sigma_s)[::-1]])
+    style = {"fill": "toself", "opacity": 0.3, "line": {"width": 0}, "hoverinfo": "skip"}
+    return [
+        line(when + when[::-1], numbers(edges_s), _("Two sigmas"), 1, **style),
+        line(when, numbers(error_s), _("The network's estimate"), 1),
+    ]
+
+
+def _by_pass(_: Language, passes: Sequence[ObservationRow], values: Sequence[float]) -> list[Series]:
     series = []
     for name, tone, is_used in ((_("Used"), 0, True), (_("Rejected"), "bad", False)):
         own = [
@@ -105,4 +136,4 @@ def _by_pass(
         ]
         when, satellites = times([row.start_utc_s for row, _ in own]), [str(row.satellite) for row, _ in own]
         series.append(points(when, numbers([value for _, value in own], 4), name, tone, text=satellites))
-    return chart(series, None, title)
+    return series

@@ -12,6 +12,7 @@ from central.console.language import page_words
 from central.estimation.error_budget import SOURCES
 from central.operations.alerts import AFTER_ROLLBACK, KINDS, WHEN_REFERENCE, WHEN_UNTRACKED
 from central.operations.audit import OUTCOMES
+from central.operations.clocks import BASES
 from central.operations.unsettled import Stage
 from central.store.accounts import Role
 from common.observations import kinds as observation_kinds
@@ -24,6 +25,7 @@ STATES = ("used", "rejected", "excluded", "new", "published", "kept", "imported"
 def console_words():
     found = {*STATES, *get_args(Role), *get_args(PassOutcome), *observation_kinds.KINDS}
     found.update(*KINDS.values(), [kind.files for kind in observation_kinds.KINDS.values()])
+    found.update(BASES.values())
     found.update(set(OUTCOMES) - {"done"})
     found.update(SOURCES.values(), get_args(Stage), [AFTER_ROLLBACK, WHEN_UNTRACKED, WHEN_REFERENCE])
     found.update(label for _, label in page_words()["remedies"].values())

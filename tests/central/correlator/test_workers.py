@@ -15,6 +15,7 @@ import pytest
 from central.correlator import update as update_module
 from central.correlator.daily import update_home
 from central.correlator.fitting import try_job
+from central.correlator.job import Job
 from central.correlator.update import run_updates
 from central.correlator.workers import cluster, crew, pool
 from central.correlator.workers.machine import default_workers, usable_cores
@@ -138,8 +139,8 @@ def test_few_jobs_are_in_flight_and_a_slow_one_is_overtaken(home, monkeypatch):
         capacity = 2
 
         def submit(self, job):
-            submitted.append(job)
-            if len(submitted) == 1:
+            submitted.extend([job] * isinstance(job, Job))
+            if submitted == [job]:
                 return slow
             (quick := Future()).set_result(try_job(job))
             return quick
