@@ -13,6 +13,8 @@ from common.arrays import Bools, Floats
 # the cheaper is the one that moves no clock.
 _COSTS = {Kind.OUTLIER: 7, Kind.JUMP: 8, Kind.BURN: 8, Kind.STEP: 9, Kind.OFF_TIME: 6, Kind.PLACE: 12}
 _COMMON_STEP_COST = 12
+# A reference's set is wrong more often than a station that has always claimed to be on time.
+_NEVER_ON_TIME_COST = 24
 _MOST_ROUNDS, _TRIED_A_ROUND = 16, 3
 _FIRST_LEARNING, _LEARNING = 6, 3
 # One pass by itself is an outlier.
@@ -82,6 +84,7 @@ def _of_clocks(solution: Solution) -> Iterator[_Candidate]:
             best, size_s, gain = _best(members[:, None] & (passes.days[:, None] > days), pull, precision)
             if size_s > _LEAST_STEP_S:
                 cost = _COMMON_STEP_COST if owner is None else _COSTS[kind]
+                cost = _NEVER_ON_TIME_COST if days[best] == -np.inf else cost
                 yield _Candidate([Fault(kind, owner, days[best], 2 * size_s, gaps[best])], gain, cost)
 
 
