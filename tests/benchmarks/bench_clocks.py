@@ -89,7 +89,7 @@ def main():
     with_a_reference()
     with_gps(0.01)
     with_gps(1.0)
-    for others in (4, 12, 36):
+    for others in (8, 24):
         print(
             "With {} satellites, the clocks take {:.0%} of an update, {:.1f} s".format(
                 others + 1, *cost(others)
