@@ -2,7 +2,6 @@
 
 import logging
 import subprocess
-import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -17,7 +16,7 @@ from central.store.store import Store
 from common.elements import UNKNOWN_SATELLITE
 from common.errors import InputError, OrbeaconError
 from common.formats.curve_files import read_curves
-from common.formats.element_files import read_elements
+from common.formats.element_files import format_elements, read_elements
 from common.formats.gnss_files import is_gnss_orbits
 from common.formats.observation_files import read_any_observations
 from common.formats.satnogs.downloads import sort_downloads
@@ -28,6 +27,7 @@ from common.formats.text import UnrecognisedError, located, read_text, unrecogni
 from common.observations.kinds import kind_of
 from common.protocol.messages import MAX_TEXT_LENGTH, MAX_WATERFALL_BYTES
 from common.runtime.daemons import module_command
+from common.runtime.terminal import note
 from common.signals.pictures import read_extent
 from common.sites import Site
 
@@ -223,7 +223,12 @@ def _import_recording(store: Store, paths: list[Path], given: Given, site: Site,
             f"--out={curve_path}",
             f"--waterfall={picture_path}",
         ]
-        print(f"Measuring {paths[0]}", file=sys.stderr)
+        if sets := [record.elements for record in store.elements.history(satellite)]:
+            # A prediction lets a weaker signal, or a lone burst, be measured.
+            (elements_path := Path(folder, "elements.json")).write_text(format_elements(sets, "omm-json"))
+            place = f"{site.latitude_deg},{site.longitude_deg},{site.height_m}"
+            options += [f"--elements={elements_path}", f"--site={place}"]
+        note(f"Measuring {paths[0]}")
         done = subprocess.run(
             module_command("station_agent", "extract", *options, *given.recording_options, "--", *paths),
             stdin=subprocess.DEVNULL,

@@ -19,6 +19,7 @@ def scene(kind, *nuisances):
     return picture, truth_of(sky), predicted_hz(picture, sky.record)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "has_orbit"), [("keyed carrier", True), ("rare bursts", False)])
 def test_a_trace_is_far_better_than_the_hand_and_within_its_sigmas(kind, has_orbit):
     picture, truth, predicted = scene(kind, "ground lines")
@@ -35,8 +36,8 @@ def test_a_mark_between_two_tones_needs_their_width():
     assert not len(point_at(picture, truth, [burst_s])[0])
 
 
-def test_nothing_snaps_to_noise_or_echoes_the_prediction():
-    picture, truth, predicted = scene(None, "static")
+def test_nothing_snaps_to_noise_or_to_the_receiver_s_spike_which_would_echo_the_tle():
+    picture, truth, predicted = scene(None, "static", "spike")
     assert not len(trace(picture, truth, 2, 1, predicted)[0])
     assert not any(len(point_at(picture, truth, [each])[0]) for each in range(10, 190, 30))
 
@@ -66,4 +67,4 @@ def test_a_picture_with_no_believable_extent_or_size_is_not_read(size, extent):
     png = io.BytesIO()
     Image.new("L", size).save(png, "PNG", pnginfo=(extent or Extent(1e9, 1e9 + 9, 4e8, 5e8)).as_text())
     assert read_picture(png.getvalue()) is None
-    assert read_picture(small_sky(None, "static")[1][:-900]) is None
+    assert read_picture(small_sky(None, "static", "spike")[1][:-900]) is None

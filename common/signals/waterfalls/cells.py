@@ -50,7 +50,7 @@ class Cells:
         return replace(self, weight=self.weight * ~(is_inside & rows[:, None]))
 
 
-def flatten(waterfall: Waterfall, keep_spike: bool = False) -> tuple[Cells, bool]:
+def flatten(waterfall: Waterfall) -> tuple[Cells, bool]:
     """The cells, and whether a steady line at the tuning centre was masked in them."""
     level_db, middle = waterfall.level_db, int(np.abs(waterfall.offset_hz).argmin())
     filter_db = _filter_db(level_db)
@@ -65,7 +65,7 @@ def flatten(waterfall: Waterfall, keep_spike: bool = False) -> tuple[Cells, bool
     above_db -= _dome_db(above_db, middle)
     is_good = is_new & (gain_db > np.quantile(gain_db, 0.2) - _DROPOUT_DB)
     weight = np.broadcast_to(is_good[:, None], above_db.shape).astype(np.float32)
-    if has_spike := not keep_spike and _has_spike(above_db, gain_db, middle):
+    if has_spike := _has_spike(above_db, gain_db, middle):
         low, high = middle - _SPIKE_COLUMNS, middle + _SPIKE_COLUMNS
         weight[:, low : high + 1] = 0
         above_db[:, low : high + 1] = (above_db[:, [low - 1]] + above_db[:, [high + 1]]) / 2

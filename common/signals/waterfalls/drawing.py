@@ -14,11 +14,11 @@ from common.signals.waterfalls.cells import flatten, shifted
 def draw_as_received(waterfall: Waterfall, tuned_hz: Floats, nominal_hz: float | None = None) -> bytes:
     """A PNG with time downwards, and its edges in the same text as a station's own picture has.
 
-    The filter's shape is taken out, or it would pass for a wide signal that follows the TLE. Rows are
-    averaged before they are moved, so that the satellite's trace is not smeared.
+    The filter's shape and the centre spike are taken out, or they would pass for signals that follow the
+    TLE exactly. Rows are averaged before they are moved, so that the satellite's trace is not smeared.
     """
     assert waterfall.start_utc_s is not None
-    cells, _ = flatten(waterfall, keep_spike=True)
+    cells, _ = flatten(waterfall)
     width, elapsed_s = cells.above_db.shape[1], cells.elapsed_s
     # On high bands the correction is many pictures wide, so the columns merge.
     merged = min(int((width + np.ptp(tuned_hz) / waterfall.column_hz) // MOST_COLUMNS) + 1, width)

@@ -52,6 +52,7 @@ def course_about(shape_hz: Floats, elapsed_s: Floats, points: Points) -> Course:
     return replace(
         course,
         points=replace(kept, offset_hz=kept_hz, sigma_hz=scale * kept.sigma_hz),
+        scatter_hz=scale * course.scatter_hz,
         track_hz=shape_hz + usual_hz + scale * course.track_hz,
     )
 

@@ -13,12 +13,13 @@ from scipy import ndimage
 from common.arrays import Floats
 from common.signals.pictures import FLOOR_COLUMNS, Picture
 from common.signals.waterfalls.cells import Cells, shifted
+from common.signals.waterfalls.doubts import FEWEST_POINTS, fault
 from common.signals.waterfalls.ground import without_ground
 from common.signals.waterfalls.guides import course_about, flyby_hz, guide_hz
 from common.signals.waterfalls.points import Points, measure_points
 from common.signals.waterfalls.profile import TONES_APART_HZ, Profile, profile_along
 
-_ROUNDS, _FEWEST_FOR_A_COURSE = 3, 4
+_ROUNDS = 3
 _MARK_S, _MARK_ROWS = 2.0, 2.5
 _NOISE_COLUMNS, _LEAST_NOISE_DB = 40, 0.3
 # A picture shows nothing below the noise's middle, so a signal's cells scatter by more than the rest.
@@ -27,8 +28,14 @@ _SCALES_COLUMNS, _BURST_SIGMAS = (2.0, 4.0, 8.0, 16.0, 32.0, 64.0, 128.0), 5.0
 # What is wider than this share of the band may be what is left of the receiver's filter.
 _WIDEST_SHARE = 0.6
 _LEAST_HEIGHT_SHARE = 0.1
+# A mark has no other points to be checked by, so whatever overlaps the signal must show in its shape.
+_LEAST_MARK_LIKENESS = 0.95
+# One tone of several gives as many points as they all do, but is not the centre.
+_TONES_FAVOUR = 1.5
 _UNIFORM = 12**-0.5
 
+_Found = tuple[Points, Floats, Profile]
+"""With how strongly each row holds the signal."""
 _NO_POINTS = Points(np.empty(0), np.empty(0), np.empty(0), np.empty(0), 0.0)
 
 
@@ -80,43 +87,56 @@ def _mark(cells: Cells, aim: Aim, predicted_hz: Floats | None) -> Points:
             return _NO_POINTS
         points, presence, profile = found
         track_hz = track_hz + profile.centre_hz
-    # Noise can bridge the gap to something that was not pointed at.
-    apart_hz = np.interp(at_s, cells.elapsed_s, track_hz) - aim.frequency_hz[0]
-    apart_hz += cells.column_hz * (np.arange(len(profile.shape)) - len(profile.shape) // 2)
-    is_near = np.abs(apart_hz) <= (_reach(cells, aim) + 2) * cells.column_hz
-    if profile.shape.max(where=is_near, initial=0) < _LEAST_HEIGHT_SHARE:
+    if profile.likeness < _LEAST_MARK_LIKENESS or not _is_meant(cells, aim, track_hz, profile):
         return _NO_POINTS
     nearest = int(np.abs(points.elapsed_s - at_s).argmin())
     return points.select(np.arange(len(points)) == nearest)
 
 
 def _trace(cells: Cells, aim: Aim, predicted_hz: Floats | None) -> Points:
-    """Profile, points and course in turn. The points' scatter about the course raises their sigmas."""
+    """The signal is sought as steady and as bursts, with other tones and alone. The fullest goes first."""
     elapsed_s, ones = cells.elapsed_s, np.ones(len(aim.elapsed_s))
     places = Points(aim.elapsed_s, aim.frequency_hz, max(aim.reach_hz / 3, cells.column_hz) * ones, ones, 1.0)
     track_hz, predicted_hz = guide_hz(elapsed_s, places, predicted_hz)
-    cells, apart_hz = _without_ground(cells, track_hz), aim.width_hz or TONES_APART_HZ
+    cells = _without_ground(cells, track_hz)
     # A faint signal shows only in the mean of all rows, and rare bursts are lost in it.
-    points, presences = _NO_POINTS, [np.ones(len(elapsed_s)), _bursts(cells, track_hz, _reach(cells, aim))]
-    for _ in range(_ROUNDS):
-        if not (
-            tries := [own for each in presences if (own := _measure(cells, track_hz, each, aim, apart_hz))]
-        ):
-            break
-        points, presence, profile = max(tries, key=lambda each: len(each[0]))
-        presences = [presence]
-        if len(points) < _FEWEST_FOR_A_COURSE:
-            track_hz = track_hz + profile.centre_hz
-            continue
-        shape_hz = flyby_hz(elapsed_s, points) if predicted_hz is None else predicted_hz
-        course = course_about(shape_hz, elapsed_s, points)
-        points, track_hz = course.points, course.track_hz
-    return points
+    starts = [
+        (len(found[0]) * (_TONES_FAVOUR if apart_hz else 1), found, apart_hz)
+        for presence in (np.ones(len(elapsed_s)), _bursts(cells, track_hz, _reach(cells, aim)))
+        for apart_hz in ([aim.width_hz] if aim.width_hz else [TONES_APART_HZ, 0.0])
+        if (found := _measure(cells, track_hz, presence, aim, apart_hz))
+    ]
+    for _, found, apart_hz in sorted(starts, key=lambda each: -each[0]):
+        if len(points := _follow(cells, aim, found, apart_hz, predicted_hz)) >= FEWEST_POINTS:
+            return points
+    return _NO_POINTS
+
+
+def _follow(cells: Cells, aim: Aim, found: _Found, apart_hz: float, predicted_hz: Floats | None) -> Points:
+    """Course, profile and points in turn. The points' scatter about the course raises their sigmas."""
+    for rounds_left in reversed(range(_ROUNDS)):
+        points, presence, profile = found
+        shape_hz = flyby_hz(cells.elapsed_s, points) if predicted_hz is None else predicted_hz
+        course = course_about(shape_hz, cells.elapsed_s, points)
+        if rounds_left:
+            if (again := _measure(cells, course.track_hz, presence, aim, apart_hz)) is None:
+                return _NO_POINTS
+            found = again
+    is_sound = _is_meant(cells, aim, course.track_hz, profile) and not fault(course, profile, cells.column_hz)
+    return course.points if is_sound else _NO_POINTS
+
+
+def _is_meant(cells: Cells, aim: Aim, centre_hz: Floats, profile: Profile) -> bool:
+    """Whether most of the places lie on the signal. Noise can bridge the way to a stronger one near it."""
+    columns = np.flatnonzero(profile.shape >= _LEAST_HEIGHT_SHARE) - len(profile.shape) // 2
+    apart = (aim.frequency_hz - np.interp(aim.elapsed_s, cells.elapsed_s, centre_hz)) / cells.column_hz
+    is_on = np.abs(apart[:, None] - columns).min(axis=1) <= _reach(cells, aim) + 2
+    return bool(is_on.mean() > 0.6)
 
 
 def _measure(
     cells: Cells, track_hz: Floats, presence: Floats, aim: Aim, tones_apart_hz: float
-) -> tuple[Points, Floats, Profile] | None:
+) -> _Found | None:
     # With the track upright, rows can be pooled however it curves.
     upright, zeros = replace(cells, first_hz=cells.first_hz - track_hz), np.zeros(len(track_hz))
     upright = replace(upright, noise_db=_noise_db(upright))

@@ -18,7 +18,7 @@ from tests.signals import Capture, Flyby, errors_hz
 
 @pytest.fixture
 def files(tmp_path):
-    sky, png = small_sky(None, "static")
+    sky, png = small_sky(None, "static", "spike")
     (folder := tmp_path / "files").mkdir()
     (folder / "a").write_text(format_curves([(curve_at(sky.record.start_utc_s), SITE)], 0, "strf"))
     (folder / "b").write_text(format_elements([sky.record.elements], "omm-json"))
@@ -60,7 +60,7 @@ def test_files_go_by_their_content_and_a_bad_one_stops_no_other(files, opened, t
     assert (host, stored.station, stored.satellite) == (
         "127.0.0.1",
         SITE.name,
-        small_sky(None, "static")[0].record.satellite,
+        small_sky(None, "static", "spike")[0].record.satellite,
     )
     assert not folder.exists() and [each.name for each in tmp_path.iterdir()] == ["files"]
 
@@ -82,10 +82,11 @@ def test_a_recording_is_measured_by_the_station_s_command(tmp_path):
     options = ["--format=cf32", f"--rate={capture.rate_hz}", f"--center={capture.center_hz}"]
     start = format_time(capture.start_utc_s, 3)
     given = Given(site=flyby.site, frequency_hz=400e6, recording_options=[*options, f"--start={start}"])
+    (tmp_path / "orbit").write_text(format_elements([flyby.elements], "tle"))
     with Home.create(tmp_path / "home") as home:
-        assert fill_home(home.store, [tmp_path / "pass"], given) == []
+        assert fill_home(home.store, [tmp_path / "pass", tmp_path / "orbit"], given) == []
         ((report,), (stored,)) = (
             home.store.pass_reports.pictured(False, 9),
-            home.store.observations.of_satellite(99_999),
+            home.store.observations.of_satellite(flyby.elements.satellite),
         )
     assert report.observation_id == stored.id and abs(errors_hz(stored.curve, flyby.truth())).max() < 5

@@ -18,6 +18,8 @@ from tests.central.console.networks import SATELLITE
 from tests.central.console.test_pages import charts_of
 from tests.satnogs.hands import add_empty_pass, small_sky, truth_of
 
+pytestmark = pytest.mark.slow
+
 
 class Desk:
     """A pass that gave no curve, open in the editor."""
