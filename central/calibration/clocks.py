@@ -95,7 +95,8 @@ def _posterior(solution: Solution, stations: Sequence[int]) -> _Posterior:
 
 def _clock(solution: Solution, station: int, basis: Basis, curve: ClockCurve) -> Calibration:
     passes, hypothesis = solution.passes, solution.hypothesis
-    is_own = (passes.station == station) & hypothesis.moments.is_free & ~hypothesis.is_outlier
+    is_free = (passes.station == station) & hypothesis.moments.is_free
+    is_own = is_free & ~hypothesis.is_outlier
     error_s, sigma_s = curve.at(passes.first_utc_s + DAY_S * passes.days[is_own])
     is_plain = np.any(np.abs(error_s) > np.maximum(PLAIN_SIGMAS * sigma_s, _PLAIN_S))
     is_finer = np.median(sigma_s) < LASTING_CLOCK_SHARE * np.median(passes.stated_s[is_own])
@@ -106,6 +107,9 @@ def _clock(solution: Solution, station: int, basis: Basis, curve: ClockCurve) ->
     if off_days:
         # On one satellite, another object near it would look the same.
         is_applied &= len(set(passes.satellite[is_own])) > 1
+    if passes.days[passes.station == station].max() > passes.days[is_free].max():
+        # It has since been put on time, and the curve serves only its older passes.
+        basis = "on-time"
     return Calibration(
         basis,
         curve if basis != "unknown" else ClockCurve(),

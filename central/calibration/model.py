@@ -13,7 +13,7 @@ import numpy as np
 
 from central.calibration.timings import ROWS, Timings
 from central.estimation.priors import block_diagonal, invert
-from central.measurements.doppler import LASTING_CLOCK_SHARE, is_on_time, least_scatter_share
+from central.measurements.doppler import LASTING_CLOCK_SHARE, least_scatter_share
 from common.arrays import Bools, Floats, Ints
 from common.constants import DAY_S
 
@@ -72,7 +72,7 @@ class Passes:
         self.first_utc_s = float(time_utc_s.min())
         self.days = self.days_at(time_utc_s)
         self.stated_s = np.array([curve.clock_sigma_s for curve in self.curves])
-        self.is_vouched = np.array([is_on_time(stated_s) for stated_s in self.stated_s])
+        self.is_vouched = np.array([curve.is_on_time for curve in self.curves])
         self.observed, self.by_clock_s, self.by_displacement_km, self.by_site_km = (
             np.concatenate([getattr(own, name) for own in timings])
             for name in ("observed", "by_clock_s", "by_displacement_km", "by_site_km")

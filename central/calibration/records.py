@@ -92,7 +92,7 @@ class Calibration:
     @property
     def latest_s(self) -> tuple[float, float] | None:
         """The clock's error at the last pass, and its sigma."""
-        if not self.clock.time_utc_s:
+        if self.basis == "on-time" or not self.clock.time_utc_s:
             return None
         error_s, sigma_s = self.clock.at(self.last_utc_s)
         return float(error_s), float(sigma_s)

@@ -13,7 +13,7 @@ from central.correlator.outcome import Outcome
 from central.determination.trial import Prior
 from central.determination.vote import clock_error
 from central.estimation.uncertainty import element_covariance
-from central.measurements.doppler import LASTING_CLOCK_SHARE, CalibratedSite, is_on_time
+from central.measurements.doppler import LASTING_CLOCK_SHARE, CalibratedSite
 from central.store.records import ElementRecord
 from common.constants import DAY_S
 from common.findings import Finding
@@ -123,7 +123,7 @@ def _is_correctable(observation: Observation[Any], calibration: Calibration | No
     if calibration is None or not calibration.is_applied or observation.kind in NEED_GPS_KINDS:
         return False
     time_utc_s, clock = observation.middle_utc_s, calibration.clock
-    if is_on_time(observation.clock_sigma_s) and time_utc_s < (calibration.off_time_utc_s or np.inf):
+    if observation.is_on_time and time_utc_s < (calibration.off_time_utc_s or np.inf):
         return False
     sigma_s = clock.at(time_utc_s)[1]
     if (

@@ -14,7 +14,6 @@ from central.calibration.records import Calibration, Distrust
 from central.correlator.references import Standing, standing_of
 from central.correlator.repeats import without_repeats
 from central.dynamics.sgp4_traits import DEEP_SPACE_PERIOD_S
-from central.measurements.doppler import is_on_time
 from central.store.clocks import CalibrationRecord, CurveEntry
 from central.store.store import Store
 from common.arrays import even_rows
@@ -80,7 +79,7 @@ def clock_jobs(store: Store, at_utc_s: float, satellite: int | None, for_report:
     if is_alone and not for_report:
         return
     latest = store.observations.with_ids([entries[-1].id for entries in by_station.values()])
-    on_time = {curve.site.name for curve in latest if is_on_time(curve.clock_sigma_s)}
+    on_time = {curve.site.name for curve in latest if curve.is_on_time}
     for members, guests in _groups(by_station, on_time):
         entries = [entry for name in (*members, *guests) for entry in by_station[name]]
         if satellite is not None and all(entry.satellite != satellite for entry in entries):

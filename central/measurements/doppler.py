@@ -38,8 +38,6 @@ HALF_STEP_S = 0.5
 _CARRIER_SHARE = 1e-4
 # The part of a station's stated clock error that is expected to last from pass to pass.
 LASTING_CLOCK_SHARE, _PASSES_AN_E_FOLD = 0.5, 4.0
-# GPS or NTP keeps a clock within this, which is below what a TLE can tell.
-_ON_TIME_S = 0.05
 # No pass reveals an error that all the clocks share. This much of the best one's sigma is counted as such.
 _COMMON_CLOCK_SHARE = 0.12
 # Beyond this a first guess is no longer a clock error, and the orbit need not reach so far.
@@ -205,10 +203,6 @@ def lasting_clock_sigma_s(source: DopplerPass) -> float:
     """Of the error that a pass shares with its station's others: 0 if the station vouched for it."""
     is_vouched = source.clock_sigma_s < source.site.clock_sigma_s / 10
     return 0.0 if is_vouched else LASTING_CLOCK_SHARE * source.site.clock_sigma_s
-
-
-def is_on_time(clock_sigma_s: float) -> bool:
-    return clock_sigma_s <= _ON_TIME_S
 
 
 def common_clock_sigma_s(site: Site, clock_sigma_s: float) -> float:

@@ -8,6 +8,8 @@ from common.observations.kinds import MeasuredT, kind_of
 from common.sites import Site
 
 ON_BOARD = Site("on board", 0.0, 0.0, 0.0)
+# An agent reports chrony's bound, which is a quarter of a second for GPS time over a serial line.
+_STATED_ON_TIME_S, _REPORTED_ON_TIME_S = 0.1, 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +43,12 @@ class Observation(Generic[MeasuredT]):
         """The stated error of its time tags: the pass's own figure, or else its site's."""
         stated_s: float | None = getattr(self.measured, "clock_sigma_s", None)
         return self.site.clock_sigma_s if stated_s is None else stated_s
+
+    @property
+    def is_on_time(self) -> bool:
+        """Whether GPS or NTP is said to have kept its station's clock."""
+        is_reported = getattr(self.measured, "clock_sigma_s", None) is not None
+        return self.clock_sigma_s <= (_REPORTED_ON_TIME_S if is_reported else _STATED_ON_TIME_S)
 
     @property
     def curve(self) -> DopplerCurve:

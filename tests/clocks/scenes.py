@@ -112,7 +112,7 @@ class Scene:
         return [
             (own.latest_s[0] - clock((own.last_utc_s - self.first_utc_s) / DAY_S), own.latest_s[1])
             for site, clock in zip(FAR_EAST, self.clocks, strict=True)
-            if (own := calibrations.get(site.name)) and own.is_applied
+            if (own := calibrations.get(site.name)) and own.is_applied and own.latest_s
         ]
 
     def _curves(self, number):

@@ -221,3 +221,17 @@ def test_drags_covariance_between_two_days_agrees_with_a_sum_over_short_pieces()
     found = drag.lead_covariances_km2(days)
     assert found[:2, :2] == pytest.approx(by_piece @ pieces @ by_piece.T, rel=1e-3)
     assert found[2].tolist() == pytest.approx([0, 0, drag.lead_covariance(-2.0)[0, 0]])
+
+
+def test_a_station_that_gets_serial_gps_time_sets_the_others_and_its_own_past(network):
+    scene, home = network([Clock(2.0, step=(1.5, -2.0)), Clock(-1.5), Clock(1.0)], has_reference=False)
+    store = home.store
+    for own in store.observations.of_satellite(CUBESAT, after_utc_s=scene.at(1.5)):
+        if own.site.name == "Milkovo":
+            store.observations.exclude(own.id)
+            store.observations.add("Milkovo", CUBESAT, replace(own.curve, clock_sigma_s=0.25))
+    updates, calibrations = update_on(scene, store, 4)
+    assert [own.basis for own in calibrations.values()] == ["on-time", "set", "set"]
+    assert calibrations["Milkovo"].clock.at(scene.at(1))[0] == pytest.approx(2, abs=0.2)
+    assert {own.station for own in updates[CUBESAT].warnings} == {"Paratunka", "Yuzhno-Sakhalinsk"}
+    assert scene.error_km(updates[CUBESAT].elements, 4) < 1.5
