@@ -4,12 +4,16 @@ The names in `__all__`, their arguments and their documented members are kept fr
 Everything else in `central` and `common` is private.
 
 A file is a `str` or a path, and `files` is one or several. `elements` and `sites` are a file, or what was
-read from one. `start`, `end` and `epoch` are ISO 8601, a `datetime` or POSIX seconds, and `*_utc_s` is
-POSIX seconds. `satellite` is a catalogue number, needed where the inputs hold several objects.
+read from one. A time is ISO 8601, a `datetime`, a `datetime64` or POSIX seconds, and `time_utc_s` may be an
+array of them. Results hold POSIX seconds. `satellite` is a catalogue number, needed among several objects.
 A fit gives what its command gives, and raises OrbeaconError where the command would exit with 1.
 """
 
 from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from central.analysis.angles import fit_tracks
 from central.analysis.comparison import Comparison, compare
@@ -26,7 +30,7 @@ from central.analysis.files import (
 )
 from central.analysis.gnss import fit_pseudoranges
 from central.analysis.identification import identify, identify_together, plot_identification
-from central.analysis.inputs.arguments import Files, Time, utc_s_of
+from central.analysis.inputs.arguments import Files
 from central.analysis.inputs.doppler import Curves
 from central.analysis.inputs.elements import Elements
 from central.analysis.inputs.sites import Sites
@@ -51,6 +55,7 @@ from common import timescales
 from common.elements import ElementSet
 from common.ephemeris import Ephemeris
 from common.errors import InputError, OrbeaconError, PropagationError
+from common.instants import Time, Times, instants_of, utc_s_of
 from common.observations.doppler import DopplerCurve
 from common.planning.passes import Pass
 from common.sites import Site
@@ -100,18 +105,30 @@ __all__ = [
     "read_ephemeris",
     "read_sites",
     "search_orbits",
+    "to_datetime64",
     "use_space_weather",
 ]  # fmt: skip
 
 
-def parse_time(time: Time) -> float:
-    """POSIX seconds of ISO 8601 or a `datetime`, which is UTC unless it has an offset."""
-    return utc_s_of(time)
+def parse_time(time: Times) -> Any:
+    """POSIX seconds: a float of one time, and an array of several."""
+    return _plain(instants_of(time))
 
 
-def format_time(utc_s: float, decimals: int = 0) -> str:
-    """ISO 8601 in UTC, with up to six decimals of a second."""
-    return timescales.format_time(utc_s_of(utc_s), decimals)
+def format_time(utc_s: Times, decimals: int = 0) -> Any:
+    """ISO 8601 in UTC, with up to six decimals of a second: a string of one time, and an array of several."""
+    instants = instants_of(utc_s)
+    texts = [timescales.format_time(each, decimals) for each in instants.ravel().tolist()]
+    return _plain(np.array(texts, str).reshape(instants.shape))
+
+
+def to_datetime64(time: Times) -> Any:
+    """In UTC and to the microsecond, as plots and tables take times."""
+    return np.round(1e6 * instants_of(time)).astype(np.int64).astype("datetime64[us]")
+
+
+def _plain(values: NDArray[Any]) -> Any:
+    return values if values.ndim else values.item()
 
 
 def fit_doppler(

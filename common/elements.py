@@ -4,8 +4,10 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from common.constants import DAY_S, EARTH_GM_KM3_S2
+from common.constants import DAY_S, EARTH_GM_KM3_S2, EARTH_RADIUS_KM
 from common.errors import InputError
+from common.instants import utc_s_of
+from common.timescales import format_time
 
 MAX_CATALOGUE_NUMBER = 999_999_999
 UNKNOWN_SATELLITE = 99_999
@@ -33,7 +35,17 @@ class ElementSet:
     element_number: int = 999
     revolution: int = 0
 
+    def __repr__(self) -> str:
+        heights_km = (
+            self.semi_major_axis_km * (1 + sign * self.eccentricity) - EARTH_RADIUS_KM for sign in (-1, 1)
+        )
+        shape = "{:.0f} x {:.0f} km at {:.2f} deg".format(*heights_km, self.inclination_deg)
+        who = f"{self.satellite} {self.name}".strip()
+        return f"<ElementSet: {who}, epoch {format_time(self.epoch_utc_s)}, {shape}>"
+
     def __post_init__(self) -> None:
+        if not isinstance(self.epoch_utc_s, float | int):
+            object.__setattr__(self, "epoch_utc_s", utc_s_of(self.epoch_utc_s, "epoch_utc_s"))
         if not 0 <= self.satellite <= MAX_CATALOGUE_NUMBER:
             raise InputError(f"catalogue number {self.satellite} is not between 0 and {MAX_CATALOGUE_NUMBER}")
         if not 0 <= self.inclination_deg <= 180:

@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import ArrayLike
 
 from common.arrays import Bools, Floats, Ints, norm
 from common.constants import EARTH_GM_KM3_S2
 from common.errors import PropagationError
+from common.instants import Time, Times, as_utc_s, format_span
 from common.timescales import format_time, utc_to_tai
 
 _POINTS, _LEAST_POINTS = 10, 6
@@ -40,6 +40,11 @@ class Ephemeris:
     covariances_rtn: Floats | None = None
     """An OEM's 6x6 covariance at each row, on the radial, along-track and cross-track axes, if it has any."""
 
+    def __repr__(self) -> str:
+        span = f", {format_span(*self.time_utc_s[[0, -1]])}" if len(self) else ""
+        covariance = "" if self.covariances_rtn is None else ", with covariance"
+        return f"<Ephemeris: {self.name}, {len(self)} rows{span}{covariance}>"
+
     def __len__(self) -> int:
         return len(self.time_utc_s)
 
@@ -55,17 +60,19 @@ class Ephemeris:
             covariances_rtn=None if self.covariances_rtn is None else self.covariances_rtn[chosen],
         )
 
-    def between(self, start_utc_s: float, end_utc_s: float) -> "Ephemeris":
+    def between(self, start_utc_s: Time, end_utc_s: Time) -> "Ephemeris":
         """The rows from one time to another, both included."""
-        return self.rows((self.time_utc_s >= start_utc_s) & (self.time_utc_s <= end_utc_s))
+        return self.rows(
+            (self.time_utc_s >= as_utc_s(start_utc_s)) & (self.time_utc_s <= as_utc_s(end_utc_s))
+        )
 
-    def covers(self, time_utc_s: Floats) -> Bools:
+    def covers(self, time_utc_s: Times) -> Bools:
         """Where `states_itrf` has an answer: inside an unbroken run of six rows or more."""
-        return self._locate(time_utc_s)[1]
+        return self._locate(as_utc_s(time_utc_s))[1]
 
-    def states_itrf(self, time_utc_s: ArrayLike) -> Floats:
+    def states_itrf(self, time_utc_s: Times) -> Floats:
         """The times' shape and then 6, from the Lagrange polynomial through the ten nearest positions."""
-        shape, time_utc_s = np.shape(time_utc_s), np.asarray(time_utc_s, float).ravel()
+        shape, time_utc_s = (instants := as_utc_s(time_utc_s)).shape, instants.ravel()
         row, covered = self._locate(time_utc_s)
         if not covered.all():
             when = format_time(time_utc_s[np.argmin(covered)])
@@ -82,18 +89,18 @@ class Ephemeris:
             states[these] = _value_and_rate(offsets_s, self.position_itrf_km[nodes])
         return states.reshape(*shape, 6)
 
-    def states_within_itrf(self, time_utc_s: Floats) -> Floats:
+    def states_within_itrf(self, time_utc_s: Times) -> Floats:
         """A row's own state at its time, and `states_itrf` between the rows of a run. NaN anywhere else."""
-        row, is_own, is_between = self._place(time_utc_s)
+        row, is_own, is_between = self._place(time_utc_s := _row_of(time_utc_s))
         states = np.full((len(row), 6), np.nan)
         states[is_own] = np.hstack([self.position_itrf_km[row[is_own]], self.velocity_itrf_km_s[row[is_own]]])
         wanted = np.isnan(states[:, 3]) & (is_own | is_between) & self.covers(time_utc_s)
         states[wanted] = self.states_itrf(time_utc_s[wanted])
         return states
 
-    def variances_rtn_km2(self, time_utc_s: Floats) -> Floats:
+    def variances_rtn_km2(self, time_utc_s: Times) -> Floats:
         """Radial, along-track and cross-track, linear between the rows of a run. NaN where not given."""
-        variances_km2 = np.full((len(time_utc_s), 3), np.nan)
+        variances_km2 = np.full((len(time_utc_s := _row_of(time_utc_s)), 3), np.nan)
         if self.covariances_rtn is not None:
             own_km2 = self.covariances_rtn.diagonal(axis1=1, axis2=2)[:, :3]
             row, is_own, is_between = self._place(time_utc_s)
@@ -102,9 +109,9 @@ class Ephemeris:
             variances_km2[is_between] = own_km2[before] + share[:, None] * np.diff(own_km2, axis=0)[before]
         return variances_km2
 
-    def clock_offset_s(self, time_utc_s: Floats) -> Floats:
+    def clock_offset_s(self, time_utc_s: Times) -> Floats:
         """Linear between the two nearest rows. NaN where either has no clock, or outside the table."""
-        row, covered = self._locate(time_utc_s)
+        row, covered = self._locate(time_utc_s := _row_of(time_utc_s))
         offsets_s = np.full(len(row), np.nan)
         before = np.minimum(row, self._runs[1][row] - 2)[covered]
         earlier_s, later_s = self._time_tai_s[before], self._time_tai_s[before + 1]
@@ -162,6 +169,10 @@ def join(tables: Sequence[Ephemeris]) -> Ephemeris:
             is_new = ~whole.covers(table.time_utc_s) & ~np.isin(table.time_utc_s, whole.time_utc_s)
             parts = [_end_to_end([whole, table.rows(is_new)])]
     return _end_to_end(parts)
+
+
+def _row_of(times: Times) -> Floats:
+    return np.atleast_1d(as_utc_s(times))
 
 
 def _end_to_end(parts: Sequence[Ephemeris]) -> Ephemeris:

@@ -23,7 +23,7 @@ _DEFAULT_SIGMA_TECU, _LEAST_SIGMA_TECU = 0.02, 1e-5
 _MAD_TO_SIGMA = 1.4826
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class RelativeContent(TimeSeries):
     """One station's pass. Each arc has its own unknown constant. The last four columns need an orbit."""
 

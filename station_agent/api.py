@@ -1,10 +1,12 @@
 """The station's Python API: samples or a recording in, Doppler curves, phase or relay ranges out.
 
 What `__all__` names is public. Every other module of `station_agent` is private, and may change.
-Times are POSIX seconds in UTC. Bad input raises `InputError`.
+A time is ISO 8601, a `datetime`, a `datetime64` or POSIX seconds, which results hold. Bad input raises
+`InputError`.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +14,10 @@ from numpy.typing import ArrayLike
 
 from common.elements import ElementSet
 from common.errors import InputError, OrbeaconError
-from common.formats import element_files
+from common.formats import content_files, curve_files, element_files, phase_files
 from common.formats.gnss_files import read_gnss_orbits
 from common.formats.satnogs.records import read_good_records
+from common.instants import Time, utc_s_of
 from common.observations.doppler import DopplerCurve
 from common.observations.phase import CarrierPhase
 from common.observations.ranges import RelayRanges
@@ -24,6 +27,7 @@ from common.signals.waterfalls.measurement import WaterfallExtraction, measure_f
 from common.sites import Site
 from station_agent.dsp.beacon import UNSTATED, Beacon, prediction_from_elements
 from station_agent.dsp.extraction import Extraction, Extractor, extract
+from station_agent.dsp.phase.calibration import BenchResult, calibrate
 from station_agent.dsp.phase.meter import Calibration, PhaseMeasurement, PhaseMeter
 from station_agent.dsp.phase.passes import PhasePass
 from station_agent.dsp.relay.forecast import forecast_from
@@ -37,6 +41,7 @@ from station_agent.survey.scanner import MovingTrack, find_tracks
 
 __all__ = [
     "Beacon",
+    "BenchResult",
     "Calibration",
     "CarrierPhase",
     "DopplerCurve",
@@ -55,10 +60,14 @@ __all__ = [
     "SampleBlock",
     "Site",
     "WaterfallExtraction",
+    "calibrate_phase",
     "extract",
     "extract_beacon",
     "extract_waterfall",
     "find_tracks",
+    "format_content",
+    "format_doppler",
+    "format_phase",
     "from_samples",
     "measure_phase",
     "measure_ranges",
@@ -77,9 +86,10 @@ def read_elements(path: Path | str) -> list[ElementSet]:
 
 
 def from_samples(
-    samples: ArrayLike, rate_hz: float, center_hz: float, start_utc_s: float
+    samples: ArrayLike, rate_hz: float, center_hz: float, start_utc_s: Time
 ) -> list[SampleBlock]:
     """A row of complex samples I + jQ, as blocks that serve wherever a recording does."""
+    start_utc_s = utc_s_of(start_utc_s, "start_utc_s")
     check_limits(Description(None, rate_hz, center_hz, start_utc_s))
     values = np.asarray(samples)
     if values.ndim != 1 or values.dtype.kind != "c":
@@ -99,13 +109,21 @@ def extract_beacon(
     elements: ElementSet | None = None,
     site: Site | None = None,
     modulation: Modulation = UNSTATED,
+    *,
+    corrected_with: ElementSet | None = None,
+    steady: bool = False,
 ) -> Extraction:
     """One beacon's curves, as `orbeacon-station extract` finds them. With none, `remarks` says why.
 
     Unless `modulation` is given, whatever is sent is measured. Elements and a site let it find a weaker
-    signal. `extract` takes several beacons, and more options.
+    signal. `corrected_with` is the set whose Doppler shift the receiver followed, and `steady` accepts a
+    signal that hardly moves. `extract` takes several beacons.
     """
-    return extract(source, [_beacon(frequency_hz, elements, site, modulation)])[0]
+    followed = _beacon(frequency_hz, corrected_with, site, modulation).prediction
+    beacon = replace(
+        _beacon(frequency_hz, elements, site, modulation), steady=steady, corrected_with=followed
+    )
+    return extract(source, [beacon])[0]
 
 
 def measure_phase(
@@ -120,6 +138,33 @@ def measure_phase(
     """
     beacons = {_beacon(hz, elements, site, "cw"): each for hz, each in sources.items()}
     return measure_sources(beacons, calibration)
+
+
+def calibrate_phase(
+    sources: Mapping[float, Iterable[Block]], calibration: Calibration | None = None
+) -> BenchResult:
+    """Two tuners' errors from a generator's carriers, as `orbeacon-station phase --calibrate` finds them."""
+    found = measure_sources(
+        {Beacon(hz, None, "cw", steady=True): each for hz, each in sources.items()}, calibration
+    )
+    if not found.passes:
+        raise OrbeaconError(f"no phase: {'; '.join(found.remarks)}")
+    return calibrate(max(found.passes, key=lambda each: len(each.phase)), calibration)
+
+
+def format_doppler(curves: Iterable[DopplerCurve], site: Site, satellite: int, format: str = "tdm") -> str:
+    """The text of a file in the format `tdm`, `strf` or `csv`."""
+    return curve_files.format_curves([(each, site) for each in curves], satellite, format)
+
+
+def format_phase(passes: Iterable[PhasePass], station: str) -> str:
+    """The text of the CSV that `orbeacon-station phase --out` writes."""
+    return phase_files.format_phase([(station, each.phase) for each in passes])
+
+
+def format_content(passes: Iterable[PhasePass], station: str) -> str:
+    """The text of a CSV of relative electron content, which `central.api.image_ionosphere` reads."""
+    return content_files.format_relative_contents([(station, each.content) for each in passes])
 
 
 def _beacon(

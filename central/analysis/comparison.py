@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from central.analysis.differences import Differences, find_differences
-from central.analysis.inputs.arguments import File, Time, number_of, window_utc_s
+from central.analysis.inputs.arguments import File, number_of, window_utc_s
 from central.analysis.inputs.orbits import ElementHistory, GivenOrbit, Orbit, load_pair
 from central.analysis.reports.estimate import format_distance
 from central.plots.files import save_figure
@@ -15,6 +15,7 @@ from common.arrays import Floats, even_rows, norm, rms
 from common.constants import DAY_S
 from common.findings import Finding, describe_warnings
 from common.formats.text import one_line
+from common.instants import Time
 from common.timescales import format_time
 
 PARTS = {"radial": "Radial", "along_track": "Along-track", "cross_track": "Cross-track", "total": "Total"}

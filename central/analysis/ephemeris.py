@@ -4,14 +4,7 @@ import re
 from functools import partial
 from typing import TYPE_CHECKING
 
-from central.analysis.inputs.arguments import (
-    Files,
-    Time,
-    name_of_all,
-    number_of,
-    paths_of,
-    window_utc_s,
-)
+from central.analysis.inputs.arguments import Files, name_of_all, number_of, paths_of, window_utc_s
 from central.analysis.naming import Identity
 from central.analysis.numerical_trajectory import NumericalTrajectory
 from central.analysis.orbit_output import OrbitOutput
@@ -25,6 +18,7 @@ from common.ephemeris import Ephemeris
 from common.errors import InputError
 from common.formats.ephemeris_files import read_ephemerides, select_ephemeris
 from common.formats.text import located
+from common.instants import Time
 from common.timescales import format_time
 
 if TYPE_CHECKING:

@@ -3,7 +3,7 @@
 from functools import partial
 from typing import TYPE_CHECKING
 
-from central.analysis.inputs.arguments import Files, Time, number_of, paths_of, window_utc_s
+from central.analysis.inputs.arguments import Files, number_of, paths_of, window_utc_s
 from central.analysis.inputs.elements import Elements, load_elements
 from central.analysis.inputs.gnss import load_ranges
 from central.analysis.naming import Identity
@@ -14,6 +14,7 @@ from central.analysis.result import OrbitFit, Report
 from central.determination.fits import fit_kind, observations_of
 from central.estimation.gnss.fit import GnssFit
 from common.formats.gnss_files import read_gnss_orbits
+from common.instants import Time
 from common.observations.observation import ON_BOARD
 
 if TYPE_CHECKING:

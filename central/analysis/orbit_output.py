@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from central.analysis.inputs.arguments import File, Time, choice_of, frame_of, utc_s_of
+from central.analysis.inputs.arguments import File, choice_of, frame_of
 from central.plots.files import figure_format
 from common.constants import DAY_S
 from common.errors import InputError
+from common.instants import Time, utc_s_of
 from common.timescales import format_time
 
 MAX_STATES = 1_000_000

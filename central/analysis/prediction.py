@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from central.analysis.inputs.arguments import Time, choice_of, frame_of, instants_of, utc_s_of
+from central.analysis.inputs.arguments import choice_of, frame_of
 from central.analysis.inputs.elements import Elements, load_elements
 from central.design.reference import full_model
 from central.dynamics.numerical_orbit import NumericalOrbit
@@ -16,12 +16,13 @@ from common.errors import InputError
 from common.formats.states import StateVector, state_itrf_of
 from common.formats.text import located
 from common.frames import state_itrf_to_gcrf
+from common.instants import Time, Times, instants_of, utc_s_of
 from common.planning import passes
 from common.propagation import propagate_itrf, propagate_teme
 from common.sites import HorizonMask, Site
 
 
-def propagate(elements: Elements, time_utc_s: ArrayLike, frame: str = "GCRF") -> Floats:
+def propagate(elements: Elements, time_utc_s: Times, frame: str = "GCRF") -> Floats:
     """SGP4's position in km and velocity in km/s, in GCRF, ITRF or TEME, on a last axis of six."""
     instants, frame = instants_of(time_utc_s), choice_of(frame, ("GCRF", "ITRF", "TEME"), "frame")
     states = (propagate_teme if frame == "TEME" else propagate_itrf)(
@@ -34,7 +35,7 @@ def propagate(elements: Elements, time_utc_s: ArrayLike, frame: str = "GCRF") ->
 def propagate_state(
     state: ArrayLike,
     epoch: Time,
-    time_utc_s: ArrayLike,
+    time_utc_s: Times,
     frame: str = "GCRF",
     *,
     gravity_degree: int = 70,
@@ -76,7 +77,7 @@ def find_passes(
     )
 
 
-def predict_frequency_hz(elements: Elements, site: Site, time_utc_s: ArrayLike, carrier_hz: float) -> Floats:
+def predict_frequency_hz(elements: Elements, site: Site, time_utc_s: Times, carrier_hz: float) -> Floats:
     """What the site receives from a beacon on `carrier_hz`, with light time and without the atmosphere."""
     instants = instants_of(time_utc_s)
     nearest = _nearest(elements, instants)

@@ -6,9 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
-from numpy.typing import ArrayLike
-
-from central.analysis.inputs.arguments import FRAMES, File, Time, choice_of, frame_of, instants_of
+from central.analysis.inputs.arguments import FRAMES, File, choice_of, frame_of
 from central.analysis.orbit_output import OrbitOutput
 from central.estimation.pass_fit import PassFit
 from central.plots.files import save_figure
@@ -17,6 +15,7 @@ from common.elements import ElementSet
 from common.errors import OrbeaconError
 from common.findings import Finding, describe_warnings
 from common.frames import covariances_to_rtn
+from common.instants import Time, Times, instants_of
 from common.runtime.files import write_atomically
 
 if TYPE_CHECKING:
@@ -104,12 +103,12 @@ class OrbitFit:
         """Those of the remarks that are reasons for doubt."""
         return [f"{warning}." for warning in self._report.warnings]
 
-    def states(self, time_utc_s: ArrayLike, frame: str = "GCRF") -> Floats:
+    def states(self, time_utc_s: Times, frame: str = "GCRF") -> Floats:
         """Position in km and velocity in km/s, in GCRF or ITRF, on a last axis of six."""
         instants = instants_of(time_utc_s)
         return self._trajectory.states(instants.ravel(), frame_of(frame)).reshape(*instants.shape, 6)
 
-    def covariances(self, time_utc_s: ArrayLike, frame: str = "GCRF") -> Floats:
+    def covariances(self, time_utc_s: Times, frame: str = "GCRF") -> Floats:
         """The 6x6 covariance of each state. It grows away from the observations.
 
         Beside GCRF and ITRF, the frame may be RTN: the radial, along-track and cross-track axes.

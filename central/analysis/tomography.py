@@ -41,6 +41,9 @@ class IonosphereImage(Image):
 
     _tracks: Sequence[Track]
 
+    def __repr__(self) -> str:
+        return f"<IonosphereImage: {' '.join(summarise_image(describe_image(self)).splitlines())}>"
+
     def to_json(self) -> dict[str, Any]:
         """What `orbeacon tomography --json` prints."""
         grids = (

@@ -60,6 +60,9 @@ class DopplerPass:
     site: Site
     label: str = ""
 
+    def __repr__(self) -> str:
+        return f"<DopplerPass: {self.site.name}, {self.curve.summary}>"
+
     @property
     def clock_sigma_s(self) -> float:
         stated_s = self.curve.clock_sigma_s

@@ -17,7 +17,7 @@ FLAG_NO_ABERRATION = "no-aberration"
 SIGMA_RANGE_DEG = (1e-8, 100.0)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class AngleTrack(TimeSeries):
     """One station's directions, in order of reception time."""
 

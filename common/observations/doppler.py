@@ -21,7 +21,7 @@ FLAG_CLOCK_UNSYNCHRONISED = "clock-unsynchronised"
 FREQUENCY_RANGE_HZ = (1e6, 1e12)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class DopplerCurve(TimeSeries):
     """Received frequency against the station's time, in time order. Times may repeat."""
 
@@ -36,9 +36,8 @@ class DopplerCurve(TimeSeries):
     flags: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        for name in ("time_utc_s", "frequency_hz", "sigma_hz", "cn0_dbhz", "strength"):
+        for name in ("frequency_hz", "sigma_hz", "cn0_dbhz", "strength"):
             if (given := getattr(self, name)) is not None:
-                # numpy's own dates would pass for other instants if they were cast.
                 if (column := np.asarray(given)).dtype.kind not in "fiu":
                     raise InputError(f"a curve's {name} must be plain numbers")
                 object.__setattr__(self, name, column.astype(float, copy=False))

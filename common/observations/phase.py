@@ -44,7 +44,7 @@ class BandPair:
     """Counts from 0, and rises wherever either band lost lock."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class CarrierPhase(TimeSeries):
     """One station's pass: a row for each epoch and band, in order of reception time and then of band.
 

@@ -28,7 +28,7 @@ LIMITS = {
 _LEAST_BAND_GAP_HZ = 1e8
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Pseudoranges(TimeSeries):
     """One row for each epoch and navigation satellite, in time order. As in RINEX, 0 means not measured."""
 

@@ -37,7 +37,7 @@ _RULES = {
 }
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class RelayRanges(TimeSeries):
     """One station's ranges, in order of reception time, of any GPS satellites on any bands."""
 

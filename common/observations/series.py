@@ -8,6 +8,7 @@ import numpy as np
 
 from common.arrays import Bools, Floats, Ints
 from common.errors import InputError
+from common.instants import as_utc_s, format_span
 
 # Low orbits come round in 88 minutes or more, and a fade inside a pass is shorter than this.
 PASS_GAP_S = 1200.0
@@ -22,6 +23,19 @@ class TimeSeries:
     if TYPE_CHECKING:
         __dataclass_fields__: ClassVar[dict[str, Field[Any]]]
         time_utc_s: Floats
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.summary}>"
+
+    @property
+    def summary(self) -> str:
+        words = f"{len(self)} point{'s' * (len(self) > 1)}, {format_span(self.start_utc_s, self.end_utc_s)}"
+        if (frequency_hz := getattr(self, "frequency_hz", None)) is not None:
+            bands_mhz = dict.fromkeys(
+                f"{each / 1e6:.1f}" for each in (np.min(frequency_hz), np.max(frequency_hz))
+            )
+            words += f", {' and '.join(bands_mhz)} MHz"
+        return ", ".join([words, *getattr(self, "flags", ())])
 
     def __len__(self) -> int:
         return len(self.time_utc_s)
@@ -49,6 +63,7 @@ class TimeSeries:
 
     def _check_columns(self, whole: str, part: str, most: int | None = None) -> None:
         """What must hold of any kind. Messages call it a `whole`, such as a curve, of `part`s."""
+        object.__setattr__(self, "time_utc_s", as_utc_s(self.time_utc_s))
         if self.time_utc_s.ndim != 1 or len(self) == 0:
             raise InputError(f"a {whole} needs at least one {part}")
         if most is not None and len(self) > most:

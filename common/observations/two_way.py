@@ -14,7 +14,7 @@ MAX_DELAY_S, MAX_COUNT_S, LEAST_MODULUS_M = 1.0, 600.0, 1.0
 FLAG_TRANSMIT_TIME = "transmit-time"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class TwoWayRanges(TimeSeries):
     """One station's ranges, in order of reception time."""
 
@@ -38,7 +38,7 @@ class TwoWayRanges(TimeSeries):
             raise InputError(f"a pass's delays must add up to between 0 and {MAX_DELAY_S:g} s")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class TwoWayRates(TimeSeries):
     """One station's range rates, in order of the reception time at the middle of each count."""
 

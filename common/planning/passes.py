@@ -15,6 +15,7 @@ from common.arrays import Bools, Floats, Ints
 from common.constants import DAY_S
 from common.elements import ElementSet
 from common.errors import InputError
+from common.instants import format_span
 from common.planning.horizons import Horizons
 from common.planning.sampled_orbit import GridOf, SampledOrbit, grid
 from common.sites import HorizonMask, Site
@@ -42,6 +43,11 @@ class Pass:
     start_utc_s: float
     end_utc_s: float
     max_elevation_deg: float
+
+    def __repr__(self) -> str:
+        return (
+            f"<Pass: {format_span(self.start_utc_s, self.end_utc_s)}, up to {self.max_elevation_deg:.1f} deg>"
+        )
 
 
 def find_passes(

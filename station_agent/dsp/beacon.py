@@ -10,6 +10,7 @@ from common.arrays import Floats
 from common.doppler import predict_frequency_hz
 from common.elements import ElementSet
 from common.errors import InputError, PropagationError
+from common.instants import Times, as_utc_s
 from common.planning.plans import Modulation
 from common.sites import Site
 
@@ -94,20 +95,21 @@ class Beacon:
         prediction = self.prediction or self.corrected_with
         return prediction if isinstance(prediction, OrbitPrediction) else None
 
-    def predict(self, time_utc_s: Floats) -> Floats | None:
+    def predict(self, time_utc_s: Times) -> Floats | None:
         """None where there is no prediction, or the elements give none: the search then goes on without."""
         prediction = self.prediction or self.corrected_with
         try:
-            predicted_hz = None if prediction is None else prediction(time_utc_s)
+            predicted_hz = None if prediction is None else prediction(as_utc_s(time_utc_s))
         except PropagationError:
             return None
         return predicted_hz if predicted_hz is not None and np.isfinite(predicted_hz).all() else None
 
-    def correction_hz(self, time_utc_s: Floats) -> Floats:
+    def correction_hz(self, time_utc_s: Times) -> Floats:
         """What the receiver took off each frequency at those times."""
-        if self.corrected_with is None or not len(time_utc_s):
-            return np.zeros(len(time_utc_s))
-        return self.corrected_with(time_utc_s) - self.frequency_hz
+        instants = as_utc_s(time_utc_s)
+        if self.corrected_with is None or not instants.size:
+            return np.zeros(instants.shape)
+        return self.corrected_with(instants) - self.frequency_hz
 
 
 @dataclass(frozen=True)
@@ -116,8 +118,11 @@ class OrbitPrediction:
     site: Site
     carrier_hz: float
 
-    def __call__(self, time_utc_s: Floats) -> Floats:
-        return predict_frequency_hz(self.elements, self.site, time_utc_s, self.carrier_hz)
+    def __call__(self, time_utc_s: Times) -> Floats:
+        instants = as_utc_s(time_utc_s)
+        return predict_frequency_hz(self.elements, self.site, instants.ravel(), self.carrier_hz).reshape(
+            instants.shape
+        )
 
     def for_early_satellite(self, early_s: float) -> "OrbitPrediction":
         """A satellite that is early reaches each place before the Earth has turned as far."""
@@ -131,6 +136,6 @@ def is_centre_spike(line_hz: float, center_hz: float) -> bool:
 
 def prediction_from_elements(
     elements: ElementSet, site: Site, carrier_hz: float
-) -> Callable[[Floats], Floats]:
+) -> Callable[[Times], Floats]:
     """The frequency that the site should receive, as a function of UTC times."""
     return OrbitPrediction(elements, site, carrier_hz)

@@ -8,6 +8,7 @@ import numpy as np
 
 from common.arrays import Floats
 from common.observations.doppler import DopplerCurve
+from common.summaries import summary_of
 from station_agent.dsp.baseband.tape import Tape
 from station_agent.dsp.beacon import Beacon
 from station_agent.dsp.bursts.detection import Detection
@@ -57,6 +58,9 @@ class Extraction:
     """The steady lines that were there at the end."""
     unconfirmed: Floats | None = field(default=None, compare=False, repr=False)
     """With no curve, the rows of the longest carrier that moved, which only a second band can confirm."""
+
+    def __repr__(self) -> str:
+        return summary_of("Extraction", self.curves, self.remarks, self.kind)
 
     @property
     def why_no_curve(self) -> str:

@@ -1,7 +1,7 @@
 """A small picture of the searched band, of the same size however long the pass."""
 
 import io
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from PIL import Image, ImageDraw
@@ -25,7 +25,7 @@ _MARK_COLUMNS = 7
 class Waterfall:
     """Frequency rises to the right and time runs down. The extents are those of the picture's edges."""
 
-    png: bytes
+    png: bytes = field(repr=False)
     start_utc_s: float
     end_utc_s: float
     low_hz: float

@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from common.arrays import Floats
+from common.instants import utc_s_of
+from common.timescales import format_time
 
 SAMPLE_TYPES: dict[str, np.dtype[Any]] = {
     "cu8": np.dtype(np.uint8),
@@ -37,6 +39,14 @@ class SampleBlock:
     """
     start_rest_s: float = 0.0
     """What a recording's stamp has beyond whole microseconds, which `start_utc_s` cannot hold."""
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.start_utc_s, float | int):
+            object.__setattr__(self, "start_utc_s", utc_s_of(self.start_utc_s, "start_utc_s"))
+
+    def __repr__(self) -> str:
+        tuning = f"{self.rate_hz:.10g} a second at {self.center_hz / 1e6:.10g} MHz"
+        return f"<SampleBlock: {len(self)} samples from {format_time(self.start_utc_s, 6)}, {tuning}>"
 
     def __len__(self) -> int:
         return len(self.samples)

@@ -6,6 +6,8 @@ from itertools import groupby
 from pathlib import Path
 
 from common.errors import InputError
+from common.instants import Time, utc_s_of
+from common.timescales import format_time
 from station_agent.receivers.blocks import SAMPLE_TYPES, Block
 from station_agent.receivers.formats import raw_iq, sigmf_iq, strf_spectra, wav_iq
 from station_agent.receivers.formats.sample_files import Description, SampleRun, open_binary
@@ -25,6 +27,13 @@ class Recording:
     """Iterating over it reads its blocks, one at a time."""
 
     runs: Sequence[SampleRun | strf_spectra.SpectrumRun]
+
+    def __repr__(self) -> str:
+        first = self.runs[0]
+        what = "spectra"
+        if isinstance(first, SampleRun):
+            what = f"{first.rate_hz:.10g} samples a second at {first.center_hz / 1e6:.10g} MHz"
+        return f"<Recording: {first.path.name}, from {format_time(self.start_utc_s)}, {what}>"
 
     @property
     def start_utc_s(self) -> float:
@@ -52,7 +61,7 @@ def open_recording(
     sample_format: str | None = None,
     rate_hz: float | None = None,
     center_hz: float | None = None,
-    start_utc_s: float | None = None,
+    start_utc_s: Time | None = None,
     near_hz: float | None = None,
 ) -> Recording:
     """One IQ recording, or STRF spectrograms as files or folders. What is given overrides the file.
@@ -76,12 +85,14 @@ def open_channels(
     sample_format: str | None = None,
     rate_hz: float | None = None,
     center_hz: float | None = None,
-    start_utc_s: float | None = None,
+    start_utc_s: Time | None = None,
 ) -> list[Recording]:
     """Each channel of one recording, as a recording of its own."""
     sample_format = sample_format and sample_format.lower()
     if sample_format is not None and sample_format not in SAMPLE_TYPES:
         raise InputError(f"{sample_format[:20]!r} is not one of {', '.join(SAMPLE_TYPES)}", "--format")
+    if not isinstance(start_utc_s, float | int | None):
+        start_utc_s = utc_s_of(start_utc_s, "start_utc_s")
     given = Description(SAMPLE_TYPES.get(sample_format or ""), rate_hz, center_hz, start_utc_s)
     named = [paths] if isinstance(paths, Path | str) else paths
     files = [file for path in named for file in _files_of(Path(path))]

@@ -9,6 +9,7 @@ from numpy.polynomial.legendre import Legendre
 from common.arrays import even_rows
 from common.observations.doppler import DopplerCurve
 from common.protocol.messages import MAX_TRACK_POINTS, MIN_TRACK_POINTS
+from common.summaries import summary_of
 from station_agent.dsp.beacon import Beacon
 from station_agent.dsp.bursts.detection import Detection
 from station_agent.dsp.extraction import Extractor
@@ -38,6 +39,9 @@ class MovingTrack:
     curve: DopplerCurve
     kind: str
     """What its signal was, such as "carrier" or "GMSK"."""
+
+    def __repr__(self) -> str:
+        return summary_of("MovingTrack", [self.curve], (), self.kind)
 
 
 def find_tracks(

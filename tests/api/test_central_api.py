@@ -119,7 +119,7 @@ def test_mistakes_and_refusals_are_our_own_errors(passes, fit, tmp_path):
         (lambda: api.fit_doppler(passes, elements=COSMOS, clock_sigma_s=np.nan), "nan is not a number"),
         (lambda: api.fit_gnss(tmp_path.glob("*.rnx"), gps="a.sp3"), "no files"),
         (lambda: api.read_sites(tmp_path / "none.txt"), "none.txt"),
-        (lambda: api.propagate(COSMOS, np.datetime64("2024-03-01")), "POSIX seconds"),
+        (lambda: api.propagate(COSMOS, np.timedelta64(3, "D")), "POSIX seconds"),
         (lambda: api.propagate(COSMOS, 1000 * day(0)), "POSIX seconds"),
         (lambda: api.fit_doppler(passes, elements=COSMOS, satellite="28521"), "not a catalogue number"),
         (lambda: api.propagate_state([7000, 0, 0], 0, 0), "six numbers"),
@@ -142,8 +142,8 @@ def test_newer_space_weather_is_taken_up(tmp_path, monkeypatch):
 def test_curves_and_tables_take_plain_lists_and_numbers(data):
     curve = api.DopplerCurve([0, 1, 2], (400_000_002, 400_000_001, 400_000_000), sigma_hz=[1, 1, 1])
     assert curve.frequency_hz.dtype == curve.sigma_hz.dtype == float and curve.end_utc_s == 2
-    with pytest.raises(api.InputError, match="time_utc_s must be plain numbers"):
-        api.DopplerCurve(np.array(["2020-01-01"], "datetime64[ms]"), [400e6])
+    with pytest.raises(api.InputError, match="frequency_hz must be plain numbers"):
+        api.DopplerCurve([0], ["400e6"])
     table = api.read_ephemeris(data / "gnss/navigation/igs15904.sp3", name="G05")
     row_utc_s = float(table.time_utc_s[20])
     assert table.states_itrf(row_utc_s)[:3] == pytest.approx(table.position_itrf_km[20], abs=1e-6)

@@ -1,28 +1,21 @@
-"""Paths, times, frames and numbers, in the forms that a caller may give them."""
+"""Paths, windows, frames and numbers, in the forms that a caller may give them."""
 
 import math
 import os
 from collections.abc import Iterable, Sequence
-from datetime import datetime
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from common.arrays import Floats
 from common.elements import MAX_CATALOGUE_NUMBER
 from common.errors import InputError
 from common.formats.text import quoted
-from common.timescales import datetime_to_utc, parse_time
+from common.instants import Time, utc_s_of
 
 File = str | os.PathLike[str]
 Files = File | Iterable[File]
-Time = float | str | datetime
 
 FRAMES = ("GCRF", "ITRF")
-
-# The year 2286. Milliseconds given by mistake lie far beyond it.
-_LATEST_UTC_S = 1e10
 
 
 def paths_of(files: Files) -> list[Path]:
@@ -35,25 +28,6 @@ def paths_of(files: Files) -> list[Path]:
 def name_of_all(paths: Sequence[Path]) -> str:
     """Where an error lies that belongs to no one of the files."""
     return str(paths[0]) + f" (and {len(paths) - 1} more)" * (len(paths) > 1)
-
-
-def utc_s_of(time: Time, option: str | None = None) -> float:
-    if isinstance(time, datetime):
-        return datetime_to_utc(time)
-    if isinstance(time, str):
-        try:
-            return parse_time(time)
-        except InputError as error:
-            raise InputError(error.cause, option) from None
-    return float(instants_of(time, option))
-
-
-def instants_of(time_utc_s: ArrayLike, option: str | None = None) -> Floats:
-    """Texts and numpy's own dates are refused: as floats, they would be other instants."""
-    instants = np.asarray(time_utc_s)
-    if instants.dtype.kind not in "fiu" or not (np.abs(instants) < _LATEST_UTC_S).all():
-        raise InputError("times must be POSIX seconds, as parse_time gives them", option)
-    return instants.astype(float)
 
 
 def window_utc_s(start: Time | None, end: Time | None) -> tuple[float, float]:

@@ -55,6 +55,11 @@ class Candidate:
     orbits: Sequence[KnownOrbit] = field(default=(), repr=False, compare=False)
     """All the object's sets, of which each pass met the nearest."""
 
+    def __repr__(self) -> str:
+        who = f"{self.elements.satellite} {self.elements.name}".strip()
+        verdict = "plausible" if self.plausible else "not plausible"
+        return f"<Candidate: {who}, {self.rms_hz:.1f} Hz RMS, {verdict}>"
+
 
 @dataclass(frozen=True)
 class Identification:
@@ -72,6 +77,10 @@ class Identification:
     """The curves' own scatter, which is about what the right elements would leave but for drift."""
     passes: list[DopplerPass] = field(default_factory=list, repr=False, compare=False)
     """Those that were long enough to use."""
+
+    def __repr__(self) -> str:
+        verdict = "no object named" if self.identified is None else f"object {self.identified}"
+        return f"<Identification: {verdict}, of {len(self.candidates)} candidates; {self.reason}>"
 
 
 @dataclass(frozen=True)

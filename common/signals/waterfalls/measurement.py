@@ -26,6 +26,7 @@ from common.signals.waterfalls.points import measure_points
 from common.signals.waterfalls.profile import Profile, profile_along
 from common.signals.waterfalls.search import Lead, find_leads
 from common.sites import Site
+from common.summaries import summary_of
 
 _MOST_LEADS, _ROUNDS = 6, 3
 _LEAST_KEPT_SHARE, _FAINT_PRESENCE = 0.6, 0.02
@@ -46,6 +47,14 @@ class WaterfallExtraction:
     offset_hz: float | None = None
     time_shift_s: float | None = None
     """The curve is near what the record's TLE gives at t + `time_shift_s`, plus `offset_hz`."""
+
+    def __repr__(self) -> str:
+        return summary_of(
+            "WaterfallExtraction",
+            self.curves,
+            self.remarks,
+            f"satellite {self.satellite} at {self.site.name}",
+        )
 
     @property
     def satellite(self) -> int:

@@ -157,14 +157,11 @@ def _report(found: "PhaseMeasurement", out: Path, tec: Path | None, as_json: boo
 
 
 def _report_calibration(found: "PhaseMeasurement", given: "Calibration", as_json: bool) -> None:
-    from dataclasses import asdict, replace
+    from dataclasses import asdict
 
     from station_agent.dsp.phase.calibration import calibrate
 
-    result = calibrate(max(found.passes, key=lambda each: len(each.phase)))
-    result = replace(result, tuning_error_hz=result.tuning_error_hz + given.tuning_error_hz)
-    if result.stream_offset_s is not None:
-        result = replace(result, stream_offset_s=result.stream_offset_s + given.stream_offset_s)
+    result = calibrate(max(found.passes, key=lambda each: len(each.phase)), given)
     if as_json:
         print_json(asdict(result))
         return

@@ -6,6 +6,7 @@ import numpy as np
 
 from common.arrays import rms
 from common.observations.phase import FLAG_UNCALIBRATED
+from station_agent.dsp.phase.meter import Calibration
 from station_agent.dsp.phase.passes import PhasePass
 
 # An offset that is known no better is worse than none.
@@ -14,7 +15,7 @@ _USEFUL_OFFSET_SIGMA_S = 3e-4
 
 @dataclass(frozen=True)
 class BenchResult:
-    """What should be added to the calibration that the pass was measured with."""
+    """The calibration that a generator's carriers call for, with its sigmas."""
 
     tuning_error_hz: float
     tuning_sigma_hz: float
@@ -23,8 +24,12 @@ class BenchResult:
     stream_sigma_s: float | None
 
 
-def calibrate(measured: PhasePass) -> BenchResult:
-    """From the longest arc. The bands' difference is a ramp, and the frequency's sweep times the offset."""
+def calibrate(measured: PhasePass, given: Calibration | None = None) -> BenchResult:
+    """From the longest arc. The bands' difference is a ramp, and the frequency's sweep times the offset.
+
+    `given` is the calibration that the pass was measured with.
+    """
+    given = given or Calibration()
     low_hz, high_hz = measured.phase.bands_hz
     arc = measured.phase.select(measured.phase.arc == np.bincount(measured.phase.arc).argmax())
     low, high, ratio = arc.band(low_hz), arc.band(high_hz), low_hz / high_hz
@@ -38,5 +43,12 @@ def calibrate(measured: PhasePass) -> BenchResult:
         sigmas = rms(cycles - design[:, :columns] @ terms) * np.linalg.norm(inverse, axis=1)
         if columns == 3 and len(time_s) > 10 and sigmas[2] < _USEFUL_OFFSET_SIGMA_S:
             break
-    offset_s, sigma_s = (float(terms[2]), float(sigmas[2])) if columns == 3 else (None, None)
-    return BenchResult(removed_hz + float(terms[1]) / ratio, float(sigmas[1]) / ratio, offset_s, sigma_s)
+    offset_s, sigma_s = (
+        (given.stream_offset_s + float(terms[2]), float(sigmas[2])) if columns == 3 else (None, None)
+    )
+    return BenchResult(
+        given.tuning_error_hz + removed_hz + float(terms[1]) / ratio,
+        float(sigmas[1]) / ratio,
+        offset_s,
+        sigma_s,
+    )

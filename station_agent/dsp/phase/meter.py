@@ -14,6 +14,7 @@ from common.findings import Finding
 from common.observations.phase import CarrierPhase
 from common.observations.series import PASS_GAP_S
 from common.relative_content import is_usable_pair
+from common.summaries import summary_of
 from common.timescales import format_time
 from station_agent.dsp.baseband.tape import Tape, common_stretch
 from station_agent.dsp.beacon import Beacon
@@ -61,6 +62,9 @@ class PhaseMeasurement:
     """Why there is no phase, or what to doubt in it, in words for the keeper."""
     is_coherent: bool | None
     """None if the data cannot tell."""
+
+    def __repr__(self) -> str:
+        return summary_of("PhaseMeasurement", self.phases, self.remarks)
 
     @property
     def phases(self) -> list[CarrierPhase]:

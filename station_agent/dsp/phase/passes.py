@@ -9,6 +9,7 @@ from common.arrays import Floats, Ints
 from common.errors import OrbeaconError
 from common.observations.phase import FLAG_UNCALIBRATED, CarrierPhase
 from common.relative_content import RelativeContent, content_from_phase, cycles_per_tecu
+from common.summaries import summary_of
 from station_agent.dsp.baseband.tape import Tape
 from station_agent.dsp.listener import Extraction
 from station_agent.dsp.phase import scintillation
@@ -76,6 +77,9 @@ class PhasePass:
     """What the pass suggests should be added to the calibration's. A flagged phase has it taken out."""
     tuning_sigma_hz: float
     remarks: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return summary_of("PhasePass", [self.phase], self.remarks)
 
     @property
     def content(self) -> RelativeContent:

@@ -13,6 +13,7 @@ from common.errors import InputError
 from common.gnss.ca_code import CHIP_RATE_HZ
 from common.gnss.states import SPEED_OF_LIGHT_M_S
 from common.observations.ranges import FLAG_FREE_CLOCK, RelayRanges
+from common.summaries import summary_of
 from station_agent.dsp.relay.band import BandRanger, Tally
 from station_agent.dsp.relay.finder import DEFAULT_MAX_OFFSET_HZ, Finder
 from station_agent.dsp.relay.forecast import Expectation, Forecast
@@ -39,6 +40,9 @@ class Ranging:
 
     passes: tuple[RelayRanges, ...]
     remarks: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return summary_of("Ranging", self.passes, self.remarks)
 
 
 class Ranger:

@@ -4,9 +4,6 @@ import numpy as np
 import pytest
 
 from station_agent import api
-from station_agent.dsp.beacon import Beacon
-from station_agent.dsp.phase.calibration import calibrate
-from station_agent.playback.two_bands import measure_sources
 from tests.signals import blocks_of, rms
 from tests.station_agent.phase.phase_trials import BANDS_HZ, Band, Trial, random_walk_s
 
@@ -54,10 +51,7 @@ class Bench(Trial):
 @pytest.mark.slow
 def test_a_swept_generator_calibrates_both():
     bench = Bench(-30, 60, Band(50), Band(50, tuning_error_hz=-61.3, stamps_late_s=0.0042))
-    sources = {
-        Beacon(hz, None, "cw", steady=True): blocks_of(*bench.samples(band))
-        for band, hz in enumerate(BANDS_HZ)
-    }
-    result = calibrate(measure_sources(sources).passes[0])
+    sources = {hz: blocks_of(*bench.samples(band)) for band, hz in enumerate(BANDS_HZ)}
+    result = api.calibrate_phase(sources, api.Calibration(-50.0, 0.004))
     assert result.tuning_error_hz == pytest.approx(-61.3, abs=0.001)
     assert result.stream_offset_s == pytest.approx(0.0042, abs=2e-5)
