@@ -87,7 +87,7 @@ class Upcoming:
 
     def _own(self, wanted: Wanted) -> Rows:
         own = self._of_station.get(wanted.station or "", NO_ROWS)
-        return own[wanted.rows_of(own)]
+        return np.asarray(own[wanted.rows_of(own)])
 
     def _scan(self, wanted: Wanted) -> Iterator[int]:
         """A first page looks at few rows, however many there are."""

@@ -24,6 +24,8 @@ _MIDDLE_TURNS, _HALF_MIDDLE_S = 1.5, (120.0, 240.0)
 _LEAST_BID_S = 60.0
 # A pass counts for a claim if this much of its middle's sweep is free.
 _ENOUGH_SWEEP = 0.7
+# No claim is spent on a lower pass, unless the satellite never rises twice as high.
+_WORTHY_DEG = 10.0
 # The most of a station's day that each claim may take, so that none shuts out the rest.
 _SHARES = {Ground.PROVISIONAL: 0.4, Ground.CHAIN: 0.2, Ground.OVERDUE: 0.25}
 _REFERENCE_EVERY_S = DAY_S / 4
@@ -40,6 +42,8 @@ class _Suitor:
     target: Target
     bidder: Bidder
     last_utc_s: float
+    """The end of its last worthy pass."""
+    worthy_deg: float
     won_today: int = 0
 
 
@@ -61,6 +65,10 @@ class _Bid:
     @property
     def is_long(self) -> bool:
         return self.end_utc_s - self.start_utc_s > _LONG_PASS_S
+
+    @property
+    def is_worthy(self) -> bool:
+        return self.elevation_deg >= self.suitor.worthy_deg
 
     def sweep(self, start_utc_s: float, end_utc_s: float) -> float:
         middle_utc_s = (self.start_utc_s + self.end_utc_s) / 2
@@ -157,7 +165,9 @@ class Allotment:
             bidder = self._appraiser.bidder(
                 target, Offer(passes["station"], middle_utc_s, update_utc_s), self._sites
             )
-            suitor = _Suitor(target, bidder, self._appraiser.last_tried_utc_s(target.satellite))
+            peak_deg = passes["max_elevation_deg"].max().item()
+            worthy_deg = min(_WORTHY_DEG, peak_deg / 2, peak_deg)
+            suitor = _Suitor(target, bidder, self._appraiser.last_tried_utc_s(target.satellite), worthy_deg)
             turn_s = _turn_s(target, passes["max_elevation_deg"])
             half_s = (_MIDDLE_TURNS * turn_s).clip(*_HALF_MIDDLE_S)
             first_utc_s = np.maximum(passes["start_utc_s"], (middle_utc_s - half_s).round())
@@ -215,7 +225,7 @@ class Allotment:
         served = set()
         for bid in sorted(bids, key=lambda bid: -bid.elevation_deg):
             period = bid.station, (bid.end_utc_s - self._appraiser.update_time_s) // _REFERENCE_EVERY_S
-            if period not in served and self._may_claim(bid, Ground.REFERENCE):
+            if period not in served and bid.is_worthy and self._may_claim(bid, Ground.REFERENCE):
                 self._claim(bid, Ground.REFERENCE)
                 served.add(period)
 
@@ -247,7 +257,7 @@ class Allotment:
         """One pass for each satellite that had none today or yesterday, the longest wait first."""
         waiting: dict[_Suitor, list[_Bid]] = {}
         for bid in bids:
-            if bid.suitor.last_utc_s < update_utc_s - 2 * DAY_S:
+            if bid.suitor.last_utc_s < update_utc_s - 2 * DAY_S and bid.is_worthy:
                 waiting.setdefault(bid.suitor, []).append(bid)
 
         def turn(suitor: _Suitor) -> tuple[float, int]:
@@ -284,7 +294,8 @@ class Allotment:
         self._ground[bid.row], self._gain[bid.row] = ground, gain * suitor.bidder.unit_km
         suitor.bidder.take(bid.place, bid.sweep(*span_utc_s))
         bid.is_won, suitor.won_today = True, suitor.won_today + 1
-        suitor.last_utc_s = max(suitor.last_utc_s, span_utc_s[1])
+        if bid.is_worthy:
+            suitor.last_utc_s = max(suitor.last_utc_s, span_utc_s[1])
 
     def _book_leftovers(self, rows: Ints) -> None:
         """The higher pass first, and the loser gets the rest."""

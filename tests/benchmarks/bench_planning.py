@@ -16,6 +16,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from central.home import Home
+from central.network.learning import OrbitAppraiser
 from central.network.plan_feed import PlanFeed
 from central.network.plan_making import Brief, Campaign
 from central.network.planner import Planner
@@ -52,9 +53,11 @@ def receivers_of(random, count):
 
 
 def race(random, targets, receivers):
-    """Ours also shares each radio and encodes each plan. Skyfield only finds the passes."""
+    """Ours also shares each radio by gain and encodes each plan. Skyfield only finds the passes."""
     started_s = time.process_time()
-    *_, (_, failures) = Campaign(targets, WINDOW_UTC_S).packed_plans([Brief(each) for each in receivers])
+    *_, (_, failures) = Campaign(targets, WINDOW_UTC_S, None, OrbitAppraiser()).packed_plans(
+        [Brief(each) for each in receivers]
+    )
     ours_s, theirs_s, count = time.process_time() - started_s, 0.0, 300 // SHRINK
     flying = [each.elements for each in targets if each.satellite not in failures]
     window = [orbits.skyfield_time(each) for each in WINDOW_UTC_S]
@@ -140,6 +143,9 @@ def serving(home, random, targets):
     idle_rate = query_rate(store, lambda: time.monotonic() < until_s)
     for what, count, frequency_hz in (("five bands", STATIONS, None), ("one band", STATIONS // 10, 436e6)):
         with store.transaction():
+            # Those in contact are one team, and the others are absent.
+            store.stations.record_contacts(names, START_UTC_S - 7 * 86_400)
+            store.stations.record_contacts(names[:count], START_UTC_S)
             for each in targets:
                 store.tracking.track(TrackedSatellite(each.satellite, frequency_hz or each.frequency_hz))
         feed.follow(set(names[:count]))

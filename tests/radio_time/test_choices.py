@@ -161,7 +161,8 @@ def test_a_fine_orbit_that_has_waited_gets_a_pass_among_poor_ones(home):
     track(home, 6, lead_km=0.1)
     assert "taken-overdue" not in codes(today(home), 6)
     whole = Operator(home.folder).json("schedule", "--station", "Milkovo", "--at", format_time(NOW))
-    assert "taken-overdue" in codes(whole, 6)
+    claims = [each for each in whole if each["satellite"] == 6 and each["finding"]["code"] == "taken-overdue"]
+    assert claims and min(each["max_elevation_deg"] for each in claims) >= 10
 
 
 def test_two_stations_divide_the_satellites_unless_they_are_a_chain_under_two_bands(home):
