@@ -31,7 +31,7 @@ def phase_charts(_: Language, phase: CarrierPhase) -> Titled:
             breaks = np.flatnonzero(np.diff(arcs[rows])) + 1
             elapsed_s = np.insert(phase.time_utc_s[rows] - phase.start_utc_s, breaks, np.nan)
             shown = numbers(np.insert(values[rows], breaks, np.nan))
-            name = _("{} MHz", f"{band_hz / 1e6:.7g}")
+            name = _("{} MHz", _.number(band_hz / 1e6, ".7g"))
             series.append(marked_line(numbers(elapsed_s, 1), shown, name, tone) | {"marker": {"size": 3}})
         yield title, chart(series, _("Time from the start, s"), axis)
 

@@ -16,6 +16,8 @@ const drawCharts = (() => {
   }));
   const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
   const colourOf = (tone) => colour(typeof tone === "number" ? `series-${tone % TONES}` : tone);
+  // Once the colours run out, the shape tells series apart.
+  const symbolOf = (tone) => ["circle", "square", "diamond", "x"][Math.floor(tone / TONES) % 4] ?? "circle";
 
   function themed({ data, layout }, width) {
     const lines = { gridcolor: colour("grid"), linecolor: colour("line") };
@@ -29,7 +31,7 @@ const drawCharts = (() => {
     return {
       data: data.map(({ tone, ...series }) => {
         const color = colourOf(tone);
-        return { ...series, marker: { color, size: 7, ...series.marker }, line: { color, width: 1.8, ...series.line } };
+        return { ...series, marker: { color, size: 7, symbol: symbolOf(tone), ...series.marker }, line: { color, width: 1.8, ...series.line } };
       }),
       layout: {
         ...layout,
@@ -71,7 +73,7 @@ const drawCharts = (() => {
       const item = Object.assign(document.createElement("button"), { type: "button", ariaPressed: `${series.visible !== false}` });
       const sign = document.createElement("i");
       sign.style.color = colourOf(series.tone);
-      sign.className = series.mode === "lines" && !series.fill ? (series.line?.dash ? "dashed" : "solid") : (series.marker?.symbol ?? "");
+      sign.className = series.mode === "lines" && !series.fill ? (series.line?.dash ? "dashed" : "solid") : (series.marker?.symbol ?? symbolOf(series.tone));
       // Names come escaped for Plotly's markup.
       item.append(sign, series.name.replace(/&(lt|gt|amp);/g, (_, name) => ({ lt: "<", gt: ">", amp: "&" })[name]));
       item.onclick = () => {

@@ -57,7 +57,7 @@
       const headings = [...(table.tHead?.rows[0].cells ?? [])];
       for (const cell of table.querySelectorAll("td:is(.num, .wide)")) {
         const heading = headings[cell.cellIndex];
-        if (heading && !heading.querySelector(".unseen")) cell.dataset.heading = heading.textContent;
+        if (heading?.textContent && !heading.querySelector(".unseen")) cell.dataset.heading = heading.textContent;
       }
       table.querySelectorAll("td").forEach((cell) => cell.classList.toggle("nothing", cell.textContent === "–"));
       table.classList.remove("stacked");

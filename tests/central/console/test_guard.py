@@ -93,10 +93,13 @@ def test_a_viewer_changes_nothing_through_any_route(client, home):
     sign_in(client, "vera")
     before, routes = contents(home), list(every_route(client.app, home.store))
     assert {("GET", "/audit"), ("DELETE", UNTRACK), ("POST", "/api/v1/stations/remove")} <= set(routes)
+    last = home.store.browsing.observations(limit=1)[0]
+    query = {"name": last.station, "station": last.station, "satellite": SATELLITE, "hours": 3}
     for method, path in routes:
         if method == "GET":
-            answer = client.get(path, params={"name": "Milkovo", "hours": 3})
-            assert answer.status_code < 500 and not re.search(r"<form[^>]* data-api=", answer.text), path
+            for own_id in (last.id, "a") if "waterfall" in path else [last.id]:
+                answer = client.get(path, params=query | {"id": own_id})
+                assert answer.status_code < 500 and not re.search(r"<form[^>]* data-api=", answer.text), path
         elif path not in ("/login", "/logout"):
             assert client.request(method, path).status_code == 403, path
     assert contents(home) == before
