@@ -29,8 +29,6 @@ from common.propagation import propagate_itrf
 from common.sites import Site
 
 _TRACK_POINTS = 120
-# Clear of the compass's letters.
-_UNDER = {"y": -0.12, "yanchor": "top", "x": 0.5, "xanchor": "center"}
 
 
 def pass_charts(
@@ -201,5 +199,5 @@ def _sky(_: Language, site: Site, states_itrf: Floats, track: AngleTrack | None)
         "data": [
             {"type": "scatterpolar", "theta": each.pop("x"), "r": each.pop("y"), **each} for each in series
         ],
-        "layout": {"polar": {"angularaxis": compass, "radialaxis": heights}, "legend": _UNDER},
+        "layout": {"polar": {"angularaxis": compass, "radialaxis": heights}},
     }
