@@ -216,11 +216,12 @@ def test_a_backup_of_an_older_schema_is_upgraded(backup, new, tmp_path, postgres
     tables = json.loads(members_of(backup)[MANIFEST_NAME])["tables"]
     older = {name: table for name, table in tables.items() if name not in ADDED_SINCE}
     lacking = {f"tables/{name}.msgpack": None for name in tables.keys() - older.keys()}
-    tracked, member = older["tracked_satellites"], "tables/tracked_satellites.msgpack"
-    places = [place for place, name in enumerate(tracked["columns"]) if name not in COLUMNS_ADDED_SINCE]
-    tracked["columns"] = [tracked["columns"][place] for place in places]
-    rows = msgpack.Unpacker(io.BytesIO(members_of(backup)[member]))
-    lacking[member] = b"".join(msgpack.packb([row[place] for place in places]) for row in rows)
+    for name, table in older.items():
+        places = [place for place, own in enumerate(table["columns"]) if own not in COLUMNS_ADDED_SINCE]
+        if len(places) < len(table["columns"]):
+            table["columns"], member = [table["columns"][place] for place in places], f"tables/{name}.msgpack"
+            rows = msgpack.Unpacker(io.BytesIO(members_of(backup)[member]))
+            lacking[member] = b"".join(msgpack.packb([row[place] for place in places]) for row in rows)
     new(
         "backup",
         "restore",
