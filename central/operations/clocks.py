@@ -98,8 +98,15 @@ def is_misplaced(site: Site, calibration: Calibration) -> bool:
 def _station_warnings(site: Site, calibration: Calibration) -> Iterator[Finding]:
     if warning := clock_warning(site, calibration):
         yield warning
-    if calibration.place and is_misplaced(site, calibration):
-        yield Finding("place-wrong", site.name, **asdict(calibration.place))
+    if (place := calibration.place) and is_misplaced(site, calibration):
+        yield Finding(
+            "place-wrong",
+            site.name,
+            apart_km=place.apart_km,
+            latitude_deg=place.latitude_deg,
+            longitude_deg=place.longitude_deg,
+            sigma_km=place.sigma_km,
+        )
 
 
 def _network_warning(calibrations: Mapping[str, Calibration]) -> Finding | None:
