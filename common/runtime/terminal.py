@@ -1,15 +1,18 @@
 """What both commands share: results on standard output, logs and errors on standard error, exit codes."""
 
 import errno
+import importlib
 import json
 import logging
 import os
+import pkgutil
 import shutil
 import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 from copy import copy
 from functools import cache
+from types import ModuleType
 from typing import Annotated, Any
 
 import typer
@@ -39,11 +42,14 @@ def new_app(help_text: str, example: str) -> typer.Typer:
     )
 
 
-def run_app(app: typer.Typer, name: str) -> None:
-    """Run a command line, and turn Orbeacon's own errors into one message and their exit code."""
+def run_app(app: typer.Typer, name: str, commands: ModuleType) -> None:
+    """Run the `commands` package's command line. Orbeacon's errors become one message and an exit code."""
     # The matrices here are small: BLAS threads only fight the worker processes for the cores.
+    # It counts only if it is set before a command's module loads numpy.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     collect_seldom()
+    for module in pkgutil.iter_modules(commands.__path__):
+        importlib.import_module(f"{commands.__name__}.{module.name}")
     logging.basicConfig(level=logging.WARNING, format="%(message)s")
     try:
         _command_line(app, _named_command(sys.argv[1:]))(prog_name=name)
