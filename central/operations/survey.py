@@ -15,7 +15,7 @@ def describe_objects(
     """Every object that a track has gone to, the last heard first. `sigma_km` is for the next 24 hours."""
     objects = store.survey.objects()[offset:][:limit]
     records = store.elements.all_in_force(each.satellite for each in objects)
-    tracked = {each.satellite for each in store.tracking.all()}
+    tracked = store.tracking.numbers()
     entries = []
     for each in objects:
         record = records.get(each.satellite)

@@ -29,6 +29,10 @@ class Tracking:
         with self._database.read() as connection:
             return [_tracked(row) for row in connection.execute(query)]
 
+    def numbers(self) -> set[int]:
+        with self._database.read() as connection:
+            return set(connection.scalars(select(tracked_satellites.c.satellite)))
+
     def get(self, satellite: int) -> TrackedSatellite | None:
         query = select(tracked_satellites).where(tracked_satellites.c.satellite == satellite)
         with self._database.read() as connection:

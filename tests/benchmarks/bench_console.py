@@ -176,6 +176,10 @@ def pages(store):
             f"/manoeuvres?satellite={SATELLITE}",
             [f"/manoeuvres?satellite={each}" for each in numbers],
         ),
+        "  its passes": (
+            f"/schedule?satellite={SATELLITE}",
+            [f"/schedule?satellite={each}" for each in numbers],
+        ),
         "  a comparison": (
             f"/compare?satellite={SATELLITE}",
             [f"/compare?satellite={each}" for each in numbers],
@@ -185,6 +189,10 @@ def pages(store):
         "a fit": (f"/fits/{fit_id}", [f"/fits/{store.fits.latest(each, 1)[0].id}" for each in numbers]),
         "an observation": (f"/observations/{pass_id}", [f"/observations/{pass_id}"] * ROUNDS),
         "a station": ("/station?name=Milkovo", [f"/station{each}" for each in stations]),
+        "  its schedule": (
+            "/schedule?station=Milkovo",
+            [f"/schedule?station=Station {own}" for own in range(ROUNDS)],
+        ),
         "  its graphs": ("/station/charts?name=Milkovo", [f"/station/charts{each}" for each in stations]),
         **{path: (path, [path] * ROUNDS) for path in ("/api/v1/satellites", "/metrics", "/tle.txt")},
     }
