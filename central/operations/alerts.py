@@ -100,6 +100,9 @@ AFTER_ROLLBACK = (
     "upload a fresh TLE, or put the later set back in force."
 )
 WHEN_UNTRACKED = "No station listens for it. Upload a fresh TLE and track it, or upload newer passes."
+WHEN_BURNING = (
+    "The TLE lacks an entered burn. Use the OEM, which holds it, until an update has followed the burn."
+)
 WHEN_REFERENCE = "A trusted reference is not fitted. Upload a fresh TLE."
 _CLOCK_CODES = {
     *("clock-fast", "clock-slow", "clock-off-server", "clock-off-by-zone", "clock-trouble", "local-time"),
@@ -230,6 +233,8 @@ def _orbit_alerts(state: SatelliteState, now_utc_s: float, limit_km: float) -> I
 
 def _ageing_alert(state: SatelliteState, record: ElementRecord, detail: Finding) -> Alert:
     fit, tracking = state.last_fit, state.tracking
+    if state.budget and state.budget.get("burn", 0) == max(state.budget.values()):
+        return Alert("ageing-orbit", detail, satellite=state.satellite, own_advice=WHEN_BURNING)
     if tracking and tracking.reference:
         return Alert("ageing-orbit", detail, satellite=state.satellite, own_advice=WHEN_REFERENCE)
     if fit and fit.withdrawn and record.stored_utc_s <= fit.stored_utc_s:

@@ -10,7 +10,7 @@ import central.console
 from central import fetch_settings
 from central.console.language import page_words
 from central.estimation.error_budget import SOURCES
-from central.operations.alerts import AFTER_ROLLBACK, KINDS, WHEN_REFERENCE, WHEN_UNTRACKED
+from central.operations.alerts import AFTER_ROLLBACK, KINDS, WHEN_BURNING, WHEN_REFERENCE, WHEN_UNTRACKED
 from central.operations.audit import OUTCOMES
 from central.operations.clocks import BASES
 from central.operations.unsettled import Stage
@@ -27,7 +27,9 @@ def console_words():
     found.update(*KINDS.values(), [kind.files for kind in observation_kinds.KINDS.values()])
     found.update(BASES.values())
     found.update(set(OUTCOMES) - {"done"})
-    found.update(SOURCES.values(), get_args(Stage), [AFTER_ROLLBACK, WHEN_UNTRACKED, WHEN_REFERENCE])
+    found.update(
+        SOURCES.values(), get_args(Stage), [AFTER_ROLLBACK, WHEN_UNTRACKED, WHEN_BURNING, WHEN_REFERENCE]
+    )
     found.update(label for _, label in page_words()["remedies"].values())
     found.update(source.title for source in fetch_settings.SOURCES.values())
     for path in FOLDER.glob("templates/*.html"):

@@ -41,6 +41,15 @@ def estimate(truth):
     return fit_orbit(start, [observe(start, table.time_utc_s, table.position_itrf_km)]).estimate
 
 
+@pytest.mark.slow
+def test_the_budget_adds_up_and_drag_leads_it_in_a_low_orbit(estimate):
+    budget = estimate.error_budget(END_UTC_S)
+    assert norm(np.array([*budget.values()])) == pytest.approx(
+        estimate.expected_error_km(END_UTC_S), rel=1e-5
+    )
+    assert max(budget, key=budget.get) == "drag" and {"noise", "model"} <= budget.keys()
+
+
 def test_position_partials_and_order():
     positions_km = np.arange(12.0).reshape(4, 3)
     observable = PositionObservable(np.array([0.0, 1, 50, 51]), positions_km, 1.0, 10.0)
