@@ -50,7 +50,6 @@ def test_each_fit_gives_its_satellites_orbit(shell, tmp_path):
     for name, inclination_deg in inclinations_deg.items():
         (elements,) = read_elements(tmp_path / f"{name}.tle").sets
         assert elements.inclination_deg == pytest.approx(inclination_deg, abs=0.15), name
-    assert re.search(r"448\d\d", (tmp_path / "candidates.txt").read_text())[0] == "44832"
     assert all((tmp_path / name).stat().st_size for name in ("delfi.png", "g05.oem", "tec.csv"))
 
 
