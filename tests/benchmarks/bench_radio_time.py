@@ -4,6 +4,7 @@ An independent filter scores all the satellites and feeds the planner. The real 
 sample on the same stretches. Arguments: the seed, the number of satellites, the days and the sample's size.
 """
 
+import gc
 import json
 import subprocess
 import sys
@@ -90,6 +91,8 @@ def race(targets, flyers):
         [(astuple(each.elements), each.frequency_hz) for each in targets],
     )
     work = json.dumps([sites, beacons, window_utc_s])
+    # The release plans in a fresh process, so today's code must not pay for collecting this one's objects.
+    gc.freeze()
     for _ in range(3):
         before_s = float(
             subprocess.check_output([*released.python(), "-c", RELEASED_PLANNING], input=work, text=True)
