@@ -79,17 +79,17 @@ def replay_by_command(clock_sigma_s):
         plain, plain_s = moved(COSMOS, 20), 0.0
         heard = observe(COSMOS, day(0), day(COMMAND_DAYS[-1]), step_s=1, clock_sigma_s=clock_sigma_s)
         fill(home.store, plain, heard)
+        for at_utc_s in map(day, COMMAND_DAYS):
+            observations, before_s = first_arc(home.store, COSMOS.satellite, at_utc_s), time.process_time()
+            plain = plain_fit(plain, observations)
+            plain_s += time.process_time() - before_s
         first, last = (format_time(day(COMMAND_DAYS[each]))[:10] for each in (0, -1))
         before_s = sum(os.times()[2:4])
         updates = run_json(SERVER, "--home", folder, "update", "--from", first, "--to", last)
         ours_s = sum(os.times()[2:4]) - before_s
         assert [each["status"] for each in updates] == ["published"] * len(COMMAND_DAYS)
-        for at_utc_s in map(day, COMMAND_DAYS):
-            observations, before_s = first_arc(home.store, COSMOS.satellite, at_utc_s), time.process_time()
-            plain = plain_fit(plain, observations)
-            plain_s += time.process_time() - before_s
-        is_numerical = stored_estimate(home.store, home.store.elements.as_of(COSMOS.satellite, at_utc_s))
-    return ours_s, plain_s, is_numerical is not None
+        estimate = stored_estimate(home.store, home.store.elements.in_force(COSMOS.satellite))
+    return ours_s, plain_s, estimate is not None
 
 
 def main():
