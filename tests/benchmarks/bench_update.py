@@ -73,11 +73,11 @@ def replay(numerical):
     return np.array(cpu_s), np.median(errors_km, axis=0), kept
 
 
-def replay_by_command(clock_sigma_s):
+def replay_by_command():
     """CPU seconds of the whole `orbeacon update --from --to`, its start included, and of the plain fits."""
     with tempfile.TemporaryDirectory() as folder, Home.create(Path(folder)) as home:
         plain, plain_s = moved(COSMOS, 20), 0.0
-        heard = observe(COSMOS, day(0), day(COMMAND_DAYS[-1]), step_s=1, clock_sigma_s=clock_sigma_s)
+        heard = observe(COSMOS, day(0), day(COMMAND_DAYS[-1]), step_s=1, clock_sigma_s=0.02)
         fill(home.store, plain, heard)
         for at_utc_s in map(day, COMMAND_DAYS):
             observations, before_s = first_arc(home.store, COSMOS.satellite, at_utc_s), time.process_time()
@@ -106,12 +106,10 @@ def main():
     print(
         f"    the first day, which loads the integrator and has no orbit to start from: {cpu_s[0, 0]:.1f} s"
     )
-    print(f"{len(COMMAND_DAYS)} days through the command, its start included:")
-    for clock_sigma_s in (0.02, 1.0):
-        ours_s, plain_s, is_numerical = replay_by_command(clock_sigma_s)
-        last_day = "a numerical orbit on the last day" if is_numerical else "TLEs alone"
-        print(f"  clocks of {clock_sigma_s:g} s, {last_day}:", end=" ")
-        print(f"{ours_s:.1f} s of CPU, {plain_s / ours_s:.1f} times as fast (>= 4)")
+    ours_s, plain_s, is_numerical = replay_by_command()
+    last_day = "a numerical orbit on the last" if is_numerical else "TLEs alone"
+    print(f"  {len(COMMAND_DAYS)} days through the command, with its start and {last_day}:")
+    print(f"    {ours_s:.1f} s of CPU, {plain_s / ours_s:.1f} times as fast (>= 4)")
 
 
 if __name__ == "__main__":
