@@ -6,7 +6,7 @@ import numpy as np
 
 from central.determination import gate
 from central.determination.kinds.doppler import curves_part
-from central.determination.numerical.joint import trial_of
+from central.determination.numerical.trials import trial_of
 from central.determination.pipeline import Decision
 from central.determination.sgp4 import arc_fit_of
 from central.determination.trial import FittedOrbit, Trial
