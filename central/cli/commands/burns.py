@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from central.cli.app import app
-from central.cli.audit import open_audited_home
+from central.cli.audit import logged_values, open_audited_home
 from central.cli.home_options import SatelliteOption, open_home, print_entries
 from common.findings import Finding
 from common.runtime.terminal import JsonFlag, new_app, note, print_json, time_option
@@ -81,7 +81,7 @@ def remove(
     burn, withdrawn = remove_burn(open_audited_home(context).store, burn_id)
     entry = describe_burn(burn)
     # The row is gone, so the audit log is the only record of what it was.
-    context.params |= {"satellite": burn.satellite, "at": entry["time"]}
+    logged_values(context).update(satellite=burn.satellite, at=entry["time"])
     if as_json:
         print_json(entry | {"withdrawn": withdrawn})
     else:

@@ -37,8 +37,10 @@ def test_it_tells_what_the_command_line_tells(client, operator):
         ]
         assert lines[0] == lines[1]
     status, printed = client.get(f"{API}/status").json(), operator.json("status")
-    assert (status["state"], status["stations_online"], status["orbits_trusted"]) == ("ok", 3, 1)
-    assert printed["next_passes"][-1] in status["next_passes"] and printed["state"] == "ok"
+    assert (status["state"], status["stations_online"], status["orbits_trusted"]) == ("warning", 3, 1)
+    # The update has found that none of these stations is on time.
+    assert [alert["kind"] for alert in printed["alerts"]] == ["unset-clocks"]
+    assert printed["next_passes"][-1] in status["next_passes"] and printed["state"] == "warning"
     assert "3 of 3 online" in operator("status").stdout
 
 

@@ -84,9 +84,9 @@ def test_poor_clocks_are_not_blamed_on_the_orbit(store):
 
 @pytest.mark.slow
 def test_sigmas_that_are_too_small_raise_a_warning_and_an_alert(tmp_path, monkeypatch):
-    operator, honest_km = Operator(tmp_path), archive.expected_km
+    operator, honest_km = Operator(tmp_path), archive._own_km
     operator("init")
-    monkeypatch.setattr(archive, "expected_km", lambda *given: honest_km(*given) / 20)
+    monkeypatch.setattr(archive, "_own_km", lambda *given: honest_km(*given) / 20)
     home = Home.open(tmp_path)
     fill(home.store, COSMOS, observe(COSMOS, day(0), day(4), TIMED, clock_sigma_s=0.01))
     updates = [update(home.store, days) for days in range(1, 5)]
