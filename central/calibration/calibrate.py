@@ -61,13 +61,10 @@ def calibrate(
 def _still_off_time(passes: Passes, earlier: Mapping[str, Calibration]) -> Iterator[Fault]:
     """A false claim must stay known after the passes that showed it, until the clock is seen to be right."""
     for station, site in enumerate(passes.sites):
-        old = earlier.get(site.name)
-        if (
-            old
-            and old.off_time_utc_s
-            and (latest := old.latest_s)
-            and abs(latest[0]) > PLAIN_SIGMAS * latest[1]
-        ):
+        old = earlier.get(site.name, Calibration())
+        # An error against the other clocks alone could never show that.
+        latest = old.latest_s if old.basis in ("set", "coasting") else None
+        if old.off_time_utc_s and latest and abs(latest[0]) > PLAIN_SIGMAS * latest[1]:
             yield Fault(Kind.OFF_TIME, station, (old.off_time_utc_s - passes.first_utc_s) / DAY_S)
 
 
@@ -76,18 +73,12 @@ def _described(solution: Solution, earlier: Mapping[str, Calibration]) -> dict[s
     used = ~hypothesis.is_outlier
     clocks, oscillators = clocks_of(solution, earlier), oscillators_ppm(passes, used)
     on_time = [passes.sites[own].name for own in sorted(set(passes.station[~hypothesis.moments.is_free]))]
-    wrong = {fault.owner for fault in hypothesis.of_kind(Kind.JUMP)}
-    references = [
-        own.elements.satellite
-        for number, own in enumerate(passes.timings)
-        if own.is_reference and number not in wrong
-    ]
     found = {}
     for station, site in enumerate(passes.sites):
         is_own, own = used & (passes.station == station), clocks.get(station, Calibration())
         if own.basis in ("set", "disputed"):
             others = [name for name in on_time if name != site.name]
-            own = replace(own, set_by_stations=others, set_by_references=references)
+            own = replace(own, set_by_stations=others or on_time, set_by_references=hypothesis.references)
         oscillator_ppm, sigma_ppm = oscillators.get(station, (None, None))
         found[site.name] = replace(
             own,

@@ -20,7 +20,7 @@ _LEAST_PASSES = 2
 # A free clock is wrong beyond its stated sigma this often, and then by about this many seconds.
 _WILD_SHARE, _WILD_S = 0.1, 3.0
 # What it takes to disbelieve the only station on time, in minus twice the logarithm of the odds.
-_FALSE_CLAIM_COST = 14.0
+_FALSE_CLAIM_COST, _SETTLED_COST = 11.0, 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +62,7 @@ def clocks_of(solution: Solution, earlier: Mapping[str, Calibration]) -> dict[in
     posterior = _posterior(solution, free)
     curves = {station: posterior.curve(number) for number, station in enumerate(free)}
     bases: dict[int, Basis] = {own: "set" for own in free if min(curves[own].sigma_s) < _SET_S}
-    if bases and _is_disputed(solution, {own: curves[own] for own in bases}):
+    if bases and _is_disputed(solution, {own: curves[own] for own in bases}, earlier):
         bases = dict.fromkeys(bases, "disputed")
     if adrift := [number for number, station in enumerate(free) if station not in bases]:
         relative = posterior.less_mean(adrift)
@@ -132,25 +132,33 @@ def _steps(solution: Solution, station: int) -> list[ClockStep]:
     return steps
 
 
-def _is_disputed(solution: Solution, curves: Mapping[int, ClockCurve]) -> bool:
+def _is_disputed(
+    solution: Solution, curves: Mapping[int, ClockCurve], earlier: Mapping[str, Calibration]
+) -> bool:
     """Whether all rests on one station's claim, and it is as likely false as true."""
     passes, hypothesis = solution.passes, solution.hypothesis
-    wrong = {fault.owner for fault in hypothesis.of_kind(Kind.JUMP)}
-    has_reference = any(own.is_reference and number not in wrong for number, own in enumerate(passes.timings))
-    if has_reference or len(set(passes.station[~hypothesis.moments.is_free])) != 1:
+    false_claims = hypothesis.of_kind(Kind.OFF_TIME)
+    caught = {fault.owner for fault in false_claims}
+    credible = set(passes.station[~hypothesis.moments.is_free]) - caught
+    if hypothesis.references or len(credible) > 1:
         return False
-    if any(fault.days == -np.inf and fault.size for fault in hypothesis.of_kind(Kind.OFF_TIME)):
+    before = [earlier.get(passes.sites[station].name, Calibration()) for station in curves.keys() - caught]
+    if not credible:
+        # The earlier word of a station that has been caught out can keep clocks set, but not set them.
+        return not all(own.is_applied for own in before)
+    if any(fault.days == -np.inf for fault in false_claims):
         return True
     stated_s = np.array([np.median(passes.stated_s[passes.station == station]) for station in curves])
-    # Clocks that drift apart agree at one time at most.
-    return len(curves) > 1 and all(
+    first, last = (
         _agreement(
             np.array([curve.error_s[knot] for curve in curves.values()]),
             np.hypot(LASTING_CLOCK_SHARE * stated_s, [curve.sigma_s[knot] for curve in curves.values()]),
         )
-        > _FALSE_CLAIM_COST
         for knot in (0, -2)
     )
+    # Clocks that drift apart agree at one time at most. A dispute ends only when the grounds have gone.
+    is_open = any(own.basis == "disputed" for own in before) and max(first, last) > _SETTLED_COST
+    return len(curves) > 1 and (is_open or min(first, last) > _FALSE_CLAIM_COST)
 
 
 def _agreement(errors_s: Floats, sigmas_s: Floats) -> float:

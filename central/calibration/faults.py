@@ -79,6 +79,10 @@ def _of_clocks(solution: Solution) -> Iterator[_Candidate]:
     if len(set(passes.station[is_free])) > 1:
         owners.append((Kind.STEP, None, is_free))
     for kind, owner, members in owners:
+        if kind is Kind.OFF_TIME and (count := int((own := members & ~solution.hypothesis.is_outlier).sum())):
+            # Scatter alone can give a false claim away.
+            gain = float((pull[own] ** 2 / precision.diagonal()[own]).sum()) - count
+            yield _Candidate([Fault(kind, owner)], gain, _NEVER_ON_TIME_COST)
         days, gaps = _partings(solution, members, from_the_start=kind is Kind.OFF_TIME)
         if len(days):
             best, size_s, gain = _best(members[:, None] & (passes.days[:, None] > days), pull, precision)

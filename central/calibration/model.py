@@ -20,7 +20,8 @@ from common.constants import DAY_S
 _OFFSET_S = 10.0
 # For drift, wander and walk, in seconds and days: where learning starts, what is usual, and the most.
 _FIRST, _USUAL, _MOST = np.array([[1.0, 0.1, 0.05], [0.05, 0.01, 0.01], [20.0, 3.0, 0.5]])[..., None]
-_LEAST_SCATTER_S, _MOST_SCATTERS = 0.01, 4.0
+# A clock that is not on time after all is no better for what its station had said.
+_LEAST_SCATTER_S, _FIRST_SCATTER_S, _MOST_SCATTERS = 0.01, 0.3, 4.0
 _NOISE_BOUNDS = 0.5, 30.0
 # A burn also reshapes the orbit, by this share of what it adds to the lead in a day.
 _RESHAPING_DAYS = 0.015
@@ -109,7 +110,7 @@ class Scales:
             [passes.stated_s[passes.station == own].max() for own in range(len(passes.sites))]
         )
         return cls(
-            np.tile(_FIRST, len(scatter_s)), scatter_s.clip(_LEAST_SCATTER_S), np.ones(len(passes.timings))
+            np.tile(_FIRST, len(scatter_s)), scatter_s.clip(_FIRST_SCATTER_S), np.ones(len(passes.timings))
         )
 
 
@@ -129,6 +130,12 @@ class Hypothesis:
 
     def of_kind(self, kind: Kind) -> list[Fault]:
         return [fault for fault in self.faults if fault.kind is kind]
+
+    @property
+    def references(self) -> list[int]:
+        """The catalogue numbers of those whose sets still count."""
+        wrong, timings = {fault.owner for fault in self.of_kind(Kind.JUMP)}, enumerate(self.passes.timings)
+        return [own.elements.satellite for number, own in timings if own.is_reference and number not in wrong]
 
     def settled_clocks_s2(self, first: Moments, second: Moments) -> Floats:
         """The covariance of the offsets and steps, whose sizes are not learned."""

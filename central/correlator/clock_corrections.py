@@ -25,6 +25,7 @@ from common.sites import Site
 _REACH_S, _MOST_SIGMA_S = 30 * DAY_S, 10.0
 # A smaller change of the corrections is within any orbit's own error.
 _NOTABLE_S = 0.15
+_WRONG_SIGMAS = 1.5
 
 
 @dataclass(frozen=True)
@@ -107,7 +108,7 @@ def clock_warning(site: Site, calibration: Calibration) -> Finding | None:
     if calibration.basis not in ("set", "coasting") or (latest := calibration.latest_s) is None:
         return None
     error_s, sigma_s = latest
-    least_s = 0.0 if calibration.off_time_utc_s else site.clock_sigma_s
+    least_s = 0.0 if calibration.off_time_utc_s else _WRONG_SIGMAS * site.clock_sigma_s
     if abs(error_s) < max(least_s, PLAIN_SIGMAS * sigma_s, _NOTABLE_S):
         return None
     if calibration.is_applied:

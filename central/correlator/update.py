@@ -36,10 +36,8 @@ class Fitters(Protocol):
 
 
 def update_satellite(store: Store, satellite: int, at_utc_s: float, numerical: bool = True) -> Update:
-    """Correct the orbit in force at that time from what was observed before it, or find a first one.
-
-    The clocks are taken as they were last set.
-    """
+    """Correct the orbit in force at that time from what was observed before it, or find a first one."""
+    _set_clocks(store, at_utc_s, satellite, False, None, lambda: None)
     job = gather(store, satellite, at_utc_s, numerical, _calibrations(store, at_utc_s))
     return with_forecast(store, job if isinstance(job, Update) else publish(store, job.header, fit_job(job)))
 
@@ -62,15 +60,48 @@ def run_updates(
     line = _Line(store, fitters, before_writing)
     for at_utc_s in times_utc_s:
         is_last = at_utc_s == times_utc_s[-1]
-        line.set_clocks(at_utc_s, satellite, for_report=is_last)
+        _set_clocks(store, at_utc_s, satellite, is_last, fitters, before_writing)
+        calibrations = _calibrations(store, at_utc_s)
         for number in satellites:
             while line.is_full():
                 yield from line.advance()
-            line.add(number, at_utc_s, numerical=numerical and is_last)
+            line.add(number, at_utc_s, numerical and is_last, calibrations)
             yield from line.settle()
         # The next day builds on what this one published.
         while line.turns:
             yield from line.advance()
+
+
+def _set_clocks(
+    store: Store,
+    at_utc_s: float,
+    satellite: int | None,
+    for_report: bool,
+    fitters: Fitters | None,
+    before_writing: Callable[[], None],
+) -> None:
+    """A group whose job fails keeps its last calibration."""
+    for job, result in _results(clock_jobs(store, at_utc_s, satellite, for_report), fitters):
+        if isinstance(result, Failure):
+            _log.warning("Warning: the clocks of %s were not set: %s", ", ".join(job.stations), result.cause)
+        else:
+            before_writing()
+            store.clocks.save(at_utc_s, job.fingerprint, result)
+
+
+def _results(
+    jobs: Iterator[ClockJob], fitters: Fitters | None
+) -> Iterator[tuple[ClockJob, Calibrations | Failure]]:
+    waiting: deque[tuple[ClockJob, Future[Any]]] = deque()
+    for job in jobs:
+        if fitters is None or not job.heard:
+            yield job, try_job(job)
+            continue
+        waiting.append((job, fitters.submit(job)))
+        if len(waiting) >= fitters.capacity:
+            first, future = waiting.popleft()
+            yield first, future.result()
+    yield from ((job, future.result()) for job, future in waiting)
 
 
 def _calibrations(store: Store, at_utc_s: float) -> Calibrations:
@@ -95,37 +126,14 @@ class _Line:
     def __init__(self, store: Store, fitters: Fitters | None, before_writing: Callable[[], None]) -> None:
         self._store, self._fitters, self._before_writing = store, fitters, before_writing
         self.turns: list[_Turn] = []
-        self._calibrations: Calibrations = {}
 
     def is_full(self) -> bool:
         return self._fitters is not None and len(self._unfinished()) >= self._fitters.capacity
 
-    def set_clocks(self, at_utc_s: float, satellite: int | None, for_report: bool) -> None:
-        """A group whose job fails keeps its last calibration."""
-        waiting: deque[tuple[ClockJob, Future[Any]]] = deque()
-        for job in clock_jobs(self._store, at_utc_s, satellite, for_report):
-            if self._fitters is None or not job.heard:
-                self._save_clocks(at_utc_s, job, try_job(job))
-                continue
-            waiting.append((job, self._fitters.submit(job)))
-            if len(waiting) >= self._fitters.capacity:
-                job, future = waiting.popleft()
-                self._save_clocks(at_utc_s, job, future.result())
-        for job, future in waiting:
-            self._save_clocks(at_utc_s, job, future.result())
-        self._calibrations = _calibrations(self._store, at_utc_s)
-
-    def _save_clocks(self, at_utc_s: float, job: ClockJob, result: Calibrations | Failure) -> None:
-        if isinstance(result, Failure):
-            _log.warning("Warning: the clocks of %s were not set: %s", ", ".join(job.stations), result.cause)
-        elif result:
-            self._before_writing()
-            self._store.clocks.save(at_utc_s, job.fingerprint, result)
-
-    def add(self, satellite: int, at_utc_s: float, numerical: bool) -> None:
+    def add(self, satellite: int, at_utc_s: float, numerical: bool, calibrations: Calibrations) -> None:
         job: Job | Update | Failure
         try:
-            job = gather(self._store, satellite, at_utc_s, numerical, self._calibrations)
+            job = gather(self._store, satellite, at_utc_s, numerical, calibrations)
         except Exception as error:
             job = _failure(satellite, error)
         if isinstance(job, Job):

@@ -79,18 +79,18 @@ def update(
         )
     entries = [describe_update(each) for each in updates]
     print_entries(entries, "satellite at status sigma_km reason", as_json, "No satellite has observations.")
+    # That nothing sets the clocks is no news of this update.
+    of_clocks = [each for each in read_clocks(store, times_utc_s[-1]).warnings if each.code != "clocks-unset"]
+    said_once = set(map(str, of_clocks))
     for number, latest in {each.satellite: each for each in updates}.items():
-        for warning in latest.warnings:
+        for warning in (each for each in latest.warnings if str(each) not in said_once):
             note(f"Warning, from satellite {number}: {warning}")
         if latest.excluded:
             note(f"Satellite {number}: {Finding('passes-excluded', passes=len(latest.excluded))}.")
         if (own_km := latest.first_day_sigma_km) and (latest.sigma_km or 0) > 2 * own_km:
             note(f"Satellite {number}: sigma_km is from the update's time. The fit's own is {own_km:.2f} km.")
-    told = {warning for each in updates for warning in each.warnings}
-    for warning in read_clocks(store, times_utc_s[-1]).warnings:
-        # That nothing sets the clocks is no news of this update.
-        if warning not in told and warning.code != "clocks-unset":
-            note(f"Warning: {warning}")
+    for warning in of_clocks:
+        note(f"Warning: {warning}")
     if failed := sorted({each.satellite for each in updates if each.failed}):
         error = OrbeaconError(Finding("some-fits-failed", satellites=failed))
         if daily:

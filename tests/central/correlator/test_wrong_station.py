@@ -54,3 +54,9 @@ def test_two_passes_of_a_neighbour_with_a_good_one_between_do_not_blame_their_st
     """Milkovo's last three passes before the first update are so."""
     result = replay(data, "clocks-gps", None, tmp_path, days=range(2, 4))
     assert not any(result.flagged) and not any(result.wronged)
+
+
+def test_the_few_passes_that_suit_a_false_claim_set_no_clock(data, tmp_path):
+    spoil = FAULTS["clock 2 s fast, said to be GPS"]
+    result = replay(data, "clocks-1s", spoil, tmp_path, station=2, days=range(3, 7))
+    assert not any(result.wronged) and result.worst_km <= 5
