@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from central.calibration.clocks import PLAIN_SIGMAS, clocks_of
+from central.calibration.clocks import clocks_of
 from central.calibration.faults import solve
 from central.calibration.model import Fault, Kind, Passes, Solution
 from central.calibration.oscillators import oscillators_ppm
-from central.calibration.records import BetterPlace, Calibration, Distrust
+from central.calibration.records import PLAIN_SIGMAS, BetterPlace, Calibration, Distrust
 from central.calibration.timings import Timings, timings_of
 from central.estimation.doppler.leads import LEAST_CURVES, revolutions_in
 from common.constants import DAY_S, EARTH_RADIUS_KM

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from central.calibration.model import Kind, Moments, Solution
-from central.calibration.records import Basis, Calibration, ClockCurve, ClockStep
+from central.calibration.records import PLAIN_SIGMAS, Basis, Calibration, ClockCurve, ClockStep
 from central.calibration.timings import MOST_CLOCK_ERROR_S
 from central.measurements.doppler import LASTING_CLOCK_SHARE
 from common.arrays import Floats
@@ -15,7 +15,7 @@ from common.constants import DAY_S
 _KNOT_DAYS, _STEP_DAYS, _HISTORY_DAYS = 0.5, 0.5 / DAY_S, 30.0
 # With nothing to set it by, a clock's sigma is several times this.
 _SET_S = 1.0
-PLAIN_SIGMAS, _PLAIN_S = 3.0, 0.15
+_PLAIN_S = 0.15
 _LEAST_PASSES = 2
 # A free clock is wrong beyond its stated sigma this often, and then by about this many seconds.
 _WILD_SHARE, _WILD_S = 0.1, 3.0

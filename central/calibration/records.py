@@ -16,6 +16,8 @@ Basis = Literal["on-time", "set", "coasting", "relative", "disputed", "unknown"]
 clocks were on when they were last set. `relative`: the mean of the clocks. `disputed`: a station that claims
 to be on time, which the others contradict. `unknown`: nothing, since no other station heard its satellites.
 """
+PLAIN_SIGMAS = 3.0
+"""An error of a clock that is so many times its sigma is plain."""
 # Beyond the passes, a clock's rate is taken to wander by this much in a day.
 _WANDER_S_DAY2 = 0.01
 

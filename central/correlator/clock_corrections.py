@@ -1,28 +1,19 @@
-"""Taking the stations' known clock errors out of a job's time tags, and accounting for that afterwards."""
+"""The account of the clock errors that were taken out of a job's time tags."""
 
-import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
 
-import numpy as np
-
-from central.calibration.clocks import PLAIN_SIGMAS
-from central.calibration.records import Calibration
+from central.calibration.records import PLAIN_SIGMAS, Calibration
+from central.calibration.true_times import clock_errors_s, with_true_times
 from central.correlator.outcome import Outcome
 from central.determination.trial import Prior
 from central.determination.vote import clock_error
 from central.estimation.uncertainty import element_covariance
-from central.measurements.doppler import LASTING_CLOCK_SHARE, CalibratedSite
 from central.store.records import ElementRecord
-from common.constants import DAY_S
 from common.findings import Finding
-from common.observations.kinds import NEED_GPS_KINDS
-from common.observations.observation import Observation, Observations
+from common.observations.observation import Observations
 from common.sites import Site
 
-# A calibration says nothing of passes further from its own than this, nor where its sigma is beyond this.
-_REACH_S, _MOST_SIGMA_S = 30 * DAY_S, 10.0
 # A smaller change of the corrections is within any orbit's own error.
 _NOTABLE_S = 0.15
 _WRONG_SIGMAS = 1.5
@@ -73,25 +64,13 @@ class Corrections:
 def corrected(
     observations: Observations, calibrations: Mapping[str, Calibration], base: ElementRecord | None
 ) -> tuple[Observations, Corrections]:
-    """The passes in time order, with true time tags and with what is left of their clocks' sigmas."""
-    wrong = {own.id: own for own in observations if _is_correctable(own, calibrations.get(own.site.name))}
-    applied = {own.site.name: calibrations[own.site.name] for own in wrong.values()}
+    """The passes with true time tags, and the account of that."""
+    errors_s = clock_errors_s(observations, calibrations)
+    applied = {own.site.name: calibrations[own.site.name] for own in observations if own.id in errors_s}
     sites = {own.site.name: own.site for own in observations}
     last_utc_s = max((own.middle_utc_s for own in observations), default=0.0)
-    new_sites = {name: _site_of(sites[name], own, last_utc_s) for name, own in applied.items()}
-    errors_s, passes = {}, [own for own in observations if own.id not in wrong]
-    for own in wrong.values():
-        calibration = applied[own.site.name]
-        errors_s[own.id], sigma_s = map(float, calibration.clock.at(own.middle_utc_s))
-        measured = replace(
-            own.measured,
-            time_utc_s=own.measured.time_utc_s - errors_s[own.id],
-            clock_sigma_s=math.hypot(calibration.scatter_s, sigma_s),
-        )
-        passes.append(replace(own, site=new_sites[own.site.name], measured=measured))
-    passes.sort(key=lambda own: (own.measured.start_utc_s, own.id))
     warnings = tuple(filter(None, (clock_warning(sites[name], own) for name, own in applied.items())))
-    return passes, Corrections(
+    return with_true_times(observations, calibrations), Corrections(
         errors_s, _errors_s(applied, last_utc_s), _change_s(base, applied, sites), warnings
     )
 
@@ -118,27 +97,3 @@ def clock_warning(site: Site, calibration: Calibration) -> Finding | None:
 
 def _errors_s(applied: Mapping[str, Calibration], time_utc_s: float) -> dict[str, float]:
     return {name: round(float(own.clock.at(time_utc_s)[0]), 4) for name, own in applied.items()}
-
-
-def _is_correctable(observation: Observation[Any], calibration: Calibration | None) -> bool:
-    if calibration is None or not calibration.is_applied or observation.kind in NEED_GPS_KINDS:
-        return False
-    time_utc_s, clock = observation.middle_utc_s, calibration.clock
-    if observation.is_on_time and time_utc_s < (calibration.off_time_utc_s or np.inf):
-        return False
-    sigma_s = clock.at(time_utc_s)[1]
-    if (
-        not clock.time_utc_s[0] - _REACH_S < time_utc_s < clock.time_utc_s[-1] + _REACH_S
-        or sigma_s > _MOST_SIGMA_S
-    ):
-        return False
-    # The finer kinds time a clock better than curves do, and want only a plain error taken out.
-    return observation.kind == "doppler" or bool(
-        np.any(np.abs(clock.error_s) > PLAIN_SIGMAS * np.array(clock.sigma_s))
-    )
-
-
-def _site_of(site: Site, calibration: Calibration, time_utc_s: float) -> CalibratedSite:
-    sigma_s = min(float(calibration.clock.at(time_utc_s)[1]), _MOST_SIGMA_S)
-    place = site.latitude_deg, site.longitude_deg, site.height_m
-    return CalibratedSite(site.name, *place, site.number, site.code, sigma_s / LASTING_CLOCK_SHARE, sigma_s)

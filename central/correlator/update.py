@@ -38,7 +38,7 @@ class Fitters(Protocol):
 def update_satellite(store: Store, satellite: int, at_utc_s: float, numerical: bool = True) -> Update:
     """Correct the orbit in force at that time from what was observed before it, or find a first one."""
     _set_clocks(store, at_utc_s, satellite, False, None, lambda: None)
-    job = gather(store, satellite, at_utc_s, numerical, _calibrations(store, at_utc_s))
+    job = gather(store, satellite, at_utc_s, numerical, store.clocks.calibrations(at_utc_s))
     return with_forecast(store, job if isinstance(job, Update) else publish(store, job.header, fit_job(job)))
 
 
@@ -61,7 +61,7 @@ def run_updates(
     for at_utc_s in times_utc_s:
         is_last = at_utc_s == times_utc_s[-1]
         _set_clocks(store, at_utc_s, satellite, is_last, fitters, before_writing)
-        calibrations = _calibrations(store, at_utc_s)
+        calibrations = store.clocks.calibrations(at_utc_s)
         for number in satellites:
             while line.is_full():
                 yield from line.advance()
@@ -102,10 +102,6 @@ def _results(
             first, future = waiting.popleft()
             yield first, future.result()
     yield from ((job, future.result()) for job, future in waiting)
-
-
-def _calibrations(store: Store, at_utc_s: float) -> Calibrations:
-    return {name: record.calibration for name, record in store.clocks.as_of(at_utc_s).items()}
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from central.calibration.true_times import with_true_times
 from central.correlator.archive import known_orbit
 from central.estimation.doppler.identification import LEAST_POINTS, Identification, identify
 from central.estimation.doppler.likeness import Look
@@ -35,10 +36,11 @@ class Track:
 
 
 def identify_stored(store: Store, observations: Sequence[Observation[DopplerCurve]]) -> Identification:
-    """As `identify`, among the home's element sets.
+    """As `identify`, among the home's element sets and with its stations' clocks corrected.
 
     Sets that were fitted after the first pass are left out: they may rest on it, and would always agree.
     """
+    observations = with_true_times(list(observations), store.clocks.calibrations())
     passes = [DopplerPass(each.curve, each.site, each.id) for each in observations]
     if not any(len(each.curve) >= LEAST_POINTS for each in passes):
         raise InputError(Finding("too-short-to-identify", points=LEAST_POINTS))

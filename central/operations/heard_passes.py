@@ -7,12 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from central.calibration.true_times import clock_errors_s
 from central.ionosphere.chains import RELAY_APART_S, Track, group_passes
 from central.store.records import ContentSpan
 from central.store.store import Store
+from common.arrays import Floats
 from common.elements import ElementSet
 from common.errors import OrbeaconError
 from common.findings import Finding
+from common.observations.observation import Observation
 from common.observations.phase import FLAG_UNCALIBRATED, CarrierPhase
 from common.observations.series import PASS_GAP_S
 from common.propagation import propagate_itrf
@@ -94,10 +97,20 @@ def content_of(store: Store, span: ContentSpan, phase: CarrierPhase | None) -> R
     raise OrbeaconError(Finding("content-needs-two-bands"))
 
 
+def positions_itrf_km(
+    store: Store, span: ContentSpan, phase: CarrierPhase | None, elements: ElementSet, tags_utc_s: Floats
+) -> Floats:
+    """Where the satellite was when the station's clock showed those times. GPS times a relay's."""
+    passes = [] if phase is None else [Observation(span.id, span.satellite, span.site, phase)]
+    errors_s = clock_errors_s(passes, store.clocks.calibrations(station=span.site.name))
+    return propagate_itrf(elements, tags_utc_s - errors_s.get(span.id, 0.0))[:, :3]
+
+
 def track_of(store: Store, span: ContentSpan) -> Track:
     phase = phase_of(store, span)
     content = content_of(store, span, phase)
     if (elements := elements_at(store, span.satellite, span.end_utc_s)) is None:
         raise OrbeaconError(Finding("image-needs-elements", satellite=span.satellite))
     has_ramp = phase is not None and FLAG_UNCALIBRATED in phase.flags
-    return Track(span.site, content, propagate_itrf(elements, content.time_utc_s)[:, :3], has_ramp)
+    positions_km = positions_itrf_km(store, span, phase, elements, content.time_utc_s)
+    return Track(span.site, content, positions_km, has_ramp)

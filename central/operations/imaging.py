@@ -14,6 +14,7 @@ from central.operations.heard_passes import (
     elements_at,
     group_spans,
     phase_of,
+    positions_itrf_km,
     track_of,
 )
 from central.operations.image_folder import MOST_PASSES_KEPT, ImageFolder, ImageRecord
@@ -21,7 +22,6 @@ from central.store.errors import StoreError
 from central.store.store import Store
 from common.errors import OrbeaconError, PropagationError
 from common.findings import Finding
-from common.propagation import propagate_itrf
 from common.relative_content import RelativeContent
 
 _log = logging.getLogger(__name__)
@@ -98,8 +98,7 @@ def beacon_contents(
                 continue
             if elements := elements_at(store, span.satellite, span.end_utc_s):
                 with suppress(PropagationError):
-                    content = content.with_pierce_points(
-                        span.site, propagate_itrf(elements, content.time_utc_s)[:, :3]
-                    )
+                    positions_km = positions_itrf_km(store, span, phase, elements, content.time_utc_s)
+                    content = content.with_pierce_points(span.site, positions_km)
             contents.append((span.site.name, content, images))
     return contents

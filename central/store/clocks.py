@@ -54,6 +54,9 @@ class Clocks:
                 for row in connection.execute(query)
             }
 
+    def calibrations(self, at_utc_s: float = math.inf, station: str | None = None) -> dict[str, Calibration]:
+        return {name: record.calibration for name, record in self.as_of(at_utc_s, station).items()}
+
     def save(self, at_utc_s: float, fingerprint: str, calibrations: Mapping[str, Calibration]) -> None:
         """Each takes the place of its station's earlier one of that day."""
         day, own = math.floor(at_utc_s / DAY_S), station_clocks.c

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 
+from central.calibration.true_times import with_true_times
 from central.correlator.archive import known_orbit
 from central.correlator.daily import take_turn
 from central.correlator.outcome import Failure
@@ -73,6 +74,7 @@ class _Run:
         self._done = Surveyed()
         self._waiting: list[Sighting] = []
         self._held = Held({}, {}, {})
+        self._clocks = store.clocks.calibrations(at_utc_s)
 
     def result(self) -> Surveyed:
         self._read_tracks()
@@ -102,7 +104,7 @@ class _Run:
             if (record.finding and record.carrier_hz is None) or (curve := survey.curve(record.id)) is None:
                 continue
             try:
-                made = sighting_of(record, curve)
+                made = sighting_of(record, curve, self._clocks)
             except (ArithmeticError, ValueError) as error:
                 made = Failure.of(error).cause
             if isinstance(made, Finding):
@@ -216,7 +218,7 @@ class _Run:
                 since_utc_s = first_utc_s - _EARLIER_DAYS * DAY_S
                 earlier = self._store.observations.of_satellite(number, self._at_utc_s, since_utc_s)
                 earlier = [each for each in earlier if not each.excluded][-_EARLIER_PASSES:]
-                if earlier and linking.continues(new, earlier):
+                if earlier and linking.continues(new, with_true_times(earlier, self._clocks)):
                     yield number
 
     def _assign(self, satellite: int | None, sightings: Sequence[Sighting]) -> int | None:
@@ -229,7 +231,7 @@ class _Run:
         if not kept:
             return None
         self._before_writing()
-        made = self._store.survey.assign(satellite, [(each.record, each.source.curve) for each in kept])
+        made = self._store.survey.assign(satellite, [(each.record, each.as_sent) for each in kept])
         if made is None:
             _log.warning("no temporary number is free; renumber the provisional objects that are identified")
             return None

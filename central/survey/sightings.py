@@ -1,8 +1,10 @@
 """A track with its curve and its carrier, and what can be told of several with no orbit."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from central.calibration.records import Calibration
+from central.calibration.true_times import with_true_times
 from central.estimation.doppler.first_orbit.sketch import sketch
 from central.estimation.doppler.leads import revolutions_in
 from central.measurements.doppler import DopplerPass
@@ -22,7 +24,10 @@ class Sighting:
     record: TrackRecord
     """It changes as a run learns more."""
     source: DopplerPass
+    """With its station's clock corrected."""
     carrier_hz: float
+    as_sent: DopplerCurve
+    """What is stored, since every update corrects the clocks afresh."""
 
     def note(self, finding: Finding, suspect: int | None = None) -> None:
         self.record = replace(self.record, finding=finding, suspect=suspect)
@@ -41,14 +46,17 @@ class Sighting:
         return Observation(self.record.id, 0, self.source.site, self.source.curve)
 
 
-def sighting_of(record: TrackRecord, curve: DopplerCurve) -> Sighting | Finding:
+def sighting_of(
+    record: TrackRecord, curve: DopplerCurve, calibrations: Mapping[str, Calibration] | None = None
+) -> Sighting | Finding:
     """Or else why it is no pass of a low orbit."""
-    source = DopplerPass(curve, record.site, record.id)
+    (true,) = with_true_times([Observation(record.id, 0, record.site, curve)], calibrations or {})
+    source = DopplerPass(true.curve, true.site, record.id)
     if (carrier_hz := record.carrier_hz) is None:
         if isinstance(made := sketch(0, source), Finding):
             return made
         carrier_hz = made.carrier_hz
-    return Sighting(replace(record, carrier_hz=carrier_hz), source, carrier_hz)
+    return Sighting(replace(record, carrier_hz=carrier_hz), source, carrier_hz, curve)
 
 
 def count_revolutions(sightings: Iterable[Sighting]) -> int:
