@@ -53,7 +53,7 @@ _TEXT_FORMATS = [
         (r"^ *+SATELLITES *+=\d", "a Gpredict module, which only lists numbers", _GPREDICT_SETS),
         (r"\A[^\d\n][^\n]{0,60}(?:\n\d{3,6}){2,}\s*+\Z", "a Gpredict group (.cat)", _GPREDICT_SETS),
         (r"^ *+(?:DOWN|UP)_LOW *+=", "a Gpredict list of transponders", "give its frequency to `track`"),
-        (r'"downlink_low" *+:', "a SatNOGS list of transmitters", "give its frequency to `track`"),
+        (r'"downlink_low" *+:', "a SatNOGS list of transmitters", "give it to `import transmitters`"),
         (
             r'"(?:norad_follow_id|decayed|deployed)" *+:',
             "a SatNOGS list of satellites",
