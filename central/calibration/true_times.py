@@ -1,7 +1,7 @@
 """Passes with their stations' known clock errors taken out of the time tags."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -18,36 +18,33 @@ from common.sites import Site
 _REACH_S, _MOST_SIGMA_S = 30 * DAY_S, 10.0
 
 
-def clock_errors_s(
-    observations: Iterable[Observation[Any]], calibrations: Mapping[str, Calibration]
-) -> dict[str, float]:
-    """By id, how far ahead the time tags are, for the passes that are to be corrected."""
-    return {
-        own.id: float(calibrations[own.site.name].clock.at(own.middle_utc_s)[0])
-        for own in observations
-        if _is_correctable(own, calibrations.get(own.site.name))
-    }
-
-
 def with_true_times(observations: Observations, calibrations: Mapping[str, Calibration]) -> Observations:
-    """The passes in time order, with true time tags and with what is left of their clocks' sigmas."""
-    errors_s = clock_errors_s(observations, calibrations)
+    """As `correct_times`, for work that keeps no account of the errors."""
+    return correct_times(observations, calibrations)[0]
+
+
+def correct_times(
+    observations: Observations, calibrations: Mapping[str, Calibration]
+) -> tuple[Observations, dict[str, float]]:
+    """The passes in time order with true time tags, and by id how far ahead the corrected ones were.
+
+    Those passes state what is left of their clocks' sigmas.
+    """
+    wrong = {own.id: own for own in observations if _is_correctable(own, calibrations.get(own.site.name))}
     last_utc_s = max((own.middle_utc_s for own in observations), default=0.0)
-    sites = {own.site.name: own.site for own in observations if own.id in errors_s}
+    sites = {own.site.name: own.site for own in wrong.values()}
     new_sites = {name: _site_of(site, calibrations[name], last_utc_s) for name, site in sites.items()}
-    passes = []
-    for own in observations:
-        if own.id not in errors_s:
-            passes.append(own)
-            continue
+    errors_s, passes = {}, [own for own in observations if own.id not in wrong]
+    for own in wrong.values():
         calibration = calibrations[own.site.name]
+        errors_s[own.id], sigma_s = map(float, calibration.clock.at(own.middle_utc_s))
         measured = replace(
             own.measured,
             time_utc_s=own.measured.time_utc_s - errors_s[own.id],
-            clock_sigma_s=math.hypot(calibration.scatter_s, float(calibration.clock.at(own.middle_utc_s)[1])),
+            clock_sigma_s=math.hypot(calibration.scatter_s, sigma_s),
         )
         passes.append(replace(own, site=new_sites[own.site.name], measured=measured))
-    return sorted(passes, key=lambda own: (own.measured.start_utc_s, own.id))
+    return sorted(passes, key=lambda own: (own.measured.start_utc_s, own.id)), errors_s
 
 
 def _is_correctable(observation: Observation[Any], calibration: Calibration | None) -> bool:

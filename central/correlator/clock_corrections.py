@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 from central.calibration.records import PLAIN_SIGMAS, Calibration
-from central.calibration.true_times import clock_errors_s, with_true_times
+from central.calibration.true_times import correct_times
 from central.correlator.outcome import Outcome
 from central.determination.trial import Prior
 from central.determination.vote import clock_error
@@ -65,12 +65,12 @@ def corrected(
     observations: Observations, calibrations: Mapping[str, Calibration], base: ElementRecord | None
 ) -> tuple[Observations, Corrections]:
     """The passes with true time tags, and the account of that."""
-    errors_s = clock_errors_s(observations, calibrations)
+    passes, errors_s = correct_times(observations, calibrations)
     applied = {own.site.name: calibrations[own.site.name] for own in observations if own.id in errors_s}
     sites = {own.site.name: own.site for own in observations}
     last_utc_s = max((own.middle_utc_s for own in observations), default=0.0)
     warnings = tuple(filter(None, (clock_warning(sites[name], own) for name, own in applied.items())))
-    return with_true_times(observations, calibrations), Corrections(
+    return passes, Corrections(
         errors_s, _errors_s(applied, last_utc_s), _change_s(base, applied, sites), warnings
     )
 

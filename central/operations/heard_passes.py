@@ -2,12 +2,13 @@
 
 import hashlib
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from central.calibration.true_times import clock_errors_s
+from central.calibration.records import Calibration
+from central.calibration.true_times import correct_times
 from central.ionosphere.chains import RELAY_APART_S, Track, group_passes
 from central.store.records import ContentSpan
 from central.store.store import Store
@@ -98,11 +99,15 @@ def content_of(store: Store, span: ContentSpan, phase: CarrierPhase | None) -> R
 
 
 def positions_itrf_km(
-    store: Store, span: ContentSpan, phase: CarrierPhase | None, elements: ElementSet, tags_utc_s: Floats
+    span: ContentSpan,
+    phase: CarrierPhase | None,
+    elements: ElementSet,
+    tags_utc_s: Floats,
+    calibrations: Mapping[str, Calibration],
 ) -> Floats:
     """Where the satellite was when the station's clock showed those times. GPS times a relay's."""
     passes = [] if phase is None else [Observation(span.id, span.satellite, span.site, phase)]
-    errors_s = clock_errors_s(passes, store.clocks.calibrations(station=span.site.name))
+    errors_s = correct_times(passes, calibrations)[1]
     return propagate_itrf(elements, tags_utc_s - errors_s.get(span.id, 0.0))[:, :3]
 
 
@@ -112,5 +117,6 @@ def track_of(store: Store, span: ContentSpan) -> Track:
     if (elements := elements_at(store, span.satellite, span.end_utc_s)) is None:
         raise OrbeaconError(Finding("image-needs-elements", satellite=span.satellite))
     has_ramp = phase is not None and FLAG_UNCALIBRATED in phase.flags
-    positions_km = positions_itrf_km(store, span, phase, elements, content.time_utc_s)
+    calibrations = store.clocks.calibrations(station=span.site.name)
+    positions_km = positions_itrf_km(span, phase, elements, content.time_utc_s, calibrations)
     return Track(span.site, content, positions_km, has_ramp)

@@ -80,6 +80,7 @@ def beacon_contents(
 ) -> list[tuple[str, RelativeContent, list[Image]]]:
     """In time order, each two-band pass's station and content, and the images that it has a part in."""
     store, contents = home.store, []
+    calibrations = store.clocks.calibrations(station=station)
     after_utc_s = -math.inf if after_utc_s is None else after_utc_s
     before_utc_s = math.inf if before_utc_s is None else before_utc_s
     for heard in reversed(group_spans(store.electrons.spans())):
@@ -98,7 +99,7 @@ def beacon_contents(
                 continue
             if elements := elements_at(store, span.satellite, span.end_utc_s):
                 with suppress(PropagationError):
-                    positions_km = positions_itrf_km(store, span, phase, elements, content.time_utc_s)
+                    positions_km = positions_itrf_km(span, phase, elements, content.time_utc_s, calibrations)
                     content = content.with_pierce_points(span.site, positions_km)
             contents.append((span.site.name, content, images))
     return contents
