@@ -4,14 +4,29 @@ import json
 import shutil
 import sys
 import sysconfig
+import time
 from pathlib import Path
 
 import pytest
 from PIL import Image
 
+from common.timescales import format_time
 from tests.commands import run
+from tests.references import utc
 
 ROOT = Path(__file__).resolve().parents[1]
+# The minute sets the demo's geometry and seeds its noise. `make bench BENCH=demo` tries other dates.
+NOW_UTC_S = utc(2027, 1, 1) + 12 * 3600
+
+
+def set_clock(packages, now_utc_s):
+    """From now on, every process of that environment has its clock running from this time."""
+    ahead_s = now_utc_s - time.time()
+    (packages / "set_clock.py").write_text(
+        f"import time\ntime.time = lambda real=time.time: real() + {ahead_s}"
+    )
+    # Through a module, since a .pth file may be read twice.
+    (packages / "set_clock.pth").write_text("import set_clock")
 
 
 @pytest.mark.process
@@ -32,8 +47,10 @@ def test_the_demo_runs_from_a_built_wheel(tmp_path, monkeypatch):
         str(packages)
     )
 
+    set_clock(packages, NOW_UTC_S)
     done = run((str(tmp_path / "venv/bin/orbeacon"),), "demo", "--json", "--plot", "demo.png", cwd=tmp_path)
     result = json.loads(done.stdout)
+    assert result["update"]["at"] == format_time(NOW_UTC_S)
     assert result["passes"] >= 20
     assert result["stale_error_km"] > 10
     assert result["corrected_error_km"] < min(2.0, 3 * result["update"]["sigma_km"])

@@ -49,10 +49,12 @@ def demo(
     # The twin's drag does not follow the Sun, so the age of the space-weather table is of no matter here.
     logging.getLogger("central.dynamics.space_weather").setLevel(logging.ERROR)
     console = console or (free_loopback_address() if keep else None)
+    # A whole minute, so that a run can be repeated by setting the clock.
+    now_utc_s = time.time() // 60 * 60
     with (
         exit_on_sigterm(),
         tempfile.TemporaryDirectory(prefix="orbeacon-demo-") as folder,
-        running_demo(Path(folder), time.time(), note, console) as (result, checks),
+        running_demo(Path(folder), now_utc_s, note, console) as (result, checks),
     ):
         if as_json:
             print_json(_as_json(result) | ({"console": f"http://{console}/"} if console else {}))
