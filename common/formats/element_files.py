@@ -126,10 +126,10 @@ def _scan(text: str, source: Path) -> Iterator[_Item]:
         raise InputError(f"is a CCSDS {kind}, not {_EXPECTED}", line=1)
     if (start := json_start(text)) is not None and not tle.has_tle_lines(text[:start]):
         if has_satnogs_elements(text):
-            return scan_satnogs_elements(text)
+            return scan_satnogs_elements(text, source)
         if "MEAN_MOTION" not in text[:10_000].upper() and known_format(text):
             raise unrecognised(text, _EXPECTED)
-        return omm.scan_omm_json(text, start)
+        return omm.scan_omm_json(text, start, source)
     if gpredict.has_gpredict_elements(text):
         return gpredict.scan_gpredict_elements(text)
     if not tle.has_tle_lines(text[:10_000]) and (states := scan_plain_states(text)):

@@ -8,6 +8,7 @@ from contextlib import suppress
 from common.elements import ElementSet
 from common.errors import InputError
 from common.formats.ccsds.messages import Entry, read_entries
+from common.formats.json_records import warn_if_unclosed
 from common.formats.known import TOO_DEEP
 from common.formats.tabular.dates import parse_date_time
 from common.formats.tabular.headings import Vocabulary
@@ -75,10 +76,10 @@ def scan_omm_messages(text: str) -> Iterator[ElementSet | InputError]:
             yield _set_or_problem(record)
 
 
-def scan_omm_json(text: str, position: int) -> Iterator[ElementSet | InputError]:
+def scan_omm_json(text: str, position: int, source: object = "The text") -> Iterator[ElementSet | InputError]:
     """A list of objects, one object, or one a line. They are decoded singly, so each has its line."""
     decoder = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
-    counted, line = 0, 1
+    start, counted, line = position, 0, 1
     while (gap := _BETWEEN_RECORDS.match(text, position)) and gap.end() < len(text):
         line, counted = line + text.count("\n", counted, gap.end()), gap.end()
         try:
@@ -103,6 +104,7 @@ def scan_omm_json(text: str, position: int) -> Iterator[ElementSet | InputError]
             key.strip().upper(): str(value).strip() for key, value in fields.items() if value is not None
         }
         yield _set_or_problem({key: Entry(key, value, line) for key, value in values.items()}, line)
+    warn_if_unclosed(text, start, position, source)
 
 
 def scan_omm_table(table: Table) -> Iterator[ElementSet | InputError]:

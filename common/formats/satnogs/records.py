@@ -51,7 +51,7 @@ def read_records(path: Path) -> list[ObservationRecord | InputError]:
     text = read_text(path, MAX_RECORD_BYTES)
     found: list[ObservationRecord | InputError] = []
     with located(path):
-        for line, fields in scan_records(text, _EXPECTED):
+        for line, fields in scan_records(text, path, _EXPECTED):
             try:
                 found.append(_record(fields))
             except InputError as error:
@@ -73,9 +73,9 @@ def has_satnogs_elements(text: str) -> bool:
     return bool(_ELEMENTS_KEY.search(text))
 
 
-def scan_satnogs_elements(text: str) -> Iterator[ElementSet | InputError]:
+def scan_satnogs_elements(text: str, source: object = "The text") -> Iterator[ElementSet | InputError]:
     """The TLE of each record."""
-    for line, fields in scan_records(text, _EXPECTED):
+    for line, fields in scan_records(text, source, _EXPECTED):
         try:
             yield _elements(fields)
         except InputError as error:

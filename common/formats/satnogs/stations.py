@@ -32,7 +32,8 @@ def scan_satnogs_sites(text: str, source: str, clock_sigma_s: float) -> Iterator
     """The Network lists stations that have no place yet. They are left out with a warning."""
     problems: list[InputError] = []
     count = 0
-    for line, fields in _settings(text) if _ANY_SETTING.search(text) else scan_records(text, _EXPECTED):
+    records = _settings(text) if _ANY_SETTING.search(text) else scan_records(text, source, _EXPECTED)
+    for line, fields in records:
         try:
             with located(source, line):
                 site = replace(_site(fields), clock_sigma_s=clock_sigma_s)

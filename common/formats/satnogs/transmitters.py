@@ -31,7 +31,7 @@ class Transmitter:
 def read_transmitters(path: Path) -> list[Transmitter]:
     """Those of satellites that have a number."""
     with located(path):
-        records = scan_records(read_text(path, MAX_RECORD_BYTES), _EXPECTED)
+        records = scan_records(read_text(path, MAX_RECORD_BYTES), path, _EXPECTED)
         if not (found := transmitters_of(fields for _, fields in records)):
             raise InputError("holds no transmitter of a satellite with a catalogue number", line=1)
     return found
