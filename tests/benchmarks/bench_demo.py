@@ -13,9 +13,9 @@ from common.arrays import rms
 from common.timescales import format_time
 from tests.references import DAY_S, utc
 
-DATES = 6
+DATES = 20
 # The date sets the passes' geometry and seeds everything that is random.
-FIRST_UTC_S, STEP_S = utc(2026, 1, 10), 53.3 * DAY_S
+FIRST_UTC_S, STEP_S = utc(2026, 1, 10), 17.3 * DAY_S
 
 
 def cpu_s():
